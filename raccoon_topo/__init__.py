@@ -1,0 +1,68 @@
+"""Is it the rings, or would any cells do? Uniform random cells for graphs."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .counting import CycleCounts, WeightedCycles, count_cycles, weighted_cycles
+from .cycles.limits import LimitError, Limits
+from .reports import SampleReport, SamplingWarning
+from .sampling import CellSample, find_rings, random_cell_complex, sample_cells
+from .spanning import occurrence_probability, uniform_spanning_tree
+
+if TYPE_CHECKING:
+    from . import analysis, nn, plotting
+    from .ablation import AblationResult, ablate, read_tu_dataset
+    from .pyg import CellData, NoCellLifting, RandomCellLifting, RingLifting
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "AblationResult",
+    "CellData",
+    "CellSample",
+    "CycleCounts",
+    "LimitError",
+    "Limits",
+    "NoCellLifting",
+    "RandomCellLifting",
+    "RingLifting",
+    "SampleReport",
+    "SamplingWarning",
+    "WeightedCycles",
+    "ablate",
+    "analysis",
+    "count_cycles",
+    "find_rings",
+    "nn",
+    "occurrence_probability",
+    "plotting",
+    "random_cell_complex",
+    "read_tu_dataset",
+    "sample_cells",
+    "uniform_spanning_tree",
+    "weighted_cycles",
+]
+
+# torch, TopoNetX and Matplotlib take seconds to import, so what needs them loads on first use.
+_LAZY_MODULES = ("analysis", "nn", "plotting")
+_LAZY_NAMES = {
+    "AblationResult": "ablation",
+    "ablate": "ablation",
+    "read_tu_dataset": "ablation",
+    "CellData": "pyg",
+    "NoCellLifting": "pyg",
+    "RandomCellLifting": "pyg",
+    "RingLifting": "pyg",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _LAZY_MODULES:
+        return import_module(f".{name}", __name__)
+    if name in _LAZY_NAMES:
+        return getattr(import_module(f".{_LAZY_NAMES[name]}", __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

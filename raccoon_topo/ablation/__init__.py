@@ -1,0 +1,9 @@
+"""Compare liftings under one model, on the same folds and seeds."""
+
+from .datasets import read_tu_dataset
+from .generated import feature_task, ring_task
+from .results import AblationResult
+from .run import ablate
+from .statistics import Comparison
+
+__all__ = ["AblationResult", "Comparison", "ablate", "feature_task", "read_tu_dataset", "ring_task"]

@@ -1,0 +1,122 @@
+"""The run folder. It holds JSON only, so opening one runs no code."""
+
+import json
+import os
+import uuid
+from pathlib import Path
+from typing import Any
+
+FORMAT = 1
+
+
+def write_atomically(path: Path, text: str) -> None:
+    """Write `path` in full or not at all."""
+    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
+    try:
+        with partial.open("w", encoding="utf-8") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    """Write a file of the run folder."""
+    write_atomically(path, _layout(content, "") + "\n")
+
+
+def read_json(path: Path, *keys: str) -> dict[str, Any]:
+    """Read a file of the run folder, and check its format and that it has `keys`."""
+    try:
+        content = json.loads(path.read_bytes())
+    except ValueError as error:
+        raise ValueError(f"{path} is damaged ({error}). Restore it or delete it.") from None
+    if not isinstance(content, dict) or "format" not in content:
+        raise ValueError(f"{path} is not from raccoon-topo: it names no format.")
+    if content["format"] != FORMAT:
+        raise ValueError(
+            f"{path} has format {content['format']!r}, and this release reads format {FORMAT}. "
+            "Upgrade raccoon-topo."
+        )
+    if missing := [key for key in keys if key not in content]:
+        raise ValueError(f"{path} is damaged: it lacks {missing[0]!r}. Restore it or delete it.")
+    return content
+
+
+class RunFolder:
+    """The settings and the finished folds of one run."""
+
+    def __init__(self, path: Path, settings: dict[str, Any]) -> None:
+        """Refuse, without writing, a folder that holds another run."""
+        self.path = path
+        self._settings = json.loads(json.dumps(settings))
+        self._arms = list(settings["arms"])
+        if path.exists() and not path.is_dir():
+            raise ValueError(f"{path} is a file. Give a folder for the run.")
+        for name in ("settings.json", "results.json"):
+            if (path / name).exists():
+                stored = read_json(path / name, "settings")["settings"]
+                self._arms = list(stored.get("arms", ()))
+                self._refuse(_differences(stored, self._settings))
+                return
+        if any(path.glob("folds/*.json")):
+            self._refuse(["its settings.json is missing"])
+
+    def begin(self) -> None:
+        """Create the folder, if this is the run's first start."""
+        (self.path / "folds").mkdir(parents=True, exist_ok=True)
+        if not (self.path / "settings.json").exists():
+            write_json(self.path / "settings.json", {"format": FORMAT, "settings": self._settings})
+
+    def load_fold(self, arm: str, repeat: int, fold: int, lifted: str) -> dict[str, Any] | None:
+        """Give a finished fold's curves. `lifted` is the digest of the data it must have seen."""
+        path = self._fold_path(arm, repeat, fold)
+        if not path.exists():
+            return None
+        stored = read_json(path, "lifted_digest", "curves")
+        if stored["lifted_digest"] != lifted:
+            self._refuse([f"the arm {arm!r} gave other cells or features there"])
+        return stored["curves"]
+
+    def save_fold(
+        self, arm: str, repeat: int, fold: int, lifted: str, curves: dict[str, Any]
+    ) -> None:
+        """Store a finished fold."""
+        place = {"arm": arm, "repeat": repeat, "fold": fold}
+        content = {"format": FORMAT, **place, "lifted_digest": lifted, "curves": curves}
+        write_json(self._fold_path(arm, repeat, fold), content)
+
+    def _fold_path(self, arm: str, repeat: int, fold: int) -> Path:
+        # By number, because an arm's name may be any text.
+        return self.path / "folds" / f"arm{self._arms.index(arm)}-repeat{repeat}-fold{fold}.json"
+
+    def _refuse(self, differences: list[str]) -> None:
+        if differences:
+            raise ValueError(
+                f"{self.path} holds a run with other settings: {'; '.join(differences)}. "
+                "Use the same settings to go on with it, or choose another folder."
+            )
+
+
+def _differences(stored: dict[str, Any], given: dict[str, Any], prefix: str = "") -> list[str]:
+    found = []
+    for key in {**stored, **given}:
+        there, here = stored.get(key), given.get(key)
+        if isinstance(there, dict) and isinstance(here, dict):
+            found += _differences(there, here, f"{prefix}{key}.")
+        elif there != here:
+            found.append(f"{prefix}{key} is {there!r} there and {here!r} here")
+    return found
+
+
+def _layout(value: Any, indent: str) -> str:
+    """Indent JSON, but keep each curve on one line."""
+    inner = indent + " "
+    if isinstance(value, dict) and value:
+        rows = [f"{inner}{json.dumps(key)}: {_layout(item, inner)}" for key, item in value.items()]
+        return "{\n" + ",\n".join(rows) + f"\n{indent}}}"
+    if isinstance(value, list) and value and isinstance(value[0], list | dict):
+        return "[\n" + ",\n".join(inner + _layout(item, inner) for item in value) + f"\n{indent}]"
+    return json.dumps(value, allow_nan=False)

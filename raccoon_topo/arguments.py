@@ -1,0 +1,179 @@
+"""Check the arguments that the public functions and the transforms share."""
+
+import math
+import secrets
+from collections.abc import Callable, Mapping
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from .cycles.blocks import split_blocks
+from .cycles.limits import DEFAULT_LIMITS, Limits
+from .cycles.sampler import Request
+from .cycles.space import CycleSpace
+from .cycles.streams import KEY_BITS
+from .graphs import Graph
+
+NumCells = float | str | Mapping[int, float] | None
+Seed = int | np.random.Generator | None
+
+_NAMED_COUNTS = ("rings", "ring_lengths", "cycle_rank")
+
+
+def choice(name: str, value: Any, *options: str) -> str:
+    """Check that `value` is one of `options`."""
+    if not isinstance(value, str) or value not in options:
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
+    return value
+
+
+def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
+    """Check that `value` is an integer from `least` to `most`."""
+    if isinstance(value, bool) or not isinstance(value, Integral):
+        raise TypeError(f"{name} must be an integer, not {value!r}.")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, not {value}.")
+    if int(value) > most:
+        raise ValueError(f"{name} has a limit of {most:,}, and {value:,} is past it.")
+    return int(value)
+
+
+def optional_whole(name: str, value: Any, least: int, most: float = math.inf) -> int | None:
+    """Check that `value` is None, or an integer from `least` to `most`."""
+    return None if value is None else whole(name, value, least, most)
+
+
+def amount(name: str, value: Any, most: float = math.inf) -> float:
+    """Check that `value` is a finite number from 0 to `most`."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise TypeError(f"{name} must be a number, not {value!r}.")
+    if not (0 <= float(value) <= most and math.isfinite(value)):
+        bounds = "finite and at least 0" if most == math.inf else f"between 0 and {most}"
+        raise ValueError(f"{name} must be {bounds}, not {value}.")
+    return int(value) if value == int(float(value)) else float(value)
+
+
+def check_occurrence(occurrence: Any) -> str:
+    """Check the name of an occurrence probability."""
+    return choice("occurrence", occurrence, "auto", "exact", "approximate")
+
+
+def check_trees(num_trees: Any) -> int:
+    """Check a number of trees."""
+    return whole("num_trees", num_trees, 1, 100_000_000)
+
+
+def check_limits(limits: Any) -> Limits:
+    """Check `limits`, where None stands for the defaults."""
+    if limits is not None and not isinstance(limits, Limits):
+        raise TypeError(f"limits must be a raccoon_topo.Limits, not {limits!r}.")
+    return limits or DEFAULT_LIMITS
+
+
+def seed_key(seed: Seed) -> int:
+    """Turn a seed into the key of all random streams."""
+    if seed is None:
+        return secrets.randbits(KEY_BITS)
+    if isinstance(seed, np.random.Generator):
+        return int(seed.integers(2**KEY_BITS))
+    key = whole("seed", seed, 0)
+    return key if key < 2**KEY_BITS else seed_key(np.random.default_rng(key))
+
+
+def open_space(
+    graph: Graph,
+    *,
+    occurrence: str = "auto",
+    limits: Limits | None = None,
+    threads: int | None = None,
+    progress: bool = False,
+) -> CycleSpace:
+    """Check the settings, and split `graph` into blocks."""
+    settings = check_occurrence(occurrence), check_limits(limits)
+    threads = optional_whole("threads", threads, 1, 1024)
+    return CycleSpace(split_blocks(graph.skeleton), *settings, threads, progress)
+
+
+def make_request(
+    num_cells: NumCells = None,
+    *,
+    ratio: float = 1.0,
+    probability: Mapping[int, float] | None = None,
+    max_length: int | None = None,
+    ring_length: int = 6,
+    count: str = "exact",
+    occurrence: str = "auto",
+    method: str = "trees",
+    num_trees: int | None = None,
+) -> Request:
+    """Check the sampler's arguments, one by one and against each other."""
+    ratio = float(amount("ratio", ratio, 1e12))
+    max_length = optional_whole("max_length", max_length, 3)
+    ring_length = whole("ring_length", ring_length, 3)
+    choice("count", count, "exact", "expected")
+    choice("method", method, "trees", "enumerate")
+    check_occurrence(occurrence)
+    num_trees = None if num_trees is None else check_trees(num_trees)
+    if method == "enumerate" and (num_trees is not None or occurrence == "approximate"):
+        raise ValueError(
+            "method='enumerate' draws no trees, so it takes neither num_trees nor "
+            "occurrence='approximate'. Drop them, or use method='trees'."
+        )
+
+    wanted, chances = None, None
+    if probability is None:
+        wanted = _check_num_cells(num_cells, max_length, ring_length, count)
+    elif num_cells is not None or ratio != 1:
+        other = "ratio" if num_cells is None else "num_cells"
+        raise ValueError(f"probability and {other} exclude each other. Give one of them.")
+    else:
+        chances = _per_length("probability", probability, max_length, lambda *p: amount(*p, 1))
+    return Request(
+        wanted, chances, ratio, max_length, ring_length, count, occurrence, method, num_trees
+    )
+
+
+def _check_num_cells(
+    num_cells: NumCells, max_length: int | None, ring_length: int, count: str
+) -> float | str | dict[int, float]:
+    def number(name: str, value: Any) -> float:
+        checked = amount(name, value)
+        if count == "exact" and checked != int(checked):
+            raise ValueError(
+                f"{name} must be whole under count='exact', not {value}. "
+                "Use count='expected', or scale a whole number with ratio."
+            )
+        return checked
+
+    if num_cells is None:
+        return "cycle_rank"
+    if isinstance(num_cells, Mapping):
+        return _per_length("num_cells", num_cells, max_length, number)
+    if not isinstance(num_cells, str):
+        return number("num_cells", num_cells)
+    if num_cells == "ring_lengths" and ring_length > (max_length or ring_length):
+        raise ValueError(
+            f"num_cells='ring_lengths' asks for cells up to ring_length={ring_length}, "
+            f"which max_length={max_length} forbids. Lower ring_length, or drop max_length."
+        )
+    return choice("num_cells, as a name,", num_cells, *_NAMED_COUNTS)
+
+
+def _per_length(
+    name: str, values: Any, max_length: int | None, check: Callable[[str, Any], float]
+) -> dict[int, float]:
+    if not isinstance(values, Mapping):
+        raise TypeError(
+            f"{name} must map cycle lengths to values, like {{3: ...}}, not {values!r}."
+        )
+    checked = {
+        whole(f"A cycle length in {name}", length, 3): check(f"{name}[{length}]", value)
+        for length, value in values.items()
+    }
+    if max_length is not None and max(checked, default=0) > max_length:
+        raise ValueError(
+            f"{name} asks for the length {max(checked)}, which max_length={max_length} "
+            "forbids. Drop one of them."
+        )
+    return dict(sorted(checked.items()))

@@ -1,0 +1,43 @@
+"""Build a `CellComplex` from a graph and its cells."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import networkx as nx
+from toponetx import Cell, CellComplex
+
+from .graphs import Cycle, Graph
+from .labels import natural_order, ordered_labels
+from .networks import build_network
+
+
+class UnsortedCellComplex(CellComplex):
+    """A complex whose labels TopoNetX cannot sort. Its matrices use `ordered_labels`."""
+
+    def incidence_matrix(
+        self, rank: int, signed: bool = True, weight: str | None = None, index: bool = False
+    ) -> Any:
+        """Give the incidence matrix, on which TopoNetX builds its other matrices."""
+        labels = ordered_labels(self.nodes)
+        number = {label: place for place, label in enumerate(labels)}
+        numbered = CellComplex(nx.relabel_nodes(self._G, number))
+        numbered.add_cells_from(Cell([number[node] for node in cell]) for cell in self.cells)
+        result = numbered.incidence_matrix(rank, signed=signed, weight=weight, index=index)
+        if not index:
+            return result
+
+        def named(key: Any) -> Any:
+            return tuple(map(named, key)) if isinstance(key, tuple) else labels[key]
+
+        *tables, matrix = result
+        return *({named(key): place for key, place in table.items()} for table in tables), matrix
+
+
+def build_complex(graph: Graph, cells: Iterable[Cycle]) -> CellComplex:
+    """Attach `cells` to a copy of `graph`."""
+    network = build_network(graph)
+    sortable = not isinstance(graph.labels, list) or natural_order(graph.labels) is not None
+    result = CellComplex(network) if sortable else UnsortedCellComplex(network)
+    result.complex.update(network.graph)
+    result.add_cells_from(map(Cell, cells))
+    return result

@@ -1,0 +1,5 @@
+"""Neural networks on `CellData`."""
+
+from .cwn import CWN
+
+__all__ = ["CWN"]

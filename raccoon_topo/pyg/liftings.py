@@ -1,0 +1,163 @@
+"""Transforms that attach rings, random cells or no cells to a graph."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import torch
+from torch_geometric.transforms import BaseTransform
+
+from ..arguments import (
+    NumCells,
+    check_limits,
+    choice,
+    make_request,
+    optional_whole,
+    seed_key,
+)
+from ..cycles.cycle_list import CycleList
+from ..cycles.limits import Limits
+from ..graphs import Graph, is_data, read_graph
+from ..sampling import random_cycles, ring_cycles
+from .cell_data import with_cells
+
+
+class Lifting(BaseTransform):
+    """Reads a graph, asks a subclass for its cells, and gives the output form."""
+
+    def __init__(self, output: str) -> None:
+        self.output = choice("output", output, "auto", "complex", "data")
+
+    def __call__(self, graph: Any) -> Any:
+        """Lift `graph`. PyG's shallow copy is skipped, since `forward` copies in full."""
+        return self.forward(graph)
+
+    def forward(self, graph: Any) -> Any:
+        """Give a `CellData` or a `CellComplex` that shares nothing with `graph`."""
+        checked = read_graph(graph)
+        cycles = self._cycles(checked)
+        if self.output == "data" or (self.output == "auto" and is_data(graph)):
+            return with_cells(checked, cycles)
+        from ..complexes import build_complex
+
+        return build_complex(checked, checked.name_cycles(cycles))
+
+    def _cycles(self, graph: Graph) -> CycleList:
+        raise NotImplementedError
+
+    def _settings(self) -> dict[str, Any]:
+        return {}
+
+    def __repr__(self) -> str:
+        # PyG spots a stale cache by this text, so it shows all that decides the cells.
+        settings = {**self._settings(), "output": self.output}
+        shown = ", ".join(f"{name}={value!r}" for name, value in settings.items())
+        return f"{type(self).__name__}({shown})"
+
+
+class RandomCellLifting(Lifting):
+    """Attach random cycles as 2-cells, each as likely as any other of its length.
+
+    Parameters
+    ----------
+    num_cells, ratio, probability, max_length, ring_length, count, occurrence, method, \
+num_trees, threads, limits
+        As in `sample_cells`.
+    seed : int, optional
+        With an int, a graph's cells depend on it and on the graph's structure alone. With
+        None, each call draws anew from torch's generator, which `seed_everything` governs.
+    output : {"auto", "complex", "data"}
+        ``"auto"`` gives a `CellData` for a `Data`, and a `CellComplex` for any other graph.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> RandomCellLifting(10, seed=0)(nx.karate_club_graph()).shape
+    (34, 78, 10)
+    """
+
+    def __init__(
+        self,
+        num_cells: NumCells = None,
+        *,
+        ratio: float = 1.0,
+        probability: Mapping[int, float] | None = None,
+        max_length: int | None = None,
+        ring_length: int = 6,
+        count: str = "exact",
+        occurrence: str = "auto",
+        method: str = "trees",
+        num_trees: int | None = None,
+        seed: int | None = None,
+        output: str = "auto",
+        threads: int | None = None,
+        limits: Limits | None = None,
+    ) -> None:
+        super().__init__(output)
+        self._request = make_request(
+            num_cells,
+            ratio=ratio,
+            probability=probability,
+            max_length=max_length,
+            ring_length=ring_length,
+            count=count,
+            occurrence=occurrence,
+            method=method,
+            num_trees=num_trees,
+        )
+        # No Generator here: each worker would get a copy of it, and repeat the same draws.
+        self.seed = optional_whole("seed", seed, 0)
+        self._threads = optional_whole("threads", threads, 1)
+        self._limits = check_limits(limits)
+
+    def _cycles(self, graph: Graph) -> CycleList:
+        seed = int(torch.randint(2**62, (), device="cpu")) if self.seed is None else self.seed
+        # torch runs on one thread in a DataLoader's workers, and so should we.
+        threads = self._threads or (1 if torch.get_num_threads() == 1 else None)
+        return random_cycles(graph, self._request, seed_key(seed), self._limits, threads)
+
+    def _settings(self) -> dict[str, Any]:
+        return {**asdict(self._request), "seed": self.seed}
+
+
+class RingLifting(Lifting):
+    """Attach the chordless cycles of up to `max_length` nodes as 2-cells, as CWN does.
+
+    `output` and `limits` are as in `RandomCellLifting`.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> RingLifting()(nx.complete_graph(4)).shape
+    (4, 6, 4)
+    """
+
+    def __init__(
+        self, max_length: int | None = 6, *, output: str = "auto", limits: Limits | None = None
+    ) -> None:
+        super().__init__(output)
+        self.max_length = optional_whole("max_length", max_length, 3)
+        self._limits = check_limits(limits)
+
+    def _cycles(self, graph: Graph) -> CycleList:
+        return ring_cycles(graph, self.max_length, self._limits)
+
+    def _settings(self) -> dict[str, Any]:
+        return {"max_length": self.max_length}
+
+
+class NoCellLifting(Lifting):
+    """Keep the nodes and edges only, in the form that the other liftings give.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> NoCellLifting()(nx.complete_graph(4)).shape
+    (4, 6, 0)
+    """
+
+    def __init__(self, *, output: str = "auto") -> None:
+        super().__init__(output)
+
+    def _cycles(self, graph: Graph) -> CycleList:
+        return CycleList.join([])

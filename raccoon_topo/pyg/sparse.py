@@ -1,0 +1,53 @@
+"""The little sparse algebra that `CellData` needs. All results are coalesced COO tensors."""
+
+import torch
+from torch import Tensor
+from torch_geometric.utils import scatter
+
+
+def matrix(rows: Tensor, columns: Tensor, values: Tensor, height: int, width: int) -> Tensor:
+    """Build a matrix, adding up repeated entries."""
+    indices = torch.stack([rows, columns])
+    return torch.sparse_coo_tensor(
+        indices, values, (height, width), check_invariants=True
+    ).coalesce()
+
+
+def zeros(height: int, width: int, device: torch.device) -> Tensor:
+    """Build a matrix with no entries."""
+    nowhere = torch.empty(0, dtype=torch.long, device=device)
+    return matrix(nowhere, nowhere, torch.empty(0, device=device), height, width)
+
+
+def gram(factor: Tensor) -> Tensor:
+    """Give F Fᵀ by pairing the entries of each column. torch's own product warns of a beta."""
+    by_column = factor.t().coalesce()
+    (columns, rows), values = by_column.indices(), by_column.values()
+    sizes = torch.bincount(columns, minlength=factor.size(1))
+    partners = sizes[columns]
+    left = torch.repeat_interleave(partners)
+    skipped = (partners.cumsum(0) - partners) - (sizes.cumsum(0) - sizes)[columns]
+    right = torch.arange(len(left), device=left.device) - skipped[left]
+    height = factor.size(0)
+    return matrix(rows[left], rows[right], values[left] * values[right], height, height)
+
+
+def without_zeros(square: Tensor) -> Tensor:
+    """Drop stored zeros, which attention layers would take for neighbours."""
+    square = square.coalesce()
+    kept = square.values() != 0
+    rows, columns = square.indices()[:, kept]
+    return matrix(rows, columns, square.values()[kept], len(square), len(square))
+
+
+def off_diagonal_pattern(square: Tensor) -> Tensor:
+    """Put a 1 at each entry off the diagonal."""
+    rows, columns = square.indices()
+    kept = rows != columns
+    ones = torch.ones_like(square.values()[kept])
+    return matrix(rows[kept], columns[kept], ones, len(square), len(square))
+
+
+def reduce_rows(rows: Tensor, owners: Tensor, size: int, reduce: str) -> Tensor:
+    """Reduce the rows that have one owner, for `size` owners."""
+    return scatter(rows, owners, dim=0, dim_size=size, reduce=reduce)

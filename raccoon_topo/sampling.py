@@ -1,0 +1,242 @@
+"""Random cells, rings and random complexes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .arguments import (
+    NumCells,
+    Seed,
+    amount,
+    check_limits,
+    make_request,
+    open_space,
+    optional_whole,
+    seed_key,
+    whole,
+)
+from .cycles.cycle_list import CycleList
+from .cycles.limits import Limits
+from .cycles.sampler import Request, draw_cells, list_rings
+from .cycles.skeleton import MAX_NODES, Skeleton
+from .cycles.streams import subkey
+from .graphs import Cycle, Graph, read_graph
+from .reports import (
+    SampleReport,
+    report_draw,
+    rests_on_trees,
+    warn_if_approximated,
+    warn_if_unfair,
+)
+
+if TYPE_CHECKING:
+    from toponetx import CellComplex
+
+
+@dataclass(frozen=True, repr=False)
+class CellSample:
+    """Cells drawn by `sample_cells`.
+
+    Attributes
+    ----------
+    cells : list of tuple
+        Sorted by length. Each starts at its smallest node, then that node's smaller neighbour.
+    report : SampleReport
+    """
+
+    cells: list[Cycle]
+    report: SampleReport
+    _graph: Graph = field(compare=False)
+
+    def to_complex(self) -> "CellComplex":
+        """Attach the cells to a copy of the graph."""
+        from .complexes import build_complex
+
+        return build_complex(self._graph, self.cells)
+
+    def __repr__(self) -> str:
+        return f"CellSample({len(self.cells)} cells, {self.report.occurrence} occurrence)"
+
+
+def sample_cells(
+    graph: Any,
+    num_cells: NumCells = None,
+    *,
+    ratio: float = 1.0,
+    probability: Mapping[int, float] | None = None,
+    max_length: int | None = None,
+    ring_length: int = 6,
+    count: str = "exact",
+    occurrence: str = "auto",
+    method: str = "trees",
+    num_trees: int | None = None,
+    seed: Seed = None,
+    threads: int | None = None,
+    limits: Limits | None = None,
+    progress: bool = False,
+) -> CellSample:
+    """Draw distinct simple cycles, each as likely as any other of its length.
+
+    Parameters
+    ----------
+    graph : networkx.Graph, Data, CellComplex, sparse matrix or (m, 2) array
+        Directions, loops and repeated edges are ignored.
+    num_cells : int, dict or str, optional
+        A number, spread evenly over the lengths that can be drawn fairly;
+        ``{length: number}``; ``"rings"``, as many as the graph has rings;
+        ``"ring_lengths"``, as many of each length; or ``"cycle_rank"``, the default,
+        m − n + components.
+    ratio : float
+        Scales `num_cells`. Fractions are rounded at random.
+    probability : dict, optional
+        ``{length: P}``: each cycle becomes a cell with probability P. Excludes `num_cells`.
+    max_length : int, optional
+        The longest cell.
+    ring_length : int
+        The longest ring that ``"rings"`` and ``"ring_lengths"`` count.
+    count : {"exact", "expected"}
+        Exactly `num_cells` (every cycle, where the graph has fewer), or that many on average.
+    occurrence : {"auto", "exact", "approximate"}
+        How a cycle's chance to be induced by a tree is found. ``"auto"`` is exact for blocks
+        of up to 5,000 nodes; the report says when it was not.
+    method : {"trees", "enumerate"}
+        The spanning-tree sampler, or a list of all cycles. With `occurrence` and `num_trees`
+        left alone, ``"trees"`` also lists the cycles where that is cheaper.
+    num_trees : int, optional
+        By default, enough for the request.
+    seed : int or numpy.random.Generator, optional
+        With an int, the cells depend on it and on the graph's structure alone.
+    threads : int, optional
+        By default, the available cores up to 8. It never changes the result.
+    limits : Limits, optional
+    progress : bool
+        Show progress bars for long steps.
+
+    Warns
+    -----
+    SamplingWarning
+        If a length can be served neither by trees nor by enumeration.
+
+    Notes
+    -----
+    Each tree costs O(m) plus its random walk. Exact probabilities add O(n³) for each block
+    and O(l³) for each candidate. See Hoppe and Schaub, *Random Abstract Cell Complexes*,
+    arXiv:2406.01999.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> sample = sample_cells(nx.karate_club_graph(), {3: 2, 7: 1}, seed=0)
+    >>> [len(cell) for cell in sample.cells]
+    [3, 3, 7]
+    >>> sample.to_complex().shape
+    (34, 78, 3)
+    """
+    request = make_request(
+        num_cells,
+        ratio=ratio,
+        probability=probability,
+        max_length=max_length,
+        ring_length=ring_length,
+        count=count,
+        occurrence=occurrence,
+        method=method,
+        num_trees=num_trees,
+    )
+    key, checked = seed_key(seed), read_graph(graph)
+    space = open_space(
+        checked, occurrence=occurrence, limits=limits, threads=threads, progress=progress
+    )
+    draw = draw_cells(space, request, key)
+    warn_if_unfair(draw, stacklevel=2)
+    return CellSample(checked.name_cycles(draw.cycles), report_draw(space, draw), checked)
+
+
+def find_rings(
+    graph: Any, max_length: int | None = 6, *, limits: Limits | None = None, progress: bool = False
+) -> list[Cycle]:
+    """List the chordless cycles of up to `max_length` nodes; with None, all of them.
+
+    The graph and the order of the result are as in `sample_cells`. The search can take
+    exponential time, and raises `LimitError` past `limits`.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> find_rings(nx.house_graph())
+    [(2, 3, 4), (0, 1, 3, 2)]
+    """
+    max_length, checked = optional_whole("max_length", max_length, 3), read_graph(graph)
+    return checked.name_cycles(ring_cycles(checked, max_length, limits, progress))
+
+
+def random_cell_complex(
+    n: int,
+    p: float,
+    num_cells: NumCells = None,
+    *,
+    seed: Seed = None,
+    threads: int | None = None,
+    limits: Limits | None = None,
+    progress: bool = False,
+    **options: Any,
+) -> "CellComplex":
+    """Draw an Erdős–Rényi graph G(`n`, `p`), and then its cells.
+
+    `num_cells` and `options`, `probability` among them, are those of `sample_cells`.
+    ``num_cells=0`` leaves the graph alone, and ``p=1, probability={3: q}`` is the
+    Linial–Meshulam model.
+
+    Examples
+    --------
+    >>> random_cell_complex(6, 1.0, probability={3: 1.0}, seed=0).shape
+    (6, 15, 20)
+    """
+    from .complexes import build_complex
+
+    request, key = make_request(num_cells, **options), seed_key(seed)
+    n, p = whole("n", n, 0, MAX_NODES), amount("p", p, 1)
+    if n + p * n * (n - 1) / 2 > check_limits(limits).total_length:
+        cause = f"G({n:,}, {p}) has about {n + p * n * (n - 1) / 2:.3g} nodes and edges"
+        raise check_limits(limits).exceeded("total_length", cause, "Lower n or p")
+    graph = Graph(_erdos_renyi(n, p, np.random.default_rng(subkey(key, 0))), None, None)
+    cycles = random_cycles(graph, request, key, limits, threads, progress)
+    return build_complex(graph, graph.name_cycles(cycles))
+
+
+def random_cycles(
+    graph: Graph,
+    request: Request,
+    key: int,
+    limits: Limits | None,
+    threads: int | None,
+    progress: bool = False,
+) -> CycleList:
+    """Draw cells for a caller that gives no report, and so must warn of the approximation."""
+    space = open_space(
+        graph, occurrence=request.occurrence, limits=limits, threads=threads, progress=progress
+    )
+    draw = draw_cells(space, request, key)
+    warn_if_unfair(draw, stacklevel=3)
+    if rests_on_trees(draw):
+        warn_if_approximated(space, stacklevel=3)
+    return draw.cycles
+
+
+def ring_cycles(
+    graph: Graph, max_length: int | None, limits: Limits | None, progress: bool = False
+) -> CycleList:
+    """List the rings in the skeleton's nodes."""
+    space = open_space(graph, limits=limits, progress=progress)
+    return list_rings(space, max_length).canonical(space.blocks.original)[0]
+
+
+def _erdos_renyi(n: int, p: float, generator: np.random.Generator) -> Skeleton:
+    # NetworkX would build a graph only for us to take it apart.
+    pairs = n * (n - 1) // 2
+    chosen = generator.choice(pairs, generator.binomial(pairs, p), replace=False, shuffle=False)
+    row_start = np.arange(n) * (np.arange(n) - 1) // 2
+    larger = np.searchsorted(row_start, chosen, side="right") - 1
+    return Skeleton.from_pairs(n, chosen - row_start[larger], larger)
