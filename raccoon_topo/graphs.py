@@ -38,8 +38,8 @@ class Graph(NamedTuple):
         nodes, ends = self._named(cycles.nodes), np.cumsum(cycles.lengths).tolist()
         return [tuple(nodes[first:end]) for first, end in zip([0, *ends], ends, strict=False)]
 
-    def number_cycles(self, cycles: Iterable[Iterable[Hashable]]) -> CycleList:
-        """Check that `cycles`, in labels, are simple cycles of the graph, and number them."""
+    def number_cycles(self, cycles: Iterable[Iterable[Hashable]], simple: bool = True) -> CycleList:
+        """Check that `cycles`, in labels, are cycles of the graph, and number their nodes."""
         number = {label: index for index, label in enumerate(self.nodes())}
         try:
             given = [tuple(cycle) for cycle in cycles]
@@ -49,7 +49,7 @@ class Graph(NamedTuple):
         except TypeError:
             raise TypeError("Give cycles as a list of node tuples, like [(0, 1, 2)].") from None
         for cycle in given:
-            if len(set(cycle)) < max(3, len(cycle)):
+            if simple and len(set(cycle)) < max(3, len(cycle)):
                 raise ValueError(
                     f"{cycle} is no simple cycle: list three or more nodes, each of them once."
                 )
@@ -110,6 +110,16 @@ def read_graph(graph: Any) -> Graph:
         "Expected a graph: a NetworkX graph, a PyG Data, a CellComplex, a SciPy sparse "
         f"adjacency matrix or an (m, 2) NumPy array of edges. Got {type(graph).__name__}."
     )
+
+
+def read_complex(cell_complex: Any) -> tuple[Graph, list[Cycle]]:
+    """Give the graph of a `CellComplex`, and its cells as they stand."""
+    if not is_complex(cell_complex):
+        raise TypeError(
+            f"Expected a toponetx.CellComplex, not {type(cell_complex).__name__}. "
+            "Lift a graph first, or call to_complex() on a sample or a CellData."
+        )
+    return read_graph(cell_complex), [cell.elements for cell in cell_complex.cells]
 
 
 def _read_network(source: Any) -> Graph:

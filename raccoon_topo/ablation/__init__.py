@@ -2,8 +2,17 @@
 
 from .datasets import read_tu_dataset
 from .generated import feature_task, ring_task
+from .report import write_report
 from .results import AblationResult
 from .run import ablate
 from .statistics import Comparison
 
-__all__ = ["AblationResult", "Comparison", "ablate", "feature_task", "read_tu_dataset", "ring_task"]
+__all__ = [
+    "AblationResult",
+    "Comparison",
+    "ablate",
+    "feature_task",
+    "read_tu_dataset",
+    "ring_task",
+    "write_report",
+]

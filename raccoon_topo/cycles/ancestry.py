@@ -13,19 +13,11 @@ from .approximation import Approximation, eta
 from .jit import Array, kernel
 from .streams import mix
 
-RUN_BITS = 4
+_RUN_BITS = 4
 _NONE = 0xFFFFFFFF
 
-# All that the loop over edges reads of a node, in half a cache line.
 _NODE = np.dtype(
-    [
-        ("path_hash", np.uint64),
-        ("path_log", np.float64),
-        ("place", np.uint32),
-        ("depth", np.uint32),
-        ("run_before", np.uint32),
-        ("run_after", np.uint32),
-    ]
+    [("path_hash", np.uint64), ("path_log", np.float64), ("place", np.uint32), ("depth", np.uint32)]
 )
 _FORK = np.dtype([("both_logs", np.float64), ("depth", np.uint32), ("node", np.uint32)])
 
@@ -39,14 +31,21 @@ class Ancestry(NamedTuple):
     path_eta: Array
     forks: Array  # By place: what a common ancestor takes off the sums of two paths.
     parent_place: Array
-    minima: Array  # Row 0 stands for an empty range; row k + 1 covers 2^k runs.
-    level: Array  # The row for a range of so many runs.
+    up_to: Array  # The minimum of parent_place in a place's run, up to that place,
+    beyond: Array  # and beyond it.
+    minima: Array  # Rows end to end. Row 0 stands for no runs; row k + 1 covers 2^k.
+    windows: Array  # Where in minima the two halves of a range of so many runs start.
 
     @classmethod
     def empty(cls, num_nodes: int) -> "Ancestry":
         """Allocate tables for `num_nodes`."""
-        runs = (num_nodes >> RUN_BITS) + 2
-        parent, order, parent_place = np.zeros((3, num_nodes), np.uint32)
+        runs = (num_nodes >> _RUN_BITS) + 2
+        parent, order, parent_place, up_to, beyond = np.zeros((5, num_nodes), np.uint32)
+        spans = np.arange(runs)
+        rows = np.frexp(spans)[1]
+        windows = np.empty((runs, 2), np.uint32)
+        windows[:, 0] = rows * runs
+        windows[:, 1] = rows * runs + spans - ((1 << rows) >> 1)
         return cls(
             parent,
             order,
@@ -54,8 +53,10 @@ class Ancestry(NamedTuple):
             np.zeros(num_nodes),
             np.zeros(num_nodes, _FORK),
             parent_place,
-            np.full((runs.bit_length() + 1, runs), _NONE, np.uint32),
-            np.frexp(np.arange(runs))[1].astype(np.uint8),
+            up_to,
+            beyond,
+            np.full((runs.bit_length() + 1) * runs, _NONE, np.uint32),
+            windows.ravel(),
         )
 
 
@@ -68,7 +69,7 @@ def edge_hash(salt: np.uint64, low: int, high: int) -> np.uint64:
 @kernel
 def fill_ancestry(tables: Ancestry, approximation: Approximation, salt: np.uint64) -> None:
     """Complete `tables` from its `parent` and `order`."""
-    parent, order, nodes, path_eta, forks, parent_place, minima, _ = tables
+    parent, order, nodes, path_eta, forks, parent_place, up_to, beyond, minima, windows = tables
     terms, grid = approximation.terms, approximation.eta_grid
     num_nodes = len(parent)
 
@@ -82,7 +83,7 @@ def fill_ancestry(tables: Ancestry, approximation: Approximation, salt: np.uint6
         above = np.int64(parent[node])
         own = nodes[node]
         if node == above:
-            own.place, own.depth, own.path_hash, own.path_log = node, 0, 0, 0.0
+            own.place, own.depth, own.path_hash, own.path_log = step, 0, 0, 0.0
             path_eta[node] = 0.0
         else:
             upper = nodes[above]
@@ -97,18 +98,38 @@ def fill_ancestry(tables: Ancestry, approximation: Approximation, salt: np.uint6
         fork = forks[own.place]
         fork.both_logs, fork.depth, fork.node = 2 * own.path_log - terms[node, 0], own.depth, node
 
-    runs = (num_nodes + (1 << RUN_BITS) - 1) >> RUN_BITS
+    runs, width = (num_nodes + (1 << _RUN_BITS) - 1) >> _RUN_BITS, len(windows) // 2
     for run in range(runs):
-        first, end = run << RUN_BITS, min((run + 1) << RUN_BITS, num_nodes)
+        first, end = run << _RUN_BITS, min((run + 1) << _RUN_BITS, num_nodes)
         before = after = np.uint32(_NONE)
         for place in range(first, end):
-            before = min(before, parent_place[place])
-            nodes[forks[place].node].run_before = before
+            before = up_to[place] = min(before, parent_place[place])
         for place in range(end - 1, first - 1, -1):
-            nodes[forks[place].node].run_after = after
-            after = min(after, parent_place[place])
-        minima[1, run] = before
-    for row in range(2, len(minima)):
+            beyond[place], after = after, min(after, parent_place[place])
+        minima[width + run] = before
+    for row in range(2, len(minima) // width):
         half = 1 << (row - 2)
-        for run in range(runs - 2 * half + 1):
-            minima[row, run] = min(minima[row - 1, run], minima[row - 1, run + half])
+        for at in range((row - 1) * width, (row - 1) * width + runs - 2 * half + 1):
+            minima[at + width] = min(minima[at], minima[at + half])
+
+
+@kernel
+def find_forks(tables: Ancestry, tails: Array, heads: Array, fork_places: Array) -> None:
+    """Write the place of the lowest common ancestor of each edge's ends."""
+    _, _, nodes, _, _, parent_place, up_to, beyond, minima, windows = tables
+    for item in range(len(tails)):
+        one, other = np.int64(nodes[tails[item]].place), np.int64(nodes[heads[item]].place)
+        # A mask, because a branch on which end comes first is a coin toss.
+        swap = (one ^ other) & ((other - one) >> 63)
+        low, high = one ^ swap, other ^ swap
+        run = (low >> _RUN_BITS) + 1
+        span = (high >> _RUN_BITS) - run
+        if span < 0:
+            place = parent_place[np.uint64(high)]
+            for between in range(low + 1, high):
+                place = min(place, parent_place[np.uint64(between)])
+        else:
+            left = minima[np.uint64(windows[2 * span] + run)]
+            right = minima[np.uint64(windows[2 * span + 1] + run)]
+            place = min(min(beyond[np.uint64(low)], up_to[np.uint64(high)]), min(left, right))
+        fork_places[item] = place

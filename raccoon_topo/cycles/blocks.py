@@ -15,7 +15,7 @@ class Blocks(NamedTuple):
     """The blocks that hold a cycle, laid side by side as one graph.
 
     A cut node has a copy in each of its blocks. Within a block, nodes are numbered by
-    falling degree: the first is a good root, and enumeration is rid of hubs early.
+    falling degree: enumeration is rid of hubs early, and nodes of degree 2 come last.
     """
 
     node_start: Array  # Block b owns the nodes node_start[b] … node_start[b + 1] − 1,

@@ -5,8 +5,11 @@ nodes, grounded at that one.
 """
 
 import math
+from contextlib import AbstractContextManager
+from functools import cache
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from .blocks import Blocks
 from .cycle_list import CycleList, offsets
@@ -17,6 +20,7 @@ from .workers import Tickets, run
 
 _CACHED_ENTRIES = 26_000_000
 _LAPACK_LENGTH = 400  # From here, a blocked factorisation beats the kernel's.
+_SHARED_INVERSE = 2000  # Nodes from which an inverse gains from threads.
 
 
 class ExactOccurrence:
@@ -68,18 +72,32 @@ class ExactOccurrence:
                     nodes = cycles.nodes[start[cycle] : start[cycle + 1]] - first
                     result[cycle] = _long_log_determinant(inverse, nodes)
 
-        run(task, costs.sum(), self._threads, ("Weights", len(ids)) if self._progress else None)
+        with _blas_threads(1):
+            run(task, costs.sum(), self._threads, ("Weights", len(ids)) if self._progress else None)
 
     def _inverse(self, block: int) -> Array:
         if block in self._inverses:
             return self._inverses[block]
         size = int(self._blocks.node_start[block + 1] - self._blocks.node_start[block])
         self.check_size(size)
-        inverse = _invert(self._blocks, block, size)
+        with _blas_threads(self._threads if size >= _SHARED_INVERSE else 1):
+            inverse = _invert(self._blocks, block, size)
         if not self._inverses or self._entries + inverse.size <= _CACHED_ENTRIES:
             self._inverses[block] = inverse
             self._entries += inverse.size
         return inverse
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  # The controller sees only libraries that are loaded.
+
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _blas_threads(threads: int) -> AbstractContextManager[object]:
+    """Bound BLAS's own threads, which stall for a long time while training has the cores."""
+    return _blas().limit(limits=threads)
 
 
 def _invert(blocks: Blocks, block: int, size: int) -> Array:

@@ -27,6 +27,8 @@ class Limits:
     rank_entries : int
         Entries of the dense matrix that is left when `analysis.betti_numbers` has
         done what it can sparsely.
+    solver_steps : int
+        Iterations of one least-squares solve in `analysis.flow_error`.
 
     Examples
     --------
@@ -39,7 +41,8 @@ class Limits:
     search_steps: int = 1_000_000_000
     exact_nodes: int = 10_000
     walk_steps: int = 100_000_000
-    rank_entries: int = 25_000_000
+    rank_entries: int = 16_000_000
+    solver_steps: int = 5_000
 
     def __post_init__(self) -> None:
         for field in fields(self):

@@ -12,12 +12,14 @@ import numpy as np
 from .ancestry import Ancestry
 from .cycle_list import CycleList, offsets
 from .jit import Array, kernel
-from .scan import SIGHTING, Scan, scan_trees, trace_cycles
+from .scan import CHUNK, RECENT, SIGHTING, Scan, scan_trees, trace_cycles
 from .skeleton import group_by
 from .space import CycleSpace
 from .streams import subkey
 from .trees import slow_walk
 from .workers import Tickets, run
+
+_KEPT_PARENTS = 2**21  # Trees are kept while they fit in 8 MB.
 
 
 @dataclass(frozen=True)
@@ -56,7 +58,7 @@ class Pool:
         space.limits.check_output(len(ids), start[-1])
         nodes = np.empty(start[-1], np.uint32)
         order, by_tree = group_by(sightings["tree"].astype(np.int64), self.trees)
-        tree_work = 10 * len(space.blocks.original)
+        tree_work = 1 if len(self.scan.parents) else 10 * len(space.blocks.original)
         tickets = Tickets(self.trees, _trees_per_call(self.trees, tree_work))
 
         def task(signals: Array) -> None:
@@ -74,11 +76,14 @@ def gather(space: CycleSpace, key: int, trees: int, sizes: Array) -> Pool:
     blocks, walk, approximation = space.blocks, space.walk, space.approximation
     log_threshold = np.append(np.where(sizes > 0, np.inf, -np.inf), -np.inf)
     log_threshold[:3] = -np.inf
-    scan = Scan(blocks.edge_start, blocks.tails, blocks.heads, key, math.log(trees), log_threshold)
+    nodes = len(blocks.original)
+    parents = np.empty((trees if trees * nodes <= _KEPT_PARENTS else 0, nodes), np.uint32)
+    edges = blocks.edge_start, blocks.tails, blocks.heads
+    scan = Scan(*edges, key, math.log(trees), log_threshold, parents)
     kept = np.empty(0, SIGHTING)
     all_hits = np.zeros(len(log_threshold), np.int64)
     lock = threading.Lock()
-    tickets = Tickets(trees, _trees_per_call(trees, space.tree_work))
+    tickets = Tickets(trees if nodes else 0, _trees_per_call(trees, space.tree_work))
 
     def merge(found: Array) -> None:
         nonlocal kept
@@ -87,27 +92,38 @@ def gather(space: CycleSpace, key: int, trees: int, sizes: Array) -> Pool:
             kept = _merge(kept, found, order, sizes, log_threshold)
 
     def task(signals: Array) -> None:
-        tables = Ancestry.empty(len(blocks.original))
+        tables = Ancestry.empty(nodes)
         hits = np.zeros(len(log_threshold), np.int64)
+        recent = np.zeros(RECENT, np.uint64)
         found, count = np.empty(4096, SIGHTING), 0
         while part := tickets.take(signals):
             tree, edge = part.start, 0
             while tree < part.stop:
                 tree, edge, count = scan_trees(
-                    scan, walk, approximation, tables, tree, part.stop, edge, hits, found, count
+                    scan,
+                    walk,
+                    approximation,
+                    tables,
+                    tree,
+                    part.stop,
+                    edge,
+                    hits,
+                    recent,
+                    found,
+                    count,
                 )
                 if count < 0:
                     raise slow_walk(space.limits)
-                if count == len(found):
-                    merge(found)
-                    found, count = np.empty(max(count, len(kept) // 3), SIGHTING), 0
+                if count + CHUNK > len(found):
+                    merge(found[:count])
+                    found, count = np.empty(max(len(found), len(kept) // 3), SIGHTING), 0
         merge(found[:count])
         with lock:
             all_hits[:] += hits
 
     bar = ("Trees", trees) if space.progress else None
     run(task, trees * space.tree_work, space.threads, bar)
-    all_hits[:3] = 0
+    all_hits[:3] = 0  # Tree edges.
     start = offsets(np.bincount(kept["length"], minlength=len(sizes)))
     return Pool(space, scan, trees, kept, start, log_threshold[:-1], all_hits[:-1])
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .ancestry import RUN_BITS, Ancestry, edge_hash, fill_ancestry
+from .ancestry import Ancestry, edge_hash, fill_ancestry, find_forks
 from .approximation import Approximation, eta
 from .jit import Array, kernel
 from .streams import mix, subkey, to_unit
@@ -20,10 +20,12 @@ SIGHTING = np.dtype(
         ("edge", np.uint32),
         ("length", np.uint32),
         ("climb", np.uint32),  # Steps from the edge's tail up to the common ancestor.
-        ("times", np.int64),  # How many trees induced it.
+        ("times", np.int64),  # 1 if one tree alone induced it, and more otherwise.
     ]
 )
 
+CHUNK = 512
+RECENT = 4096
 _ONE_BITS = 1023 << 52
 _LOG_PER_BIT = math.log(2) / 2**52
 
@@ -37,6 +39,7 @@ class Scan(NamedTuple):
     key: int
     log_trees: float
     log_threshold: Array  # By length. The last entry stands for all longer ones.
+    parents: Array  # A row for each tree; or no rows, if trees are drawn again when needed.
 
 
 @kernel
@@ -49,87 +52,127 @@ def scan_trees(
     end: int,
     edge: int,
     hits: Array,
+    recent: Array,
     found: Array,
     count: int,
 ) -> tuple[int, int, int]:
-    """Scan from `edge` of `tree` until tree `end`, or until `found` is full.
+    """Scan from `edge` of `tree` until tree `end`, or until `found` is nearly full.
 
     Gives the tree and edge at which to go on, and the new `count` of `found`, which is −1
     if a walk passed its limit. `hits` counts induced cycles by length.
     """
-    edge_start, tails, heads, key, log_trees, log_threshold = scan
+    edge_start, all_tails, all_heads, key, log_trees, log_threshold, parents = scan
     terms, log_gamma, log_floor, grid = approximation
-    parent, order, nodes, path_eta, forks, parent_place, minima, level = tables
+    nodes, path_eta, forks = tables.nodes, tables.path_eta, tables.forks
     salt = mix(np.uint64(key))
-    overlong = len(log_threshold) - 1
+    fork_places = np.zeros(CHUNK, np.uint32)
+    hopeful = np.zeros(CHUNK, np.int64)
+    hashes = np.zeros(CHUNK, np.uint64)
+    margins = np.zeros(CHUNK, np.float64)
+    block = 0
     while tree < end:
+        if count + CHUNK > len(found):
+            break
         if edge == 0:
-            if not draw_tree(walk, subkey(key, tree), parent, order):
+            if not draw_tree(walk, subkey(key, tree), tables.parent, tables.order):
                 return tree, edge, -1
             fill_ancestry(tables, approximation, salt)
-        for block in range(len(edge_start) - 1):
-            table = walk.node_start[block] - 1
-            for index in range(max(edge, edge_start[block]), edge_start[block + 1]):
-                tail = np.int64(tails[np.uint64(index)])
-                head = np.int64(heads[np.uint64(index)])
-                one, other = nodes[tail], nodes[head]
+            if len(parents):
+                for node, above in enumerate(tables.parent):
+                    parents[tree, node] = above
+            block = 0
+        while edge >= edge_start[block + 1]:
+            block += 1
+        stop = min(edge + CHUNK, edge_start[block + 1])
+        tails, heads, table = all_tails[edge:stop], all_heads[edge:stop], walk.node_start[block] - 1
 
-                low = np.int64(min(one.place, other.place))
-                high = np.int64(max(one.place, other.place))
-                low_run, high_run = (low >> RUN_BITS) + 1, high >> RUN_BITS
-                if low_run > high_run:
-                    fork_place = parent_place[high]
-                    for place in range(low + 1, high):
-                        fork_place = min(fork_place, parent_place[place])
-                else:
-                    # A mask, because a branch on which end comes first is a coin toss.
-                    swap = (tail ^ head) & -np.int64(one.place > other.place)
-                    row = level[np.uint64(high_run - low_run)]
-                    fork_place = min(
-                        min(nodes[tail ^ swap].run_after, nodes[head ^ swap].run_before),
-                        min(
-                            minima[row, low_run],
-                            minima[row, np.uint64(high_run - ((1 << row) >> 1))],
-                        ),
-                    )
-                fork = forks[fork_place]
-                climb = np.int64(one.depth) - np.int64(fork.depth)
-                length = climb + np.int64(other.depth) - np.int64(fork.depth) + 1
-                capped = np.uint64(min(length, overlong))
-                hits[capped] += 1
+        # Short loops, one after the other, keep their values in registers or vectorise.
+        find_forks(tables, tails, heads, fork_places)
+        floors = log_floor[table + 1 :]
+        _measure_paths(scan, nodes, forks, floors, tails, heads, fork_places, hits, hashes, margins)
+        for item in hopeful[: _close_cycles(salt, tails, heads, hashes, margins, hopeful)]:
+            # Short cycles come back in tree after tree; two sightings tell all that counts.
+            cycle_hash = hashes[item]
+            slot = cycle_hash % np.uint64(RECENT)
+            if recent[slot] == ~cycle_hash:
+                continue
+            recent[slot] = ~cycle_hash if recent[slot] == cycle_hash else cycle_hash
 
-                # A float's bits bound its logarithm from below, which turns away nearly
-                # all edges. Tree edges have length 2, whose threshold is −∞.
-                chance = to_unit(mix(one.path_hash ^ other.path_hash ^ edge_hash(salt, tail, head)))
-                log_product = one.path_log + other.path_log - fork.both_logs
-                at = np.uint64(table + length)
-                bound = (np.float64(chance).view(np.int64) - _ONE_BITS) * _LOG_PER_BIT
-                bound += min(0.0, log_trees + log_floor[at] + log_product)
-                if bound - 1e-9 >= log_threshold[capped]:
-                    continue
-
-                etas = path_eta[tail] + path_eta[head] - 2 * path_eta[fork.node]
-                etas += eta(terms, grid, tail, head)
-                log_occurrence = min(0.0, log_gamma[at] + log_product + math.log(etas))
-                log_priority = math.log(chance) + min(0.0, log_trees + log_occurrence)
-                if log_priority >= log_threshold[capped]:
-                    continue
+            tail, head, fork = (
+                np.int64(tails[item]),
+                np.int64(heads[item]),
+                forks[fork_places[item]],
+            )
+            climb = np.int64(nodes[tail].depth) - np.int64(fork.depth)
+            length = climb + np.int64(nodes[head].depth) - np.int64(fork.depth) + 1
+            log_product = nodes[tail].path_log + nodes[head].path_log - fork.both_logs
+            etas = path_eta[tail] + path_eta[head] - 2 * path_eta[fork.node]
+            etas += eta(terms, grid, tail, head)
+            log_occurrence = min(0.0, log_gamma[table + length] + log_product + math.log(etas))
+            log_priority = math.log(to_unit(cycle_hash)) + min(0.0, log_trees + log_occurrence)
+            if log_priority < log_threshold[length]:
                 entry = found[count]
                 entry.log_priority, entry.log_occurrence = log_priority, log_occurrence
-                entry.tree, entry.edge, entry.times = tree, index, 1
+                entry.tree, entry.edge, entry.times = tree, edge + item, 1
                 entry.length, entry.climb = length, climb
                 count += 1
-                if count == len(found):
-                    return tree, index + 1, count
-        tree, edge = tree + 1, 0
+        tree, edge = (tree + 1, 0) if stop == len(all_tails) else (tree, stop)
     return tree, edge, count
+
+
+@kernel
+def _measure_paths(
+    scan: Scan,
+    nodes: Array,
+    forks: Array,
+    floors: Array,
+    tails: Array,
+    heads: Array,
+    fork_places: Array,
+    hits: Array,
+    hashes: Array,
+    margins: Array,
+) -> None:
+    """Hash the tree path of each edge, and bound the log u under which its cycle is pooled."""
+    log_trees, log_threshold = scan.log_trees, scan.log_threshold
+    overlong = np.uint64(len(log_threshold) - 1)
+    for item in range(len(tails)):
+        one, other, fork = nodes[tails[item]], nodes[heads[item]], forks[fork_places[item]]
+        path = np.uint64(np.int64(one.depth) + np.int64(other.depth) - 2 * np.int64(fork.depth))
+        length = min(path + np.uint64(1), overlong)
+        log_cap = log_trees + floors[path] + (one.path_log + other.path_log - fork.both_logs)
+        # Tree edges have length 2, whose threshold is −∞.
+        margins[item] = log_threshold[length] - 0.5 * (log_cap - abs(log_cap))
+        hashes[item] = one.path_hash ^ other.path_hash
+        hits[length] += 1
+
+
+@kernel
+def _close_cycles(
+    salt: np.uint64, tails: Array, heads: Array, hashes: Array, margins: Array, hopeful: Array
+) -> int:
+    """Finish each cycle's hash u, list those that may be within their margin, and count them.
+
+    A float's bits bound its logarithm from below, which spares nearly all edges a real one.
+    """
+    for item in range(len(tails)):
+        closing = edge_hash(salt, np.int64(tails[item]), np.int64(heads[item]))
+        hashes[item] = mix(hashes[item] ^ closing)
+        bits = np.float64(to_unit(hashes[item])).view(np.int64)
+        margins[item] -= (bits - _ONE_BITS) * _LOG_PER_BIT - 1e-9
+    count = 0
+    for item in range(len(tails)):
+        if margins[item] > 0:
+            hopeful[np.uint64(count)] = item
+            count += 1
+    return count
 
 
 @kernel
 def trace_cycles(
     scan: Scan, walk: Walk, sightings: Array, ids: Array, start: Array, nodes: Array
 ) -> None:
-    """Write the nodes of the sightings `ids`, sorted by tree, by drawing their trees again."""
+    """Write the nodes of the sightings `ids`, which are sorted by tree."""
     parent = np.zeros(len(walk.chain_edges), np.uint32)
     order = np.zeros(len(parent), np.uint32)
     tree = -1
@@ -137,7 +180,10 @@ def trace_cycles(
         entry = sightings[cycle]
         if entry.tree != tree:
             tree = np.int64(entry.tree)
-            draw_tree(walk, subkey(scan.key, tree), parent, order)
+            if len(scan.parents):
+                parent = scan.parents[tree]
+            else:
+                draw_tree(walk, subkey(scan.key, tree), parent, order)
         top = start[cycle] + entry.climb
         node = scan.tails[entry.edge]
         for place in range(start[cycle], top + 1):

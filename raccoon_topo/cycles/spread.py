@@ -37,7 +37,10 @@ def supply_spread(
         sizes = pool_sizes(space, targets, 64 if max_length is None else 256)
         pool = gather(space, key, trees, sizes)
         pooled = _fair_lengths(pool, _reached(pool.hits * (sizes > 0), total, output), share)
-        if pooled.counts.sum() >= total or trees >= effort.most:
+        found_all = pool.hits @ (pooled.sizes > 0) == pool.hits.sum() and (
+            pooled.counts.sum() < pooled.sizes.sum() + 0.5
+        )
+        if pooled.counts.sum() >= total or trees >= effort.most or found_all:
             break
         trees = min(4 * trees, effort.most)
         listed = space.try_listing(allowed, trees * space.tree_work) if effort.may_list else None

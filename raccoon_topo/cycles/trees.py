@@ -19,6 +19,7 @@ class Walk(NamedTuple):
     """
 
     node_start: Array
+    roots: Array
     start: Array
     neighbors: Array
     chain_edges: Array  # For a node inside a chain, r; otherwise 0.
@@ -27,9 +28,11 @@ class Walk(NamedTuple):
 
 
 def prepare_walk(blocks: Blocks, limits: Limits) -> Walk:
-    """Find the chains of `blocks`."""
-    graph = blocks.node_start, blocks.start, blocks.neighbors
-    return Walk(*graph, *_chains(*graph), limits.walk_steps + 100 * len(blocks.original))
+    """Find the roots and the chains of `blocks`."""
+    roots = _centres(blocks.node_start, blocks.start, blocks.neighbors)
+    graph = roots, blocks.start, blocks.neighbors
+    steps = limits.walk_steps + 100 * len(blocks.original)
+    return Walk(blocks.node_start, *graph, *_chains(*graph), steps)
 
 
 def slow_walk(limits: Limits) -> LimitError:
@@ -57,14 +60,47 @@ def _onward(start: Array, neighbors: Array, node: int, previous: int) -> int:
 
 
 @kernel
-def _chains(node_start: Array, start: Array, neighbors: Array) -> tuple[Array, Array]:
+def _centres(node_start: Array, start: Array, neighbors: Array) -> Array:
+    """Find in each block a node close to four outlying ones. Walks end sooner at such a root."""
+    num_nodes = len(start) - 1
+    roots = np.zeros(len(node_start) - 1, np.int64)
+    queue = np.zeros(num_nodes, np.uint32)
+    distance = np.zeros(num_nodes, np.uint32)
+    swept = np.zeros(num_nodes, np.uint8)
+    remoteness = np.zeros(num_nodes, np.float64)
+    for block in range(len(roots)):
+        first, end = node_start[block], node_start[block + 1]
+        source = first
+        for sweep in range(1, 6):
+            queue[0], distance[source], swept[source], reached = source, 0, sweep, 1
+            for done in range(end - first):
+                node = queue[done]
+                for slot in range(np.int64(start[node]), np.int64(start[node + 1])):
+                    other = neighbors[slot]
+                    if swept[other] != sweep:
+                        queue[reached], distance[other] = other, distance[node] + 1
+                        swept[other] = sweep
+                        reached += 1
+            source = roots[block] = first
+            for member in range(first, end):
+                square = float(distance[member]) ** 2
+                remoteness[member] = square + (remoteness[member] if sweep > 2 else 0.0)
+                source = member if remoteness[member] > remoteness[source] else source
+                if remoteness[member] < remoteness[roots[block]]:
+                    roots[block] = member
+    return roots
+
+
+@kernel
+def _chains(roots: Array, start: Array, neighbors: Array) -> tuple[Array, Array]:
     num_nodes = len(start) - 1
     edges = np.zeros(num_nodes, np.uint32)
     ends = np.zeros(num_nodes, np.uint32)
     unseen = np.zeros(num_nodes, np.uint32)
-    for block in range(len(node_start) - 1):
-        for node in range(node_start[block] + 1, node_start[block + 1]):
-            unseen[node] = start[node + 1] - start[node] == 2
+    for node in range(num_nodes):
+        unseen[node] = start[node + 1] - start[node] == 2
+    for root in roots:
+        unseen[root] = 0
     inside = np.zeros(num_nodes, np.uint32)
     for end in range(num_nodes):
         if unseen[end] or edges[end]:
@@ -87,14 +123,13 @@ def draw_tree(walk: Walk, key: int, parent: Array, order: Array) -> bool:
     Gives False past the step limit. That biases nothing: the time that Wilson's algorithm
     takes is independent of the tree that it finds.
     """
-    node_start, start, neighbors, chain_edges, chain_ends, steps_left = walk
+    node_start, roots, start, neighbors, chain_edges, chain_ends, steps_left = walk
     in_tree = np.zeros(len(parent), np.uint8)
     state = np.uint64(key)
-    for block in range(len(node_start) - 1):
-        root = node_start[block]
-        parent[root], order[root], in_tree[root] = root, root, 1
-        placed = root + 1
-        for source in range(root + 1, node_start[block + 1]):
+    for block, root in enumerate(roots):
+        parent[root], order[node_start[block]], in_tree[root] = root, root, 1
+        placed = node_start[block] + 1
+        for source in range(node_start[block], node_start[block + 1]):
             if in_tree[source]:
                 continue
             first = placed

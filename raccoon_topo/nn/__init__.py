@@ -1,5 +1,6 @@
 """Neural networks on `CellData`."""
 
 from .cwn import CWN
+from .topomodelx import TopoModelXAdapter
 
-__all__ = ["CWN"]
+__all__ = ["CWN", "TopoModelXAdapter"]

@@ -11,7 +11,7 @@ from torch_geometric.data.storage import GlobalStorage
 from ..arguments import choice
 from ..cycles.cycle_list import CycleList
 from ..cycles.skeleton import Skeleton, edge_keys
-from ..graphs import Cycle, Graph, edge_pairs, is_complex, read_graph
+from ..graphs import Cycle, Graph, edge_pairs, read_complex
 from ..networks import CELL_FIELDS, first_columns
 from . import sparse
 from .fields import lifted_fields
@@ -74,10 +74,8 @@ class CellData(Data):
 
         Attributes of nodes, edges and the complex become fields; those of cells are dropped.
         """
-        if not is_complex(cell_complex):
-            raise TypeError(f"Expected a CellComplex, not {type(cell_complex).__name__}.")
-        graph = read_graph(cell_complex)
-        return with_cells(graph, graph.number_cycles(c.elements for c in cell_complex.cells), cls)
+        graph, cells = read_complex(cell_complex)
+        return with_cells(graph, graph.number_cycles(cells), cls)
 
     def to_complex(self) -> "CellComplex":
         """Convert to TopoNetX, with rows of `x` and `edge_attr` as attributes."""

@@ -1,0 +1,75 @@
+"""How much of a flow the cells leave unexplained."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..arguments import check_limits
+from ..cycles.jit import Array
+from ..cycles.limits import Limits
+from ..graphs import Graph
+from .boundaries import Boundaries
+from .projection import residual
+
+if TYPE_CHECKING:
+    from toponetx import CellComplex
+
+
+def flow_error(cc: "CellComplex", flows: Any, *, limits: Limits | None = None) -> float:
+    """Give the norm of the flows' harmonic part: what is neither a gradient nor a curl of cells.
+
+    Parameters
+    ----------
+    cc : CellComplex
+    flows : array of shape (edges,) or (edges, k), or dict
+        Rows follow the columns of ``cc.incidence_matrix(1)``, and a positive flow runs from
+        the smaller node to the larger. Or ``{(source, target): flow}`` for every edge, in
+        either direction. Several flows give the Frobenius norm.
+    limits : Limits, optional
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> from toponetx import CellComplex
+    >>> around = {(0, 1): 1, (1, 2): 1, (2, 3): 1, (3, 0): 1}
+    >>> round(flow_error(CellComplex(nx.cycle_graph(4)), around), 9)
+    2.0
+    >>> round(flow_error(CellComplex([(0, 1, 2, 3)]), around), 9)
+    0.0
+    """
+    boundaries, limits = Boundaries.of(cc), check_limits(limits)
+    values = _flow_matrix(boundaries.graph, flows)
+    if not values.size:
+        return 0.0
+    circulating = residual(boundaries.gradient(), values, limits)
+    return float(np.linalg.norm(residual(boundaries.curl(), circulating, limits)))
+
+
+def _flow_matrix(graph: Graph, flows: Any) -> Array:
+    count = len(graph.skeleton.keys)
+    if isinstance(flows, Mapping):
+        flows = _oriented(graph, flows)
+    values = np.asarray(flows, np.float64)
+    if values.ndim not in (1, 2) or len(values) != count:
+        raise ValueError(
+            f"flows must have one row for each of the {count} edges, "
+            f"but its shape is {values.shape}."
+        )
+    if not np.isfinite(values).all():
+        raise ValueError("flows holds NaN or infinity. Fill in the missing values.")
+    return values[:, None] if values.ndim == 1 else values
+
+
+def _oriented(graph: Graph, flows: Mapping[Any, Any]) -> list[Any]:
+    rows, left = [], dict(flows)
+    for tail, head in graph.edges():
+        if ((tail, head) in left) == ((head, tail) in left):
+            raise ValueError(
+                f"flows must name the edge {(tail, head)} once, in one direction, with its net flow."
+            )
+        forward = (tail, head) in left
+        rows.append(left.pop((tail, head)) if forward else np.negative(left.pop((head, tail))))
+    if left:
+        raise ValueError(f"flows names {next(iter(left))}, which is no edge of the complex.")
+    return rows

@@ -1,0 +1,142 @@
+"""Is this complex special, or would any cells do?"""
+
+import math
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from tqdm import tqdm
+
+from ..arguments import Seed, choice, make_request, open_space, seed_key, whole
+from ..cycles.jit import Array
+from ..cycles.limits import Limits
+from ..cycles.sampler import draw_cells
+from ..cycles.streams import subkey
+from ..graphs import read_complex
+from ..reports import rests_on_trees, warn_if_approximated, warn_if_unfair
+
+if TYPE_CHECKING:
+    from toponetx import CellComplex
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class NullTestResult:
+    """The outcome of `null_test`.
+
+    Attributes
+    ----------
+    observed : float
+    null : numpy.ndarray
+        The statistic of each draw.
+    z_score : float
+        If the draws do not vary, 0 when `observed` equals them and ±∞ otherwise.
+    p_value : float
+        The observed complex counts as a draw and ties count against it, so p is never 0,
+        and a statistic with few values gets a conservative one.
+    """
+
+    observed: float
+    null: Array
+    z_score: float
+    p_value: float
+
+    def __repr__(self) -> str:
+        return (
+            f"NullTestResult(observed={self.observed:.4g}, null={self.null.mean():.4g} ± "
+            f"{self.null.std(ddof=1):.2g} in {len(self.null)} draws, "
+            f"z_score={self.z_score:.2f}, p_value={self.p_value:.2g})"
+        )
+
+
+def null_test(
+    cc: "CellComplex",
+    statistic: Callable[["CellComplex"], float],
+    *,
+    draws: int = 200,
+    seed: Seed = None,
+    alternative: str = "two-sided",
+    occurrence: str = "auto",
+    limits: Limits | None = None,
+    progress: bool = False,
+) -> NullTestResult:
+    """Compare `statistic` with its values on random cells, as many of each length as `cc` has.
+
+    Parameters
+    ----------
+    cc : CellComplex
+        Its cells must be distinct simple cycles.
+    statistic : callable
+        From a complex to a number. Each draw has the graph of `cc`, with its attributes.
+    draws : int
+    alternative : {"two-sided", "greater", "less"}
+        ``"greater"`` asks whether the observed value is unusually large.
+    seed, occurrence, limits, progress
+        As in `sample_cells`.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> from toponetx import CellComplex
+    >>> from raccoon_topo.analysis import largest_eigenvalue
+    >>> book = CellComplex(nx.complete_graph(12))
+    >>> book.add_cells_from([(0, 1, page) for page in range(2, 10)], rank=2)
+    >>> null_test(book, largest_eigenvalue, draws=99, seed=0, alternative="greater").p_value
+    0.01
+    """
+    from ..complexes import build_complex
+
+    if not callable(statistic):
+        raise TypeError(f"statistic must be a function of a complex, not {statistic!r}.")
+    choice("alternative", alternative, "two-sided", "greater", "less")
+    draws, key = whole("draws", draws, 2), seed_key(seed)
+    graph, cells = read_complex(cc)
+    space = open_space(graph, occurrence=occurrence, limits=limits)
+    own = graph.number_cycles(cells).canonical(np.arange(graph.skeleton.num_nodes))[0]
+    if repeated := [cell for cell, times in Counter(graph.name_cycles(own)).items() if times > 1]:
+        raise ValueError(
+            f"The cell {repeated[0]} is there more than once, perhaps turned or reversed. "
+            "Random cells never repeat, so remove the copies."
+        )
+    request = make_request(Counter(map(len, cells)), occurrence=occurrence)
+
+    observed, null = _number(statistic(cc)), np.empty(draws)
+    for index in tqdm(range(draws), "Draws", leave=False, disable=not progress):
+        draw = draw_cells(space, request, subkey(key, index))
+        if len(draw.cycles.lengths) < len(cells):
+            raise space.limits.exceeded(
+                "search_steps",
+                f"Trees miss the cycles of length {draw.supply.unfair}, and listing them is too much",
+                "Test a complex with shorter cells",
+            )
+        warn_if_unfair(draw, stacklevel=2)
+        if index == 0 and draw.supply.trees:
+            request = replace(request, num_trees=draw.supply.trees)  # Search for it only once.
+            if rests_on_trees(draw):
+                warn_if_approximated(space, stacklevel=2)
+        null[index] = _number(statistic(build_complex(graph, graph.name_cycles(draw.cycles))))
+    return _judge(observed, null, alternative)
+
+
+def _number(value: Any) -> float:
+    try:
+        number = float(value)
+    except (TypeError, ValueError):
+        raise TypeError(f"statistic must return one number, not {value!r}.") from None
+    if not math.isfinite(number):
+        raise ValueError(f"statistic returned {number}, which cannot be ranked. Make it finite.")
+    return number
+
+
+def _judge(observed: float, null: Array, alternative: str) -> NullTestResult:
+    tie = 1e-10 * max(abs(observed), np.abs(null).max())  # Rounding must not break ties.
+    greater = (1 + int((null >= observed - tie).sum())) / (1 + len(null))
+    less = (1 + int((null <= observed + tie).sum())) / (1 + len(null))
+    p_values = {"greater": greater, "less": less, "two-sided": min(1.0, 2 * min(greater, less))}
+    gap, spread = observed - float(null.mean()), float(null.std(ddof=1))
+    if spread > tie:
+        z_score = gap / spread
+    else:
+        z_score = math.copysign(math.inf, gap) if abs(gap) > tie else 0.0
+    return NullTestResult(observed, null, z_score, p_values[alternative])

@@ -1,0 +1,73 @@
+"""Betti numbers and orientability."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
+
+from ..arguments import check_limits
+from ..cycles.jit import Array
+from ..cycles.limits import Limits
+from .boundaries import Boundaries
+from .rank import matrix_rank
+
+if TYPE_CHECKING:
+    from toponetx import CellComplex
+
+
+def betti_numbers(cc: "CellComplex", *, limits: Limits | None = None) -> tuple[int, int, int]:
+    """Count the components, the unfilled loops and the cavities, over the reals.
+
+    Surfaces and sparse complexes take near-linear time. What sparse elimination leaves over
+    must fit ``limits.rank_entries``, or `LimitError` is raised.
+
+    Examples
+    --------
+    >>> from toponetx import CellComplex
+    >>> betti_numbers(CellComplex([(0, 1, 2), (0, 1, 3), (0, 2, 3), (1, 2, 3)]))
+    (1, 0, 1)
+    """
+    boundaries = Boundaries.of(cc)
+    skeleton = boundaries.graph.skeleton
+    # A cycle is fixed by its edges off a spanning forest, so the forest's rows add no rank.
+    closing = np.ones(len(skeleton.keys), np.bool_)
+    if len(closing):
+        numbered = _graph(skeleton.num_nodes, *skeleton.edges())
+        closing[csgraph.minimum_spanning_tree(numbered).data.astype(np.int64) - 1] = False
+    loops = int(closing.sum())
+    rank = matrix_rank(boundaries.curl()[closing], check_limits(limits))
+    return skeleton.num_nodes - (len(closing) - loops), loops - rank, len(boundaries.lengths) - rank
+
+
+def is_orientable(cc: "CellComplex") -> bool:
+    """Tell whether the cells can be oriented so that no two run the same way along an edge.
+
+    An edge has two directions, so a complex with an edge in three or more cells is not
+    orientable. One without cells is. The cost is near-linear.
+
+    Examples
+    --------
+    >>> from toponetx import CellComplex
+    >>> is_orientable(CellComplex([(0, 1, 4, 3), (1, 2, 5, 4), (2, 3, 0, 5)]))  # A Möbius band.
+    False
+    """
+    _, lengths, cells, edges, signs = Boundaries.of(cc)
+    if np.bincount(edges).max(initial=0) > 2:
+        return False
+    order = np.argsort(edges)
+    shared = np.flatnonzero(edges[order[1:]] == edges[order[:-1]])
+    if not len(shared):
+        return True
+    # Node 2c is cell c as it stands, and 2c + 1 is c reversed. Join the pairs that agree.
+    one, other = order[shared], order[shared + 1]
+    tails, heads = 2 * cells[one], 2 * cells[other] + (signs[one] == signs[other])
+    cover = _graph(2 * len(lengths), np.append(tails, tails ^ 1), np.append(heads, heads ^ 1))
+    _, sheet = csgraph.connected_components(cover, directed=False)
+    return bool((sheet[::2] != sheet[1::2]).all())
+
+
+def _graph(num_nodes: int, tails: Array, heads: Array) -> sparse.csr_array:
+    """Give edge i the weight i + 1."""
+    ends = tails.astype(np.int32), heads.astype(np.int32)
+    return sparse.csr_array((np.arange(1.0, len(tails) + 1), ends), shape=(num_nodes, num_nodes))

@@ -1,0 +1,25 @@
+import os
+from pathlib import Path
+
+import matplotlib
+import pytest
+from hypothesis import HealthCheck, settings
+
+matplotlib.use("Agg")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,  # The first example compiles the kernels.
+    max_examples=100,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data_root():
+    root = os.environ.get("RACCOON_TOPO_DATA")
+    if not root:
+        pytest.skip("set RACCOON_TOPO_DATA to a folder with MUTAG, PROTEINS and NCI109")
+    return Path(root).resolve()

@@ -1,0 +1,39 @@
+import networkx as nx
+import numpy as np
+import torch
+from torch_geometric.data import Data
+
+
+def as_data(graph, features=3, seed=0, **fields):
+    edges = list(nx.convert_node_labels_to_integers(graph).to_directed().edges)
+    edge_index = torch.tensor(edges, dtype=torch.long).reshape(-1, 2).t()
+    x = torch.randn(len(graph), features, generator=torch.Generator().manual_seed(seed))
+    return Data(x=x, edge_index=edge_index, **fields)
+
+
+def assert_same_fields(one, other):
+    assert set(one.keys()) == set(other.keys())
+    for key, value in one:
+        assert np.array_equal(value, other[key]), key
+
+
+def write_tu(root, name="TOY", graphs=12):
+    """Write a small TU dataset of wheels and prisms, and give its folder."""
+    parts = {part: [] for part in ("A", "edge_labels", "graph_indicator", "graph_labels")}
+    parts |= {"node_labels": [], "node_attributes": []}
+    for index in range(graphs):
+        size = 4 + index // 2 % 3
+        graph = nx.wheel_graph(size + 1) if index % 2 else nx.circular_ladder_graph(size)
+        first = len(parts["graph_indicator"]) + 1
+        for tail, head in graph.to_directed().edges:
+            parts["A"].append(f"{tail + first}, {head + first}")
+            parts["edge_labels"].append((tail + head) % 2)
+        parts["graph_indicator"] += [index + 1] * len(graph)
+        parts["node_labels"] += [1 + node % 3 for node in graph]
+        parts["node_attributes"] += [f"{node / 4}, {-1.5 * index}" for node in graph]
+        parts["graph_labels"].append(1 if index % 2 else -1)
+    folder = root / name / "raw"
+    folder.mkdir(parents=True)
+    for part, lines in parts.items():
+        (folder / f"{name}_{part}.txt").write_text("".join(f"{line}\n" for line in lines))
+    return folder

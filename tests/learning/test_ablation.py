@@ -1,0 +1,221 @@
+import json
+
+import networkx as nx
+import numpy as np
+import pytest
+import torch
+from helpers import as_data
+from torch_geometric.nn import global_add_pool
+
+import raccoon_topo as rt
+from raccoon_topo.ablation import feature_task, ring_task
+
+QUICK = {"folds": 2, "epochs": 2, "progress": False}
+TINY = {**QUICK, "hidden_channels": 4, "num_layers": 1}
+SMALL = {"folds": 5, "hidden_channels": 16, "num_layers": 1, "learning_rate": 0.01}
+NONE = {"none": rt.NoCellLifting()}
+
+
+@pytest.fixture
+def graphs():
+    return ring_task(24)
+
+
+class NodeSum(torch.nn.Linear):
+    def forward(self, batch):
+        return super().forward(global_add_pool(batch.x, batch.batch))
+
+
+def snapshot(folder):
+    return {path: (path.read_bytes(), path.stat().st_mtime_ns) for path in folder.rglob("*.json")}
+
+
+def test_no_winner_is_declared_when_the_label_ignores_rings():
+    result = rt.ablate(feature_task(150), epochs=8, progress=False, **SMALL)
+    assert [comparison.winner for comparison in result.comparisons] == [None] * 3
+    assert all(np.mean(arm["test_scores"]) > 0.7 for arm in result.arms.values())
+
+
+def test_results_hold_the_scores_the_cells_and_the_record(graphs, tmp_path):
+    before, state = [graph.clone() for graph in graphs], torch.get_rng_state()
+    result = rt.ablate(graphs, out=tmp_path, repeats=2, name="toy", **TINY)
+    stored = json.loads((tmp_path / "results.json").read_text())
+    networks = [nx.Graph(graph.edge_index.t().tolist()) for graph in graphs]
+    rings = sum(len(list(nx.chordless_cycles(network, 6))) for network in networks)
+    assert (stored["format"], stored["dataset"]) == (1, "toy")
+    assert [arm["cells"] for arm in stored["arms"].values()] == [rings, rings, 0]
+    overlaps = [arm["ring_overlap"] for arm in stored["arms"].values()]
+    assert overlaps == [1, pytest.approx(0.25, abs=0.1), None]
+    for arm in stored["arms"].values():
+        assert np.shape(arm["curves"]["test"]) == (4, 2)
+        chosen = np.argmax(arm["curves"]["validation"], axis=1)
+        assert arm["test_scores"] == np.array(arm["curves"]["test"])[range(4), chosen].tolist()
+    assert stored["versions"]["torch"].startswith(torch.__version__.split("+")[0])
+    assert len(set(np.ravel(stored["seeds"]["models"]))) == 4
+    assert rt.AblationResult.load(tmp_path) == result
+    assert torch.equal(state, torch.get_rng_state())
+    assert all(
+        a.keys() == b.keys() and torch.equal(a.y, b.y) for a, b in zip(graphs, before, strict=True)
+    )
+
+
+def test_arms_share_folds_weights_and_batches(graphs):
+    def noisy(graph):
+        torch.rand(3)
+        return rt.NoCellLifting()(graph)
+
+    arms = rt.ablate(graphs, {**NONE, "noisy": noisy}, redraw=True, **TINY).arms
+    assert arms["none"]["curves"] == arms["noisy"]["curves"]
+    assert rt.ablate(graphs, NONE, seed=1, **TINY).arms["none"]["curves"] != arms["none"]["curves"]
+
+
+def spy(log):
+    class Spy(NodeSum):
+        def forward(self, batch):
+            log.extend((self.training, graph) for graph in batch.to_data_list())
+            return super().forward(batch)
+
+    return Spy
+
+
+def test_folds_are_stratified_and_never_train_on_held_out_graphs():
+    graphs = [as_data(nx.cycle_graph(3), y=int(i < 10), name=torch.tensor([i])) for i in range(40)]
+    log = []
+    rt.ablate(graphs, NONE, model=spy(log), folds=5, epochs=1, progress=False)
+    tested = []
+    for first in range(0, 200, 40):
+        modes, seen = zip(*log[first : first + 40], strict=True)
+        assert sorted(int(graph.name) for graph in seen) == list(range(40))
+        assert modes == (True,) * 29 + (False,) * 11
+        assert sum(int(graph.y) for graph in seen[-8:]) == 2
+        tested += [int(graph.name) for graph in seen[-8:]]
+    assert sorted(tested) == list(range(40))
+
+
+@pytest.mark.parametrize("redraw", [False, True])
+def test_given_splits_and_redrawn_cells(graphs, redraw):
+    log, options = [], {"epochs": 3, "redraw": redraw, "progress": False}
+    result = rt.ablate(graphs, ["random"], model=spy(log), splits=[([0], [1], [2, 3])], **options)
+    assert len({tuple(graph.cells()) for training, graph in log if training}) == (
+        3 if redraw else 1
+    )
+    assert len({tuple(graph.cells()) for training, graph in log if not training}) == 3
+    assert len(result.arms["random"]["test_scores"]) == 1
+
+
+def test_regression_without_node_features():
+    graphs = [as_data(nx.circular_ladder_graph(4 + i % 8), y=1000.0 + i % 8) for i in range(48)]
+    for graph in graphs:
+        graph.num_nodes, graph.x = graph.num_nodes, None
+    options = {**QUICK, "epochs": 60, "batch_size": 4, "learning_rate": 0.1, "halve_every": 10}
+    result = rt.ablate(graphs, NONE, model=NodeSum, **options)
+    assert result.metric == "mae"
+    assert np.mean(result.arms["none"]["test_scores"]) < 0.7  # The mean alone gives 2.
+
+
+def test_edge_features_are_used_on_request():
+    graphs = [
+        as_data(nx.cycle_graph(4), y=i % 2, edge_attr=torch.full((8,), i % 2)) for i in range(40)
+    ]
+    options = {**SMALL, "folds": 2, "epochs": 15, "batch_size": 8, "progress": False}
+    assert rt.ablate(graphs, NONE, edge_features=True, **options).arms["none"][
+        "optimistic_scores"
+    ] == [1, 1]
+    assert rt.ablate(graphs, NONE, **options).arms["none"]["optimistic_scores"] == [0.5, 0.5]
+
+
+def test_a_control_of_mostly_rings_is_warned_of():
+    graphs = [as_data(nx.cycle_graph(5 + i % 2), y=i % 2) for i in range(12)]
+    result = rt.ablate(graphs, model=NodeSum, **QUICK)
+    assert [warning[:38] for warning in result.warnings] == [
+        "100% of the cells of random are rings,"
+    ]
+    assert result.warnings[0] in str(result)
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"epochs": 3}, "epochs is 2 there and 3 here"),
+        ({"hidden_channels": 5}, "model.hidden_channels is 4 there and 5 here"),
+        ({"arms": {"a": rt.RingLifting(5)}}, r"arms.a is .*max_length=5"),
+        ({"arms": {"a": lambda graph: rt.RingLifting(5)(graph)}}, "'a' gave other cells"),
+        ({"dataset": ring_task(24, seed=1)}, "data_digest"),
+    ],
+)
+def test_a_folder_with_another_run_is_refused_and_untouched(graphs, tmp_path, change, message):
+    def lift(graph):
+        return rt.RingLifting()(graph)
+
+    lift.__qualname__ = "<lambda>"
+    options = {"dataset": graphs, "arms": {"a": lift}, "out": tmp_path, **TINY}
+    rt.ablate(**options)
+    before = snapshot(tmp_path)
+    with pytest.raises(ValueError, match=message):
+        rt.ablate(**{**options, **change})
+    rt.ablate(**options)
+    assert snapshot(tmp_path) == before
+
+
+@pytest.mark.parametrize("fault", ["nan", "interrupt"])
+def test_finished_folds_survive_a_failure(graphs, tmp_path, fault):
+    made, failing = [], [3]
+
+    def model(*channels):
+        made.append(NodeSum(*channels))
+        if len(made) in failing:  # After the trial and the first fold.
+            if fault == "interrupt":
+                raise KeyboardInterrupt
+            made[-1].bias.data.fill_(torch.nan)
+        return made[-1]
+
+    expected = (
+        (RuntimeError, "fold 2 failed. The loss turned NaN")
+        if fault == "nan"
+        else (KeyboardInterrupt, "")
+    )
+    with pytest.raises(expected[0], match=f"(?s){expected[1]}.*1 finished folds are kept"):
+        rt.ablate(graphs, NONE, model=model, out=tmp_path, **QUICK)
+    resumed = rt.ablate(graphs, NONE, model=model, out=tmp_path, **QUICK)
+    assert len(made) == 5  # One more trial, and only the missing fold.
+    assert resumed == rt.ablate(graphs, NONE, model=model, **QUICK)
+
+
+@pytest.mark.parametrize(
+    ("field", "value", "message"),
+    [
+        ("y", None, "Graph 3 has no label"),
+        ("y", torch.tensor([torch.nan]), "Graph 3 has a NaN or infinite label"),
+        ("y", torch.tensor([7]), "Class 7 has 1 graphs, fewer than the 2 folds"),
+        ("x", torch.full((16, 3), torch.nan), "Graph 3 has a NaN or infinite node feature"),
+        ("x", torch.ones(16, 2), "Graph 3 has 2 node features"),
+        ("edge_index", torch.tensor([[0], [99]]), "(?s)out of range.*at graph 3"),
+    ],
+)
+def test_a_bad_graph_is_named(graphs, field, value, message):
+    setattr(graphs[3], field, value)
+    with pytest.raises(ValueError, match=message):
+        rt.ablate(graphs, **TINY)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"arms": ["ring"]}, "'ring' is unknown"),
+        ({"arms": {"a": rt.RingLifting}}, "must map names to transforms"),
+        ({"arms": {"a": lambda graph: graph}}, "End it with a lifting"),
+        ({"arms": {"a": rt.RandomCellLifting(seed=0)}, "redraw": True}, "seed fixes its cells"),
+        ({"model": NodeSum(3, 2)}, "each fold trains its own"),
+        ({"model": NodeSum, "num_layers": 2}, "num_layers would shape the default CWN"),
+        ({"model": lambda inputs, _: NodeSum(inputs, 9)}, "one row per graph"),
+        ({"splits": [([0, 1, 2], [2, 3])]}, "uses graph 2 twice"),
+        ({"splits": [([0, 1, 2], [24])]}, "outside 0 to 23"),
+        ({"edge_features": True}, "has no edge_attr"),
+        ({"device": "abacus"}, "device 'abacus' cannot be used"),
+        ({"jobs": 2, "scheduler": "tcp://127.0.0.1:1"}, "exclude each other"),
+        ({"folds": 1}, "folds must be at least 2"),
+    ],
+)
+def test_bad_arguments_are_named(graphs, options, message):
+    with pytest.raises((ValueError, TypeError, RuntimeError), match=message):
+        rt.ablate(graphs, **{**QUICK, **options})

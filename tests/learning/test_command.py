@@ -1,0 +1,127 @@
+import contextlib
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+from helpers import write_tu
+
+import raccoon_topo as rt
+from raccoon_topo.cli import main
+
+posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+
+
+@contextlib.contextmanager
+def process(*arguments, cwd=None):
+    output = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    command = [sys.executable, "-m", *map(str, arguments)]
+    with subprocess.Popen(command, cwd=cwd, start_new_session=True, **output) as child:
+        try:
+            yield child
+        finally:
+            with contextlib.suppress(ProcessLookupError):
+                os.killpg(child.pid, signal.SIGKILL)
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 240
+    while not condition():
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.02)
+
+
+def finished_folds(out):
+    return list(out.glob("folds/*.json"))
+
+
+@pytest.fixture(scope="module")
+def unbroken(tmp_path_factory):
+    """The arguments of a run, and its result without any mishap."""
+    root = tmp_path_factory.mktemp("data")
+    write_tu(root, graphs=24)
+    options = "--folds 3 --epochs 25 --hidden-channels 8 --num-layers 2 --dropout 0.2 --redraw"
+    arguments = ["ablate", "TOY", "--root", str(root), *options.split(), "--out"]
+    assert main([*arguments, str(root / "run")]) == 0
+    return arguments, rt.AblationResult.load(root / "run")
+
+
+def test_in_the_demo_rings_win(tmp_path, capsys):
+    assert main(["ablate", "--out", str(tmp_path)]) == 0
+    printed, result = capsys.readouterr().out, rt.AblationResult.load(tmp_path)
+    assert "rings beats none" in printed
+    assert "rings beats random" in printed
+    assert result.compare("rings", "none").low > 0.25
+
+
+def test_mutag_is_only_read(data_root, capsys):
+    before = sorted(data_root.rglob("*"))
+    assert main(["ablate", "MUTAG", "--root", str(data_root), "--folds", "2", "--epochs", "1"]) == 0
+    rows = [line.split() for line in capsys.readouterr().out.splitlines()[4:7]]
+    assert [(row[0], row[7]) for row in rows] == [
+        ("rings", "538"),
+        ("random", "538"),
+        ("none", "0"),
+    ]
+    assert sorted(data_root.rglob("*")) == before
+
+
+def test_errors_are_messages(tmp_path, capsys):
+    write_tu(tmp_path)
+    toy = ["ablate", "TOY", "--root", str(tmp_path)]
+    for arguments, message in [
+        (toy, "has 6 graphs, fewer than the 10 folds"),
+        ([*toy, "--folds", "2", "--limit", "cells=2"], "--limit cells=N"),
+        (["report", str(tmp_path)], "There is no results.json"),
+    ]:
+        assert main(arguments) == 1
+        assert message in capsys.readouterr().err
+
+
+@posix
+@pytest.mark.parametrize(("stop", "status"), [("SIGKILL", -9), ("SIGINT", 130)])
+def test_a_stopped_run_goes_on_to_the_same_scores(unbroken, tmp_path, stop, status):
+    arguments, expected = unbroken
+    with process("raccoon_topo", *arguments, tmp_path) as child:
+        wait_for(lambda: len(finished_folds(tmp_path)) >= 4)
+        child.send_signal(getattr(signal, stop))
+        assert child.wait() == status
+    kept = {path: path.stat().st_mtime_ns for path in finished_folds(tmp_path)}
+    assert len(kept) < 9
+    assert main([*arguments, str(tmp_path)]) == 0
+    assert rt.AblationResult.load(tmp_path) == expected
+    assert kept == {path: path.stat().st_mtime_ns for path in kept}
+
+
+def test_two_jobs_give_the_same_scores(unbroken, tmp_path):
+    arguments, expected = unbroken
+    assert main([*arguments, str(tmp_path), "--jobs", "2"]) == 0
+    assert rt.AblationResult.load(tmp_path) == expected
+
+
+@posix
+def test_a_cluster_that_loses_a_worker_gives_the_same_scores(unbroken, tmp_path):
+    distributed = pytest.importorskip("distributed")
+    arguments, expected = unbroken
+    out, contact = tmp_path / "run", tmp_path / "scheduler.json"
+    loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    with contextlib.ExitStack() as stack:
+        start = stack.enter_context
+        start(process("dask", "scheduler", *loopback, "--port", 0, "--scheduler-file", contact))
+        wait_for(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
+        address = json.loads(contact.read_text())["address"]
+        worker = ["dask", "worker", address, *loopback, "--no-nanny", "--nthreads", 2]
+        workers = [start(process(*worker, cwd=tmp_path)) for _ in range(2)]
+        client = start(distributed.Client(address, set_as_default=False))
+        client.wait_for_workers(2, timeout=240)
+        run = start(process("raccoon_topo", *arguments, out, "--scheduler", address))
+
+        wait_for(lambda: finished_folds(out) or run.poll() is not None)
+        pids = client.run(os.getpid)
+        busy = next(pids[name] for name, tasks in client.processing().items() if tasks)
+        next(child for child in workers if child.pid == busy).kill()
+        assert run.wait(timeout=240) == 0
+    assert rt.AblationResult.load(out) == expected

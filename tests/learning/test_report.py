@@ -1,0 +1,68 @@
+import base64
+from html.parser import HTMLParser
+from xml.etree import ElementTree
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+
+import raccoon_topo as rt
+from raccoon_topo.ablation import ring_task
+from raccoon_topo.cli import main
+
+DATASET = "</title><script>alert(1)</script> 50% & more"
+ARMS = ["_a|b <i>", r"$\bad{x}^~#", "[環]*"]
+
+
+class Page(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.texts, self.links = set(), [], []
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.add(tag)
+        self.links += [value for name, value in attributes if name in ("src", "href")]
+
+    def handle_data(self, data):
+        self.texts.append(data)
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    out = tmp_path_factory.mktemp("run")
+    arms = dict(
+        zip(ARMS, [rt.RingLifting(), rt.RandomCellLifting(), rt.NoCellLifting()], strict=True)
+    )
+    rt.ablate(ring_task(20), arms, folds=2, epochs=2, num_layers=1, name=DATASET, out=out)
+    assert main(["report", str(out)]) == 0
+    return out
+
+
+def test_the_page_stands_alone_and_names_stay_text(folder):
+    page, result = Page((folder / "report.html").read_text("utf-8")), rt.AblationResult.load(folder)
+    assert not page.tags & {"script", "i", "link"}
+    verdicts = [comparison.verdict for comparison in result.comparisons]
+    assert {f"Ablation on {DATASET}", *verdicts, *np.ravel(result.table())} <= set(page.texts)
+    assert len(page.links) == 5
+    for link in page.links:
+        assert link.startswith("data:image/svg+xml;base64,")
+        image = ElementTree.fromstring(base64.b64decode(link.partition(",")[2]))
+        assert set(ARMS[:2]) <= set(image.itertext())
+
+
+def test_names_stay_text_in_the_tables(folder):
+    markdown, latex = ((folder / name).read_text("utf-8") for name in ("table.md", "table.tex"))
+    assert r"| \_a\|b &lt;i&gt; | " in markdown
+    assert "<script>" not in markdown
+    assert r"\_a\textbar{}b \textless{}i\textgreater{} & " in latex
+    assert r"\$\textbackslash{}bad\{x\}\textasciicircum{}\textasciitilde{}\# & " in latex
+    assert "\n{[}環{]}{*} & " in latex
+    assert r"50\% \& more" in latex
+
+
+def test_the_fold_plot_shows_each_score(folder):
+    result, ax = rt.AblationResult.load(folder), Figure().subplots()
+    assert rt.plotting.plot_folds(result, ax) is ax
+    shown = [dots.get_offsets()[:, 1] / 100 for dots in ax.collections[::2]]
+    np.testing.assert_allclose(shown, [arm["test_scores"] for arm in result.arms.values()])
