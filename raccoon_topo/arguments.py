@@ -3,6 +3,7 @@
 import math
 import secrets
 from collections.abc import Callable, Mapping
+from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
@@ -51,7 +52,7 @@ def amount(name: str, value: Any, most: float = math.inf) -> float:
     if not (0 <= float(value) <= most and math.isfinite(value)):
         bounds = "finite and at least 0" if most == math.inf else f"between 0 and {most}"
         raise ValueError(f"{name} must be {bounds}, not {value}.")
-    return int(value) if value == int(float(value)) else float(value)
+    return int(float(value)) if float(value).is_integer() else float(value)
 
 
 def check_occurrence(occurrence: Any) -> str:
@@ -128,7 +129,7 @@ def make_request(
         other = "ratio" if num_cells is None else "num_cells"
         raise ValueError(f"probability and {other} exclude each other. Give one of them.")
     else:
-        chances = _per_length("probability", probability, max_length, lambda *p: amount(*p, 1))
+        chances = _per_length("probability", probability, max_length, partial(amount, most=1))
     return Request(
         wanted, chances, ratio, max_length, ring_length, count, occurrence, method, num_trees
     )

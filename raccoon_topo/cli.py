@@ -1,6 +1,7 @@
 """The `raccoon-topo` command."""
 
 import argparse
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -31,7 +32,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if debug:
             raise
         _complain(
-            f"Error: {error}".replace("limits=Limits(", "--limit ").replace("...)", "N"), error
+            re.sub(r"limits=Limits\((\w+)=\.\.\.\)", r"--limit \1=N", f"Error: {error}"), error
         )
         return 1
     return 0

@@ -76,12 +76,9 @@ def _data_attributes(graph: Graph) -> tuple[list[Attributes], list[Attributes], 
         if key in _STRUCTURE:
             continue
         value = _copied(value)
-        rows = len(value) if isinstance(value, list) or getattr(value, "ndim", 0) else None
-        if (
-            key.startswith("edge_")
-            and rows != pairs.shape[1]
-            and key in ("edge_attr", "edge_weight")
-        ):
+        has_rows = isinstance(value, list) or getattr(value, "ndim", 0) > 0
+        rows = len(value) if has_rows else None
+        if key in ("edge_attr", "edge_weight") and rows != pairs.shape[1]:
             raise ValueError(f"{key} has {rows} rows, but edge_index has {pairs.shape[1]} edges.")
         if rows == pairs.shape[1] and ("edge" in key or rows not in (1, skeleton.num_nodes)):
             for values, column in zip(of_edges, columns, strict=True):

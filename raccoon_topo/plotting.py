@@ -58,7 +58,9 @@ def plot_complex(
     lines = [(pos[tail], pos[head]) for tail, head in edges]
     ax.add_collection(LineCollection(lines, colors="0.3", linewidths=0.7))
     points = np.array([pos[node] for node in nodes]).reshape(-1, 2)
-    ax.scatter(*points.T, s=min(18, 900 / max(1, len(nodes))), color="0.15", zorder=3)
+    ax.scatter(
+        points[:, 0], points[:, 1], s=min(18, 900 / max(1, len(nodes))), color="0.15", zorder=3
+    )
     ax.set_aspect("equal")
     ax.set_axis_off()
     return ax
@@ -100,7 +102,7 @@ def plot_folds(result: _Ablation, ax: Axes | None = None) -> Axes:
         ax.scatter(places[index], row, s=18, color=f"C{index % 10}")
         ax.hlines(row.mean(), index - 0.22, index + 0.22, color=f"C{index % 10}", linewidth=2)
     crowded = sum(map(len, result.arms)) > 40
-    tilt = {"rotation": 25, "horizontalalignment": "right"} if crowded else {}
+    tilt: dict[str, Any] = {"rotation": 25, "horizontalalignment": "right"} if crowded else {}
     ax.set_xticks(range(len(scores)), _names(result), parse_math=False, **tilt)
     ax.set_ylabel(f"Test {_metric(result)}")
     return ax

@@ -177,6 +177,7 @@ def random_cell_complex(
     p: float,
     num_cells: NumCells = None,
     *,
+    probability: Mapping[int, float] | None = None,
     seed: Seed = None,
     threads: int | None = None,
     limits: Limits | None = None,
@@ -185,7 +186,7 @@ def random_cell_complex(
 ) -> "CellComplex":
     """Draw an Erdős–Rényi graph G(`n`, `p`), and then its cells.
 
-    `num_cells` and `options`, `probability` among them, are those of `sample_cells`.
+    The other arguments, and any further `options`, are those of `sample_cells`.
     ``num_cells=0`` leaves the graph alone, and ``p=1, probability={3: q}`` is the
     Linial–Meshulam model.
 
@@ -196,11 +197,11 @@ def random_cell_complex(
     """
     from .complexes import build_complex
 
-    request, key = make_request(num_cells, **options), seed_key(seed)
-    n, p = whole("n", n, 0, MAX_NODES), amount("p", p, 1)
-    if n + p * n * (n - 1) / 2 > check_limits(limits).total_length:
-        cause = f"G({n:,}, {p}) has about {n + p * n * (n - 1) / 2:.3g} nodes and edges"
-        raise check_limits(limits).exceeded("total_length", cause, "Lower n or p")
+    request, key = make_request(num_cells, probability=probability, **options), seed_key(seed)
+    n, p, limits = whole("n", n, 0, MAX_NODES), amount("p", p, 1), check_limits(limits)
+    if (size := n + p * n * (n - 1) / 2) > limits.cells:
+        cause = f"G({n:,}, {p}) has about {size:.3g} nodes and edges"
+        raise limits.exceeded("cells", cause, "Lower n or p")
     graph = Graph(_erdos_renyi(n, p, np.random.default_rng(subkey(key, 0))), None, None)
     cycles = random_cycles(graph, request, key, limits, threads, progress)
     return build_complex(graph, graph.name_cycles(cycles))
@@ -234,9 +235,12 @@ def ring_cycles(
 
 
 def _erdos_renyi(n: int, p: float, generator: np.random.Generator) -> Skeleton:
-    # NetworkX would build a graph only for us to take it apart.
-    pairs = n * (n - 1) // 2
-    chosen = generator.choice(pairs, generator.binomial(pairs, p), replace=False, shuffle=False)
+    # Pairs are numbered, and the gaps between chosen ones are geometric.
+    pairs, chosen = n * (n - 1) // 2, np.array([-1])
+    while p and chosen[-1] < pairs:
+        gaps = np.minimum(generator.geometric(p, int(p * pairs) + 100), pairs + 1)
+        chosen = np.append(chosen, chosen[-1] + np.cumsum(gaps))
+    chosen = chosen[(chosen >= 0) & (chosen < pairs)]
     row_start = np.arange(n) * (np.arange(n) - 1) // 2
     larger = np.searchsorted(row_start, chosen, side="right") - 1
     return Skeleton.from_pairs(n, chosen - row_start[larger], larger)

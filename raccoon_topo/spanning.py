@@ -12,7 +12,7 @@ from .cycles.jit import Array
 from .cycles.limits import Limits
 from .cycles.skeleton import Skeleton, edge_keys
 from .cycles.streams import subkey
-from .cycles.trees import spanning_forest
+from .cycles.trees import slow_walk, spanning_forest
 from .graphs import read_graph
 from .reports import warn_if_approximated
 
@@ -39,7 +39,9 @@ def uniform_spanning_tree(
     key, checked = seed_key(seed), read_graph(graph)
     space = open_space(checked, limits=limits)
     blocks, original = space.blocks, space.blocks.original
-    parent = spanning_forest(blocks, subkey(key, blocks.fingerprint), space.limits)
+    parent = spanning_forest(space.walk, subkey(key, blocks.fingerprint))
+    if parent is None:
+        raise slow_walk(space.limits)
     keys = checked.skeleton.keys
     dropped = np.isin(keys, edge_keys(original[blocks.tails], original[blocks.heads]))
     dropped &= ~np.isin(keys, edge_keys(original, original[parent]))

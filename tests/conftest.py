@@ -5,6 +5,8 @@ import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 
+# torch's threads wait for each other when tests run side by side, for minutes in all.
+os.environ["OMP_NUM_THREADS"] = "1"
 matplotlib.use("Agg")
 settings.register_profile(
     "seeded",

@@ -1,10 +1,10 @@
 """Compare liftings under one model, on the same folds and seeds."""
 
+from .api import ablate
 from .datasets import read_tu_dataset
 from .generated import feature_task, ring_task
 from .report import write_report
 from .results import AblationResult
-from .run import ablate
 from .statistics import Comparison
 
 __all__ = [

@@ -101,7 +101,11 @@ def _tags(name: str, texts: Iterable[str], attributes: str = "") -> str:
 
 def _figure(plot: Callable[..., object], result: AblationResult, caption: str) -> str:
     image = io.BytesIO()
-    style = {"svg.fonttype": "none", "svg.hashsalt": "raccoon-topo", "text.usetex": False}
+    style: dict[Any, Any] = {
+        "svg.fonttype": "none",
+        "svg.hashsalt": "raccoon-topo",
+        "text.usetex": False,
+    }
     with matplotlib.rc_context(style), warnings.catch_warnings():
         # The browser sets the text, in whatever font has the glyph.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")

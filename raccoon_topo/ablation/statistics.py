@@ -43,7 +43,7 @@ def best_epoch(curve: Curve, metric: str) -> int:
 
 
 def score_arm(validation: list[Curve], test: list[Curve], metric: str) -> dict[str, object]:
-    """Score each fold at its best validation epoch, and at the best epoch of the mean test curve."""
+    """Score each fold at its best validation epoch, and at the peak of the mean test curve."""
     epochs = [best_epoch(curve, metric) for curve in validation]
     peak = best_epoch(np.mean(test, axis=0), metric)
     return {

@@ -52,14 +52,13 @@ class RunFolder:
         """Refuse, without writing, a folder that holds another run."""
         self.path = path
         self._settings = json.loads(json.dumps(settings))
-        self._arms = list(settings["arms"])
         if path.exists() and not path.is_dir():
             raise ValueError(f"{path} is a file. Give a folder for the run.")
         for name in ("settings.json", "results.json"):
             if (path / name).exists():
                 stored = read_json(path / name, "settings")["settings"]
-                self._arms = list(stored.get("arms", ()))
                 self._refuse(_differences(stored, self._settings))
+                self._settings = stored  # Its order of arms names the files.
                 return
         if any(path.glob("folds/*.json")):
             self._refuse(["its settings.json is missing"])
@@ -90,7 +89,8 @@ class RunFolder:
 
     def _fold_path(self, arm: str, repeat: int, fold: int) -> Path:
         # By number, because an arm's name may be any text.
-        return self.path / "folds" / f"arm{self._arms.index(arm)}-repeat{repeat}-fold{fold}.json"
+        number = list(self._settings["arms"]).index(arm)
+        return self.path / "folds" / f"arm{number}-repeat{repeat}-fold{fold}.json"
 
     def _refuse(self, differences: list[str]) -> None:
         if differences:

@@ -9,6 +9,7 @@ from torch_geometric.data import Data
 
 from ..arguments import choice
 from ..cycles.jit import Array
+from ..graphs import read_graph
 
 
 class Task(NamedTuple):
@@ -70,12 +71,17 @@ def prepare_task(dataset: Any, kind: str) -> Task:
 def _prepared(graph: Any, index: int) -> Data:
     if not isinstance(graph, Data):
         raise TypeError(f"Item {index} of the dataset is a {type(graph).__name__}, not a Data.")
+    try:
+        num_nodes = read_graph(graph).skeleton.num_nodes
+    except (TypeError, ValueError) as error:
+        error.add_note(f"This happened at graph {index}.")
+        raise
     graph = copy.copy(graph).cpu()
     if graph.y is None or torch.as_tensor(graph.y).numel() == 0:
         raise ValueError(f"Graph {index} has no label. Set its y, or leave it out.")
     graph.y = torch.as_tensor(graph.y).flatten()
     if graph.x is None or graph.x.shape[1:] == (0,):
-        graph.x = torch.ones(graph.num_nodes or 0, 1)
+        graph.x = torch.ones(num_nodes, 1)
     graph.x = graph.x.float().unsqueeze(1) if graph.x.dim() == 1 else graph.x.float().flatten(1)
     for key, what in (("y", "label"), ("x", "node feature")):
         if not graph[key].isfinite().all():

@@ -1,10 +1,12 @@
 """Train one model on one fold."""
 
+import copy
 import math
 import pickle
 import zlib
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import cloudpickle
 import torch
@@ -39,30 +41,43 @@ class Recipe(NamedTuple):
     device: str
 
 
-class Job(NamedTuple):
-    """One fold of one arm. It carries its data, so a worker needs no shared files."""
+class Material(NamedTuple):
+    """What the folds of one arm share."""
+
+    recipe: Recipe
+    lifted: list[Data]
+    redraw: Transform | None  # Lifts the `plain` graphs anew in each epoch.
+    plain: list[Data]
+
+    def pack(self) -> bytes:
+        """Serialise for another process. As batches, the graphs are only a few tensors."""
+        graphs = [part and Batch.from_data_list(part) for part in (self.lifted, self.plain)]
+        return zlib.compress(cloudpickle.dumps((self.recipe, self.redraw, graphs)), 1)
+
+    @classmethod
+    def unpack(cls, packed: bytes) -> "Material":
+        """Undo `pack`."""
+        recipe, redraw, (lifted, plain) = pickle.loads(zlib.decompress(packed))
+        return cls(recipe, lifted.to_data_list(), redraw, plain and plain.to_data_list())
+
+
+@dataclass(frozen=True)
+class Job:
+    """One fold of one arm."""
 
     arm: str
     repeat: int
     fold: int
     seed: int
     split: Split
-    payload: bytes
 
 
-def pack(recipe: Recipe, lifted: list[Data], redraw: tuple[Transform, list[Data]] | None) -> bytes:
-    """Serialise what the jobs of an arm share. As batches, the graphs are a few tensors."""
-    again = None if redraw is None else (redraw[0], Batch.from_data_list(redraw[1]))
-    return zlib.compress(cloudpickle.dumps((recipe, Batch.from_data_list(lifted), again)), 1)
-
-
-def train_fold(job: Job) -> tuple[Job, Curves]:
-    """Give the job, less its data, with its loss and scores after each epoch."""
+def train_fold(job: Job, material: Material | bytes) -> tuple[Job, Curves]:
+    """Give the job with its loss and scores after each epoch. It touches no file."""
     try:
+        material = Material.unpack(material) if isinstance(material, bytes) else material
         with repeatable(job.seed):
-            return job._replace(payload=b""), _train(
-                job, *pickle.loads(zlib.decompress(job.payload))
-            )
+            return job, _train(job, material)
     except Exception as error:
         cause = error if isinstance(error, TrainingError) else f"{type(error).__name__}: {error}"
         raise TrainingError(
@@ -70,13 +85,11 @@ def train_fold(job: Job) -> tuple[Job, Curves]:
         ) from error
 
 
-def _train(
-    job: Job, recipe: Recipe, lifted: Batch, again: tuple[Transform, Batch] | None
-) -> Curves:
-    graphs = lifted.to_data_list()
-    train, validation, test = ([graphs[index] for index in part] for part in job.split)
-    plain = [] if again is None else again[1].index_select(job.split.train)
-    model = recipe.model(lifted.x.size(1), recipe.out_channels).to(recipe.device)
+def _train(job: Job, material: Material) -> Curves:
+    recipe, lifted, plain = material.recipe, material.lifted, material.plain
+    redraw = copy.deepcopy(material.redraw)  # No state may pass from one fold to the next.
+    train, validation, test = ([lifted[index] for index in part] for part in job.split)
+    model = recipe.model(lifted[0].x.size(1), recipe.out_channels).to(recipe.device)
     objective = _Objective(recipe, train)
     optimizer = torch.optim.Adam(model.parameters(), lr=recipe.learning_rate, fused=True)
     schedule = torch.optim.lr_scheduler.StepLR(optimizer, recipe.halve_every, gamma=0.5)
@@ -89,9 +102,8 @@ def _train(
 
     curves: Curves = {"train_loss": [], "validation": [], "test": []}
     for epoch in range(1, recipe.epochs + 1):
-        if again is not None and epoch > 1:
-            pairs = zip(plain, job.split.train, strict=True)
-            train = [lift_graph(job.arm, again[0], *pair) for pair in pairs]
+        if redraw is not None and epoch > 1:
+            train = [lift_graph(job.arm, redraw, plain[index], index) for index in job.split.train]
         order = torch.randperm(len(train), generator=shuffler)
         model.train()
         total = 0.0

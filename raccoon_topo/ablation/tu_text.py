@@ -33,7 +33,7 @@ class Table(NamedTuple):
         """Make an error that points at `row`."""
         return ValueError(f"{self.path}, line {self.lines[row]}: {problem}")
 
-    def refuse(self, bad: Array, problem: str) -> None:
+    def refuse(self, bad: Array | np.bool_, problem: str) -> None:
         """Raise at the first row marked in `bad`; ``{}`` in `problem` is its content."""
         if bad.any():
             row = int(np.argmax(bad))
@@ -52,7 +52,8 @@ class Table(NamedTuple):
 def read_table(path: Path) -> Table:
     """Read numbers split by commas, semicolons, bars, tabs or spaces. Blank lines are skipped."""
     text = _decode(path).translate(_NOISE).replace("\u00a0", " ")
-    rows, lines = [], []
+    rows: list[list[float]] = []
+    lines = []
     for number, line in enumerate(text.splitlines(), start=1):
         line = line.strip().rstrip(_SEPARATORS + " \t")
         if not line:

@@ -65,9 +65,7 @@ def _oriented(graph: Graph, flows: Mapping[Any, Any]) -> list[Any]:
     rows, left = [], dict(flows)
     for tail, head in graph.edges():
         if ((tail, head) in left) == ((head, tail) in left):
-            raise ValueError(
-                f"flows must name the edge {(tail, head)} once, in one direction, with its net flow."
-            )
+            raise ValueError(f"flows must name the edge {(tail, head)} once, in either direction.")
         forward = (tail, head) in left
         rows.append(left.pop((tail, head)) if forward else np.negative(left.pop((head, tail))))
     if left:

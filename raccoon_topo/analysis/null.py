@@ -1,4 +1,4 @@
-"""Is this complex special, or would any cells do?"""
+"""Test whether a complex is special, or any cells would do."""
 
 import math
 from collections import Counter
@@ -107,7 +107,7 @@ def null_test(
         if len(draw.cycles.lengths) < len(cells):
             raise space.limits.exceeded(
                 "search_steps",
-                f"Trees miss the cycles of length {draw.supply.unfair}, and listing them is too much",
+                f"Trees miss cycles of length {draw.supply.unfair[0]}, and listing is too slow",
                 "Test a complex with shorter cells",
             )
         warn_if_unfair(draw, stacklevel=2)

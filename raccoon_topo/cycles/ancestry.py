@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .approximation import Approximation, eta
-from .jit import Array, kernel
+from .jit import Array, kernel, signed
 from .streams import mix
 
 _RUN_BITS = 4
@@ -79,8 +79,8 @@ def fill_ancestry(tables: Ancestry, approximation: Approximation, salt: np.uint6
         child = order[step]
         slots[parent[child]] += slots[child] + 1
     for step in range(num_nodes):
-        node = np.int64(order[step])
-        above = np.int64(parent[node])
+        node = signed(order[step])
+        above = signed(parent[node])
         own = nodes[node]
         if node == above:
             own.place, own.depth, own.path_hash, own.path_log = step, 0, 0, 0.0
@@ -118,7 +118,7 @@ def find_forks(tables: Ancestry, tails: Array, heads: Array, fork_places: Array)
     """Write the place of the lowest common ancestor of each edge's ends."""
     _, _, nodes, _, _, parent_place, up_to, beyond, minima, windows = tables
     for item in range(len(tails)):
-        one, other = np.int64(nodes[tails[item]].place), np.int64(nodes[heads[item]].place)
+        one, other = signed(nodes[tails[item]].place), signed(nodes[heads[item]].place)
         # A mask, because a branch on which end comes first is a coin toss.
         swap = (one ^ other) & ((other - one) >> 63)
         low, high = one ^ swap, other ^ swap

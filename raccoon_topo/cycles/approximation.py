@@ -11,7 +11,7 @@ import numpy as np
 
 from .blocks import Blocks
 from .cycle_list import CycleList, offsets
-from .jit import Array, kernel
+from .jit import Array, kernel, signed
 
 # Terms lie on a binary grid, so their sums are exact and every tree gives a cycle one value.
 _GRID = 2.0**30
@@ -78,10 +78,10 @@ def _tabulate(node_start: Array, start: Array) -> tuple[Array, Array, Array]:
     for block in range(len(node_start) - 1):
         first, end = node_start[block], node_start[block + 1]
         nodes = end - first
-        mean_degree = (np.int64(start[end]) - np.int64(start[first])) / nodes
+        mean_degree = (signed(start[end]) - signed(start[first])) / nodes
         least_inverse = least_first_step = np.inf
         for node in range(first, end):
-            degree = np.int64(start[node + 1]) - np.int64(start[node])
+            degree = signed(start[node + 1]) - signed(start[node])
             inverse = 1 + (degree - 2) * (nodes - 1) / max(nodes - 3, 1)
             first_step = 1 / (1 / _visit(nodes, mean_degree, 1) + degree - 1)
             terms[node, 0] = np.rint(-math.log(inverse) * _GRID) / _GRID
@@ -106,9 +106,9 @@ def _evaluate(approximation: Approximation, first: Array, nodes: Array, lengths:
     result = np.zeros(len(lengths), np.float64)
     for cycle, length in enumerate(lengths):
         log_product = total = 0.0
-        previous = np.int64(nodes[start[cycle + 1] - 1])
+        previous = signed(nodes[start[cycle + 1] - 1])
         for place in range(start[cycle], start[cycle + 1]):
-            node = np.int64(nodes[place])
+            node = signed(nodes[place])
             log_product += terms[node, 0]
             total += eta(terms, grid, previous, node)
             previous = node

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .jit import Array, kernel
+from .jit import Array, kernel, signed
 
 
 class CycleList(NamedTuple):
@@ -135,8 +135,8 @@ def _boundary_edges(nodes: Array, lengths: Array, keys: Array) -> Array:
     first = 0
     for length in lengths:
         for step in range(length):
-            here = np.int64(nodes[first + step])
-            there = np.int64(nodes[first + step + 1 if step + 1 < length else first])
+            here = signed(nodes[first + step])
+            there = signed(nodes[first + step + 1 if step + 1 < length else first])
             key = min(here, there) << 32 | max(here, there)
             low, high = 0, len(keys)
             while low < high:

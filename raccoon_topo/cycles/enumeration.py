@@ -4,7 +4,7 @@ import numpy as np
 
 from .blocks import Blocks
 from .cycle_list import CycleList
-from .jit import Array, kernel
+from .jit import Array, kernel, signed
 from .limits import LimitError, Limits
 from .workers import DONE, INLINE_WORK, STOP, run
 
@@ -78,7 +78,7 @@ def _measure(
     while done < reached and distance[queue[done]] < radius:
         node = queue[done]
         done += 1
-        for slot in range(np.int64(start[node]), np.int64(start[node + 1])):
+        for slot in range(signed(start[node]), signed(start[node + 1])):
             other = neighbors[slot]
             steps += 1
             if distance[other] == _FAR and degree[other] >= 2:
@@ -95,7 +95,7 @@ def _remove(start: Array, neighbors: Array, degree: Array, root: int, stack: Arr
     while size:
         size -= 1
         node = stack[size]
-        for slot in range(np.int64(start[node]), np.int64(start[node + 1])):
+        for slot in range(signed(start[node]), signed(start[node + 1])):
             other = neighbors[slot]
             degree[other] -= 1
             if degree[other] == 1:
@@ -141,7 +141,7 @@ def _search(
     degree = np.zeros(num_nodes, np.int64)
     distance = np.zeros(num_nodes, np.int64)
     for node in range(num_nodes):
-        degree[node] = np.int64(start[node + 1]) - np.int64(start[node])
+        degree[node] = signed(start[node + 1]) - signed(start[node])
         distance[node] = _FAR
     # A node is barred while it is on the path, or would give a ring a chord.
     barred = np.zeros(num_nodes, np.int32)
@@ -166,7 +166,7 @@ def _search(
             if cursor[depth] == start[node + 1]:
                 barred[node] -= 2
                 if chordless:
-                    for slot in range(np.int64(start[node]), np.int64(start[node + 1])):
+                    for slot in range(signed(start[node]), signed(start[node + 1])):
                         barred[neighbors[slot]] -= 1
                 depth -= 1
                 continue
@@ -202,7 +202,7 @@ def _search(
             path[depth], cursor[depth] = other, start[other]
             barred[other] += 2
             if chordless:
-                for slot in range(np.int64(start[other]), np.int64(start[other + 1])):
+                for slot in range(signed(start[other]), signed(start[other + 1])):
                     barred[neighbors[slot]] += 1
                     steps += 1
         for place in range(reached):

@@ -18,7 +18,7 @@ def counting_pool(space: CycleSpace, max_length: int | None, trees: int, key: in
     key = subkey(key, space.blocks.fingerprint)
     allowed = lengths_up_to(space.blocks, max_length)
     lengths = np.maximum(np.arange(len(allowed), dtype=np.float64), 1)
-    sizes = np.clip(2e8 / lengths**3, 16, _LARGEST_POOL) * allowed
+    sizes = np.clip(2e8 / lengths**3, 8, _LARGEST_POOL) * allowed
     nodes = np.minimum(sizes, survey(space, key, trees, len(allowed)) * trees) @ lengths
     sizes = np.maximum(sizes * min(1, _POOL_NODES / max(nodes, 1)), 2) * allowed
     return Pooled(gather(space, key, trees, sizes.astype(np.int64)))

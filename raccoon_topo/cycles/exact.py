@@ -13,7 +13,7 @@ from threadpoolctl import ThreadpoolController
 
 from .blocks import Blocks
 from .cycle_list import CycleList, offsets
-from .jit import Array, vector_kernel
+from .jit import Array, kernel, vector_kernel
 from .limits import Limits
 from .skeleton import group_by
 from .workers import Tickets, run
@@ -48,13 +48,14 @@ class ExactOccurrence:
         """Give log ρ of cycles in block nodes, where cycle i lies in block ``owner[i]``."""
         node_start, edge_start = self._blocks.node_start, self._blocks.edge_start
         result = np.zeros(len(owner))
-        start = offsets(cycles.lengths)
+        nodes, lengths, log_factor = _junctions(self._blocks.start, *cycles)
+        cycles, start = CycleList(nodes, lengths), offsets(lengths)
         order, group = group_by(owner, len(node_start) - 1)
         for block in np.flatnonzero(group[1:] > group[:-1]).tolist():
             size = node_start[block + 1] - node_start[block]
             if edge_start[block + 1] - edge_start[block] > size:  # A lone cycle has ρ = 1.
                 self._fill(block, cycles, start, order[group[block] : group[block + 1]], result)
-        return np.minimum(result, 0.0)
+        return np.minimum(result + log_factor, 0.0)
 
     def _fill(self, block: int, cycles: CycleList, start: Array, ids: Array, result: Array) -> None:
         inverse, first = self._inverse(block), self._blocks.node_start[block]
@@ -120,14 +121,43 @@ def _long_log_determinant(inverse: Array, nodes: Array) -> float:
     ground, rest = nodes[0], nodes[1:]
     column = inverse[rest, ground]
     gram = inverse[np.ix_(rest, rest)] - column - column[:, None] + inverse[ground, ground]
-    return math.log(len(nodes)) + 2 * float(np.log(np.linalg.cholesky(gram).diagonal()).sum())
+    return 2 * float(np.log(np.linalg.cholesky(gram).diagonal()).sum())
+
+
+@kernel
+def _junctions(start: Array, nodes: Array, lengths: Array) -> tuple[Array, Array, Array]:
+    """Drop the nodes of degree 2, and give the log of ρ over what is left of det Γ.
+
+    A chain of r edges only divides the determinant by r.
+    """
+    kept = np.zeros(len(nodes), np.uint32)
+    kept_lengths = np.zeros(len(lengths), np.int64)
+    log_factor = np.zeros(len(lengths), np.float64)
+    first = count = 0
+    for cycle, length in enumerate(lengths):
+        leading, chain = 0, 1
+        for node in nodes[first : first + length]:
+            if start[node + 1] - start[node] == 2:
+                chain += 1
+                continue
+            if kept_lengths[cycle] == 0:
+                leading = chain - 1
+            elif chain > 1:
+                log_factor[cycle] -= math.log(chain)
+            kept[count], chain = node, 1
+            kept_lengths[cycle] += 1
+            count += 1
+        if kept_lengths[cycle]:
+            log_factor[cycle] += math.log(length / (leading + chain))
+        first += length
+    return kept[:count], kept_lengths, log_factor
 
 
 @vector_kernel
 def _log_determinants(
     inverse: Array, first: int, nodes: Array, start: Array, ids: Array, result: Array
 ) -> None:
-    """Write log ρ of the cycles `ids` into `result`, by Cholesky factorisation."""
+    """Write log det Γ of the cycles `ids` into `result`, by Cholesky factorisation."""
     longest = 0
     for cycle in ids:
         longest = max(longest, start[cycle + 1] - start[cycle])
@@ -156,7 +186,7 @@ def _log_determinants(
             for column in range(size):
                 factor[row, column] = 0.0
 
-        log_determinant, product = math.log(size + 1.0), 1.0
+        log_determinant, product = 0.0, 1.0
         for pivot in range(size):
             square = factor[pivot, pivot]
             for inner in range(pivot):

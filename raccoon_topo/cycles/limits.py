@@ -47,9 +47,9 @@ class Limits:
     def __post_init__(self) -> None:
         for field in fields(self):
             value = getattr(self, field.name)
-            if isinstance(value, bool) or not isinstance(value, Real) or not value >= 1:
+            if isinstance(value, bool) or not isinstance(value, Real) or not float(value) >= 1:
                 raise ValueError(f"The limit {field.name} must be at least 1, not {value!r}.")
-            object.__setattr__(self, field.name, int(min(value, 2**62)))
+            object.__setattr__(self, field.name, int(min(float(value), 2.0**62)))
 
     def exceeded(self, name: str, cause: str, way_out: str) -> LimitError:
         """Make the error for passing the limit `name`."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from .ancestry import Ancestry
 from .cycle_list import CycleList, offsets
-from .jit import Array, kernel
+from .jit import Array, kernel, signed
 from .scan import CHUNK, RECENT, SIGHTING, Scan, scan_trees, trace_cycles
 from .skeleton import group_by
 from .space import CycleSpace
@@ -145,7 +145,7 @@ def _merge(kept: Array, found: Array, order: Array, sizes: Array, log_threshold:
     One cycle has one priority in every tree, so equal neighbours are repeats.
     """
     lengths = np.zeros(len(found), np.int64)
-    longest = np.int64(kept[-1].length) if len(kept) else 0
+    longest = signed(kept[-1].length) if len(kept) else 0
     for place, item in enumerate(order):
         lengths[place] = found[item].length
         longest = max(longest, lengths[place])

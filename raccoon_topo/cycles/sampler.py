@@ -160,7 +160,7 @@ def _supply(
     def demand(counts: Array) -> Array:
         targets: Array = (numbers + chances * counts) * wanted
         cells = np.minimum(targets, counts)
-        space.limits.check_output(cells.sum(), cells @ np.arange(len(cells)))
+        space.limits.check_output(cells.sum(), float(cells @ np.arange(len(cells))))
         return targets
 
     sizes = pool_sizes(space, np.maximum(numbers, 1) * wanted, 256)

@@ -7,7 +7,7 @@ import numpy as np
 
 from .ancestry import Ancestry, edge_hash, fill_ancestry, find_forks
 from .approximation import Approximation, eta
-from .jit import Array, kernel
+from .jit import Array, kernel, signed
 from .streams import mix, subkey, to_unit
 from .trees import Walk, draw_tree
 
@@ -99,12 +99,12 @@ def scan_trees(
             recent[slot] = ~cycle_hash if recent[slot] == cycle_hash else cycle_hash
 
             tail, head, fork = (
-                np.int64(tails[item]),
-                np.int64(heads[item]),
+                signed(tails[item]),
+                signed(heads[item]),
                 forks[fork_places[item]],
             )
-            climb = np.int64(nodes[tail].depth) - np.int64(fork.depth)
-            length = climb + np.int64(nodes[head].depth) - np.int64(fork.depth) + 1
+            climb = signed(nodes[tail].depth) - signed(fork.depth)
+            length = climb + signed(nodes[head].depth) - signed(fork.depth) + 1
             log_product = nodes[tail].path_log + nodes[head].path_log - fork.both_logs
             etas = path_eta[tail] + path_eta[head] - 2 * path_eta[fork.node]
             etas += eta(terms, grid, tail, head)
@@ -138,7 +138,7 @@ def _measure_paths(
     overlong = np.uint64(len(log_threshold) - 1)
     for item in range(len(tails)):
         one, other, fork = nodes[tails[item]], nodes[heads[item]], forks[fork_places[item]]
-        path = np.uint64(np.int64(one.depth) + np.int64(other.depth) - 2 * np.int64(fork.depth))
+        path = np.uint64(signed(one.depth) + signed(other.depth) - 2 * signed(fork.depth))
         length = min(path + np.uint64(1), overlong)
         log_cap = log_trees + floors[path] + (one.path_log + other.path_log - fork.both_logs)
         # Tree edges have length 2, whose threshold is −∞.
@@ -156,7 +156,7 @@ def _close_cycles(
     A float's bits bound its logarithm from below, which spares nearly all edges a real one.
     """
     for item in range(len(tails)):
-        closing = edge_hash(salt, np.int64(tails[item]), np.int64(heads[item]))
+        closing = edge_hash(salt, signed(tails[item]), signed(heads[item]))
         hashes[item] = mix(hashes[item] ^ closing)
         bits = np.float64(to_unit(hashes[item])).view(np.int64)
         margins[item] -= (bits - _ONE_BITS) * _LOG_PER_BIT - 1e-9
@@ -179,7 +179,7 @@ def trace_cycles(
     for cycle in ids:
         entry = sightings[cycle]
         if entry.tree != tree:
-            tree = np.int64(entry.tree)
+            tree = signed(entry.tree)
             if len(scan.parents):
                 parent = scan.parents[tree]
             else:

@@ -9,7 +9,7 @@ from .enumeration import list_cycles
 from .exact import ExactOccurrence
 from .jit import Array
 from .limits import LimitError, Limits
-from .trees import Walk, prepare_walk
+from .trees import Walk, prepare_walk, spanning_forest
 from .workers import default_threads, run
 
 AUTO_EXACT_NODES = 5000
@@ -59,6 +59,13 @@ class CycleSpace:
         if self._exact is None:
             self._exact = ExactOccurrence(self.blocks, self.limits, self.threads, self.progress)
         return self._exact
+
+    def is_narrow(self) -> bool:
+        """Tell whether random walks take far more than linear time, as on a long ladder."""
+        nodes = len(self.blocks.original)
+        if nodes < 1000:
+            return False
+        return spanning_forest(self.walk._replace(max_steps=10**6 + 100 * nodes), 0) is None
 
     def try_listing(self, wanted: Array, budget: int | None = None) -> CycleList | None:
         """List the cycles of the `wanted` lengths, unless that passes a limit or `budget`.

@@ -17,6 +17,7 @@ _LEAST_HITS = 48
 _HITS_PER_CELL = 8
 _MAX_NOISE = 1 / 24
 _MAX_OVERFLOW = 0.02
+_MORE_TREES = 16  # Past this many times the trees, fewer lengths are the better bargain.
 # Without max_length, long lengths are left out rather than pass this many nodes in all.
 _OUTPUT_NODES = 10_000_000
 
@@ -26,6 +27,9 @@ def supply_spread(
 ) -> Supply:
     """Find candidates for `total` cells, on the lengths that can be drawn fairly."""
     allowed = lengths_up_to(space.blocks, max_length)
+    narrow = effort.may_list and space.is_narrow()
+    if narrow and (shortest := _shortest_cycles(space, total, allowed, 3)):
+        return Supply([shortest])
     rates = survey(space, key, effort.first, len(allowed))
     output = _OUTPUT_NODES if max_length is None else math.inf
     trees = effort.first
@@ -50,11 +54,14 @@ def supply_spread(
     lost = pooled.overflow(share_evenly(total, pooled.counts)).sum()
     if pooled.sizes.sum() >= total and lost <= _MAX_OVERFLOW * total:
         return Supply([pooled], trees)
-    return (
-        _with_more_effort(space, pooled, total, effort, key)
-        or _shortest_cycles(space, pool, total, allowed)
-        or _whatever_trees_reach(space, pool, total, key)
-    )
+    effort = effort._replace(most=min(effort.most, _MORE_TREES * trees))
+    if supply := _with_more_effort(space, pooled, total, effort, key):
+        return supply
+    rough_counts = np.cumsum(Pooled(pool, rough_log_occurrence(pool)).counts)
+    guess = int(np.searchsorted(rough_counts, total / 2))
+    if shortest := _shortest_cycles(space, total, allowed, guess):
+        return Supply([shortest], trees)
+    return _whatever_trees_reach(space, pool, total, key)
 
 
 def _reached(hits: Array, total: float, output: float) -> Array:
@@ -131,16 +138,21 @@ def _with_more_effort(
     return None
 
 
-def _shortest_cycles(space: CycleSpace, pool: Pool, total: float, allowed: Array) -> Supply | None:
-    """Enumerate as few of the shortest lengths as hold `total` cycles, or all there are."""
-    counts = np.cumsum(Pooled(pool, rough_log_occurrence(pool)).counts)
-    longest = max(3, int(np.searchsorted(counts, total / 2)))
+def _shortest_cycles(space: CycleSpace, total: float, allowed: Array, guess: int) -> Listed | None:
+    """Enumerate the shortest lengths that hold `total` cycles, or all there are.
+
+    Further lengths follow while they are cheap, until there is a real choice of cells.
+    """
+    longest, budget, enough = max(3, guess), None, None
     while True:
-        listed = space.try_listing(allowed & (np.arange(len(allowed)) <= longest))
+        listed = space.try_listing(allowed & (np.arange(len(allowed)) <= longest), budget)
         if listed is None:
-            return None
-        if len(listed.lengths) >= total or longest >= len(allowed) - 1:
-            return Supply([Listed(listed, len(allowed))], pool.trees)
+            return enough
+        complete = longest >= len(allowed) - 1
+        if complete or len(listed.lengths) >= total:
+            enough, budget = Listed(listed, len(allowed)), 2**21 + 32 * space.tree_work
+        if complete or len(listed.lengths) >= _HITS_PER_CELL * total:
+            return enough
         longest += 1 + longest // 8
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .jit import Array, kernel
+from .jit import Array, kernel, signed
 
 STEP = np.uint64(0x9E3779B97F4A7C15)
 KEY_BITS = 63
@@ -20,13 +20,13 @@ def mix(word: np.uint64) -> np.uint64:
 def subkey(key: int, index: int) -> int:
     """Derive the key of an unrelated stream. Keys have 63 bits, so they stay int64."""
     word = mix(mix(np.uint64(key) + STEP) ^ (np.uint64(index) * STEP))
-    return np.int64(word >> np.uint64(1))
+    return signed(word >> np.uint64(1))
 
 
 @kernel
 def to_unit(word: np.uint64) -> float:
     """Turn random bits into a number strictly between 0 and 1."""
-    return (np.int64(word >> np.uint64(12)) + 0.5) * 2.0**-52
+    return (signed(word >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
 @kernel

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .blocks import Blocks
-from .jit import Array, kernel
+from .jit import Array, kernel, signed
 from .limits import LimitError, Limits
 from .streams import STEP, mix, to_unit
 from .workers import run
@@ -44,19 +44,18 @@ def slow_walk(limits: Limits) -> LimitError:
     )
 
 
-def spanning_forest(blocks: Blocks, key: int, limits: Limits) -> Array:
-    """Give each block node's parent in a uniform tree of its block; a root is its own."""
-    parent, order = np.zeros((2, len(blocks.original)), np.uint32)
-    work = 100 * len(parent)
-    if not run(lambda _: draw_tree(prepare_walk(blocks, limits), key, parent, order), work):
-        raise slow_walk(limits)
-    return parent
+def spanning_forest(walk: Walk, key: int) -> Array | None:
+    """Give each block node's parent in a uniform tree, or None past the step limit."""
+    parent, order = np.zeros((2, len(walk.chain_edges)), np.uint32)
+    return (
+        parent if run(lambda _: draw_tree(walk, key, parent, order), 1000 * len(parent)) else None
+    )
 
 
 @kernel
 def _onward(start: Array, neighbors: Array, node: int, previous: int) -> int:
     """Give the other neighbour of a node of degree 2."""
-    return np.int64(neighbors[start[node]] ^ neighbors[start[node] + 1]) ^ previous
+    return signed(neighbors[start[node]] ^ neighbors[start[node] + 1]) ^ previous
 
 
 @kernel
@@ -75,7 +74,7 @@ def _centres(node_start: Array, start: Array, neighbors: Array) -> Array:
             queue[0], distance[source], swept[source], reached = source, 0, sweep, 1
             for done in range(end - first):
                 node = queue[done]
-                for slot in range(np.int64(start[node]), np.int64(start[node + 1])):
+                for slot in range(signed(start[node]), signed(start[node + 1])):
                     other = neighbors[slot]
                     if swept[other] != sweep:
                         queue[reached], distance[other] = other, distance[node] + 1
@@ -105,8 +104,8 @@ def _chains(roots: Array, start: Array, neighbors: Array) -> tuple[Array, Array]
     for end in range(num_nodes):
         if unseen[end] or edges[end]:
             continue
-        for slot in range(np.int64(start[end]), np.int64(start[end + 1])):
-            previous, node, size = end, np.int64(neighbors[slot]), 0
+        for slot in range(signed(start[end]), signed(start[end + 1])):
+            previous, node, size = end, signed(neighbors[slot]), 0
             while unseen[node]:
                 unseen[node], inside[size] = 0, node
                 size += 1
@@ -148,12 +147,12 @@ def draw_tree(walk: Walk, key: int, parent: Array, order: Array) -> bool:
                 word = mix(state)
                 slot = np.uint64(start[node])
                 choice = _scaled(word, np.uint64(start[node + 1]) - slot)
-                step = np.int64(neighbors[slot + choice])
+                step = signed(neighbors[slot + choice])
                 parent[node] = step
                 if chain_edges[step] == 0:
                     node = step
                 elif to_unit(mix(word)) * chain_edges[step] < 1:
-                    node ^= np.int64(chain_ends[step])
+                    node ^= signed(chain_ends[step])
                 steps_left -= 1
                 if steps_left < 0:
                     return False
@@ -164,7 +163,7 @@ def draw_tree(walk: Walk, key: int, parent: Array, order: Array) -> bool:
                     parent[node] = _onward(start, neighbors, node, previous)
                 in_tree[node], order[placed] = 1, node
                 placed += 1
-                previous, node = node, np.int64(parent[node])
+                previous, node = node, signed(parent[node])
             for offset in range((placed - first) // 2):
                 low, high = first + offset, placed - 1 - offset
                 order[low], order[high] = order[high], order[low]
@@ -190,7 +189,7 @@ def _attach_chain(
     placed: int,
 ) -> int:
     """Hang `kept` nodes of the chain through `inner` from one end, the rest from the other."""
-    node, end = inner, np.int64(neighbors[start[inner]])
+    node, end = inner, signed(neighbors[start[inner]])
     while not in_tree[end]:
         node, end = end, _onward(start, neighbors, end, node)
     for _ in range(kept):

@@ -3,10 +3,10 @@
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
+from torch_geometric.utils import scatter
 
 from ..arguments import amount, optional_whole, whole
 from ..pyg import CellData
-from ..pyg.sparse import reduce_rows
 from .layer import CINLayer
 from .readout import check_lifted, sum_per_graph
 
@@ -62,10 +62,10 @@ class CWN(nn.Module):
 
     def forward(self, data: CellData) -> Tensor:
         """Give logits of the shape [graphs, out_channels]."""
-        boundaries = [check_lifted(data).boundary(rank) for rank in (1, 2)]
+        boundary = check_lifted(data).boundary(2)
         states, history = self._first_states(data), []
         for layer in self.layers:
-            states = layer(states, boundaries)
+            states = layer(states, data.skeleton_index, boundary)
             history.append(states)
         ranks = [
             readout(torch.cat(sum_per_graph(data, rank, [step[rank] for step in history]), dim=1))
@@ -80,7 +80,7 @@ class CWN(nn.Module):
             of_edges = data.edge_features()
             _check_width("edge_attr", of_edges, "edge_dim", self.edge_dim)
             edges, cells = data.boundary(2)
-            of_cells = reduce_rows(of_edges[edges], cells, data.num_cells, "mean")
+            of_cells = scatter(of_edges[edges], cells, dim_size=data.num_cells, reduce="mean")
             states = [
                 functional.pad(states[0], (0, self.edge_dim)),
                 torch.cat([states[1], of_edges], dim=1),

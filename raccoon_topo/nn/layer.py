@@ -1,16 +1,13 @@
 """One layer of the sparse CIN of Bodnar et al. 2021 (arXiv:2106.12575)."""
 
+from typing import Any
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-# The entries of an incidence matrix: each face, and the coface that it bounds.
+# The entries of B₂: each edge, and the cell that it bounds.
 Boundary = tuple[Tensor, Tensor]
-
-
-def add_rows(base: Tensor, owners: Tensor, rows: Tensor) -> Tensor:
-    """Add each of `rows` to its owner's row of `base`."""
-    return base.index_add(0, owners, rows)
 
 
 class SmallBatchNorm(nn.BatchNorm1d):
@@ -53,29 +50,47 @@ class CINLayer(nn.Module):
         self.messages = nn.ModuleList(nn.Linear(2 * inputs, inputs) for _ in range(2))
         self.updates = nn.ModuleList(RankUpdate(inputs, outputs) for _ in range(3))
 
-    def forward(self, states: list[Tensor], boundaries: list[Boundary]) -> list[Tensor]:
-        """Give the new states of ranks 0, 1 and 2."""
-        upper, boundary = list(states), list(states)
-        for rank, (faces, cofaces) in enumerate(boundaries):
-            if len(faces):
-                below, above = states[rank], states[rank + 1]
-                upper[rank] = self.hear_upper(rank, below, above, (faces, cofaces))
-                boundary[rank + 1] = add_rows(above, cofaces, below.index_select(0, faces))
-        return [
-            update(*heard) for update, *heard in zip(self.updates, upper, boundary, strict=True)
-        ]
+    def forward(self, states: list[Tensor], ends: Tensor, boundary: Boundary) -> list[Tensor]:
+        """Give the new states of ranks 0, 1 and 2. `ends` is the `skeleton_index`."""
+        nodes, edges, cells = states
+        of_nodes, of_edges = self.exchange_on_edges(nodes, edges, ends)
+        heard = [(of_nodes, nodes), (edges, of_edges), (cells, cells)]
+        if len(cells):
+            from_cells, of_cells = self.exchange_on_cells(edges, cells, boundary)
+            heard[1:] = (from_cells, of_edges), (cells, of_cells)
+        return [update(*both) for update, both in zip(self.updates, heard, strict=True)]
 
-    def hear_upper(self, rank: int, below: Tensor, above: Tensor, boundary: Boundary) -> Tensor:
-        """Add to each face σ the messages m(τ, δ) of the other faces τ of its cofaces δ.
+    def exchange_on_edges(
+        self, nodes: Tensor, edges: Tensor, ends: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """Add to each node its neighbours' messages, and to each edge its two ends."""
+        from_nodes, from_edges = _halves(self.messages[0], nodes, edges)
+        to_heads = from_nodes.index_select(0, ends[0]).add_(from_edges).relu_()
+        to_tails = from_nodes.index_select(0, ends[1]).add_(from_edges).relu_()
+        upper = nodes.index_add(0, ends[1], to_heads).index_add_(0, ends[0], to_tails)
+        return upper, nodes.index_select(0, ends[0]).add_(nodes.index_select(0, ends[1])).add_(
+            edges
+        )
+
+    def exchange_on_cells(
+        self, edges: Tensor, cells: Tensor, boundary: Boundary
+    ) -> tuple[Tensor, Tensor]:
+        """Add to each edge σ the messages m(τ, δ) of its cells δ, and to each cell its edges.
 
         m does not depend on σ, so the sum over τ ≠ σ is δ's total less σ's own message:
         l messages for a cell of length l, not l(l − 1).
         """
         faces, cofaces = boundary
-        linear = self.messages[rank]
-        face_half, coface_half = linear.weight.chunk(2, dim=1)
-        messages = functional.linear(below, face_half).index_select(0, faces)
-        messages += functional.linear(above, coface_half, linear.bias).index_select(0, cofaces)
-        messages = messages.relu_()
-        totals = add_rows(torch.zeros_like(above), cofaces, messages)
-        return add_rows(below, faces, totals.index_select(0, cofaces).sub_(messages))
+        from_edges, from_cells = _halves(self.messages[1], edges, cells)
+        messages = (
+            from_edges.index_select(0, faces).add_(from_cells.index_select(0, cofaces)).relu_()
+        )
+        totals = torch.zeros_like(cells).index_add_(0, cofaces, messages)
+        upper = edges.index_add(0, faces, totals.index_select(0, cofaces).sub_(messages))
+        return upper, cells.index_add(0, cofaces, edges.index_select(0, faces))
+
+
+def _halves(linear: Any, faces: Tensor, cofaces: Tensor) -> tuple[Tensor, Tensor]:
+    """Apply each half of Linear[face ‖ coface] once, before its rows are paired."""
+    face_half, coface_half = linear.weight.chunk(2, dim=1)
+    return functional.linear(faces, face_half), functional.linear(cofaces, coface_half, linear.bias)

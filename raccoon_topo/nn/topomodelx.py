@@ -65,8 +65,13 @@ def _call_can(model: nn.Module, data: CellData) -> States:
     tails, heads = data.skeleton_index
     nodes, ones = data.rank_size(0), torch.ones(len(tails), device=tails.device)
     once = sparse.matrix(tails, heads, ones, nodes, nodes)
+    up = data.laplacian(1, "up")
+    if any(getattr(layer, "add_self_loops", False) for layer in model.modules()):
+        # It skips its self-loops if there is no cell at all, which depends on the batch.
+        edges = torch.arange(len(tails), device=tails.device)
+        up = up + sparse.matrix(edges, edges, ones, len(edges), len(edges))
     features = map(data.features, range(2))
-    return {1: model(*features, once, data.laplacian(1, "down"), data.laplacian(1, "up"))}
+    return {1: model(*features, once, data.laplacian(1, "down"), up)}
 
 
 _CALLS: dict[str, Callable[[nn.Module, CellData], States]] = {

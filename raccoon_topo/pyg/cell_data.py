@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 from torch_geometric.data import Data
 from torch_geometric.data.storage import GlobalStorage
+from torch_geometric.utils import scatter
 
 from ..arguments import choice
 from ..cycles.cycle_list import CycleList
@@ -81,7 +82,8 @@ class CellData(Data):
         """Convert to TopoNetX, with rows of `x` and `edge_attr` as attributes."""
         from ..complexes import build_complex
 
-        return build_complex(self._graph(), self._graph().name_cycles(self._cycles()))
+        graph = self._graph()
+        return build_complex(graph, graph.name_cycles(self._cycles()))
 
     @property
     def num_cells(self) -> int:
@@ -127,14 +129,14 @@ class CellData(Data):
         return sparse.matrix(rows, columns, values, self.rank_size(rank - 1), self.rank_size(rank))
 
     def adjacency(self, rank: int) -> Tensor:
-        """Mark the nodes that share an edge (rank 0), or the edges that share a cell (1)."""
+        """Count the edges that two nodes share (rank 0), or the cells that two edges do (1)."""
         incidence = self.incidence(_check_rank(rank, 0, 1) + 1, signed=False)
-        return sparse.off_diagonal_pattern(sparse.gram(incidence))
+        return sparse.off_diagonal(sparse.gram(incidence))
 
     def coadjacency(self, rank: int) -> Tensor:
-        """Mark the edges that share a node (rank 1), or the cells that share an edge (2)."""
+        """Count the nodes that two edges share (rank 1), or the edges that two cells do (2)."""
         incidence = self.incidence(_check_rank(rank, 1, 2), signed=False)
-        return sparse.off_diagonal_pattern(sparse.gram(incidence.t()))
+        return sparse.off_diagonal(sparse.gram(incidence.t()))
 
     def laplacian(self, rank: int, part: str = "hodge") -> Tensor:
         """Give the ``"up"`` or the ``"down"`` Laplacian, or their sum, ``"hodge"``."""
@@ -160,7 +162,7 @@ class CellData(Data):
             return x
         nodes, owners = self.boundary(rank)
         nodes = self.cell_node_index if rank == 2 else nodes
-        return sparse.reduce_rows(x[nodes], owners, self.rank_size(rank), reduce)
+        return scatter(x[nodes], owners, dim_size=self.rank_size(rank), reduce=reduce)
 
     def edge_features(self) -> Tensor:
         """Give `edge_attr` with one row for each column of B₁, from the edge's first mention."""

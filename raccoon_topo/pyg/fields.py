@@ -21,10 +21,12 @@ def lifted_fields(graph: Graph, cycles: CycleList) -> dict[str, Any]:
     else:
         fields = _attribute_fields(graph, edges)
     fields["num_nodes"] = graph.skeleton.num_nodes
-    fields["skeleton_index"] = edges
-    fields["cell_lengths"] = torch.from_numpy(cycles.lengths)
-    fields["cell_node_index"] = torch.from_numpy(cycles.nodes.astype(np.int64))
-    fields["cell_edge_index"] = torch.from_numpy(cycles.boundary_edges(graph.skeleton.keys))
+    cell_edges = cycles.boundary_edges(graph.skeleton.keys)
+    arrays = cycles.lengths, cycles.nodes.astype(np.int64), cell_edges
+    tensors = [edges, *map(torch.from_numpy, arrays)]
+    if not fields["edge_index"].is_cpu:
+        tensors = [tensor.to(fields["edge_index"].device) for tensor in tensors]
+    fields.update(zip(CELL_FIELDS, tensors, strict=True))
     return fields
 
 

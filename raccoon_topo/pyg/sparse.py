@@ -2,7 +2,6 @@
 
 import torch
 from torch import Tensor
-from torch_geometric.utils import scatter
 
 
 def matrix(rows: Tensor, columns: Tensor, values: Tensor, height: int, width: int) -> Tensor:
@@ -35,19 +34,15 @@ def gram(factor: Tensor) -> Tensor:
 def without_zeros(square: Tensor) -> Tensor:
     """Drop stored zeros, which attention layers would take for neighbours."""
     square = square.coalesce()
-    kept = square.values() != 0
+    return _entries(square, square.values() != 0)
+
+
+def off_diagonal(square: Tensor) -> Tensor:
+    """Drop the diagonal."""
+    rows, columns = square.indices()
+    return _entries(square, rows != columns)
+
+
+def _entries(square: Tensor, kept: Tensor) -> Tensor:
     rows, columns = square.indices()[:, kept]
     return matrix(rows, columns, square.values()[kept], len(square), len(square))
-
-
-def off_diagonal_pattern(square: Tensor) -> Tensor:
-    """Put a 1 at each entry off the diagonal."""
-    rows, columns = square.indices()
-    kept = rows != columns
-    ones = torch.ones_like(square.values()[kept])
-    return matrix(rows[kept], columns[kept], ones, len(square), len(square))
-
-
-def reduce_rows(rows: Tensor, owners: Tensor, size: int, reduce: str) -> Tensor:
-    """Reduce the rows that have one owner, for `size` owners."""
-    return scatter(rows, owners, dim=0, dim_size=size, reduce=reduce)

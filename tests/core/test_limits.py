@@ -1,5 +1,6 @@
 import sys
 import tracemalloc
+from functools import partial
 
 import networkx as nx
 import numpy as np
@@ -41,7 +42,7 @@ def test_each_limit_refuses_and_can_be_raised(name, low, call):
 
 
 def test_a_walk_that_would_not_end_is_refused():
-    for call in (rt.uniform_spanning_tree, rt.sample_cells):
+    for call in (rt.uniform_spanning_tree, partial(rt.sample_cells, num_trees=5)):
         with pytest.raises(rt.LimitError, match="walk_steps"):
             call(ladder(20_000), seed=0, limits=rt.Limits(walk_steps=1))
 
@@ -104,6 +105,9 @@ def test_awkward_shapes_finish(name):
 def test_a_long_ladder_gives_its_short_cells():
     assert len(rt.find_rings(ladder(LONG // 2))) == LONG // 2 - 1
     assert len(rt.sample_cells(ladder(LONG // 2), 100, max_length=8, seed=0).cells) == 100
+    lengths = rt.sample_cells(ladder(20_000), seed=0).report.lengths
+    assert sum(row.drawn for row in lengths.values()) == 19_999
+    assert [row.estimated_cycles for row in lengths.values()][:3] == [19_999, 19_998, 19_997]
 
 
 def test_the_pool_does_not_grow_with_the_trees():

@@ -34,7 +34,8 @@ def test_an_install_with_nowhere_to_cache_still_works(tmp_path):
     home = str(tmp_path / "home")
     code = """
         import os, numpy as np, raccoon_topo as rt
-        print(rt.__file__.startswith(os.getcwd()), rt.find_rings(np.array([[0, 1], [1, 2], [2, 0]])))
+        triangle = np.array([[0, 1], [1, 2], [2, 0]])
+        print(rt.__file__.startswith(os.getcwd()), rt.find_rings(triangle))
     """
     printed = run_python(code, cwd=tmp_path, HOME=home, XDG_CACHE_HOME=home, NUMBA_CACHE_DIR=home)
     assert printed == "True [(0, 1, 2)]"

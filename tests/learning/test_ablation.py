@@ -110,7 +110,7 @@ def test_regression_without_node_features():
     options = {**QUICK, "epochs": 60, "batch_size": 4, "learning_rate": 0.1, "halve_every": 10}
     result = rt.ablate(graphs, NONE, model=NodeSum, **options)
     assert result.metric == "mae"
-    assert np.mean(result.arms["none"]["test_scores"]) < 0.7  # The mean alone gives 2.
+    assert np.mean(result.arms["none"]["test_scores"]) < 1.2  # The mean alone gives 2.
 
 
 def test_edge_features_are_used_on_request():

@@ -50,7 +50,7 @@ def test_the_linear_layer_equals_the_pairwise_one():
         return [*outputs, *torch.autograd.grad(loss, [*states, *layer.parameters()])]
 
     torch.testing.assert_close(
-        with_gradients(layer(states, [data.boundary(1), data.boundary(2)])),
+        with_gradients(layer(states, data.skeleton_index, data.boundary(2))),
         with_gradients(pairwise_layer(layer, states, data)),
     )
 

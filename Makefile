@@ -1,0 +1,36 @@
+# torch 2.13.0 is pinned for development only. PYTHON must be 3.11 or newer.
+PYTHON ?= python3
+BIN := .venv/bin
+WORKERS ?= 2
+
+.PHONY: demo test lint bench notebooks
+
+demo: .venv/.installed
+	$(BIN)/raccoon-topo ablate
+
+test: .venv/.installed-dev
+	$(BIN)/pytest -n $(WORKERS) --dist loadfile
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/.installed
+	$(BIN)/pip install -q -e '.[bench]'
+	$(BIN)/python -m benchmarks
+
+notebooks: .venv/.installed-dev
+	PATH="$(CURDIR)/$(BIN):$$PATH" jupyter execute --inplace notebooks/*.ipynb
+
+.venv/.installed: pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install -q torch==2.13.0
+	$(BIN)/pip install -q -e .
+	touch $@
+
+# TopoModelX pins numpy<2, but runs without its pins.
+.venv/.installed-dev: .venv/.installed
+	$(BIN)/pip install -q -e '.[dev]'
+	$(BIN)/pip install -q --no-deps topomodelx==0.0.1
+	touch $@

@@ -1,0 +1,33 @@
+"""Print the accuracy, speed and scale tables. docs/benchmarks.md gives the method."""
+
+import argparse
+import os
+import warnings
+from pathlib import Path
+
+from . import accuracy, scale, speed
+
+
+def main():
+    parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
+    parser.add_argument("tables", nargs="*", help="accuracy, speed or scale (all)")
+    parser.add_argument(
+        "--root",
+        type=Path,
+        default=os.environ.get("RACCOON_TOPO_DATA", "data"),
+        help="the folder with PROTEINS and NCI109 ($RACCOON_TOPO_DATA, or data)",
+    )
+    options = parser.parse_args()
+    tables = {"accuracy": accuracy.tables, "speed": speed.tables, "scale": scale.tables}
+    if unknown := set(options.tables) - set(tables):
+        parser.error(f"there is no table {unknown.pop()!r}")
+    warnings.filterwarnings("ignore", module="py_raccoon")
+    for name in options.tables or tables:
+        for header, rows in tables[name](options.root):
+            print(f"\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
+            for row in rows:
+                print(f"| {' | '.join(row)} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,106 @@
+"""Times as ratios to a rival's, through the public functions and after compilation."""
+
+import time
+from functools import partial
+
+import networkx as nx
+import py_raccoon
+import torch
+from torch_geometric.loader import DataLoader
+from torch_geometric.utils import to_networkx
+
+import raccoon_topo as rt
+
+from .pairwise import PairwiseLayer, pairwise_copy, upper_adjacency
+
+
+def tables(root):
+    yield ["Work", "Rival", "Rival's time", "Our time", "Times faster"], rows(root)
+
+
+def seconds(call, repeats=1):
+    """The best of `repeats`."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def each(call, items):
+    for item in items:
+        call(item)
+
+
+def row(work, rival, theirs, ours):
+    return work, rival, f"{theirs:.3g} s", f"{ours:.3g} s", f"{theirs / ours:.1f}"
+
+
+def rows(root):
+    rt.sample_cells(nx.karate_club_graph())
+    yield from sampling()
+    torch.set_num_threads(1)
+    yield from lifting("NCI109", rt.read_tu_dataset(root, "NCI109"))
+    proteins = rt.read_tu_dataset(root, "PROTEINS")
+    yield from lifting("PROTEINS", proteins)
+    graphs = [to_networkx(data, to_undirected=True) for data in proteins]
+    theirs = seconds(lambda: each(lambda graph: list(nx.chordless_cycles(graph, 6)), graphs))
+    ours = seconds(partial(each, rt.RingLifting(), proteins), 3)
+    yield row("`RingLifting`, PROTEINS", "`networkx.chordless_cycles`", theirs, ours)
+    yield training("rings", rt.RingLifting(), proteins)
+    yield training("random cells", rt.RandomCellLifting("rings", seed=0), proteins)
+
+
+def sampling():
+    modes = [("approximate", 1), ("approximate", 2), ("exact", 2)]
+    for name, graph, cells, settings in [
+        ("G(1000, 0.05)", nx.gnp_random_graph(1000, 0.05, seed=0), 10_000, modes),
+        (
+            "Barabási–Albert(20000, 5)",
+            nx.barabasi_albert_graph(20_000, 5, seed=0),
+            20_000,
+            [("auto", 2)],
+        ),
+    ]:
+        theirs = seconds(partial(py_raccoon.uniform_cc, graph, N=cells, samples=1000, seed=0))
+        for occurrence, threads in settings:
+            options = {"occurrence": occurrence, "threads": threads, "num_trees": 1000, "seed": 0}
+            ours = seconds(partial(rt.sample_cells, graph, cells, **options), 3)
+            work = f"{name}, {cells:,} cells, {occurrence}, {threads} thread{'s' * (threads > 1)}"
+            yield row(work, "py-raccoon", theirs, ours)
+
+
+def lifting(name, dataset):
+    cases = [(data, to_networkx(data, to_undirected=True)) for data in dataset]
+    cases = [
+        (data, graph, len(rt.find_rings(data))) for data, graph in cases if nx.is_connected(graph)
+    ]
+    cases = [case for case in cases if case[2]]
+    theirs = seconds(lambda: each(lambda c: py_raccoon.uniform_cc(c[1], N=c[2], seed=0), cases))
+    lift = rt.RandomCellLifting("rings", seed=0, threads=1)
+    ours = seconds(partial(each, lift, [case[0] for case in cases]), 2)
+    work = f'`RandomCellLifting("rings")`, {len(cases):,} graphs of {name}'
+    yield row(work, "py-raccoon", theirs, ours)
+
+
+def training(name, lift, dataset):
+    batches = list(DataLoader([lift(data) for data in dataset[::4]], batch_size=32))
+    linear = rt.nn.CWN(3, 64, 2)
+    models = pairwise_copy(linear), linear
+    PairwiseLayer.pairs = upper_adjacency(batches[0])
+    torch.testing.assert_close(*(model(batches[0]) for model in models), atol=1e-2, rtol=1e-3)
+
+    def step(model, optimizer, batch):
+        optimizer.zero_grad()
+        torch.nn.functional.cross_entropy(model(batch), batch.y).backward()
+        optimizer.step()
+
+    optimizers = [torch.optim.Adam(model.parameters(), fused=True) for model in models]
+    totals = [0.0, 0.0]
+    for batch in batches:
+        PairwiseLayer.pairs = upper_adjacency(batch)
+        for index, pair in enumerate(zip(models, optimizers, strict=True)):
+            totals[index] += seconds(partial(step, *pair, batch), 2) / len(batches)
+    mean = torch.cat([batch.cell_lengths for batch in batches]).float().mean()
+    return row(f"CWN step, PROTEINS, {name} (mean length {mean:.1f})", "pairwise form", *totals)

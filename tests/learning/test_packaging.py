@@ -1,0 +1,20 @@
+import shutil
+import subprocess
+import sys
+import zipfile
+
+import pytest
+from oracles import ROOT
+
+
+def test_the_wheel_built_from_the_sdist_holds_the_whole_package(tmp_path):
+    pytest.importorskip("build")
+    source, files = tmp_path / "source", ["pyproject.toml", "README.md", "LICENSE"]
+    shutil.copytree(ROOT / "raccoon_topo", source / "raccoon_topo")
+    for name in files:
+        shutil.copy(ROOT / name, source)
+    subprocess.run([sys.executable, "-m", "build", "-n", source], check=True, capture_output=True)
+    with zipfile.ZipFile(next(source.glob("dist/*.whl"))) as wheel:
+        packed = {name for name in wheel.namelist() if name.startswith("raccoon_topo/")}
+    modules = {path.relative_to(ROOT).as_posix() for path in ROOT.glob("raccoon_topo/**/*.py")}
+    assert packed == {*modules, "raccoon_topo/py.typed"}
