@@ -40,7 +40,6 @@ def row(work, rival, theirs, ours):
 def rows(root):
     rt.sample_cells(nx.karate_club_graph())
     yield from sampling()
-    torch.set_num_threads(1)
     yield from lifting("NCI109", rt.read_tu_dataset(root, "NCI109"))
     proteins = rt.read_tu_dataset(root, "PROTEINS")
     yield from lifting("PROTEINS", proteins)
@@ -48,6 +47,7 @@ def rows(root):
     theirs = seconds(lambda: each(lambda graph: list(nx.chordless_cycles(graph, 6)), graphs))
     ours = seconds(partial(each, rt.RingLifting(), proteins), 3)
     yield row("`RingLifting`, PROTEINS", "`networkx.chordless_cycles`", theirs, ours)
+    torch.set_num_threads(1)
     yield training("rings", rt.RingLifting(), proteins)
     yield training("random cells", rt.RandomCellLifting("rings", seed=0), proteins)
 

@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Hashable, Iterable, Sequence
-from itertools import chain
+from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,8 +35,8 @@ class Graph(NamedTuple):
 
     def name_cycles(self, cycles: CycleList) -> list[Cycle]:
         """Give `cycles` as tuples of labels."""
-        nodes, ends = self._named(cycles.nodes), np.cumsum(cycles.lengths).tolist()
-        return [tuple(nodes[first:end]) for first, end in zip([0, *ends], ends, strict=False)]
+        nodes, ends = tuple(self._named(cycles.nodes)), np.cumsum(cycles.lengths).tolist()
+        return [nodes[first:end] for first, end in pairwise([0, *ends])]
 
     def number_cycles(self, cycles: Iterable[Iterable[Hashable]], simple: bool = True) -> CycleList:
         """Check that `cycles`, in labels, are cycles of the graph, and number their nodes."""

@@ -78,7 +78,7 @@ def occurrence_probability(
     space = open_space(checked, occurrence=occurrence, limits=limits)
     inside, owner = into_blocks(space.blocks, checked.number_cycles(cycles))
     result = approximate_log_occurrence(space.blocks, space.approximation, inside, owner)
-    exact = np.flatnonzero(space.exact_blocks()[owner])
+    exact = np.flatnonzero(space.exact_blocks[owner])
     result[exact] = space.exact.log_occurrence(inside.take(exact), owner[exact])
     if len(exact) < len(owner):
         warn_if_approximated(space, stacklevel=2)

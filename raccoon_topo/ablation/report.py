@@ -9,6 +9,7 @@ from functools import partial
 from html import escape
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure

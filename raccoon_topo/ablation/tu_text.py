@@ -53,7 +53,7 @@ def read_table(path: Path) -> Table:
     """Read numbers split by commas, semicolons, bars, tabs or spaces. Blank lines are skipped."""
     text = _decode(path).translate(_NOISE).replace("\u00a0", " ")
     rows: list[list[float]] = []
-    lines = []
+    lines: list[int] = []
     for number, line in enumerate(text.splitlines(), start=1):
         line = line.strip().rstrip(_SEPARATORS + " \t")
         if not line:

@@ -1,8 +1,9 @@
 """Tables that answer questions about a tree's induced cycles in constant time.
 
 In preorder, the lowest common ancestor of the nodes at places i < j is the earliest parent
-of those in (i, j]. That range minimum comes from a sparse table over runs of 16 places,
-with a prefix and a suffix minimum inside each run, so memory stays linear.
+of those in (i, j]. Windows of up to 16 places cover the two ends of that range, and a sparse
+table over whole runs of 16 covers its middle. So memory is linear and a query has no branch.
+On a small graph the windows grow to cover every range, which is three times faster.
 """
 
 from typing import NamedTuple
@@ -14,50 +15,60 @@ from .jit import Array, kernel, signed
 from .streams import mix
 
 _RUN_BITS = 4
+_RUN = 1 << _RUN_BITS
+_SMALL = 2048
 _NONE = 0xFFFFFFFF
-
-_NODE = np.dtype(
-    [("path_hash", np.uint64), ("path_log", np.float64), ("place", np.uint32), ("depth", np.uint32)]
-)
-_FORK = np.dtype([("both_logs", np.float64), ("depth", np.uint32), ("node", np.uint32)])
 
 
 class Ancestry(NamedTuple):
     """One tree with its sums from the root. Each thread refills its own."""
 
-    parent: Array
+    parent: Array  # By node.
     order: Array
-    nodes: Array  # By node.
+    place: Array
+    depth: Array  # By place, from here on.
+    path_hash: Array
+    path_log: Array
+    both_logs: Array  # What a common ancestor takes off the path_log of two paths.
     path_eta: Array
-    forks: Array  # By place: what a common ancestor takes off the sums of two paths.
-    parent_place: Array
-    up_to: Array  # The minimum of parent_place in a place's run, up to that place,
-    beyond: Array  # and beyond it.
-    minima: Array  # Rows end to end. Row 0 stands for no runs; row k + 1 covers 2^k.
-    windows: Array  # Where in minima the two halves of a range of so many runs start.
+    near: Array  # Rows end to end. Row k holds the earliest parent in windows of 2^k places,
+    far: Array  # and here row k + 1 that in 2^k runs. Row 0 stands for no run.
+    near_start: Array  # By a range's size, where its first window lies from i,
+    near_end: Array  # and its last window from j.
+    far_start: Array  # Likewise, by its number of whole runs.
+    far_end: Array
 
     @classmethod
     def empty(cls, num_nodes: int) -> "Ancestry":
         """Allocate tables for `num_nodes`."""
-        runs = (num_nodes >> _RUN_BITS) + 2
-        parent, order, parent_place, up_to, beyond = np.zeros((5, num_nodes), np.uint32)
-        spans = np.arange(runs)
-        rows = np.frexp(spans)[1]
-        windows = np.empty((runs, 2), np.uint32)
-        windows[:, 0] = rows * runs
-        windows[:, 1] = rows * runs + spans - ((1 << rows) >> 1)
-        return cls(
-            parent,
-            order,
-            np.zeros(num_nodes, _NODE),
-            np.zeros(num_nodes),
-            np.zeros(num_nodes, _FORK),
-            parent_place,
-            up_to,
-            beyond,
-            np.full((runs.bit_length() + 1) * runs, _NONE, np.uint32),
-            windows.ravel(),
+        window, runs = (
+            (max(2, num_nodes), 1) if num_nodes <= _SMALL else (_RUN, num_nodes // _RUN + 2)
         )
+        tables = cls(
+            *np.zeros((4, num_nodes), np.uint32),
+            np.zeros(num_nodes, np.uint64),
+            *np.zeros((3, num_nodes)),
+            np.zeros(window.bit_length() * num_nodes, np.uint32),
+            np.full((runs.bit_length() + 1) * runs, _NONE, np.uint32),
+            *np.zeros((2, window + 1), np.uint32),
+            *np.zeros((2, runs), np.int64),
+        )
+        _locate_windows(tables)
+        return tables
+
+
+@kernel
+def _locate_windows(tables: Ancestry) -> None:
+    row = 0
+    for size in range(1, len(tables.near_start)):
+        row += size >> (row + 1)
+        tables.near_start[size] = row * len(tables.parent) + 1
+        tables.near_end[size] = row * len(tables.parent) + 1 - (1 << row)
+    row, width = 0, len(tables.far_start)
+    for size in range(1, width):
+        row += size >> (row + 1)
+        tables.far_start[size] = (row + 1) * width
+        tables.far_end[size] = (row + 1) * width + size - (1 << row)
 
 
 @kernel
@@ -67,69 +78,74 @@ def edge_hash(salt: np.uint64, low: int, high: int) -> np.uint64:
 
 
 @kernel
+def _double_windows(table: Array, source: int, target: int, count: int, half: int) -> None:
+    for offset in range(count):
+        one, other = table[np.uint64(source + offset)], table[np.uint64(source + offset + half)]
+        table[np.uint64(target + offset)] = min(one, other)
+
+
+@kernel
 def fill_ancestry(tables: Ancestry, approximation: Approximation, salt: np.uint64) -> None:
     """Complete `tables` from its `parent` and `order`."""
-    parent, order, nodes, path_eta, forks, parent_place, up_to, beyond, minima, windows = tables
+    parent, order, place, depth, path_hash, path_log, both_logs, path_eta, near, far = tables[:10]
     terms, grid = approximation.terms, approximation.eta_grid
-    num_nodes = len(parent)
+    num_nodes, width = len(parent), len(tables.far_start)
 
     # A node's slot counts its descendants at first, and then holds its next child's place.
-    slots = np.zeros(num_nodes, np.uint32)
+    slots = near[num_nodes:]
+    for step in range(num_nodes):
+        slots[step] = 0
     for step in range(num_nodes - 1, -1, -1):
         child = order[step]
         slots[parent[child]] += slots[child] + 1
     for step in range(num_nodes):
-        node = signed(order[step])
-        above = signed(parent[node])
-        own = nodes[node]
+        node, above = signed(order[step]), signed(parent[order[step]])
         if node == above:
-            own.place, own.depth, own.path_hash, own.path_log = step, 0, 0, 0.0
-            path_eta[node] = 0.0
+            at = np.uint64(step)
+            near[at], depth[at], path_hash[at], path_log[at], path_eta[at] = step, 0, 0, 0.0, 0.0
         else:
-            upper = nodes[above]
-            own.place = slots[above]
+            at, upper = np.uint64(slots[above]), place[above]
             slots[above] += slots[node] + 1
-            own.depth = upper.depth + 1
-            own.path_hash = upper.path_hash ^ edge_hash(salt, min(node, above), max(node, above))
-            own.path_log = upper.path_log + terms[node, 0]
-            path_eta[node] = path_eta[above] + eta(terms, grid, node, above)
-        slots[node] = own.place + 1
-        parent_place[own.place] = nodes[above].place
-        fork = forks[own.place]
-        fork.both_logs, fork.depth, fork.node = 2 * own.path_log - terms[node, 0], own.depth, node
+            near[at], depth[at] = upper, depth[upper] + 1
+            path_hash[at] = path_hash[upper] ^ edge_hash(salt, min(node, above), max(node, above))
+            path_log[at] = path_log[upper] + terms[node, 0]
+            path_eta[at] = path_eta[upper] + eta(terms, grid, node, above)
+        place[node], slots[node] = at, signed(at) + 1
+        both_logs[at] = 2 * path_log[at] - terms[node, 0]
 
-    runs, width = (num_nodes + (1 << _RUN_BITS) - 1) >> _RUN_BITS, len(windows) // 2
+    for row in range(len(near) // num_nodes - 1):
+        count = num_nodes - (2 << row) + 1
+        _double_windows(near, row * num_nodes, (row + 1) * num_nodes, count, 1 << row)
+    runs = num_nodes >> _RUN_BITS if num_nodes > _SMALL else 0
     for run in range(runs):
-        first, end = run << _RUN_BITS, min((run + 1) << _RUN_BITS, num_nodes)
-        before = after = np.uint32(_NONE)
-        for place in range(first, end):
-            before = up_to[place] = min(before, parent_place[place])
-        for place in range(end - 1, first - 1, -1):
-            beyond[place], after = after, min(after, parent_place[place])
-        minima[width + run] = before
-    for row in range(2, len(minima) // width):
-        half = 1 << (row - 2)
-        for at in range((row - 1) * width, (row - 1) * width + runs - 2 * half + 1):
-            minima[at + width] = min(minima[at], minima[at + half])
+        far[width + run] = near[_RUN_BITS * num_nodes + run * _RUN]
+    for row in range(1, len(far) // width - 1):
+        _double_windows(far, row * width, (row + 1) * width, runs - (1 << row) + 1, 1 << (row - 1))
 
 
 @kernel
-def find_forks(tables: Ancestry, tails: Array, heads: Array, fork_places: Array) -> None:
-    """Write the place of the lowest common ancestor of each edge's ends."""
-    _, _, nodes, _, _, parent_place, up_to, beyond, minima, windows = tables
+def find_forks(
+    tables: Ancestry, tails: Array, heads: Array, lows: Array, highs: Array, forks: Array
+) -> None:
+    """Write the places of each edge's two ends, and of their lowest common ancestor."""
+    place = tables.place
+    near, far, near_start, near_end, far_start, far_end = tables[8:]
+    if len(place) <= _SMALL:
+        for item in range(len(tails)):
+            one, other = place[tails[item]], place[heads[item]]
+            low, high = min(one, other), max(one, other)
+            left, right = near_start[high - low] + low, near_end[high - low] + high
+            lows[item], highs[item], forks[item] = low, high, min(near[left], near[right])
+        return
     for item in range(len(tails)):
-        one, other = signed(nodes[tails[item]].place), signed(nodes[heads[item]].place)
-        # A mask, because a branch on which end comes first is a coin toss.
-        swap = (one ^ other) & ((other - one) >> 63)
-        low, high = one ^ swap, other ^ swap
-        run = (low >> _RUN_BITS) + 1
-        span = (high >> _RUN_BITS) - run
-        if span < 0:
-            place = parent_place[np.uint64(high)]
-            for between in range(low + 1, high):
-                place = min(place, parent_place[np.uint64(between)])
-        else:
-            left = minima[np.uint64(windows[2 * span] + run)]
-            right = minima[np.uint64(windows[2 * span + 1] + run)]
-            place = min(min(beyond[np.uint64(low)], up_to[np.uint64(high)]), min(left, right))
-        fork_places[item] = place
+        one, other = place[tails[item]], place[heads[item]]
+        lows[item], highs[item] = min(one, other), max(one, other)
+    for item in range(len(tails)):
+        low, high = lows[item], highs[item]
+        size = min(high - low, np.uint64(_RUN))
+        run = (signed(low) + _RUN) >> _RUN_BITS
+        runs = np.uint64(max(((signed(high) + 1) >> _RUN_BITS) - run, 0))
+        forks[item] = min(
+            min(near[near_start[size] + low], near[near_end[size] + high]),
+            min(far[np.uint64(far_start[runs] + run)], far[np.uint64(far_end[runs] + run)]),
+        )

@@ -9,7 +9,9 @@ from .limits import LimitError, Limits
 from .workers import DONE, INLINE_WORK, STOP, run
 
 _FAR = 2**30
-_FINISHED, _TOO_SLOW, _TOO_MANY, _TOO_LONG = range(4)
+_FINISHED, _TOO_SLOW, _TOO_MANY, _TOO_LONG, _FULL = range(5)
+# Slots of a search's tally.
+_DEPTH, _EXITS, _CYCLES, _USED, _STEPS = range(5)
 _PASSED = {
     _TOO_SLOW: ("search_steps", "takes too many steps"),
     _TOO_MANY: ("cells", "finds too many"),
@@ -104,8 +106,8 @@ def _remove(start: Array, neighbors: Array, degree: Array, root: int, stack: Arr
 
 
 @kernel
-def _doubled(values: Array, needed: int) -> Array:
-    larger = np.zeros(max(2 * len(values), needed), np.uint32)
+def _doubled(values: Array) -> Array:
+    larger = np.zeros(2 * len(values), np.uint32)
     for place, value in enumerate(values):
         larger[place] = value
     return larger
@@ -126,6 +128,84 @@ def _unpacked(records: Array, count: int) -> tuple[Array, Array]:
 
 
 @kernel
+def _mark_neighbors(start: Array, neighbors: Array, barred: Array, node: int, change: int) -> None:
+    for slot in range(signed(start[node]), signed(start[node + 1])):
+        barred[neighbors[slot]] += change
+
+
+@kernel
+def _extend(
+    graph: tuple[Array, Array, Array],
+    wanted: Array,
+    chordless: bool,
+    bounds: tuple[int, int, int],
+    walked: tuple[Array, Array, Array, Array],
+    tally: Array,
+    records: Array,
+    signals: Array,
+) -> int:
+    """Record the cycles through ``path[0]``, by paths that can still return in time.
+
+    When `records` is full it returns, and goes on from there at the next call.
+    """
+    start, neighbors, distance = graph
+    path, cursor, barred, was_first = walked
+    max_cycles, max_nodes, max_steps = bounds
+    depth, exits, steps = tally[_DEPTH], tally[_EXITS], tally[_STEPS]
+    max_length, stamp, allowed = len(wanted) - 1, signed(path[0]) + 1, 1 if chordless else 0
+    outcome = _FINISHED
+    while depth > 0 or exits > 1:
+        node = signed(path[depth])
+        slot, end, other = cursor[depth], signed(start[node + 1]), 0
+        while slot < end:
+            other = signed(neighbors[np.uint64(slot)])
+            if (barred[other] <= allowed) & (depth + distance[other] < max_length):
+                break
+            slot += 1
+        steps += slot + 1 - cursor[depth]
+        cursor[depth] = slot + 1
+        if steps > max_steps or signals[STOP]:
+            outcome = _TOO_SLOW
+            break
+        if slot == end:
+            barred[node] -= 2
+            if chordless:
+                _mark_neighbors(start, neighbors, barred, node, -1)
+            depth -= 1
+            continue
+
+        if depth == 0:
+            # Cycles that end here were found in the other direction, or will be now.
+            was_first[other] = stamp
+            exits -= 1
+        elif distance[other] == 1:
+            length, used = depth + 2, tally[_USED]
+            if was_first[other] != stamp and wanted[length]:
+                if tally[_CYCLES] == max_cycles or used - tally[_CYCLES] + length > max_nodes:
+                    outcome = _TOO_MANY if tally[_CYCLES] == max_cycles else _TOO_LONG
+                    break
+                if used + length + 1 > len(records):
+                    outcome, cursor[depth] = _FULL, slot
+                    break
+                records[used], records[used + length] = length, other
+                for step in range(length - 1):
+                    records[used + 1 + step] = path[step]
+                tally[_USED] += length + 1
+                tally[_CYCLES] += 1
+                steps += length
+            if chordless or length == max_length:
+                continue
+        depth += 1
+        path[depth], cursor[depth] = other, start[other]
+        barred[other] += 2
+        if chordless:
+            _mark_neighbors(start, neighbors, barred, other, 1)
+            steps += signed(start[other + 1]) - signed(start[other])
+    tally[_DEPTH], tally[_EXITS], tally[_STEPS] = depth, exits, steps
+    return outcome
+
+
+@kernel
 def _search(
     start: Array,
     neighbors: Array,
@@ -136,77 +216,37 @@ def _search(
     max_steps: int,
     signals: Array,
 ) -> tuple[int, Array, Array]:
-    """Find each cycle once, from its first node, by paths that can still return in time."""
-    num_nodes, max_length = len(start) - 1, len(wanted) - 1
+    """Find each cycle once, from its first node, which is then removed."""
+    num_nodes, radius = len(start) - 1, (len(wanted) - 1) // 2
     degree = np.zeros(num_nodes, np.int64)
-    distance = np.zeros(num_nodes, np.int64)
+    distance = np.zeros(num_nodes, np.int32)
     for node in range(num_nodes):
         degree[node] = signed(start[node + 1]) - signed(start[node])
         distance[node] = _FAR
     # A node is barred while it is on the path, or would give a ring a chord.
     barred = np.zeros(num_nodes, np.int32)
-    was_first = np.zeros(num_nodes, np.int32)
-    queue = np.zeros(num_nodes, np.uint32)
-    path = np.zeros(max_length + 1, np.uint32)
-    cursor = np.zeros(max_length + 1, np.int64)
-    records = np.zeros(256, np.uint32)
-    count = used = steps = 0
-    allowed = 1 if chordless else 0
+    path, cursor = np.zeros(len(wanted), np.uint32), np.zeros(len(wanted), np.int64)
+    walked = path, cursor, barred, np.zeros(num_nodes, np.int32)
+    graph, bounds = (start, neighbors, distance), (max_cycles, max_nodes, max_steps)
+    queue, records = np.zeros(num_nodes, np.uint32), np.zeros(256, np.uint32)
+    tally = np.zeros(5, np.int64)
 
     for root in range(num_nodes):
         if degree[root] < 2:
             continue
         signals[DONE] = root
-        reached, cost = _measure(start, neighbors, degree, root, max_length // 2, distance, queue)
-        steps += cost
-        path[0], cursor[0], depth, exits = root, start[root], 0, degree[root]
-        barred[root] += 2
-        while depth > 0 or exits > 1:
-            node = path[depth]
-            if cursor[depth] == start[node + 1]:
-                barred[node] -= 2
-                if chordless:
-                    for slot in range(signed(start[node]), signed(start[node + 1])):
-                        barred[neighbors[slot]] -= 1
-                depth -= 1
-                continue
-            other = neighbors[cursor[depth]]
-            cursor[depth] += 1
-            steps += 1
-            if barred[other] > allowed or depth + 1 + distance[other] > max_length:
-                continue
-            if steps > max_steps or signals[STOP]:
-                return _TOO_SLOW, records, cursor
-            if depth == 0:
-                # Cycles that end here were found in the other direction, or will be now.
-                was_first[other] = root + 1
-                exits -= 1
-            elif distance[other] == 1:
-                length = depth + 2
-                if was_first[other] != root + 1 and wanted[length]:
-                    if count == max_cycles:
-                        return _TOO_MANY, records, cursor
-                    if used - count + length > max_nodes:
-                        return _TOO_LONG, records, cursor
-                    if used + length + 1 > len(records):
-                        records = _doubled(records, used + length + 1)
-                    records[used], records[used + length] = length, other
-                    for step in range(length - 1):
-                        records[used + 1 + step] = path[step]
-                    used += length + 1
-                    count += 1
-                    steps += length
-                if chordless or length == max_length:
-                    continue
-            depth += 1
-            path[depth], cursor[depth] = other, start[other]
-            barred[other] += 2
-            if chordless:
-                for slot in range(signed(start[other]), signed(start[other + 1])):
-                    barred[neighbors[slot]] += 1
-                    steps += 1
+        reached, steps = _measure(start, neighbors, degree, root, radius, distance, queue)
+        path[0], cursor[0], barred[root] = root, start[root], 2
+        tally[_EXITS], tally[_STEPS] = degree[root], tally[_STEPS] + steps
+        while True:
+            outcome = _extend(graph, wanted, chordless, bounds, walked, tally, records, signals)
+            if outcome != _FULL:
+                break
+            records = _doubled(records)
+        if outcome != _FINISHED:
+            return outcome, records, cursor
         for place in range(reached):
             distance[queue[place]] = _FAR
         _remove(start, neighbors, degree, root, queue)
-    nodes, lengths = _unpacked(records[:used], count)
+    nodes, lengths = _unpacked(records, tally[_CYCLES])
     return _FINISHED, nodes, lengths

@@ -5,7 +5,7 @@ nodes, grounded at that one.
 """
 
 import math
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, nullcontext
 from functools import cache
 
 import numpy as np
@@ -73,7 +73,7 @@ class ExactOccurrence:
                     nodes = cycles.nodes[start[cycle] : start[cycle + 1]] - first
                     result[cycle] = _long_log_determinant(inverse, nodes)
 
-        with _blas_threads(1):
+        with _blas_threads(1) if lengths.max() >= _LAPACK_LENGTH else nullcontext():
             run(task, costs.sum(), self._threads, ("Weights", len(ids)) if self._progress else None)
 
     def _inverse(self, block: int) -> Array:

@@ -1,6 +1,8 @@
 """How kernels are compiled."""
 
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -14,8 +16,13 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # them signed, since Numba makes a float of a mix. Its int() would leave them as they are.
 signed = cast(Callable[[Any], int], np.int64)
 
+_SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, sorted(Path(__file__).parent.glob("*.py")))))
+
 
 def _compile(function: Function, **options: Any) -> Function:
+    # Numba watches only a kernel's own file, and would keep stale copies of those it calls.
+    # The name is part of the cache's key.
+    function.__qualname__ += f"_{_SOURCES:08x}"
     options.update(nogil=True, error_model="numpy")
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))

@@ -52,7 +52,7 @@ class Pool:
 
     def trace(self, ids: Array) -> CycleList:
         """Give the nodes of the cycles `ids`."""
-        space, sightings = self.space, self.sightings.take(ids)
+        space, walk, sightings = self.space, self.space.walk, self.sightings.take(ids)
         lengths = sightings["length"].astype(np.int64)
         start = offsets(lengths)
         space.limits.check_output(len(ids), start[-1])
@@ -64,7 +64,7 @@ class Pool:
         def task(signals: Array) -> None:
             while trees := tickets.take(signals):
                 part = order[by_tree[trees.start] : by_tree[trees.stop]]
-                trace_cycles(self.scan, space.walk, sightings, part, start, nodes)
+                trace_cycles(self.scan, walk, sightings, part, start, nodes)
 
         work = min(self.trees, len(ids)) * tree_work + start[-1]
         run(task, work, space.threads, ("Tracing", self.trees) if space.progress else None)
@@ -130,7 +130,7 @@ def gather(space: CycleSpace, key: int, trees: int, sizes: Array) -> Pool:
 
 def survey(space: CycleSpace, key: int, trees: int, groups: int) -> Array:
     """Give the cycles that one tree induces by length, from a small trial before `trees`."""
-    trial = max(1, trees // 16)
+    trial = max(1, min(trees // 16, max(16, 1_000_000 // space.tree_work)))
     return gather(space, subkey(key, -1), trial, np.zeros(groups, np.int64)).hits / trial
 
 

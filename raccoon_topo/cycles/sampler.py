@@ -84,7 +84,7 @@ def _scaled(number: float, request: Request, key: int, length: int) -> float:
 
 def _draw_total(space: CycleSpace, request: Request, total: float, key: int) -> Draw:
     allowed = lengths_up_to(space.blocks, request.max_length if total else 1)
-    wanted_trees = min(max(256, total / 2), 1000) if request.max_length is None else 1000
+    wanted_trees = min(max(192, total / 2), 1000) if request.max_length is None else 1000
     effort = Effort.plan(space, request.num_trees, wanted_trees)
     supply = _listing(space, request, allowed, effort)
     if supply is None:

@@ -63,12 +63,11 @@ def scan_trees(
     """
     edge_start, all_tails, all_heads, key, log_trees, log_threshold, parents = scan
     terms, log_gamma, log_floor, grid = approximation
-    nodes, path_eta, forks = tables.nodes, tables.path_eta, tables.forks
+    place, depth, path_hash, path_log, both_logs, path_eta = tables[2:8]
     salt = mix(np.uint64(key))
-    fork_places = np.zeros(CHUNK, np.uint32)
-    hopeful = np.zeros(CHUNK, np.int64)
-    hashes = np.zeros(CHUNK, np.uint64)
-    margins = np.zeros(CHUNK, np.float64)
+    all_lows, highs = np.zeros(CHUNK, np.uint32), np.zeros(CHUNK, np.uint32)
+    forks, hopeful = np.zeros(CHUNK, np.uint32), np.zeros(CHUNK, np.uint32)
+    hashes, margins = np.zeros(CHUNK, np.uint64), np.zeros(CHUNK, np.float64)
     block = 0
     while tree < end:
         if count + CHUNK > len(found):
@@ -87,9 +86,11 @@ def scan_trees(
         tails, heads, table = all_tails[edge:stop], all_heads[edge:stop], walk.node_start[block] - 1
 
         # Short loops, one after the other, keep their values in registers or vectorise.
-        find_forks(tables, tails, heads, fork_places)
-        floors = log_floor[table + 1 :]
-        _measure_paths(scan, nodes, forks, floors, tails, heads, fork_places, hits, hashes, margins)
+        lows = all_lows[: len(tails)]
+        find_forks(tables, tails, heads, lows, highs, forks)
+        _measure_paths(scan, tables, log_floor[table + 1 :], lows, highs, forks, hits, margins)
+        for item in range(len(lows)):
+            hashes[item] = path_hash[lows[item]] ^ path_hash[highs[item]]
         for item in hopeful[: _close_cycles(salt, tails, heads, hashes, margins, hopeful)]:
             # Short cycles come back in tree after tree; two sightings tell all that counts.
             cycle_hash = hashes[item]
@@ -98,15 +99,12 @@ def scan_trees(
                 continue
             recent[slot] = ~cycle_hash if recent[slot] == cycle_hash else cycle_hash
 
-            tail, head, fork = (
-                signed(tails[item]),
-                signed(heads[item]),
-                forks[fork_places[item]],
-            )
-            climb = signed(nodes[tail].depth) - signed(fork.depth)
-            length = climb + signed(nodes[head].depth) - signed(fork.depth) + 1
-            log_product = nodes[tail].path_log + nodes[head].path_log - fork.both_logs
-            etas = path_eta[tail] + path_eta[head] - 2 * path_eta[fork.node]
+            tail, head = signed(tails[item]), signed(heads[item])
+            one, other, fork = place[tail], place[head], forks[item]
+            climb = signed(depth[one]) - signed(depth[fork])
+            length = climb + signed(depth[other]) - signed(depth[fork]) + 1
+            log_product = path_log[one] + path_log[other] - both_logs[fork]
+            etas = path_eta[one] + path_eta[other] - 2 * path_eta[fork]
             etas += eta(terms, grid, tail, head)
             log_occurrence = min(0.0, log_gamma[table + length] + log_product + math.log(etas))
             log_priority = math.log(to_unit(cycle_hash)) + min(0.0, log_trees + log_occurrence)
@@ -123,27 +121,25 @@ def scan_trees(
 @kernel
 def _measure_paths(
     scan: Scan,
-    nodes: Array,
-    forks: Array,
+    tables: Ancestry,
     floors: Array,
-    tails: Array,
-    heads: Array,
-    fork_places: Array,
+    lows: Array,
+    highs: Array,
+    forks: Array,
     hits: Array,
-    hashes: Array,
     margins: Array,
 ) -> None:
-    """Hash the tree path of each edge, and bound the log u under which its cycle is pooled."""
+    """Count each edge's cycle, and bound the log u under which it is pooled."""
     log_trees, log_threshold = scan.log_trees, scan.log_threshold
+    depth, path_log, both_logs = tables.depth, tables.path_log, tables.both_logs
     overlong = np.uint64(len(log_threshold) - 1)
-    for item in range(len(tails)):
-        one, other, fork = nodes[tails[item]], nodes[heads[item]], forks[fork_places[item]]
-        path = np.uint64(signed(one.depth) + signed(other.depth) - 2 * signed(fork.depth))
+    for item in range(len(lows)):
+        one, other, fork = lows[item], highs[item], forks[item]
+        path = np.uint64(signed(depth[one]) + signed(depth[other]) - 2 * signed(depth[fork]))
         length = min(path + np.uint64(1), overlong)
-        log_cap = log_trees + floors[path] + (one.path_log + other.path_log - fork.both_logs)
-        # Tree edges have length 2, whose threshold is −∞.
+        log_cap = log_trees + floors[path] + (path_log[one] + path_log[other] - both_logs[fork])
+        # Tree edges have length 2, whose threshold is −∞. The halved sum is min(0, log_cap).
         margins[item] = log_threshold[length] - 0.5 * (log_cap - abs(log_cap))
-        hashes[item] = one.path_hash ^ other.path_hash
         hits[length] += 1
 
 
@@ -162,9 +158,8 @@ def _close_cycles(
         margins[item] -= (bits - _ONE_BITS) * _LOG_PER_BIT - 1e-9
     count = 0
     for item in range(len(tails)):
-        if margins[item] > 0:
-            hopeful[np.uint64(count)] = item
-            count += 1
+        hopeful[np.uint64(count)] = item
+        count += margins[item] > 0
     return count
 
 

@@ -1,5 +1,7 @@
 """One graph, prepared for sampling. Each table is built when it is first needed."""
 
+from functools import cached_property
+
 import numpy as np
 
 from .approximation import Approximation, prepare_approximation
@@ -13,7 +15,7 @@ from .trees import Walk, prepare_walk, spanning_forest
 from .workers import default_threads, run
 
 AUTO_EXACT_NODES = 5000
-_THREAD_NODES = 10_000_000  # Each thread holds about 70 bytes a node.
+_THREAD_NODES = 10_000_000  # Each thread holds about 80 bytes a node.
 
 
 class CycleSpace:
@@ -28,9 +30,6 @@ class CycleSpace:
         self.progress = progress
         self.tree_work = 20 * len(blocks.original) + 2 * len(blocks.tails) + 50
         self._threads = threads
-        self._walk: Walk | None = None
-        self._approximation: Approximation | None = None
-        self._exact: ExactOccurrence | None = None
         self._listings: dict[tuple[bytes, int | None], CycleList | None] = {}
 
     @property
@@ -39,26 +38,20 @@ class CycleSpace:
         room = max(2, _THREAD_NODES // max(1, len(self.blocks.original)))
         return self._threads or min(default_threads(), room)
 
-    @property
+    @cached_property
     def walk(self) -> Walk:
         """The tables of Wilson's algorithm."""
-        if self._walk is None:
-            self._walk = run(lambda _: prepare_walk(self.blocks, self.limits), self.tree_work)
-        return self._walk
+        return run(lambda _: prepare_walk(self.blocks, self.limits), self.tree_work)
 
-    @property
+    @cached_property
     def approximation(self) -> Approximation:
         """The tables of ρ̃."""
-        if self._approximation is None:
-            self._approximation = run(lambda _: prepare_approximation(self.blocks), self.tree_work)
-        return self._approximation
+        return run(lambda _: prepare_approximation(self.blocks), self.tree_work)
 
-    @property
+    @cached_property
     def exact(self) -> ExactOccurrence:
         """The source of exact ρ."""
-        if self._exact is None:
-            self._exact = ExactOccurrence(self.blocks, self.limits, self.threads, self.progress)
-        return self._exact
+        return ExactOccurrence(self.blocks, self.limits, self.threads, self.progress)
 
     def is_narrow(self) -> bool:
         """Tell whether random walks take far more than linear time, as on a long ladder."""
@@ -83,6 +76,7 @@ class CycleSpace:
                 self._listings[key] = None
         return self._listings[key]
 
+    @cached_property
     def exact_blocks(self) -> Array:
         """Mark the blocks that get exact probabilities, and refuse those past the limit."""
         nodes = np.diff(self.blocks.node_start)
@@ -96,5 +90,5 @@ class CycleSpace:
 
     def occurrence_used(self) -> str:
         """Name the probabilities that trees give here: approximate if any block's are."""
-        exact = self.occurrence != "approximate" and self.exact_blocks().all()
+        exact = self.occurrence != "approximate" and self.exact_blocks.all()
         return "exact" if exact else "approximate"

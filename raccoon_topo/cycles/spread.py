@@ -82,7 +82,7 @@ def _fair_lengths(pool: Pool, lengths: Array, share: float) -> Pooled:
     kept[lengths] = True
     pool = pool.thinned(pool.sizes * kept)
     log_occurrence = rough_log_occurrence(pool)
-    weighed, stage = 0, 32
+    weighed, stage = 0, 27
     while True:
         end = int(np.searchsorted(lengths, stage, side="right"))
         first, last = pool.start[np.append(lengths, len(kept))[[weighed, end]]]

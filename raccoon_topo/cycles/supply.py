@@ -49,11 +49,11 @@ class Supply(NamedTuple):
 
 def pool_sizes(space: CycleSpace, targets: Array, least: int) -> Array:
     """Size the pool of each length for `targets` cells."""
-    if not space.exact_blocks().any():
-        factor: Array | int = 2  # Thinning follows ρ̃, so it leaves the weights level.
+    if not space.exact_blocks.any():
+        factor: Array | float = 1.5  # Thinning follows ρ̃, so it leaves the weights level.
     else:
         factor = np.where(np.arange(len(targets)) <= 40, 8, 4)  # Long cycles are dear to weigh.
-    sizes = np.minimum(least + factor * targets, space.limits.cells)
+    sizes = np.minimum(np.maximum(least, factor * targets), space.limits.cells)
     return np.where(targets > 0, sizes, 0).astype(np.int64)
 
 

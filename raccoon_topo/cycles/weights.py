@@ -17,7 +17,7 @@ def refine(pool: Pool, log_occurrence: Array, first: int = 0, end: int | None = 
     """Put the exact log ρ into ``log_occurrence[first:end]``, in the blocks that get it."""
     space, edges = pool.space, pool.sightings["edge"][first:end]
     owner = np.searchsorted(space.blocks.edge_start, edges, side="right") - 1
-    ids = np.flatnonzero(space.exact_blocks()[owner])
+    ids = np.flatnonzero(space.exact_blocks[owner])
     if len(ids):
         cycles = pool.trace(first + ids)
         log_occurrence[first + ids] = space.exact.log_occurrence(cycles, owner[ids])

@@ -80,8 +80,11 @@ def test_one_tree_weighs_its_cycles_by_their_occurrence(graph, seed):
         assert pairs.weights == pytest.approx(1 / chances)
 
 
-@pytest.mark.parametrize("graph", [nx.grid_2d_graph(23, 29), nx.gnm_random_graph(400, 1500, 0)])
+@pytest.mark.parametrize(
+    "graph",
+    [nx.grid_2d_graph(23, 29), nx.grid_2d_graph(47, 49), nx.gnm_random_graph(2500, 5000, 0)],
+)
 def test_one_tree_of_a_larger_graph_gives_a_cycle_basis(graph):
-    cycles = rt.weighted_cycles(graph, num_trees=1, seed=0).cycles
+    cycles = rt.weighted_cycles(graph, num_trees=1, occurrence="approximate", seed=0).cycles
     assert_distinct_cycles(graph, cycles)
     assert len(cycles) == len(nx.cycle_basis(graph))
