@@ -43,7 +43,7 @@ def unbroken(tmp_path_factory):
     """The arguments of a run, and its result without any mishap."""
     root = tmp_path_factory.mktemp("data")
     write_tu(root, graphs=24)
-    options = "--folds 3 --epochs 25 --hidden-channels 8 --num-layers 2 --dropout 0.2 --redraw"
+    options = "--folds 3 --epochs 15 --hidden-channels 8 --num-layers 2 --dropout 0.2 --redraw"
     arguments = ["ablate", "TOY", "--root", str(root), *options.split(), "--out"]
     assert main([*arguments, str(root / "run")]) == 0
     return arguments, rt.AblationResult.load(root / "run")
