@@ -10,7 +10,7 @@ from .sampling import CellSample, find_rings, random_cell_complex, sample_cells
 from .spanning import occurrence_probability, uniform_spanning_tree
 
 if TYPE_CHECKING:
-    from . import analysis, nn, plotting
+    from . import ablation, analysis, nn, plotting
     from .ablation import AblationResult, ablate, read_tu_dataset
     from .pyg import CellData, NoCellLifting, RandomCellLifting, RingLifting
 
@@ -30,6 +30,7 @@ __all__ = [
     "SamplingWarning",
     "WeightedCycles",
     "ablate",
+    "ablation",
     "analysis",
     "count_cycles",
     "find_rings",
@@ -44,7 +45,7 @@ __all__ = [
 ]
 
 # torch, TopoNetX and Matplotlib take seconds to import, so what needs them loads on first use.
-_LAZY_MODULES = ("analysis", "nn", "plotting")
+_LAZY_MODULES = ("ablation", "analysis", "nn", "plotting")
 _LAZY_NAMES = {
     "AblationResult": "ablation",
     "ablate": "ablation",

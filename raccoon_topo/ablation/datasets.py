@@ -1,5 +1,6 @@
 """Read a TU dataset, without writing beside it."""
 
+import glob
 import shutil
 import tempfile
 from os import PathLike
@@ -33,7 +34,7 @@ def read_tu_dataset(
         are always used where a dataset has no labels of the same kind.
     """
     folder = Path(root) / name / "raw"
-    if not any(folder.glob(f"{name}_*.txt")):
+    if not any(folder.glob(f"{glob.escape(name)}_*.txt")):
         _download(name, folder)
     files = _Files(folder, name)
 

@@ -79,7 +79,7 @@ class AblationResult:
             "a tie with rings does not show that any cells would do."
             for name, arm in self.arms.items()
             if (arm["ring_overlap"] or 0) > 0.5
-            and not self.settings["arms"][name].startswith("RingLifting(")
+            and "RingLifting(" not in self.settings["arms"].get(name, "")
         ]
         if not any(arm["cells"] for arm in self.arms.values()):
             found.append("No arm has any cells, so the run says nothing about them.")

@@ -61,9 +61,7 @@ class Run:
     ) -> None:
         """Lift the graphs for each repeat, and queue the folds that are not finished."""
         graphs = self._task.graphs
-        redraw = (
-            (transform, graphs) if self._settings["redraw"] and may_vary(transform) else (None, [])
-        )
+        redraw = transform if self._settings["redraw"] and may_vary(transform) else None
         for repeat, splits in enumerate(self._divisions):
             bar = tqdm(graphs, f"Lifting {arm}", leave=False, delay=1, disable=not self._progress)
             with repeatable(self._seeds["cells"][repeat]):
@@ -78,7 +76,9 @@ class Run:
                 else:
                     jobs.append(Job(arm, repeat, fold, self._seeds["models"][repeat][fold], split))
             if jobs:
-                self._queue.append((Material(recipe, lifted, *redraw), jobs))
+                self._queue.append(
+                    (Material(recipe, lifted, redraw, [] if redraw is None else graphs), jobs)
+                )
 
     def train(self, processes: int, scheduler: str | None) -> None:
         """Run the queued folds, and save each as it ends."""

@@ -26,7 +26,8 @@ def make_splits(task: Task, folds: int, seed: int) -> list[Split]:
     if task.labels is not None and (sizes := np.bincount(task.labels)).min() < folds:
         raise ValueError(
             f"Class {task.classes[sizes.argmin()]} has {sizes.min()} graphs, fewer than the "
-            f"{folds} folds. Use fewer folds, leave the class out, or give your own splits."
+            f"{folds} folds. Use fewer folds, leave the class out, give your own splits, "
+            "or choose the task regression if the labels are amounts."
         )
     if len(everything) < max(folds, 4):
         raise ValueError(f"{len(everything)} graphs are too few for {folds} folds.")

@@ -16,10 +16,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NOISE = str.maketrans({'"': None, "\ufeff": None, "\x1a": None, "\u2212": "-"})
+_NOISE = str.maketrans({"\u00a0": " ", "\ufeff": None, "\x1a": None, "\u2212": "-"})
 _SEPARATORS = ",;|"
 _SEPARATOR = re.compile(r"\s*[,;|]\s*|\t *| +\t? *")
-_DECIMAL_COMMA = re.compile(r"[^,]*\d,\d[^,]*")
+_TIGHT_COMMA = re.compile(r"\d,\d")
+_OTHER_SEPARATOR = re.compile(r'[;|"\s]')
 
 
 class Table(NamedTuple):
@@ -51,12 +52,12 @@ class Table(NamedTuple):
 
 def read_table(path: Path) -> Table:
     """Read numbers split by commas, semicolons, bars, tabs or spaces. Blank lines are skipped."""
-    text = _decode(path).translate(_NOISE).replace("\u00a0", " ")
+    text = _decode(path).translate(_NOISE)
     rows: list[list[float]] = []
     lines: list[int] = []
     for number, line in enumerate(text.splitlines(), start=1):
         line = line.strip().rstrip(_SEPARATORS + " \t")
-        if not line:
+        if not line.strip('"' + _SEPARATORS):
             continue
         row = _numbers(line, f"{path}, line {number}")
         if rows and len(row) != len(rows[0]):
@@ -73,19 +74,14 @@ def read_table(path: Path) -> Table:
 
 
 def _numbers(line: str, place: str) -> list[float]:
-    try:
-        if "_" not in line and (", " in line or line.count(",") < 2 or " " not in line):
-            return [float(field) for field in line.split(",")]
-    except ValueError:
-        pass
-    pieces = re.split(r"[;|]|(?<!,)\s+(?!,)", line)
-    if len(pieces) > 1 and any(_DECIMAL_COMMA.fullmatch(piece) for piece in pieces):
+    if "." not in line and _TIGHT_COMMA.search(line) and _OTHER_SEPARATOR.search(line):
         raise ValueError(
             f"{place}: the commas in {line[:60]!r} may be decimal marks or separators. "
             "Write decimals with a point, and use one separator."
         )
     try:
-        return [float(field.replace("_", "?")) for field in _SEPARATOR.split(line)]
+        # Python would read 1_0 as 10.
+        return list(map(float, _SEPARATOR.split(line.replace("_", "?").replace('"', ""))))
     except ValueError:
         raise ValueError(
             f"{place}: expected numbers only, but found {line[:60]!r}. "
