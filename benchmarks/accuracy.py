@@ -10,7 +10,7 @@ from scipy.spatial import Delaunay
 
 import raccoon_topo as rt
 
-DRAWS, RIVAL_DRAWS, SEEDS, RIVAL_SEEDS = 600, 150, 100, 3
+DRAWS, RIVAL_DRAWS, SEEDS, RIVAL_SEEDS = 500, 150, 100, 3
 
 
 def tables(root):

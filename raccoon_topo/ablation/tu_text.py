@@ -20,7 +20,8 @@ _NOISE = str.maketrans({"\u00a0": " ", "\ufeff": None, "\x1a": None, "\u2212": "
 _SEPARATORS = ",;|"
 _SEPARATOR = re.compile(r"\s*[,;|]\s*|\t *| +\t? *")
 _TIGHT_COMMA = re.compile(r"\d,\d")
-_OTHER_SEPARATOR = re.compile(r'[;|"\s]')
+_MARK = re.compile(r'[;|"\t]')
+_MARK_OR_SPACE = re.compile(r'[;|"\s]')
 
 
 class Table(NamedTuple):
@@ -74,7 +75,8 @@ def read_table(path: Path) -> Table:
 
 
 def _numbers(line: str, place: str) -> list[float]:
-    if "." not in line and _TIGHT_COMMA.search(line) and _OTHER_SEPARATOR.search(line):
+    # Padded columns may lose their space to a wide number, but then they have points.
+    if _TIGHT_COMMA.search(line) and (_MARK if "." in line else _MARK_OR_SPACE).search(line):
         raise ValueError(
             f"{place}: the commas in {line[:60]!r} may be decimal marks or separators. "
             "Write decimals with a point, and use one separator."

@@ -37,8 +37,9 @@ def test_cycles_of_one_length_are_equally_likely(name, occurrence):
     assert by_trees == (occurrence == "exact")
 
 
-def test_the_same_measure_catches_the_approximation():
-    assert draws(*CASES["karate"], repeats=100, occurrence="approximate")[1] > 0.2
+def test_the_same_measure_catches_unweighted_trees():
+    trees = (rt.weighted_cycles(KARATE, max_length=5, num_trees=2, seed=s) for s in range(200))
+    assert spread([[c for c in pairs.cycles if len(c) == 5] for pairs in trees], 374) > 0.3
 
 
 def test_a_plain_number_is_uniform_within_each_length():
