@@ -10,7 +10,7 @@ from scipy.spatial import Delaunay
 
 import raccoon_topo as rt
 
-DRAWS, RIVAL_DRAWS, SEEDS, RIVAL_SEEDS = 500, 150, 100, 3
+RIVAL_DRAWS, SEEDS, RIVAL_SEEDS = 150, 100, 3
 
 
 def tables(root):
@@ -60,7 +60,8 @@ def spreads():
     ]:
         graph = numbered(graph)
         cycles = true_counts(graph, length)[length]
-        ours = [our_spread(graph, length, cycles, DRAWS, occurrence=o) for o in ("auto", "exact")]
+        draws = int(20_000 / cycles**0.5)  # Keeps the noise of the spread near 0.03.
+        ours = [our_spread(graph, length, cycles, draws, occurrence=o) for o in ("auto", "exact")]
         wanted = np.zeros(len(graph) + 1)
         wanted[length] = max(2, cycles // 10)
         theirs = [py_raccoon.uniform_cc(graph, N=wanted, seed=s)[1] for s in range(RIVAL_DRAWS)]
