@@ -44,7 +44,7 @@ class Ancestry(NamedTuple):
         window, runs = (
             (max(2, num_nodes), 1) if num_nodes <= _SMALL else (_RUN, num_nodes // _RUN + 2)
         )
-        tables = cls(
+        arrays: list[Array] = [
             *np.zeros((4, num_nodes), np.uint32),
             np.zeros(num_nodes, np.uint64),
             *np.zeros((3, num_nodes)),
@@ -52,7 +52,8 @@ class Ancestry(NamedTuple):
             np.full((runs.bit_length() + 1) * runs, _NONE, np.uint32),
             *np.zeros((2, window + 1), np.uint32),
             *np.zeros((2, runs), np.int64),
-        )
+        ]
+        tables = cls(*arrays)
         _locate_windows(tables)
         return tables
 
