@@ -15,7 +15,7 @@ TRIANGLE = np.array([[0, 1], [1, 2], [2, 0]])
 
 def tables(root):
     sizes = ["Edges", "Trees", "Time", "Per edge and tree", "Peak memory"]
-    yield ["10,000 cells on", *sizes], sampling()
+    yield ["1,000 cells on", *sizes], sampling()
     yield ["Other work", "Time", "Memory"], others(root)
 
 
@@ -49,13 +49,13 @@ def timed(call):
 def sample(make, edges, trees):
     graph = make(edges)
     rt.sample_cells(TRIANGLE, num_trees=100)
-    taken = timed(lambda: rt.sample_cells(graph, 10_000, num_trees=trees, seed=0, threads=2))
+    taken = timed(lambda: rt.sample_cells(graph, 1000, num_trees=trees, seed=0, threads=2))
     return taken, peak_megabytes()
 
 
 def sampling():
     for name, make, cases in [
-        ("Random, mean degree 20", random_edges, [(10**6, 8), (10**6, 128), (10**7, 8)]),
+        ("Random, mean degree 20", random_edges, [(10**6, 32), (10**6, 256), (10**7, 32)]),
         ("Square grid", grid_edges, [(10**6, 8), (10**7, 8)]),
     ]:
         for edges, trees in cases:
