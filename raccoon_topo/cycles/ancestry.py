@@ -88,7 +88,9 @@ def _double_windows(table: Array, source: int, target: int, count: int, half: in
 @kernel
 def fill_ancestry(tables: Ancestry, approximation: Approximation, salt: np.uint64) -> None:
     """Complete `tables` from its `parent` and `order`."""
-    parent, order, place, depth, path_hash, path_log, both_logs, path_eta, near, far = tables[:10]
+    parent, order, place, depth = tables.parent, tables.order, tables.place, tables.depth
+    path_hash, path_log, both_logs = tables.path_hash, tables.path_log, tables.both_logs
+    path_eta, near, far = tables.path_eta, tables.near, tables.far
     terms, grid = approximation.terms, approximation.eta_grid
     num_nodes, width = len(parent), len(tables.far_start)
 
@@ -130,7 +132,8 @@ def find_forks(
 ) -> None:
     """Write the places of each edge's two ends, and of their lowest common ancestor."""
     place = tables.place
-    near, far, near_start, near_end, far_start, far_end = tables[8:]
+    near, near_start, near_end = tables.near, tables.near_start, tables.near_end
+    far, far_start, far_end = tables.far, tables.far_start, tables.far_end
     if len(place) <= _SMALL:
         for item in range(len(tails)):
             one, other = place[tails[item]], place[heads[item]]

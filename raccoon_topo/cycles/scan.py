@@ -63,7 +63,8 @@ def scan_trees(
     """
     edge_start, all_tails, all_heads, key, log_trees, log_threshold, parents = scan
     terms, log_gamma, log_floor, grid = approximation
-    place, depth, path_hash, path_log, both_logs, path_eta = tables[2:8]
+    place, depth, path_hash = tables.place, tables.depth, tables.path_hash
+    path_log, both_logs, path_eta = tables.path_log, tables.both_logs, tables.path_eta
     salt = mix(np.uint64(key))
     all_lows, highs = np.zeros(CHUNK, np.uint32), np.zeros(CHUNK, np.uint32)
     forks, hopeful = np.zeros(CHUNK, np.uint32), np.zeros(CHUNK, np.uint32)

@@ -1,4 +1,4 @@
-"""Choose the lengths over which a plain number of cells is spread."""
+"""Find candidates for a plain number of cells, by the first way that serves it fairly."""
 
 import math
 
@@ -6,17 +6,14 @@ import numpy as np
 
 from .candidates import Listed, Pooled
 from .enumeration import lengths_up_to
-from .jit import Array, kernel
+from .jit import Array
 from .pool import Pool, gather, survey
+from .reach import HITS_PER_CELL, MAX_OVERFLOW, reached_lengths, weigh_fair_lengths
 from .selection import share_evenly
 from .space import CycleSpace
 from .supply import Effort, Supply, pool_sizes, supply_lengths, trees_needed
-from .weights import refine, rough_log_occurrence
+from .weights import rough_log_occurrence
 
-_LEAST_HITS = 48
-_HITS_PER_CELL = 8
-_MAX_NOISE = 1 / 24
-_MAX_OVERFLOW = 0.02
 _MORE_TREES = 16  # Past this many times the trees, fewer lengths are the better bargain.
 # Without max_length, long lengths are left out rather than pass this many nodes in all.
 _OUTPUT_NODES = 10_000_000
@@ -30,94 +27,59 @@ def supply_spread(
     narrow = effort.may_list and space.is_narrow()
     if narrow and (shortest := _shortest_cycles(space, total, allowed, 3)):
         return Supply([shortest])
-    rates = survey(space, key, effort.first, len(allowed))
-    output = _OUTPUT_NODES if max_length is None else math.inf
-    trees = effort.first
+
+    rates, trees = survey(space, key, effort.first, len(allowed)), effort.first
     while True:
-        expected = _reached(rates * trees, total, output)
-        share = total / max(1, len(expected))
-        longest = 1.25 * expected[-1] + 2 if len(expected) else len(allowed)
-        targets = share * (allowed & (np.arange(len(allowed)) <= longest))
-        sizes = pool_sizes(space, targets, 64 if max_length is None else 256)
-        pool = gather(space, key, trees, sizes)
-        pooled = _fair_lengths(pool, _reached(pool.hits * (sizes > 0), total, output), share)
-        found_all = pool.hits @ (pooled.sizes > 0) == pool.hits.sum() and (
-            pooled.counts.sum() < pooled.sizes.sum() + 0.5
-        )
-        if pooled.counts.sum() >= total or trees >= effort.most or found_all:
+        pool, pooled = _pool_evenly(space, total, max_length, rates, trees, key)
+        if pooled.counts.sum() >= total or trees >= effort.most or _holds_all(pool, pooled):
             break
         trees = min(4 * trees, effort.most)
         listed = space.try_listing(allowed, trees * space.tree_work) if effort.may_list else None
         if listed is not None:
             return Supply([Listed(listed, len(allowed))], pool.trees)
 
+    return (
+        _as_pooled(pooled, total)
+        or _with_more_effort(space, pooled, total, effort, key)
+        or _shortest_instead(space, pool, total, allowed)
+        or _whatever_trees_reach(space, pool, total, key)
+    )
+
+
+def _pool_evenly(
+    space: CycleSpace, total: float, max_length: int | None, rates: Array, trees: int, key: int
+) -> tuple[Pool, Pooled]:
+    """Pool the lengths that the surveyed `rates` promise, and weigh those that prove fair."""
+    allowed = lengths_up_to(space.blocks, max_length)
+    output = _OUTPUT_NODES if max_length is None else math.inf
+    expected = reached_lengths(rates * trees, total, output)
+    share = total / max(1, len(expected))
+    longest = 1.25 * expected[-1] + 2 if len(expected) else len(allowed)
+    targets = share * (allowed & (np.arange(len(allowed)) <= longest))
+    sizes = pool_sizes(space, targets, 64 if max_length is None else 256)
+    pool = gather(space, key, trees, sizes)
+    reached = reached_lengths(pool.hits * (sizes > 0), total, output)
+    return pool, weigh_fair_lengths(pool, reached, share)
+
+
+def _holds_all(pool: Pool, pooled: Pooled) -> bool:
+    """Tell whether `pooled` has every length that was hit, and the weights miss no cycle."""
+    every_length = pool.hits @ (pooled.sizes > 0) == pool.hits.sum()
+    return bool(every_length and pooled.counts.sum() < pooled.sizes.sum() + 0.5)
+
+
+def _as_pooled(pooled: Pooled, total: float) -> Supply | None:
+    """Take the pool as it is, if it serves `total` fairly."""
     lost = pooled.overflow(share_evenly(total, pooled.counts)).sum()
-    if pooled.sizes.sum() >= total and lost <= _MAX_OVERFLOW * total:
-        return Supply([pooled], trees)
-    effort = effort._replace(most=min(effort.most, _MORE_TREES * trees))
-    if supply := _with_more_effort(space, pooled, total, effort, key):
-        return supply
-    rough_counts = np.cumsum(Pooled(pool, rough_log_occurrence(pool)).counts)
-    guess = int(np.searchsorted(rough_counts, total / 2))
-    if shortest := _shortest_cycles(space, total, allowed, guess):
-        return Supply([shortest], trees)
-    return _whatever_trees_reach(space, pool, total, key)
-
-
-def _reached(hits: Array, total: float, output: float) -> Array:
-    """Give the most lengths that the trees all hit often enough for an even share."""
-    lengths = np.flatnonzero(hits >= _LEAST_HITS)
-    ranked = -np.sort(-hits[lengths])
-    carried = ranked * np.arange(1, len(lengths) + 1)
-    if len(lengths):
-        enough = np.flatnonzero(carried >= min(_HITS_PER_CELL * total, carried.max()))
-        lengths = lengths[hits[lengths] >= ranked[enough[-1]]]
-    mean_length = np.cumsum(lengths) / np.arange(1, len(lengths) + 1)
-    return lengths[: max(8, np.count_nonzero(mean_length * total <= output))]
-
-
-def _fair_lengths(pool: Pool, lengths: Array, share: float) -> Pooled:
-    """Weigh `lengths` from the shortest, and stop where the weights grow too uneven."""
-    kept = np.zeros(len(pool.hits), np.bool_)
-    kept[lengths] = True
-    pool = pool.thinned(pool.sizes * kept)
-    log_occurrence = rough_log_occurrence(pool)
-    weighed, stage = 0, 27
-    while True:
-        end = int(np.searchsorted(lengths, stage, side="right"))
-        first, last = pool.start[np.append(lengths, len(kept))[[weighed, end]]]
-        pooled = Pooled(pool, refine(pool, log_occurrence, first, last))
-        targets = np.minimum(share, pooled.counts)
-        uneven = pooled.overflow(targets) > _MAX_OVERFLOW * targets
-        uneven |= pooled.summary[2] > _MAX_NOISE
-        fair = _before_majority(uneven[lengths[:end]])
-        if fair < end - 2 or end == len(lengths):
-            kept[lengths[fair:]] = False
-            return pooled if fair == len(lengths) else pooled.only(kept)
-        weighed, stage = end, stage * 3 // 2
-
-
-@kernel
-def _before_majority(uneven: Array) -> int:
-    """Count the lengths before the first whose neighbours are mostly uneven.
-
-    Judging a length by its own weights would drop it just when a rare cycle turns up,
-    and so would bias the draw against rare cycles.
-    """
-    for middle in range(len(uneven)):
-        first, end = max(0, middle - 2), min(len(uneven), middle + 3)
-        votes = 0
-        for place in range(first, end):
-            votes += uneven[place]
-        if 2 * votes > end - first:
-            return middle
-    return len(uneven)
+    fair = pooled.sizes.sum() >= total and lost <= MAX_OVERFLOW * total
+    return Supply([pooled], pooled.trees) if fair else None
 
 
 def _with_more_effort(
     space: CycleSpace, pooled: Pooled, total: float, effort: Effort, key: int
 ) -> Supply | None:
     """Keep as many of the pool's lengths as more trees or larger pools can serve."""
+    effort = effort._replace(most=min(effort.most, _MORE_TREES * pooled.trees))
     counts = pooled.counts
     while counts.sum() >= total:
         shares = share_evenly(total, counts)
@@ -138,6 +100,14 @@ def _with_more_effort(
     return None
 
 
+def _shortest_instead(space: CycleSpace, pool: Pool, total: float, allowed: Array) -> Supply | None:
+    """Enumerate the shortest cycles, with the pool's guess of the lengths that this takes."""
+    rough_counts = np.cumsum(Pooled(pool, rough_log_occurrence(pool)).counts)
+    guess = int(np.searchsorted(rough_counts, total / 2))
+    shortest = _shortest_cycles(space, total, allowed, guess)
+    return Supply([shortest], pool.trees) if shortest else None
+
+
 def _shortest_cycles(space: CycleSpace, total: float, allowed: Array, guess: int) -> Listed | None:
     """Enumerate the shortest lengths that hold `total` cycles, or all there are.
 
@@ -151,14 +121,14 @@ def _shortest_cycles(space: CycleSpace, total: float, allowed: Array, guess: int
         complete = longest >= len(allowed) - 1
         if complete or len(listed.lengths) >= total:
             enough, budget = Listed(listed, len(allowed)), 2**21 + 32 * space.tree_work
-        if complete or len(listed.lengths) >= _HITS_PER_CELL * total:
+        if complete or len(listed.lengths) >= HITS_PER_CELL * total:
             return enough
         longest += 1 + longest // 8
 
 
 def _whatever_trees_reach(space: CycleSpace, pool: Pool, total: float, key: int) -> Supply:
     """Fill the count from the shortest lengths that the trees hit, fairly or not."""
-    hits = pool.hits * (np.cumsum(pool.hits) - pool.hits < _HITS_PER_CELL * total)
+    hits = pool.hits * (np.cumsum(pool.hits) - pool.hits < HITS_PER_CELL * total)
     sizes = pool_sizes(space, share_evenly(total, hits.astype(np.float64)), 64)
     pooled = Pooled(gather(space, key, pool.trees, sizes))
     return Supply([pooled], pool.trees, tuple(np.flatnonzero(hits).tolist()) or (len(hits) - 1,))
