@@ -15,7 +15,7 @@ from ..cycles.skeleton import Skeleton, edge_keys
 from ..graphs import Cycle, Graph, edge_pairs, read_complex
 from ..networks import CELL_FIELDS, first_columns
 from . import sparse
-from .fields import lifted_fields
+from .fields import lifted_fields, warn_if_batched_otherwise
 
 if TYPE_CHECKING:
     from toponetx import CellComplex
@@ -182,9 +182,16 @@ class CellData(Data):
 
 
 def with_cells(graph: Graph, cycles: CycleList, kind: type[CellData] = CellData) -> CellData:
-    """Copy `graph` into a `CellData` that has `cycles` as its cells."""
-    data = kind()
+    """Copy `graph` into a `CellData` that has `cycles` as its cells. A subclass stays one."""
+    source = graph.source
+    if isinstance(source, CellData):
+        data = object.__new__(type(source))  # Its own constructor may want arguments.
+        CellData.__init__(data)
+    else:
+        data = kind()
     data._store._mapping.update(lifted_fields(graph, cycles))  # Far faster than setattr.
+    if isinstance(source, Data) and type(source) is not type(data):
+        warn_if_batched_otherwise(source, data)
     return data
 
 

@@ -1,10 +1,12 @@
 """The fields of a lifted graph, from a graph and its cells."""
 
+import warnings
 from copy import deepcopy
 from typing import Any
 
 import numpy as np
 import torch
+from torch_geometric.data import Data
 
 from ..cycles.cycle_list import CycleList
 from ..graphs import Graph, is_data
@@ -28,6 +30,27 @@ def lifted_fields(graph: Graph, cycles: CycleList) -> dict[str, Any]:
         tensors = [tensor.to(fields["edge_index"].device) for tensor in tensors]
     fields.update(zip(CELL_FIELDS, tensors, strict=True))
     return fields
+
+
+def warn_if_batched_otherwise(source: Data, lifted: Data) -> None:
+    """Name the fields that `source`'s class offsets or joins in a way that `lifted` does not."""
+    kind = type(source)
+    if kind.__inc__ is Data.__inc__ and kind.__cat_dim__ is Data.__cat_dim__:
+        return
+    tensors = [key for key, value in source if isinstance(value, torch.Tensor)]
+    if changed := [key for key in tensors if _batching(source, key) != _batching(lifted, key)]:
+        warnings.warn(
+            f"{kind.__name__} has its own __inc__ or __cat_dim__ for {', '.join(changed)}, which "
+            f"the lifted graph loses, so its batches will be wrong. Derive {kind.__name__} from "
+            "raccoon_topo.CellData in place of Data, and liftings will keep its class.",
+            stacklevel=5,
+        )
+
+
+def _batching(data: Data, key: str) -> tuple[Any, Any]:
+    field = key, data[key], data._store
+    offset = data.__inc__(*field)
+    return data.__cat_dim__(*field), offset.tolist() if torch.is_tensor(offset) else offset
 
 
 def _copied(value: Any) -> Any:

@@ -164,3 +164,33 @@ def test_unseeded_draws_differ_by_worker_and_epoch_and_obey_seed_everything(cont
 def test_a_transform_warns_of_the_approximation():
     with pytest.warns(rt.SamplingWarning, match="approximate"):
         rt.RandomCellLifting(limits=rt.Limits(exact_nodes=10))(nx.karate_club_graph())
+
+
+def clustered(base):
+    class Clustered(base):
+        def __inc__(self, key, value, *args, **kwargs):
+            return 2 if key == "cluster" else super().__inc__(key, value, *args, **kwargs)
+
+        def __cat_dim__(self, key, value, *args, **kwargs):
+            return None if key == "summary" else super().__cat_dim__(key, value, *args, **kwargs)
+
+    return Clustered(**as_data(nx.cycle_graph(3)).to_dict())
+
+
+def test_a_subclass_of_cell_data_keeps_its_batching():
+    graph = clustered(rt.CellData).update({"cluster": torch.tensor([0, 0, 1])})
+    graph.summary = torch.zeros(5)
+    batch = Batch.from_data_list([rt.RingLifting()(graph)] * 2)
+    assert batch.cluster.tolist() == [0, 0, 1, 2, 2, 3]
+    assert batch.summary.shape == (2, 5)
+    assert batch.cell_edge_index.tolist() == [0, 2, 1, 3, 5, 4]
+
+
+@pytest.mark.parametrize("field", ["cluster", "summary"])
+def test_batching_that_a_lifting_loses_is_warned_of(field):
+    graph = clustered(Data)
+    assert rt.RingLifting()(graph).num_cells == 1  # Nothing is lost yet, so nothing warns.
+    graph[field] = torch.tensor([0, 0, 1])
+    with pytest.warns(UserWarning, match=f"for {field}, .* Derive Clustered from") as caught:
+        rt.RingLifting()(graph)
+    assert caught[0].filename == __file__
