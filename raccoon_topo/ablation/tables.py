@@ -4,8 +4,23 @@ import re
 
 from .results import AblationResult
 
+# pdfLaTeX stops at these characters in text.
+_MATH = {
+    "αβγδεζηθικλμνξπρ": "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu "
+    "nu xi pi rho",
+    "σςτυφχψωϵϕℓ": "sigma varsigma tau upsilon varphi chi psi omega epsilon phi ell",
+    "ΓΔΘΛΞΠΣΥΦΨΩ": "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega",
+    "±≤≥≠≈∞∈∅": "pm leq geq neq approx infty in emptyset",
+}
 _LATEX = str.maketrans(
     {
+        **{
+            character: f"$\\{name}$"
+            for characters, names in _MATH.items()
+            for character, name in zip(characters, names.split(), strict=True)
+        },
+        **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True)),
+        **{digit: rf"\textsubscript{{{value}}}" for value, digit in enumerate("₀₁₂₃₄₅₆₇₈₉")},
         **{character: "\\" + character for character in "&%$#_{}"},
         "\\": r"\textbackslash{}",
         "~": r"\textasciitilde{}",
@@ -17,8 +32,11 @@ _LATEX = str.maketrans(
         "[": "{[}",
         "]": "{]}",
         "*": "{*}",
-        "±": r"$\pm$",
-        "–": "--",
+        "`": r"\textasciigrave{}",
+        "'": r"\textquotesingle{}",
+        '"': r"\texttt{\char34}",
+        "−": "$-$",
+        "–": r"\textendash{}",
     }
 )
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
@@ -40,7 +58,8 @@ def latex_table(result: AblationResult) -> str:
         r"\begin{table}",
         r"\centering",
         rf"\caption{{{_latex(result.caption)}}}",
-        r"\begin{tabular}{lrrrrr}",
+        r"\smallskip",
+        r"\begin{tabular}{@{}lrrrrr@{}}",
         *(r"\hline", header, r"\hline", *rows, r"\hline"),
         r"\end{tabular}",
         r"\end{table}",
@@ -53,7 +72,8 @@ def _one_line(text: str) -> str:
 
 
 def _latex(text: str) -> str:
-    return _one_line(text).translate(_LATEX)
+    # Braces keep two hyphens or commas from joining into one sign.
+    return re.sub(r"([-,])(?=\1)", r"\1{}", _one_line(text).translate(_LATEX))
 
 
 def _markdown(text: str) -> str:

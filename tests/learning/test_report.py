@@ -1,4 +1,8 @@
 import base64
+import shutil
+import string
+import subprocess
+from dataclasses import replace
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -7,7 +11,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import raccoon_topo as rt
-from raccoon_topo.ablation import ring_task
+from raccoon_topo.ablation import ring_task, write_report
 from raccoon_topo.cli import main
 
 DATASET = "</title><script>alert(1)</script> 50% & more"
@@ -59,6 +63,30 @@ def test_names_stay_text_in_the_tables(folder):
     assert r"\$\textbackslash{}bad\{x\}\textasciicircum{}\textasciitilde{}\# & " in latex
     assert "\n{[}環{]}{*} & " in latex
     assert r"50\% \& more" in latex
+
+
+def latex_with_names(folder, out, names):
+    result = rt.AblationResult.load(folder)
+    write_report(replace(result, arms=dict(zip(names, result.arms.values(), strict=True))), out)
+    return (out / "table.tex").read_text("utf-8")
+
+
+def test_latex_spells_out_symbols_and_forms_no_ligatures(folder, tmp_path):
+    latex = latex_with_names(folder, tmp_path, ["ρ≤Λ", "P₃", "a---b!`"])
+    assert r"$\rho$$\leq$$\Lambda$ & " in latex
+    assert r"P\textsubscript{3} & " in latex
+    assert r"a-{}-{}-b!\textasciigrave{} & " in latex
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_the_latex_table_compiles_without_packages(folder, tmp_path):
+    greek = "".join(chr(code) for code in [*range(913, 938), *range(945, 970)] if code != 930)
+    latex = latex_with_names(folder, tmp_path, [string.punctuation, greek, "é×−≤≥≠≈∞∈∅ℓ₀²"])
+    page = rf"\documentclass{{article}}\begin{{document}}{latex}\end{{document}}"
+    (tmp_path / "page.tex").write_text(page, "utf-8")
+    command = ["pdflatex", "-draftmode", "-interaction=nonstopmode", "page.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0, done.stdout
 
 
 def test_the_fold_plot_shows_each_score(folder):
