@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from ..arguments import amount, optional_whole, whole
@@ -14,6 +15,7 @@ from .models import check_device, choose_model
 from .results import AblationResult
 from .run import Run, split_seeds
 from .splits import Split, check_splits, make_splits
+from .store import RunFolder
 from .task import Task, prepare_task
 from .training import ModelFactory, Recipe
 
@@ -98,7 +100,7 @@ def ablate(
     transforms = resolve_arms(arms, whole("ring_length", ring_length, 3), limits)
     _check_combination(transforms, redraw, jobs, scheduler)
     problem = prepare_task(dataset, task)
-    factory, model_settings = choose_model(
+    chosen = choose_model(
         model,
         problem,
         hidden_channels=optional_whole("hidden_channels", hidden_channels, 1),
@@ -113,7 +115,7 @@ def ablate(
         "halve_every": whole("halve_every", halve_every, 1),
         "device": check_device(device) if scheduler is None else str(device),
     }
-    recipe = Recipe(factory, problem.out_channels, problem.labels is None, **schedule)
+    recipe = Recipe(chosen.factory, problem.out_channels, problem.labels is None, **schedule)
     divisions = _divide(problem, whole("folds", folds, 2), splits, seed, repeats)
     settings = {
         "dataset": str(name or getattr(dataset, "name", None) or "dataset"),
@@ -121,7 +123,7 @@ def ablate(
         "data_digest": digest(problem.graphs),
         "task": problem.kind,
         "arms": {arm: describe(transform) for arm, transform in transforms.items()},
-        "model": model_settings,
+        "model": chosen.settings,
         "seed": seed,
         "folds": len(divisions[0]),
         "repeats": repeats,
@@ -131,7 +133,8 @@ def ablate(
         **schedule,
     }
 
-    run = Run(problem, divisions, settings, out, progress)
+    folder = None if out is None else RunFolder(Path(out), settings, chosen.behaviour)
+    run = Run(problem, divisions, settings, folder, progress)
     rings = [set(find_rings(graph, ring_length, limits=limits)) for graph in problem.graphs]
     for arm, transform in transforms.items():
         run.add_arm(arm, transform, recipe, rings)

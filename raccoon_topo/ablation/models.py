@@ -1,13 +1,13 @@
 """The model factory of a run."""
 
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import nn
 
 from ..nn import CWN
-from .identity import describe, text_digest
+from .identity import behaviour_digest, describe, text_digest
 from .seeding import repeatable
 from .task import Task
 from .training import ModelFactory
@@ -16,10 +16,16 @@ from .training import ModelFactory
 _DEFAULTS = {"hidden_channels": 64, "num_layers": 4, "dropout": 0.0, "edge_features": False}
 
 
-def choose_model(
-    model: ModelFactory | None, task: Task, **given: Any
-) -> tuple[ModelFactory, dict[str, Any]]:
-    """Give the factory, and what tells it from others. `given` shapes the default CWN."""
+class Model(NamedTuple):
+    """A factory, and what tells it from others."""
+
+    factory: ModelFactory
+    settings: dict[str, Any]
+    behaviour: str | None = None  # Of a caller's own model.
+
+
+def choose_model(model: ModelFactory | None, task: Task, **given: Any) -> Model:
+    """Try out the caller's model, or else the default CWN, which `given` shapes."""
     given = {name: value for name, value in given.items() if value is not None}
     if model is None:
         options = {**_DEFAULTS, **given}
@@ -28,13 +34,17 @@ def choose_model(
             _cwn, edge_dim=_edge_dim(task) if options["edge_features"] else None, **shape
         )
         _trial(model, task)
-        return model, {"name": "CWN", **options}
+        return Model(model, {"name": "CWN", **options})
     if given:
         raise ValueError(
             f"{', '.join(given)} would shape the default CWN, which model replaces. "
             "Set them in your factory."
         )
-    return model, {"name": describe(model), "layers_digest": text_digest(_trial(model, task))}
+    made = _trial(model, task)
+    lazy = nn.parameter.UninitializedParameter
+    shapes = [weight.shape for weight in made.parameters() if not isinstance(weight, lazy)]
+    settings = {"name": describe(model), "layers_digest": text_digest((made, shapes))}
+    return Model(model, settings, behaviour_digest(made))
 
 
 def check_device(device: Any) -> str:
@@ -59,7 +69,7 @@ def _edge_dim(task: Task) -> int:
     return 1 if attributes.dim() == 1 else attributes.size(1)
 
 
-def _trial(model: ModelFactory, task: Task) -> tuple[nn.Module, list[torch.Size]]:
+def _trial(model: ModelFactory, task: Task) -> nn.Module:
     usage = "model must be a function (in_channels, out_channels) that returns a new torch Module"
     if isinstance(model, nn.Module) or not callable(model):
         raise TypeError(f"{usage}, since each fold trains its own. Got a {type(model).__name__}.")
@@ -70,5 +80,4 @@ def _trial(model: ModelFactory, task: Task) -> tuple[nn.Module, list[torch.Size]
             raise TypeError(f"{usage}. Calling it failed: {error}") from error
     if not isinstance(made, nn.Module):
         raise TypeError(f"{usage}. It returned a {type(made).__name__}.")
-    lazy = nn.parameter.UninitializedParameter
-    return made, [weight.shape for weight in made.parameters() if not isinstance(weight, lazy)]
+    return made

@@ -3,8 +3,6 @@
 import platform
 from contextlib import closing
 from importlib.metadata import version
-from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -39,12 +37,11 @@ class Run:
         task: Task,
         divisions: list[list[Split]],
         settings: dict[str, Any],
-        out: str | PathLike[str] | None,
+        folder: RunFolder | None,
         progress: bool,
     ) -> None:
         self._task, self._divisions, self._settings = task, divisions, settings
-        self._folder = None if out is None else RunFolder(Path(out), settings)
-        self._progress = progress
+        self._folder, self._progress = folder, progress
         seed, repeats, folds = settings["seed"], range(len(divisions)), range(settings["folds"])
         self._seeds: dict[str, Any] = {
             "splits": split_seeds(seed, len(divisions)),

@@ -3,6 +3,7 @@
 import json
 import os
 import uuid
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -48,9 +49,11 @@ def read_json(path: Path, *keys: str) -> dict[str, Any]:
 class RunFolder:
     """The settings and the finished folds of one run."""
 
-    def __init__(self, path: Path, settings: dict[str, Any]) -> None:
+    def __init__(self, path: Path, settings: dict[str, Any], behaviour: str | None) -> None:
         """Refuse, without writing, a folder that holds another run."""
         self.path = path
+        self._behaviour = behaviour
+        self._folds_of_other_code = 0
         self._settings = json.loads(json.dumps(settings))
         if path.exists() and not path.is_dir():
             raise ValueError(f"{path} is a file. Give a folder for the run.")
@@ -65,6 +68,14 @@ class RunFolder:
 
     def begin(self) -> None:
         """Create the folder, if this is the run's first start."""
+        if self._folds_of_other_code:
+            # No refusal: mending a model that failed must not cost the finished folds.
+            warnings.warn(
+                f"{self._folds_of_other_code} finished folds in {self.path} are reused, but your "
+                "model's code or attributes have changed since, or Python's version has. "
+                "If it now computes something else, choose another folder.",
+                stacklevel=4,
+            )
         (self.path / "folds").mkdir(parents=True, exist_ok=True)
         if not (self.path / "settings.json").exists():
             write_json(self.path / "settings.json", {"format": FORMAT, "settings": self._settings})
@@ -77,6 +88,7 @@ class RunFolder:
         stored = read_json(path, "lifted_digest", "curves")
         if stored["lifted_digest"] != lifted:
             self._refuse([f"the arm {arm!r} gave other cells or features there"])
+        self._folds_of_other_code += stored.get("behaviour_digest") not in (None, self._behaviour)
         return stored["curves"]
 
     def save_fold(
@@ -84,7 +96,8 @@ class RunFolder:
     ) -> None:
         """Store a finished fold."""
         place = {"arm": arm, "repeat": repeat, "fold": fold}
-        content = {"format": FORMAT, **place, "lifted_digest": lifted, "curves": curves}
+        digests = {"lifted_digest": lifted, "behaviour_digest": self._behaviour}
+        content = {"format": FORMAT, **place, **digests, "curves": curves}
         write_json(self._fold_path(arm, repeat, fold), content)
 
     def _fold_path(self, arm: str, repeat: int, fold: int) -> Path:

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 import torch
 from helpers import as_data
+from oracles import run_python
 from torch_geometric.nn import global_add_pool
 
 import raccoon_topo as rt
@@ -156,6 +157,49 @@ def test_a_folder_with_another_run_is_refused_and_untouched(graphs, tmp_path, ch
         rt.ablate(**{**options, **change})
     rt.ablate(**options)
     assert snapshot(tmp_path) == before
+
+
+SCALED = """
+import torch
+from torch_geometric.nn import global_add_pool
+class Scaled(torch.nn.Linear):
+    def forward(self, batch):
+        assert "x" in {"x", "y", "z"}  # The order of this set changes with the process.
+        return super().forward(global_add_pool(batch.x, batch.batch)) * self.gain + 1
+def model(*channels):
+    made = Scaled(*channels)
+    made.gain = 2
+    return made
+"""
+
+
+def defined(source):
+    scope = {"__name__": "notebook"}
+    exec(source, scope)
+    return scope["model"]
+
+
+@pytest.mark.parametrize("edit", [("* self", "/ self"), ("+ 1", "+ 2"), ("gain = 2", "gain = 3")])
+def test_folds_of_an_edited_model_are_not_reused_silently(graphs, tmp_path, edit):
+    rt.ablate(graphs, NONE, model=defined(SCALED), out=tmp_path, **QUICK)
+    (tmp_path / "folds" / "arm0-repeat0-fold1.json").unlink()
+    for _ in range(2):  # Also once the run is complete.
+        with pytest.warns(UserWarning, match="1 finished folds .* have changed") as caught:
+            rt.ablate(graphs, NONE, model=defined(SCALED.replace(*edit)), out=tmp_path, **QUICK)
+        assert caught[0].filename == __file__
+
+
+def test_comments_and_a_new_process_are_no_edit(tmp_path):
+    code = """
+        import sys, warnings
+        import raccoon_topo as rt
+        from raccoon_topo.ablation import ring_task
+        exec(sys.argv[1])
+        warnings.simplefilter("error", UserWarning)
+        print(rt.ablate(ring_task(8), ["none"], model=model, folds=2, epochs=1, out=sys.argv[2]))
+    """
+    first = run_python(code, SCALED, tmp_path, PYTHONHASHSEED="0")
+    assert run_python(code, "# A comment.\n" + SCALED, tmp_path, PYTHONHASHSEED="1") == first
 
 
 @pytest.mark.parametrize("fault", ["nan", "interrupt"])
