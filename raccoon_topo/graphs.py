@@ -30,13 +30,13 @@ class Graph(NamedTuple):
 
     def edges(self) -> list[tuple[Any, Any]]:
         """Give the edges in labels, in TopoNetX's order."""
-        tails, heads = map(self._named, self.skeleton.edges())
+        tails, heads = (self._named(ends).tolist() for ends in self.skeleton.edges())
         return list(zip(tails, heads, strict=True))
 
     def name_cycles(self, cycles: CycleList) -> list[Cycle]:
         """Give `cycles` as tuples of labels."""
-        nodes, ends = tuple(self._named(cycles.nodes)), np.cumsum(cycles.lengths).tolist()
-        return [nodes[first:end] for first, end in pairwise([0, *ends])]
+        nodes, ends = self._named(cycles.nodes), np.cumsum(cycles.lengths).tolist()
+        return [tuple(nodes[first:end].tolist()) for first, end in pairwise([0, *ends])]
 
     def number_cycles(self, cycles: Iterable[Iterable[Hashable]], simple: bool = True) -> CycleList:
         """Check that `cycles`, in labels, are cycles of the graph, and number their nodes."""
@@ -57,16 +57,17 @@ class Graph(NamedTuple):
         gaps = np.flatnonzero(result.boundary_edges(self.skeleton.keys) < 0)
         if len(gaps):
             cycle = given[np.searchsorted(np.cumsum(result.lengths), gaps[0], side="right")]
-            edge = tuple(self._named(np.array([nodes[gaps[0]], result.successors()[gaps[0]]])))
+            ends = np.array([nodes[gaps[0]], result.successors()[gaps[0]]])
+            edge = tuple(self._named(ends).tolist())
             raise ValueError(f"{cycle} is no cycle of the graph, which lacks the edge {edge}.")
         return result
 
-    def _named(self, numbers: Array) -> list[Any]:
+    def _named(self, numbers: Array) -> Array:
         if len(numbers) > self.skeleton.num_nodes or isinstance(self.labels, list):
             # One object for each node, not for each mention of it.
             labels = np.fromiter(self.nodes(), object, self.skeleton.num_nodes)
-            return labels[numbers].tolist()
-        return (numbers if self.labels is None else self.labels[numbers]).tolist()
+            return labels.take(numbers)
+        return numbers if self.labels is None else self.labels[numbers]
 
 
 def is_a(value: Any, module: str, name: str) -> bool:

@@ -50,7 +50,7 @@ class Ancestry(NamedTuple):
             *np.zeros((3, num_nodes)),
             np.zeros(window.bit_length() * num_nodes, np.uint32),
             np.full((runs.bit_length() + 1) * runs, _NONE, np.uint32),
-            *np.zeros((2, window + 1), np.uint32),
+            *np.zeros((2, _RUN + 1), np.uint32),
             *np.zeros((2, runs), np.int64),
         ]
         tables = cls(*arrays)
@@ -130,21 +130,41 @@ def fill_ancestry(tables: Ancestry, approximation: Approximation, salt: np.uint6
 def find_forks(
     tables: Ancestry, tails: Array, heads: Array, lows: Array, highs: Array, forks: Array
 ) -> None:
-    """Write the places of each edge's two ends, and of their lowest common ancestor."""
+    """Write the places of each edge's two ends, and of their lowest common ancestor.
+
+    `lows` has one entry for each edge, and `forks` room for two.
+    """
     place = tables.place
+    for item in range(len(tails)):
+        lows[item], highs[item] = place[tails[item]], place[heads[item]]
+    for item in range(len(tails)):
+        lows[item], highs[item] = min(lows[item], highs[item]), max(lows[item], highs[item])
+    if len(place) <= _SMALL:
+        _forks_from_windows(tables.near, np.uint32(len(place)), lows, highs, forks)
+    else:
+        _forks_from_runs(tables, lows, highs, forks)
+
+
+@kernel
+def _forks_from_windows(
+    near: Array, width: np.uint32, lows: Array, highs: Array, forks: Array
+) -> None:
+    rights = forks[len(lows) :]
+    for item in range(len(lows)):
+        low, high = lows[item], highs[item]
+        # A float's exponent gives the row without a look-up, so this loop vectorises.
+        row = np.uint32((np.float32(np.int32(high - low)).view(np.int32) >> 23) - 127)
+        first = np.uint32(row * width + np.uint32(1))
+        forks[item], rights[item] = first + low, first + high - (np.uint32(1) << row)
+    for item in range(len(lows)):
+        forks[item] = min(near[forks[item]], near[rights[item]])
+
+
+@kernel
+def _forks_from_runs(tables: Ancestry, lows: Array, highs: Array, forks: Array) -> None:
     near, near_start, near_end = tables.near, tables.near_start, tables.near_end
     far, far_start, far_end = tables.far, tables.far_start, tables.far_end
-    if len(place) <= _SMALL:
-        for item in range(len(tails)):
-            one, other = place[tails[item]], place[heads[item]]
-            low, high = min(one, other), max(one, other)
-            left, right = near_start[high - low] + low, near_end[high - low] + high
-            lows[item], highs[item], forks[item] = low, high, min(near[left], near[right])
-        return
-    for item in range(len(tails)):
-        one, other = place[tails[item]], place[heads[item]]
-        lows[item], highs[item] = min(one, other), max(one, other)
-    for item in range(len(tails)):
+    for item in range(len(lows)):
         low, high = lows[item], highs[item]
         size = min(high - low, np.uint64(_RUN))
         run = (signed(low) + _RUN) >> _RUN_BITS

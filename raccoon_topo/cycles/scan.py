@@ -63,12 +63,13 @@ def scan_trees(
     """
     edge_start, all_tails, all_heads, key, log_trees, log_threshold, parents = scan
     terms, log_gamma, log_floor, grid = approximation
-    place, depth, path_hash = tables.place, tables.depth, tables.path_hash
+    place, depth = tables.place, tables.depth
     path_log, both_logs, path_eta = tables.path_log, tables.both_logs, tables.path_eta
     salt = mix(np.uint64(key))
     all_lows, highs = np.zeros(CHUNK, np.uint32), np.zeros(CHUNK, np.uint32)
-    forks, hopeful = np.zeros(CHUNK, np.uint32), np.zeros(CHUNK, np.uint32)
+    forks, hopeful = np.zeros(2 * CHUNK, np.uint32), np.zeros(CHUNK, np.uint32)
     hashes, margins = np.zeros(CHUNK, np.uint64), np.zeros(CHUNK, np.float64)
+    all_paths, bounds = np.zeros(CHUNK, np.uint32), np.zeros((2, CHUNK), np.float64)
     block = 0
     while tree < end:
         if count + CHUNK > len(found):
@@ -87,11 +88,10 @@ def scan_trees(
         tails, heads, table = all_tails[edge:stop], all_heads[edge:stop], walk.node_start[block] - 1
 
         # Short loops, one after the other, keep their values in registers or vectorise.
-        lows = all_lows[: len(tails)]
+        lows, paths = all_lows[: len(tails)], all_paths[: len(tails)]
         find_forks(tables, tails, heads, lows, highs, forks)
-        _measure_paths(scan, tables, log_floor[table + 1 :], lows, highs, forks, hits, margins)
-        for item in range(len(lows)):
-            hashes[item] = path_hash[lows[item]] ^ path_hash[highs[item]]
+        _sum_paths(tables, lows, highs, forks, paths, margins, hashes)
+        _set_margins(log_trees, log_threshold, log_floor[table + 1 :], paths, hits, bounds, margins)
         for item in hopeful[: _close_cycles(salt, tails, heads, hashes, margins, hopeful)]:
             # Short cycles come back in tree after tree; two sightings tell all that counts.
             cycle_hash = hashes[item]
@@ -120,28 +120,44 @@ def scan_trees(
 
 
 @kernel
-def _measure_paths(
-    scan: Scan,
+def _sum_paths(
     tables: Ancestry,
-    floors: Array,
     lows: Array,
     highs: Array,
     forks: Array,
-    hits: Array,
-    margins: Array,
+    paths: Array,
+    logs: Array,
+    hashes: Array,
 ) -> None:
-    """Count each edge's cycle, and bound the log u under which it is pooled."""
-    log_trees, log_threshold = scan.log_trees, scan.log_threshold
-    depth, path_log, both_logs = tables.depth, tables.path_log, tables.both_logs
-    overlong = np.uint64(len(log_threshold) - 1)
+    """Write the length, Σ log ϱ and the hash of the tree path between each edge's ends."""
+    depth, path_hash = tables.depth, tables.path_hash
+    path_log, both_logs = tables.path_log, tables.both_logs
     for item in range(len(lows)):
         one, other, fork = lows[item], highs[item], forks[item]
-        path = np.uint64(signed(depth[one]) + signed(depth[other]) - 2 * signed(depth[fork]))
-        length = min(path + np.uint64(1), overlong)
-        log_cap = log_trees + floors[path] + (path_log[one] + path_log[other] - both_logs[fork])
-        # Tree edges have length 2, whose threshold is −∞. The halved sum is min(0, log_cap).
-        margins[item] = log_threshold[length] - 0.5 * (log_cap - abs(log_cap))
+        paths[item] = signed(depth[one]) + signed(depth[other]) - 2 * signed(depth[fork])
+        logs[item] = path_log[one] + path_log[other] - both_logs[fork]
+        hashes[item] = path_hash[one] ^ path_hash[other]
+
+
+@kernel
+def _set_margins(
+    log_trees: float,
+    log_threshold: Array,
+    log_floor: Array,
+    paths: Array,
+    hits: Array,
+    bounds: Array,
+    logs: Array,
+) -> None:
+    """Count each edge's cycle, and turn its log into a bound on the log u that gets it pooled."""
+    overlong = np.uint64(len(log_threshold) - 1)
+    for item in range(len(paths)):
+        length = min(paths[item] + np.uint64(1), overlong)
+        bounds[0, item], bounds[1, item] = log_floor[paths[item]], log_threshold[length]
         hits[length] += 1
+    for item in range(len(paths)):
+        # Tree edges have length 2, whose threshold is −∞.
+        logs[item] = bounds[1, item] - min(log_trees + bounds[0, item] + logs[item], 0.0)
 
 
 @kernel
