@@ -3,7 +3,7 @@
 In preorder, the lowest common ancestor of the nodes at places i < j is the earliest parent
 of those in (i, j]. Windows of up to 16 places cover the two ends of that range, and a sparse
 table over whole runs of 16 covers its middle. So memory is linear and a query has no branch.
-On a small graph the windows grow to cover every range, which is three times faster.
+On a small graph the windows grow to cover every range, which spares the second table.
 """
 
 from typing import NamedTuple
@@ -33,7 +33,7 @@ class Ancestry(NamedTuple):
     path_eta: Array
     near: Array  # Rows end to end. Row k holds the earliest parent in windows of 2^k places,
     far: Array  # and here row k + 1 that in 2^k runs. Row 0 stands for no run.
-    near_start: Array  # By a range's size, where its first window lies from i,
+    near_start: Array  # On a large graph, by a range's size: its first window from i,
     near_end: Array  # and its last window from j.
     far_start: Array  # Likewise, by its number of whole runs.
     far_end: Array

@@ -102,8 +102,7 @@ def scan_trees(
 
             tail, head = signed(tails[item]), signed(heads[item])
             one, other, fork = place[tail], place[head], forks[item]
-            climb = signed(depth[one]) - signed(depth[fork])
-            length = climb + signed(depth[other]) - signed(depth[fork]) + 1
+            length, climb = signed(paths[item]) + 1, signed(depth[one]) - signed(depth[fork])
             log_product = path_log[one] + path_log[other] - both_logs[fork]
             etas = path_eta[one] + path_eta[other] - 2 * path_eta[fork]
             etas += eta(terms, grid, tail, head)

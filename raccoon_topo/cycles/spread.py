@@ -30,7 +30,7 @@ def supply_spread(
 
     rates, trees = survey(space, key, effort.first, len(allowed)), effort.first
     while True:
-        pool, pooled = _pool_evenly(space, total, max_length, rates, trees, key)
+        pool, pooled = _pool_evenly(space, total, max_length, allowed, rates, trees, key)
         if pooled.counts.sum() >= total or trees >= effort.most or _holds_all(pool, pooled):
             break
         trees = min(4 * trees, effort.most)
@@ -47,10 +47,15 @@ def supply_spread(
 
 
 def _pool_evenly(
-    space: CycleSpace, total: float, max_length: int | None, rates: Array, trees: int, key: int
+    space: CycleSpace,
+    total: float,
+    max_length: int | None,
+    allowed: Array,
+    rates: Array,
+    trees: int,
+    key: int,
 ) -> tuple[Pool, Pooled]:
     """Pool the lengths that the surveyed `rates` promise, and weigh those that prove fair."""
-    allowed = lengths_up_to(space.blocks, max_length)
     output = _OUTPUT_NODES if max_length is None else math.inf
     expected = reached_lengths(rates * trees, total, output)
     share = total / max(1, len(expected))
