@@ -4,8 +4,8 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from .counting import CycleCounts, WeightedCycles, count_cycles, weighted_cycles
-from .cycles.limits import LimitError, Limits
-from .reports import SampleReport, SamplingWarning
+from .cycles.runtime.limits import LimitError, Limits
+from .diagnostics import SampleReport, SamplingWarning
 from .sampling import CellSample, find_rings, random_cell_complex, sample_cells
 from .spanning import occurrence_probability, uniform_spanning_tree
 

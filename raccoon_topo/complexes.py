@@ -6,9 +6,9 @@ from typing import Any
 import networkx as nx
 from toponetx import Cell, CellComplex
 
+from .attributes import build_network
 from .graphs import Cycle, Graph
 from .labels import natural_order, ordered_labels
-from .networks import build_network
 
 
 class UnsortedCellComplex(CellComplex):

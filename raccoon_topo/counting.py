@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from .arguments import Seed, check_trees, open_space, optional_whole, seed_key
-from .cycles.candidates import Pooled
-from .cycles.estimation import counting_pool, relative_errors
-from .cycles.jit import Array
-from .cycles.limits import Limits
+from .cycles.runtime.jit import Array
+from .cycles.runtime.limits import Limits
+from .cycles.trees.estimation import counting_pool, relative_errors
+from .cycles.trees.pooled import Pooled
+from .cycles.trees.tables import tree_tables
+from .diagnostics import exp_or_inf, warn_if_approximated
 from .graphs import Cycle, Graph, read_graph
-from .reports import exp_or_inf, warn_if_approximated
 
 
 @dataclass(frozen=True, repr=False)
@@ -110,7 +111,7 @@ def count_cycles(
         {length: float(log_total[length]) for length in lengths},
         {length: float(errors[length]) for length in lengths},
         pooled.trees,
-        pooled.pool.space.occurrence_used(),
+        tree_tables(pooled.pool.space).occurrence_used(),
     )
 
 
@@ -145,7 +146,7 @@ def weighted_cycles(
     with np.errstate(over="ignore"):
         weights = np.exp(log_weights)
     return WeightedCycles(
-        checked.name_cycles(cycles), weights, log_weights, space.occurrence_used()
+        checked.name_cycles(cycles), weights, log_weights, tree_tables(space).occurrence_used()
     )
 
 

@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .cycles.cycle_list import CycleList
-from .cycles.jit import Array
-from .cycles.skeleton import MAX_NODES, Skeleton
+from .cycles.graph.cycle_list import CycleList
+from .cycles.graph.skeleton import MAX_NODES, Skeleton
+from .cycles.runtime.jit import Array
 from .labels import ordered_labels
 
 Cycle = tuple[Any, ...]

@@ -17,19 +17,19 @@ from .arguments import (
     seed_key,
     whole,
 )
-from .cycles.cycle_list import CycleList
-from .cycles.limits import Limits
-from .cycles.sampler import Request, draw_cells, list_rings
-from .cycles.skeleton import MAX_NODES, Skeleton
-from .cycles.streams import subkey
-from .graphs import Cycle, Graph, read_graph
-from .reports import (
+from .cycles.draw.sampler import Request, draw_cells, list_rings
+from .cycles.graph.cycle_list import CycleList
+from .cycles.graph.skeleton import MAX_NODES, Skeleton
+from .cycles.runtime.limits import Limits
+from .cycles.runtime.streams import subkey
+from .diagnostics import (
     SampleReport,
     report_draw,
     rests_on_trees,
     warn_if_approximated,
     warn_if_unfair,
 )
+from .graphs import Cycle, Graph, read_graph
 
 if TYPE_CHECKING:
     from toponetx import CellComplex

@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .arguments import Seed, open_space, seed_key
-from .cycles.approximation import approximate_log_occurrence
-from .cycles.blocks import into_blocks
-from .cycles.jit import Array
-from .cycles.limits import Limits
-from .cycles.skeleton import Skeleton, edge_keys
-from .cycles.streams import subkey
-from .cycles.trees import slow_walk, spanning_forest
+from .cycles.graph.blocks import into_blocks
+from .cycles.graph.skeleton import Skeleton, edge_keys
+from .cycles.runtime.jit import Array
+from .cycles.runtime.limits import Limits
+from .cycles.runtime.streams import subkey
+from .cycles.trees.approximation import approximate_log_occurrence
+from .cycles.trees.tables import tree_tables
+from .cycles.trees.wilson import slow_walk, spanning_forest
+from .diagnostics import warn_if_approximated
 from .graphs import read_graph
-from .reports import warn_if_approximated
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -34,12 +35,12 @@ def uniform_spanning_tree(
     >>> nx.is_tree(uniform_spanning_tree(nx.petersen_graph(), seed=0))
     True
     """
-    from .networks import build_network
+    from .attributes import build_network
 
     key, checked = seed_key(seed), read_graph(graph)
     space = open_space(checked, limits=limits)
     blocks, original = space.blocks, space.blocks.original
-    parent = spanning_forest(space.walk, subkey(key, blocks.fingerprint))
+    parent = spanning_forest(tree_tables(space).walk, subkey(key, blocks.fingerprint))
     if parent is None:
         raise slow_walk(space.limits)
     keys = checked.skeleton.keys
@@ -77,9 +78,11 @@ def occurrence_probability(
     checked = read_graph(graph)
     space = open_space(checked, occurrence=occurrence, limits=limits)
     inside, owner = into_blocks(space.blocks, checked.number_cycles(cycles))
-    result = approximate_log_occurrence(space.blocks, space.approximation, inside, owner)
-    exact = np.flatnonzero(space.exact_blocks[owner])
-    result[exact] = space.exact.log_occurrence(inside.take(exact), owner[exact])
+    result = approximate_log_occurrence(
+        space.blocks, tree_tables(space).approximation, inside, owner
+    )
+    exact = np.flatnonzero(tree_tables(space).exact_blocks[owner])
+    result[exact] = tree_tables(space).exact.log_occurrence(inside.take(exact), owner[exact])
     if len(exact) < len(owner):
         warn_if_approximated(space, stacklevel=2)
     return result if log else np.exp(result)

@@ -1,11 +1,11 @@
 """Compare liftings under one model, on the same folds and seeds."""
 
 from .api import ablate
-from .datasets import read_tu_dataset
-from .generated import feature_task, ring_task
-from .report import write_report
-from .results import AblationResult
-from .statistics import Comparison
+from .data.generated import feature_task, ring_task
+from .data.tu import read_tu_dataset
+from .report.page import write_report
+from .verdict.intervals import Comparison
+from .verdict.result import AblationResult
 
 __all__ = [
     "AblationResult",

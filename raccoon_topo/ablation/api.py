@@ -6,18 +6,18 @@ from pathlib import Path
 from typing import Any
 
 from ..arguments import amount, optional_whole, whole
-from ..cycles.limits import Limits
+from ..cycles.runtime.limits import Limits
 from ..pyg import RandomCellLifting
 from ..sampling import find_rings
-from .arms import Arms, Transform, resolve_arms
-from .identity import describe, digest, text_digest
-from .models import check_device, choose_model
-from .results import AblationResult
-from .run import Run, split_seeds
-from .splits import Split, check_splits, make_splits
-from .store import RunFolder
-from .task import Task, prepare_task
-from .training import ModelFactory, Recipe
+from .data.splits import Split, check_splits, make_splits
+from .data.task import Task, prepare_task
+from .running.folder import RunFolder
+from .running.run import Run, split_seeds
+from .training.arms import Arms, Transform, resolve_arms
+from .training.fold import ModelFactory, Recipe
+from .training.identity import describe, digest, text_digest
+from .training.models import check_device, choose_model
+from .verdict.result import AblationResult
 
 
 def ablate(

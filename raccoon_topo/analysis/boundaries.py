@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..cycles.jit import Array
+from ..cycles.runtime.jit import Array
 from ..graphs import Graph, read_complex
 
 

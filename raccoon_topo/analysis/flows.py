@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arguments import check_limits
-from ..cycles.jit import Array
-from ..cycles.limits import Limits
+from ..cycles.runtime.jit import Array
+from ..cycles.runtime.limits import Limits
 from ..graphs import Graph
 from .boundaries import Boundaries
 from .projection import residual

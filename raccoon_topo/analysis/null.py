@@ -10,12 +10,12 @@ import numpy as np
 from tqdm import tqdm
 
 from ..arguments import Seed, choice, make_request, open_space, seed_key, whole
-from ..cycles.jit import Array
-from ..cycles.limits import Limits
-from ..cycles.sampler import draw_cells
-from ..cycles.streams import subkey
+from ..cycles.draw.sampler import draw_cells
+from ..cycles.runtime.jit import Array
+from ..cycles.runtime.limits import Limits
+from ..cycles.runtime.streams import subkey
+from ..diagnostics import rests_on_trees, warn_if_approximated, warn_if_unfair
 from ..graphs import read_complex
-from ..reports import rests_on_trees, warn_if_approximated, warn_if_unfair
 
 if TYPE_CHECKING:
     from toponetx import CellComplex

@@ -8,9 +8,9 @@ import heapq
 import numpy as np
 from scipy import sparse
 
-from ..cycles.jit import Array, kernel
-from ..cycles.limits import Limits
-from ..cycles.workers import STOP, run
+from ..cycles.runtime.jit import Array, kernel
+from ..cycles.runtime.limits import Limits
+from ..cycles.runtime.workers import STOP, run
 
 _PRIME = 33_554_393  # Under 2²⁵, so that 2¹³ products add up within 64 bits.
 _MAX_FILL = 400

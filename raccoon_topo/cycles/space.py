@@ -1,25 +1,22 @@
-"""One graph, prepared for sampling. Each table is built when it is first needed."""
+"""One graph with the settings that all methods share, and what each has worked out about it."""
 
-from functools import cached_property
+from collections.abc import Callable
+from typing import Any, TypeVar
 
-import numpy as np
+from .graph.blocks import Blocks
+from .graph.cycle_list import CycleList
+from .listing.enumeration import list_cycles
+from .runtime.jit import Array
+from .runtime.limits import LimitError, Limits
+from .runtime.workers import default_threads
 
-from .approximation import Approximation, prepare_approximation
-from .blocks import Blocks
-from .cycle_list import CycleList
-from .enumeration import list_cycles
-from .exact import ExactOccurrence
-from .jit import Array
-from .limits import LimitError, Limits
-from .trees import Walk, prepare_walk, spanning_forest
-from .workers import default_threads, run
+State = TypeVar("State")
 
-AUTO_EXACT_NODES = 5000
 _THREAD_NODES = 10_000_000  # Each thread holds about 80 bytes a node.
 
 
 class CycleSpace:
-    """The blocks of a graph, with the settings that all steps of the sampler share."""
+    """The blocks of a graph. Repeated draws on it, as in a null test, prepare only once."""
 
     def __init__(
         self, blocks: Blocks, occurrence: str, limits: Limits, threads: int | None, progress: bool
@@ -28,9 +25,11 @@ class CycleSpace:
         self.occurrence = occurrence
         self.limits = limits
         self.progress = progress
+        # The steps of one spanning tree, which is the unit of every method's budget.
         self.tree_work = 20 * len(blocks.original) + 2 * len(blocks.tails) + 50
         self._threads = threads
         self._listings: dict[tuple[bytes, int | None], CycleList | None] = {}
+        self._states: dict[Any, Any] = {}
 
     @property
     def threads(self) -> int:
@@ -38,33 +37,14 @@ class CycleSpace:
         room = max(2, _THREAD_NODES // max(1, len(self.blocks.original)))
         return self._threads or min(default_threads(), room)
 
-    @cached_property
-    def walk(self) -> Walk:
-        """The tables of Wilson's algorithm."""
-        return run(lambda _: prepare_walk(self.blocks, self.limits), self.tree_work)
-
-    @cached_property
-    def approximation(self) -> Approximation:
-        """The tables of ρ̃."""
-        return run(lambda _: prepare_approximation(self.blocks), self.tree_work)
-
-    @cached_property
-    def exact(self) -> ExactOccurrence:
-        """The source of exact ρ."""
-        return ExactOccurrence(self.blocks, self.limits, self.threads, self.progress)
-
-    def is_narrow(self) -> bool:
-        """Tell whether random walks take far more than linear time, as on a long ladder."""
-        nodes = len(self.blocks.original)
-        if nodes < 1000:
-            return False
-        return spanning_forest(self.walk._replace(max_steps=10**6 + 100 * nodes), 0) is None
+    def state(self, kind: Callable[["CycleSpace"], State]) -> State:
+        """Give a method's own tables, which `kind` makes at the first call."""
+        if kind not in self._states:
+            self._states[kind] = kind(self)
+        return self._states[kind]
 
     def try_listing(self, wanted: Array, budget: int | None = None) -> CycleList | None:
-        """List the cycles of the `wanted` lengths, unless that passes a limit or `budget`.
-
-        Repeated draws on one graph, as in a null test, search only once.
-        """
+        """List the cycles of the `wanted` lengths, unless that passes a limit or `budget`."""
         key = wanted.tobytes(), budget
         if key not in self._listings:
             wanted = wanted[: max(3, key[0].rfind(1) + 1)]
@@ -75,20 +55,3 @@ class CycleSpace:
             except LimitError:
                 self._listings[key] = None
         return self._listings[key]
-
-    @cached_property
-    def exact_blocks(self) -> Array:
-        """Mark the blocks that get exact probabilities, and refuse those past the limit."""
-        nodes = np.diff(self.blocks.node_start)
-        if self.occurrence == "approximate":
-            return np.zeros(len(nodes), np.bool_)
-        lone_cycle = np.diff(self.blocks.edge_start) == nodes
-        if self.occurrence == "auto":
-            return lone_cycle | (nodes <= min(AUTO_EXACT_NODES, self.limits.exact_nodes))
-        self.exact.check_size(int(nodes[~lone_cycle].max(initial=0)))
-        return np.ones(len(nodes), np.bool_)
-
-    def occurrence_used(self) -> str:
-        """Name the probabilities that trees give here: approximate if any block's are."""
-        exact = self.occurrence != "approximate" and self.exact_blocks.all()
-        return "exact" if exact else "approximate"

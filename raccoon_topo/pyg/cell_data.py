@@ -10,10 +10,10 @@ from torch_geometric.data.storage import GlobalStorage
 from torch_geometric.utils import scatter
 
 from ..arguments import choice
-from ..cycles.cycle_list import CycleList
-from ..cycles.skeleton import Skeleton, edge_keys
+from ..attributes import CELL_FIELDS, first_columns
+from ..cycles.graph.cycle_list import CycleList
+from ..cycles.graph.skeleton import Skeleton, edge_keys
 from ..graphs import Cycle, Graph, edge_pairs, read_complex
-from ..networks import CELL_FIELDS, first_columns
 from . import sparse
 from .fields import lifted_fields, warn_if_batched_otherwise
 

@@ -8,9 +8,9 @@ import numpy as np
 import torch
 from torch_geometric.data import Data
 
-from ..cycles.cycle_list import CycleList
+from ..attributes import CELL_FIELDS, build_network
+from ..cycles.graph.cycle_list import CycleList
 from ..graphs import Graph, is_data
-from ..networks import CELL_FIELDS, build_network
 
 
 def lifted_fields(graph: Graph, cycles: CycleList) -> dict[str, Any]:

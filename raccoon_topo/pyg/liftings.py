@@ -15,8 +15,8 @@ from ..arguments import (
     optional_whole,
     seed_key,
 )
-from ..cycles.cycle_list import CycleList
-from ..cycles.limits import Limits
+from ..cycles.graph.cycle_list import CycleList
+from ..cycles.runtime.limits import Limits
 from ..graphs import Graph, is_data, read_graph
 from ..sampling import random_cycles, ring_cycles
 from .cell_data import with_cells

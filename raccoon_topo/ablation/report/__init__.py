@@ -1,0 +1,4 @@
+"""A result as a page and as tables.
+
+Of the ablation, it imports `verdict`.
+"""

@@ -1,0 +1,85 @@
+"""The result table in Markdown and LaTeX. Names stay text in both."""
+
+import re
+
+from ..verdict.result import AblationResult
+
+# pdfLaTeX stops at these characters in text.
+_MATH = {
+    "αβγδεζηθικλμνξπρ": "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu "
+    "nu xi pi rho",
+    "σςτυφχψωϵϕℓ": "sigma varsigma tau upsilon varphi chi psi omega epsilon phi ell",
+    "ΓΔΘΛΞΠΣΥΦΨΩ": "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega",
+    "±≤≥≠≈∞∈∅": "pm leq geq neq approx infty in emptyset",
+}
+_LATEX = str.maketrans(
+    {
+        **{
+            character: f"$\\{name}$"
+            for characters, names in _MATH.items()
+            for character, name in zip(characters, names.split(), strict=True)
+        },
+        **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True)),
+        **{digit: rf"\textsubscript{{{value}}}" for value, digit in enumerate("₀₁₂₃₄₅₆₇₈₉")},
+        **{character: "\\" + character for character in "&%$#_{}"},
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+        # At the start of a row, these would be read as part of the \\ before them.
+        "[": "{[}",
+        "]": "{]}",
+        "*": "{*}",
+        "`": r"\textasciigrave{}",
+        "'": r"\textquotesingle{}",
+        '"': r"\texttt{\char34}",
+        "−": "$-$",
+        "–": r"\textendash{}",
+    }
+)
+_ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
+
+
+def markdown_table(result: AblationResult) -> str:
+    """Give the table, its caption and the verdict."""
+    header, *rows = ([_markdown(cell) for cell in row] for row in result.table())
+    rule = [":--"] + ["--:"] * (len(header) - 1)
+    table = "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
+    notes = [comparison.verdict for comparison in result.comparisons] + result.warnings
+    return "\n\n".join([table, *map(_sentence, [result.caption, *notes])]) + "\n"
+
+
+def latex_table(result: AblationResult) -> str:
+    """Give a `table` environment that needs no package."""
+    header, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in result.table())
+    lines = [
+        r"\begin{table}",
+        r"\centering",
+        rf"\caption{{{_latex(result.caption)}}}",
+        r"\smallskip",
+        r"\begin{tabular}{@{}lrrrrr@{}}",
+        *(r"\hline", header, r"\hline", *rows, r"\hline"),
+        r"\end{tabular}",
+        r"\end{table}",
+    ]
+    return "\n".join(lines) + "\n"
+
+
+def _one_line(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text).strip()
+
+
+def _latex(text: str) -> str:
+    # Braces keep two hyphens or commas from joining into one sign.
+    return re.sub(r"([-,])(?=\1)", r"\1{}", _one_line(text).translate(_LATEX))
+
+
+def _markdown(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]|~$#!])", r"\\\1", _one_line(text)).translate(_ENTITIES)
+
+
+def _sentence(text: str) -> str:
+    """Escape also what would start a list."""
+    return re.sub(r"^(\d*)([-+.)]) ", r"\1\\\2 ", _markdown(text))

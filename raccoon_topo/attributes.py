@@ -1,0 +1,97 @@
+"""Copy a caller's graph, with its attributes, into a simple NetworkX graph."""
+
+from copy import deepcopy
+from typing import Any
+
+import networkx as nx
+import numpy as np
+
+from .cycles.graph.skeleton import edge_keys
+from .cycles.runtime.jit import Array
+from .graphs import Graph, edge_pairs, is_complex, is_data, network_of
+
+# Fields of a `Data` that hold structure, and so are no attributes.
+CELL_FIELDS = ("skeleton_index", "cell_lengths", "cell_node_index", "cell_edge_index")
+_STRUCTURE = {"edge_index", "num_nodes", "batch", "ptr", *CELL_FIELDS}
+
+Attributes = dict[Any, Any]
+
+
+def build_network(graph: Graph) -> nx.Graph:
+    """Insert nodes and edges in sorted order, so that it is also the order of the matrices.
+
+    An edge that is given more than once takes the attributes of its first mention.
+    """
+    nodes, edges = graph.nodes(), graph.edges()
+    network = nx.Graph()
+    if graph.source is None:
+        network.add_nodes_from(nodes)
+        network.add_edges_from(edges)
+        return network
+    if is_data(graph.source):
+        of_nodes, of_edges, of_graph = _data_attributes(graph)
+    else:
+        of_nodes, of_edges, of_graph = _network_attributes(graph.source, nodes, edges)
+    network.graph.update(of_graph)
+    network.add_nodes_from(zip(nodes, of_nodes, strict=True))
+    network.add_edges_from((*edge, values) for edge, values in zip(edges, of_edges, strict=True))
+    return network
+
+
+def first_columns(pairs: Array, keys: Array) -> Array:
+    """Find, for each of a skeleton's `keys`, the first column of `pairs` with that edge."""
+    known, first = np.unique(edge_keys(*pairs.astype(np.int64)), return_index=True)
+    places = np.searchsorted(known, keys)
+    if (places == len(known)).any() or (known[places] != keys).any():
+        raise ValueError("edge_index has lost edges since it was lifted. Apply the lifting last.")
+    return first[places]
+
+
+def _network_attributes(
+    source: Any, nodes: Any, edges: list[tuple[Any, Any]]
+) -> tuple[list[Attributes], list[Attributes], Attributes]:
+    network = network_of(source)
+
+    def of_edge(tail: Any, head: Any) -> Any:
+        values = network.get_edge_data(tail, head)
+        values = network.get_edge_data(head, tail) if values is None else values
+        return next(iter(values.values())) if network.is_multigraph() else values
+
+    def copied(values: Attributes) -> Attributes:
+        return deepcopy(values) if values else {}
+
+    of_graph = {**network.graph, **(source.complex if is_complex(source) else {})}
+    of_nodes = [copied(network.nodes[node]) for node in nodes]
+    return of_nodes, [copied(of_edge(*edge)) for edge in edges], copied(of_graph)
+
+
+def _data_attributes(graph: Graph) -> tuple[list[Attributes], list[Attributes], Attributes]:
+    data, skeleton = graph.source, graph.skeleton
+    pairs = edge_pairs(data)
+    columns = first_columns(pairs, skeleton.keys).tolist()
+    of_nodes: list[Attributes] = [{} for _ in range(skeleton.num_nodes)]
+    of_edges: list[Attributes] = [{} for _ in columns]
+    of_graph = {}
+    for key, value in data.to_dict().items():
+        if key in _STRUCTURE:
+            continue
+        value = _copied(value)
+        has_rows = isinstance(value, list) or getattr(value, "ndim", 0) > 0
+        rows = len(value) if has_rows else None
+        if key in ("edge_attr", "edge_weight") and rows != pairs.shape[1]:
+            raise ValueError(f"{key} has {rows} rows, but edge_index has {pairs.shape[1]} edges.")
+        if rows == pairs.shape[1] and ("edge" in key or rows not in (1, skeleton.num_nodes)):
+            for values, column in zip(of_edges, columns, strict=True):
+                values[key] = value[column]
+        elif rows == skeleton.num_nodes and (rows != 1 or key != "y"):
+            for values, row in zip(of_nodes, value, strict=True):
+                values[key] = row
+        else:
+            of_graph[key] = value
+    return of_nodes, of_edges, of_graph
+
+
+def _copied(value: Any) -> Any:
+    if not hasattr(value, "detach"):
+        return deepcopy(value)
+    return value.detach().to_dense().clone()

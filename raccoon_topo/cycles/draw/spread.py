@@ -1,0 +1,141 @@
+"""Find candidates for a plain number of cells, by the first way that serves it fairly."""
+
+import math
+
+import numpy as np
+
+from ..graph.candidates import Listed
+from ..listing.enumeration import lengths_up_to
+from ..runtime.jit import Array
+from ..space import CycleSpace
+from ..trees.pool import Pool, gather, survey
+from ..trees.pooled import Pooled
+from ..trees.reach import HITS_PER_CELL, MAX_OVERFLOW, reached_lengths, weigh_fair_lengths
+from ..trees.tables import tree_tables
+from ..trees.weights import rough_log_occurrence
+from .selection import share_evenly
+from .supply import Effort, Supply, pool_sizes, supply_lengths, trees_needed
+
+_MORE_TREES = 16  # Past this many times the trees, fewer lengths are the better bargain.
+# Without max_length, long lengths are left out rather than pass this many nodes in all.
+_OUTPUT_NODES = 10_000_000
+
+
+def supply_spread(
+    space: CycleSpace, total: float, max_length: int | None, effort: Effort, key: int
+) -> Supply:
+    """Find candidates for `total` cells, on the lengths that can be drawn fairly."""
+    allowed = lengths_up_to(space.blocks, max_length)
+    narrow = effort.may_list and tree_tables(space).is_narrow()
+    if narrow and (shortest := _shortest_cycles(space, total, allowed, 3)):
+        return Supply([shortest])
+
+    rates, trees = survey(space, key, effort.first, len(allowed)), effort.first
+    while True:
+        pool, pooled = _pool_evenly(space, total, max_length, allowed, rates, trees, key)
+        if pooled.counts.sum() >= total or trees >= effort.most or _holds_all(pool, pooled):
+            break
+        trees = min(4 * trees, effort.most)
+        listed = space.try_listing(allowed, trees * space.tree_work) if effort.may_list else None
+        if listed is not None:
+            return Supply([Listed(listed, len(allowed))], pool.trees)
+
+    return (
+        _as_pooled(pooled, total)
+        or _with_more_effort(space, pooled, total, effort, key)
+        or _shortest_instead(space, pool, total, allowed)
+        or _whatever_trees_reach(space, pool, total, key)
+    )
+
+
+def _pool_evenly(
+    space: CycleSpace,
+    total: float,
+    max_length: int | None,
+    allowed: Array,
+    rates: Array,
+    trees: int,
+    key: int,
+) -> tuple[Pool, Pooled]:
+    """Pool the lengths that the surveyed `rates` promise, and weigh those that prove fair."""
+    output = _OUTPUT_NODES if max_length is None else math.inf
+    expected = reached_lengths(rates * trees, total, output)
+    share = total / max(1, len(expected))
+    longest = 1.25 * expected[-1] + 2 if len(expected) else len(allowed)
+    targets = share * (allowed & (np.arange(len(allowed)) <= longest))
+    sizes = pool_sizes(space, targets, 64 if max_length is None else 256)
+    pool = gather(space, key, trees, sizes)
+    reached = reached_lengths(pool.hits * (sizes > 0), total, output)
+    return pool, weigh_fair_lengths(pool, reached, share)
+
+
+def _holds_all(pool: Pool, pooled: Pooled) -> bool:
+    """Tell whether `pooled` has every length that was hit, and the weights miss no cycle."""
+    every_length = pool.hits @ (pooled.sizes > 0) == pool.hits.sum()
+    return bool(every_length and pooled.counts.sum() < pooled.sizes.sum() + 0.5)
+
+
+def _as_pooled(pooled: Pooled, total: float) -> Supply | None:
+    """Take the pool as it is, if it serves `total` fairly."""
+    lost = pooled.overflow(share_evenly(total, pooled.counts)).sum()
+    fair = pooled.sizes.sum() >= total and lost <= MAX_OVERFLOW * total
+    return Supply([pooled], pooled.trees) if fair else None
+
+
+def _with_more_effort(
+    space: CycleSpace, pooled: Pooled, total: float, effort: Effort, key: int
+) -> Supply | None:
+    """Keep as many of the pool's lengths as more trees or larger pools can serve."""
+    effort = effort._replace(most=min(effort.most, _MORE_TREES * pooled.trees))
+    counts = pooled.counts
+    while counts.sum() >= total:
+        shares = share_evenly(total, counts)
+        trees = trees_needed(pooled, shares, effort.most)
+        if trees is not None:
+            supply = supply_lengths(
+                space,
+                lambda counts: share_evenly(total, counts),
+                pool_sizes(space, shares, 256),
+                effort._replace(first=trees),
+                key,
+                sure=False,
+            )
+            enough = sum(part.sizes.sum() for part in supply.parts) >= total
+            return supply if enough and not supply.unfair else None
+        lengths = np.flatnonzero(counts)
+        counts[lengths[len(lengths) * 4 // 5] :] = 0
+    return None
+
+
+def _shortest_instead(space: CycleSpace, pool: Pool, total: float, allowed: Array) -> Supply | None:
+    """Enumerate the shortest cycles, with the pool's guess of the lengths that this takes."""
+    rough_counts = np.cumsum(Pooled(pool, rough_log_occurrence(pool)).counts)
+    guess = int(np.searchsorted(rough_counts, total / 2))
+    shortest = _shortest_cycles(space, total, allowed, guess)
+    return Supply([shortest], pool.trees) if shortest else None
+
+
+def _shortest_cycles(space: CycleSpace, total: float, allowed: Array, guess: int) -> Listed | None:
+    """Enumerate the shortest lengths that hold `total` cycles, or all there are.
+
+    Further lengths follow while they are cheap, until there is a real choice of cells.
+    """
+    longest, budget, enough = max(3, guess), None, None
+    while True:
+        listed = space.try_listing(allowed & (np.arange(len(allowed)) <= longest), budget)
+        if listed is None:
+            return enough
+        complete = longest >= len(allowed) - 1
+        if complete or len(listed.lengths) >= total:
+            enough, budget = Listed(listed, len(allowed)), 2**21 + 32 * space.tree_work
+        if complete or len(listed.lengths) >= HITS_PER_CELL * total:
+            return enough
+        longest += 1 + longest // 8
+
+
+def _whatever_trees_reach(space: CycleSpace, pool: Pool, total: float, key: int) -> Supply:
+    """Fill the count from the shortest lengths that the trees hit, fairly or not."""
+    hits = pool.hits * (np.cumsum(pool.hits) - pool.hits < HITS_PER_CELL * total)
+    sizes = pool_sizes(space, share_evenly(total, hits.astype(np.float64)), 64)
+    pooled = Pooled(gather(space, key, pool.trees, sizes))
+    return Supply([pooled], pool.trees, tuple(np.flatnonzero(hits).tolist()) or (len(hits) - 1,))

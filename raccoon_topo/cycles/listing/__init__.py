@@ -1,0 +1,4 @@
+"""Exhaustive search for cycles and rings, and a cycle basis.
+
+It imports `runtime` and `graph`.
+"""

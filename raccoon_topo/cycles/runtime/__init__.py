@@ -1,0 +1,4 @@
+"""Compiling, threads, random streams and limits.
+
+It imports nothing else of ours.
+"""

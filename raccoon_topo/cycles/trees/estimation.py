@@ -1,0 +1,43 @@
+"""Estimate cycle counts, and their errors, from a weighted pool."""
+
+import numpy as np
+
+from ..listing.enumeration import lengths_up_to
+from ..runtime.jit import Array
+from ..runtime.streams import subkey
+from ..space import CycleSpace
+from .pool import gather, survey
+from .pooled import Pooled
+
+_LARGEST_POOL = 32_768
+_POOL_NODES = 20_000_000
+
+
+def counting_pool(space: CycleSpace, max_length: int | None, trees: int, key: int) -> Pooled:
+    """Pool the cycles up to `max_length`: many short ones, and fewer of the dear long ones."""
+    key = subkey(key, space.blocks.fingerprint)
+    allowed = lengths_up_to(space.blocks, max_length)
+    lengths = np.maximum(np.arange(len(allowed), dtype=np.float64), 1)
+    sizes = np.clip(2e8 / lengths**3, 8, _LARGEST_POOL) * allowed
+    nodes = np.minimum(sizes, survey(space, key, trees, len(allowed)) * trees) @ lengths
+    sizes = np.maximum(sizes * min(1, _POOL_NODES / max(nodes, 1)), 2) * allowed
+    return Pooled(gather(space, key, trees, sizes.astype(np.int64)))
+
+
+def relative_errors(pooled: Pooled) -> Array:
+    """Give the standard error of each length's count, as a share of the count.
+
+    Cycles of one tree come and go together. Only those that a single tree induced would go
+    with it, so their covariance is added to the variance of independent entries.
+    """
+    log_total, _, noise = pooled.summary
+    sightings, groups = pooled.pool.sightings, len(noise)
+    once = sightings["times"] == 1
+    length = sightings["length"][once].astype(np.int64)
+    share = np.exp(pooled.log_weight[once] - log_total[length])
+    pairs, pair = np.unique(length * pooled.trees + sightings["tree"][once], return_inverse=True)
+    together = np.bincount(pairs // pooled.trees, np.bincount(pair, share) ** 2, groups)
+    alone = np.bincount(length, share**2, groups)
+    expected = (np.bincount(length, share, groups) ** 2 - together) / max(1, pooled.trees - 1)
+    covariance = together - alone - expected - alone / pooled.trees
+    return np.sqrt(np.maximum(noise + covariance, noise / 4))

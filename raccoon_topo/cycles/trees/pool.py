@@ -1,0 +1,184 @@
+"""Priority sampling: keep, per length, the distinct cycles of smallest priority.
+
+The pool is a function of the set of trees alone, so threads may fill it in any order.
+"""
+
+import math
+import threading
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..graph.cycle_list import CycleList, offsets
+from ..graph.skeleton import group_by
+from ..runtime.jit import Array, kernel, signed
+from ..runtime.streams import subkey
+from ..runtime.workers import Tickets, run
+from ..space import CycleSpace
+from .ancestry import Ancestry
+from .scan import CHUNK, RECENT, SIGHTING, Scan, scan_trees, trace_cycles
+from .tables import tree_tables
+from .wilson import slow_walk
+
+_KEPT_PARENTS = 2**21  # Trees are kept while they fit in 8 MB.
+
+
+@dataclass(frozen=True)
+class Pool:
+    """Cycles sorted by length and then by priority."""
+
+    space: CycleSpace
+    scan: Scan
+    trees: int
+    sightings: Array
+    start: Array  # Those of length l are sightings[start[l]:start[l + 1]].
+    log_threshold: Array  # t by length: the smallest priority that was left out.
+    hits: Array  # Induced cycles by length, repeats included.
+
+    @property
+    def sizes(self) -> Array:
+        """The number of pooled cycles by length."""
+        return self.start[1:] - self.start[:-1]
+
+    def thinned(self, sizes: Array) -> "Pool":
+        """Give the pool that the same trees would have left under smaller `sizes`."""
+        kept = np.minimum(sizes, self.sizes)
+        log_threshold = self.log_threshold.copy()
+        cut = np.flatnonzero(kept < self.sizes)
+        log_threshold[cut] = self.sightings["log_priority"][self.start[cut] + kept[cut]]
+        start = offsets(kept)
+        ids = np.arange(start[-1]) + np.repeat(self.start[:-1] - start[:-1], kept)
+        sightings = self.sightings.take(ids)
+        return Pool(self.space, self.scan, self.trees, sightings, start, log_threshold, self.hits)
+
+    def trace(self, ids: Array) -> CycleList:
+        """Give the nodes of the cycles `ids`."""
+        space, walk, sightings = self.space, tree_tables(self.space).walk, self.sightings.take(ids)
+        lengths = sightings["length"].astype(np.int64)
+        start = offsets(lengths)
+        space.limits.check_output(len(ids), start[-1])
+        nodes = np.empty(start[-1], np.uint32)
+        order, by_tree = group_by(sightings["tree"].astype(np.int64), self.trees)
+        tree_work = 1 if len(self.scan.parents) else 10 * len(space.blocks.original)
+        tickets = Tickets(self.trees, _trees_per_call(self.trees, tree_work))
+
+        def task(signals: Array) -> None:
+            while trees := tickets.take(signals):
+                part = order[by_tree[trees.start] : by_tree[trees.stop]]
+                trace_cycles(self.scan, walk, sightings, part, start, nodes)
+
+        work = min(self.trees, len(ids)) * tree_work + start[-1]
+        run(task, work, space.threads, ("Tracing", self.trees) if space.progress else None)
+        return CycleList(nodes, lengths)
+
+
+def gather(space: CycleSpace, key: int, trees: int, sizes: Array) -> Pool:
+    """Draw `trees` trees, and keep up to ``sizes[l]`` cycles of each length l."""
+    blocks, walk, approximation = (
+        space.blocks,
+        tree_tables(space).walk,
+        tree_tables(space).approximation,
+    )
+    log_threshold = np.append(np.where(sizes > 0, np.inf, -np.inf), -np.inf)
+    log_threshold[:3] = -np.inf
+    nodes = len(blocks.original)
+    parents = np.empty((trees if trees * nodes <= _KEPT_PARENTS else 0, nodes), np.uint32)
+    edges = blocks.edge_start, blocks.tails, blocks.heads
+    scan = Scan(*edges, key, math.log(trees), log_threshold, parents)
+    kept = np.empty(0, SIGHTING)
+    all_hits = np.zeros(len(log_threshold), np.int64)
+    lock = threading.Lock()
+    tickets = Tickets(trees if nodes else 0, _trees_per_call(trees, space.tree_work))
+
+    def merge(found: Array) -> None:
+        nonlocal kept
+        order = np.argsort(found["log_priority"])
+        with lock:
+            kept = _merge(kept, found, order, sizes, log_threshold)
+
+    def task(signals: Array) -> None:
+        tables = Ancestry.empty(nodes)
+        hits = np.zeros(len(log_threshold), np.int64)
+        recent = np.zeros(RECENT, np.uint64)
+        found, count = np.empty(4096, SIGHTING), 0
+        while part := tickets.take(signals):
+            tree, edge = part.start, 0
+            while tree < part.stop:
+                tree, edge, count = scan_trees(
+                    scan,
+                    walk,
+                    approximation,
+                    tables,
+                    tree,
+                    part.stop,
+                    edge,
+                    hits,
+                    recent,
+                    found,
+                    count,
+                )
+                if count < 0:
+                    raise slow_walk(space.limits)
+                if count + CHUNK > len(found):
+                    merge(found[:count])
+                    found, count = np.empty(max(len(found), len(kept) // 3), SIGHTING), 0
+        merge(found[:count])
+        with lock:
+            all_hits[:] += hits
+
+    bar = ("Trees", trees) if space.progress else None
+    run(task, trees * space.tree_work, space.threads, bar)
+    all_hits[:3] = 0  # Tree edges.
+    start = offsets(np.bincount(kept["length"], minlength=len(sizes)))
+    return Pool(space, scan, trees, kept, start, log_threshold[:-1], all_hits[:-1])
+
+
+def survey(space: CycleSpace, key: int, trees: int, groups: int) -> Array:
+    """Give the cycles that one tree induces by length, from a small trial before `trees`."""
+    trial = max(1, min(trees // 16, max(16, 1_000_000 // space.tree_work)))
+    return gather(space, subkey(key, -1), trial, np.zeros(groups, np.int64)).hits / trial
+
+
+def _trees_per_call(trees: int, tree_work: int) -> int:
+    return min(trees, 1_500_000 // tree_work)
+
+
+@kernel
+def _merge(kept: Array, found: Array, order: Array, sizes: Array, log_threshold: Array) -> Array:
+    """Merge `found`, which `order` sorts by priority, and lower the thresholds.
+
+    One cycle has one priority in every tree, so equal neighbours are repeats.
+    """
+    lengths = np.zeros(len(found), np.int64)
+    longest = signed(kept[-1].length) if len(kept) else 0
+    for place, item in enumerate(order):
+        lengths[place] = found[item].length
+        longest = max(longest, lengths[place])
+    by_length, start = group_by(lengths, longest + 1)
+
+    merged = np.empty(len(kept) + len(found), SIGHTING)
+    old = count = 0
+    for length in range(longest + 1):
+        new, first = start[length], count
+        while True:
+            has_old = old < len(kept) and kept[old].length == length
+            if new < start[length + 1] and not (
+                has_old and kept[old].log_priority <= found[order[by_length[new]]].log_priority
+            ):
+                entry = found[order[by_length[new]]]
+                new += 1
+            elif has_old:
+                entry = kept[old]
+                old += 1
+            else:
+                break
+            if entry.log_priority >= log_threshold[length]:
+                continue
+            if count > first and entry.log_priority == merged[count - 1].log_priority:
+                merged[count - 1].times += entry.times
+            elif count - first == sizes[length]:
+                log_threshold[length] = entry.log_priority
+            else:
+                merged[count] = entry
+                count += 1
+    return merged[:count]

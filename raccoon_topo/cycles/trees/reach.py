@@ -1,0 +1,63 @@
+"""Judge which lengths the trees reach often and evenly enough for a fair draw."""
+
+import numpy as np
+
+from ..runtime.jit import Array, kernel
+from .pool import Pool
+from .pooled import Pooled
+from .weights import refine, rough_log_occurrence
+
+HITS_PER_CELL = 8
+MAX_OVERFLOW = 0.02
+_LEAST_HITS = 48
+_MAX_NOISE = 1 / 24
+
+
+def reached_lengths(hits: Array, total: float, output: float) -> Array:
+    """Give the most lengths that the trees all hit often enough for an even share."""
+    lengths = np.flatnonzero(hits >= _LEAST_HITS)
+    ranked = -np.sort(-hits[lengths])
+    carried = ranked * np.arange(1, len(lengths) + 1)
+    if len(lengths):
+        enough = np.flatnonzero(carried >= min(HITS_PER_CELL * total, carried.max()))
+        lengths = lengths[hits[lengths] >= ranked[enough[-1]]]
+    mean_length = np.cumsum(lengths) / np.arange(1, len(lengths) + 1)
+    return lengths[: max(8, np.count_nonzero(mean_length * total <= output))]
+
+
+def weigh_fair_lengths(pool: Pool, lengths: Array, share: float) -> Pooled:
+    """Weigh `lengths` from the shortest, and stop where the weights grow too uneven."""
+    kept = np.zeros(len(pool.hits), np.bool_)
+    kept[lengths] = True
+    pool = pool.thinned(pool.sizes * kept)
+    log_occurrence = rough_log_occurrence(pool)
+    weighed, stage = 0, 27
+    while True:
+        end = int(np.searchsorted(lengths, stage, side="right"))
+        first, last = pool.start[np.append(lengths, len(kept))[[weighed, end]]]
+        pooled = Pooled(pool, refine(pool, log_occurrence, first, last))
+        targets = np.minimum(share, pooled.counts)
+        uneven = pooled.overflow(targets) > MAX_OVERFLOW * targets
+        uneven |= pooled.summary[2] > _MAX_NOISE
+        fair = _before_majority(uneven[lengths[:end]])
+        if fair < end - 2 or end == len(lengths):
+            kept[lengths[fair:]] = False
+            return pooled if fair == len(lengths) else pooled.only(kept)
+        weighed, stage = end, stage * 3 // 2
+
+
+@kernel
+def _before_majority(uneven: Array) -> int:
+    """Count the lengths before the first whose neighbours are mostly uneven.
+
+    Judging a length by its own weights would drop it just when a rare cycle turns up,
+    and so would bias the draw against rare cycles.
+    """
+    for middle in range(len(uneven)):
+        first, end = max(0, middle - 2), min(len(uneven), middle + 3)
+        votes = 0
+        for place in range(first, end):
+            votes += uneven[place]
+        if 2 * votes > end - first:
+            return middle
+    return len(uneven)

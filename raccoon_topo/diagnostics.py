@@ -1,0 +1,134 @@
+"""Tell the caller how a draw came about, and warn where it may be unfair."""
+
+import math
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from .cycles.draw.sampler import Draw
+from .cycles.space import CycleSpace
+from .cycles.trees.tables import AUTO_EXACT_NODES, tree_tables
+
+
+class SamplingWarning(UserWarning):
+    """Cells or counts may be skewed, or there may be fewer cells than were asked for."""
+
+
+@dataclass(frozen=True)
+class LengthReport:
+    """One cycle length of a `SampleReport`.
+
+    Attributes
+    ----------
+    asked, drawn : float, int
+        Cells wanted (on average, under `probability` or ``count="expected"``) and given.
+    estimated_cycles : float
+        The graph's cycles of this length; ``inf`` past a float's range.
+    effective_pool_size : float
+        (Σw)²/Σw² of the candidates' weights.
+    enumerated : bool
+        Whether every cycle was a candidate, which makes the draw and the count exact.
+    """
+
+    asked: float
+    drawn: int
+    estimated_cycles: float
+    effective_pool_size: float
+    enumerated: bool
+
+
+@dataclass(frozen=True, repr=False)
+class SampleReport:
+    """How a `CellSample` was drawn. Printing it gives a table.
+
+    Attributes
+    ----------
+    asked, drawn : float, int
+        Cells wanted and given, over all lengths.
+    num_trees : int
+        Spanning trees used; 0 if enumeration alone served.
+    occurrence : str
+        ``"approximate"`` if any weight rests on the approximation, or else ``"exact"``.
+    lengths : dict of int to LengthReport
+    """
+
+    asked: float
+    drawn: int
+    num_trees: int
+    occurrence: str
+    lengths: dict[int, LengthReport]
+
+    def __repr__(self) -> str:
+        rows = [
+            f"{self.drawn} cells of {self.asked:.10g} asked, "
+            f"{self.num_trees} trees, {self.occurrence} occurrence",
+            "length     asked     drawn      cycles  effective pool",
+        ]
+        for length, row in self.lengths.items():
+            pool = "all" if row.enumerated else f"{row.effective_pool_size:.0f}"
+            rows.append(
+                f"{length:6}{row.asked:10.6g}{row.drawn:10}{row.estimated_cycles:12.4g}{pool:>16}"
+            )
+        return "\n".join(rows)
+
+
+def exp_or_inf(log_value: float) -> float:
+    """Exponentiate, with ``inf`` past a float's range."""
+    try:
+        return math.exp(log_value)
+    except OverflowError:
+        return math.inf
+
+
+def report_draw(space: CycleSpace, draw: Draw) -> SampleReport:
+    """Summarise `draw`."""
+    targets = draw.targets
+    if not isinstance(targets, dict):
+        targets = {int(length): float(targets[length]) for length in np.flatnonzero(targets)}
+    drawn = np.bincount(draw.cycles.lengths)
+    lengths = {}
+    for length, asked in targets.items():
+        cycles, effective, enumerated = 0.0, 0.0, length not in draw.supply.unfair
+        for part in draw.supply.parts:
+            if length < len(part.start) - 1 and part.start[length] < part.start[length + 1]:
+                effective, enumerated = float(part.summary[1][length]), not part.trees
+                cycles = effective if enumerated else exp_or_inf(part.summary[0][length])
+        given = int(drawn[length]) if length < len(drawn) else 0
+        lengths[length] = LengthReport(asked, given, cycles, effective, enumerated)
+    occurrence = tree_tables(space).occurrence_used() if rests_on_trees(draw) else "exact"
+    return SampleReport(draw.asked, int(drawn.sum()), draw.supply.trees, occurrence, lengths)
+
+
+def rests_on_trees(draw: Draw) -> bool:
+    """Tell whether any candidate of `draw` came from a tree."""
+    return any(part.trees and len(part.log_weight) for part in draw.supply.parts)
+
+
+def warn_if_unfair(draw: Draw, stacklevel: int) -> None:
+    """Warn of the lengths that neither trees nor enumeration could serve."""
+    unfair = draw.supply.unfair
+    if not unfair:
+        return
+    named = ", ".join(map(str, unfair[:8])) + (f" … {unfair[-1]}" if len(unfair) > 8 else "")
+    warnings.warn(
+        f"Cells of length {named} may be skewed or missing ({len(draw.cycles.lengths):,} cells "
+        f"drawn in all, {draw.asked:,.0f} asked): {draw.supply.trees:,} trees reach too few of "
+        "these cycles, and listing them passes a limit. Raise num_trees, ask for fewer or "
+        "shorter cells, or raise the limits with limits=Limits(...).",
+        SamplingWarning,
+        stacklevel=stacklevel + 1,
+    )
+
+
+def warn_if_approximated(space: CycleSpace, stacklevel: int) -> None:
+    """Warn that ``occurrence="auto"`` fell back, for callers that return no report."""
+    if space.occurrence == "auto" and tree_tables(space).occurrence_used() == "approximate":
+        warnings.warn(
+            f"A block has over {min(AUTO_EXACT_NODES, space.limits.exact_nodes):,} nodes, so its "
+            "occurrence probabilities are approximate, which skews results on graphs with local "
+            "structure, such as roads. Pass occurrence='exact', or occurrence='approximate' to "
+            "accept it.",
+            SamplingWarning,
+            stacklevel=stacklevel + 1,
+        )

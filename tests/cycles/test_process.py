@@ -1,0 +1,85 @@
+"""Behaviour that shows only in a new process."""
+
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import networkx as nx
+import pytest
+from oracles import run_python
+
+import raccoon_topo as rt
+
+
+def test_the_functions_load_neither_torch_nor_toponetx():
+    code = """
+        import sys, networkx as nx, raccoon_topo as rt
+        sample = rt.sample_cells(nx.karate_club_graph())
+        print(sorted({"torch", "toponetx", "matplotlib"} & set(sys.modules)))
+        rt.analysis.betti_numbers(sample.to_complex())
+        print("torch" in sys.modules)
+    """
+    assert run_python(code).split() == ["[]", "False"]
+
+
+def test_an_install_with_nowhere_to_cache_still_works(tmp_path):
+    package = tmp_path / "raccoon_topo"
+    shutil.copytree(Path(rt.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
+    # Files where the folders would go stop root too, unlike permissions.
+    for module in list(package.rglob("__init__.py")):
+        (module.parent / "__pycache__").touch()
+    (tmp_path / "home").touch()
+    home = str(tmp_path / "home")
+    code = """
+        import os, numpy as np, raccoon_topo as rt
+        triangle = np.array([[0, 1], [1, 2], [2, 0]])
+        print(rt.__file__.startswith(os.getcwd()), rt.find_rings(triangle))
+    """
+    printed = run_python(code, cwd=tmp_path, HOME=home, XDG_CACHE_HOME=home, NUMBA_CACHE_DIR=home)
+    assert printed == "True [(0, 1, 2)]"
+    assert not list(tmp_path.rglob("*.nbi"))
+
+
+def test_the_kernels_stay_in_bounds(tmp_path):
+    here = Path(__file__).parent
+    tests = [
+        here / "test_properties.py",
+        f"{here.parent}/functions/test_analysis.py::test_betti_numbers_equal_dense",
+    ]
+    code = "import sys, pytest; sys.exit(pytest.main(['-q', '-pno:cacheprovider', *sys.argv[1:]]))"
+    assert "passed" in run_python(
+        code, *tests, NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=str(tmp_path)
+    )
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize(
+    "call",
+    [
+        "rt.count_cycles(graph, num_trees=10**8, progress=True)",
+        "rt.sample_cells(graph, {61: 1}, method='enumerate', limits=endless, progress=True)",
+    ],
+)
+def test_ctrl_c_stops_a_call_that_would_take_hours(call):
+    rt.count_cycles(nx.karate_club_graph())  # Fills the cache for the child.
+    code = f"""if True:
+        import signal, networkx as nx, raccoon_topo as rt
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+        graph, endless = nx.grid_2d_graph(30, 30), rt.Limits(search_steps=10**15)
+        try:
+            {call}
+        except KeyboardInterrupt:
+            print(len(rt.find_rings(graph)))
+    """
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", code], **pipes) as child:
+        try:
+            assert b"%" in child.stderr.read(20)  # The progress bar has begun.
+            time.sleep(0.3)
+            child.send_signal(signal.SIGINT)
+            assert child.communicate(timeout=120)[0].strip() == b"841"
+        finally:
+            child.kill()

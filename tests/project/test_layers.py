@@ -1,0 +1,51 @@
+import ast
+
+from oracles import ROOT
+
+PACKAGE = ROOT / "raccoon_topo"
+# From the bottom up. A module takes the level of the longest entry that leads to it, and ""
+# stands for the public functions. Those that share an entry may not import each other.
+LEVELS = [
+    "cycles.runtime",
+    "cycles.graph",
+    "cycles.listing",
+    "cycles",
+    "cycles.trees cycles.walks",
+    "cycles.draw",
+    "",
+    "analysis",
+    "plotting",
+    "pyg",
+    "nn topobench",
+    "ablation.data ablation.verdict",
+    "ablation.training ablation.report",
+    "ablation.running",
+    "ablation",
+    "cli",
+    "__main__",
+]
+LEVEL = {name: level for level, names in enumerate(LEVELS) for name in names.split(" ")}
+
+
+def group(parts):
+    return next(name for end in (2, 1, 0) if (name := ".".join(parts[:end])) in LEVEL)
+
+
+def test_imports_point_down_the_levels():
+    upward, seen = [], 0
+    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
+        parts = path.relative_to(PACKAGE).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                for name in [node.module] if node.module else [alias.name for alias in node.names]:
+                    seen += 1
+                    here, there = group(parts), group([*parts[: -node.level], *name.split(".")])
+                    if here != there and LEVEL[there] >= LEVEL[here]:
+                        upward.append((path.name, name))
+    assert seen > 100
+    assert upward == []
+
+
+def test_every_folder_of_code_is_a_package_that_says_what_it_holds():
+    for folder in {path.parent for path in PACKAGE.rglob("*.py")}:
+        assert ast.get_docstring(ast.parse((folder / "__init__.py").read_text("utf-8"))), folder
