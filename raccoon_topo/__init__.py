@@ -11,8 +11,8 @@ from .spanning import occurrence_probability, uniform_spanning_tree
 
 if TYPE_CHECKING:
     from . import ablation, analysis, nn, plotting
-    from .ablation import AblationResult, ablate, read_tu_dataset
-    from .pyg import CellData, NoCellLifting, RandomCellLifting, RingLifting
+    from .ablation import AblationResult, ablate, load_dataset, read_molecules, read_tu_dataset
+    from .pyg import CellData, CycleBasisLifting, NoCellLifting, RandomCellLifting, RingLifting
 
 __version__ = "0.1.0"
 
@@ -20,6 +20,7 @@ __all__ = [
     "AblationResult",
     "CellData",
     "CellSample",
+    "CycleBasisLifting",
     "CycleCounts",
     "LimitError",
     "Limits",
@@ -34,10 +35,12 @@ __all__ = [
     "analysis",
     "count_cycles",
     "find_rings",
+    "load_dataset",
     "nn",
     "occurrence_probability",
     "plotting",
     "random_cell_complex",
+    "read_molecules",
     "read_tu_dataset",
     "sample_cells",
     "uniform_spanning_tree",
@@ -49,8 +52,11 @@ _LAZY_MODULES = ("ablation", "analysis", "nn", "plotting")
 _LAZY_NAMES = {
     "AblationResult": "ablation",
     "ablate": "ablation",
+    "load_dataset": "ablation",
+    "read_molecules": "ablation",
     "read_tu_dataset": "ablation",
     "CellData": "pyg",
+    "CycleBasisLifting": "pyg",
     "NoCellLifting": "pyg",
     "RandomCellLifting": "pyg",
     "RingLifting": "pyg",

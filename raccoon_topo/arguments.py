@@ -2,14 +2,14 @@
 
 import math
 import secrets
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
 
-from .cycles.draw.sampler import Request
+from .cycles.draw.request import Request
 from .cycles.graph.blocks import split_blocks
 from .cycles.runtime.limits import DEFAULT_LIMITS, Limits
 from .cycles.runtime.streams import KEY_BITS
@@ -89,11 +89,12 @@ def open_space(
     limits: Limits | None = None,
     threads: int | None = None,
     progress: bool = False,
+    excluded_rings: int = 0,
 ) -> CycleSpace:
     """Check the settings, and split `graph` into blocks."""
     settings = check_occurrence(occurrence), check_limits(limits)
     threads = optional_whole("threads", threads, 1, 1024)
-    return CycleSpace(split_blocks(graph.skeleton), *settings, threads, progress)
+    return CycleSpace(split_blocks(graph.skeleton), *settings, threads, progress, excluded_rings)
 
 
 def make_request(
@@ -107,6 +108,8 @@ def make_request(
     occurrence: str = "auto",
     method: str = "trees",
     num_trees: int | None = None,
+    lengths: Iterable[int] | None = None,
+    exclude: str | None = None,
 ) -> Request:
     """Check the sampler's arguments, one by one and against each other."""
     ratio = float(amount("ratio", ratio, 1e12))
@@ -130,9 +133,24 @@ def make_request(
         raise ValueError(f"probability and {other} exclude each other. Give one of them.")
     else:
         chances = _per_length("probability", probability, max_length, partial(amount, most=1))
-    return Request(
-        wanted, chances, ratio, max_length, ring_length, count, occurrence, method, num_trees
-    )
+    if exclude is not None:
+        choice("exclude", exclude, "rings")
+    spread = None if lengths is None else _check_lengths(lengths, wanted, max_length)
+    how = count, occurrence, method, num_trees
+    return Request(wanted, chances, ratio, max_length, ring_length, *how, spread, exclude)
+
+
+def _check_lengths(lengths: Any, wanted: Any, max_length: int | None) -> tuple[int, ...]:
+    if wanted is None or wanted == "ring_lengths" or isinstance(wanted, dict):
+        raise ValueError(
+            "lengths spreads one number of cells, but this request names its own lengths. "
+            "Drop lengths, or give num_cells as a number, 'rings' or 'cycle_rank'."
+        )
+    if isinstance(lengths, str | Mapping) or not isinstance(lengths, Iterable):
+        raise TypeError(f"lengths must list cycle lengths, like range(4, 9), not {lengths!r}.")
+    if not (checked := _per_length("lengths", dict.fromkeys(lengths, 1), max_length, amount)):
+        raise ValueError("lengths is empty. Name at least one length, or leave it out.")
+    return tuple(checked)
 
 
 def _check_num_cells(

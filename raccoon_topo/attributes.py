@@ -67,14 +67,20 @@ def _network_attributes(
 
 def _data_attributes(graph: Graph) -> tuple[list[Attributes], list[Attributes], Attributes]:
     data, skeleton = graph.source, graph.skeleton
-    pairs = edge_pairs(data)
+    converted = "edge_index" not in data and "skeleton_index" in data  # As by ToSparseTensor.
+    pairs = skeleton.edges() if converted else edge_pairs(data)
     columns = first_columns(pairs, skeleton.keys).tolist()
     of_nodes: list[Attributes] = [{} for _ in range(skeleton.num_nodes)]
     of_edges: list[Attributes] = [{} for _ in columns]
     of_graph = {}
     for key, value in data.to_dict().items():
-        if key in _STRUCTURE:
+        if key in _STRUCTURE or (converted and key in ("adj", "adj_t")):
             continue
+        if converted and key.startswith("edge_"):
+            raise ValueError(
+                f"The rows of {key} cannot be matched to edges, since edge_index is gone. "
+                "Convert before ToSparseTensor, or give it remove_edge_index=False."
+            )
         value = _copied(value)
         has_rows = isinstance(value, list) or getattr(value, "ndim", 0) > 0
         rows = len(value) if has_rows else None

@@ -10,11 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from . import __version__
+from .ablation.settings import PRESETS, Settings
 from .cycles.runtime.limits import Limits
 
 _LIMIT_NAMES = [field.name for field in fields(Limits)]
 # Smaller than the defaults for datasets, so that the generated task takes about a minute.
 _DEMO = {"folds": 5, "epochs": 15, "hidden_channels": 32, "num_layers": 2, "learning_rate": 3e-3}
+_TABLES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".xls")
+_MORE_ARMS = "non-rings, few-rings, same-lengths, cycle-rank and basis"
+_METAVARS = {int: "N", float: "R", str: "NAME"}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -47,24 +51,48 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def _ablate(
-    dataset: str | None = None,
-    root: Path = Path("data"),
-    node_attributes: bool = False,
-    limit: Sequence[tuple[str, float]] = (),
-    **options: Any,
+    dataset: str | None = None, limit: Sequence[tuple[str, float]] = (), **options: Any
 ) -> None:
-    from .ablation import ablate, read_tu_dataset, ring_task
+    from .ablation import ablate
 
     limits = Limits(**dict(limit))  # type: ignore[arg-type]
+    if "folds" in options and "split" in options:
+        raise ValueError("--folds and --split exclude each other. Give one of them.")
+    reading = {
+        name: options.pop(name)
+        for name in ("root", "split", "target", "smiles", "node_features")
+        if name in options
+    }
     if dataset is None:
-        name, graphs, options = "generated", ring_task(), {**_DEMO, **options}
-        print("A generated task: do pentagons outnumber hexagons? Rings should win.", flush=True)
-    else:
-        name, graphs = dataset, read_tu_dataset(root, dataset, node_attributes=node_attributes)
-    result = ablate(graphs, name=name, limits=limits, **options)
+        options = {**_DEMO, "name": "generated", **options}
+    result = ablate(
+        _read(dataset, reading, options.get("progress", True)), limits=limits, **options
+    )
     _say(str(result))
     if "out" in options:
         _say(f"\nSaved {options['out'] / 'results.json'}")
+
+
+def _read(dataset: str | None, options: dict[str, Any], progress: bool) -> Any:
+    from .ablation import load_dataset, read_molecules, ring_task
+
+    root = options.pop("root", Path("data"))
+    if dataset is None:
+        _refuse(options, ("split", "target", "smiles", "node_features"), "the generated task")
+        print(
+            "A generated task: do pentagons outnumber hexagons? Rings should win.", file=sys.stderr
+        )
+        return ring_task()
+    if dataset.lower().endswith(_TABLES) or ("target" in options and Path(dataset).is_file()):
+        _refuse(options, ("node_features",), "a table")
+        return read_molecules(dataset, options.pop("target", ""), **options, progress=progress)
+    _refuse(options, ("target", "smiles"), f"{dataset}, which is no table of molecules")
+    return load_dataset(dataset, root, **options, progress=progress)
+
+
+def _refuse(options: dict[str, Any], names: tuple[str, ...], what: str) -> None:
+    for name in options.keys() & names:
+        raise ValueError(f"--{name.replace('_', '-')} does not apply to {what}. Leave it out.")
 
 
 def _report(directory: Path, out: Path | None = None) -> None:
@@ -78,9 +106,9 @@ def _report(directory: Path, out: Path | None = None) -> None:
 
 
 def _say(text: str) -> None:
-    # A finished run must not fail on a terminal that lacks "±".
-    encoding = sys.stdout.encoding or "utf-8"
-    print(text.encode(encoding, "replace").decode(encoding))
+    from .ablation.verdict.files import printable
+
+    print(printable(text))
 
 
 def _limit(text: str) -> tuple[str, float]:
@@ -119,31 +147,44 @@ def _parser() -> argparse.ArgumentParser:
 
 def _ablate_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("dataset", nargs="?", metavar="DATASET", help="a TU dataset; without one, a generated task")
-    add("--root", type=Path, metavar="DIR", help="datasets lie in DIR/DATASET/raw (data)")
-    add("--out", type=Path, metavar="DIR", help="save folds and results.json here, or resume")
-    add("--arms", metavar="A,B", help="the arms to compare (rings,random,none)")
-    add("--folds", type=int, metavar="K", help="cross-validation folds (10)")
-    add("--epochs", type=int, metavar="N", help="epochs in each fold (50)")
-    add("--seed", type=int, metavar="S", help="for folds, cells and weights (0)")
-    add("--repeats", type=int, metavar="R", help="cross-validations with other seeds (1)")
-    add("--redraw", action="store_true", help="draw the random cells anew in each epoch")
-    add("--ring-length", type=int, metavar="L", help="the longest ring (6)")
-    add("--task", choices=["auto", "classification", "regression"], help="(auto)")
+    add(
+        "dataset",
+        nargs="?",
+        metavar="DATASET",
+        help="ZINC, HIV, Cora, a TU dataset or the like, or a CSV file; without one, a generated task",
+    )
+    add("--preset", choices=list(PRESETS), help="a recipe, which other flags override")
+    add("--out", type=Path, metavar="DIR", help="save the run here as it goes, or resume it")
+    add("--arms", metavar="A,B", help=f"the arms to compare (rings,random,none); also {_MORE_ARMS}")
 
-    add = parser.add_argument_group("model").add_argument
-    add("--hidden-channels", type=int, metavar="N", help="(64)")
-    add("--num-layers", type=int, metavar="N", help="(4)")
-    add("--dropout", type=float, metavar="P", help="(0)")
-    add("--node-attributes", action="store_true", help="use continuous node attributes too")
-    add("--edge-features", action="store_true", help="use the edge labels")
-    add("--batch-size", type=int, metavar="N", help="(32)")
-    add("--learning-rate", type=float, metavar="R", help="(0.001)")
-    add("--halve-every", type=int, metavar="N", help="epochs between halvings of that rate (20)")
+    add = parser.add_argument_group("data").add_argument
+    add("--root", type=Path, metavar="DIR", help="datasets lie in DIR/DATASET/raw (data)")
+    add("--target", metavar="A,B", help="the columns of a table to predict")
+    add("--smiles", metavar="NAME", help="its column of molecules (the one named so)")
+    add("--split", metavar="HOW", help="scaffold, a column, or a folder of row numbers")
+    add(
+        "--node-features",
+        choices=["auto", "labels", "attributes", "both", "none"],
+        help="of a TU dataset (auto: its labels, or else its attributes)",
+    )
+    for flag, value in (("--node-attributes", "both"), ("--no-node-attributes", "labels")):
+        text = f"the same as --node-features {value}"
+        add(flag, dest="node_features", action="store_const", const=value, help=text)
+
+    groups = {name: parser.add_argument_group(name) for name in ("run", "model", "training")}
+    for setting in fields(Settings):
+        kind, text = setting.metadata["kind"], setting.metadata["help"]
+        form: dict[str, Any] = {"choices": kind}
+        if kind is bool:
+            form = {"action": argparse.BooleanOptionalAction}
+        elif not isinstance(kind, tuple):
+            form = {"type": kind, "metavar": _METAVARS[kind]}
+        text += "" if setting.default is None or kind is bool else f" ({setting.default})"
+        flag = "--" + setting.name.replace("_", "-")
+        groups[setting.metadata["group"]].add_argument(flag, help=text, **form)
 
     add = parser.add_argument_group("resources").add_argument
     add("--jobs", type=int, metavar="J", help="folds side by side; -1 for one per core (1)")
     add("--scheduler", metavar="ADDRESS", help="send the folds to a Dask cluster")
-    add("--device", help="a torch device (cpu)")
     add("--limit", type=_limit, action="append", metavar="NAME=N", help="raise a limit")
     add("--no-progress", dest="progress", action="store_false", help="hide the progress bars")

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .cycles.draw.sampler import Draw
+from .cycles.draw.request import Draw
 from .cycles.space import CycleSpace
 from .cycles.trees.tables import AUTO_EXACT_NODES, tree_tables
 

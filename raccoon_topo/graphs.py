@@ -171,7 +171,7 @@ def _read_matrix(matrix: Any) -> Skeleton:
 
 def edge_pairs(data: Any) -> Array:
     """Give the `edge_index` of a `Data` as an array that is only checked for its shape."""
-    edge_index = data.edge_index
+    edge_index = getattr(data, "edge_index", None)
     if edge_index is None:
         for key in ("adj_t", "adj", "face"):
             if key in data:
@@ -195,9 +195,9 @@ def edge_pairs(data: Any) -> Array:
 
 def _read_data(data: Any) -> Skeleton:
     pairs, store = edge_pairs(data), data._store
-    if "num_nodes" in store or "x" in store or "pos" in store:
+    if "num_nodes" in store or _tells_size(store):
         num_nodes = int(data.num_nodes)
-        if "num_nodes" in store and "x" in store and len(store["x"]) != num_nodes:
+        if "num_nodes" in store and "x" in store and store["x"].shape[0] != num_nodes:
             raise ValueError(f"x has {len(store['x'])} rows, but num_nodes is {num_nodes}.")
     else:
         # PyG would guess too, but with a warning for each graph.
@@ -205,6 +205,15 @@ def _read_data(data: Any) -> Skeleton:
         num_nodes = sizes[0] if sizes else int(pairs.max(initial=-1)) + 1
     pairs = _as_indices(pairs, "edge_index", num_nodes)
     return _skeleton(num_nodes, pairs[0], pairs[1])
+
+
+def _tells_size(store: Any) -> bool:
+    """Tell whether PyG finds the number of nodes without guessing it from the edges."""
+    node_keys = sys.modules["torch_geometric.data.storage"].N_KEYS
+    if any(getattr(store[key], "ndim", 0) for key in store if key in node_keys or "node" in key):
+        return True
+    sparse_size = getattr(store.get("edge_index"), "sparse_size", None)  # Of an EdgeIndex.
+    return "adj" in store or "adj_t" in store or bool(sparse_size and any(sparse_size()))
 
 
 def _as_indices(values: Array, name: str, num_nodes: int) -> Array:

@@ -1,7 +1,8 @@
 """Random cells, rings and random complexes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -17,11 +18,13 @@ from .arguments import (
     seed_key,
     whole,
 )
-from .cycles.draw.sampler import Request, draw_cells, list_rings
+from .cycles.draw.request import Draw, Request
+from .cycles.draw.sampler import draw_cells, list_rings
 from .cycles.graph.cycle_list import CycleList
 from .cycles.graph.skeleton import MAX_NODES, Skeleton
 from .cycles.runtime.limits import Limits
 from .cycles.runtime.streams import subkey
+from .cycles.space import CycleSpace
 from .diagnostics import (
     SampleReport,
     report_draw,
@@ -72,6 +75,8 @@ def sample_cells(
     occurrence: str = "auto",
     method: str = "trees",
     num_trees: int | None = None,
+    lengths: Iterable[int] | None = None,
+    exclude: str | None = None,
     seed: Seed = None,
     threads: int | None = None,
     limits: Limits | None = None,
@@ -106,6 +111,11 @@ def sample_cells(
         left alone, ``"trees"`` also lists the cycles where that is cheaper.
     num_trees : int, optional
         By default, enough for the request.
+    lengths : iterable of int, optional
+        Spread one number of cells evenly over exactly these lengths, each by the cheapest fair
+        method. A length with too few cycles passes its surplus on.
+    exclude : {"rings"}, optional
+        Draw among the cycles that are not rings of up to `ring_length` nodes.
     seed : int or numpy.random.Generator, optional
         With an int, the cells depend on it and on the graph's structure alone.
     threads : int, optional
@@ -144,13 +154,11 @@ def sample_cells(
         occurrence=occurrence,
         method=method,
         num_trees=num_trees,
+        lengths=lengths,
+        exclude=exclude,
     )
     key, checked = seed_key(seed), read_graph(graph)
-    space = open_space(
-        checked, occurrence=occurrence, limits=limits, threads=threads, progress=progress
-    )
-    draw = draw_cells(space, request, key)
-    warn_if_unfair(draw, stacklevel=2)
+    space, draw = _draw(checked, request, key, limits, threads, progress)
     return CellSample(checked.name_cycles(draw.cycles), report_draw(space, draw), checked)
 
 
@@ -215,15 +223,44 @@ def random_cycles(
     threads: int | None,
     progress: bool = False,
 ) -> CycleList:
-    """Draw cells for a caller that gives no report, and so must warn of the approximation."""
+    """Draw cells in the skeleton's nodes."""
+    return _draw(graph, request, key, limits, threads, progress)[1].cycles
+
+
+def _draw(
+    graph: Graph,
+    request: Request,
+    key: int,
+    limits: Limits | None,
+    threads: int | None,
+    progress: bool,
+) -> tuple[CycleSpace, Draw]:
     space = open_space(
-        graph, occurrence=request.occurrence, limits=limits, threads=threads, progress=progress
+        graph,
+        occurrence=request.occurrence,
+        limits=limits,
+        threads=threads,
+        progress=progress,
+        excluded_rings=request.excluded_rings,
     )
     draw = draw_cells(space, request, key)
     warn_if_unfair(draw, stacklevel=3)
     if rests_on_trees(draw):
         warn_if_approximated(space, stacklevel=3)
-    return draw.cycles
+    return space, draw
+
+
+def basis_cycles(graph: Graph, max_length: int | None, limits: Limits) -> CycleList:
+    """List NetworkX's fundamental cycles up to `max_length`, in the skeleton's nodes."""
+    import networkx as nx
+
+    network = nx.empty_graph(graph.skeleton.num_nodes)
+    network.add_edges_from(graph.skeleton.edges().T.tolist())
+    basis = [cycle for cycle in nx.cycle_basis(network) if len(cycle) <= (max_length or len(cycle))]
+    lengths = np.array(list(map(len, basis)), np.int64)
+    limits.check_output(len(lengths), lengths.sum())
+    nodes = np.fromiter(chain.from_iterable(basis), np.uint32)
+    return CycleList(nodes, lengths).canonical(np.arange(len(network), dtype=np.int64))[0]
 
 
 def ring_cycles(
@@ -236,11 +273,12 @@ def ring_cycles(
 
 def _erdos_renyi(n: int, p: float, generator: np.random.Generator) -> Skeleton:
     # Pairs are numbered, and the gaps between chosen ones are geometric.
-    pairs, chosen = n * (n - 1) // 2, np.array([-1])
+    pairs, chosen = n * (n - 1) // 2, np.array([-1], np.int64)
     while p and chosen[-1] < pairs:
-        gaps = np.minimum(generator.geometric(p, int(p * pairs) + 100), pairs + 1)
+        gaps = np.minimum(generator.geometric(p, int(p * pairs) + 100).astype(np.int64), pairs + 1)
         chosen = np.append(chosen, chosen[-1] + np.cumsum(gaps))
     chosen = chosen[(chosen >= 0) & (chosen < pairs)]
-    row_start = np.arange(n) * (np.arange(n) - 1) // 2
+    nodes = np.arange(n, dtype=np.int64)  # NumPy 1 on Windows would overflow its 32 bits.
+    row_start = nodes * (nodes - 1) // 2
     larger = np.searchsorted(row_start, chosen, side="right") - 1
     return Skeleton.from_pairs(n, chosen - row_start[larger], larger)

@@ -1,18 +1,57 @@
-"""Compare liftings under one model, on the same folds and seeds."""
+"""Compare liftings under one model, on the same folds and seeds.
 
-from .api import ablate
-from .data.generated import feature_task, ring_task
-from .data.tu import read_tu_dataset
-from .report.page import write_report
-from .verdict.intervals import Comparison
-from .verdict.result import AblationResult
+`api` joins the sub-packages, and all of them may read `settings`.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from .api import ablate
+    from .data.generated import count_task, csl_task, cycle_task, feature_task, ring_task
+    from .data.molecules import read_molecules
+    from .data.named import load_dataset
+    from .data.tu import read_tu_dataset
+    from .report.page import write_report
+    from .verdict.answer import Answer
+    from .verdict.intervals import Comparison
+    from .verdict.result import AblationResult
 
 __all__ = [
     "AblationResult",
+    "Answer",
     "Comparison",
     "ablate",
+    "count_task",
+    "csl_task",
+    "cycle_task",
     "feature_task",
+    "load_dataset",
+    "read_molecules",
     "read_tu_dataset",
     "ring_task",
     "write_report",
 ]
+
+# Loaded on first use, so that the command's help and a stored result need no torch.
+_HOMES = {
+    "AblationResult": "verdict.result",
+    "Answer": "verdict.answer",
+    "Comparison": "verdict.intervals",
+    "ablate": "api",
+    "load_dataset": "data.named",
+    "read_molecules": "data.molecules",
+    "read_tu_dataset": "data.tu",
+    "write_report": "report.page",
+    **{name: "data.generated" for name in __all__ if name.endswith("_task")},
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -3,8 +3,11 @@
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numpy as np
+
 from .graph.blocks import Blocks
 from .graph.cycle_list import CycleList
+from .listing.chords import are_rings
 from .listing.enumeration import list_cycles
 from .runtime.jit import Array
 from .runtime.limits import LimitError, Limits
@@ -19,12 +22,19 @@ class CycleSpace:
     """The blocks of a graph. Repeated draws on it, as in a null test, prepare only once."""
 
     def __init__(
-        self, blocks: Blocks, occurrence: str, limits: Limits, threads: int | None, progress: bool
+        self,
+        blocks: Blocks,
+        occurrence: str,
+        limits: Limits,
+        threads: int | None,
+        progress: bool,
+        excluded_rings: int = 0,
     ) -> None:
         self.blocks = blocks
         self.occurrence = occurrence
         self.limits = limits
         self.progress = progress
+        self.excluded_rings = excluded_rings  # Rings up to this length count as no cycles.
         # The steps of one spanning tree, which is the unit of every method's budget.
         self.tree_work = 20 * len(blocks.original) + 2 * len(blocks.tails) + 50
         self._threads = threads
@@ -43,15 +53,24 @@ class CycleSpace:
             self._states[kind] = kind(self)
         return self._states[kind]
 
+    def listing(self, wanted: Array, budget: int | None = None) -> CycleList:
+        """List the cycles of the `wanted` lengths, or raise `LimitError`."""
+        if self.excluded_rings:
+            wanted = wanted & (np.arange(len(wanted)) > 3)  # A triangle is always a ring.
+        cycles = list_cycles(
+            self.blocks, wanted, self.limits, budget=budget, progress=self.progress
+        )
+        if not self.excluded_rings:
+            return cycles
+        return cycles.take(np.flatnonzero(~are_rings(self.blocks, cycles, self.excluded_rings)))
+
     def try_listing(self, wanted: Array, budget: int | None = None) -> CycleList | None:
         """List the cycles of the `wanted` lengths, unless that passes a limit or `budget`."""
         key = wanted.tobytes(), budget
         if key not in self._listings:
             wanted = wanted[: max(3, key[0].rfind(1) + 1)]
             try:
-                self._listings[key] = list_cycles(
-                    self.blocks, wanted, self.limits, budget=budget, progress=self.progress
-                )
+                self._listings[key] = self.listing(wanted, budget)
             except LimitError:
                 self._listings[key] = None
         return self._listings[key]

@@ -1,21 +1,24 @@
 """The CW network of the paper's ablation."""
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 from torch_geometric.utils import scatter
 
-from ..arguments import amount, optional_whole, whole
+from ..alerts import warn
+from ..arguments import amount, choice, optional_whole, whole
 from ..pyg import CellData
+from .encoder import Encoder
 from .layer import CINLayer
-from .readout import check_lifted, sum_per_graph
+from .readout import check_lifted, sum_per_graph, touching_all_weights
 
 
 class CWN(nn.Module):
-    """The sparse CIN of Bodnar et al. 2021 (arXiv:2106.12575), with one output row per graph.
+    """The sparse CIN of Bodnar et al. 2021 (arXiv:2106.12575).
 
-    Edges and cells start from the mean of their nodes' features. A step costs time linear
-    in the total length of the cells.
+    A step costs time linear in the total length of the cells.
 
     Parameters
     ----------
@@ -23,19 +26,33 @@ class CWN(nn.Module):
         The width of `x`. With 0 or 1, graphs without `x` get one constant feature.
     hidden_channels, out_channels, num_layers : int
     edge_dim : int, optional
-        The width of `edge_attr`. It is appended to the edges' features, and its mean to
-        the cells'. By default `edge_attr` is ignored.
+        The width of `edge_attr`. By default `edge_attr` is ignored.
     dropout : float
-        Applied before the last linear layer.
+        Applied before the last linear layer. For nodes, also to the first states.
+    norm : {"batch", "layer", "none"} or None
+        Graphs without features, or with constant ones, need ``"layer"``.
+    readout : {"sum", "mean"}
+        How a graph's nodes, edges and cells are pooled.
+    level : {"graph", "node"}
+        What gets a row of the output.
+    start : {"mean", "sum"}
+        How edges and cells get their first states from their nodes and edges.
+    node_categories, edge_categories : list of int, optional
+        For each column of `x` or `edge_attr`, its number of categories, or 0 for amounts.
+        With either, or for nodes, features are first embedded in `hidden_channels`.
 
     Examples
     --------
     >>> import networkx as nx
     >>> from raccoon_topo import RingLifting
     >>> data = RingLifting(output="data")(nx.petersen_graph())
-    >>> CWN(1, 16, 3)(data).shape
+    >>> CWN(1, 16, 3, norm="layer")(data).shape
     torch.Size([1, 3])
     """
+
+    # A model that was pickled before these options existed has their defaults.
+    norm, level, readout, start = "batch", "graph", "sum", "mean"
+    _embeds = _watches_features = False
 
     def __init__(
         self,
@@ -46,51 +63,121 @@ class CWN(nn.Module):
         *,
         edge_dim: int | None = None,
         dropout: float = 0.0,
+        norm: str | None = "batch",
+        readout: str = "sum",
+        level: str = "graph",
+        start: str = "mean",
+        node_categories: Sequence[int] | None = None,
+        edge_categories: Sequence[int] | None = None,
     ) -> None:
         super().__init__()
         self.in_channels = max(1, whole("in_channels", in_channels, 0))
-        self.edge_dim = optional_whole("edge_dim", edge_dim, 0) or 0
+        self.edge_dim = optional_whole("edge_dim", edge_dim, 0) or len(edge_categories or ())
         hidden = whole("hidden_channels", hidden_channels, 1)
         depth = whole("num_layers", num_layers, 1)
-        widths = [self.in_channels + self.edge_dim] + [hidden] * (depth - 1)
-        self.layers = nn.ModuleList(CINLayer(width, hidden) for width in widths)
+        norm = choice("norm", "none" if norm is None else norm, "batch", "layer", "none")
+        self.norm = norm
+        self.readout = choice("readout", readout, "sum", "mean")
+        self.level = choice("level", level, "graph", "node")
+        self.start = choice("start", start, "mean", "sum")
+        self._watches_features = norm == "batch"
+        self._embeds = bool(node_categories or edge_categories) or level == "node"
+        if self._embeds:
+            self.node_encoder = _encoder("x", node_categories, self.in_channels, hidden)
+            if self.edge_dim:
+                self.edge_encoder = _encoder("edge_attr", edge_categories, self.edge_dim, hidden)
+        first = hidden if self._embeds else self.in_channels + self.edge_dim
+        widths = [first] + [hidden] * (depth - 1)
+        self.layers = nn.ModuleList(CINLayer(width, hidden, norm) for width in widths)
         self.readouts = nn.ModuleList(
-            nn.Linear(depth * hidden, 2 * hidden, bias=False) for _ in range(3)
+            nn.Linear(depth * hidden, 2 * hidden, bias=False)
+            for _ in range(3 if level == "graph" else 1)
         )
         self.dropout = nn.Dropout(amount("dropout", dropout, 1))
         self.head = nn.Linear(2 * hidden, whole("out_channels", out_channels, 1))
 
     def forward(self, data: CellData) -> Tensor:
-        """Give logits of the shape [graphs, out_channels]."""
-        boundary = check_lifted(data).boundary(2)
-        states, history = self._first_states(data), []
+        """Give logits of the shape [graphs or nodes, out_channels]."""
+        pooled = self._read_out(data, self._first_states(check_lifted(data)))
+        if self.readout == "mean" and self.level == "graph":
+            sizes = [data.rank_batch(rank).bincount(minlength=len(pooled[0])) for rank in range(3)]
+            pooled = [sums / n.clamp(min=1)[:, None] for sums, n in zip(pooled, sizes, strict=True)]
+        ranks = [readout(rows) for readout, rows in zip(self.readouts, pooled, strict=True)]
+        return touching_all_weights(self, self.head(self.dropout(torch.stack(ranks).relu().sum(0))))
+
+    def _read_out(self, data: CellData, states: list[Tensor]) -> list[Tensor]:
+        """Give all layers' states side by side: of the nodes, or summed by rank and graph."""
+        boundary, ends, history = data.boundary(2), data.skeleton_index, []
         for layer in self.layers:
-            states = layer(states, data.skeleton_index, boundary)
+            if self.level == "node" and layer is self.layers[-1]:
+                states = [layer.update_nodes(states, ends)]  # type: ignore[operator]
+            else:
+                states = layer(states, ends, boundary)
             history.append(states)
-        ranks = [
-            readout(torch.cat(sum_per_graph(data, rank, [step[rank] for step in history]), dim=1))
-            for rank, readout in enumerate(self.readouts)
+        if self.level == "node":
+            return [torch.cat([step[0] for step in history], dim=1)]
+        return [
+            torch.cat(sum_per_graph(data, rank, [step[rank] for step in history]), dim=1)
+            for rank in range(3)
         ]
-        return self.head(self.dropout(torch.stack(ranks).relu().sum(0)))
+
+    def _encode(self, encoder: nn.Module, rows: Tensor) -> Tensor:
+        return encoder(rows).to(self.head.weight.dtype)
 
     def _first_states(self, data: CellData) -> list[Tensor]:
-        states = [data.features(rank) for rank in range(3)]
-        _check_width("x", states[0], "in_channels", self.in_channels)
+        nodes = _checked("x", data.features(0), "in_channels", self.in_channels)
+        if self._watches_features and self.training:
+            self._watch(data, nodes)
+        if self._embeds:
+            nodes = self._encode(self.node_encoder, nodes)
+            nodes = self.dropout(nodes) if self.level == "node" else nodes
+        tails, heads = data.skeleton_index
+        edges = nodes.index_select(0, tails) + nodes.index_select(0, heads)
+        edges = edges / 2 if self.start == "mean" else edges
+        states = [nodes, edges, self._on_cells(data, nodes, data.cell_node_index)]
         if self.edge_dim:
-            of_edges = data.edge_features()
-            _check_width("edge_attr", of_edges, "edge_dim", self.edge_dim)
-            edges, cells = data.boundary(2)
-            of_cells = scatter(of_edges[edges], cells, dim_size=data.num_cells, reduce="mean")
+            own = _checked("edge_attr", data.edge_features(), "edge_dim", self.edge_dim)
+            own = self._encode(self.edge_encoder, own) if self._embeds else own
+            of_cells = self._on_cells(data, own, data.cell_edge_index)
+            if self._embeds:
+                return [nodes, edges + own, states[2] + of_cells]
             states = [
-                functional.pad(states[0], (0, self.edge_dim)),
-                torch.cat([states[1], of_edges], dim=1),
+                functional.pad(nodes, (0, self.edge_dim)),
+                torch.cat([edges, own], dim=1),
                 torch.cat([states[2], of_cells], dim=1),
             ]
         return [state.to(self.head.weight.dtype) for state in states]
 
+    def _on_cells(self, data: CellData, rows: Tensor, members: Tensor) -> Tensor:
+        cells = data.boundary(2)[1]
+        return scatter(rows.index_select(0, members), cells, 0, data.num_cells, self.start)
 
-def _check_width(field: str, rows: Tensor, argument: str, width: int) -> None:
+    def _watch(self, data: CellData, nodes: Tensor) -> None:
+        """Warn once, if training starts on features that do not vary."""
+        constant = bool((nodes == nodes[:1]).all())
+        # One graph of equal nodes says little about its dataset.
+        if constant and data.x is not None and data.x.numel() and data.batch is None:
+            return
+        self._watches_features = False
+        if constant:
+            warn(
+                "All nodes have the same features, or none. Batch normalisation then sees no "
+                'variance, and the model may train well yet score chance. Pass norm="layer".'
+            )
+
+
+def _encoder(field: str, categories: Sequence[int] | None, width: int, hidden: int) -> Encoder:
+    if categories and len(categories) != width:
+        raise ValueError(
+            f"{field} has {width} columns, but there are {len(categories)} numbers of categories. "
+            "Give one for each column, with 0 for amounts."
+        )
+    return Encoder(field, categories or [0] * width, hidden)
+
+
+def _checked(field: str, rows: Tensor, argument: str, width: int) -> Tensor:
     if rows.shape[1:] != (width,):
         raise ValueError(
             f"{field} has the shape {list(rows.shape)}, but the model has {argument}={width}."
         )
+    return rows

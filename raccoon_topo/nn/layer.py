@@ -1,5 +1,6 @@
 """One layer of the sparse CIN of Bodnar et al. 2021 (arXiv:2106.12575)."""
 
+from collections.abc import Callable
 from typing import Any
 
 import torch
@@ -21,18 +22,24 @@ class SmallBatchNorm(nn.BatchNorm1d):
         return functional.batch_norm(rows, *statistics, self.weight, self.bias, eps=self.eps)
 
 
-def _dense(inputs: int, outputs: int) -> list[nn.Module]:
-    return [nn.Linear(inputs, outputs), SmallBatchNorm(outputs), nn.ReLU(inplace=True)]
+NORMS: dict[str, Callable[[int], nn.Module]] = {
+    "batch": SmallBatchNorm,
+    "layer": nn.LayerNorm,
+    "none": nn.Identity,
+}
 
 
 class RankUpdate(nn.Module):
     """Merges what one rank heard from its upper neighbours and from its boundary."""
 
-    def __init__(self, inputs: int, outputs: int) -> None:
+    def __init__(self, inputs: int, outputs: int, norm: str) -> None:
+        def dense(width: int) -> list[nn.Module]:
+            return [nn.Linear(width, outputs), NORMS[norm](outputs), nn.ReLU(inplace=True)]
+
         super().__init__()
-        self.upper = nn.Sequential(*_dense(inputs, outputs), *_dense(outputs, outputs))
-        self.boundary = nn.Sequential(*_dense(inputs, outputs), *_dense(outputs, outputs))
-        self.merge = nn.Sequential(*_dense(2 * outputs, outputs))
+        self.upper = nn.Sequential(*dense(inputs), *dense(outputs))
+        self.boundary = nn.Sequential(*dense(inputs), *dense(outputs))
+        self.merge = nn.Sequential(*dense(2 * outputs))
         self.outputs = outputs
 
     def forward(self, upper: Tensor, boundary: Tensor) -> Tensor:
@@ -45,10 +52,10 @@ class RankUpdate(nn.Module):
 class CINLayer(nn.Module):
     """Updates nodes, edges and cells at once, at a cost linear in the cells' lengths."""
 
-    def __init__(self, inputs: int, outputs: int) -> None:
+    def __init__(self, inputs: int, outputs: int, norm: str = "batch") -> None:
         super().__init__()
         self.messages = nn.ModuleList(nn.Linear(2 * inputs, inputs) for _ in range(2))
-        self.updates = nn.ModuleList(RankUpdate(inputs, outputs) for _ in range(3))
+        self.updates = nn.ModuleList(RankUpdate(inputs, outputs, norm) for _ in range(3))
 
     def forward(self, states: list[Tensor], ends: Tensor, boundary: Boundary) -> list[Tensor]:
         """Give the new states of ranks 0, 1 and 2. `ends` is the `skeleton_index`."""
@@ -59,6 +66,10 @@ class CINLayer(nn.Module):
             from_cells, of_cells = self.exchange_on_cells(edges, cells, boundary)
             heard[1:] = (from_cells, of_edges), (cells, of_cells)
         return [update(*both) for update, both in zip(self.updates, heard, strict=True)]
+
+    def update_nodes(self, states: list[Tensor], ends: Tensor) -> Tensor:
+        """Give the new states of the nodes alone."""
+        return self.updates[0](self.exchange_on_edges(states[0], states[1], ends)[0], states[0])
 
     def exchange_on_edges(
         self, nodes: Tensor, edges: Tensor, ends: Tensor
@@ -93,4 +104,8 @@ class CINLayer(nn.Module):
 def _halves(linear: Any, faces: Tensor, cofaces: Tensor) -> tuple[Tensor, Tensor]:
     """Apply each half of Linear[face ‖ coface] once, before its rows are paired."""
     face_half, coface_half = linear.weight.chunk(2, dim=1)
-    return functional.linear(faces, face_half), functional.linear(cofaces, coface_half, linear.bias)
+    # Under autocast the products have fewer bits than the states that they are added to.
+    return (
+        functional.linear(faces, face_half).to(faces.dtype),
+        functional.linear(cofaces, coface_half, linear.bias).to(faces.dtype),
+    )

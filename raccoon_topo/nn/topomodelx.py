@@ -7,7 +7,7 @@ from torch import Tensor, nn
 
 from ..arguments import whole
 from ..pyg import CellData, sparse
-from .readout import check_lifted, sum_per_graph
+from .readout import check_lifted, sum_per_graph, touching_all_weights
 
 States = dict[int, Tensor]  # By rank.
 
@@ -40,7 +40,7 @@ class TopoModelXAdapter(nn.Module):
         """Give logits of the shape [graphs, out_channels]."""
         states = self._call(self.model, check_lifted(data))
         sums = [sum_per_graph(data, rank, [rows])[0] for rank, rows in states.items()]
-        return self.head(torch.cat(sums, dim=1))
+        return touching_all_weights(self, self.head(torch.cat(sums, dim=1)))
 
 
 def _coboundary(data: CellData, rank: int) -> Tensor:

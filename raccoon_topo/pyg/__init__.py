@@ -1,6 +1,6 @@
 """Cells in PyTorch Geometric."""
 
 from .cell_data import CellData
-from .liftings import NoCellLifting, RandomCellLifting, RingLifting
+from .liftings import CycleBasisLifting, NoCellLifting, RandomCellLifting, RingLifting
 
-__all__ = ["CellData", "NoCellLifting", "RandomCellLifting", "RingLifting"]
+__all__ = ["CellData", "CycleBasisLifting", "NoCellLifting", "RandomCellLifting", "RingLifting"]

@@ -1,6 +1,8 @@
 """A PyG graph with 2-cells. Dataset caches store this module's path: never move it."""
 
-from typing import TYPE_CHECKING, Any
+import copy
+import sys
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 import torch
@@ -9,6 +11,7 @@ from torch_geometric.data import Data
 from torch_geometric.data.storage import GlobalStorage
 from torch_geometric.utils import scatter
 
+from ..alerts import warn
 from ..arguments import choice
 from ..attributes import CELL_FIELDS, first_columns
 from ..cycles.graph.cycle_list import CycleList
@@ -16,9 +19,13 @@ from ..cycles.graph.skeleton import Skeleton, edge_keys
 from ..graphs import Cycle, Graph, edge_pairs, read_complex
 from . import sparse
 from .fields import lifted_fields, warn_if_batched_otherwise
+from .following import carried_cells, follow_closed_gaps, node_numbers
+from .staleness import MEMO, check_fresh
 
 if TYPE_CHECKING:
     from toponetx import CellComplex
+
+Kind = TypeVar("Kind", bound="CellData")
 
 
 class CellStorage(GlobalStorage):
@@ -26,6 +33,14 @@ class CellStorage(GlobalStorage):
 
     PyG takes any tensor as long as the nodes or the edges for one of their attributes.
     """
+
+    def __setitem__(self, key: str, value: Any) -> None:
+        if key == "edge_index" and key in self._mapping:
+            follow_closed_gaps(self._mapping, value)
+        super().__setitem__(key, value)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in super().__getstate__().items() if key != MEMO}
 
     def is_node_attr(self, key: str) -> bool:
         """Tell whether `key` holds a row for each node."""
@@ -62,12 +77,68 @@ class CellData(Data):
 
     def __init__(self, *args: Any, **fields: Any) -> None:
         super().__init__(*args, **fields)
-        self.__dict__["_store"] = CellStorage(self._store._mapping, _parent=self)
+        # The same store, since PyG keeps more in it than the fields: a cache's node counts.
+        object.__setattr__(self._store, "__class__", CellStorage)
 
     def __inc__(self, key: str, value: Any, *args: Any, **kwargs: Any) -> Any:
         if key == "cell_edge_index":
+            check_fresh(self._store)  # The last moment before a cell can reach another graph.
             return self.skeleton_index.size(1)
         return super().__inc__(key, value, *args, **kwargs)
+
+    def __cat_dim__(self, key: str, value: Any, *args: Any, **kwargs: Any) -> Any:
+        # This question is all that a graph sees of that method, which forgets its class.
+        if key == "cell_edge_index" and sys._getframe(1).f_code.co_name == "to_on_disk_dataset":
+            warn(
+                "to_on_disk_dataset() gives back plain Data, whose cells are batched wrongly. "
+                "Set the new dataset's transform to raccoon_topo.CellData.from_data."
+            )
+        return super().__cat_dim__(key, value, *args, **kwargs)
+
+    @classmethod
+    def from_data(cls, data: Data) -> Self:
+        """Give back its class to a lifted graph that has become a plain `Data`."""
+        if missing := [key for key in CELL_FIELDS if key not in data]:
+            raise ValueError(f"The Data has no {missing[0]}, so it has no cells. Lift it instead.")
+        return _holding(cls, data.to_dict())
+
+    def subgraph(self, subset: Tensor) -> Self:
+        """Keep the nodes `subset`, and the cells that lie on them alone, renumbered."""
+        subset = torch.as_tensor(subset, device=self.skeleton_index.device)
+        subset = subset if subset.dtype == torch.bool else subset.long()
+        check_fresh(self._store)
+        plain = self._without_cells()
+        return self._pass_cells(Data.subgraph(plain, subset), subset)
+
+    def edge_subgraph(self, subset: Tensor) -> Self:
+        """Keep the columns `subset` of `edge_index`, and the cells that lose no edge."""
+        check_fresh(self._store)
+        subset = torch.as_tensor(subset, device=self.skeleton_index.device)
+        part = Data.edge_subgraph(self._without_cells(), subset)
+        return self._pass_cells(part, torch.arange(self.rank_size(0)))
+
+    def validate(self, raise_on_error: bool = True) -> bool:
+        """Check the graph as PyG does, and that it has not changed under its cells."""
+        try:
+            check_fresh(self._store)
+        except ValueError as error:
+            if raise_on_error:
+                raise
+            warn(str(error))
+            return False
+        return bool(super().validate(raise_on_error))
+
+    def _without_cells(self) -> Self:
+        plain = copy.copy(self)
+        for key in CELL_FIELDS:
+            del plain[key]
+        return plain
+
+    def _pass_cells(self, part: Any, subset: Tensor) -> Self:
+        pairs = edge_pairs(part) if "edge_index" in part else None
+        number = node_numbers(subset, self.rank_size(0))
+        part._store._mapping.update(carried_cells(self._store._mapping, number, pairs))
+        return part
 
     @classmethod
     def from_complex(cls, cell_complex: "CellComplex") -> "CellData":
@@ -101,6 +172,7 @@ class CellData(Data):
 
     def rank_batch(self, rank: int) -> Tensor:
         """Give the graph that each node, edge or cell belongs to, for a readout."""
+        check_fresh(self._store)
         batch: Tensor | None = self.batch
         if batch is None:
             return self.skeleton_index.new_zeros(self.rank_size(rank))
@@ -111,6 +183,7 @@ class CellData(Data):
 
     def boundary(self, rank: int) -> tuple[Tensor, Tensor]:
         """Give the rows and the columns of the entries of ``incidence(rank)``."""
+        check_fresh(self._store)
         if _check_rank(rank, 1, 2) == 2:
             return self.cell_edge_index, torch.repeat_interleave(self.cell_lengths)
         edges = torch.arange(self.rank_size(1), device=self.skeleton_index.device)
@@ -152,11 +225,12 @@ class CellData(Data):
     def features(self, rank: int, reduce: str = "mean") -> Tensor:
         """Lift `x` to edges or cells by ``"mean"``, ``"sum"``, ``"min"`` or ``"max"``.
 
-        A graph without `x` counts as having the single feature 1 at each node.
+        A graph without `x`, or with one of no columns, counts as having the single feature 1 at each node.
         """
         choice("reduce", reduce, "mean", "sum", "min", "max")
-        device = self.skeleton_index.device
-        x = torch.ones(self.rank_size(0), 1, device=device) if self.x is None else self.x
+        x = self.x
+        if x is None or x.shape[1:] == (0,):
+            x = torch.ones(self.rank_size(0), 1, device=self.skeleton_index.device)
         x = _as_rows(x)
         if _check_rank(rank, 0, 1, 2) == 0:
             return x
@@ -169,10 +243,15 @@ class CellData(Data):
         pairs = edge_pairs(self)
         if self.edge_attr is None or len(self.edge_attr) != pairs.shape[1]:
             raise ValueError("Edge features need edge_attr, with a row for each of edge_index.")
+        if self.edge_attr.shape[1:] == (0,):
+            raise ValueError("Edge features need edge_attr with a column, but it has none.")
+        if self.edge_index is self.skeleton_index:
+            return _as_rows(self.edge_attr)
         columns = torch.from_numpy(first_columns(pairs, self._graph().skeleton.keys))
         return _as_rows(self.edge_attr)[columns.to(self.edge_attr.device)]
 
     def _graph(self) -> Graph:
+        check_fresh(self._store)
         keys = edge_keys(*self.skeleton_index.numpy(force=True))
         return Graph(Skeleton(self.rank_size(0), keys), None, self)
 
@@ -183,15 +262,25 @@ class CellData(Data):
 
 def with_cells(graph: Graph, cycles: CycleList, kind: type[CellData] = CellData) -> CellData:
     """Copy `graph` into a `CellData` that has `cycles` as its cells. A subclass stays one."""
-    source = graph.source
+    source, fields = graph.source, lifted_fields(graph, cycles)
     if isinstance(source, CellData):
-        data = object.__new__(type(source))  # Its own constructor may want arguments.
-        CellData.__init__(data)
-    else:
-        data = kind()
-    data._store._mapping.update(lifted_fields(graph, cycles))  # Far faster than setattr.
-    if isinstance(source, Data) and type(source) is not type(data):
+        return _holding(type(source), fields)
+    data = kind()
+    data._store._mapping.update(fields)
+    if isinstance(source, Data):
         warn_if_batched_otherwise(source, data)
+    for name in sorted(_MEMBERS.intersection(fields)):
+        warn(
+            f"The field {name!r} has the name of a member of CellData, so data.{name} gives that "
+            f"member. Read the field as data[{name!r}], or rename it before the lifting."
+        )
+    return data
+
+
+def _holding(kind: type[Kind], fields: dict[str, Any]) -> Kind:
+    data = object.__new__(kind)  # A subclass's own constructor may want arguments.
+    CellData.__init__(data)
+    data._store._mapping.update(fields)  # Far faster than setattr.
     return data
 
 
@@ -214,4 +303,8 @@ def _turned(cell: Cycle) -> Cycle:
     return cell if cell[1] < cell[-1] else (cell[0], *cell[:0:-1])
 
 
-torch.serialization.add_safe_globals([CellData, CellStorage])
+_MEMBERS = {name for name in vars(CellData) if name[0] != "_" and not hasattr(Data, name)}
+
+# Before 2.4, torch has no such list, and PyG loads caches without one.
+if hasattr(torch.serialization, "add_safe_globals"):
+    torch.serialization.add_safe_globals([CellData, CellStorage])

@@ -1,6 +1,5 @@
 """The fields of a lifted graph, from a graph and its cells."""
 
-import warnings
 from copy import deepcopy
 from typing import Any
 
@@ -8,28 +7,36 @@ import numpy as np
 import torch
 from torch_geometric.data import Data
 
+from ..alerts import warn
 from ..attributes import CELL_FIELDS, build_network
 from ..cycles.graph.cycle_list import CycleList
+from ..cycles.graph.skeleton import Skeleton
 from ..graphs import Graph, is_data
 
 
 def lifted_fields(graph: Graph, cycles: CycleList) -> dict[str, Any]:
     """Copy the graph's own fields, and add those that hold `cycles`."""
-    edges = torch.from_numpy(graph.skeleton.edges())
     if is_data(graph.source):
-        fields = {key: _copied(value) for key, value in graph.source._store.items()}
+        fields = {key: _copied(value) for key, value in graph.source._store._mapping.items()}
         if "edge_index" not in fields:
-            fields["edge_index"] = edges.clone()
+            fields["edge_index"] = torch.from_numpy(graph.skeleton.edges())
     else:
-        fields = _attribute_fields(graph, edges)
+        fields = _attribute_fields(graph, torch.from_numpy(graph.skeleton.edges()))
     fields["num_nodes"] = graph.skeleton.num_nodes
-    cell_edges = cycles.boundary_edges(graph.skeleton.keys)
-    arrays = cycles.lengths, cycles.nodes.astype(np.int64), cell_edges
-    tensors = [edges, *map(torch.from_numpy, arrays)]
-    if not fields["edge_index"].is_cpu:
-        tensors = [tensor.to(fields["edge_index"].device) for tensor in tensors]
-    fields.update(zip(CELL_FIELDS, tensors, strict=True))
+    fields.update(cell_fields(graph.skeleton, cycles, fields["edge_index"].device))
     return fields
+
+
+def cell_fields(
+    skeleton: Skeleton, cycles: CycleList, device: torch.device
+) -> dict[str, torch.Tensor]:
+    """Give the four fields that hold `cycles`."""
+    cell_edges = cycles.boundary_edges(skeleton.keys)
+    arrays = skeleton.edges(), cycles.lengths, cycles.nodes.astype(np.int64), cell_edges
+    tensors = list(map(torch.from_numpy, arrays))
+    if device.type != "cpu":
+        tensors = [tensor.to(device) for tensor in tensors]
+    return dict(zip(CELL_FIELDS, tensors, strict=True))
 
 
 def warn_if_batched_otherwise(source: Data, lifted: Data) -> None:
@@ -39,11 +46,10 @@ def warn_if_batched_otherwise(source: Data, lifted: Data) -> None:
         return
     tensors = [key for key, value in source if isinstance(value, torch.Tensor)]
     if changed := [key for key in tensors if _batching(source, key) != _batching(lifted, key)]:
-        warnings.warn(
+        warn(
             f"{kind.__name__} has its own __inc__ or __cat_dim__ for {', '.join(changed)}, which "
             f"the lifted graph loses, so its batches will be wrong. Derive {kind.__name__} from "
-            "raccoon_topo.CellData in place of Data, and liftings will keep its class.",
-            stacklevel=5,
+            "raccoon_topo.CellData in place of Data, and liftings will keep its class."
         )
 
 

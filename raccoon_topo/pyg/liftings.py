@@ -1,6 +1,6 @@
 """Transforms that attach rings, random cells or no cells to a graph."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
 
@@ -18,7 +18,7 @@ from ..arguments import (
 from ..cycles.graph.cycle_list import CycleList
 from ..cycles.runtime.limits import Limits
 from ..graphs import Graph, is_data, read_graph
-from ..sampling import random_cycles, ring_cycles
+from ..sampling import basis_cycles, random_cycles, ring_cycles
 from .cell_data import with_cells
 
 
@@ -61,7 +61,7 @@ class RandomCellLifting(Lifting):
     Parameters
     ----------
     num_cells, ratio, probability, max_length, ring_length, count, occurrence, method, \
-num_trees, threads, limits
+num_trees, lengths, exclude, threads, limits
         As in `sample_cells`.
     seed : int, optional
         With an int, a graph's cells depend on it and on the graph's structure alone. With
@@ -88,6 +88,8 @@ num_trees, threads, limits
         occurrence: str = "auto",
         method: str = "trees",
         num_trees: int | None = None,
+        lengths: Iterable[int] | None = None,
+        exclude: str | None = None,
         seed: int | None = None,
         output: str = "auto",
         threads: int | None = None,
@@ -104,6 +106,8 @@ num_trees, threads, limits
             occurrence=occurrence,
             method=method,
             num_trees=num_trees,
+            lengths=lengths,
+            exclude=exclude,
         )
         # No Generator here: each worker would get a copy of it, and repeat the same draws.
         self.seed = optional_whole("seed", seed, 0)
@@ -117,10 +121,25 @@ num_trees, threads, limits
         return random_cycles(graph, self._request, seed_key(seed), self._limits, threads)
 
     def _settings(self) -> dict[str, Any]:
-        return {**asdict(self._request), "seed": self.seed}
+        # Shown only when set, so that the caches and runs of 0.1 still find their own text.
+        unset = [name for name in ("lengths", "exclude") if getattr(self._request, name) is None]
+        shown = {name: value for name, value in asdict(self._request).items() if name not in unset}
+        return {**shown, "seed": self.seed}
 
 
-class RingLifting(Lifting):
+class _BoundedLifting(Lifting):
+    """A lifting that draws nothing, and lists cycles up to a length."""
+
+    def __init__(self, max_length: int | None, output: str, limits: Limits | None) -> None:
+        super().__init__(output)
+        self.max_length = optional_whole("max_length", max_length, 3)
+        self._limits = check_limits(limits)
+
+    def _settings(self) -> dict[str, Any]:
+        return {"max_length": self.max_length}
+
+
+class RingLifting(_BoundedLifting):
     """Attach the chordless cycles of up to `max_length` nodes as 2-cells, as CWN does.
 
     `output` and `limits` are as in `RandomCellLifting`.
@@ -135,15 +154,32 @@ class RingLifting(Lifting):
     def __init__(
         self, max_length: int | None = 6, *, output: str = "auto", limits: Limits | None = None
     ) -> None:
-        super().__init__(output)
-        self.max_length = optional_whole("max_length", max_length, 3)
-        self._limits = check_limits(limits)
+        super().__init__(max_length, output, limits)
 
     def _cycles(self, graph: Graph) -> CycleList:
         return ring_cycles(graph, self.max_length, self._limits)
 
-    def _settings(self) -> dict[str, Any]:
-        return {"max_length": self.max_length}
+
+class CycleBasisLifting(_BoundedLifting):
+    """Attach a fundamental cycle basis, as TopoBench and TopoNetX lift by default.
+
+    It is that of `networkx.cycle_basis`, and depends on the numbering of the nodes. Cycles of
+    over `max_length` nodes are left out. `output` and `limits` are as in `RandomCellLifting`.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> CycleBasisLifting()(nx.complete_graph(4)).shape
+    (4, 6, 3)
+    """
+
+    def __init__(
+        self, max_length: int | None = None, *, output: str = "auto", limits: Limits | None = None
+    ) -> None:
+        super().__init__(max_length, output, limits)
+
+    def _cycles(self, graph: Graph) -> CycleList:
+        return basis_cycles(graph, self.max_length, self._limits)
 
 
 class NoCellLifting(Lifting):

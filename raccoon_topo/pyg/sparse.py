@@ -8,7 +8,7 @@ def matrix(rows: Tensor, columns: Tensor, values: Tensor, height: int, width: in
     """Build a matrix, adding up repeated entries."""
     indices = torch.stack([rows, columns])
     return torch.sparse_coo_tensor(
-        indices, values, (height, width), check_invariants=True
+        indices, values, (height, width), device=values.device, check_invariants=True
     ).coalesce()
 
 

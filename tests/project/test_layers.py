@@ -17,6 +17,7 @@ LEVELS = [
     "plotting",
     "pyg",
     "nn topobench",
+    "ablation.settings",
     "ablation.data ablation.verdict",
     "ablation.training ablation.report",
     "ablation.running",

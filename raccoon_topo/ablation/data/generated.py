@@ -9,9 +9,13 @@ from torch_geometric.data import Data
 
 from ...arguments import whole
 from ...sampling import find_rings
+from .graph_set import GraphSet
 
 _NODES = 16
 _COLOURS = 3
+_FEW_RINGS, _MANY_RINGS = 8, 12  # Most cubic graphs on 16 nodes have a number in between.
+_CYCLE_LENGTHS = (3, 9, 9), (6, 7, 8)  # As many nodes, cycles and rings, and no length in common.
+_CSL_NODES, _CSL_SKIPS = 41, (2, 3, 4, 5, 6, 9, 11, 12, 13, 16)
 
 
 def ring_task(num_graphs: int = 200, *, seed: int = 0) -> list[Data]:
@@ -47,6 +51,54 @@ def feature_task(num_graphs: int = 200, *, seed: int = 0) -> list[Data]:
     ]
 
 
+def cycle_task(num_graphs: int = 200, *, seed: int = 0) -> list[Data]:
+    """Generate graphs in which every cycle shows the label, by its length.
+
+    Each is three separate cycles, of which one is a ring. All nodes have two neighbours and
+    their colours are noise, so message passing on edges cannot see the label.
+    """
+    generator = np.random.default_rng(whole("seed", seed, 0))
+    graphs = [nx.disjoint_union_all(map(nx.cycle_graph, lengths)) for lengths in _CYCLE_LENGTHS]
+    return [
+        _as_data(_renumbered(graphs[index % 2], generator), index % 2, generator)
+        for index in range(whole("num_graphs", num_graphs, 1))
+    ]
+
+
+def count_task(num_graphs: int = 200, *, seed: int = 0) -> list[Data]:
+    """Generate graphs like `ring_task`'s, whose label says whether they have many rings."""
+    generator = np.random.default_rng(whole("seed", seed, 0))
+    graphs: list[Data] = []
+    while len(graphs) < whole("num_graphs", num_graphs, 1):
+        graph, label = _cubic(generator), len(graphs) % 2
+        rings = len(find_rings(graph))
+        if nx.is_connected(graph) and (rings >= _MANY_RINGS if label else rings <= _FEW_RINGS):
+            graphs.append(_as_data(graph, label, generator))
+    return graphs
+
+
+def csl_task(num_graphs: int = 150, *, seed: int = 0) -> list[Data]:
+    """Generate CSL: renumbered circulant graphs C₄₁(1, s) without features, in ten classes of s.
+
+    All nodes have four neighbours. Rings of up to 8 nodes tell the classes apart.
+    """
+    generator = np.random.default_rng(whole("seed", seed, 0))
+    graphs = []
+    for index in range(whole("num_graphs", num_graphs, 1)):
+        label = index % len(_CSL_SKIPS)
+        graph = _renumbered(nx.circulant_graph(_CSL_NODES, [1, _CSL_SKIPS[label]]), generator)
+        graphs.append(Data(edge_index=_edges(graph), y=torch.tensor([label]), num_nodes=len(graph)))
+    return GraphSet(graphs, name="CSL")
+
+
+def _renumbered(graph: nx.Graph, generator: np.random.Generator) -> nx.Graph:
+    return nx.relabel_nodes(graph, dict(enumerate(generator.permutation(len(graph)).tolist())))
+
+
+def _edges(graph: nx.Graph) -> torch.Tensor:
+    return torch.tensor(sorted(graph.to_directed().edges)).t().contiguous()
+
+
 def _cubic(generator: np.random.Generator) -> nx.Graph:
     return nx.random_regular_graph(3, _NODES, seed=int(generator.integers(2**31)))
 
@@ -54,6 +106,5 @@ def _cubic(generator: np.random.Generator) -> nx.Graph:
 def _as_data(graph: nx.Graph, label: int, generator: np.random.Generator, tilt: float = 0) -> Data:
     odds = np.ones(_COLOURS)
     odds[0] += tilt
-    colours = generator.choice(_COLOURS, _NODES, p=odds / odds.sum())
-    edge_index = torch.tensor(sorted(graph.to_directed().edges)).t().contiguous()
-    return Data(x=torch.eye(_COLOURS)[colours], edge_index=edge_index, y=torch.tensor([label]))
+    colours = generator.choice(_COLOURS, len(graph), p=odds / odds.sum())
+    return Data(x=torch.eye(_COLOURS)[colours], edge_index=_edges(graph), y=torch.tensor([label]))

@@ -1,8 +1,6 @@
 """Read a TU dataset, without writing beside it."""
 
 import glob
-import shutil
-import tempfile
 from os import PathLike
 from pathlib import Path
 
@@ -11,14 +9,23 @@ import torch
 from torch_geometric.data import Data
 from torch_geometric.datasets import TUDataset
 
+from ...alerts import warn
+from ...arguments import choice
 from ...cycles.runtime.jit import Array
+from .graph_set import GraphSet
+from .storage import download
 from .tu_text import Table, read_table
 
+NODE_FEATURES = ("auto", "labels", "attributes", "both", "none")
 _MAX_LABEL_SPAN = 10_000
 
 
 def read_tu_dataset(
-    root: str | PathLike[str], name: str, *, node_attributes: bool = False
+    root: str | PathLike[str],
+    name: str,
+    *,
+    node_attributes: bool = False,
+    node_features: str = "auto",
 ) -> list[Data]:
     """Read ``root/name/raw`` into the graphs that PyG's `TUDataset` gives for clean files.
 
@@ -30,22 +37,28 @@ def read_tu_dataset(
     root : path
     name : str
     node_attributes : bool
-        Put the continuous node attributes into `x`, before the one-hot labels. Attributes
-        are always used where a dataset has no labels of the same kind.
+        The same as ``node_features="both"``.
+    node_features : {"auto", "labels", "attributes", "both", "none"}
+        What goes into `x`: the continuous attributes, and then the one-hot labels. ``"auto"``
+        takes the labels, or the attributes where there are no labels.
     """
+    choice("node_features", node_features, *NODE_FEATURES)
+    if node_attributes and node_features not in ("auto", "both"):
+        raise ValueError(f"node_attributes contradicts node_features={node_features!r}. Drop one.")
     folder = Path(root) / name / "raw"
-    if not any(folder.glob(f"{glob.escape(name)}_*.txt")):
-        _download(name, folder)
+    if not has_tu_files(root, name):
+        advice = f"Check the name, or fetch {TUDataset.url}/{name}.zip and put {name}_A.txt and "
+        download(TUDataset, name, folder, advice + "its other files", cleaned=False)
     files = _Files(folder, name)
 
     indicator = files.required("graph_indicator")
     graph_of = _graph_numbers(indicator)
     num_graphs = int(graph_of[-1]) + 1
     y = _targets(files, indicator, num_graphs)
-    x = files.features("node", indicator, node_attributes)
+    x, of_nodes = files.features("node", indicator, "both" if node_attributes else node_features)
     edge_table = files.required("A")
     edges = _edges(edge_table, indicator, graph_of)
-    edge_attr = files.features("edge", edge_table, False)
+    edge_attr, of_edges = files.features("edge", edge_table, "auto")
 
     # Nodes go graph by graph, so sorting the edges groups them too.
     _, kept = np.unique(edges[:, 0] * len(graph_of) + edges[:, 1], return_index=True)
@@ -65,7 +78,12 @@ def read_tu_dataset(
                 num_nodes=end - first,
             )
         )
-    return graphs
+    return GraphSet(graphs, node_features=of_nodes, edge_features=of_edges)
+
+
+def has_tu_files(root: str | PathLike[str], name: str) -> bool:
+    """Tell whether ``root/name/raw`` holds a TU dataset, or a part of one."""
+    return any((Path(root) / name / "raw").glob(f"{glob.escape(name)}_*.txt"))
 
 
 class _Files:
@@ -78,21 +96,26 @@ class _Files:
     def required(self, part: str) -> Table:
         if not self.path(part).is_file():
             raise FileNotFoundError(f"{self.path(part)} is missing. Put it beside the other files.")
-        return read_table(self.path(part))
+        return read_table(self.path(part), amounts=part.endswith("attributes"))
 
-    def features(self, kind: str, owner: Table, with_attributes: bool) -> Array | None:
-        """Join the attributes and the one-hot labels of the nodes or the edges."""
+    def features(self, kind: str, owner: Table, which: str) -> tuple[Array | None, str]:
+        """Join the attributes and the one-hot labels of the nodes or the edges, and name them."""
+        there = [part for part in ("attributes", "labels") if self.path(f"{kind}_{part}").is_file()]
+        labels = [part for part in there if part == "labels"]
+        parts = {
+            "auto": there[-1:],
+            "labels": labels,
+            "attributes": ["attributes"],
+            "both": ["attributes", *labels],
+            "none": [],
+        }[which]
         columns = []
-        has_labels = self.path(f"{kind}_labels").is_file()
-        if with_attributes or (not has_labels and self.path(f"{kind}_attributes").is_file()):
-            table = self.required(f"{kind}_attributes")
+        for part in parts:
+            table = self.required(f"{kind}_{part}")
             _check_rows(table, owner, len(owner.values), f"{kind}s")
-            columns.append(table.values.astype(np.float32))
-        if has_labels:
-            table = self.required(f"{kind}_labels")
-            _check_rows(table, owner, len(owner.values), f"{kind}s")
-            columns += _one_hot(table)
-        return np.concatenate(columns, axis=1) if columns else None
+            columns += _one_hot(table) if part == "labels" else [table.values.astype(np.float32)]
+        names = " and ".join(f"{kind} {part}" for part in parts)
+        return np.concatenate(columns, axis=1) if columns else None, names
 
 
 def _one_hot(table: Table) -> list[Array]:
@@ -122,10 +145,10 @@ def _graph_numbers(indicator: Table) -> Array:
     numbers = indicator.integers(1)[:, 0]
     if not len(numbers):
         raise ValueError(f"{indicator.path}, line 1: the file is empty. It needs a line per node.")
-    steps = np.diff(numbers, prepend=0)
+    # A gap stands for graphs without nodes, which keep their labels.
     indicator.refuse(
-        (steps < 0) | (steps > 1) | (numbers < 1),
-        "graph {} is out of order. Graphs count from 1 without gaps, each with its nodes together.",
+        (np.diff(numbers, prepend=0) < 0) | (numbers < 1),
+        "graph {} is out of order. Graphs count from 1, each with its nodes together.",
     )
     return numbers - 1
 
@@ -133,13 +156,19 @@ def _graph_numbers(indicator: Table) -> Array:
 def _targets(files: _Files, indicator: Table, num_graphs: int) -> Array:
     is_class = files.path("graph_labels").is_file() or not files.path("graph_attributes").is_file()
     table = files.required("graph_labels" if is_class else "graph_attributes")
-    _check_rows(table, indicator, num_graphs, "graphs")
+    has_gaps = len(np.unique(indicator.values)) < num_graphs
+    if has_gaps and (spare := len(table.values) - num_graphs) > 0:
+        warn(f"The last {spare:,} rows of {table.path} belong to no node, and are left out.")
+    else:
+        _check_rows(table, indicator, num_graphs, "graphs")
     if is_class:
         return np.unique(table.integers(1)[:, 0], return_inverse=True)[1]
     return table.values.astype(np.float32)
 
 
 def _edges(table: Table, indicator: Table, graph_of: Array) -> Array:
+    if not len(table.values):
+        raise ValueError(f"{table.path}, line 1: the file is empty. It needs a line per edge.")
     edges = table.integers(2) - 1
     table.refuse(
         ((edges < 0) | (edges >= len(graph_of))).any(axis=1),
@@ -150,25 +179,3 @@ def _edges(table: Table, indicator: Table, graph_of: Array) -> Array:
         f"the edge {{}} joins nodes that {indicator.path.name} puts in different graphs.",
     )
     return edges
-
-
-class _Download(TUDataset):
-    """Fetches the files and no more, so that PyG's reader never sees them."""
-
-    def __init__(self, root: str, name: str) -> None:
-        self.root, self.name, self.cleaned = root, name, False
-
-
-def _download(name: str, folder: Path) -> None:
-    try:
-        with tempfile.TemporaryDirectory() as scratch:
-            download = _Download(scratch, name)
-            Path(download.raw_dir).mkdir(parents=True)
-            download.download()
-            shutil.copytree(download.raw_dir, folder, dirs_exist_ok=True)
-    except Exception as error:  # fsspec, aiohttp and zipfile each raise their own.
-        raise FileNotFoundError(
-            f"{name} is not in {folder}, and could not be downloaded to there "
-            f"({type(error).__name__}: {error}). Check the name, or fetch "
-            f"{TUDataset.url}/{name}.zip and put {name}_A.txt and its other files into {folder}."
-        ) from error

@@ -1,6 +1,5 @@
 """Read the tables of numbers that TU files are, however they were saved."""
 
-import codecs
 import re
 from pathlib import Path
 from typing import NamedTuple
@@ -8,18 +7,14 @@ from typing import NamedTuple
 import numpy as np
 
 from ...cycles.runtime.jit import Array
+from .text import read_text
 
-# UTF-32 comes first, because its little-endian mark begins with UTF-16's.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _NOISE = str.maketrans({"\u00a0": " ", "\ufeff": None, "\x1a": None, "\u2212": "-"})
 _SEPARATORS = ",;|"
 _SEPARATOR = re.compile(r"\s*[,;|]\s*|\t *| +\t? *")
 _TIGHT_COMMA = re.compile(r"\d,\d")
+_ONE_DECIMAL = re.compile(r'"?[-+]?\d+(,\d+([eE][-+]?\d+)?)?"?')
+_LEADING_ZERO = re.compile(r"\d,0\d")
 _MARK = re.compile(r'[;|"\t]')
 _MARK_OR_SPACE = re.compile(r'[;|"\s]')
 
@@ -51,9 +46,11 @@ class Table(NamedTuple):
         return self.values.astype(np.int64).reshape(-1, columns or self.values.shape[1])
 
 
-def read_table(path: Path) -> Table:
+def read_table(path: Path, amounts: bool = False) -> Table:
     """Read numbers split by commas, semicolons, bars, tabs or spaces. Blank lines are skipped."""
-    text = _decode(path).translate(_NOISE)
+    text = read_text(path).translate(_NOISE)
+    if amounts:
+        _refuse_decimal_commas(path, text)
     rows: list[list[float]] = []
     lines: list[int] = []
     for number, line in enumerate(text.splitlines(), start=1):
@@ -91,10 +88,13 @@ def _numbers(line: str, place: str) -> list[float]:
         ) from None
 
 
-def _decode(path: Path) -> str:
-    content = path.read_bytes()
-    encoding = next((name for mark, name in _MARKS if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in content[:2]:  # Digits in UTF-16, without a mark.
-        encoding = "utf-16-le" if content[0] else "utf-16-be"
-    # What cannot be decoded is no number either, and gets an error with its line.
-    return content.decode(encoding, errors="replace")
+def _refuse_decimal_commas(path: Path, text: str) -> None:
+    """Refuse amounts that read as well with decimal commas as with whole numbers in columns."""
+    lines = [line.strip().rstrip(_SEPARATORS) for line in text.splitlines()]
+    one_column = all(_ONE_DECIMAL.fullmatch(line) for line in lines if line)
+    for number, line in enumerate(lines, start=1):
+        if (one_column and "," in line) or ("." not in line and _LEADING_ZERO.search(line)):
+            raise ValueError(
+                f"{path}, line {number}: the comma in {line[:60]!r} may be a decimal comma or a "
+                "separator. Write decimals with a point, or put a space after each separator."
+            )

@@ -1,15 +1,21 @@
 """Run jobs here, side by side, or on a Dask cluster."""
 
-import warnings
+import time
 from collections.abc import Generator
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, CancelledError
+from contextlib import suppress
+from typing import Any
 
 import joblib
 
-from ..training.fold import Curves, Job, Material, TrainingError, train_fold
+from ...alerts import warn
+from ..training.fold import train_fold
+from ..training.job import Job, Material, Outcome, TrainingError
+
+PATIENCE = 60  # Seconds for which a cluster may stay without workers, as while they restart.
 
 Queue = list[tuple[Material, list[Job]]]
-Outcomes = Generator[tuple[Job, Curves], None, None]
+Outcomes = Generator[tuple[Job, Outcome], None, None]
 
 
 def run_queue(queue: Queue, processes: int, scheduler: str | None) -> Outcomes:
@@ -39,7 +45,7 @@ def _side_by_side(jobs: list[tuple[Job, bytes]], processes: int) -> Outcomes:
 
 def _on_cluster(jobs: list[tuple[Job, bytes]], address: str) -> Outcomes:
     try:
-        from distributed import Client, KilledWorker, as_completed
+        from distributed import Client, KilledWorker
     except ImportError as error:
         raise ImportError(
             "A scheduler needs Dask. Install the dask extra: pip install 'dask[distributed]'."
@@ -51,15 +57,46 @@ def _on_cluster(jobs: list[tuple[Job, bytes]], address: str) -> Outcomes:
             f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, "
             "or check the address."
         ) from error
-    with client:
+    try:
         if not client.nthreads():
-            warnings.warn(f"{address} has no workers yet, so the run waits for one.", stacklevel=1)
+            warn(f"{address} has no workers yet, so the run waits for one.")
         # Each job carries its data, so Dask can rerun it. Scattered data dies with its worker.
-        futures = [client.submit(train_fold, *job, pure=False) for job in jobs]
-        try:
-            for future in as_completed(futures, loop=client.loop):
-                yield future.result()
-        except KilledWorker as error:
-            raise TrainingError(
-                "Several workers died on one fold, perhaps for lack of memory. Check their logs."
-            ) from error
+        yield from _as_done(client, [client.submit(train_fold, *job, pure=False) for job in jobs])
+    except KilledWorker as error:
+        raise TrainingError(
+            "Several workers died on one fold, perhaps for lack of memory. Check their logs."
+        ) from error
+    except (CancelledError, OSError) as error:
+        raise ConnectionError(
+            f"The Dask scheduler at {address} is gone. Start it again, or use jobs in its place."
+        ) from error
+    finally:
+        with suppress(OSError):
+            client.close(timeout=5)
+
+
+def _as_done(client: Any, futures: list[Any]) -> Outcomes:
+    """Yield the results, and notice a cluster that will never give the rest."""
+    staffed, asked = None, 0.0  # When a worker was last seen, and when one was last sought.
+    while futures:
+        if client.status != "running":
+            raise ConnectionError(client.status)
+        for future in [future for future in futures if future.done()]:
+            futures.remove(future)
+            yield future.result()
+            staffed = time.monotonic()
+        if futures and time.monotonic() > asked + 1:
+            asked = time.monotonic()
+            staffed = asked if _has_workers(client) else staffed
+            if staffed is not None and asked > staffed + PATIENCE:
+                raise TrainingError(
+                    f"The cluster has had no worker for {PATIENCE} seconds. Start some again, "
+                    "and check the old ones' logs."
+                )
+        time.sleep(0.05)
+
+
+def _has_workers(client: Any) -> bool:
+    if (scheduler := client.scheduler) is None:
+        raise ConnectionError(client.status)
+    return bool(client.sync(scheduler.ncores, callback_timeout=PATIENCE))

@@ -1,26 +1,25 @@
-"""Lift, train and score the folds of one run, and keep its folder up to date."""
+"""Lift and train the folds of one run, and keep its folder up to date."""
 
-import platform
+from collections.abc import Iterator
 from contextlib import closing
-from importlib.metadata import version
+from dataclasses import replace
+from itertools import product
 from typing import Any
 
-import numpy as np
 from tqdm import tqdm
 
-from ... import __version__
+from ...pyg import CellData
 from ..data.splits import Split
 from ..data.task import Task
-from ..training.arms import Transform, cell_statistics, lift_graph, may_vary
-from ..training.fold import Curves, Job, Material, Recipe
-from ..training.identity import digest
+from ..training.arms import Transform, lift_graph, may_vary
+from ..training.identity import Digest
+from ..training.job import Job, Material, Outcome, Place, Recipe
 from ..training.seeding import derived_seed, repeatable
-from ..verdict.intervals import score_arm
-from ..verdict.result import AblationResult
+from .cells import Census
 from .executors import Queue, run_queue
 from .folder import RunFolder
+from .progress import Progress
 
-_LIBRARIES = ("torch", "torch_geometric", "numpy", "scipy", "numba", "scikit-learn", "toponetx")
 _SPLITS, _CELLS, _MODELS = range(3)
 
 
@@ -30,107 +29,118 @@ def split_seeds(seed: int, repeats: int) -> list[int]:
 
 
 class Run:
-    """Tracks which folds are finished, here and in the run's folder."""
+    """Tracks which trainings are finished, here and in the run's folder."""
 
     def __init__(
         self,
         task: Task,
         divisions: list[list[Split]],
-        settings: dict[str, Any],
+        recipe: Recipe,
+        census: Census,
         folder: RunFolder | None,
+        behaviour: str | None,
         progress: bool,
     ) -> None:
-        self._task, self._divisions, self._settings = task, divisions, settings
-        self._folder, self._progress = folder, progress
-        seed, repeats, folds = settings["seed"], range(len(divisions)), range(settings["folds"])
-        self._seeds: dict[str, Any] = {
-            "splits": split_seeds(seed, len(divisions)),
-            "cells": [derived_seed(seed, _CELLS, repeat) for repeat in repeats],
-            "models": [[derived_seed(seed, _MODELS, r, fold) for fold in folds] for r in repeats],
-        }
-        self._cells: dict[str, dict[str, Any]] = {}
-        self._digests: dict[tuple[str, int], str] = {}
-        self._curves: dict[tuple[str, int, int], Curves] = {}
+        self._task, self._divisions, self._recipe = task, divisions, recipe
+        self._census, self._folder = census, folder
+        self._behaviour, self._progress = behaviour, progress
+        self._draws = list(product(range(len(divisions)), range(recipe.settings.seeds)))
+        self.outcomes: dict[Place, Outcome] = {}
+        self._digests: dict[Place, str] = {}
+        # Arms that got the same cells train once: the first place stands for the others.
+        self._twins: dict[tuple[Any, ...], list[Place]] = {}
         self._queue: Queue = []
 
-    def add_arm(
-        self, arm: str, transform: Transform, recipe: Recipe, rings: list[set[Any]]
-    ) -> None:
-        """Lift the graphs for each repeat, and queue the folds that are not finished."""
-        graphs = self._task.graphs
-        redraw = transform if self._settings["redraw"] and may_vary(transform) else None
-        for repeat, splits in enumerate(self._divisions):
-            bar = tqdm(graphs, f"Lifting {arm}", leave=False, delay=1, disable=not self._progress)
-            with repeatable(self._seeds["cells"][repeat]):
-                lifted = [lift_graph(arm, transform, graph, i) for i, graph in enumerate(bar)]
-            if repeat == 0:
-                self._cells[arm] = cell_statistics(lifted, rings)
-            seen = self._digests[arm, repeat] = digest(lifted)
-            jobs = []
-            for fold, split in enumerate(splits):
-                if self._folder and (curves := self._folder.load_fold(arm, repeat, fold, seen)):
-                    self._curves[arm, repeat, fold] = curves
-                else:
-                    jobs.append(Job(arm, repeat, fold, self._seeds["models"][repeat][fold], split))
-            if jobs:
-                self._queue.append(
-                    (Material(recipe, lifted, redraw, [] if redraw is None else graphs), jobs)
-                )
+    @property
+    def seeds(self) -> dict[str, Any]:
+        """The seeds of the folds, the cells and the weights."""
+        repeats, seeds = range(len(self._divisions)), range(self._recipe.settings.seeds)
+        folds = range(len(self._divisions[0]))
+        return {
+            "splits": split_seeds(self._recipe.settings.seed, len(repeats)),
+            "cells": [self._seed(_CELLS, *draw) for draw in self._draws],
+            "models": [
+                [self._seed(_MODELS, repeat, fold, seed) for fold in folds for seed in seeds]
+                for repeat in repeats
+            ],
+        }
 
-    def train(self, processes: int, scheduler: str | None) -> None:
-        """Run the queued folds, and save each as it ends."""
+    def add_arm(self, arm: str, transform: Transform) -> None:
+        """Lift the graphs for each repeat and seed, and queue what is not finished."""
+        redraw = transform if self._recipe.settings.redraw and may_vary(transform) else None
+        for repeat, seed in self._draws:
+            if may_vary(transform) or (repeat, seed) == (0, 0):
+                seen = Digest()
+                with repeatable(self._seed(_CELLS, repeat, seed)):
+                    graphs = self._recipe.store(self._lifted(arm, transform, seen))
+                material = Material(self._recipe, graphs, redraw, self._task.graphs * bool(redraw))
+            jobs = []
+            for fold, split in enumerate(self._divisions[repeat]):
+                place = Place(arm, repeat, fold, seed)
+                self._digests[place] = str(seen)
+                if self._folder and (outcome := self._folder.load_fold(place, str(seen))):
+                    self.outcomes[place] = outcome
+                    continue
+                twins = self._twins.setdefault(self._identity(place), [])
+                twins.append(place)
+                if len(twins) == 1:
+                    weights = self._seed(_MODELS, repeat, fold, seed)
+                    jobs.append(Job(place, weights, split, f"{seen} {self._behaviour}"))
+            if jobs:
+                self._queue.append((material, jobs))
+
+    def train(self, processes: int, scheduler: str | None) -> bool:
+        """Run the queued trainings, save each as it ends, and tell whether there were any."""
         if self._folder:
             self._folder.begin()
         if not self._queue:
-            return
-        done = len(self._curves)
-        bar = tqdm(
-            desc="Training",
-            unit="fold",
-            initial=done,
-            total=done + sum(len(jobs) for _, jobs in self._queue),
-            smoothing=0,
-            disable=not self._progress,
-        )
+            return False
+        to_do, epochs = sum(len(jobs) for _, jobs in self._queue), self._recipe.settings.epochs
         try:
-            with bar, closing(run_queue(self._queue, processes, scheduler)) as outcomes:
-                for job, curves in outcomes:
-                    place = job.arm, job.repeat, job.fold
-                    if self._folder:
-                        self._folder.save_fold(*place, self._digests[job.arm, job.repeat], curves)
-                    self._curves[place] = curves
-                    bar.update()
+            with Progress(len(self.outcomes), to_do, epochs, self._progress) as progress:
+                queue = self._queue if scheduler else self._with_files(progress)
+                with closing(run_queue(queue, processes, scheduler)) as outcomes:
+                    for job, outcome in outcomes:
+                        self._keep(job.place, outcome)
+                        progress.finish(job.progress)
         except BaseException as error:
             if self._folder:
                 error.add_note(
-                    f"{len(self._curves)} finished folds are kept in {self._folder.path}. "
+                    f"{len(self.outcomes)} finished folds are kept in {self._folder.path}. "
                     "The same command goes on from there."
                 )
             raise
+        return True
 
-    def finish(self) -> AblationResult:
-        """Score the arms, and write `results.json`."""
-        metric = "mae" if self._task.labels is None else "accuracy"
-        arms = {}
-        for arm, cells in self._cells.items():
-            runs = [curves for key, curves in sorted(self._curves.items()) if key[0] == arm]
-            curves: dict[str, Any] = {kind: [run[kind] for run in runs] for kind in runs[0]}
-            scores = score_arm(curves["validation"], curves["test"], metric)
-            arms[arm] = {**scores, **cells, "curves": curves}
-        sizes = np.sum(
-            [list(map(len, split)) for part in self._divisions for split in part], axis=0
+    def _seed(self, purpose: int, *place: int) -> int:
+        """Derive a seed. That of a fold's first training does not depend on there being more."""
+        return derived_seed(
+            self._recipe.settings.seed, purpose, *(place if place[-1] else place[:-1])
         )
-        versions = {"raccoon-topo": __version__, "python": platform.python_version()}
-        versions.update({library: version(library) for library in _LIBRARIES})
-        result = AblationResult(
-            self._settings["dataset"],
-            metric,
-            arms,
-            self._settings,
-            self._seeds,
-            versions,
-            float(sizes[2] / (sizes[0] + sizes[1])),
-        )
-        if self._folder and (self._queue or not (self._folder.path / "results.json").exists()):
-            result.save(self._folder.path / "results.json")
-        return result
+
+    def _lifted(self, arm: str, transform: Transform, seen: Digest) -> Iterator[CellData]:
+        self._census.begin(arm)
+        options = {"leave": False, "delay": 1, "disable": not self._progress}
+        for index, graph in enumerate(tqdm(self._task.graphs, f"Lifting {arm}", **options)):
+            lifted = lift_graph(arm, transform, graph, index)
+            seen.add(lifted)
+            self._census.add(arm, index, lifted)
+            yield lifted
+
+    def _identity(self, place: Place) -> tuple[Any, ...]:
+        # A caller's own model may read fields that the digest does not cover.
+        shared = self._behaviour is None and not self._recipe.settings.redraw
+        return self._digests[place] if shared else place.arm, *place[1:]
+
+    def _with_files(self, progress: Progress) -> Queue:
+        def local(job: Job) -> Job:
+            checkpoint = self._folder.checkpoint(job.place) if self._folder else None
+            return replace(job, checkpoint=checkpoint, progress=progress.file(job.place))
+
+        return [(material, list(map(local, jobs))) for material, jobs in self._queue]
+
+    def _keep(self, place: Place, outcome: Outcome) -> None:
+        for twin in self._twins[self._identity(place)]:
+            if self._folder:
+                self._folder.save_fold(twin, self._digests[twin], outcome)
+            self.outcomes[twin] = outcome

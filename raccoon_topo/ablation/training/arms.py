@@ -1,60 +1,99 @@
-"""Lift the dataset for each arm, and describe the cells that it got."""
+"""The arms by name, and how one graph is lifted for an arm."""
 
 import copy
-from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
+import numpy as np
+import torch
 from torch_geometric.data import Data
 
+from ...cycles.graph.cycle_list import CycleList
 from ...cycles.runtime.limits import Limits
-from ...graphs import is_complex
-from ...pyg import CellData, NoCellLifting, RandomCellLifting, RingLifting
+from ...graphs import Graph, is_complex
+from ...pyg import CellData, CycleBasisLifting, NoCellLifting, RandomCellLifting, RingLifting
+from ...pyg.liftings import Lifting
+from ...pyg.staleness import check_fresh
 
 Transform = Callable[[Data], Any]
-Arms = Iterable[str] | Mapping[str, Transform]
+Arms = Iterable[str] | Mapping[str, Transform | str]
+
+
+class FewRingLifting(Lifting):
+    """Attach a uniform choice of the rings: as many as the arm non-rings has cells."""
+
+    def __init__(self, ring_length: int, limits: Limits | None) -> None:
+        super().__init__("auto")
+        self._rings = RingLifting(ring_length, limits=limits)
+        self._others = RandomCellLifting(
+            "rings", ring_length=ring_length, exclude="rings", limits=limits
+        )
+
+    def _cycles(self, graph: Graph) -> CycleList:
+        rings, count = self._rings._cycles(graph), len(self._others._cycles(graph).lengths)
+        order = torch.randperm(len(rings.lengths), device="cpu").numpy()
+        return rings.take(np.sort(order[:count]))
+
+    def _settings(self) -> dict[str, Any]:
+        return self._rings._settings()
+
+
+def built_in_arms(ring_length: int, limits: Limits | None) -> dict[str, Transform]:
+    """Give the arms that have a name."""
+    shared: dict[str, Any] = {"ring_length": ring_length, "limits": limits}
+    return {
+        "rings": RingLifting(ring_length, limits=limits),
+        "random": RandomCellLifting("rings", **shared),
+        "none": NoCellLifting(),
+        "non-rings": RandomCellLifting("rings", exclude="rings", **shared),
+        "few-rings": FewRingLifting(**shared),
+        "same-lengths": RandomCellLifting("ring_lengths", **shared),
+        "cycle-rank": RandomCellLifting("cycle_rank", **shared),
+        "basis": CycleBasisLifting(limits=limits),
+    }
 
 
 def resolve_arms(arms: Arms, ring_length: int, limits: Limits | None) -> dict[str, Transform]:
-    """Turn the names of built-in arms into transforms, or check the caller's own."""
-    if isinstance(arms, Mapping):
-        resolved = dict(arms)
-        for name, transform in resolved.items():
-            if not isinstance(name, str) or not callable(transform) or isinstance(transform, type):
-                raise TypeError(
-                    f"arms must map names to transforms, like {{'rings': RingLifting()}}; "
-                    f"got {name!r}: {transform!r}."
-                )
-    else:
-        known: dict[str, Transform] = {
-            "rings": RingLifting(ring_length, limits=limits),
-            "random": RandomCellLifting("rings", ring_length=ring_length, limits=limits),
-            "none": NoCellLifting(),
-        }
-        names = [name.strip() for name in arms.split(",")] if isinstance(arms, str) else list(arms)
-        for name in names:
-            if name not in known or names.count(name) > 1:
-                raise ValueError(
-                    f"The arm {name!r} is unknown or repeated. Choose from rings, random and "
-                    "none, or pass {name: transform} to ablate()."
-                )
-        resolved = {name: known[name] for name in names}
+    """Turn the names of built-in arms into transforms, and check the caller's own."""
+    known = built_in_arms(ring_length, limits)
+    arms = [name.strip() for name in arms.split(",")] if isinstance(arms, str) else arms
+    given = list(arms.items()) if isinstance(arms, Mapping) else [(name, name) for name in arms]
+    resolved: dict[str, Transform] = {}
+    for name, transform in given:
+        if (
+            not isinstance(name, str)
+            or isinstance(transform, type)
+            or not (callable(transform) or isinstance(transform, str))
+        ):
+            raise TypeError(
+                f"arms must map names to transforms, like {{'rings': RingLifting()}}; "
+                f"got {name!r}: {transform!r}."
+            )
+        if name in resolved or (isinstance(transform, str) and transform not in known):
+            raise ValueError(
+                f"The arm {transform!r} is unknown or repeated. Choose from {', '.join(known)}, "
+                "or pass {name: transform} to ablate()."
+            )
+        resolved[name] = known[transform] if isinstance(transform, str) else transform
     if not resolved:
         raise ValueError("There are no arms. Name at least one.")
     return resolved
 
 
+def is_ours(transform: Transform) -> bool:
+    """Tell whether a transform is known to keep no state and to leave its input alone."""
+    return isinstance(transform, Lifting)
+
+
 def may_vary(transform: Transform) -> bool:
     """Tell whether lifting a graph again can give other cells."""
-    return not isinstance(transform, RingLifting | NoCellLifting)
+    return not isinstance(transform, RingLifting | NoCellLifting | CycleBasisLifting)
 
 
 def lift_graph(arm: str, transform: Transform, graph: Data, index: int) -> CellData:
     """Lift one graph, with errors that say which."""
     try:
-        # A caller's own transform may change its input, which the other arms share.
-        ours = isinstance(transform, RingLifting | RandomCellLifting | NoCellLifting)
-        lifted = transform(graph if ours else copy.deepcopy(graph))
+        lifted = transform(graph if is_ours(transform) else copy.deepcopy(graph))
         if is_complex(lifted):
             lifted = CellData.from_complex(lifted)
         if not isinstance(lifted, CellData):
@@ -62,25 +101,12 @@ def lift_graph(arm: str, transform: Transform, graph: Data, index: int) -> CellD
                 f"The transform gave a {type(lifted).__name__}, not a CellData or a CellComplex. "
                 "End it with a lifting."
             )
+        lifted.y = graph.y
+        if lifted.x is None:
+            lifted.x = graph.x
+        if not is_ours(transform):
+            check_fresh(lifted._store)
     except Exception as error:
         error.add_note(f"This happened in the arm {arm!r}, at graph {index}.")
         raise
-    lifted.y = graph.y
-    if lifted.x is None:
-        lifted.x = graph.x
     return lifted
-
-
-def cell_statistics(lifted: list[CellData], rings: list[set[Any]]) -> dict[str, Any]:
-    """Count an arm's cells, in all and by length, and the share of them that are rings."""
-    lengths: Counter[int] = Counter()
-    shared = 0
-    for graph, own_rings in zip(lifted, rings, strict=True):
-        cells = graph.cells()
-        lengths.update(map(len, cells))
-        shared += sum(cell in own_rings for cell in cells)
-    return {
-        "cells": lengths.total(),
-        "ring_overlap": shared / lengths.total() if lengths else None,
-        "cell_lengths": {str(length): lengths[length] for length in sorted(lengths)},
-    }

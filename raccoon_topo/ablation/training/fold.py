@@ -2,129 +2,195 @@
 
 import copy
 import math
-import pickle
-import zlib
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
 
-import cloudpickle
+import numpy as np
 import torch
 from torch import Tensor, nn
-from torch.nn import functional
-from torch_geometric.data import Batch, Data
+from torch.optim.lr_scheduler import ReduceLROnPlateau, StepLR
 
-from ..data.splits import Split
-from .arms import Transform, lift_graph
-from .seeding import repeatable
-
-ModelFactory = Callable[[int, int], nn.Module]
-Curves = dict[str, list[float]]
+from ...cycles.runtime.jit import Array
+from ..verdict.scoring import chosen_epoch
+from .arms import is_ours, lift_graph
+from .averaging import NORM_BATCHES, NORM_SHARE, Average
+from .batches import Graphs
+from .checkpoint import Checkpoint
+from .job import Job, Material, Outcome, TrainingError
+from .objective import Objective
+from .seeding import generator_states, repeatable, restore_generators
 
 _EVALUATION_BATCHES = 4  # Training batches to one for evaluation, which keeps no gradients.
 
 
-class TrainingError(RuntimeError):
-    """A fold could not be trained."""
-
-
-class Recipe(NamedTuple):
-    """What all folds of a run share."""
-
-    model: ModelFactory
-    out_channels: int
-    regression: bool
-    epochs: int
-    batch_size: int
-    learning_rate: float
-    halve_every: int
-    device: str
-
-
-class Material(NamedTuple):
-    """What the folds of one arm share."""
-
-    recipe: Recipe
-    lifted: list[Data]
-    redraw: Transform | None  # Lifts the `plain` graphs anew in each epoch.
-    plain: list[Data]
-
-    def pack(self) -> bytes:
-        """Serialise for another process. As batches, the graphs are only a few tensors."""
-        graphs = [part and Batch.from_data_list(part) for part in (self.lifted, self.plain)]
-        return zlib.compress(cloudpickle.dumps((self.recipe, self.redraw, graphs)), 1)
-
-    @classmethod
-    def unpack(cls, packed: bytes) -> "Material":
-        """Undo `pack`."""
-        recipe, redraw, (lifted, plain) = pickle.loads(zlib.decompress(packed))
-        return cls(recipe, lifted.to_data_list(), redraw, plain and plain.to_data_list())
-
-
-@dataclass(frozen=True)
-class Job:
-    """One fold of one arm."""
-
-    arm: str
-    repeat: int
-    fold: int
-    seed: int
-    split: Split
-
-
-def train_fold(job: Job, material: Material | bytes) -> tuple[Job, Curves]:
-    """Give the job with its loss and scores after each epoch. It touches no file."""
+def train_fold(job: Job, material: Material | bytes) -> tuple[Job, Outcome]:
+    """Give the job with its curves and its predictions."""
     try:
         material = Material.unpack(material) if isinstance(material, bytes) else material
-        with repeatable(job.seed):
-            return job, _train(job, material)
+        with repeatable(job.seed, material.recipe.settings.device, material.recipe.dtype):
+            return job, _Training(job, material).run()
     except Exception as error:
         cause = error if isinstance(error, TrainingError) else f"{type(error).__name__}: {error}"
-        raise TrainingError(
-            f"Arm {job.arm!r}, repeat {job.repeat + 1}, fold {job.fold + 1} failed. {cause}"
-        ) from error
+        raise TrainingError(f"{job.place} failed. {cause}") from error
 
 
-def _train(job: Job, material: Material) -> Curves:
-    recipe, lifted, plain = material.recipe, material.lifted, material.plain
-    redraw = copy.deepcopy(material.redraw)  # No state may pass from one fold to the next.
-    train, validation, test = ([lifted[index] for index in part] for part in job.split)
-    model = recipe.model(lifted[0].x.size(1), recipe.out_channels).to(recipe.device)
-    objective = _Objective(recipe, train)
-    optimizer = torch.optim.Adam(model.parameters(), lr=recipe.learning_rate, fused=True)
-    schedule = torch.optim.lr_scheduler.StepLR(optimizer, recipe.halve_every, gamma=0.5)
-    # Its own generator, so that every arm sees the same batches whatever else it draws.
-    shuffler = torch.Generator().manual_seed(job.seed)
-    held_out = {
-        name: _batches(part, _EVALUATION_BATCHES * recipe.batch_size, recipe.device)
-        for name, part in (("validation", validation), ("test", test))
-    }
+class _Training:
+    def __init__(self, job: Job, material: Material) -> None:
+        self._job, self._material, recipe = job, material, material.recipe
+        self._recipe, self._settings = recipe, recipe.settings
+        settings, train = recipe.settings, job.split.train
+        self._redraw = copy.deepcopy(material.redraw)  # No state may pass between folds.
+        # The state of a caller's own transform cannot be saved.
+        resumable = self._redraw is None or is_ours(self._redraw)
+        self._checkpoint = Checkpoint(job.checkpoint if resumable else None, job.stamp)
+        self._batch_size = settings.batch_size if recipe.level == "graph" else len(recipe.targets)
+        self._steps = math.ceil(len(train) / self._batch_size)
+        self._objective = Objective(recipe.task, recipe.targets, train, settings.device)
 
-    curves: Curves = {"train_loss": [], "validation": [], "test": []}
-    for epoch in range(1, recipe.epochs + 1):
-        if redraw is not None and epoch > 1:
-            train = [lift_graph(job.arm, redraw, plain[index], index) for index in job.split.train]
-        order = torch.randperm(len(train), generator=shuffler)
-        model.train()
-        total = 0.0
-        for part in order.split(recipe.batch_size):
-            batch = Batch.from_data_list([train[i] for i in part.tolist()]).to(recipe.device)
-            optimizer.zero_grad()
-            loss = objective.loss(model, batch)
+        self._model = recipe.model(material.graphs.width, recipe.out_channels).to(settings.device)
+        self._optimizer = _adam(self._model, settings.learning_rate)
+        self._schedule: Any = StepLR(self._optimizer, settings.halve_every, gamma=0.5)
+        if settings.plateau is not None:
+            mode: Any = "max" if recipe.metric.higher_is_better else "min"
+            self._schedule = ReduceLROnPlateau(self._optimizer, mode, 0.5, settings.plateau)
+        self._average = Average(self._model, self._steps) if settings.average else None
+        # Its own generator, so that every arm sees the same batches whatever else it draws.
+        self._shuffler = torch.Generator().manual_seed(job.seed)
+        self._curves: dict[str, list[float]] = {"train_loss": [], "validation": [], "test": []}
+        self._predictions: list[Tensor] = []  # On the test set, by epoch.
+
+    def run(self) -> Outcome:
+        saved = self._checkpoint.load()
+        if saved is not None:
+            for name, part in self._parts().items():
+                part.load_state_dict(saved[name])
+            self._curves, self._predictions = saved["curves"], saved["predictions"]
+        for epoch in range(len(self._curves["test"]) + 1, self._settings.epochs + 1):
+            self._train_epoch(epoch, saved)
+            saved = None
+        chosen = self._predictions[self._chosen_epoch()].numpy()
+        # By way of text, a float32 keeps its few digits.
+        shortest = chosen.astype(str).astype(float) if chosen.dtype.kind == "f" else chosen
+        return {"curves": self._curves, "predictions": shortest.tolist()}
+
+    def _train_epoch(self, epoch: int, saved: dict[str, Any] | None) -> None:
+        """Train and score. A `saved` epoch draws its cells and its order again, and skips ahead."""
+        device, items = self._settings.device, self._job.split.train
+        if saved is not None:
+            self._shuffler.set_state(saved["shuffler"])
+            restore_generators(saved["at_start"], device)
+        start = {"shuffler": self._shuffler.get_state(), "at_start": generator_states(device)}
+        graphs, positions = self._training_graphs(epoch)
+        order = torch.randperm(len(items), generator=self._shuffler).split(self._batch_size)
+        parts = [[items[at] for at in part.tolist()] for part in order]
+        done, total = (saved["done"], saved["total"]) if saved else (0, 0.0)
+        if saved is not None:
+            restore_generators(saved["now"], device)
+
+        self._model.train()
+        for step, part in enumerate(parts[done:], start=done + 1):
+            self._optimizer.zero_grad()
+            logits = self._logits(self._model, self._batch(graphs, part, positions), part)
+            loss = self._objective.loss(logits, part)
             total += _finite(loss.item(), "loss", epoch) * len(part)
             loss.backward()
-            optimizer.step()
-        schedule.step()
-        curves["train_loss"].append(total / len(train))
-        model.eval()
-        for name, batches in held_out.items():
-            curves[name].append(_finite(objective.score(model, batches), f"{name} output", epoch))
-    return curves
+            self._optimizer.step()
+            if self._average:
+                self._average.update((epoch - 1) * self._steps + step)
+            if self._checkpoint.is_due():
+                self._save(start | {"done": step, "total": total})
+        self._curves["train_loss"].append(total / len(items))
+
+        model = self._model
+        if self._average:
+            some = parts[: min(NORM_BATCHES, math.ceil(len(parts) / NORM_SHARE))]
+            model = self._average.settle(self._batch(graphs, part, positions) for part in some)
+        self._score(model.eval(), epoch)
+        self._schedule.step(*self._curves["validation"][-1:] * (self._settings.plateau is not None))
+        if self._job.progress:
+            with suppress(OSError):  # Only the progress bar depends on it.
+                self._job.progress.write_text(str(epoch))
+
+    def _training_graphs(self, epoch: int) -> tuple[Graphs, dict[int, int] | None]:
+        """Give the graphs, and where each of the dataset's lies among them if not in its place."""
+        if self._redraw is None or epoch == 1:
+            return self._material.graphs, None
+        chosen = self._job.split.train if self._recipe.level == "graph" else [0]
+        arm, plain = self._job.place.arm, self._material.plain
+        lifted = (lift_graph(arm, self._redraw, plain[index], index) for index in chosen)
+        return self._recipe.store(lifted), {index: at for at, index in enumerate(chosen)}
+
+    def _batch(self, graphs: Graphs, items: list[int], at: dict[int, int] | None = None) -> Any:
+        chosen = [0] if self._recipe.level == "node" else items
+        batch = graphs.batch(chosen if at is None else [at[index] for index in chosen])
+        if batch.x.dtype == torch.float32:
+            batch.x = batch.x.to(self._recipe.dtype)
+        return batch if self._settings.device == "cpu" else batch.to(self._settings.device)
+
+    def _logits(self, model: nn.Module, batch: Any, items: list[int]) -> Tensor:
+        level = self._recipe.level
+        shape = len(items if level == "graph" else self._recipe.targets), self._recipe.out_channels
+        logits = model(batch)
+        if getattr(logits, "shape", None) != shape:
+            raise TrainingError(
+                f"The model must give one row per {level}, here a tensor of the shape {shape}, "
+                f"but it gave {getattr(logits, 'shape', type(logits).__name__)}."
+            )
+        return logits if level == "graph" else logits[items]
+
+    @torch.no_grad()
+    def _score(self, model: nn.Module, epoch: int) -> None:
+        recipe, (_, validation, test) = self._recipe, self._job.split
+        graphs = self._material.graphs
+        parts = list(self._evaluation_parts())
+        logits = torch.cat([self._logits(model, self._batch(graphs, part), part) for part in parts])
+        _finite(logits.abs().max().item(), "validation or test output", epoch)
+        predictions: Array = recipe.metric.predictions(self._objective.outputs(logits), recipe.task)
+        on_validation, on_test = np.split(predictions, [len(validation)])
+        for name, items, found in (
+            ("validation", validation, on_validation),
+            ("test", test, on_test),
+        ):
+            score = recipe.metric.score(recipe.targets[items], found)
+            self._curves[name].append(_finite(score, f"{name} score", epoch))
+        self._predictions.append(torch.tensor(on_test))
+        self._forget_predictions()
+
+    def _evaluation_parts(self) -> Iterator[list[int]]:
+        _, validation, test = self._job.split
+        size = _EVALUATION_BATCHES * self._batch_size
+        for items in (validation, test) if self._recipe.level == "graph" else (validation + test,):
+            yield from (items[first : first + size] for first in range(0, len(items), size))
+
+    def _chosen_epoch(self) -> int:
+        """Give the epoch that is chosen if none of those to come is better."""
+        metric, curve = self._recipe.metric, self._curves["validation"]
+        to_come = [-metric.sign * math.inf] * (self._settings.epochs - len(curve))
+        return chosen_epoch(curve + to_come, metric, self._settings.average)
+
+    def _forget_predictions(self) -> None:
+        chosen, nothing = self._chosen_epoch(), torch.empty(0)
+        self._predictions = [
+            rows if epoch == chosen else nothing for epoch, rows in enumerate(self._predictions)
+        ]
+
+    def _parts(self) -> dict[str, Any]:
+        parts = {"model": self._model, "optimizer": self._optimizer, "schedule": self._schedule}
+        return parts | ({"average": self._average.model} if self._average else {})
+
+    def _save(self, position: dict[str, Any]) -> None:
+        states = {name: part.state_dict() for name, part in self._parts().items()}
+        record = {"curves": self._curves, "predictions": self._predictions}
+        now = generator_states(self._settings.device)
+        self._checkpoint.save({**states, **record, **position, "now": now})
 
 
-def _batches(graphs: list[Data], size: int, device: str) -> list[Batch]:
-    starts = range(0, len(graphs), size)
-    return [Batch.from_data_list(graphs[first : first + size]).to(device) for first in starts]
+def _adam(model: nn.Module, rate: float) -> torch.optim.Adam:
+    try:
+        return torch.optim.Adam(model.parameters(), lr=rate, fused=True)
+    except RuntimeError:  # Before torch 2.4, only a GPU has the fused form.
+        return torch.optim.Adam(model.parameters(), lr=rate, foreach=True)
 
 
 def _finite(value: float, name: str, epoch: int) -> float:
@@ -134,40 +200,3 @@ def _finite(value: float, name: str, epoch: int) -> float:
             "Lower the learning rate, or scale the features."
         )
     return value
-
-
-class _Objective:
-    """Cross-entropy and accuracy, or the absolute error on targets scaled by the training set."""
-
-    def __init__(self, recipe: Recipe, train: list[Data]) -> None:
-        self._recipe = recipe
-        if recipe.regression:
-            targets = torch.cat([graph.y for graph in train]).to(recipe.device)
-            spread = targets.std(dim=0, correction=0)
-            self._centre, self._scale = targets.mean(dim=0), torch.where(spread > 0, spread, 1)
-
-    def loss(self, model: nn.Module, batch: Batch) -> Tensor:
-        outputs = self._outputs(model, batch)
-        if self._recipe.regression:
-            return functional.l1_loss(outputs, (batch.y - self._centre) / self._scale)
-        return functional.cross_entropy(outputs, batch.y)
-
-    @torch.no_grad()
-    def score(self, model: nn.Module, batches: list[Batch]) -> float:
-        # Clones, because a caller's model may write into its batch.
-        outputs = torch.cat([self._outputs(model, batch.clone()) for batch in batches])
-        targets = torch.cat([batch.y for batch in batches])
-        if not outputs.isfinite().all():
-            return math.nan
-        if self._recipe.regression:
-            return functional.l1_loss(outputs * self._scale + self._centre, targets).item()
-        return int((outputs.argmax(dim=1) == targets).sum()) / len(targets)
-
-    def _outputs(self, model: nn.Module, batch: Batch) -> Tensor:
-        outputs, shape = model(batch), (batch.num_graphs, self._recipe.out_channels)
-        if getattr(outputs, "shape", None) != shape:
-            raise TrainingError(
-                f"The model must give one row per graph, here a tensor of the shape {shape}, "
-                f"but it gave {getattr(outputs, 'shape', type(outputs).__name__)}."
-            )
-        return outputs

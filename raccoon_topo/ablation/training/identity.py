@@ -16,15 +16,30 @@ _LIBRARIES = ("builtins", "torch", "torch_geometric", "raccoon_topo")
 _PLAIN = (bool, int, float, str, type(None))
 
 
-def digest(graphs: Iterable[Data]) -> str:
-    """Hash all the dense tensors of `graphs`."""
-    state = hashlib.sha256()
-    for graph in graphs:
+class Digest:
+    """A hash of all the dense tensors of the graphs that pass through it."""
+
+    def __init__(self) -> None:
+        self._state = hashlib.sha256()
+
+    def add(self, graph: Data) -> None:
+        """Take in one more graph."""
         for key, value in sorted(graph.to_dict().items()):
             if isinstance(value, torch.Tensor) and value.layout == torch.strided:
-                state.update(f"{key}{value.dtype}{tuple(value.shape)}".encode())
-                state.update(value.numpy(force=True).tobytes())
-    return state.hexdigest()[:16]
+                self._state.update(f"{key}{value.dtype}{tuple(value.shape)}".encode())
+                exact = value.float() if value.dtype == torch.bfloat16 else value
+                self._state.update(exact.numpy(force=True).tobytes())
+
+    def __str__(self) -> str:
+        return self._state.hexdigest()[:16]
+
+
+def digest(graphs: Iterable[Data]) -> str:
+    """Hash all the dense tensors of `graphs`."""
+    state = Digest()
+    for graph in graphs:
+        state.add(graph)
+    return str(state)
 
 
 def text_digest(value: Any) -> str:

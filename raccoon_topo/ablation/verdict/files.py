@@ -1,20 +1,33 @@
-"""Write files whole or not at all, and read JSON that names its format."""
+"""Text on its way out and in: whole files or none, and JSON that names its format."""
 
 import json
 import os
+import sys
 import uuid
 from pathlib import Path
 from typing import Any
 
-FORMAT = 1
+FORMAT = 2
+
+_SHORT_ROW = 16
+_PLAIN_SIGNS = {"−": "-", "–": "-", "±": "+/-", "…": "..."}
 
 
-def write_atomically(path: Path, text: str) -> None:
+def printable(text: str) -> str:
+    """Spell out or escape what the console cannot encode, as on Windows."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    for sign, plain in _PLAIN_SIGNS.items():
+        if not sign.encode(encoding, "ignore"):
+            text = text.replace(sign, plain)
+    return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
     """Write `path` in full or not at all."""
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
     try:
-        with partial.open("w", encoding="utf-8") as file:
-            file.write(text)
+        with partial.open("wb") as file:
+            file.write(content.encode() if isinstance(content, str) else content)
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)
@@ -35,9 +48,9 @@ def read_json(path: Path, *keys: str) -> dict[str, Any]:
         raise ValueError(f"{path} is damaged ({error}). Restore it or delete it.") from None
     if not isinstance(content, dict) or "format" not in content:
         raise ValueError(f"{path} is not from raccoon-topo: it names no format.")
-    if content["format"] != FORMAT:
+    if content["format"] not in range(1, FORMAT + 1):
         raise ValueError(
-            f"{path} has format {content['format']!r}, and this release reads format {FORMAT}. "
+            f"{path} has format {content['format']!r}, and this release reads 1 to {FORMAT}. "
             "Upgrade raccoon-topo."
         )
     if missing := [key for key in keys if key not in content]:
@@ -51,6 +64,11 @@ def _layout(value: Any, indent: str) -> str:
     if isinstance(value, dict) and value:
         rows = [f"{inner}{json.dumps(key)}: {_layout(item, inner)}" for key, item in value.items()]
         return "{\n" + ",\n".join(rows) + f"\n{indent}}}"
-    if isinstance(value, list) and value and isinstance(value[0], list | dict):
+    if isinstance(value, list) and value and _is_long(value[0]):
         return "[\n" + ",\n".join(inner + _layout(item, inner) for item in value) + f"\n{indent}]"
-    return json.dumps(value, allow_nan=False)
+    return json.dumps(value, allow_nan=False, separators=(",", ":"))
+
+
+def _is_long(item: Any) -> bool:
+    """Tell a curve or a record, which gets its own line, from a number or a short row."""
+    return isinstance(item, dict) or (isinstance(item, list) and len(item) > _SHORT_ROW)

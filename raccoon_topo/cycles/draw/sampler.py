@@ -1,8 +1,6 @@
 """Draw cells: turn a request into targets, find candidates, and select."""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,35 +11,12 @@ from ..runtime.jit import Array
 from ..runtime.streams import subkey, uniform
 from ..space import CycleSpace
 from ..trees.pool import survey
+from .request import Draw, Request, Supply
 from .selection import round_shares, select, select_independently, share_evenly
 from .spread import supply_spread
-from .supply import Effort, Supply, pool_sizes, supply_lengths
+from .supply import Effort, pool_sizes, supply_lengths
 
 _ROUNDING, _TREES, _SHARES, _SELECTION = range(4)
-
-
-@dataclass(frozen=True)
-class Request:
-    """Checked arguments of `sample_cells`. Exactly one of the first two is set."""
-
-    num_cells: float | str | dict[int, float] | None
-    probability: dict[int, float] | None
-    ratio: float
-    max_length: int | None
-    ring_length: int
-    count: str
-    occurrence: str
-    method: str
-    num_trees: int | None
-
-
-class Draw(NamedTuple):
-    """Cells in the skeleton's nodes, and how they came about."""
-
-    cycles: CycleList
-    supply: Supply
-    asked: float
-    targets: dict[int, float] | Array  # By length.
 
 
 def draw_cells(space: CycleSpace, request: Request, key: int) -> Draw:
@@ -133,7 +108,7 @@ def _listing(space: CycleSpace, request: Request, wanted: Array, effort: Effort)
     blocks, longest, steps = space.blocks, len(wanted) - 1, effort.steps(space)
     cycles = None
     if request.method == "enumerate" or longest < 3:
-        cycles = list_cycles(blocks, wanted, space.limits, progress=space.progress)
+        cycles = space.listing(wanted)
     elif effort.may_list and (longest < max(10, blocks.largest) or blocks.listing_bound <= steps):
         cycles = space.try_listing(wanted, steps)
     return None if cycles is None else Supply([Listed(cycles, len(wanted))])

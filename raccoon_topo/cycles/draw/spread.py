@@ -13,8 +13,9 @@ from ..trees.pooled import Pooled
 from ..trees.reach import HITS_PER_CELL, MAX_OVERFLOW, reached_lengths, weigh_fair_lengths
 from ..trees.tables import tree_tables
 from ..trees.weights import rough_log_occurrence
+from .request import Supply
 from .selection import share_evenly
-from .supply import Effort, Supply, pool_sizes, supply_lengths, trees_needed
+from .supply import Effort, pool_sizes, supply_lengths, trees_needed
 
 _MORE_TREES = 16  # Past this many times the trees, fewer lengths are the better bargain.
 # Without max_length, long lengths are left out rather than pass this many nodes in all.

@@ -11,6 +11,7 @@ from ..space import CycleSpace
 from ..trees.pool import gather
 from ..trees.pooled import Pooled
 from ..trees.tables import tree_tables
+from .request import Supply
 
 # A pool is fair if capping moves under this share of a length's cells,
 FAIR_OVERFLOW = 0.01
@@ -39,14 +40,6 @@ class Effort(NamedTuple):
     def steps(self, space: CycleSpace) -> int:
         """Give the search steps that are worth trying before the trees."""
         return 2**21 + self.first * space.tree_work // 4
-
-
-class Supply(NamedTuple):
-    """Candidates for disjoint sets of lengths."""
-
-    parts: list[Candidates]
-    trees: int = 0
-    unfair: tuple[int, ...] = ()  # Lengths that may come out skewed or short.
 
 
 def pool_sizes(space: CycleSpace, targets: Array, least: int) -> Array:

@@ -5,12 +5,13 @@ The pool is a function of the set of trees alone, so threads may fill it in any 
 
 import math
 import threading
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..graph.cycle_list import CycleList, offsets
 from ..graph.skeleton import group_by
+from ..listing.chords import are_rings
 from ..runtime.jit import Array, kernel, signed
 from ..runtime.streams import subkey
 from ..runtime.workers import Tickets, run
@@ -130,7 +131,21 @@ def gather(space: CycleSpace, key: int, trees: int, sizes: Array) -> Pool:
     run(task, trees * space.tree_work, space.threads, bar)
     all_hits[:3] = 0  # Tree edges.
     start = offsets(np.bincount(kept["length"], minlength=len(sizes)))
-    return Pool(space, scan, trees, kept, start, log_threshold[:-1], all_hits[:-1])
+    pool = Pool(space, scan, trees, kept, start, log_threshold[:-1], all_hits[:-1])
+    return _without_rings(pool) if space.excluded_rings else pool
+
+
+def _without_rings(pool: Pool) -> Pool:
+    """Drop the rings. The other cycles keep their chances to be pooled, and so their weights."""
+    longest = min(pool.space.excluded_rings, len(pool.sizes) - 1)
+    kept = np.ones(len(pool.sightings), np.bool_)
+    short = np.arange(pool.start[longest + 1])
+    kept[short] = ~are_rings(pool.space.blocks, pool.trace(short), longest)
+    sightings = pool.sightings[kept]
+    sizes = np.bincount(sightings["length"], minlength=len(pool.sizes)).astype(np.int64)
+    hits = np.where(pool.sizes > 0, pool.hits * sizes // np.maximum(pool.sizes, 1), pool.hits)
+    hits[3:4] = 0
+    return replace(pool, sightings=sightings, start=offsets(sizes), hits=hits)
 
 
 def survey(space: CycleSpace, key: int, trees: int, groups: int) -> Array:

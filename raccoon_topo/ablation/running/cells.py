@@ -1,0 +1,96 @@
+"""Describe the cells that the arms got."""
+
+from collections import Counter
+from typing import Any
+
+import networkx as nx
+import numpy as np
+from torch_geometric.data import Data
+
+from ...cycles.runtime.jit import Array
+from ...cycles.runtime.limits import Limits
+from ...graphs import Cycle, read_graph
+from ...pyg import CellData
+from ...sampling import find_rings
+
+_CANDIDATES = 200  # For the picture, from the start of the dataset.
+_GOOD_SIZE, _MOST_NODES, _MOST_CELLS = 20, 40, 60  # What a small picture can show.
+
+
+class Census:
+    """Counts each arm's cells in its first draw, and notes where two arms differ in any."""
+
+    def __init__(self, graphs: list[Data], ring_length: int, limits: Limits | None) -> None:
+        self._graphs = graphs
+        self._rings = [set(find_rings(graph, ring_length, limits=limits)) for graph in graphs]
+        self._lengths: dict[str, Counter[int]] = {}
+        self._shared: Counter[str] = Counter()
+        self._unlike: Counter[str] = Counter()
+        self._marks: dict[str, list[Array]] = {}  # By draw, a hash of each graph's cells.
+        self._first_cells: dict[str, list[list[Cycle] | None]] = {}
+
+    def begin(self, arm: str) -> None:
+        """Start another draw of `arm`."""
+        self._marks.setdefault(arm, []).append(np.zeros(len(self._graphs), np.int64))
+        self._lengths.setdefault(arm, Counter())
+
+    def add(self, arm: str, index: int, lifted: CellData) -> None:
+        """Take in one graph of the current draw."""
+        cells, rings = lifted.cells(), self._rings[index]
+        self._marks[arm][-1][index] = hash(frozenset(cells))
+        if len(self._marks[arm]) == 1:
+            self._lengths[arm].update(map(len, cells))
+            self._shared[arm] += sum(cell in rings for cell in cells)
+            self._unlike[arm] += set(cells) != rings
+            if index < _CANDIDATES:
+                same_nodes = lifted.num_nodes == len(self._graphs[index].x)
+                self._first_cells.setdefault(arm, []).append(cells if same_nodes else None)
+
+    def statistics(self, arm: str) -> dict[str, Any]:
+        """Count an arm's cells, in all and by length, and say how far they are the rings."""
+        lengths = self._lengths[arm]
+        return {
+            "cells": lengths.total(),
+            "ring_overlap": self._shared[arm] / lengths.total() if lengths else None,
+            "cell_lengths": {str(length): lengths[length] for length in sorted(lengths)},
+            "differs": self._unlike[arm] / len(self._graphs),
+        }
+
+    def differing(self, first: str, second: str) -> Array:
+        """Mark the graphs on which two arms have other cells in some draw."""
+        return (np.array(self._marks[first]) != np.array(self._marks[second])).any(axis=0)
+
+    def example(self) -> dict[str, Any]:
+        """Pick a small graph on which the arms differ, or a part of a large one, with its cells."""
+
+        def merit(index: int) -> tuple[int, int]:
+            kinds = {marks[0][index] for marks in self._marks.values()}
+            nodes = len(self._graphs[index].x)
+            return len(kinds) * (nodes <= _MOST_NODES), -abs(nodes - _GOOD_SIZE)
+
+        index = max(range(min(_CANDIDATES, len(self._graphs))), key=merit)
+        skeleton = read_graph(self._graphs[index]).skeleton
+        by_arm = [cells[index] or [] for cells in self._first_cells.values()]
+        network = nx.Graph(skeleton.edges().T.tolist())
+        shown = set(range(skeleton.num_nodes))
+        if whole := len(shown) <= _MOST_NODES:
+            network.add_nodes_from(shown)
+        else:
+            shown = _neighbourhood(network, self._rings[index])
+        return {
+            "graph": index,
+            "whole": whole,
+            "nodes": sorted(shown),
+            "edges": sorted(map(sorted, network.subgraph(shown).edges)),
+            "cells": [
+                [list(cell) for cell in cells if shown.issuperset(cell)][:_MOST_CELLS]
+                for cells in by_arm
+            ],
+        }
+
+
+def _neighbourhood(network: nx.Graph, rings: set[Cycle]) -> set[int]:
+    if not network:
+        return set()
+    centre = min(rings, key=lambda ring: (-len(ring), ring))[0] if rings else min(network)
+    return set(list(nx.single_source_shortest_path_length(network, centre))[:_MOST_NODES])

@@ -1,0 +1,140 @@
+"""Turn the trainings of a run into its result."""
+
+import math
+import platform
+from importlib.metadata import version
+from typing import Any
+
+import numpy as np
+
+from ... import __version__
+from ...cycles.runtime.jit import Array
+from ..data.splits import Split
+from ..data.task import Task
+from ..training.job import Outcome, Place
+from ..verdict.design import find_design
+from ..verdict.metrics import METRICS, Metric, perfect_outputs, score_or_nan
+from ..verdict.result import ARM_KEYS, AblationResult
+from ..verdict.scoring import Predictions, Tested, constant_outputs, score_arm
+from .cells import Census
+
+_LIBRARIES = ("torch", "torch_geometric", "numpy", "scipy", "numba", "scikit-learn", "toponetx")
+_FORMAT_1_KEYS = (*ARM_KEYS, "best_epochs", "optimistic_epoch")
+_UNBALANCED = 0.9  # The share of the largest class from which accuracy says little.
+
+
+class Scorer:
+    """Knows a run's test sets and its constant predictor, before any training."""
+
+    def __init__(self, task: Task, divisions: list[list[Split]], metric: Metric) -> None:
+        """Refuse a split on which the `metric` is undefined."""
+        self._task, self._metric = task, metric
+        self._splits = [split for splits in divisions for split in splits]
+        for number, split in enumerate(self._splits):
+            for part, items in zip(("validation", "test"), split[1:], strict=True):
+                if not math.isfinite(score_or_nan(metric, *self._constant(split, items))):
+                    raise ValueError(
+                        f"The metric {metric.name} is undefined on the {part} set of split "
+                        f"{number + 1}, whose {len(items)} {task.level}s have one class or no "
+                        "label. Use fewer folds, another split or another metric."
+                    )
+        constant = [self._constant(split, split.test) for split in self._splits]
+        self._constant_scores = [metric.score(*each) for each in constant]
+        self._constant_predictions = [[predictions] for _, predictions in constant]
+        self._tested = Tested([np.array(s.test) for s in self._splits], [t for t, _ in constant])
+
+    def default_margin(self) -> float:
+        """Give the metric's margin for this dataset."""
+        task, metric = self._task, self._metric
+        right = metric.predictions(perfect_outputs(task.targets, task.kind), task.kind)
+        constant = float(np.mean(self._constant_scores))
+        return metric.default_margin(constant, metric.score(task.targets, right))
+
+    def notes(self) -> list[str]:
+        """Warn of a metric that suits the labels badly."""
+        labels = self._task.targets[~np.isnan(self._task.targets)]
+        if self._metric.name != "accuracy":
+            return []
+        if (share := np.unique(labels, return_counts=True)[1].max() / len(labels)) < _UNBALANCED:
+            return []
+        return [
+            f"The classes are very unbalanced: {share:.1%} of the labels are in one, so accuracy "
+            "says little. Use the metric roc_auc, average_precision or balanced_accuracy."
+        ]
+
+    def result(
+        self,
+        outcomes: dict[Place, Outcome],
+        census: Census,
+        settings: dict[str, Any],
+        seeds: dict[str, Any],
+        notes: list[str],
+        stored_format: int,
+    ) -> AblationResult:
+        """Score the arms. The folds of a run that began in format 1 have no predictions."""
+        arms, metric = {}, self._metric
+        for arm in settings["arms"]:
+            runs = [outcomes[place] for place in sorted(outcomes) if place.arm == arm]
+            curves = {kind: [run["curves"][kind] for run in runs] for kind in runs[0]["curves"]}
+            how = metric, settings["seeds"], settings["average"]
+            scores = score_arm(curves["validation"], curves["test"], *how)
+            arms[arm] = {**scores, **census.statistics(arm), "curves": curves}
+            if stored_format == 1:
+                arms[arm] = {key: arms[arm][key] for key in _FORMAT_1_KEYS}
+            else:
+                arms[arm]["predictions"] = [run["predictions"] for run in runs]
+        evidence: dict[str, Any] = {"constant_scores": self._constant_scores, "notes": notes}
+        if metric.name not in METRICS:
+            evidence["metric"] = {
+                "label": metric.label,
+                "higher_is_better": metric.higher_is_better,
+            }
+        if stored_format > 1:
+            evidence |= self._evidence(arms, census, settings)
+        sizes = np.sum([list(map(len, split)) for split in self._splits], axis=0)
+        versions = {"raccoon-topo": __version__, "python": platform.python_version()}
+        versions.update({library: version(library) for library in _LIBRARIES})
+        ratio = float(sizes[2] / (sizes[0] + sizes[1]))
+        return AblationResult(
+            settings["dataset"], metric.name, arms, settings, seeds, versions, ratio, evidence
+        )
+
+    def _constant(self, split: Split, items: list[int]) -> tuple[Array, Array]:
+        task, metric = self._task, self._metric
+        train = task.targets[split.train]
+        outputs = constant_outputs(train, len(items), task.kind, metric, task.out_channels)
+        return task.targets[items], metric.predictions(outputs, task.kind)
+
+    def _evidence(
+        self, arms: dict[str, dict[str, Any]], census: Census, settings: dict[str, Any]
+    ) -> dict[str, Any]:
+        tested, seeds = self._tested, settings["seeds"]
+        models: dict[str, Predictions] = {}
+        for name, arm in arms.items():
+            runs = list(map(np.array, arm["predictions"]))
+            models[name] = [runs[first : first + seeds] for first in range(0, len(runs), seeds)]
+        differing = []
+        for first, second in find_design(arms, settings["arms"]).planned:
+            chosen = census.differing(first, second)
+            if self._task.level == "graph" and not chosen.all():
+                part = tested.difference_on(chosen, self._metric, [models[first], models[second]])
+                differing += [{"first": first, "second": second, **part}] if part else []
+        variances = tested.variances(self._metric, [*models.values(), self._constant_predictions])
+        return {
+            "fixed_split": tested.fixed,
+            "items": tested.distinct,
+            "variances": variances.tolist(),
+            "where_cells_differ": differing,
+            "example": census.example(),
+            "classes": self._task.classes,
+            "test_items": [items.tolist() for items in tested.items],
+            "test_targets": list(map(_without_nan, tested.targets)),
+        }
+
+
+def _without_nan(targets: Array) -> list[Any]:
+    if targets.dtype.kind != "f":
+        return targets.tolist()
+    shortest: Any = targets.astype(str).astype(float).astype(object)
+    shortest[np.isnan(targets)] = None
+    return shortest.tolist()

@@ -1,0 +1,142 @@
+"""The settings of a run, as one record for `ablate`, the flags, the presets and the run folder."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from ..arguments import amount, choice, whole
+
+_CAREFUL = {
+    "arms": ("rings", "random", "none", "non-rings", "few-rings", "cycle-rank"),
+    "average": True,
+    "seeds": 3,
+    "categorical": "auto",
+}
+_SMALL_CIN = {"hidden_channels": 48, "num_layers": 2, "edge_features": True, "start": "sum"}
+# The last three follow the scripts of Bodnar et al. (arXiv:2106.12575).
+PRESETS: dict[str, dict[str, Any]] = {
+    "careful": _CAREFUL,
+    "zinc": {
+        **_CAREFUL,
+        **_SMALL_CIN,
+        "ring_length": 18,
+        "batch_size": 128,
+        "epochs": 1000,
+        "plateau": 20,
+    },
+    "molhiv": {
+        **_CAREFUL,
+        **_SMALL_CIN,
+        "metric": "roc_auc",
+        "dropout": 0.5,
+        "readout": "mean",
+        "batch_size": 128,
+        "learning_rate": 1e-4,
+        "epochs": 150,
+        "plateau": 20,
+    },
+    "csl": {
+        **_CAREFUL,
+        "hidden_channels": 160,
+        "num_layers": 3,
+        "norm": "layer",
+        "readout": "mean",
+        "ring_length": 8,
+        "folds": 5,
+        "batch_size": 12,
+        "learning_rate": 5e-4,
+        "epochs": 100,
+        "plateau": 20,
+    },
+}
+
+
+def _setting(default: Any, kind: Any, text: str, group: str, **bounds: float) -> Any:
+    """Declare a setting. `kind` is its type, or a tuple of the names that it may take."""
+    return field(default=default, metadata={"kind": kind, "help": text, "group": group, **bounds})
+
+
+@dataclass(frozen=True)
+class Settings:
+    """All that decides a run's scores, beside its data, its arms and a caller's own model.
+
+    The model's settings are None unless they were given. `ablate` explains each.
+    """
+
+    folds: int = _setting(10, int, "cross-validation folds", "run", least=2)
+    repeats: int = _setting(1, int, "cross-validations, each with other folds", "run")
+    seeds: int = _setting(1, int, "trainings on each fold, with other weights and cells", "run")
+    seed: int = _setting(0, int, "for folds, cells and weights", "run", least=0)
+    ring_length: int = _setting(6, int, "the longest ring", "run", least=3)
+    redraw: bool = _setting(False, bool, "draw the random cells anew in each epoch", "run")
+    task: str = _setting(
+        "auto", ("auto", "classification", "regression", "multilabel"), "what y holds", "run"
+    )
+    metric: str | Callable[..., float] | None = _setting(
+        None, str, "accuracy, balanced_accuracy, roc_auc, average_precision, mae or rmse", "run"
+    )
+    margin: float | None = _setting(
+        None, float, "the largest difference that counts as none; 0.01 is one point", "run"
+    )
+
+    hidden_channels: int | None = _setting(None, int, "the width (64)", "model")
+    num_layers: int | None = _setting(None, int, "the depth (4)", "model")
+    dropout: float | None = _setting(None, float, "before the last layer (0)", "model", most=1)
+    edge_features: bool | None = _setting(None, bool, "use edge labels or bonds", "model")
+    categorical: bool | str | None = _setting(None, bool, "embed integer features", "model")
+    norm: str | None = _setting(
+        None, ("batch", "layer", "none"), "(batch; layer if features are constant)", "model"
+    )
+    readout: str | None = _setting(None, ("sum", "mean"), "pooling of a graph (sum)", "model")
+    start: str | None = _setting(None, ("mean", "sum"), "first states of cells (mean)", "model")
+
+    epochs: int = _setting(50, int, "epochs of each training", "training")
+    batch_size: int = _setting(32, int, "graphs in a step", "training")
+    learning_rate: float = _setting(1e-3, float, "for Adam", "training")
+    halve_every: int = _setting(20, int, "epochs between halvings of that rate", "training")
+    plateau: int | None = _setting(
+        None, int, "halve it after so many epochs without a gain instead", "training"
+    )
+    average: bool = _setting(False, bool, "score averaged weights", "training")
+    device: str = _setting("cpu", str, "a torch device", "training")
+
+    def __post_init__(self) -> None:
+        for each in fields(self):
+            value = getattr(self, each.name)
+            if value is not None or each.default is not None:
+                object.__setattr__(self, each.name, _checked(each.name, value, each.metadata))
+        if self.margin == 0:
+            raise ValueError("margin must be above 0: no run can show that two arms are equal.")
+
+    def group(self, name: str) -> dict[str, Any]:
+        """Give the settings of the ``"run"``, the ``"model"`` or the ``"training"``."""
+        chosen = [each.name for each in fields(self) if each.metadata["group"] == name]
+        return {each: getattr(self, each) for each in chosen}
+
+
+def _checked(name: str, value: Any, rule: Mapping[str, Any]) -> Any:
+    kind = rule["kind"]
+    if isinstance(kind, tuple):
+        return choice(name, value, *kind)
+    if kind is int:
+        return whole(name, value, rule.get("least", 1))
+    if kind is float:
+        return float(amount(name, value, rule.get("most", float("inf"))))
+    if name == "categorical" and isinstance(value, str):
+        return choice("categorical, unless it is True or False,", value, "auto")
+    return value if name == "metric" else kind(value)
+
+
+def with_defaults(given: dict[str, Any], usual: Mapping[str, Any]) -> dict[str, Any]:
+    """Fill in what a caller left out: from the preset, and then from a dataset's `usual`."""
+    name = given.get("preset")
+    preset = {} if name is None else PRESETS[choice("preset", name, *PRESETS)]
+    filled = {**usual, **preset}
+    displaced = {"folds": ["splits"], "halve_every": ["plateau"]}
+    displaced["model"] = list(Settings().group("model"))
+    if given.get("task") not in (None, "auto", filled.get("task")) and "task" in filled:
+        displaced["task"] = ["metric"]
+    for argument, others in displaced.items():
+        if given.get(argument) is not None:
+            filled = {key: value for key, value in filled.items() if key not in others}
+    return {**filled, **given}

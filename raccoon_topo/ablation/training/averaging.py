@@ -1,0 +1,39 @@
+"""An exponential average of a model's weights, whose scores jump less than the model's own."""
+
+import copy
+from collections.abc import Iterable
+from typing import Any
+
+import torch
+from torch import nn
+from torch.optim import swa_utils
+
+_EPOCHS = 3  # The average reaches about this far back,
+_WARM_UP = 4  # but over no more than one in so many of the steps so far, or it would lag.
+NORM_BATCHES, NORM_SHARE = 24, 3  # Statistics come from so many batches, or one in so many.
+
+
+class Average:
+    """A copy of a model that follows its weights."""
+
+    def __init__(self, model: nn.Module, steps_per_epoch: int) -> None:
+        self.model, self._source = copy.deepcopy(model), model
+        self._reach = _EPOCHS * steps_per_epoch
+        self._weights: list[list[Any]] = []
+
+    def update(self, step: int) -> None:
+        """Take in the weights after the optimiser's `step`, counted from 1."""
+        if step == 1:  # Lazy layers have their shapes only now.
+            self.model.load_state_dict(self._source.state_dict())
+        if not self._weights:
+            self._weights = [list(each.parameters()) for each in (self.model, self._source)]
+        decay = 1 - 1 / max(1, min(self._reach, step / _WARM_UP))
+        swa_utils.get_ema_multi_avg_fn(decay)(*self._weights, step)
+
+    @torch.no_grad()
+    def settle(self, batches: Iterable[Any]) -> nn.Module:
+        """Give the average, with batch normalisation's statistics found anew on `batches`."""
+        for own, source in zip(self.model.buffers(), self._source.buffers(), strict=True):
+            own.copy_(source)
+        swa_utils.update_bn(batches, self.model)
+        return self.model

@@ -1,0 +1,121 @@
+"""An arm's lifted graphs, kept so that batches are quick to make and the whole quick to send."""
+
+import io
+from collections.abc import Iterable, Sequence
+from typing import Any, Protocol
+
+import cloudpickle
+import numpy as np
+import torch
+from torch_geometric.data import Batch
+
+from ...attributes import CELL_FIELDS
+from ...cycles.graph.cycle_list import offsets
+from ...cycles.runtime.jit import Array
+from ...pyg import CellData
+
+
+class Graphs(Protocol):
+    """Lifted graphs."""
+
+    width: int  # Of x.
+
+    def batch(self, chosen: Sequence[int]) -> Any:
+        """Join the `chosen` graphs."""
+
+
+class Whole:
+    """Graphs with all their fields, batched by PyG, for a caller's own model."""
+
+    def __init__(self, graphs: Iterable[CellData]) -> None:
+        self._graphs = list(graphs)
+        self.width = self._graphs[0].features(0).size(1)
+
+    def batch(self, chosen: Sequence[int]) -> Batch:
+        """Join the `chosen` graphs."""
+        return Batch.from_data_list([self._graphs[index] for index in chosen])
+
+
+class Packed:
+    """What the CWN reads of the graphs, end to end in a few small arrays."""
+
+    def __init__(self, graphs: Iterable[CellData], edge_features: bool) -> None:
+        columns: dict[str, list[Array]] = {}
+        for graph in graphs:
+            fields = {key: graph[key].t() for key in CELL_FIELDS} | {"x": graph.features(0)}
+            if edge_features:
+                fields["edge_attr"] = graph.edge_features()
+            for key, rows in fields.items():
+                columns.setdefault(key, []).append(rows.numpy(force=True))
+        if len(shapes := {rows.shape[1:] for rows in columns["x"]}) > 1:
+            raise ValueError(f"An arm gives x the widths {sorted(shapes)}. All graphs need one.")
+        self.width = columns["x"][0].shape[1]
+        self._sizes = {key: np.fromiter(map(len, rows), np.int64) for key, rows in columns.items()}
+        self._starts = {key: offsets(sizes) for key, sizes in self._sizes.items()}
+        self._types = {key: rows[0].dtype for key, rows in columns.items()}
+        self._rows = {key: _shrunk(np.concatenate(rows)) for key, rows in columns.items()}
+        self._check_indices()
+
+    def batch(self, chosen: Sequence[int]) -> CellData:
+        """Join the `chosen` graphs. Each edge is listed once, and `y` is left out."""
+        fields, sizes, firsts, graphs = {}, {}, {}, np.asarray(chosen)
+        for key, rows in self._rows.items():
+            sizes[key] = self._sizes[key][graphs]
+            firsts[key] = np.cumsum(sizes[key]) - sizes[key]
+            shifts = np.repeat(self._starts[key][graphs] - firsts[key], sizes[key])
+            taken = rows.take(np.arange(len(shifts)) + shifts, axis=0)
+            fields[key] = taken.astype(self._types[key], copy=False)
+        fields["skeleton_index"] = fields["skeleton_index"].T.copy()
+        for key, counted in _POINTS_TO.items():
+            fields[key] += np.repeat(firsts[counted], sizes[key])
+        fields["batch"] = np.repeat(np.arange(len(graphs), dtype=np.int64), sizes["x"])
+        tensors = {key: torch.from_numpy(rows) for key, rows in fields.items()}
+        edges, nodes = tensors["skeleton_index"], len(fields["x"])
+        return CellData(edge_index=edges, num_nodes=nodes, num_graphs=len(graphs), **tensors)
+
+    def _check_indices(self) -> None:
+        """Refuse cells that were put together wrongly, since the model's kernels check nothing."""
+        totals = np.append(0, np.cumsum(self._rows["cell_lengths"], dtype=np.int64))
+        ends = totals[self._starts["cell_lengths"]]
+        wrong = any((ends != self._starts[key]).any() for key in CELL_FIELDS[2:])
+        for key, counted in _POINTS_TO.items():
+            rows, bounds = self._rows[key].T, np.repeat(self._sizes[counted], self._sizes[key])
+            wrong |= bool(((rows < 0) | (rows >= bounds)).any())
+        if wrong:
+            raise ValueError(
+                "An arm's cells lie on nodes or edges that their graph lacks. Make them with a "
+                "lifting or with CellData.from_complex, and not field by field."
+            )
+
+
+_POINTS_TO = {"skeleton_index": "x", "cell_node_index": "x", "cell_edge_index": "skeleton_index"}
+
+
+def _shrunk(rows: Array) -> Array:
+    """Store small whole numbers, such as codes and indices, in fewer bytes."""
+    for kind in (np.uint8, np.uint16):
+        if rows.size and rows.min() >= 0 and rows.max() <= np.iinfo(kind).max:
+            small = rows.astype(kind)
+            return small if np.array_equal(small, rows) else rows
+    return rows
+
+
+class _Pickler(cloudpickle.Pickler):
+    """Sends a tensor as an array: far faster, and without the storage that it is a view of."""
+
+    def reducer_override(self, value: Any) -> Any:
+        plain = type(value) is torch.Tensor and value.is_cpu and value.layout == torch.strided
+        if plain and not value.requires_grad and value.dtype != torch.bfloat16:
+            return _tensor, (value.numpy().copy(),)
+        return super().reducer_override(value)
+
+
+def _tensor(array: Array) -> torch.Tensor:
+    return torch.from_numpy(array if array.flags.writeable else array.copy())
+
+
+def serialise(value: Any) -> bytes:
+    """Pickle graphs, and also classes and functions that were defined in a script."""
+    stream = io.BytesIO()
+    _Pickler(stream).dump(value)
+    return stream.getvalue()

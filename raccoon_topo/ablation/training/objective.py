@@ -1,0 +1,42 @@
+"""The loss of a task, and the way from a model's logits to its outputs."""
+
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from ...cycles.runtime.jit import Array
+
+
+class Objective:
+    """Cross-entropy, or the absolute error on targets scaled by the training set.
+
+    A missing label adds nothing to the loss.
+    """
+
+    def __init__(self, task: str, targets: Array, train: list[int], device: str) -> None:
+        self._task, self._targets = task, torch.tensor(targets, device=device)
+        if task == "regression":
+            known = self._targets[train]
+            self._centre = known.nanmean(dim=0).nan_to_num()
+            spread = (known - self._centre).square().nanmean(dim=0).sqrt()
+            self._scale = torch.where(spread > 0, spread, 1)
+            self._targets = (self._targets - self._centre) / self._scale
+
+    def loss(self, logits: Tensor, items: list[int]) -> Tensor:
+        """Give the mean loss on these `items`."""
+        targets = self._targets[items]
+        if self._task == "classification":
+            return functional.cross_entropy(logits, targets)
+        known = ~targets.isnan()
+        by_label = functional.binary_cross_entropy_with_logits
+        by_label = functional.l1_loss if self._task == "regression" else by_label  # type: ignore[assignment]
+        total = by_label(logits[known], targets[known].to(logits.dtype), reduction="sum")
+        return total / known.sum().clamp(min=1)
+
+    def outputs(self, logits: Tensor) -> Array:
+        """Give probabilities, or amounts in the targets' own unit."""
+        if self._task == "regression":
+            outputs = logits * self._scale + self._centre
+        else:
+            outputs = logits.softmax(dim=1) if self._task == "classification" else logits.sigmoid()
+        return outputs.float().numpy(force=True)

@@ -1,0 +1,66 @@
+"""Reasons to distrust a result."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .design import WEAK_OVERLAP, holds_rings
+from .metrics import Metric
+
+_FALLEN_LOSS = 0.5  # Of the first epoch's.
+_LOST_GAIN = 0.9  # Of the best epoch's lead over the constant predictor.
+
+
+def weak_controls(arms: Mapping[str, Mapping[str, Any]], described: Mapping[str, str]) -> list[str]:
+    """Warn of arms that are meant to differ from the rings, and hardly do."""
+    weak = [
+        (name, arm["ring_overlap"])
+        for name, arm in arms.items()
+        if (arm["ring_overlap"] or 0) > WEAK_OVERLAP
+        and name != "rings"
+        and not holds_rings(name, described)
+    ]
+    found = []
+    if weak:
+        (name, overlap), *others = weak
+        also = "".join(f", as are {share:.0%} of {other}" for other, share in others)
+        found.append(
+            f"{overlap:.0%} of the cells of {name} are rings{also}, so it is a weak control: "
+            "a tie with rings does not show that any cells would do."
+        )
+    if not any(arm["cells"] for arm in arms.values()):
+        found.append("No arm has any cells, so the run says nothing about them.")
+    return found
+
+
+def failures_to_learn(
+    arms: Mapping[str, Mapping[str, Any]], idle: list[str], constant: float, metric: Metric
+) -> list[str]:
+    """Warn of the `idle` arms, and of those that end at the `constant` predictor's score."""
+    found, score = [], metric.show(constant)
+    if idle:
+        found.append(
+            f"{_listed(idle)} did not clearly beat the constant predictor's {score}, and so may "
+            "have learned nothing. Unless that is expected, train longer and check the features."
+        )
+    if collapsed := [name for name, arm in arms.items() if _collapsed(arm, constant, metric)]:
+        found.append(
+            f"Evaluation collapsed for {_listed(collapsed)}: the training loss fell, yet the last "
+            f"test scores are no better than the constant predictor's {score}. The model "
+            "overfits, or its batch normalisation fails, which norm='layer' mends."
+        )
+    return found
+
+
+def _collapsed(arm: Mapping[str, Any], constant: float, metric: Metric) -> bool:
+    loss = np.mean(arm["curves"]["train_loss"], axis=0)
+    gains = metric.sign * (np.mean(arm["curves"]["test"], axis=0) - constant)
+    last = gains[-max(1, len(gains) // 4) :].mean()
+    return bool(
+        loss[-1] < _FALLEN_LOSS * loss[0] and last <= (1 - _LOST_GAIN) * max(gains.max(), 0)
+    )
+
+
+def _listed(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

@@ -1,0 +1,218 @@
+"""A metric is one object, which knows its name, its direction and what it reads."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.stats import rankdata
+from sklearn.metrics import average_precision_score, recall_score
+
+from ...arguments import choice
+from ...cycles.runtime.jit import Array
+
+Function = Callable[[Array, Array], Any]
+
+_CLASSES = ("classification", "multilabel")
+_POINT = 0.01
+
+
+@dataclass(frozen=True)
+class Metric:
+    """Scores predictions against targets.
+
+    Targets are class numbers, or rows of numbers in which NaN is a missing label. A model's
+    outputs are rows of probabilities, or of amounts.
+    """
+
+    name: str
+    label: str
+    higher_is_better: bool = True
+    in_percent: bool = False
+    function: Function | None = None  # NaN where it is undefined. A stored function has none.
+    tasks: tuple[str, ...] = _CLASSES
+    reads_classes: bool = False  # The likeliest class, in place of probabilities.
+    by_item: Function | None = None  # Each item's own score, if the metric is their mean.
+
+    @property
+    def sign(self) -> int:
+        """Turns a difference of scores into a gain."""
+        return 1 if self.higher_is_better else -1
+
+    @property
+    def scale(self) -> int:
+        """Turns a score into the number that is shown."""
+        return 100 if self.in_percent else 1
+
+    @property
+    def unit(self) -> str:
+        """What follows a difference."""
+        return " points" if self.in_percent else ""
+
+    def show(self, value: float, sign: str = "", digits: int = 4) -> str:
+        """Format a score or a difference."""
+        return f"{100 * value:{sign}.1f}" if self.in_percent else f"{value:{sign}.{digits}g}"
+
+    def predictions(self, outputs: Array, task: str) -> Array:
+        """Give what the metric reads of a model's `outputs`."""
+        if task == "classification":
+            if self.reads_classes:
+                return outputs.argmax(axis=1)
+            return outputs[:, 1] if outputs.shape[1] == 2 else outputs
+        return (outputs > 0.5).astype(np.int64) if self.reads_classes else outputs
+
+    def score(self, targets: Array, predictions: Array) -> float:
+        """Give the score, or NaN where it is undefined."""
+        assert self.function is not None
+        return float(self.function(targets, predictions)) if len(targets) else math.nan
+
+    def default_margin(self, constant: float, perfect: float = 0.0) -> float:
+        """Give one point, or a hundredth of the way from the constant predictor to no error."""
+        if self.in_percent:
+            return _POINT
+        return float(f"{_POINT * abs(constant - perfect):.2g}") or _POINT
+
+
+def _by_column(score: Function, targets: Array, predictions: Array) -> float:
+    """Average over the labels on which `score` is defined, each without its missing rows."""
+    if targets.ndim == 1:
+        return score(targets, predictions)
+    known = ~np.isnan(targets)
+    scores = [
+        score(targets[rows, column], predictions[rows, column])
+        for column, rows in enumerate(known.T)
+        if rows.any()
+    ]
+    defined = [each for each in scores if not math.isnan(each)]
+    return float(np.mean(defined)) if defined else math.nan
+
+
+def _ranking(score: Function, targets: Array, predictions: Array) -> float:
+    if targets.ndim < predictions.ndim:  # Each of several classes against the rest.
+        targets = (targets[:, None] == np.arange(predictions.shape[1])).astype(np.float64)
+    return _by_column(partial(_if_two_classes, score), targets, predictions)
+
+
+def _if_two_classes(score: Function, targets: Array, predictions: Array) -> float:
+    return score(targets, predictions) if targets.min() < targets.max() else math.nan
+
+
+def _area(targets: Array, scores: Array) -> float:
+    # Mann and Whitney's form, since a bootstrap cannot afford scikit-learn's checks.
+    positives = targets.sum()
+    wins = rankdata(scores)[targets == 1].sum() - positives * (positives + 1) / 2
+    return wins / positives / (len(targets) - positives)
+
+
+def _mean_recall(targets: Array, classes: Array) -> float:
+    return recall_score(targets, classes, labels=np.unique(targets), average="macro")
+
+
+def _accuracy(targets: Array, classes: Array) -> float:
+    return np.mean(targets == classes)
+
+
+def _errors(targets: Array, amounts: Array) -> Array:
+    return np.abs(targets.astype(np.float64) - amounts)
+
+
+def _mean_error(power: int, targets: Array, amounts: Array) -> float:
+    errors = _errors(targets, amounts)[~np.isnan(targets)]
+    return np.mean(errors**power) ** (1 / power) if len(errors) else math.nan
+
+
+_share = partial(Metric, higher_is_better=True, in_percent=True)
+_error = partial(Metric, higher_is_better=False, tasks=("regression",))
+METRICS = {
+    metric.name: metric
+    for metric in (
+        _share(
+            "accuracy",
+            "accuracy",
+            function=partial(_by_column, _accuracy),
+            reads_classes=True,
+            by_item=np.equal,
+        ),
+        _share(
+            "balanced_accuracy",
+            "balanced accuracy",
+            function=partial(_by_column, partial(_if_two_classes, _mean_recall)),
+            reads_classes=True,
+        ),
+        _share("roc_auc", "ROC-AUC", function=partial(_ranking, _area)),
+        _share(
+            "average_precision",
+            "average precision",
+            function=partial(_ranking, average_precision_score),
+        ),
+        _error("mae", "mean absolute error", function=partial(_mean_error, 1), by_item=_errors),
+        _error("rmse", "root mean squared error", function=partial(_mean_error, 2)),
+    )
+}
+_USUAL = {"classification": "accuracy", "multilabel": "roc_auc", "regression": "mae"}
+
+
+def choose_metric(metric: Any, task: str, targets: Array) -> Metric:
+    """Give the metric of this name, the `task`'s usual one, or one made of a function."""
+    if callable(metric):
+        return _from_function(metric, task, targets)
+    chosen = METRICS[choice("metric", _USUAL[task] if metric is None else metric, *METRICS)]
+    if task not in chosen.tasks:
+        fitting = ", ".join(name for name, each in METRICS.items() if task in each.tasks)
+        raise ValueError(
+            f"The metric {chosen.name} cannot score {task}. Use {fitting}, or set the task."
+        )
+    return chosen
+
+
+def perfect_outputs(targets: Array, task: str) -> Array:
+    """Give the outputs of a model that is always right, and not quite sure."""
+    if task == "regression":
+        return np.nan_to_num(targets)
+    if task == "multilabel":
+        return 0.1 + 0.8 * np.nan_to_num(targets)
+    classes = int(targets.max()) + 1
+    return 0.1 / classes + 0.9 * np.eye(classes)[targets]
+
+
+def _from_function(function: Function, task: str, targets: Array) -> Metric:
+    """Find what `function` reads and which way is better, from right and from shuffled outputs."""
+    name = getattr(function, "__name__", None) or type(function).__name__
+    label = "score" if name in ("<lambda>", "partial") else name
+    name = f"{name}()" if name in METRICS else name
+    right = perfect_outputs(targets, task)
+    wrong = right[np.random.default_rng(0).permutation(len(right))] if len(right) > 8 else right
+    wrong = np.roll(wrong, 1, axis=0)
+    made = Metric(name, label, function=partial(_called, function, task), tasks=(task,))
+    failure = "It gives right and shuffled predictions the same score."
+    for reads_classes in (False, True) if task in _CLASSES else (False,):
+        made = replace(made, reads_classes=reads_classes)
+        try:
+            best, poor = (made.score(targets, made.predictions(x, task)) for x in (right, wrong))
+        except (TypeError, ValueError) as error:
+            failure = f"Calling it failed: {error}"
+            continue
+        if abs(best - poor) > 0:
+            return replace(made, higher_is_better=best > poor)
+    raise ValueError(f"metric must be a function (targets, predictions) of a number. {failure}")
+
+
+def _called(function: Function, task: str, targets: Array, predictions: Array) -> float:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # Of resamples that lack a class, thousands of times.
+        if targets.ndim == 2 and (task == "multilabel" or np.isnan(targets).any()):
+            return _by_column(function, targets, predictions)
+        if task == "regression" and targets.shape[1] == 1:
+            return function(targets[:, 0], predictions[:, 0])
+        return function(targets, predictions)
+
+
+def score_or_nan(metric: Metric, targets: Array, predictions: Array) -> float:
+    """Score a part of the data, which a caller's function may refuse."""
+    try:
+        return metric.score(targets, predictions)
+    except (ValueError, ZeroDivisionError):
+        return math.nan

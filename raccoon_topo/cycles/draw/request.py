@@ -1,0 +1,47 @@
+"""What a caller asks of the sampler, and what it gets."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from ..graph.candidates import Candidates
+from ..graph.cycle_list import CycleList
+from ..runtime.jit import Array
+
+
+@dataclass(frozen=True)
+class Request:
+    """Checked arguments of `sample_cells`. Exactly one of the first two is set."""
+
+    num_cells: float | str | dict[int, float] | None
+    probability: dict[int, float] | None
+    ratio: float
+    max_length: int | None
+    ring_length: int
+    count: str
+    occurrence: str
+    method: str
+    num_trees: int | None
+    lengths: tuple[int, ...] | None
+    exclude: str | None
+
+    @property
+    def excluded_rings(self) -> int:
+        """The longest ring that may not be drawn, or 0."""
+        return self.ring_length if self.exclude else 0
+
+
+class Supply(NamedTuple):
+    """Candidates for disjoint sets of lengths."""
+
+    parts: list[Candidates]
+    trees: int = 0
+    unfair: tuple[int, ...] = ()  # Lengths that may come out skewed or short.
+
+
+class Draw(NamedTuple):
+    """Cells in the skeleton's nodes, and how they came about."""
+
+    cycles: CycleList
+    supply: Supply
+    asked: float
+    targets: dict[int, float] | Array  # By length.

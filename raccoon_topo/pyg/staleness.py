@@ -1,0 +1,112 @@
+"""Notice when a graph has changed under its cells."""
+
+import weakref
+from typing import Any
+
+import numpy as np
+import torch
+
+from ..alerts import warn
+from ..cycles.graph.skeleton import Skeleton
+from ..cycles.runtime.jit import Array, kernel
+from ..graphs import edge_pairs
+
+MEMO = "_fresh"  # A store's note of the state in which it passed, which is never saved.
+
+_REMEDY = "Apply the lifting last, or lift the graph again."
+_SAME, _OTHER_EDGES, _OUT_OF_RANGE = range(3)
+
+
+def check_fresh(store: Any) -> None:
+    """Raise if the cells' indices are wrong now, and warn if edges came or went.
+
+    A graph that passed is not read again until a tensor is replaced or written to.
+    """
+    fields = store._mapping
+    skeleton, nodes = fields.get("skeleton_index"), store.num_nodes
+    if skeleton is None or skeleton.is_meta:
+        return
+    x = fields.get("x")
+    if isinstance(x, torch.Tensor) and x.dim() and x.size(0) != nodes:
+        raise ValueError(
+            f"x has {x.size(0)} rows, but the graph was lifted with {nodes} nodes. "
+            f"Nodes were added, removed or padded since, as by ToDense. {_REMEDY}"
+        )
+    # Without edge_index, as after ToSparseTensor, the skeleton is all that is left to check.
+    edge_index = fields.get("edge_index", skeleton)
+    state = nodes, _version(edge_index), _version(skeleton)
+    memo = store.__dict__.get(MEMO)
+    if memo and memo[0]() is edge_index and memo[1]() is skeleton and memo[2] == state:
+        return
+    edges = skeleton.numpy(force=True)
+    pairs = edges if edge_index is skeleton else edge_pairs(store)
+    outcome = _compare(_plain(pairs), _plain(edges), int(nodes))
+    if outcome == _SAME:
+        store.__dict__[MEMO] = weakref.ref(edge_index), weakref.ref(skeleton), state
+    elif outcome == _OUT_OF_RANGE:
+        raise ValueError(
+            f"The cells are stale: they lie on more than the {nodes} nodes that the graph has "
+            f"now. {_REMEDY} To keep the cells, remove nodes with subgraph()."
+        )
+    else:
+        _explain(_plain(pairs), edges, int(nodes))
+
+
+def same_edges(pairs: Array, edges: Array) -> bool:
+    """Tell whether `pairs`, without directions, loops and repeats, are a skeleton's `edges`."""
+    return _compare(_plain(pairs), _plain(edges), np.iinfo(np.int64).max) == _SAME
+
+
+def _plain(pairs: Array) -> Array:
+    return np.ascontiguousarray(pairs, np.int64)
+
+
+def _version(tensor: torch.Tensor) -> object:
+    # Tensors made in inference mode keep no count of writes, so they never match a memo.
+    return object() if tensor.is_inference() else tensor._version
+
+
+def _explain(pairs: Array, edges: Array, nodes: int) -> None:
+    now, then = (Skeleton.from_pairs(nodes, *ends) for ends in (pairs, edges))
+    kept = len(np.intersect1d(now.keys, then.keys, assume_unique=True))
+    added, removed = len(now.keys) - kept, len(then.keys) - kept
+    # Renumbering keeps the degrees. Renumbering beside other changes leaves few edges in place.
+    moved = added and removed and (kept < removed or _degrees(now) == _degrees(then))
+    if moved or len(then.keys) != edges.shape[1]:
+        raise ValueError(
+            "The cells are stale: the nodes were renumbered, or the edges replaced, since the "
+            f"graph was lifted. {_REMEDY} To keep the cells, renumber nodes with subgraph()."
+        )
+    change = "gained and lost" if added and removed else "gained" if added else "lost"
+    warn(
+        f"edge_index has {change} edges since the graph was lifted, but its cells, its "
+        f"skeleton_index and the models that read them still have the old ones. {_REMEDY} "
+        "To keep the other cells, remove edges with edge_subgraph()."
+    )
+
+
+def _degrees(skeleton: Skeleton) -> list[int]:
+    return sorted(np.unique(skeleton.edges(), return_counts=True)[1].tolist())
+
+
+@kernel
+def _compare(pairs: Array, edges: Array, num_nodes: int) -> int:
+    count, highest = edges.shape[1], -1
+    for edge in range(count):
+        highest = max(highest, edges[1, edge])
+    if highest >= num_nodes:
+        return _OUT_OF_RANGE
+    keys = np.zeros(count, np.int64)
+    for edge in range(count):
+        keys[edge] = edges[0, edge] << 32 | edges[1, edge]
+    seen, distinct = np.zeros(count, np.bool_), 0
+    for column in range(pairs.shape[1]):
+        low, high = min(pairs[0, column], pairs[1, column]), max(pairs[0, column], pairs[1, column])
+        if low == high:
+            continue
+        edge = np.searchsorted(keys, low << 32 | high)
+        if edge == count or keys[edge] != low << 32 | high:
+            return _OTHER_EDGES
+        distinct += not seen[edge]
+        seen[edge] = True
+    return _SAME if distinct == count else _OTHER_EDGES
