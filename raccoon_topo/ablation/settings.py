@@ -85,7 +85,7 @@ class Settings:
     edge_features: bool | None = _setting(None, bool, "use edge labels or bonds", "model")
     categorical: bool | str | None = _setting(None, bool, "embed integer features", "model")
     norm: str | None = _setting(
-        None, ("batch", "layer", "none"), "(batch; layer if features are constant)", "model"
+        None, ("batch", "damped", "layer", "none"), "(batch; damped if features are constant)", "model"
     )
     readout: str | None = _setting(None, ("sum", "mean"), "pooling of a graph (sum)", "model")
     start: str | None = _setting(None, ("mean", "sum"), "first states of cells (mean)", "model")

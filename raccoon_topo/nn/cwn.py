@@ -11,7 +11,7 @@ from ..alerts import warn
 from ..arguments import amount, choice, optional_whole, whole
 from ..pyg import CellData
 from .encoder import Encoder
-from .layer import CINLayer
+from .layer import NORMS, CINLayer
 from .readout import check_lifted, sum_per_graph, touching_all_weights
 
 
@@ -29,8 +29,9 @@ class CWN(nn.Module):
         The width of `edge_attr`. By default `edge_attr` is ignored.
     dropout : float
         Applied before the last linear layer. For nodes, also to the first states.
-    norm : {"batch", "layer", "none"} or None
-        Graphs without features, or with constant ones, need ``"layer"``.
+    norm : {"batch", "damped", "layer", "none"} or None
+        Graphs without features, or with constant ones, need ``"layer"`` or ``"damped"``, which
+        is batch normalisation with a large ε, and learns them faster.
     readout : {"sum", "mean"}
         How a graph's nodes, edges and cells are pooled.
     level : {"graph", "node"}
@@ -75,7 +76,7 @@ class CWN(nn.Module):
         self.edge_dim = optional_whole("edge_dim", edge_dim, 0) or len(edge_categories or ())
         hidden = whole("hidden_channels", hidden_channels, 1)
         depth = whole("num_layers", num_layers, 1)
-        norm = choice("norm", "none" if norm is None else norm, "batch", "layer", "none")
+        norm = choice("norm", "none" if norm is None else norm, *NORMS)
         self.norm = norm
         self.readout = choice("readout", readout, "sum", "mean")
         self.level = choice("level", level, "graph", "node")
@@ -162,7 +163,8 @@ class CWN(nn.Module):
         if constant:
             warn(
                 "All nodes have the same features, or none. Batch normalisation then sees no "
-                'variance, and the model may train well yet score chance. Pass norm="layer".'
+                'variance, and the model may train well yet score chance. '
+                'Pass norm="damped" or norm="layer".'
             )
 
 

@@ -1,6 +1,7 @@
 """One layer of the sparse CIN of Bodnar et al. 2021 (arXiv:2106.12575)."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import torch
@@ -24,6 +25,8 @@ class SmallBatchNorm(nn.BatchNorm1d):
 
 NORMS: dict[str, Callable[[int], nn.Module]] = {
     "batch": SmallBatchNorm,
+    # Divides by no less than 0.55, where 1e-5 would magnify a constant's rounding 316 times.
+    "damped": partial(SmallBatchNorm, eps=0.3),
     "layer": nn.LayerNorm,
     "none": nn.Identity,
 }

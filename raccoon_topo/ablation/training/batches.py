@@ -93,6 +93,7 @@ _POINTS_TO = {"skeleton_index": "x", "cell_node_index": "x", "cell_edge_index": 
 
 def _shrunk(rows: Array) -> Array:
     """Store small whole numbers, such as codes and indices, in fewer bytes."""
+    rows = np.ascontiguousarray(rows)  # Otherwise each `take` would copy all of them.
     for kind in (np.uint8, np.uint16):
         if rows.size and rows.min() >= 0 and rows.max() <= np.iinfo(kind).max:
             small = rows.astype(kind)

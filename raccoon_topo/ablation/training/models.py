@@ -61,7 +61,7 @@ def choose_model(model: ModelFactory | None, task: Task, settings: Settings) -> 
 
 
 def _default_model(task: Task, given: dict[str, Any]) -> Model:
-    usual = {"norm": "layer"} if features.is_featureless(task) else {}
+    usual = {"norm": "damped"} if features.is_featureless(task) else {}
     options: dict[str, Any] = {**DEFAULTS, **usual, **given}
     shape = {name: options[name] for name in DEFAULTS.keys() - {"edge_features", "categorical"}}
     fields = {"x": "node_categories"}

@@ -48,7 +48,7 @@ def failures_to_learn(
         found.append(
             f"Evaluation collapsed for {_listed(collapsed)}: the training loss fell, yet the last "
             f"test scores are no better than the constant predictor's {score}. The model "
-            "overfits, or its batch normalisation fails, which norm='layer' mends."
+            "overfits, or its batch normalisation fails, which norm='damped' mends."
         )
     return found
 

@@ -1,0 +1,84 @@
+"""The ablation's CWN against the plain one in double precision."""
+
+import copy
+
+import networkx as nx
+import numpy as np
+import pytest
+import torch
+from helpers import as_data
+from torch_geometric.data import Batch
+
+import raccoon_topo as rt
+from raccoon_topo.ablation.training.batches import Packed
+from raccoon_topo.nn.fast import FastCWN
+from raccoon_topo.nn.fast.classes import equal_rows, refine
+
+MIXED = [
+    *[nx.petersen_graph(), nx.path_graph(4), nx.empty_graph(2), nx.empty_graph(0)],
+    *[nx.wheel_graph(7), nx.hexagonal_lattice_graph(2, 2), nx.cycle_graph(6), nx.cycle_graph(6)],
+]
+GRAPHS = {
+    "mixed": MIXED,
+    "one cell": [nx.lollipop_graph(3, 5), nx.path_graph(9)],
+    "no cell": [nx.star_graph(5), nx.path_graph(9)],
+    "no edge": [nx.empty_graph(9)],
+}
+OPTIONS = {
+    "default": {},
+    "damped": {"norm": "damped", "edge_dim": 1},
+    "layer": {"norm": "layer", "readout": "mean"},
+    "embedded": {"node_categories": [2, 0], "edge_categories": [3], "start": "sum"},
+}
+
+
+def coloured(graph, seed):
+    data = as_data(graph, 2, seed)
+    data.x = (data.x > 0.5).float()
+    data.edge_attr = data.edge_index.sum(dim=0) % 3
+    return rt.RingLifting()(data)
+
+
+@pytest.mark.parametrize("options", OPTIONS)
+@pytest.mark.parametrize("graphs", GRAPHS)
+def test_outputs_gradients_and_statistics_are_the_plain_models(graphs, options):
+    torch.manual_seed(0)
+    lifted = [coloured(graph, seed) for seed, graph in enumerate(GRAPHS[graphs])]
+    fast, plain = (kind(2, 6, 3, 3, **OPTIONS[options]) for kind in (FastCWN, rt.nn.CWN))
+    for weight in fast.parameters():  # Off the kink of the ReLU, where a shift of 0 lies.
+        weight.data += 0.1 * torch.randn_like(weight)
+    plain.double().load_state_dict(fast.state_dict())
+    batches = Packed(lifted, True).batch(range(len(lifted))), Batch.from_data_list(lifted)
+    close = {"atol": 2e-3, "rtol": 2e-3, "check_dtype": False}
+    for training in (True, True, False):
+        outputs = []
+        for model, batch in zip((fast, plain), batches, strict=True):
+            model.train(training).zero_grad()
+            outputs.append(model(batch))
+            outputs[-1].tanh().sum().backward()
+        torch.testing.assert_close(*outputs, **close)
+        torch.testing.assert_close(fast.state_dict(), plain.state_dict(), **close)
+        for (name, one), other in zip(fast.named_parameters(), plain.parameters(), strict=True):
+            slopes = [torch.zeros_like(w) if w.grad is None else w.grad for w in (one, other)]
+            torch.testing.assert_close(*slopes, **close, msg=name)
+
+
+def test_a_copy_computes_with_its_own_weights():
+    batch = Batch.from_data_list([coloured(graph, 0) for graph in MIXED])
+    model = FastCWN(2, 6, 3, 2).eval()
+    before, twin = model(batch), copy.deepcopy(model)
+    twin.layers[0].messages[0].weight.data += 1
+    assert torch.equal(model(batch), before)
+    assert not torch.allclose(twin(batch), before)
+
+
+def test_nodes_fall_into_the_classes_of_colour_refinement():
+    graph = nx.disjoint_union_all([nx.path_graph(11), nx.balanced_tree(2, 3), nx.cycle_graph(9)])
+    ends = np.array(graph.edges)
+    classes = [equal_rows(np.ones((size, 1), np.float32)) for size in (len(graph), len(ends))]
+    colours = dict.fromkeys(graph, 0)
+    for _ in range(4):
+        classes = refine(classes, [(ends.ravel(), np.arange(ends.size) // 2)])
+        colours = {u: hash((colours[u], *sorted(map(colours.get, graph[u])))) for u in graph}
+        pairs = set(zip(classes[0].of.tolist(), colours.values(), strict=True))
+        assert len(pairs) == len(classes[0].first) == len(set(colours.values())) < len(graph)
