@@ -65,6 +65,15 @@ def check_trees(num_trees: Any) -> int:
     return whole("num_trees", num_trees, 1, 100_000_000)
 
 
+def check_treeless(method: str, num_trees: int | None, occurrence: str) -> None:
+    """Refuse the trees' arguments beside another method."""
+    if method != "trees" and (num_trees is not None or occurrence == "approximate"):
+        raise ValueError(
+            f"method={method!r} draws no trees, so it takes neither num_trees nor "
+            "occurrence='approximate'. Drop them, or use method='trees'."
+        )
+
+
 def check_limits(limits: Any) -> Limits:
     """Check `limits`, where None stands for the defaults."""
     if limits is not None and not isinstance(limits, Limits):
@@ -116,14 +125,10 @@ def make_request(
     max_length = optional_whole("max_length", max_length, 3)
     ring_length = whole("ring_length", ring_length, 3)
     choice("count", count, "exact", "expected")
-    choice("method", method, "trees", "enumerate")
+    choice("method", method, "trees", "enumerate", "walks")
     check_occurrence(occurrence)
     num_trees = None if num_trees is None else check_trees(num_trees)
-    if method == "enumerate" and (num_trees is not None or occurrence == "approximate"):
-        raise ValueError(
-            "method='enumerate' draws no trees, so it takes neither num_trees nor "
-            "occurrence='approximate'. Drop them, or use method='trees'."
-        )
+    check_treeless(method, num_trees, occurrence)
 
     wanted, chances = None, None
     if probability is None:

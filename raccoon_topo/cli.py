@@ -151,7 +151,7 @@ def _ablate_options(parser: argparse.ArgumentParser) -> None:
         "dataset",
         nargs="?",
         metavar="DATASET",
-        help="ZINC, HIV, Cora, a TU dataset or the like, or a CSV file; without one, a generated task",
+        help="a name such as ZINC, HIV, Cora or NCI109, or a CSV file (a generated task)",
     )
     add("--preset", choices=list(PRESETS), help="a recipe, which other flags override")
     add("--out", type=Path, metavar="DIR", help="save the run here as it goes, or resume it")

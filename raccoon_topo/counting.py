@@ -1,24 +1,32 @@
-"""Count cycles, and estimate other statistics of them, from spanning trees."""
+"""Count cycles, and estimate other statistics of them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from .arguments import Seed, check_trees, open_space, optional_whole, seed_key
+from .arguments import (
+    Seed,
+    check_treeless,
+    check_trees,
+    choice,
+    open_space,
+    optional_whole,
+    seed_key,
+)
+from .cycles.draw.counts import Count, count_all
+from .cycles.graph.cycle_list import CycleList
 from .cycles.runtime.jit import Array
 from .cycles.runtime.limits import Limits
-from .cycles.trees.estimation import counting_pool, relative_errors
-from .cycles.trees.pooled import Pooled
-from .cycles.trees.tables import tree_tables
-from .diagnostics import exp_or_inf, warn_if_approximated
-from .graphs import Cycle, Graph, read_graph
+from .cycles.space import CycleSpace
+from .diagnostics import exp_or_inf, warn_of_approximation
+from .graphs import Cycle, read_graph
 
 
 @dataclass(frozen=True, repr=False)
 class CycleCounts:
-    """Estimated numbers of simple cycles, for the lengths that a tree induced.
+    """Estimated numbers of simple cycles, for the lengths that were found.
 
     Attributes
     ----------
@@ -27,11 +35,14 @@ class CycleCounts:
     log_estimate : dict of int to float
         Natural logarithms, which are always finite.
     relative_error : dict of int to float
-        One standard error over the estimate. It leaves out the bias of approximate
-        probabilities, and above about 0.3 it says only that the estimate is poor.
+        One standard error over the estimate. Above about 0.3 it says only that the estimate is
+        poor. It is ``inf`` for a length that fell back on the approximation, whose bias is
+        unknown; under ``occurrence="approximate"`` it is the noise alone.
     num_trees : int
     occurrence : str
-        ``"exact"`` or ``"approximate"``, as used.
+        ``"approximate"`` if any length rests on the approximation, or else ``"exact"``.
+    method : dict of int to str
+        ``"trees"``, ``"walks"`` or ``"enumerate"``.
     """
 
     estimate: dict[int, float]
@@ -39,13 +50,17 @@ class CycleCounts:
     relative_error: dict[int, float]
     num_trees: int
     occurrence: str
+    method: dict[int, str] = field(default_factory=dict)
 
     def __repr__(self) -> str:
         rows = [f"{self.num_trees} trees, {self.occurrence} occurrence", "length      cycles"]
         for length, estimate in self.estimate.items():
             huge = f"10^{self.log_estimate[length] / math.log(10):.2f}"
             shown = f"{estimate:.4g}" if math.isfinite(estimate) else huge
-            rows.append(f"{length:6}{shown:>12} ± {self.relative_error[length]:.1%}")
+            error, method = self.relative_error[length], self.method.get(length, "trees")
+            bar = f"{error:.1%}" if math.isfinite(error) else "?"
+            biased = method == "trees" and self.occurrence == "approximate"
+            rows.append(f"{length:6}{shown:>12} ± {bar:6} {method}" + ", unknown bias" * biased)
         return "\n".join(rows)
 
 
@@ -83,8 +98,9 @@ def count_cycles(
     graph: Any,
     *,
     max_length: int | None = None,
-    num_trees: int = 1000,
+    num_trees: int | None = None,
     occurrence: str = "auto",
+    method: str = "trees",
     seed: Seed = None,
     threads: int | None = None,
     limits: Limits | None = None,
@@ -92,9 +108,10 @@ def count_cycles(
 ) -> CycleCounts:
     """Estimate the number of simple cycles of each length, with error bars.
 
-    The arguments are those of `sample_cells`. With exact occurrence probabilities the
-    estimates have no bias. A length that no tree induced is left out: the graph has no
-    such cycle, or trees reach them too rarely.
+    The arguments are those of `sample_cells`; `method` is ``"trees"`` or ``"walks"``, and there
+    are 1,000 trees by default. Walks and exact occurrence probabilities give estimates without
+    bias. A length that was never found is left out: the graph has no such cycle, or the method
+    reaches them too rarely.
 
     Examples
     --------
@@ -103,15 +120,25 @@ def count_cycles(
     >>> {length: round(number) for length, number in counts.estimate.items()}
     {3: 10, 4: 15, 5: 12}
     """
-    _, pooled = _pool(graph, max_length, num_trees, occurrence, seed, threads, limits, progress)
-    lengths = np.flatnonzero(pooled.sizes).tolist()
-    log_total, errors = pooled.summary[0], relative_errors(pooled)
+    space = open_space(
+        read_graph(graph), occurrence=occurrence, limits=limits, threads=threads, progress=progress
+    )
+    count = _count(space, max_length, method, num_trees, seed)
+    found = {int(n): part for part in count.parts for n in np.flatnonzero(part.sizes)}
+    parts = dict(sorted(found.items()))
+    logs = {length: float(part.summary[0][length]) for length, part in parts.items()}
     return CycleCounts(
-        {length: exp_or_inf(log_total[length]) for length in lengths},
-        {length: float(log_total[length]) for length in lengths},
-        {length: float(errors[length]) for length in lengths},
-        pooled.trees,
-        tree_tables(pooled.pool.space).occurrence_used(),
+        {
+            length: float(part.sizes[length])
+            if part.method == "enumerate"
+            else exp_or_inf(logs[length])
+            for length, part in parts.items()
+        },
+        logs,
+        {length: float(count.errors[length]) for length in parts},
+        count.trees,
+        "approximate" if count.approximate else "exact",
+        {length: part.method for length, part in parts.items()},
     )
 
 
@@ -119,8 +146,9 @@ def weighted_cycles(
     graph: Any,
     *,
     max_length: int | None = None,
-    num_trees: int = 1000,
+    num_trees: int | None = None,
     occurrence: str = "auto",
+    method: str = "trees",
     seed: Seed = None,
     threads: int | None = None,
     limits: Limits | None = None,
@@ -137,33 +165,27 @@ def weighted_cycles(
     >>> round(sum(weight for cycle, weight in pairs if 0 in cycle))
     30
     """
-    checked, pooled = _pool(
-        graph, max_length, num_trees, occurrence, seed, threads, limits, progress
-    )
-    space = pooled.pool.space
-    cycles, order = pooled.fetch(np.arange(len(pooled.log_weight))).canonical(space.blocks.original)
-    log_weights = pooled.log_weight[order]
-    with np.errstate(over="ignore"):
-        weights = np.exp(log_weights)
-    return WeightedCycles(
-        checked.name_cycles(cycles), weights, log_weights, tree_tables(space).occurrence_used()
-    )
-
-
-def _pool(
-    graph: Any,
-    max_length: int | None,
-    num_trees: int,
-    occurrence: str,
-    seed: Seed,
-    threads: int | None,
-    limits: Limits | None,
-    progress: bool,
-) -> tuple[Graph, Pooled]:
-    max_length, num_trees = optional_whole("max_length", max_length, 3), check_trees(num_trees)
-    key, checked = seed_key(seed), read_graph(graph)
+    checked = read_graph(graph)
     space = open_space(
         checked, occurrence=occurrence, limits=limits, threads=threads, progress=progress
     )
-    warn_if_approximated(space, stacklevel=3)
-    return checked, counting_pool(space, max_length, num_trees, key)
+    count = _count(space, max_length, method, num_trees, seed)
+    joined = CycleList.join([part.fetch(np.arange(len(part.log_weight))) for part in count.parts])
+    cycles, order = joined.canonical(space.blocks.original)
+    log_weights = np.concatenate([[], *(part.log_weight for part in count.parts)])[order]
+    with np.errstate(over="ignore"):
+        weights = np.exp(log_weights)
+    used = "approximate" if count.approximate else "exact"
+    return WeightedCycles(checked.name_cycles(cycles), weights, log_weights, used)
+
+
+def _count(
+    space: CycleSpace, max_length: int | None, method: str, num_trees: int | None, seed: Seed
+) -> Count:
+    max_length = optional_whole("max_length", max_length, 3)
+    num_trees = None if num_trees is None else check_trees(num_trees)
+    check_treeless(choice("method", method, "trees", "walks"), num_trees, space.occurrence)
+    count = count_all(space, max_length, method, num_trees, seed_key(seed))
+    if count.approximate:
+        warn_of_approximation(space)
+    return count

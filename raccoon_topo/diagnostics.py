@@ -1,14 +1,15 @@
 """Tell the caller how a draw came about, and warn where it may be unfair."""
 
 import math
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
 
+from .alerts import warn
+from .cycles.draw.methods import rests_on_approximation
 from .cycles.draw.request import Draw
 from .cycles.space import CycleSpace
-from .cycles.trees.tables import AUTO_EXACT_NODES, tree_tables
+from .cycles.trees.tables import AUTO_EXACT_NODES
 
 
 class SamplingWarning(UserWarning):
@@ -29,6 +30,7 @@ class LengthReport:
         (Σw)²/Σw² of the candidates' weights.
     enumerated : bool
         Whether every cycle was a candidate, which makes the draw and the count exact.
+    method : {"enumerate", "trees", "walks"}
     """
 
     asked: float
@@ -36,6 +38,7 @@ class LengthReport:
     estimated_cycles: float
     effective_pool_size: float
     enumerated: bool
+    method: str = "trees"
 
 
 @dataclass(frozen=True, repr=False)
@@ -63,12 +66,13 @@ class SampleReport:
         rows = [
             f"{self.drawn} cells of {self.asked:.10g} asked, "
             f"{self.num_trees} trees, {self.occurrence} occurrence",
-            "length     asked     drawn      cycles  effective pool",
+            "length     asked     drawn      cycles  effective pool  method",
         ]
         for length, row in self.lengths.items():
             pool = "all" if row.enumerated else f"{row.effective_pool_size:.0f}"
             rows.append(
                 f"{length:6}{row.asked:10.6g}{row.drawn:10}{row.estimated_cycles:12.4g}{pool:>16}"
+                f"  {row.method}"
             )
         return "\n".join(rows)
 
@@ -87,48 +91,47 @@ def report_draw(space: CycleSpace, draw: Draw) -> SampleReport:
     if not isinstance(targets, dict):
         targets = {int(length): float(targets[length]) for length in np.flatnonzero(targets)}
     drawn = np.bincount(draw.cycles.lengths)
-    lengths = {}
+    supply, lengths = draw.supply, {}
     for length, asked in targets.items():
-        cycles, effective, enumerated = 0.0, 0.0, length not in draw.supply.unfair
-        for part in draw.supply.parts:
+        cycles, effective = 0.0, 0.0
+        method = "trees" if length in supply.unfair else "enumerate"
+        for trial in supply.walks:
+            if trial.length == length:
+                cycles, method = exp_or_inf(trial.log_cycles), "walks"
+        for part in supply.parts:
             if length < len(part.start) - 1 and part.start[length] < part.start[length + 1]:
-                effective, enumerated = float(part.summary[1][length]), not part.trees
-                cycles = effective if enumerated else exp_or_inf(part.summary[0][length])
+                effective, method = float(part.summary[1][length]), part.method
+                cycles = effective if method == "enumerate" else exp_or_inf(part.summary[0][length])
         given = int(drawn[length]) if length < len(drawn) else 0
-        lengths[length] = LengthReport(asked, given, cycles, effective, enumerated)
-    occurrence = tree_tables(space).occurrence_used() if rests_on_trees(draw) else "exact"
-    return SampleReport(draw.asked, int(drawn.sum()), draw.supply.trees, occurrence, lengths)
+        lengths[length] = LengthReport(
+            asked, given, cycles, effective, method == "enumerate", method
+        )
+    occurrence = "approximate" if rests_on_approximation(space, supply) else "exact"
+    return SampleReport(draw.asked, int(drawn.sum()), supply.trees, occurrence, lengths)
 
 
-def rests_on_trees(draw: Draw) -> bool:
-    """Tell whether any candidate of `draw` came from a tree."""
-    return any(part.trees and len(part.log_weight) for part in draw.supply.parts)
+def warn_of_doubts(space: CycleSpace, draw: Draw) -> None:
+    """Warn of the lengths that no method could serve fairly, and of the approximation."""
+    if unfair := draw.supply.unfair:
+        named = ", ".join(map(str, unfair[:8])) + (f" … {unfair[-1]}" if len(unfair) > 8 else "")
+        warn(
+            f"Cells of length {named} may be skewed or missing ({len(draw.cycles.lengths):,} cells "
+            f"drawn in all, {draw.asked:,.0f} asked): {draw.supply.trees:,} trees reach too few of "
+            "these cycles, and listing them passes a limit. Raise num_trees or leave it out, ask "
+            "for fewer or shorter cells, or raise the limits with limits=Limits(...).",
+            SamplingWarning,
+        )
+    if rests_on_approximation(space, draw.supply):
+        warn_of_approximation(space)
 
 
-def warn_if_unfair(draw: Draw, stacklevel: int) -> None:
-    """Warn of the lengths that neither trees nor enumeration could serve."""
-    unfair = draw.supply.unfair
-    if not unfair:
-        return
-    named = ", ".join(map(str, unfair[:8])) + (f" … {unfair[-1]}" if len(unfair) > 8 else "")
-    warnings.warn(
-        f"Cells of length {named} may be skewed or missing ({len(draw.cycles.lengths):,} cells "
-        f"drawn in all, {draw.asked:,.0f} asked): {draw.supply.trees:,} trees reach too few of "
-        "these cycles, and listing them passes a limit. Raise num_trees, ask for fewer or "
-        "shorter cells, or raise the limits with limits=Limits(...).",
-        SamplingWarning,
-        stacklevel=stacklevel + 1,
-    )
-
-
-def warn_if_approximated(space: CycleSpace, stacklevel: int) -> None:
-    """Warn that ``occurrence="auto"`` fell back, for callers that return no report."""
-    if space.occurrence == "auto" and tree_tables(space).occurrence_used() == "approximate":
-        warnings.warn(
+def warn_of_approximation(space: CycleSpace) -> None:
+    """Warn that a result rests on the approximation, unless the caller asked for it by name."""
+    if space.occurrence == "auto":
+        warn(
             f"A block has over {min(AUTO_EXACT_NODES, space.limits.exact_nodes):,} nodes, so its "
             "occurrence probabilities are approximate, which skews results on graphs with local "
-            "structure, such as roads. Pass occurrence='exact', or occurrence='approximate' to "
-            "accept it.",
+            "structure, such as roads. Keep to lengths that walks can serve and leave num_trees "
+            "out, or pass occurrence='exact', or occurrence='approximate' to accept it.",
             SamplingWarning,
-            stacklevel=stacklevel + 1,
         )

@@ -25,13 +25,7 @@ from .cycles.graph.skeleton import MAX_NODES, Skeleton
 from .cycles.runtime.limits import Limits
 from .cycles.runtime.streams import subkey
 from .cycles.space import CycleSpace
-from .diagnostics import (
-    SampleReport,
-    report_draw,
-    rests_on_trees,
-    warn_if_approximated,
-    warn_if_unfair,
-)
+from .diagnostics import SampleReport, report_draw, warn_of_doubts
 from .graphs import Cycle, Graph, read_graph
 
 if TYPE_CHECKING:
@@ -105,10 +99,11 @@ def sample_cells(
         Exactly `num_cells` (every cycle, where the graph has fewer), or that many on average.
     occurrence : {"auto", "exact", "approximate"}
         How a cycle's chance to be induced by a tree is found. ``"auto"`` is exact for blocks
-        of up to 5,000 nodes; the report says when it was not.
-    method : {"trees", "enumerate"}
-        The spanning-tree sampler, or a list of all cycles. With `occurrence` and `num_trees`
-        left alone, ``"trees"`` also lists the cycles where that is cheaper.
+        of up to 5,000 nodes.
+    method : {"trees", "enumerate", "walks"}
+        The spanning-tree sampler, a list of all cycles, or rejection from uniform walks. With
+        `occurrence` and `num_trees` left alone, ``"trees"`` lists the cycles where that is
+        cheaper, and leaves to walks the lengths that it would approximate or skew.
     num_trees : int, optional
         By default, enough for the request.
     lengths : iterable of int, optional
@@ -127,7 +122,7 @@ def sample_cells(
     Warns
     -----
     SamplingWarning
-        If a length can be served neither by trees nor by enumeration.
+        If no method serves a length fairly, or a weight is approximate unasked.
 
     Notes
     -----
@@ -244,9 +239,7 @@ def _draw(
         excluded_rings=request.excluded_rings,
     )
     draw = draw_cells(space, request, key)
-    warn_if_unfair(draw, stacklevel=3)
-    if rests_on_trees(draw):
-        warn_if_approximated(space, stacklevel=3)
+    warn_of_doubts(space, draw)
     return space, draw
 
 

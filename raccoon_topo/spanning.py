@@ -14,7 +14,7 @@ from .cycles.runtime.streams import subkey
 from .cycles.trees.approximation import approximate_log_occurrence
 from .cycles.trees.tables import tree_tables
 from .cycles.trees.wilson import slow_walk, spanning_forest
-from .diagnostics import warn_if_approximated
+from .diagnostics import warn_of_approximation
 from .graphs import read_graph
 
 if TYPE_CHECKING:
@@ -84,5 +84,5 @@ def occurrence_probability(
     exact = np.flatnonzero(tree_tables(space).exact_blocks[owner])
     result[exact] = tree_tables(space).exact.log_occurrence(inside.take(exact), owner[exact])
     if len(exact) < len(owner):
-        warn_if_approximated(space, stacklevel=2)
+        warn_of_approximation(space)
     return result if log else np.exp(result)

@@ -72,7 +72,7 @@ class Settings:
     task: str = _setting(
         "auto", ("auto", "classification", "regression", "multilabel"), "what y holds", "run"
     )
-    metric: str | Callable[..., float] | None = _setting(
+    metric: str | Callable[..., float] | None = _setting(  # noqa: RUF009
         None, str, "accuracy, balanced_accuracy, roc_auc, average_precision, mae or rmse", "run"
     )
     margin: float | None = _setting(
@@ -85,7 +85,10 @@ class Settings:
     edge_features: bool | None = _setting(None, bool, "use edge labels or bonds", "model")
     categorical: bool | str | None = _setting(None, bool, "embed integer features", "model")
     norm: str | None = _setting(
-        None, ("batch", "damped", "layer", "none"), "(batch; damped if features are constant)", "model"
+        None,
+        ("batch", "damped", "layer", "none"),
+        "(batch; damped if features are constant)",
+        "model",
     )
     readout: str | None = _setting(None, ("sum", "mean"), "pooling of a graph (sum)", "model")
     start: str | None = _setting(None, ("mean", "sum"), "first states of cells (mean)", "model")

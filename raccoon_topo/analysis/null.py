@@ -10,11 +10,12 @@ import numpy as np
 from tqdm import tqdm
 
 from ..arguments import Seed, choice, make_request, open_space, seed_key, whole
+from ..cycles.draw.methods import CHEAPEST
 from ..cycles.draw.sampler import draw_cells
 from ..cycles.runtime.jit import Array
 from ..cycles.runtime.limits import Limits
 from ..cycles.runtime.streams import subkey
-from ..diagnostics import rests_on_trees, warn_if_approximated, warn_if_unfair
+from ..diagnostics import warn_of_doubts
 from ..graphs import read_complex
 
 if TYPE_CHECKING:
@@ -110,11 +111,12 @@ def null_test(
                 f"Trees miss cycles of length {draw.supply.unfair[0]}, and listing is too slow",
                 "Test a complex with shorter cells",
             )
-        warn_if_unfair(draw, stacklevel=2)
-        if index == 0 and draw.supply.trees:
-            request = replace(request, num_trees=draw.supply.trees)  # Search for it only once.
-            if rests_on_trees(draw):
-                warn_if_approximated(space, stacklevel=2)
+        if index == 0 or draw.supply.unfair:
+            warn_of_doubts(space, draw)
+        if index == 0 and draw.supply.rerouted:  # The way to a fair draw is sought only once.
+            request = replace(request, method=CHEAPEST)
+        elif index == 0 and draw.supply.trees:
+            request = replace(request, num_trees=draw.supply.trees)
         null[index] = _number(statistic(build_complex(graph, graph.name_cycles(draw.cycles))))
     return _judge(observed, null, alternative)
 

@@ -163,7 +163,7 @@ class CWN(nn.Module):
         if constant:
             warn(
                 "All nodes have the same features, or none. Batch normalisation then sees no "
-                'variance, and the model may train well yet score chance. '
+                "variance, and the model may train well yet score chance. "
                 'Pass norm="damped" or norm="layer".'
             )
 

@@ -225,7 +225,7 @@ class CellData(Data):
     def features(self, rank: int, reduce: str = "mean") -> Tensor:
         """Lift `x` to edges or cells by ``"mean"``, ``"sum"``, ``"min"`` or ``"max"``.
 
-        A graph without `x`, or with one of no columns, counts as having the single feature 1 at each node.
+        Without `x`, or without a column in it, there is the single feature 1 at each node.
         """
         choice("reduce", reduce, "mean", "sum", "min", "max")
         x = self.x

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from ..alerts import warn
-from ..cycles.graph.skeleton import Skeleton
+from ..cycles.graph.skeleton import Skeleton, find_edge
 from ..cycles.runtime.jit import Array, kernel
 from ..graphs import edge_pairs
 
@@ -101,11 +101,9 @@ def _compare(pairs: Array, edges: Array, num_nodes: int) -> int:
         keys[edge] = edges[0, edge] << 32 | edges[1, edge]
     seen, distinct = np.zeros(count, np.bool_), 0
     for column in range(pairs.shape[1]):
-        low, high = min(pairs[0, column], pairs[1, column]), max(pairs[0, column], pairs[1, column])
-        if low == high:
+        if pairs[0, column] == pairs[1, column]:
             continue
-        edge = np.searchsorted(keys, low << 32 | high)
-        if edge == count or keys[edge] != low << 32 | high:
+        if (edge := find_edge(keys, pairs[0, column], pairs[1, column])) < 0:
             return _OTHER_EDGES
         distinct += not seen[edge]
         seen[edge] = True

@@ -63,8 +63,8 @@ def read_split_folder(folder: Path, rows: int) -> dict[str, list[int]]:
             for word in re.findall(r'[^\s,;"]+', text):
                 if not re.fullmatch(r"[0-9]+(\.0*)?", word) or float(word) >= rows:
                     raise ValueError(
-                        f"{path}, line {line}: {word[:30]!r} is no row number from 0 to {rows - 1}. "
-                        "List the rows under the header, counted from 0."
+                        f"{path}, line {line}: {word[:30]!r} is no row number from 0 to "
+                        f"{rows - 1}. List the rows under the header, counted from 0."
                     )
                 found[part].append(int(float(word)))
     if not {"train", "test"} <= found.keys():

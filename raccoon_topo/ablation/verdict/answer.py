@@ -1,4 +1,4 @@
-"""One answer: is it the rings, or would any cells do?"""
+"""One answer to whether it is the rings, or any cells would do."""
 
 import math
 from collections.abc import Mapping

@@ -108,15 +108,15 @@ class AblationResult:
 
     @property
     def answer(self) -> Answer:
-        """Is it the rings, or would any cells do?"""  # noqa: D400
+        """Whether it is the rings, or any cells would do."""
         design, obstacle = self._design(), None
         estimates = {pair: self._estimate(*pair) for pair in design.planned}
         if design.rings and not self.arms[design.rings]["cells"]:
             obstacle = "these graphs have no rings. Raise ring_length."
         elif design.rings in self._idle() and self.constant is not None:
             obstacle = (
-                f"with {self._summary(design.rings, 'test_scores')}, the rings did not clearly beat "
-                f"the constant predictor's {self.measure.show(self.constant)}, so the model may "
+                f"with {self._summary(design.rings, 'test_scores')}, the rings did not clearly "
+                f"beat the constant predictor's {self.measure.show(self.constant)}, so the model may "
                 "have learned nothing. Train for more epochs, and check the features."
             )
         judge = Judge(design, estimates, self.arms, self.measure, self.margin, self.settings)

@@ -1,11 +1,15 @@
 """What a caller asks of the sampler, and what it gets."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
+
+import numpy as np
 
 from ..graph.candidates import Candidates
 from ..graph.cycle_list import CycleList
 from ..runtime.jit import Array
+from ..walks.rejection import Trial
 
 
 @dataclass(frozen=True)
@@ -30,12 +34,24 @@ class Request:
         return self.ring_length if self.exclude else 0
 
 
-class Supply(NamedTuple):
-    """Candidates for disjoint sets of lengths."""
+@dataclass(frozen=True)
+class Supply:
+    """Candidates for disjoint sets of lengths, and the lengths that walks are still to draw."""
 
     parts: list[Candidates]
     trees: int = 0
     unfair: tuple[int, ...] = ()  # Lengths that may come out skewed or short.
+    walks: Sequence[Trial] = ()
+    rerouted: bool = False  # Whether a length was taken from the trees.
+
+    def room(self, groups: int) -> Array:
+        """Give the most cells that each length can get."""
+        room = np.zeros(groups)
+        for part in self.parts:
+            room += part.sizes
+        for trial in self.walks:
+            room[trial.length] = np.inf
+        return room
 
 
 class Draw(NamedTuple):

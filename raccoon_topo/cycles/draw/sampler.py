@@ -1,22 +1,22 @@
-"""Draw cells: turn a request into targets, find candidates, and select."""
+"""Draw cells: turn a request into targets by length, find candidates, and select."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from ..graph.candidates import Listed
 from ..graph.cycle_list import CycleList
 from ..listing.enumeration import lengths_up_to, list_cycles
 from ..runtime.jit import Array
 from ..runtime.streams import subkey, uniform
 from ..space import CycleSpace
-from ..trees.pool import survey
+from ..walks.rejection import Walked, draw_distinct, draw_independently
+from .methods import CHEAPEST, supply_lengths, supply_total
 from .request import Draw, Request, Supply
 from .selection import round_shares, select, select_independently, share_evenly
-from .spread import supply_spread
-from .supply import Effort, pool_sizes, supply_lengths
 
 _ROUNDING, _TREES, _SHARES, _SELECTION = range(4)
+_WALKS = -1
 
 
 def draw_cells(space: CycleSpace, request: Request, key: int) -> Draw:
@@ -30,7 +30,13 @@ def draw_cells(space: CycleSpace, request: Request, key: int) -> Draw:
             length: _scaled(number, request, key, length) for length, number in wanted.items()
         }
         return _draw_by_length(space, request, scaled, key)
-    return _draw_total(space, request, _scaled(wanted, request, key, 0), key)
+    total = _scaled(wanted, request, key, 0)
+    if request.lengths is not None:
+        return _draw_on_lengths(space, request, request.lengths, total, key)
+    allowed = lengths_up_to(space.blocks, request.max_length if total else 1)
+    supply = supply_total(space, request, allowed, total, subkey(key, _TREES))
+    targets = _shares(request, total, supply.room(len(allowed)), key)
+    return Draw(*_select_counts(space, request, supply, targets, key), total, targets)
 
 
 def list_rings(space: CycleSpace, max_length: int | None) -> CycleList:
@@ -57,29 +63,37 @@ def _scaled(number: float, request: Request, key: int, length: int) -> float:
     return float(math.floor(scaled + uniform(subkey(key, _ROUNDING), length)))
 
 
-def _draw_total(space: CycleSpace, request: Request, total: float, key: int) -> Draw:
-    allowed = lengths_up_to(space.blocks, request.max_length if total else 1)
-    wanted_trees = min(max(192, total / 2), 1000) if request.max_length is None else 1000
-    effort = Effort.plan(space, request.num_trees, wanted_trees)
-    supply = _listing(space, request, allowed, effort)
-    if supply is None:
-        space.limits.check_output(total, 3 * total)
-        supply = supply_spread(space, total, request.max_length, effort, subkey(key, _TREES))
-    room = supply.parts[0].sizes
-    for part in supply.parts[1:]:
-        room = room + part.sizes
-    targets = share_evenly(total, room)
-    if request.count == "exact":
-        targets = round_shares(targets, subkey(key, _SHARES))
-    return Draw(_select_counts(space, request, supply, targets, key), supply, total, targets)
+def _shares(request: Request, total: float, room: Array, key: int) -> Array:
+    shares = share_evenly(total, room)
+    return round_shares(shares, subkey(key, _SHARES)) if request.count == "exact" else shares
+
+
+def _draw_on_lengths(
+    space: CycleSpace, request: Request, lengths: tuple[int, ...], total: float, key: int
+) -> Draw:
+    """Share `total` out again whenever a length proves to have too few cycles."""
+    request = replace(request, method=CHEAPEST) if request.method == "trees" else request
+    room = _by_length(space, dict.fromkeys(lengths, math.inf))
+    while True:
+        numbers = np.ceil(share_evenly(total, room))
+        supply = supply_lengths(space, request, numbers, 0 * numbers, subkey(key, _TREES))
+        # What trees could not serve keeps its share, and is warned of.
+        found = supply.room(len(room))
+        found[list(supply.unfair)] = math.inf
+        if not (short := found < numbers).any():
+            break
+        room[short] = found[short]
+    targets = _shares(request, total, room, key)
+    shown = {length: float(targets[length]) if length < len(room) else 0.0 for length in lengths}
+    return Draw(*_select_counts(space, request, supply, targets, key), total, shown)
 
 
 def _draw_by_length(
     space: CycleSpace, request: Request, numbers: dict[int, float], key: int
 ) -> Draw:
     targets = _by_length(space, numbers)
-    supply = _supply(space, request, targets, np.zeros_like(targets), subkey(key, _TREES))
-    cycles = _select_counts(space, request, supply, targets, key)
+    supply = supply_lengths(space, request, targets, np.zeros_like(targets), subkey(key, _TREES))
+    cycles, supply = _select_counts(space, request, supply, targets, key)
     return Draw(cycles, supply, sum(numbers.values()), numbers)
 
 
@@ -87,13 +101,20 @@ def _draw_with_probability(
     space: CycleSpace, request: Request, probability: dict[int, float], key: int
 ) -> Draw:
     chances = _by_length(space, probability)
-    supply = _supply(space, request, np.zeros_like(chances), chances, subkey(key, _TREES))
+    supply = supply_lengths(space, request, np.zeros_like(chances), chances, subkey(key, _TREES))
     chosen = [
         select_independently(part.log_weight, part.start, chances, subkey(key, _SELECTION + index))
         for index, part in enumerate(supply.parts)
     ]
-    targets = chances * np.sum([part.counts for part in supply.parts], axis=0)
-    return Draw(_fetch(space, supply, chosen), supply, float(targets.sum()), targets)
+    targets = chances * sum(part.counts for part in supply.parts)
+    walked = []
+    for trial in supply.walks:
+        chance, stream = chances[trial.length], _walk_key(key, trial.length)
+        walked.append(draw_independently(space, trial, chance, len(chances), stream))
+        targets[trial.length] = (
+            chance * max(walked[-1].trial, trial, key=lambda t: t.accepted).cycles
+        )
+    return Draw(*_fetch(space, supply, chosen, walked), float(targets.sum()), targets)
 
 
 def _by_length(space: CycleSpace, values: dict[int, float]) -> Array:
@@ -103,53 +124,34 @@ def _by_length(space: CycleSpace, values: dict[int, float]) -> Array:
     return table
 
 
-def _listing(space: CycleSpace, request: Request, wanted: Array, effort: Effort) -> Supply | None:
-    """Enumerate if the caller says so, or if it is cheaper than trees. It is exact too."""
-    blocks, longest, steps = space.blocks, len(wanted) - 1, effort.steps(space)
-    cycles = None
-    if request.method == "enumerate" or longest < 3:
-        cycles = space.listing(wanted)
-    elif effort.may_list and (longest < max(10, blocks.largest) or blocks.listing_bound <= steps):
-        cycles = space.try_listing(wanted, steps)
-    return None if cycles is None else Supply([Listed(cycles, len(wanted))])
-
-
-def _supply(
-    space: CycleSpace, request: Request, numbers: Array, chances: Array, key: int
-) -> Supply:
-    """Find candidates for ``numbers[l]`` cells, or the share ``chances[l]``, of each length."""
-    wanted = (numbers > 0) | (chances > 0)
-    effort = Effort.plan(space, request.num_trees, min(max(256, numbers.sum()), 1000))
-    supply = _listing(space, request, wanted, effort)
-    if supply is not None:
-        return supply
-
-    rates = survey(space, key, effort.first, space.blocks.largest + 1)
-    if not rates[1::2].any():  # One tree with no odd cycle proves the graph bipartite.
-        wanted[1::2] = False
-    seen = wanted & (rates[: len(wanted)] > 0)
-    # Ample from the start: going on only when the weights look bad would bias the draw.
-    trees = ((2048 + 32 * numbers[seen]) / rates[: len(wanted)][seen]).max(initial=effort.first)
-    effort = effort._replace(first=int(min(trees, max(effort.first, effort.most // 4))))
-
-    def demand(counts: Array) -> Array:
-        targets: Array = (numbers + chances * counts) * wanted
-        cells = np.minimum(targets, counts)
-        space.limits.check_output(cells.sum(), float(cells @ np.arange(len(cells))))
-        return targets
-
-    sizes = pool_sizes(space, np.maximum(numbers, 1) * wanted, 256)
-    return supply_lengths(space, demand, sizes, effort, key, sure=True)
+def _walk_key(key: int, length: int) -> int:
+    return subkey(subkey(key, _WALKS), length)
 
 
 def _select_counts(
     space: CycleSpace, request: Request, supply: Supply, targets: Array, key: int
-) -> CycleList:
-    exact, key = request.count == "exact", subkey(key, _SELECTION)
-    chosen = [select(part.log_weight, part.start, targets, exact, key) for part in supply.parts]
-    return _fetch(space, supply, chosen)
+) -> tuple[CycleList, Supply]:
+    exact, stream = request.count == "exact", subkey(key, _SELECTION)
+    chosen = [select(part.log_weight, part.start, targets, exact, stream) for part in supply.parts]
+    walked = []
+    if supply.walks:
+        space.limits.check_output(
+            sum(targets[trial.length] for trial in supply.walks),
+            sum(targets[trial.length] * trial.length for trial in supply.walks),
+        )
+    for trial in supply.walks:
+        mean, stream = targets[trial.length], _walk_key(key, trial.length)
+        cells = int(mean if exact else np.random.default_rng(stream).poisson(mean))
+        walked.append(draw_distinct(space, trial, cells, len(targets), stream))
+    return _fetch(space, supply, chosen, walked)
 
 
-def _fetch(space: CycleSpace, supply: Supply, chosen: list[Array]) -> CycleList:
+def _fetch(
+    space: CycleSpace, supply: Supply, chosen: list[Array], walked: list[Walked]
+) -> tuple[CycleList, Supply]:
+    """Give the cells, and the supply with what the walks found among its parts."""
+    if walked:
+        chosen = chosen + [np.arange(len(part.log_weight)) for part in walked]
+        supply = replace(supply, parts=[*supply.parts, *walked])
     parts = [part.fetch(ids) for part, ids in zip(supply.parts, chosen, strict=True)]
-    return CycleList.join(parts).canonical(space.blocks.original)[0]
+    return CycleList.join(parts).canonical(space.blocks.original)[0], supply

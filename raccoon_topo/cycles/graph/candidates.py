@@ -9,7 +9,7 @@ from ..runtime.jit import Array, kernel
 from .cycle_list import CycleList
 from .skeleton import group_by
 
-_LOG_HUGE = 700.0
+LOG_HUGE = 700.0
 
 
 class Candidates:
@@ -17,6 +17,7 @@ class Candidates:
 
     start: Array
     log_weight: Array
+    method: str
     trees = 0
 
     def fetch(self, ids: Array) -> CycleList:
@@ -36,7 +37,7 @@ class Candidates:
     @property
     def counts(self) -> Array:
         """The estimated cycle counts, cut off below a float's range."""
-        return np.exp(np.minimum(self.summary[0], _LOG_HUGE))
+        return np.exp(np.minimum(self.summary[0], LOG_HUGE))
 
     def overflow(self, targets: Array) -> Array:
         """Estimate, by length, how many of `targets` cells cannot be drawn fairly."""
@@ -45,6 +46,8 @@ class Candidates:
 
 class Listed(Candidates):
     """Every cycle of some lengths below `groups`, each with weight 1."""
+
+    method = "enumerate"
 
     def __init__(self, cycles: CycleList, groups: int) -> None:
         self._cycles = cycles

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..runtime.jit import Array, kernel, signed
+from .skeleton import find_edge
 
 
 class CycleList(NamedTuple):
@@ -137,14 +138,6 @@ def _boundary_edges(nodes: Array, lengths: Array, keys: Array) -> Array:
         for step in range(length):
             here = signed(nodes[first + step])
             there = signed(nodes[first + step + 1 if step + 1 < length else first])
-            key = min(here, there) << 32 | max(here, there)
-            low, high = 0, len(keys)
-            while low < high:
-                middle = (low + high) >> 1
-                if keys[middle] < key:
-                    low = middle + 1
-                else:
-                    high = middle
-            edges[first + step] = low if low < len(keys) and keys[low] == key else -1
+            edges[first + step] = find_edge(keys, here, there)
         first += length
     return edges

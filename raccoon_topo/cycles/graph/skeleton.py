@@ -36,6 +36,20 @@ def edge_keys(sources: Array, targets: Array) -> Array:
 
 
 @kernel
+def find_edge(keys: Array, one: int, other: int) -> int:
+    """Give the place of an edge among a skeleton's `keys`, or −1."""
+    key = min(one, other) << 32 | max(one, other)
+    low, high = 0, len(keys)
+    while low < high:
+        middle = (low + high) >> 1
+        if keys[middle] < key:
+            low = middle + 1
+        else:
+            high = middle
+    return low if low < len(keys) and keys[low] == key else -1
+
+
+@kernel
 def _distinct_edges(keys: Array) -> Array:
     kept = 0
     for key in keys:

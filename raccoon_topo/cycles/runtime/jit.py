@@ -2,11 +2,13 @@
 
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -20,15 +22,32 @@ _FILES = sorted(Path(__file__).parents[1].rglob("*.py"))
 _SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, _FILES)))
 
 
+class _MendingCache(FunctionCache):
+    """Compiles again where a cache file is damaged, as by a full disk or a power cut."""
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return super().load_overload(*arguments)
+        except Exception:  # Unpickling can raise anything.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):  # The kernel is compiled, and only the next process loses.
+            super().save_overload(*arguments)
+
+
 def _compile(function: Function, **options: Any) -> Function:
     # Numba watches only a kernel's own file, and would keep stale copies of those it calls.
     # The name is part of the cache's key.
     function.__qualname__ += f"_{_SOURCES:08x}"
-    options.update(nogil=True, error_model="numpy")
-    try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # Numba found no writable folder for its cache.
-        return cast(Function, numba.njit(**options)(function))
+    compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    if numba.config.DISABLE_JIT:
+        return function
+    with suppress(RuntimeError):  # Numba found no writable folder for its cache.
+        compiled._cache = _MendingCache(function)
+    return cast(Function, compiled)
 
 
 def kernel(function: Function) -> Function:

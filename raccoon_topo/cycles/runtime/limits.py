@@ -19,11 +19,15 @@ class Limits:
     total_length : int
         The summed length of those cycles.
     search_steps : int
-        Steps that one enumeration or ring search may take, dead ends included.
+        Steps that one enumeration or ring search may take, dead ends included. Also the steps
+        that walks may be expected to take for one length.
     exact_nodes : int
         Nodes in a block under exact occurrence probabilities, which take 8 n² bytes.
     walk_steps : int
-        Random-walk steps for one spanning tree, beyond 100 for each node.
+        Random-walk steps for one spanning tree, beyond 100 for each node; and the steps of
+        walks for one cycle.
+    table_entries : int
+        Entries of the walks' tables, which take 8 bytes each: about edges × length.
     rank_entries : int
         Entries of the dense matrix that is left when `analysis.betti_numbers` has
         done what it can sparsely.
@@ -41,6 +45,7 @@ class Limits:
     search_steps: int = 1_000_000_000
     exact_nodes: int = 10_000
     walk_steps: int = 100_000_000
+    table_entries: int = 250_000_000
     rank_entries: int = 16_000_000
     solver_steps: int = 5_000
 

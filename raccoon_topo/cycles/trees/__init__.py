@@ -1,4 +1,4 @@
 """The paper's method: a weighted pool of the cycles that uniform spanning trees induce.
 
-It imports `runtime`, `graph` and `listing`.
+It imports `runtime`, `graph`, `listing` and `space`.
 """

@@ -9,8 +9,9 @@ from ..space import CycleSpace
 from .pool import gather, survey
 from .pooled import Pooled
 
-_LARGEST_POOL = 32_768
-_POOL_NODES = 20_000_000
+_SMALLEST_POOL, _LARGEST_POOL = 8, 32_768  # The largest adds about 0.5% of noise.
+_WEIGHING_STEPS = 2e8  # For one length, at l³ for a cycle.
+_POOL_NODES = 20_000_000  # In all pools together: 80 MB when they are traced.
 
 
 def counting_pool(space: CycleSpace, max_length: int | None, trees: int, key: int) -> Pooled:
@@ -18,7 +19,7 @@ def counting_pool(space: CycleSpace, max_length: int | None, trees: int, key: in
     key = subkey(key, space.blocks.fingerprint)
     allowed = lengths_up_to(space.blocks, max_length)
     lengths = np.maximum(np.arange(len(allowed), dtype=np.float64), 1)
-    sizes = np.clip(2e8 / lengths**3, 8, _LARGEST_POOL) * allowed
+    sizes = np.clip(_WEIGHING_STEPS / lengths**3, _SMALLEST_POOL, _LARGEST_POOL) * allowed
     nodes = np.minimum(sizes, survey(space, key, trees, len(allowed)) * trees) @ lengths
     sizes = np.maximum(sizes * min(1, _POOL_NODES / max(nodes, 1)), 2) * allowed
     return Pooled(gather(space, key, trees, sizes.astype(np.int64)))

@@ -22,6 +22,9 @@ from .tables import tree_tables
 from .wilson import slow_walk
 
 _KEPT_PARENTS = 2**21  # Trees are kept while they fit in 8 MB.
+_STEPS_PER_CALL = 1_500_000  # A few milliseconds, between which Ctrl-C is heard.
+# A survey takes one in so many of the trees, but stops at this many trees or steps.
+_SURVEY_SHARE, _SURVEY_TREES, _SURVEY_STEPS = 16, 16, 1_000_000
 
 
 @dataclass(frozen=True)
@@ -144,18 +147,18 @@ def _without_rings(pool: Pool) -> Pool:
     sightings = pool.sightings[kept]
     sizes = np.bincount(sightings["length"], minlength=len(pool.sizes)).astype(np.int64)
     hits = np.where(pool.sizes > 0, pool.hits * sizes // np.maximum(pool.sizes, 1), pool.hits)
-    hits[3:4] = 0
     return replace(pool, sightings=sightings, start=offsets(sizes), hits=hits)
 
 
 def survey(space: CycleSpace, key: int, trees: int, groups: int) -> Array:
     """Give the cycles that one tree induces by length, from a small trial before `trees`."""
-    trial = max(1, min(trees // 16, max(16, 1_000_000 // space.tree_work)))
+    affordable = max(_SURVEY_TREES, _SURVEY_STEPS // space.tree_work)
+    trial = max(1, min(trees // _SURVEY_SHARE, affordable))
     return gather(space, subkey(key, -1), trial, np.zeros(groups, np.int64)).hits / trial
 
 
 def _trees_per_call(trees: int, tree_work: int) -> int:
-    return min(trees, 1_500_000 // tree_work)
+    return min(trees, _STEPS_PER_CALL // tree_work)
 
 
 @kernel

@@ -12,6 +12,8 @@ from .weights import log_weights, refine, rough_log_occurrence, tree_overflow
 class Pooled(Candidates):
     """A pool with its weights."""
 
+    method = "trees"
+
     def __init__(self, pool: Pool, log_occurrence: Array | None = None) -> None:
         if log_occurrence is None:
             log_occurrence = refine(pool, rough_log_occurrence(pool))

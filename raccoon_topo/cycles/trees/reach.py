@@ -7,10 +7,14 @@ from .pool import Pool
 from .pooled import Pooled
 from .weights import refine, rough_log_occurrence
 
-HITS_PER_CELL = 8
-MAX_OVERFLOW = 0.02
-_LEAST_HITS = 48
-_MAX_NOISE = 1 / 24
+HITS_PER_CELL = 8  # Fewer leave so little choice that the weights are capped.
+MAX_OVERFLOW = 0.02  # The share of a length's cells that capping may move.
+_LEAST_HITS = 48  # Twice the least effective pool,
+_MAX_NOISE = 1 / 24  # at which a length's count is known to a fifth.
+_FEWEST_LENGTHS = 8  # Kept however large the output is.
+# Weighing costs l³, so lengths go in stages: up to this one first, then half as far again.
+_FIRST_STAGE = 27
+_NEIGHBOURS = 2  # The lengths on each side that vote on a length.
 
 
 def reached_lengths(hits: Array, total: float, output: float) -> Array:
@@ -22,7 +26,7 @@ def reached_lengths(hits: Array, total: float, output: float) -> Array:
         enough = np.flatnonzero(carried >= min(HITS_PER_CELL * total, carried.max()))
         lengths = lengths[hits[lengths] >= ranked[enough[-1]]]
     mean_length = np.cumsum(lengths) / np.arange(1, len(lengths) + 1)
-    return lengths[: max(8, np.count_nonzero(mean_length * total <= output))]
+    return lengths[: max(_FEWEST_LENGTHS, np.count_nonzero(mean_length * total <= output))]
 
 
 def weigh_fair_lengths(pool: Pool, lengths: Array, share: float) -> Pooled:
@@ -31,7 +35,7 @@ def weigh_fair_lengths(pool: Pool, lengths: Array, share: float) -> Pooled:
     kept[lengths] = True
     pool = pool.thinned(pool.sizes * kept)
     log_occurrence = rough_log_occurrence(pool)
-    weighed, stage = 0, 27
+    weighed, stage = 0, _FIRST_STAGE
     while True:
         end = int(np.searchsorted(lengths, stage, side="right"))
         first, last = pool.start[np.append(lengths, len(kept))[[weighed, end]]]
@@ -40,7 +44,7 @@ def weigh_fair_lengths(pool: Pool, lengths: Array, share: float) -> Pooled:
         uneven = pooled.overflow(targets) > MAX_OVERFLOW * targets
         uneven |= pooled.summary[2] > _MAX_NOISE
         fair = _before_majority(uneven[lengths[:end]])
-        if fair < end - 2 or end == len(lengths):
+        if fair < end - _NEIGHBOURS or end == len(lengths):
             kept[lengths[fair:]] = False
             return pooled if fair == len(lengths) else pooled.only(kept)
         weighed, stage = end, stage * 3 // 2
@@ -54,7 +58,7 @@ def _before_majority(uneven: Array) -> int:
     and so would bias the draw against rare cycles.
     """
     for middle in range(len(uneven)):
-        first, end = max(0, middle - 2), min(len(uneven), middle + 3)
+        first, end = max(0, middle - _NEIGHBOURS), min(len(uneven), middle + _NEIGHBOURS + 1)
         votes = 0
         for place in range(first, end):
             votes += uneven[place]

@@ -1,4 +1,4 @@
-"""Find enough candidates for given lengths: more trees first, then enumeration."""
+"""Serve given lengths by trees: with more of them where they fall short, and then by a list."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,7 +8,7 @@ import numpy as np
 from ..graph.candidates import Candidates, Listed
 from ..runtime.jit import Array
 from ..space import CycleSpace
-from ..trees.pool import gather
+from ..trees.pool import gather, survey
 from ..trees.pooled import Pooled
 from ..trees.tables import tree_tables
 from .request import Supply
@@ -17,7 +17,19 @@ from .request import Supply
 FAIR_OVERFLOW = 0.01
 # and if it is complete or has this many effective cycles.
 FAIR_SIZE = 40
-_ROUNDS = 6
+LEAST_POOL = 256  # So that the weights' own noise stays well under `FAIR_SIZE`'s.
+SEARCH_STEPS = 2**21  # A few milliseconds, which any search is worth.
+
+_ROUNDS = 6  # Of more trees and larger pools.
+_ALL_TREE_STEPS = 2_000_000_000  # A few seconds,
+_FEWEST_TREES, _MOST_TREES = 32, 2**20  # within these bounds.
+_SEARCH_SHARE = 4  # A search before the trees may take one in so many of their steps.
+# The first trees should induce a length so often in all, and so often for each cell.
+_FIRST_HITS, _FIRST_HITS_PER_CELL = 2048, 32
+GROWTH = 4  # Of the trees, when they have not yet filled a pool.
+# Pooled cycles for each cell. Long ones are dear to weigh. Thinning follows ρ̃, so under the
+# approximation it leaves the weights level.
+_POOL_FACTOR, _LONG_POOL_FACTOR, _LONG, _LEVEL_POOL_FACTOR = 8, 4, 40, 1.5
 
 Demand = Callable[[Array], Array]  # From cycle counts to cells wanted, both by length.
 
@@ -34,20 +46,19 @@ class Effort(NamedTuple):
         """Obey `num_trees`, or else take `wanted` trees as far as the graph's size allows."""
         if num_trees is not None:
             return cls(num_trees, num_trees, False)
-        most = min(max(32, 2_000_000_000 // space.tree_work), 2**20)
+        most = min(max(_FEWEST_TREES, _ALL_TREE_STEPS // space.tree_work), _MOST_TREES)
         return cls(int(min(wanted, most)), most, space.occurrence == "auto")
 
     def steps(self, space: CycleSpace) -> int:
         """Give the search steps that are worth trying before the trees."""
-        return 2**21 + self.first * space.tree_work // 4
+        return SEARCH_STEPS + self.first * space.tree_work // _SEARCH_SHARE
 
 
 def pool_sizes(space: CycleSpace, targets: Array, least: int) -> Array:
     """Size the pool of each length for `targets` cells."""
-    if not tree_tables(space).exact_blocks.any():
-        factor: Array | float = 1.5  # Thinning follows ρ̃, so it leaves the weights level.
-    else:
-        factor = np.where(np.arange(len(targets)) <= 40, 8, 4)  # Long cycles are dear to weigh.
+    factor: Array | float = _LEVEL_POOL_FACTOR
+    if tree_tables(space).exact_blocks.any():
+        factor = np.where(np.arange(len(targets)) <= _LONG, _POOL_FACTOR, _LONG_POOL_FACTOR)
     sizes = np.minimum(np.maximum(least, factor * targets), space.limits.cells)
     return np.where(targets > 0, sizes, 0).astype(np.int64)
 
@@ -62,7 +73,31 @@ def trees_needed(pooled: Pooled, targets: Array, most: int) -> int | None:
     return trees
 
 
-def supply_lengths(
+def supply_by_length(
+    space: CycleSpace, numbers: Array, chances: Array, effort: Effort, key: int
+) -> Supply:
+    """Find candidates for ``numbers[l]`` cells, or the share ``chances[l]``, of each length."""
+    wanted = (numbers > 0) | (chances > 0)
+    rates = survey(space, key, effort.first, space.blocks.largest + 1)
+    if not rates[1::2].any():
+        wanted[1::2] = False  # One tree with no odd cycle proves the graph bipartite.
+    seen = wanted & (rates[: len(wanted)] > 0)
+    # Ample from the start: going on only when the weights look bad would bias the draw.
+    hits = _FIRST_HITS + _FIRST_HITS_PER_CELL * numbers[seen]
+    trees = (hits / rates[: len(wanted)][seen]).max(initial=effort.first)
+    effort = effort._replace(first=int(min(trees, max(effort.first, effort.most // GROWTH))))
+
+    def demand(counts: Array) -> Array:
+        targets: Array = (numbers + chances * counts) * wanted
+        cells = np.minimum(targets, counts)
+        space.limits.check_output(cells.sum(), float(cells @ np.arange(len(cells))))
+        return targets
+
+    sizes = pool_sizes(space, np.maximum(numbers, 1) * wanted, LEAST_POOL)
+    return meet_demand(space, demand, sizes, effort, key, sure=True)
+
+
+def meet_demand(
     space: CycleSpace, demand: Demand, sizes: Array, effort: Effort, key: int, *, sure: bool
 ) -> Supply:
     """Meet `demand` on the lengths that have a pool in `sizes`.
@@ -83,7 +118,7 @@ def supply_lengths(
         more = trees_needed(pooled, open_targets, effort.most) or effort.most
         thinned = np.isfinite(pooled.pool.log_threshold)
         if (short & ~greedy & ~thinned).any():
-            more = max(more, min(4 * trees, effort.most))
+            more = max(more, min(GROWTH * trees, effort.most))
         if more == trees and not _pool_is_the_fault(pooled, open_targets * thinned):
             break
         if effort.may_list:

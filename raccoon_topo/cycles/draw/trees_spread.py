@@ -1,6 +1,7 @@
-"""Find candidates for a plain number of cells, by the first way that serves it fairly."""
+"""Serve a plain number of cells by trees, on the lengths that they reach fairly."""
 
 import math
+from fractions import Fraction
 
 import numpy as np
 
@@ -15,11 +16,24 @@ from ..trees.tables import tree_tables
 from ..trees.weights import rough_log_occurrence
 from .request import Supply
 from .selection import share_evenly
-from .supply import Effort, pool_sizes, supply_lengths, trees_needed
+from .trees_by_length import (
+    GROWTH,
+    LEAST_POOL,
+    SEARCH_STEPS,
+    Effort,
+    meet_demand,
+    pool_sizes,
+    trees_needed,
+)
 
 _MORE_TREES = 16  # Past this many times the trees, fewer lengths are the better bargain.
 # Without max_length, long lengths are left out rather than pass this many nodes in all.
 _OUTPUT_NODES = 10_000_000
+_REACH_FACTOR, _REACH_EXTRA = 1.25, 2  # All trees reach somewhat longer cycles than the survey's.
+_OPEN_POOL = 64  # The least pool where the lengths may be hundreds.
+_KEPT_LENGTHS = Fraction(4, 5)  # The shortest of them, each time that they prove too many.
+_TREES_FOR_A_CHOICE = 32  # A search beyond the cycles that are needed may cost as much as these.
+_LENGTH_STEP = 8  # A search grows by one in so many of its length, so long ones are not repeated.
 
 
 def supply_spread(
@@ -36,7 +50,7 @@ def supply_spread(
         pool, pooled = _pool_evenly(space, total, max_length, allowed, rates, trees, key)
         if pooled.counts.sum() >= total or trees >= effort.most or _holds_all(pool, pooled):
             break
-        trees = min(4 * trees, effort.most)
+        trees = min(GROWTH * trees, effort.most)
         listed = space.try_listing(allowed, trees * space.tree_work) if effort.may_list else None
         if listed is not None:
             return Supply([Listed(listed, len(allowed))], pool.trees)
@@ -62,9 +76,9 @@ def _pool_evenly(
     output = _OUTPUT_NODES if max_length is None else math.inf
     expected = reached_lengths(rates * trees, total, output)
     share = total / max(1, len(expected))
-    longest = 1.25 * expected[-1] + 2 if len(expected) else len(allowed)
+    longest = _REACH_FACTOR * expected[-1] + _REACH_EXTRA if len(expected) else len(allowed)
     targets = share * (allowed & (np.arange(len(allowed)) <= longest))
-    sizes = pool_sizes(space, targets, 64 if max_length is None else 256)
+    sizes = pool_sizes(space, targets, _OPEN_POOL if max_length is None else LEAST_POOL)
     pool = gather(space, key, trees, sizes)
     reached = reached_lengths(pool.hits * (sizes > 0), total, output)
     return pool, weigh_fair_lengths(pool, reached, share)
@@ -93,10 +107,10 @@ def _with_more_effort(
         shares = share_evenly(total, counts)
         trees = trees_needed(pooled, shares, effort.most)
         if trees is not None:
-            supply = supply_lengths(
+            supply = meet_demand(
                 space,
                 lambda counts: share_evenly(total, counts),
-                pool_sizes(space, shares, 256),
+                pool_sizes(space, shares, LEAST_POOL),
                 effort._replace(first=trees),
                 key,
                 sure=False,
@@ -104,7 +118,7 @@ def _with_more_effort(
             enough = sum(part.sizes.sum() for part in supply.parts) >= total
             return supply if enough and not supply.unfair else None
         lengths = np.flatnonzero(counts)
-        counts[lengths[len(lengths) * 4 // 5] :] = 0
+        counts[lengths[int(len(lengths) * _KEPT_LENGTHS)] :] = 0
     return None
 
 
@@ -128,15 +142,18 @@ def _shortest_cycles(space: CycleSpace, total: float, allowed: Array, guess: int
             return enough
         complete = longest >= len(allowed) - 1
         if complete or len(listed.lengths) >= total:
-            enough, budget = Listed(listed, len(allowed)), 2**21 + 32 * space.tree_work
+            enough, budget = (
+                Listed(listed, len(allowed)),
+                SEARCH_STEPS + _TREES_FOR_A_CHOICE * space.tree_work,
+            )
         if complete or len(listed.lengths) >= HITS_PER_CELL * total:
             return enough
-        longest += 1 + longest // 8
+        longest += 1 + longest // _LENGTH_STEP
 
 
 def _whatever_trees_reach(space: CycleSpace, pool: Pool, total: float, key: int) -> Supply:
     """Fill the count from the shortest lengths that the trees hit, fairly or not."""
     hits = pool.hits * (np.cumsum(pool.hits) - pool.hits < HITS_PER_CELL * total)
-    sizes = pool_sizes(space, share_evenly(total, hits.astype(np.float64)), 64)
+    sizes = pool_sizes(space, share_evenly(total, hits.astype(np.float64)), _OPEN_POOL)
     pooled = Pooled(gather(space, key, pool.trees, sizes))
     return Supply([pooled], pool.trees, tuple(np.flatnonzero(hits).tolist()) or (len(hits) - 1,))
