@@ -8,13 +8,14 @@ from .cycles.runtime.limits import LimitError, Limits
 from .diagnostics import SampleReport, SamplingWarning
 from .sampling import CellSample, find_rings, random_cell_complex, sample_cells
 from .spanning import occurrence_probability, uniform_spanning_tree
+from .triangulation import triangulation_complex
 
 if TYPE_CHECKING:
     from . import ablation, analysis, nn, plotting
     from .ablation import AblationResult, ablate, load_dataset, read_molecules, read_tu_dataset
     from .pyg import CellData, CycleBasisLifting, NoCellLifting, RandomCellLifting, RingLifting
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "AblationResult",
@@ -43,6 +44,7 @@ __all__ = [
     "read_molecules",
     "read_tu_dataset",
     "sample_cells",
+    "triangulation_complex",
     "uniform_spanning_tree",
     "weighted_cycles",
 ]

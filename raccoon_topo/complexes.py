@@ -18,11 +18,21 @@ class UnsortedCellComplex(CellComplex):
         self, rank: int, signed: bool = True, weight: str | None = None, index: bool = False
     ) -> Any:
         """Give the incidence matrix, on which TopoNetX builds its other matrices."""
+        options = {"signed": signed, "weight": weight}
+        return self._by_numbers("incidence_matrix", index, rank=rank, **options)
+
+    def node_to_all_cell_incidence_matrix(
+        self, weight: str | None = None, index: bool = False
+    ) -> Any:
+        """Give the matrix on which TopoNetX builds its other ``all_cell`` matrices."""
+        return self._by_numbers("node_to_all_cell_incidence_matrix", index, weight=weight)
+
+    def _by_numbers(self, method: str, index: bool, **options: Any) -> Any:
         labels = ordered_labels(self.nodes)
         number = {label: place for place, label in enumerate(labels)}
         numbered = CellComplex(nx.relabel_nodes(self._G, number))
         numbered.add_cells_from(Cell([number[node] for node in cell]) for cell in self.cells)
-        result = numbered.incidence_matrix(rank, signed=signed, weight=weight, index=index)
+        result = getattr(numbered, method)(index=index, **options)
         if not index:
             return result
 

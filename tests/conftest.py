@@ -19,9 +19,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.fixture(scope="session", autouse=True)
+def own_cache(tmp_path_factory):
+    os.environ["RACCOON_TOPO_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
 @pytest.fixture(scope="session")
 def data_root():
     root = os.environ.get("RACCOON_TOPO_DATA")
     if not root:
-        pytest.skip("set RACCOON_TOPO_DATA to a folder with MUTAG, PROTEINS and NCI109")
+        pytest.skip("set RACCOON_TOPO_DATA to a folder of datasets; see docs/architecture.md")
     return Path(root).resolve()

@@ -32,6 +32,8 @@ class TopoModelXAdapter(nn.Module):
             raise TypeError(f"Expected TopoModelX's CWN, CCXN or CAN, not {type(model)}.")
         if any(type(layer).__name__ == "PoolLayer" for layer in model.modules()):
             raise ValueError("CAN's pooling ranks edges across a whole batch. Pass pooling=False.")
+        if kinds[0] == "CCXN" and any(getattr(layer, "att", False) for layer in model.modules()):
+            raise ValueError("CCXN's attention mixes the graphs of a batch. Pass att=False.")
         self.model = model
         self.head = nn.LazyLinear(whole("out_channels", out_channels, 1))
         self._call = _CALLS[kinds[0]]
@@ -65,13 +67,18 @@ def _call_can(model: nn.Module, data: CellData) -> States:
     tails, heads = data.skeleton_index
     nodes, ones = data.rank_size(0), torch.ones(len(tails), device=tails.device)
     once = sparse.matrix(tails, heads, ones, nodes, nodes)
-    up = data.laplacian(1, "up")
+    down, up = data.laplacian(1, "down"), data.laplacian(1, "up")
     if any(getattr(layer, "add_self_loops", False) for layer in model.modules()):
         # It skips its self-loops if there is no cell at all, which depends on the batch.
         edges = torch.arange(len(tails), device=tails.device)
         up = up + sparse.matrix(edges, edges, ones, len(edges), len(edges))
+    elif len(up.values()) and up.indices().max() < len(tails) - 1:
+        raise ValueError(
+            "CAN(add_self_loops=False) loses the edges after the last one that is in a cell. "
+            "Pass add_self_loops=True."
+        )
     features = map(data.features, range(2))
-    return {1: model(*features, once, data.laplacian(1, "down"), up)}
+    return {1: model(*features, once, down, up)}
 
 
 _CALLS: dict[str, Callable[[nn.Module, CellData], States]] = {

@@ -103,8 +103,9 @@ def _compare(pairs: Array, edges: Array, num_nodes: int) -> int:
     for column in range(pairs.shape[1]):
         if pairs[0, column] == pairs[1, column]:
             continue
-        if (edge := find_edge(keys, pairs[0, column], pairs[1, column])) < 0:
+        place = find_edge(keys, pairs[0, column], pairs[1, column])
+        if place < 0:
             return _OTHER_EDGES
-        distinct += not seen[edge]
-        seen[edge] = True
+        distinct += not seen[place]
+        seen[place] = True
     return _SAME if distinct == count else _OTHER_EDGES

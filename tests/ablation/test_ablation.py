@@ -44,7 +44,7 @@ def test_results_hold_the_scores_the_cells_and_the_record(graphs, tmp_path):
     stored = json.loads((tmp_path / "results.json").read_text())
     networks = [nx.Graph(graph.edge_index.t().tolist()) for graph in graphs]
     rings = sum(len(list(nx.chordless_cycles(network, 6))) for network in networks)
-    assert (stored["format"], stored["dataset"]) == (1, "toy")
+    assert (stored["format"], stored["dataset"]) == (2, "toy")
     assert [arm["cells"] for arm in stored["arms"].values()] == [rings, rings, 0]
     overlaps = [arm["ring_overlap"] for arm in stored["arms"].values()]
     assert overlaps == [1, pytest.approx(0.25, abs=0.1), None]
@@ -129,7 +129,7 @@ def test_edge_features_are_used_on_request():
 def test_a_control_of_mostly_rings_is_warned_of():
     graphs = [as_data(nx.cycle_graph(5 + i % 2), y=i % 2) for i in range(12)]
     result = rt.ablate(graphs, model=NodeSum, **QUICK)
-    assert [warning[:38] for warning in result.warnings] == [
+    assert [warning[:38] for warning in result.warnings if "weak control" in warning] == [
         "100% of the cells of random are rings,"
     ]
     assert result.warnings[0] in str(result)

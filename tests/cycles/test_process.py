@@ -43,6 +43,19 @@ def test_an_install_with_nowhere_to_cache_still_works(tmp_path):
     assert not list(tmp_path.rglob("*.nbi"))
 
 
+@pytest.mark.parametrize("ending", ["nbi", "nbc"])
+def test_a_damaged_cache_is_compiled_again(tmp_path, ending):
+    code = """
+        from raccoon_topo.cycles.runtime.streams import subkey
+        print(subkey(1, 2), sum(subkey.stats.cache_hits.values()))
+    """
+    value = run_python(code, NUMBA_CACHE_DIR=str(tmp_path)).split()[0]
+    for file in tmp_path.rglob(f"*.{ending}"):
+        file.write_bytes(b"")
+    assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)) == f"{value} 0"
+    assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)) == f"{value} 1"
+
+
 def test_the_kernels_stay_in_bounds(tmp_path):
     here = Path(__file__).parent
     tests = [
@@ -61,10 +74,12 @@ def test_the_kernels_stay_in_bounds(tmp_path):
     [
         "rt.count_cycles(graph, num_trees=10**8, progress=True)",
         "rt.sample_cells(graph, {61: 1}, method='enumerate', limits=endless, progress=True)",
+        "rt.sample_cells(graph, {24: 10**6}, method='walks', limits=endless, progress=True)",
     ],
 )
 def test_ctrl_c_stops_a_call_that_would_take_hours(call):
-    rt.count_cycles(nx.karate_club_graph())  # Fills the cache for the child.
+    for method in ("trees", "walks"):  # Fills the cache for the child.
+        rt.count_cycles(nx.karate_club_graph(), max_length=5, method=method)
     code = f"""if True:
         import signal, networkx as nx, raccoon_topo as rt
         signal.signal(signal.SIGINT, signal.default_int_handler)

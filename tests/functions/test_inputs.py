@@ -125,3 +125,33 @@ def test_a_complex_has_its_own_copy_of_the_attributes():
 def test_what_is_no_graph_is_refused(graph, message):
     with pytest.raises((ValueError, TypeError), match=message):
         rt.find_rings(graph)
+
+
+def test_the_all_cell_matrices_work_with_labels_that_cannot_be_sorted():
+    edges = [(0, 1), (1, 2), (2, 0), (2, 3)]
+    names = dict(enumerate([0, 1, "a", "b"]))
+    plain, mixed = (
+        rt.sample_cells(graph).to_complex()
+        for graph in (nx.Graph(edges), nx.relabel_nodes(nx.Graph(edges), names))
+    )
+    methods = [name for name in dir(plain) if "all_cell" in name]
+    assert len(methods) == 3
+    for name in methods:
+        np.testing.assert_array_equal(*(getattr(cc, name)().toarray() for cc in (plain, mixed)))
+
+
+def test_random_complexes_are_right_where_numpys_integers_have_32_bits(monkeypatch):
+    class Windows:
+        def __getattr__(self, name):
+            return getattr(np, name)
+
+        def arange(self, stop, dtype=np.int32):
+            return np.arange(stop, dtype=dtype)
+
+        def array(self, values, dtype=np.int32):
+            return np.array(values, dtype)
+
+    expected = list(rt.random_cell_complex(50_000, 1e-6, 0, seed=0).edges)
+    monkeypatch.setattr(rt.sampling, "np", Windows())
+    assert list(rt.random_cell_complex(50_000, 1e-6, 0, seed=0).edges) == expected
+    assert 46_341 < np.max(expected) < 50_000  # From there, n (n − 1) overflows.

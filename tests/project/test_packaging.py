@@ -17,4 +17,6 @@ def test_the_wheel_built_from_the_sdist_holds_the_whole_package(tmp_path):
     with zipfile.ZipFile(next(source.glob("dist/*.whl"))) as wheel:
         packed = {name for name in wheel.namelist() if name.startswith("raccoon_topo/")}
     modules = {path.relative_to(ROOT).as_posix() for path in ROOT.glob("raccoon_topo/**/*.py")}
-    assert packed == {*modules, "raccoon_topo/py.typed"}
+    configs = {path.relative_to(ROOT).as_posix() for path in ROOT.glob("raccoon_topo/**/*.yaml")}
+    assert packed == {*modules, *configs, "raccoon_topo/py.typed"}
+    assert len(configs) == 4

@@ -163,7 +163,9 @@ def test_unseeded_draws_differ_by_worker_and_epoch_and_obey_seed_everything(cont
 
 def test_a_transform_warns_of_the_approximation():
     with pytest.warns(rt.SamplingWarning, match="approximate"):
-        rt.RandomCellLifting(limits=rt.Limits(exact_nodes=10))(nx.karate_club_graph())
+        rt.RandomCellLifting(num_trees=200, limits=rt.Limits(exact_nodes=10))(
+            nx.karate_club_graph()
+        )
 
 
 def clustered(base):

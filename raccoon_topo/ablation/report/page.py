@@ -12,7 +12,9 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib
+import networkx as nx
 from matplotlib.figure import Figure
+from toponetx import CellComplex
 
 from ... import plotting
 from ..verdict.files import write_atomically
@@ -29,15 +31,23 @@ th, td { padding: .35rem .9rem; border-bottom: 1px solid #ddd; text-align: right
 td + td { white-space: nowrap; }
 th:first-child, td:first-child { text-align: left; padding-left: 0; }
 .note, figcaption { color: #555; font-size: .9rem; }
+.answer { font-size: 1.15rem; background: #eef4fb; border-left: 4px solid #1f77b4; padding: .8rem; }
 .warning { background: #fff4d6; border-left: 4px solid #d99a00; padding: .5rem .8rem; }
 .figures { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(22rem, 100%), 1fr)); }
 figure { margin: .6rem; max-width: 32rem; }
+.arms { grid-template-columns: repeat(auto-fill, minmax(13rem, 1fr)); text-align: center; }
+.wide figure { max-width: 44rem; }
 img { width: 100%; }
 pre { white-space: pre-wrap; font-size: .8rem; }
 """
-_METHOD = (
-    "Differences are paired by fold. Their intervals are corrected for overlapping training sets "
-    "(Nadeau and Bengio 2003), but not for the number of pairs. “Cannot tell” does not mean equal."
+_ON_FOLDS = (
+    "Differences are paired by fold, and their intervals are corrected for overlapping training "
+    "sets (Nadeau and Bengio 2003)."
+)
+_ON_ONE_SPLIT = "The intervals count both the noise of the one test set and that of the seeds."
+_ADJUSTED = (
+    "The comparisons that the answer rests on are fixed in advance, and their p-values are "
+    "adjusted for their number (Holm). “Cannot tell” does not mean equal."
 )
 
 
@@ -55,13 +65,20 @@ def write_report(result: AblationResult, folder: str | PathLike[str]) -> list[Pa
 
 
 def _page(result: AblationResult) -> str:
-    header, *rows = result.table()
-    body = "".join(f"<tr>{_tags('td', row)}</tr>" for row in rows)
-    verdicts = [comparison.verdict for comparison in result.comparisons]
+    verdicts = [comparison.verdict for comparison in result.main_comparisons]
+    fixed = result.evidence.get("fixed_split", result.settings["folds"] == 1)
+    unit = "seed" if fixed else "fold"
+    margin = f"{result.measure.show(result.margin)}{result.measure.unit}"
+    differences = _figure(
+        partial(plotting.plot_differences, result),
+        f"Leads with their 95% intervals. The grey band is the margin of {margin}.",
+        (7, 1.1 + 0.4 * len(verdicts)),
+    )
+    scores = f"Test score of each {unit}. Bars mark the means, and dots the constant predictor."
     record = {"settings": result.settings, "seeds": result.seeds, "versions": result.versions}
     curves = "".join(
         _figure(
-            partial(plotting.plot_curves, curve=curve), result, f"{name}: mean ± sd over folds."
+            partial(plotting.plot_curves, result, curve=curve), f"{name}: mean ± sd over trainings."
         )
         for curve, name in (("validation", "Validation"), ("test", "Test"), ("train_loss", "Loss"))
     )
@@ -75,17 +92,21 @@ def _page(result: AblationResult) -> str:
 </head>
 <body>
 <h1>Ablation on {escape(result.dataset)}</h1>
-<h2>Verdict</h2>
-<ul>{_tags("li", verdicts or ["There is one arm, and so nothing to compare."])}</ul>
+<p class="answer">{escape(result.answer.text)}</p>
 {_tags("p", result.warnings, ' class="warning"')}
-<p class="note">{_METHOD}</p>
+<h2>Differences</h2>
+{f'<div class="wide">{differences}</div>' if verdicts else ""}
+<ul>{_tags("li", verdicts or ["There is one arm, and so nothing to compare."])}</ul>
+<p class="note">{_ON_ONE_SPLIT if fixed else _ON_FOLDS} {_ADJUSTED}</p>
 <h2>Scores</h2>
-<div class="table"><table><tr>{_tags("th", header)}</tr>{body}</table></div>
+{_table(result.table())}
 <p class="note">{escape(result.caption)}</p>
-<h2>Folds and cell lengths</h2>
+{_where_cells_differ(result)}
+{_example(result)}
+<h2>{unit.title()}s and cell lengths</h2>
 <div class="figures">
-{_figure(plotting.plot_folds, result, "Test score of each fold. Bars mark the means.")}
-{_figure(plotting.plot_cell_lengths, result, "Cells of each length in the whole dataset.")}
+{_figure(partial(plotting.plot_folds, result), scores)}
+{_figure(partial(plotting.plot_cell_lengths, result), "Cells of each length in the whole dataset.")}
 </div>
 <h2>Learning curves</h2>
 <div class="figures">{curves}</div>
@@ -100,7 +121,53 @@ def _tags(name: str, texts: Iterable[str], attributes: str = "") -> str:
     return "".join(f"<{name}{attributes}>{escape(text)}</{name}>" for text in texts)
 
 
-def _figure(plot: Callable[..., object], result: AblationResult, caption: str) -> str:
+def _table(table: list[list[str]]) -> str:
+    body = "".join(f"<tr>{_tags('td', row)}</tr>" for row in table[1:])
+    return f'<div class="table"><table><tr>{_tags("th", table[0])}</tr>{body}</table></div>'
+
+
+def _where_cells_differ(result: AblationResult) -> str:
+    if "where_cells_differ" not in result.evidence or result.settings["level"] != "graph":
+        return ""
+    show, rows = partial(result.measure.show, sign="+"), []
+    for each, graphs in result.where_cells_differ:
+        ends = (each.low, each.high)
+        interval = " to ".join(show(end) for end in ends if end is not None) or "–"
+        gap = show(each.difference) + result.measure.unit
+        rows.append([f"{each.first} − {each.second}", f"{graphs:,}", gap, interval])
+    note = (
+        "A graph on which two arms have the same cells dilutes their difference, so here it is "
+        "left out. These comparisons are no part of the answer."
+        if rows
+        else "No comparison has both graphs with the same cells and enough with other cells."
+    )
+    table = _table([["Comparison", "Test graphs", "Difference", "95% interval"], *rows])
+    return f'<h2>Where the cells differ</h2>{table if rows else ""}<p class="note">{note}</p>'
+
+
+def _example(result: AblationResult) -> str:
+    if not (example := result.evidence.get("example")) or not example["nodes"]:
+        return ""
+    network = nx.Graph(list(map(tuple, example["edges"])))
+    network.add_nodes_from(example["nodes"])
+    layout = (
+        nx.kamada_kawai_layout if nx.is_connected(network) else partial(nx.spring_layout, seed=0)
+    )
+    places, figures = layout(network), []
+    for arm, cells in zip(result.arms, example["cells"], strict=False):
+        drawn = CellComplex(network.copy())
+        drawn.add_cells_from(cells, rank=2)
+        caption = f"{arm}: {len(cells)} cell{'s' * (len(cells) != 1)}"
+        figures.append(
+            _figure(partial(plotting.plot_complex, drawn, pos=places), caption, (3, 2.6))
+        )
+    title = (
+        f"{'Graph' if example['whole'] else 'A part of graph'} {example['graph']} under each arm"
+    )
+    return f'<h2>{title}</h2><div class="figures arms">{"".join(figures)}</div>'
+
+
+def _figure(plot: Callable[..., object], caption: str, size: tuple[float, float] = (5, 3.3)) -> str:
     image = io.BytesIO()
     style: dict[Any, Any] = {
         "svg.fonttype": "none",
@@ -110,9 +177,10 @@ def _figure(plot: Callable[..., object], result: AblationResult, caption: str) -
     with matplotlib.rc_context(style), warnings.catch_warnings():
         # The browser sets the text, in whatever font has the glyph.
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        figure = Figure(figsize=(5, 3.3), layout="constrained")
-        plot(result, figure.subplots())
+        figure = Figure(figsize=size, layout="constrained")
+        plot(figure.subplots())
         figure.savefig(image, format="svg", metadata={"Date": None})
+    caption = escape(caption)
     source = "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
     return (
         f'<figure><img alt="{caption}" src="{source}"><figcaption>{caption}</figcaption></figure>'

@@ -39,27 +39,33 @@ _LATEX = str.maketrans(
         "–": r"\textendash{}",
     }
 )
+# So that seven columns fit an article's text width.
+_SHORTER = {"Lengths (mean)": "Lengths", "Ring overlap": "Rings", "Graphs unlike rings": "Unlike"}
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
 
 
 def markdown_table(result: AblationResult) -> str:
-    """Give the table, its caption and the verdict."""
+    """Give the answer, the table, its caption and the comparisons."""
     header, *rows = ([_markdown(cell) for cell in row] for row in result.table())
     rule = [":--"] + ["--:"] * (len(header) - 1)
     table = "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
-    notes = [comparison.verdict for comparison in result.comparisons] + result.warnings
-    return "\n\n".join([table, *map(_sentence, [result.caption, *notes])]) + "\n"
+    notes = [comparison.verdict for comparison in result.main_comparisons] + result.warnings
+    below = map(_sentence, [result.caption, *notes])
+    return "\n\n".join([_sentence(result.answer.text), table, *below]) + "\n"
 
 
 def latex_table(result: AblationResult) -> str:
     """Give a `table` environment that needs no package."""
-    header, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in result.table())
+    table = result.table()
+    table[0] = [_SHORTER.get(title, title) for title in table[0]] if len(table[0]) > 6 else table[0]
+    header, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in table)
     lines = [
         r"\begin{table}",
         r"\centering",
         rf"\caption{{{_latex(result.caption)}}}",
         r"\smallskip",
-        r"\begin{tabular}{@{}lrrrrr@{}}",
+        r"\small\setlength{\tabcolsep}{4pt}",
+        r"\begin{tabular}{@{}l" + "r" * (len(table[0]) - 1) + "@{}}",
         *(r"\hline", header, r"\hline", *rows, r"\hline"),
         r"\end{tabular}",
         r"\end{table}",

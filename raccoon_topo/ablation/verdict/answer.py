@@ -13,6 +13,7 @@ from .metrics import Metric
 
 _POWER = 0.8  # The chance of an answer that advice aims for.
 _MOST_SEEDS, _MOST_DATA = 30, 100  # Past these, an extrapolation is no advice.
+_USUAL_FOLDS = 5  # With fewer, it is the t distribution that makes an interval wide.
 _PLAIN = {"random": "as many random cycles", "same-lengths": "random cycles of the same lengths"}
 
 
@@ -81,6 +82,11 @@ class Judge:
                 f"Rings bring no gain: {where}, they are at most the margin of {margin} ahead of "
                 f"no cells, with a lead of {self._lead(gain)}."
             )
+        if not self.estimates[gain].known:
+            return "undecided", (
+                f"{where}, the lead of rings over no cells is {self._lead(gain)}, but one split "
+                "gives an interval only over several seeds. Run it with seeds=3."
+            )
         if gain not in self._ahead:
             return "undecided", (
                 f"{where}, the lead of rings over no cells is {self._lead(gain)}, which is neither "
@@ -91,11 +97,9 @@ class Judge:
         telling = [pair for pair in controls if self._tie_tells(pair, few_rings_help)]
         ties = [pair for pair in telling if pair in self._at_most]
         if wins := [pair for pair in controls if pair in self._ahead and pair not in ties]:
-            beaten = ", and ".join(
-                f"{self._sides(pair)[0]} beat {self._sides(pair)[1]} {self._by(pair)}"
-                for pair in wins
-            )
-            return "rings", f"It is the rings: {gained}, and {beaten}."
+            first, second = self._sides(wins[0])
+            subject = "" if wins[0][0] == rings else f"{first} beat "
+            return "rings", f"It is the rings: {gained}, and {subject}{second} {self._by(wins[0])}."
         if ties:
             first, second = self._sides(ties[0])
             return "any-cells", (
@@ -149,8 +153,6 @@ class Judge:
     def _advice(self, pair: Pair) -> str:
         """Say what would shrink the error enough for either test, if the lead stays as it is."""
         estimate = self.estimates[pair]
-        if not estimate.known:
-            return "One split gives an interval only over several seeds: run it with seeds=3."
         lead, level = self.metric.sign * estimate.mean, LEVEL / len(self.estimates)
         luck = stats.norm.ppf(_POWER)
         needed = max(
@@ -171,4 +173,6 @@ class Judge:
             enough = max(seeds + 1, math.ceil(seeds * estimate.seed_variance / room))
             if enough <= _MOST_SEEDS:
                 return f"A run with seeds={enough} would likely settle it."
+        if self.settings["folds"] in range(2, _USUAL_FOLDS):
+            return f"So few folds give wide intervals: run it with folds={2 * _USUAL_FOLDS}."
         return f"The dataset is too small to settle it: that would take {more_data}."

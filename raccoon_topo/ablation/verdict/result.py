@@ -116,8 +116,8 @@ class AblationResult:
         elif design.rings in self._idle() and self.constant is not None:
             obstacle = (
                 f"with {self._summary(design.rings, 'test_scores')}, the rings did not clearly "
-                f"beat the constant predictor's {self.measure.show(self.constant)}, so the model may "
-                "have learned nothing. Train for more epochs, and check the features."
+                f"beat the constant predictor's {self.measure.show(self.constant)}, so the model "
+                "may have learned nothing. Train for more epochs, and check the features."
             )
         judge = Judge(design, estimates, self.arms, self.measure, self.margin, self.settings)
         return judge.answer(obstacle, self._few_rings_help(design))
@@ -162,7 +162,7 @@ class AblationResult:
     @property
     def caption(self) -> str:
         """What the table shows."""
-        measure, count = self.measure, len(self._scores(next(iter(self.arms))))
+        measure, count = self.measure, len(self.scores(next(iter(self.arms))))
         over = f"{count} fold{'s' * (count > 1)}"
         if self._fixed():
             over = f"{count} seed{'s' * (count > 1)} on one split"
@@ -180,6 +180,10 @@ class AblationResult:
             "Optimistic: at the best epoch of the mean test curve."
         )
         return " ".join(sentences)
+
+    def scores(self, arm: str) -> list[float]:
+        """Give an arm's test scores by fold, or on one fixed split by seed."""
+        return list(map(float, self._scores(arm, "test_scores")))
 
     def table(self) -> list[list[str]]:
         """Give the table as rows of text, the header first."""
@@ -221,7 +225,7 @@ class AblationResult:
         arm = self.arms[name]
         return arm.get("seed_scores") or [[score] for score in arm["test_scores"]]
 
-    def _scores(self, name: str, key: str = "test_scores") -> Any:
+    def _scores(self, name: str, key: str) -> Any:
         """Give the scores whose spread the table shows: by fold, or on one split by seed."""
         arm = self.arms[name]
         if not self._fixed() or "seed_scores" not in arm:

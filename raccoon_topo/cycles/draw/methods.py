@@ -113,9 +113,7 @@ def rests_on_approximation(space: CycleSpace, supply: Supply) -> bool:
     return from_trees and tree_tables(space).occurrence_used() == "approximate"
 
 
-def _searched(
-    space: CycleSpace, request: Request, wanted: Array, effort: Effort
-) -> Supply | None:
+def _searched(space: CycleSpace, request: Request, wanted: Array, effort: Effort) -> Supply | None:
     """List the cycles if the caller says so, or if that is cheaper than the first trees."""
     blocks, longest, steps = space.blocks, len(wanted) - 1, effort.steps(space)
     cycles = None

@@ -72,7 +72,7 @@ def test_files_as_people_save_them_give_what_pyg_reads_from_clean_ones(tmp_path,
         ("A", 4, "1, 2, 3", "line 4: found 3 values"),
         ("A", 4, "1,,2", "line 4: expected numbers only"),
         ("graph_indicator", 1, "0", "line 1: graph 0 is out of order"),
-        ("graph_indicator", 3, "3", "line 3: graph 3 is out of order"),
+        ("graph_indicator", 3, "3", "line 4: graph 1 is out of order"),
     ],
 )
 def test_a_fault_is_named_with_its_file_and_line(tmp_path, part, line, content, message):
@@ -101,3 +101,43 @@ def test_a_missing_dataset_is_downloaded_or_its_place_is_named(tmp_path, monkeyp
     ):
         rt.read_tu_dataset(tmp_path / "other", "GONE")
     assert not (tmp_path / "other").exists()
+
+
+@pytest.mark.parametrize("values", ["0,5 1,25 1200,75", "3 -1,5 2", "0,05,1,5 1,5,2,5 1,2,3,4"])
+def test_amounts_that_may_have_decimal_commas_are_refused(tmp_path, values):
+    folder = write_tu(tmp_path, graphs=3)
+    (folder / "TOY_graph_labels.txt").unlink()
+    (folder / "TOY_graph_attributes.txt").write_text(values.replace(" ", "\n"))
+    with pytest.raises(ValueError, match=r"TOY_graph_attributes.txt, line \d: .* decimal comma"):
+        rt.read_tu_dataset(tmp_path, "TOY")
+
+
+def test_an_empty_edge_file_is_refused(tmp_path):
+    (write_tu(tmp_path) / "TOY_A.txt").write_text("\n")
+    with pytest.raises(ValueError, match=r"TOY_A\.txt, line 1: the file is empty"):
+        rt.read_tu_dataset(tmp_path, "TOY")
+
+
+def test_a_gap_in_the_indicator_is_read_as_pyg_does(tmp_path):
+    folder = write_tu(tmp_path)
+    indicator, labels = (folder / f"TOY_graph_{part}.txt" for part in ("indicator", "labels"))
+    numbers = map(int, indicator.read_text().split())
+    indicator.write_text("".join(f"{number + (number > 4)}\n" for number in numbers))
+    labels.write_text(labels.read_text() + "1\n")
+    graphs = rt.read_tu_dataset(tmp_path, "TOY")
+    assert_same_graphs(graphs, TUDataset(tmp_path, "TOY"))
+    assert graphs[4].num_nodes == 0
+    result = rt.ablate(graphs, folds=2, epochs=1, num_layers=1, batch_size=1, progress=False)
+    assert result.settings["graphs"] == 13
+
+
+@pytest.mark.parametrize(
+    ("choice", "named"),
+    [("auto", "node attributes (2 columns)"), ("labels", "none"), ("none", "none")],
+)
+def test_attributes_can_be_left_out_and_the_result_names_the_features(tmp_path, choice, named):
+    (write_tu(tmp_path) / "TOY_node_labels.txt").unlink()
+    graphs = rt.read_tu_dataset(tmp_path, "TOY", node_features=choice)
+    assert (graphs[0].x is None) == (named == "none")
+    result = rt.ablate(graphs, ["none"], folds=2, epochs=1, num_layers=1, progress=False)
+    assert f"Features: {named}." in result.caption

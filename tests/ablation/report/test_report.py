@@ -1,4 +1,5 @@
 import base64
+import io
 import shutil
 import string
 import subprocess
@@ -46,13 +47,14 @@ def folder(tmp_path_factory):
 def test_the_page_stands_alone_and_names_stay_text(folder):
     page, result = Page((folder / "report.html").read_text("utf-8")), rt.AblationResult.load(folder)
     assert not page.tags & {"script", "i", "link"}
-    verdicts = [comparison.verdict for comparison in result.comparisons]
+    verdicts = [comparison.verdict for comparison in result.main_comparisons] + [result.answer.text]
     assert {f"Ablation on {DATASET}", *verdicts, *np.ravel(result.table())} <= set(page.texts)
-    assert len(page.links) == 5
-    for link in page.links:
-        assert link.startswith("data:image/svg+xml;base64,")
-        image = ElementTree.fromstring(base64.b64decode(link.partition(",")[2]))
-        assert set(ARMS[:2]) <= set(image.itertext())
+    assert all(link.startswith("data:image/svg+xml;base64,") for link in page.links)
+    images = [ElementTree.fromstring(base64.b64decode(x.partition(",")[2])) for x in page.links]
+    assert len(images) == 1 + len(ARMS) + 5  # The differences, the example, and the rest.
+    assert " over ".join(ARMS[:2]) in images[0].itertext()
+    assert all(set(ARMS[:2]) <= set(image.itertext()) for image in images[-5:])
+    assert f"{ARMS[2]}: 0 cells" in page.texts
 
 
 def test_names_stay_text_in_the_tables(folder):
@@ -94,3 +96,21 @@ def test_the_fold_plot_shows_each_score(folder):
     assert rt.plotting.plot_folds(result, ax) is ax
     shown = [dots.get_offsets()[:, 1] / 100 for dots in ax.collections[::2]]
     np.testing.assert_allclose(shown, [arm["test_scores"] for arm in result.arms.values()])
+
+
+def test_the_difference_plot_shows_each_interval_and_the_margin(folder):
+    result = rt.AblationResult.load(folder)
+    ax = rt.plotting.plot_differences(result, Figure().subplots())
+    bars = [line.get_xdata() for line in ax.lines[1::2]]
+    np.testing.assert_allclose(bars, [[100 * c.low, 100 * c.high] for c in result.main_comparisons])
+    assert ax.patches[0].get_window_extent().transformed(ax.transData.inverted()).intervalx == (
+        pytest.approx([-1, 1])
+    )
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+def test_a_result_prints_on_a_narrow_console(folder, monkeypatch, encoding):
+    console = io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
+    monkeypatch.setattr("sys.stdout", console)
+    print(rt.AblationResult.load(folder))
+    assert b"<i> - [\\u74b0]* = " in console.buffer.getvalue()

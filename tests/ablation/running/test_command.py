@@ -1,15 +1,18 @@
 import contextlib
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
+import threading
 import time
 
 import pytest
 from helpers import write_tu
 
 import raccoon_topo as rt
+from raccoon_topo.ablation.running import executors
 from raccoon_topo.cli import main
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
@@ -43,15 +46,19 @@ def unbroken(tmp_path_factory):
     """The arguments of a run, and its result without any mishap."""
     root = tmp_path_factory.mktemp("data")
     write_tu(root, graphs=24)
-    options = "--folds 3 --epochs 15 --hidden-channels 8 --num-layers 2 --dropout 0.2 --redraw"
+    options = (
+        "--folds 3 --epochs 15 --hidden-channels 8 --num-layers 2 --dropout 0.2 --redraw --average"
+    )
     arguments = ["ablate", "TOY", "--root", str(root), *options.split(), "--out"]
     assert main([*arguments, str(root / "run")]) == 0
     return arguments, rt.AblationResult.load(root / "run")
 
 
 def test_in_the_demo_rings_win(tmp_path, capsys):
-    assert main(["ablate", "--out", str(tmp_path)]) == 0
+    assert main(["ablate", "--preset", "careful", "--seeds", "1", "--out", str(tmp_path)]) == 0
     printed, result = capsys.readouterr().out, rt.AblationResult.load(tmp_path)
+    assert printed.startswith("It is the rings")
+    assert printed.count("95% interval") == 2 + 4  # In the answer, and its comparisons.
     assert "rings beats none" in printed
     assert "rings beats random" in printed
     assert result.compare("rings", "none").low > 0.25
@@ -60,7 +67,10 @@ def test_in_the_demo_rings_win(tmp_path, capsys):
 def test_mutag_is_only_read(data_root, capsys):
     before = sorted(data_root.rglob("*"))
     assert main(["ablate", "MUTAG", "--root", str(data_root), "--folds", "2", "--epochs", "1"]) == 0
-    rows = [line.split() for line in capsys.readouterr().out.splitlines()[4:7]]
+    printed = capsys.readouterr().out
+    assert printed.startswith("Undecided: with 66.5")
+    assert "rings, random and none did not clearly beat the constant predictor's 66.5" in printed
+    rows = [line.split() for line in printed[printed.index("\nArm ") :].splitlines()[2:5]]
     assert [(row[0], row[7]) for row in rows] == [
         ("rings", "538"),
         ("random", "538"),
@@ -76,6 +86,9 @@ def test_errors_are_messages(tmp_path, capsys):
         (toy, "has 6 graphs, fewer than the 10 folds"),
         ([*toy, "--folds", "2", "--limit", "cells=2"], "--limit cells=N"),
         (["report", str(tmp_path)], "There is no results.json"),
+        ([*toy, "--target", "A"], "--target does not apply to TOY"),
+        ([*toy, "--split", "scaffold"], "needs the field smiles"),
+        ([*toy, "--split", "nowhere"], "is no folder"),
     ]:
         assert main(arguments) == 1
         assert message in capsys.readouterr().err
@@ -102,23 +115,61 @@ def test_two_jobs_give_the_same_scores(unbroken, tmp_path):
     assert rt.AblationResult.load(tmp_path) == expected
 
 
-@posix
-def test_a_cluster_that_loses_a_worker_gives_the_same_scores(unbroken, tmp_path):
+@contextlib.contextmanager
+def cluster(folder, workers):
+    """Give the address of a scheduler on the loopback, its process, its workers' and a client."""
     distributed = pytest.importorskip("distributed")
-    arguments, expected = unbroken
-    out, contact = tmp_path / "run", tmp_path / "scheduler.json"
+    contact = folder / "scheduler.json"
     loopback = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     with contextlib.ExitStack() as stack:
         start = stack.enter_context
-        start(process("dask", "scheduler", *loopback, "--port", 0, "--scheduler-file", contact))
+        listening = "--port", 0, "--scheduler-file", contact
+        scheduler = start(process("dask", "scheduler", *loopback, *listening))
         wait_for(lambda: contact.exists() and contact.read_text().rstrip().endswith("}"))
         address = json.loads(contact.read_text())["address"]
         worker = ["dask", "worker", address, *loopback, "--no-nanny", "--nthreads", 2]
-        workers = [start(process(*worker, cwd=tmp_path)) for _ in range(2)]
-        client = start(distributed.Client(address, set_as_default=False))
-        client.wait_for_workers(2, timeout=240)
-        run = start(process("raccoon_topo", *arguments, out, "--scheduler", address))
+        children = [start(process(*worker, cwd=folder)) for _ in range(workers)]
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(workers, timeout=240)
+        yield (
+            address,
+            scheduler,
+            children,
+            lambda: distributed.Client(address, set_as_default=False),
+        )
 
+
+@posix
+@pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::RuntimeWarning")
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
+@pytest.mark.parametrize(("victim", "message"), [(0, "scheduler .* is gone"), (1, "no worker")])
+def test_a_dying_cluster_is_named_and_its_folds_are_kept(
+    unbroken, tmp_path, monkeypatch, capsys, victim, message
+):
+    monkeypatch.setattr(executors, "PATIENCE", 3)
+    arguments, out = unbroken[0], tmp_path / "run"
+    with cluster(tmp_path, 1) as (address, scheduler, workers, _):
+
+        def kill():
+            wait_for(lambda: finished_folds(out))
+            [scheduler, *workers][victim].kill()
+
+        threading.Thread(target=kill, daemon=True).start()
+        assert main([*arguments, str(out), "--scheduler", address, "--no-progress"]) == 1
+    kept = len(finished_folds(out))
+    assert re.search(f"(?s){message}.*\n{kept} finished folds are kept", capsys.readouterr().err)
+    assert 0 < kept < 9
+
+
+@posix
+def test_a_cluster_that_loses_a_worker_gives_the_same_scores(unbroken, tmp_path):
+    arguments, expected = unbroken
+    out = tmp_path / "run"
+    with (
+        cluster(tmp_path, 2) as (address, _, workers, connect),
+        connect() as client,
+        process("raccoon_topo", *arguments, out, "--scheduler", address) as run,
+    ):
         wait_for(lambda: finished_folds(out) or run.poll() is not None)
         pids = client.run(os.getpid)
         busy = next(pids[name] for name, tasks in client.processing().items() if tasks)

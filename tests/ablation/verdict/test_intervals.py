@@ -1,25 +1,46 @@
 import numpy as np
 import pytest
+from scipy import stats
 
-from raccoon_topo.ablation.verdict.intervals import compare, score_arm
+from raccoon_topo.ablation.verdict import scoring
+from raccoon_topo.ablation.verdict.intervals import (
+    across_folds,
+    compare_together,
+    holm,
+    on_one_split,
+)
+from raccoon_topo.ablation.verdict.metrics import METRICS
+from raccoon_topo.ablation.verdict.scoring import score_arm
+
+ACCURACY, MAE = METRICS["accuracy"], METRICS["mae"]
+
+
+def compare(differences, test_ratio, metric, margin=0.01):
+    estimate = across_folds(np.array(differences)[:, None], test_ratio, 0.015)
+    return compare_together({("a", "b"): estimate}, metric, margin)[0]
 
 
 def test_the_epoch_is_chosen_on_validation():
-    scores = score_arm([[0.6, 0.9, 0.7]], [[0.9, 0.5, 0.8]], "accuracy")
+    curves = [[0.6, 0.9, 0.7]], [[0.9, 0.5, 0.8]]
+    scores = score_arm(*curves, ACCURACY, 1, False)
     assert (scores["test_scores"], scores["best_epochs"]) == ([0.5], [2])
-    assert score_arm([[0.6, 0.9, 0.7]], [[0.9, 0.5, 0.8]], "mae")["test_scores"] == [0.9]
+    assert score_arm(*curves, MAE, 1, False)["test_scores"] == [0.9]
+
+
+def test_averaged_weights_are_chosen_late():
+    curves = [[0.9, 0.5, 0.7, 0.7]], [[0.1, 0.2, 0.3, 0.4]]
+    assert score_arm(*curves, ACCURACY, 1, True)["best_epochs"] == [4]
 
 
 def test_the_optimistic_epoch_is_one_for_all_folds():
     test = [[0.9, 0.7, 0.1], [0.1, 0.6, 0.9]]
-    scores = score_arm(test, test, "accuracy")
+    scores = score_arm(test, test, ACCURACY, 1, False)
     assert (scores["optimistic_scores"], scores["optimistic_epoch"]) == ([0.7, 0.6], 2)
 
 
 def test_the_interval_is_corrected_for_overlapping_folds():
     # s² = 0.001 and t = 2.2622. An ordinary paired test would give ± 0.0226, and a winner.
-    differences = 0.03 + np.array([0.03, -0.03] * 5)
-    result = compare("a", "b", differences, 1 / 9, "accuracy")
+    result = compare(0.03 + np.array([0.03, -0.03] * 5), 1 / 9, ACCURACY)
     margin = 2.2622 * np.sqrt(0.001 * (1 / 10 + 1 / 9))
     assert (result.low, result.high) == pytest.approx((0.03 - margin, 0.03 + margin), abs=1e-5)
     assert (result.winner, result.p_value > 0.05) == (None, True)
@@ -29,14 +50,45 @@ def test_the_interval_is_corrected_for_overlapping_folds():
 @pytest.mark.parametrize(
     ("differences", "metric", "winner"),
     [
-        ([0.3, 0.31, 0.32], "accuracy", "a"),
-        ([0.3, 0.31, 0.32], "mae", "b"),
-        ([-0.3, -0.31, -0.32], "accuracy", "b"),
-        ([0, 0, 0], "accuracy", None),
-        ([0.5], "accuracy", None),
+        ([0.3, 0.31, 0.32], ACCURACY, "a"),
+        ([0.3, 0.31, 0.32], MAE, "b"),
+        ([-0.3, -0.31, -0.32], ACCURACY, "b"),
+        ([0, 0, 0], ACCURACY, None),
+        ([0.02, 0.02, 0.02 + 1e-17], ACCURACY, None),
+        ([0.5], ACCURACY, None),
     ],
 )
 def test_who_wins(differences, metric, winner):
-    result = compare("a", "b", differences, 0.5, metric)
+    result = compare(differences, 0.5, metric)
     assert result.winner == winner
     assert result.verdict.startswith(f"{winner} beats" if winner else "Cannot tell")
+    assert len(differences) == 1 or result.high - result.low > 0.01
+
+
+def test_equivalence_is_the_90_percent_interval_within_the_margin():
+    differences = [0.004, -0.002, 0.001, 0.003, -0.001]
+    edge = stats.t.interval(0.9, 4, np.mean(differences), stats.sem(differences))[1]
+    assert compare(differences, 0, ACCURACY, 1.01 * edge).equivalent
+    assert not compare(differences, 0, ACCURACY, 0.99 * edge).equivalent
+
+
+def test_one_split_counts_the_test_set_and_the_seeds():
+    # Welch's test adds two variances, with the same degrees of freedom.
+    by_seed, by_item = [0.01, 0.04, 0.02, 0.05], np.array([1, -1] * 10 + [0] * 480)
+    estimate = on_one_split(by_seed, stats.sem(by_item) ** 2, len(by_item), 0.003)
+    welch = stats.ttest_ind(by_seed, by_item, equal_var=False)
+    assert (estimate.p_differs(), estimate.freedom) == pytest.approx((welch.pvalue, welch.df))
+    assert not on_one_split([0.3], 1e-4, 500, 0.003).known
+    assert np.ptp(on_one_split([0, 0, 0], 0, 500, 0.003).interval()) > 0.01
+
+
+def test_holms_adjustment():
+    assert holm([0.04, 0.01, 0.03, 0.9]) == pytest.approx([0.09, 0.04, 0.09, 0.9])
+
+
+def test_the_bootstrap_gives_the_known_variance_of_an_area():
+    # Under no signal, Mann and Whitney's statistic has the variance (n + m + 1) / (12 n m).
+    generator, targets = np.random.default_rng(0), np.arange(600) % 2
+    models = [[[generator.random(600)]], [[np.zeros(600)]]]
+    variance = scoring.Tested([np.arange(600)], [targets]).variances(METRICS["roc_auc"], models)
+    assert variance[0, 1] == pytest.approx(601 / (12 * 300 * 300), rel=0.2)

@@ -1,0 +1,124 @@
+"""Figures of an ablation."""
+
+from typing import Any, Protocol
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .axes import given_or_new, labelled
+
+
+class _Ablation(Protocol):
+    """What the figures read of an `AblationResult`."""
+
+    @property
+    def arms(self) -> dict[str, dict[str, Any]]: ...
+
+    @property
+    def measure(self) -> Any: ...
+
+    @property
+    def margin(self) -> float: ...
+
+    @property
+    def constant(self) -> float | None: ...
+
+    @property
+    def main_comparisons(self) -> list[Any]: ...
+
+    def scores(self, arm: str) -> list[float]: ...
+
+
+def plot_differences(result: _Ablation, ax: Axes | None = None) -> Axes:
+    """Plot the main comparisons with their 95% intervals, against the margin around 0.
+
+    A lead of the first arm is to the right. A filled dot has a winner.
+    """
+    ax, measure, compared = given_or_new(ax), result.measure, result.main_comparisons
+    scale, margin = measure.scale * measure.sign, measure.scale * result.margin
+    ax.axvspan(-margin, margin, color="0.88", linewidth=0)
+    ax.axvline(0, color="0.4", linewidth=0.8)
+    for row, each in enumerate(compared):
+        if each.low is not None:
+            ax.plot([scale * each.low, scale * each.high], [row, row], color="C0", linewidth=2)
+        face = "C0" if each.winner else "white"
+        ax.plot(scale * each.difference, row, "o", color="C0", markerfacecolor=face)
+    names = [" over ".join(_names(result, [each.first, each.second])) for each in compared]
+    ax.set_yticks(range(len(compared)), names, parse_math=False)
+    ax.set_ylim(max(1, len(compared)) - 0.5, -0.5)
+    ax.set_xlabel(f"Lead in {measure.label}" + " (points)" * measure.in_percent, parse_math=False)
+    return ax
+
+
+def plot_folds(result: _Ablation, ax: Axes | None = None) -> Axes:
+    """Plot each arm's test scores and their mean, with a grey line through each fold or seed."""
+    ax = given_or_new(ax)
+    scores = np.array(list(map(result.scores, result.arms))) * result.measure.scale
+    # A fold keeps its offset in every arm, so that equal scores do not hide each other.
+    places = np.arange(len(scores))[:, None] + np.linspace(-0.1, 0.1, scores.shape[1] + 2)[1:-1]
+    ax.plot(places, scores, color="0.82", linewidth=0.8, zorder=1)
+    for index, row in enumerate(scores):
+        ax.scatter(places[index], row, s=18, color=f"C{index % 10}")
+        ax.hlines(row.mean(), index - 0.22, index + 0.22, color=f"C{index % 10}", linewidth=2)
+    if result.constant is not None:
+        ax.axhline(
+            result.constant * result.measure.scale, color="0.4", linewidth=0.8, linestyle=":"
+        )
+    crowded = sum(map(len, result.arms)) > 30
+    tilt: dict[str, Any] = {"rotation": 25, "horizontalalignment": "right"} if crowded else {}
+    ax.set_xticks(range(len(scores)), _names(result), parse_math=False, **tilt)
+    ax.set_ylabel(f"Test {_metric(result)}")
+    return ax
+
+
+def plot_curves(result: _Ablation, ax: Axes | None = None, *, curve: str = "test") -> Axes:
+    """Plot the mean ± sd over folds of ``"test"``, ``"validation"`` or ``"train_loss"``."""
+    titles = {name: f"{name.title()} {_metric(result)}" for name in ("test", "validation")}
+    titles["train_loss"] = "Training loss"
+    if curve not in titles:
+        raise ValueError(f"curve must be one of {', '.join(titles)}, not {curve!r}.")
+    ax, lines = given_or_new(ax), []
+    for index, arm in enumerate(result.arms.values()):
+        values = np.array(arm["curves"][curve]) * (
+            1 if curve == "train_loss" else result.measure.scale
+        )
+        epochs, mean, sd = np.arange(1, values.shape[1] + 1), values.mean(0), values.std(0)
+        colour = f"C{index % 10}"
+        lines += ax.plot(epochs, mean, color=colour, marker="o" if len(epochs) == 1 else "")
+        ax.fill_between(epochs, mean - sd, mean + sd, color=colour, alpha=0.15, linewidth=0)
+    _legend(ax, lines, result)
+    return labelled(ax, "Epoch", titles[curve])
+
+
+def plot_cell_lengths(result: _Ablation, ax: Axes | None = None) -> Axes:
+    """Plot how many cells of each length the arms have."""
+    ax, bars = given_or_new(ax), []
+    filled = [name for name, arm in result.arms.items() if arm["cells"]]
+    width = 0.8 / max(1, len(filled))
+    for index, (name, arm) in enumerate(result.arms.items()):
+        if name in filled:
+            lengths = np.array(list(map(int, arm["cell_lengths"])))
+            places = lengths - 0.4 + (filled.index(name) + 0.5) * width
+            heights = list(arm["cell_lengths"].values())
+            bars.append(ax.bar(places, heights, width, color=f"C{index % 10}"))
+    if bars:
+        _legend(ax, bars, result, filled)
+    return labelled(ax, "Cell length", "Cells")
+
+
+def _metric(result: _Ablation) -> str:
+    return result.measure.label + " (%)" * result.measure.in_percent
+
+
+def _names(result: _Ablation, names: list[str] | None = None) -> list[str]:
+    shown = ["".join(c if c.isprintable() else " " for c in name) for name in names or result.arms]
+    return [name if len(name) <= 30 else name[:29] + "…" for name in shown]
+
+
+def _legend(
+    ax: Axes, handles: list[Any], result: _Ablation, names: list[str] | None = None
+) -> None:
+    # Set afterwards, because Matplotlib hides names that start with "_" and typesets "$".
+    legend = ax.legend(handles, ["arm"] * len(handles))
+    for text, name in zip(legend.get_texts(), _names(result, names), strict=True):
+        text.set(text=name, parse_math=False)

@@ -1,0 +1,74 @@
+"""Figures of complexes, counts and null tests."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import networkx as nx
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from ..graphs import read_complex
+from .axes import given_or_new, labelled
+
+if TYPE_CHECKING:
+    from toponetx import CellComplex
+
+    from ..analysis import NullTestResult
+    from ..counting import CycleCounts
+
+
+def plot_complex(
+    cc: "CellComplex", ax: Axes | None = None, *, pos: Mapping[Any, Any] | None = None
+) -> Axes:
+    """Draw a complex with each cell filled in a colour. `pos` maps nodes to (x, y)."""
+    graph, cells = read_complex(cc)
+    nodes, edges = graph.nodes(), graph.edges()
+    if pos is None:
+        network = nx.Graph(edges)
+        network.add_nodes_from(nodes)
+        small = 0 < len(nodes) <= 200 and nx.is_connected(network)
+        pos = nx.kamada_kawai_layout(network) if small else nx.spring_layout(network, seed=0)
+    if missing := [node for node in nodes if node not in pos]:
+        raise ValueError(f"pos has no place for the node {missing[0]!r}. Give one for each.")
+    ax = given_or_new(ax)
+    polygons = [[pos[node] for node in cell] for cell in sorted(cells, key=len, reverse=True)]
+    colours = [f"C{index % 10}" for index in range(len(cells))]
+    ax.add_collection(PolyCollection(polygons, color=colours, alpha=0.4, linewidths=2.5))
+    lines = [(pos[tail], pos[head]) for tail, head in edges]
+    ax.add_collection(LineCollection(lines, colors="0.3", linewidths=0.7))
+    points = np.array([pos[node] for node in nodes]).reshape(-1, 2)
+    ax.scatter(
+        points[:, 0], points[:, 1], s=min(18, 900 / max(1, len(nodes))), color="0.15", zorder=3
+    )
+    ax.set_aspect("equal")
+    ax.set_axis_off()
+    return ax
+
+
+def plot_cycle_counts(counts: "CycleCounts", ax: Axes | None = None, **style: Any) -> Axes:
+    """Plot log₁₀ of the counts, with bars of two standard errors. `style` goes to `errorbar`."""
+    ax = given_or_new(ax)
+    # Logarithms on a plain axis, since the counts may be past a float's range.
+    heights = np.array(list(counts.log_estimate.values())) / math.log(10)
+    bars = 2 * np.array(list(counts.relative_error.values())) / math.log(10)
+    bars = np.where(np.isinf(bars), heights, bars)  # An unknown bias reaches down to 1.
+    ax.errorbar(list(counts.log_estimate), heights, bars, **{"fmt": "o", "markersize": 3, **style})
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda power, _: f"$10^{{{power:g}}}$"))
+    return labelled(ax, "Cycle length", "Cycles")
+
+
+def plot_null_test(result: "NullTestResult", ax: Axes | None = None) -> Axes:
+    """Plot the null distribution, with a line at the observed value."""
+    ax = given_or_new(ax)
+    span = np.append(result.null, result.observed)
+    bounds = (span.min(), span.max()) if np.ptp(span) > 1e-9 * abs(span[0]) else None
+    bounds = bounds or (span[0] - 0.5, span[0] + 0.5)
+    ax.hist(result.null, bins=40, range=bounds, color="0.7", label="Random cells")
+    ax.axvline(result.observed, color="C3", label=f"Observed (p = {result.p_value:.2g})")
+    ax.set(xlabel="Statistic", ylabel="Draws")
+    ax.legend()
+    return ax

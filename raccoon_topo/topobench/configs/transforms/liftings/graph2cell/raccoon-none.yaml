@@ -1,0 +1,8 @@
+# Nodes and edges only.
+transform_name: RaccoonNoCellLifting
+
+transform_type: lifting
+complex_dim: 2
+feature_lifting: ProjectionSum
+preserve_edge_attr: ${oc.select:dataset.parameters.preserve_edge_attr_if_lifted,False}
+neighborhoods: ${oc.select:model.backbone.neighborhoods,null}

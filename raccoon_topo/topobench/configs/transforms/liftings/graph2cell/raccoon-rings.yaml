@@ -1,0 +1,9 @@
+# The chordless cycles, as in CWN.
+transform_name: RaccoonRingLifting
+max_length: 6
+
+transform_type: lifting
+complex_dim: 2
+feature_lifting: ProjectionSum
+preserve_edge_attr: ${oc.select:dataset.parameters.preserve_edge_attr_if_lifted,False}
+neighborhoods: ${oc.select:model.backbone.neighborhoods,null}

@@ -1,0 +1,37 @@
+"""A lifted graph in the fields that TopoBench's models read."""
+
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from ..pyg import CellData, sparse
+
+
+def topobench_fields(data: CellData, *, edge_features: bool = False) -> dict[str, Any]:
+    """Give `shape`, `x_0`, and each rank's matrices as unsigned sparse float32 tensors.
+
+    With `edge_features`, `x_1` is `edge_attr` in the order of the matrices. TopoBench lifts
+    the other features itself.
+    """
+    shape, device = [data.rank_size(rank) for rank in range(3)], data.skeleton_index.device
+    fields: dict[str, Any] = {"shape": shape, "x_0": data.features(0) if data.x is None else data.x}
+    for rank, size in enumerate(shape):
+        nothing = sparse.zeros(size, size, device)
+        matrices = {
+            "incidence": data.incidence(rank),
+            "adjacency": data.adjacency(rank) if rank < 2 else nothing,
+            "coadjacency": data.coadjacency(rank) if rank > 0 else nothing,
+            **{f"{part}_laplacian": data.laplacian(rank, part) for part in ("up", "down", "hodge")},
+        }
+        for name, matrix in matrices.items():
+            fields[f"{name}_{rank}"] = _unsigned(matrix, binary=name.endswith("adjacency"))
+    if edge_features and data.edge_attr is not None:
+        fields["x_1"] = data.edge_features()
+    return fields
+
+
+def _unsigned(matrix: Tensor, binary: bool) -> Tensor:
+    values = matrix.values().abs().to(torch.float32)
+    rows, columns = matrix.indices()
+    return sparse.matrix(rows, columns, values.clamp(max=1) if binary else values, *matrix.shape)

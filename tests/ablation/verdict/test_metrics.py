@@ -1,0 +1,67 @@
+import numpy as np
+import pytest
+from sklearn import metrics
+
+from raccoon_topo.ablation.verdict.metrics import METRICS, choose_metric
+
+GENERATOR = np.random.default_rng(0)
+LABELS = (GENERATOR.random((200, 4)) < 0.3).astype(float)
+LABELS[:, 3] = 0  # Undefined, and so left out.
+LABELS[GENERATOR.random((200, 4)) < 0.25] = np.nan
+SCORES = (0.3 * np.nan_to_num(LABELS) + 0.7 * GENERATOR.random((200, 4))).round(1)  # With ties.
+CLASSES, CHANCES = GENERATOR.integers(3, size=200), GENERATOR.dirichlet(np.ones(3), 200)
+
+
+def score(metric, targets, outputs, task):
+    chosen = choose_metric(metric, task, targets)
+    return chosen.score(targets, chosen.predictions(outputs, task))
+
+
+@pytest.mark.parametrize(
+    ("name", "function"),
+    [
+        ("roc_auc", metrics.roc_auc_score),
+        ("average_precision", metrics.average_precision_score),
+        ("balanced_accuracy", lambda y, p: metrics.balanced_accuracy_score(y, p > 0.5)),
+    ],
+)
+def test_with_missing_labels_a_score_is_scikit_learns_by_column(name, function):
+    known = ~np.isnan(LABELS)
+    columns = [function(LABELS[known[:, c], c], SCORES[known[:, c], c]) for c in range(3)]
+    assert score(name, LABELS, SCORES, "multilabel") == pytest.approx(np.mean(columns))
+
+
+def test_scores_of_classes_and_amounts_are_scikit_learns():
+    area = metrics.roc_auc_score(CLASSES, CHANCES, multi_class="ovr")
+    assert score("roc_auc", CLASSES, CHANCES, "classification") == pytest.approx(area)
+    recall = metrics.balanced_accuracy_score(CLASSES, CHANCES.argmax(axis=1))
+    assert score("balanced_accuracy", CLASSES, CHANCES, "classification") == pytest.approx(recall)
+    error = np.sqrt(metrics.mean_squared_error(CHANCES, SCORES[:, :3]))
+    assert score("rmse", CHANCES, SCORES[:, :3], "regression") == pytest.approx(error)
+    assert np.isnan(METRICS["roc_auc"].score(np.ones(5), np.arange(5)))
+
+
+@pytest.mark.parametrize(
+    ("function", "task", "higher", "classes"),
+    [
+        (metrics.f1_score, "classification", True, True),
+        (lambda y, p: np.mean(y != p), "classification", False, True),
+        (metrics.log_loss, "classification", False, False),
+        (metrics.r2_score, "regression", True, False),
+        (metrics.max_error, "regression", False, False),
+    ],
+)
+def test_a_functions_direction_and_input_are_found(function, task, higher, classes):
+    metric = choose_metric(
+        function, task, CLASSES % 2 if task == "classification" else SCORES[:, :1]
+    )
+    assert (metric.higher_is_better, metric.reads_classes) == (higher, classes)
+
+
+@pytest.mark.parametrize(
+    ("metric", "message"),
+    [("auc", "must be one of"), ("mae", "cannot score"), (lambda y, p: 1.0, "the same score")],
+)
+def test_a_metric_that_does_not_fit_is_named(metric, message):
+    with pytest.raises(ValueError, match=message):
+        choose_metric(metric, "classification", CLASSES)
