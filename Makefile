@@ -6,7 +6,7 @@ WORKERS ?= 2
 .PHONY: demo test lint bench notebooks
 
 demo: .venv/.installed
-	$(BIN)/raccoon-topo ablate
+	$(BIN)/raccoon-topo ablate --preset careful --seeds 1
 
 test: .venv/.installed-dev
 	$(BIN)/pytest -n $(WORKERS) --dist loadfile

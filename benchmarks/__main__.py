@@ -1,24 +1,26 @@
-"""Print the accuracy, speed and scale tables. docs/benchmarks.md gives the method."""
+"""Print the tables. docs/benchmarks.md gives the method."""
 
 import argparse
 import os
 import warnings
 from pathlib import Path
 
-from . import accuracy, scale, speed
+from . import accuracy, scale, speed, training, verdicts, walks
+
+MODULES = accuracy, walks, verdicts, speed, training, scale
 
 
 def main():
+    tables = {module.__name__.rpartition(".")[2]: module.tables for module in MODULES}
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    parser.add_argument("tables", nargs="*", help="accuracy, speed or scale (all)")
+    parser.add_argument("tables", nargs="*", help=f"of {', '.join(tables)} (all)")
     parser.add_argument(
         "--root",
         type=Path,
         default=os.environ.get("RACCOON_TOPO_DATA", "data"),
-        help="the folder with PROTEINS and NCI109 ($RACCOON_TOPO_DATA, or data)",
+        help="the folder of datasets ($RACCOON_TOPO_DATA, or data)",
     )
     options = parser.parse_args()
-    tables = {"accuracy": accuracy.tables, "speed": speed.tables, "scale": scale.tables}
     if unknown := set(options.tables) - set(tables):
         parser.error(f"there is no table {unknown.pop()!r}")
     warnings.filterwarnings("ignore", module="py_raccoon")

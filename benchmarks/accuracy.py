@@ -34,12 +34,12 @@ def true_counts(graph, max_length):
     return Counter(map(len, nx.simple_cycles(graph, max_length)))
 
 
-def spread(samples, cycles):
+def spread(samples, cycles, digits=2):
     """The sd / mean of the cycles' inclusion counts, less what chance gives."""
     seen = Counter(cell for cells in samples for cell in cells)
     counts = np.array([*seen.values(), *[0] * (cycles - len(seen))])
     chance = counts.mean() * (1 - counts.mean() / len(samples))
-    return f"{np.sqrt(max(0, counts.var() - chance)) / counts.mean():.2f}"
+    return f"{np.sqrt(max(0, counts.var() - chance)) / counts.mean():.{digits}f}"
 
 
 def our_spread(graph, length, cycles, draws, **options):
@@ -48,7 +48,7 @@ def our_spread(graph, length, cycles, draws, **options):
     return spread(samples, cycles)
 
 
-def spreads():
+def small_graphs():
     coronene = nx.Graph([*nx.cycle_graph(6).edges, *nx.cycle_graph(range(6, 24)).edges])
     coronene.add_edges_from((spoke, 6 + 3 * spoke) for spoke in range(6))
     for name, graph, length in [
@@ -58,7 +58,11 @@ def spreads():
         ("Southern women (bipartite)", nx.davis_southern_women_graph(), 4),
         ("Coronene (a molecule)", coronene, 14),
     ]:
-        graph = numbered(graph)
+        yield name, numbered(graph), length
+
+
+def spreads():
+    for name, graph, length in small_graphs():
         cycles = true_counts(graph, length)[length]
         draws = int(20_000 / cycles**0.5)  # Keeps the noise of the spread near 0.03.
         ours = [our_spread(graph, length, cycles, draws, occurrence=o) for o in ("auto", "exact")]

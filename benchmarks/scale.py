@@ -49,7 +49,8 @@ def timed(call):
 def sample(make, edges, trees):
     graph = make(edges)
     rt.sample_cells(TRIANGLE, num_trees=100)
-    taken = timed(lambda: rt.sample_cells(graph, 1000, num_trees=trees, seed=0, threads=2))
+    options = {"num_trees": trees, "occurrence": "approximate", "seed": 0, "threads": 2}
+    taken = timed(lambda: rt.sample_cells(graph, 1000, **options))
     return taken, peak_megabytes()
 
 

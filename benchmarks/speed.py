@@ -40,13 +40,11 @@ def row(work, rival, theirs, ours):
 def rows(root):
     rt.sample_cells(nx.karate_club_graph())
     yield from sampling()
-    yield from lifting("NCI109", rt.read_tu_dataset(root, "NCI109"))
-    proteins = rt.read_tu_dataset(root, "PROTEINS")
-    yield from lifting("PROTEINS", proteins)
-    graphs = [to_networkx(data, to_undirected=True) for data in proteins]
-    theirs = seconds(lambda: each(lambda graph: list(nx.chordless_cycles(graph, 6)), graphs))
-    ours = seconds(partial(each, rt.RingLifting(), proteins), 3)
-    yield row("`RingLifting`, PROTEINS", "`networkx.chordless_cycles`", theirs, ours)
+    datasets = {name: rt.read_tu_dataset(root, name) for name in ("NCI109", "PROTEINS")}
+    for name, dataset in datasets.items():
+        yield from lifting(name, dataset)
+        yield rings(name, dataset)
+    proteins = datasets["PROTEINS"]
     torch.set_num_threads(1)
     yield training("rings", rt.RingLifting(), proteins)
     yield training("random cells", rt.RandomCellLifting("rings", seed=0), proteins)
@@ -60,7 +58,7 @@ def sampling():
             "Barabási–Albert(20000, 5)",
             nx.barabasi_albert_graph(20_000, 5, seed=0),
             20_000,
-            [("auto", 2)],
+            [("approximate", 2)],
         ),
     ]:
         theirs = seconds(partial(py_raccoon.uniform_cc, graph, N=cells, samples=1000, seed=0))
@@ -82,6 +80,13 @@ def lifting(name, dataset):
     ours = seconds(partial(each, lift, [case[0] for case in cases]), 2)
     work = f'`RandomCellLifting("rings")`, {len(cases):,} graphs of {name}'
     yield row(work, "py-raccoon", theirs, ours)
+
+
+def rings(name, dataset):
+    graphs = [to_networkx(data, to_undirected=True) for data in dataset]
+    theirs = seconds(lambda: each(lambda graph: list(nx.chordless_cycles(graph, 6)), graphs))
+    ours = seconds(partial(each, rt.RingLifting(), dataset), 3)
+    return row(f"`RingLifting`, {name}", "`networkx.chordless_cycles`", theirs, ours)
 
 
 def training(name, lift, dataset):

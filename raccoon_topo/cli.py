@@ -58,7 +58,7 @@ def _ablate(
     limits = Limits(**dict(limit))  # type: ignore[arg-type]
     if "folds" in options and "split" in options:
         raise ValueError("--folds and --split exclude each other. Give one of them.")
-    reading = {
+    reading: dict[str, Any] = {
         name: options.pop(name)
         for name in ("root", "split", "target", "smiles", "node_features")
         if name in options

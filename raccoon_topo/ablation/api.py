@@ -209,7 +209,9 @@ def ablate(
     notes += dataset.notes if isinstance(dataset, GraphSet) else []
 
     what = problem.kind, problem.level, problem.targets, problem.out_channels
-    recipe = Recipe(settings, *chosen[:2], measure, *what, torch.get_default_dtype())
+    recipe = Recipe(
+        settings, chosen.factory, chosen.store, measure, *what, torch.get_default_dtype()
+    )
     census = Census(problem.graphs, settings.ring_length, limits)
     run = Run(problem, divisions, recipe, census, folder, chosen.behaviour, progress)
     for arm, transform in transforms.items():

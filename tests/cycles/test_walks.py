@@ -18,6 +18,7 @@ from oracles import (
 
 import raccoon_topo as rt
 from raccoon_topo.arguments import open_space
+from raccoon_topo.cycles.draw import methods, trees_by_length
 from raccoon_topo.cycles.graph.blocks import into_blocks
 from raccoon_topo.cycles.trees.solved import solved_log_occurrence
 from raccoon_topo.cycles.walks.tables import WalkTables
@@ -144,9 +145,9 @@ def test_walks_refuse_what_they_cannot_serve(graph, length, limits, message):
 def test_what_would_be_approximate_goes_to_walks_without_a_warning(wanted):
     graph = grid(25, 25)
     sample = rt.sample_cells(graph, wanted, seed=0, limits=APPROXIMATE)
-    methods = {row.method for row in sample.report.lengths.values() if row.drawn}
-    assert "walks" in methods
-    assert "trees" not in methods
+    used = {row.method for row in sample.report.lengths.values() if row.drawn}
+    assert "walks" in used
+    assert "trees" not in used
     assert sample.report.drawn == sample.report.asked
     assert_distinct_cycles(graph, sample.cells)
 
@@ -156,12 +157,15 @@ def test_what_would_be_skewed_by_hubs_goes_to_walks_without_a_tree():
     assert (report.drawn, report.num_trees, report.lengths[13].method) == (500, 0, "walks")
 
 
-def test_what_trees_miss_goes_to_walks_after_all():
-    limits = rt.Limits(cells=1000)
-    graph = nx.complete_bipartite_graph(4, 400)
-    row = rt.sample_cells(graph, {8: 20}, seed=0, limits=limits).report.lengths[8]
-    assert (row.drawn, row.method) == (20, "walks")
-    assert row.estimated_cycles == pytest.approx(3 * 400 * 399 * 398 * 397, rel=0.5)
+def test_what_trees_miss_goes_to_walks_after_all(monkeypatch):
+    monkeypatch.setattr(methods, "trees_would_fail", lambda *_: False)
+    monkeypatch.setattr(trees_by_length, "_ALL_TREE_STEPS", 0)
+    graph, limits = nx.complete_graph(60), rt.Limits(cells=1000)
+    report = rt.sample_cells(graph, {3: 5, 30: 20}, seed=0, limits=limits).report
+    assert [(row.drawn, row.method) for row in report.lengths.values()] == [
+        (5, "trees"),
+        (20, "walks"),
+    ]
 
 
 def test_what_stays_approximate_warns_from_every_entry_point_unless_it_is_named():

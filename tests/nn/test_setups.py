@@ -105,7 +105,8 @@ def test_topomodelx_models_that_would_mix_graphs_are_refused():
 
 
 @pytest.mark.filterwarnings("ignore:Sparse")
-def test_can_without_self_loops_is_right_or_refused(batch):
+def test_can_without_self_loops_is_refused_where_it_would_fail(batch):
     can = pytest.importorskip("topomodelx.nn.cell.can")
+    ending_in_a_path = Batch.from_data_list(batch[:3])
     with pytest.raises(ValueError, match="add_self_loops"):
-        rt.nn.TopoModelXAdapter(can.CAN(3, 3, 8, add_self_loops=False), 2)(batch)
+        rt.nn.TopoModelXAdapter(can.CAN(3, 3, 8, add_self_loops=False), 2)(ending_in_a_path)

@@ -115,7 +115,7 @@ def test_an_unfinished_run_in_format_2_goes_on(stored, second):
 
 
 def test_a_run_in_format_1_refuses_a_newer_recipe(stored, capsys):
-    options = ["--folds", "2", "--epochs", "2", "--hidden-channels", "4", "--num-layers", "1", "--average"]
+    options = ["--folds=2", "--epochs=2", "--hidden-channels=4", "--num-layers=1", "--average"]
     assert (
         main(["ablate", "TOY", "--root", str(stored), "--out", str(stored / "run"), *options]) == 1
     )

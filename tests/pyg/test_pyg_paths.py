@@ -103,7 +103,7 @@ def test_a_checked_graph_is_saved_without_a_trace_of_the_check(tmp_path):
 
 
 def test_on_disk_storage_says_how_to_keep_the_class(tmp_path):
-    dataset = cached([L(nx.diamond_graph()), L(nx.cycle_graph(5))], tmp_path)
+    dataset = cached([L(as_data(g)) for g in (nx.diamond_graph(), nx.cycle_graph(5))], tmp_path)
     with pytest.warns(UserWarning, match="CellData.from_data"):
         stored = dataset.to_on_disk_dataset(str(tmp_path / "disk"), log=False)
     with pytest.raises(TypeError, match=r"CellData\.from_data"):
@@ -142,7 +142,7 @@ def test_subgraphs_keep_just_the_cells_that_lose_nothing(seed):
         assert_sound(part)
         kept = [cell for cell in data.cells() if set(cell) <= set(old)]
         assert as_set([[old[node] for node in cell] for cell in part.cells()]) == as_set(kept)
-    part = data.edge_subgraph(torch.rand(data.num_edges, generator=generator) < 0.6)
+    part = data.edge_subgraph(torch.rand(data.num_edges, generator=generator) < 0.4)
     assert_sound(part)
     left = network(part)
     whole = [c for c in data.cells() if all(left.has_edge(*edge) for edge in edges_of(c))]
@@ -221,6 +221,7 @@ MUST_BE_SILENT = {
 def test_after_every_transform_of_pyg_the_cells_are_right_or_we_say_so():
     graph = nx.disjoint_union_all([nx.empty_graph(1), nx.house_graph(), nx.icosahedral_graph()])
     plain = as_data(graph, pos=torch.rand(18, 3), y=torch.arange(18) % 2, name=torch.arange(18))
+    plain.edge_index = plain.edge_index.contiguous()
     silent, flagged = set(), set()
     for name, kind in inspect.getmembers(T, inspect.isclass):
         torch.manual_seed(0)

@@ -128,9 +128,10 @@ def _planetoid(root: Path, name: str) -> GraphSet:
     raw, files = root / name / "raw", [f"ind.{name.lower()}.{end}" for end in _PLANETOID_FILES]
     _require(Planetoid, name, raw, files, split="public")
     # An epoch is one step, on a few labels that a deep model would learn by heart.
-    recipe = {"num_layers": 2, "dropout": 0.5, "learning_rate": 0.01, "halve_every": 50}
-    graph = read_planetoid_data(str(raw), name)
-    return GraphSet([graph], name=name, node_features="words", epochs=100, **recipe)
+    recipe = {"num_layers": 2, "dropout": 0.5, "norm": "layer", "learning_rate": 3e-3}
+    dataset = GraphSet([read_planetoid_data(str(raw), name)], name=name, node_features="words")
+    dataset.usual.update(recipe)
+    return dataset
 
 
 def _csl(_: Path, name: str) -> GraphSet:

@@ -109,7 +109,7 @@ class _Files:
             "both": ["attributes", *labels],
             "none": [],
         }[which]
-        columns = []
+        columns: list[Array] = []
         for part in parts:
             table = self.required(f"{kind}_{part}")
             _check_rows(table, owner, len(owner.values), f"{kind}s")

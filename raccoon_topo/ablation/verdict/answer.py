@@ -60,12 +60,12 @@ class Judge:
     def answer(self, obstacle: str | None, few_rings_help: bool) -> Answer:
         """Decide, unless an `obstacle` forbids it."""
         kind, text = ("undecided", obstacle) if obstacle else self._decide(few_rings_help)
-        if kind != "no-gain" and not obstacle and self.design.count in self._ahead:
-            assert self.design.count is not None
+        if kind != "no-gain" and not obstacle and self.design.by_count in self._ahead:
+            assert self.design.by_count is not None
             share = "part of the gain" if kind == "rings" else "the gain"
             text += (
                 f" The count of rings may carry {share}: random cells, whose number is the number "
-                f"of rings, beat cycle-rank, whose number is not, {self._by(self.design.count)}."
+                f"of rings, beat cycle-rank, whose number is not, {self._by(self.design.by_count)}."
             )
         opening = "Undecided: " if kind == "undecided" else ""
         return Answer(kind, opening + text, list(self._compared.values()))

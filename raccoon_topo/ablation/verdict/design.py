@@ -19,13 +19,13 @@ class Design(NamedTuple):
     rings: str | None
     none: str | None
     controls: list[Pair]  # Rings, or few of them, and as many other cells.
-    count: Pair | None  # Random cells with and without the number of rings.
+    by_count: Pair | None  # Random cells with and without the number of rings.
 
     @property
     def planned(self) -> list[Pair]:
         """The comparisons that are adjusted together."""
         gain = [(self.rings, self.none)] if self.rings and self.none else []
-        return [*gain, *self.controls, *([self.count] if self.count else [])]
+        return [*gain, *self.controls, *([self.by_count] if self.by_count else [])]
 
 
 def holds_rings(name: str, descriptions: Mapping[str, str]) -> bool:

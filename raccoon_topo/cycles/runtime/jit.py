@@ -43,7 +43,7 @@ def _compile(function: Function, **options: Any) -> Function:
     # The name is part of the cache's key.
     function.__qualname__ += f"_{_SOURCES:08x}"
     compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    if numba.config.DISABLE_JIT:
+    if compiled is function:  # NUMBA_DISABLE_JIT is set.
         return function
     with suppress(RuntimeError):  # Numba found no writable folder for its cache.
         compiled._cache = _MendingCache(function)

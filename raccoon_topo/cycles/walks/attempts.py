@@ -30,8 +30,8 @@ class Found(NamedTuple):
 
     def plus(self, later: "Found") -> "Found":
         """Append the next attempts."""
-        joined = map(np.concatenate, zip(self[:2], later[:2], strict=True))
-        return Found(*joined, self.attempts + later.attempts, self.steps + later.steps)
+        rows, hashes = map(np.concatenate, zip(self[:2], later[:2], strict=True))
+        return Found(rows, hashes, self.attempts + later.attempts, self.steps + later.steps)
 
     def distinct(self) -> tuple[Array, Array]:
         """Give the place of each cycle's first appearance, in order, and how often it came."""

@@ -28,7 +28,7 @@ def _coface(owners: Array, hearers: Array, first: int) -> tuple[int, bool]:
 
 
 @kernel
-def send(entries: Array, from_faces: Array, from_cofaces: Array, upper: Array) -> None:
+def send(entries: tuple[Array, ...], from_faces: Array, from_cofaces: Array, upper: Array) -> None:
     """Add to `upper` the messages ReLU(face's half + coface's half) of each coface's other faces.
 
     For each entry of the incidence matrix, `entries` holds its coface, the classes of its face
@@ -59,7 +59,7 @@ def send(entries: Array, from_faces: Array, from_cofaces: Array, upper: Array) -
 
 @kernel
 def send_back(
-    entries: Array, from_faces: Array, from_cofaces: Array, slopes: Array
+    entries: tuple[Array, ...], from_faces: Array, from_cofaces: Array, slopes: Array
 ) -> tuple[Array, Array]:
     """Give the gradients of `send`'s two halves, from the `slopes` of its `upper`."""
     owners, faces, cofaces, hearers = entries

@@ -11,7 +11,7 @@ _ZERO = np.float32(0)
 
 
 @kernel
-def batch_statistics(rows: Array, sizes: Array, running: Array, step: float) -> Array:
+def batch_statistics(rows: Array, sizes: Array, running: tuple[Array, ...], step: float) -> Array:
     """Give each column's mean and variance, and take `running` a `step` towards them.
 
     `running` holds the bias that `rows` still lack, the mean and the variance. With a negative

@@ -73,10 +73,11 @@ class Update:
         """Give the new states."""
         if not len(sizes):
             return np.zeros((0, self._outputs), np.float32), lambda *_: [upper, boundary]
-        branches, backs = [], []
-        for rows, first, second in ((upper, *self._steps[:2]), (boundary, *self._steps[2:4])):
-            between, first_back = first(rows, sizes)
-            branch, second_back = second(between, sizes)
+        branches = []
+        backs: list[tuple[Back, Back]] = []
+        for rows, first in ((upper, 0), (boundary, 2)):
+            between, first_back = self._steps[first](rows, sizes)
+            branch, second_back = self._steps[first + 1](between, sizes)
             branches.append(branch)
             backs.append((first_back, second_back))
         states, merge_back = self._steps[4](np.concatenate(branches, axis=1), sizes)
@@ -112,13 +113,13 @@ class Exchange:
         entries = owners, old[0].of[members], old[1].of[owners], new[0].stands_for[members]
         sent = [rows @ half.T for rows, half in zip(states, self._halves, strict=True)]
         sent[1] += self._bias
-        messages.send(entries, *sent, to[0])
+        messages.send(entries, sent[0], sent[1], to[0])
         bounded = new[1].stands_for[owners]
         messages.add_rows(to[1], bounded, states[0], entries[1])
 
         def back(slopes: list[Array], found: Gradients) -> None:
             of_upper, of_boundary, *of_states = slopes
-            of_sent = messages.send_back(entries, *sent, of_upper)
+            of_sent = messages.send_back(entries, sent[0], sent[1], of_upper)
             messages.add_rows(of_states[0], entries[1], of_boundary, bounded)
             for of_rank, slope, half in zip(of_states, of_sent, self._halves, strict=True):
                 of_rank += slope @ half

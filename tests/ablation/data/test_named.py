@@ -33,8 +33,8 @@ def test_zinc_has_its_split_and_is_only_read(data_root):
     ("name", "file", "step", "task", "metric"),
     [
         ("ESOL", "esol/raw/delaney-processed.csv", 1, "regression", "rmse"),
-        ("BBBP", "bbbp/raw/BBBP.csv", 2, "classification", "roc_auc"),
-        ("Tox21", "tox21/raw/tox21.csv", 4, "multilabel", "roc_auc"),
+        ("BBBP", "bbbp/raw/BBBP.csv", 1, "classification", "roc_auc"),
+        ("Tox21", "tox21/raw/tox21.csv", 6, "multilabel", "roc_auc"),
     ],
 )
 def test_moleculenet_comes_with_its_task_metric_and_split(

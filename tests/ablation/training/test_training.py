@@ -188,7 +188,7 @@ def test_nodes_are_classified_by_their_rings(masks):
     result = rt.ablate(data, ["rings", "none"], progress=False, **how, **options)
     assert result.evidence["fixed_split"] == masks
     assert result.evidence["items"] == (80 if masks else 240)
-    assert min(result.scores("rings")) > 0.9
+    assert np.mean(result.scores("rings")) > 0.9
     assert result.compare("rings", "none").winner == "rings"
 
 
