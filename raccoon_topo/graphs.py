@@ -180,7 +180,7 @@ def edge_pairs(data: Any) -> Array:
                     "or ToDense, and after FaceToEdge."
                 )
         return np.empty((2, 0), np.int64)
-    if not is_a(edge_index, "torch", "Tensor") or str(edge_index.layout) != "torch.strided":
+    if not is_a(edge_index, "torch", "Tensor") or edge_index.layout != sys.modules["torch"].strided:
         raise TypeError("edge_index must be a dense torch tensor of the shape [2, num_edges].")
     pairs: Array = edge_index.numpy(force=True)
     if pairs.size == 0:
@@ -194,10 +194,10 @@ def edge_pairs(data: Any) -> Array:
 
 
 def _read_data(data: Any) -> Skeleton:
-    pairs, store = edge_pairs(data), data._store
+    pairs, store = edge_pairs(data), data._store._mapping
     if "num_nodes" in store or _tells_size(store):
         num_nodes = int(data.num_nodes)
-        if "num_nodes" in store and "x" in store and store["x"].shape[0] != num_nodes:
+        if "num_nodes" in store and "x" in store and np.shape(store["x"])[0] != num_nodes:
             raise ValueError(f"x has {len(store['x'])} rows, but num_nodes is {num_nodes}.")
     else:
         # PyG would guess too, but with a warning for each graph.
@@ -219,6 +219,8 @@ def _tells_size(store: Any) -> bool:
 def _as_indices(values: Array, name: str, num_nodes: int) -> Array:
     if values.dtype.kind not in "iu":
         raise TypeError(f"{name} must hold integers, not {values.dtype}. Convert it to int64.")
+    if values.dtype == np.int64 and int(values.view(np.uint64).max(initial=0)) < num_nodes:
+        return values  # In one pass: without its sign, a negative index is out of range too.
     if values.size and values.min() < 0:
         raise ValueError(f"{name} holds the negative index {values.min()}. Nodes count from 0.")
     if values.size and int(values.max()) >= num_nodes:

@@ -19,9 +19,11 @@ from .arguments import (
     whole,
 )
 from .cycles.draw.request import Draw, Request
-from .cycles.draw.sampler import draw_cells, list_rings
+from .cycles.draw.sampler import draw_cells
+from .cycles.graph.blocks import split_blocks
 from .cycles.graph.cycle_list import CycleList
 from .cycles.graph.skeleton import MAX_NODES, Skeleton
+from .cycles.listing.enumeration import list_rings
 from .cycles.runtime.limits import Limits
 from .cycles.runtime.streams import subkey
 from .cycles.space import CycleSpace
@@ -260,8 +262,9 @@ def ring_cycles(
     graph: Graph, max_length: int | None, limits: Limits | None, progress: bool = False
 ) -> CycleList:
     """List the rings in the skeleton's nodes."""
-    space = open_space(graph, limits=limits, progress=progress)
-    return list_rings(space, max_length).canonical(space.blocks.original)[0]
+    blocks = split_blocks(graph.skeleton)
+    rings = list_rings(blocks, max_length, check_limits(limits), progress)
+    return rings.canonical(blocks.original)[0]
 
 
 def _erdos_renyi(n: int, p: float, generator: np.random.Generator) -> Skeleton:

@@ -2,6 +2,7 @@
 
 import copy
 import sys
+import weakref
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
@@ -265,11 +266,14 @@ def with_cells(graph: Graph, cycles: CycleList, kind: type[CellData] = CellData)
     source, fields = graph.source, lifted_fields(graph, cycles)
     if isinstance(source, CellData):
         return _holding(type(source), fields)
-    data = kind()
-    data._store._mapping.update(fields)
-    if isinstance(source, Data):
+    if kind is CellData:
+        data = _holding(kind, fields)
+    else:
+        data = kind()
+        data._store._mapping.update(fields)
+    if type(source) is not Data and isinstance(source, Data):
         warn_if_batched_otherwise(source, data)
-    for name in sorted(_MEMBERS.intersection(fields)):
+    for name in _MEMBERS.intersection(fields):
         warn(
             f"The field {name!r} has the name of a member of CellData, so data.{name} gives that "
             f"member. Read the field as data[{name!r}], or rename it before the lifting."
@@ -278,9 +282,10 @@ def with_cells(graph: Graph, cycles: CycleList, kind: type[CellData] = CellData)
 
 
 def _holding(kind: type[Kind], fields: dict[str, Any]) -> Kind:
-    data = object.__new__(kind)  # A subclass's own constructor may want arguments.
-    CellData.__init__(data)
-    data._store._mapping.update(fields)  # Far faster than setattr.
+    """Make what `copy.copy` makes of an empty graph: no constructor runs, and no setter."""
+    data, store = object.__new__(kind), object.__new__(CellStorage)
+    store.__dict__.update(_mapping=fields, _parent=weakref.ref(data))
+    data.__dict__.update(_EMPTY.__dict__, _store=store)
     return data
 
 
@@ -303,6 +308,7 @@ def _turned(cell: Cycle) -> Cycle:
     return cell if cell[1] < cell[-1] else (cell[0], *cell[:0:-1])
 
 
+_EMPTY = CellData()
 _MEMBERS = {name for name in vars(CellData) if name[0] != "_" and not hasattr(Data, name)}
 
 # Before 2.4, torch has no such list, and PyG loads caches without one.

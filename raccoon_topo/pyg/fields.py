@@ -11,12 +11,12 @@ from ..alerts import warn
 from ..attributes import CELL_FIELDS, build_network
 from ..cycles.graph.cycle_list import CycleList
 from ..cycles.graph.skeleton import Skeleton
-from ..graphs import Graph, is_data
+from ..graphs import Graph
 
 
 def lifted_fields(graph: Graph, cycles: CycleList) -> dict[str, Any]:
     """Copy the graph's own fields, and add those that hold `cycles`."""
-    if is_data(graph.source):
+    if isinstance(graph.source, Data):
         fields = {key: _copied(value) for key, value in graph.source._store._mapping.items()}
         if "edge_index" not in fields:
             fields["edge_index"] = torch.from_numpy(graph.skeleton.edges())

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ..graph.cycle_list import CycleList
-from ..listing.enumeration import lengths_up_to, list_cycles
+from ..listing.enumeration import lengths_up_to, list_rings
 from ..runtime.jit import Array
 from ..runtime.streams import subkey, uniform
 from ..space import CycleSpace
@@ -39,18 +39,12 @@ def draw_cells(space: CycleSpace, request: Request, key: int) -> Draw:
     return Draw(*_select_counts(space, request, supply, targets, key), total, targets)
 
 
-def list_rings(space: CycleSpace, max_length: int | None) -> CycleList:
-    """List the chordless cycles up to `max_length`, in block nodes."""
-    wanted = lengths_up_to(space.blocks, max_length)
-    return list_cycles(space.blocks, wanted, space.limits, chordless=True, progress=space.progress)
-
-
 def _cells_wanted(space: CycleSpace, request: Request) -> float | dict[int, float]:
     if not isinstance(request.num_cells, str):
         return request.num_cells or 0
     if request.num_cells == "cycle_rank":
         return space.blocks.cycle_rank
-    lengths = list_rings(space, request.ring_length).lengths
+    lengths = list_rings(space.blocks, request.ring_length, space.limits, space.progress).lengths
     if request.num_cells == "rings":
         return len(lengths)
     return {length: count for length, count in enumerate(np.bincount(lengths).tolist()) if count}

@@ -1,4 +1,4 @@
-"""Exhaustive search for cycles and rings, and a cycle basis.
+"""Exhaustive search for cycles and rings.
 
 It imports `runtime` and `graph`.
 """

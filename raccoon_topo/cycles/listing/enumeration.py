@@ -21,8 +21,8 @@ _PASSED = {
 
 def lengths_up_to(blocks: Blocks, max_length: int | None) -> Array:
     """Mark the lengths up to `max_length` that a cycle in `blocks` can have."""
-    wanted = np.ones(max(2, min(blocks.largest, max_length or blocks.largest)) + 1, np.bool_)
-    wanted[:3] = False
+    wanted = np.zeros(max(2, min(blocks.largest, max_length or blocks.largest)) + 1, np.bool_)
+    wanted[3:] = True
     return wanted
 
 
@@ -51,6 +51,12 @@ def list_cycles(
     if outcome != _FINISHED:
         raise _refusal(outcome, len(wanted) - 1, chordless, limits)
     return CycleList(nodes, lengths)
+
+
+def list_rings(blocks: Blocks, max_length: int | None, limits: Limits, progress: bool) -> CycleList:
+    """List the chordless cycles up to `max_length`, in block nodes."""
+    wanted = lengths_up_to(blocks, max_length)
+    return list_cycles(blocks, wanted, limits, chordless=True, progress=progress)
 
 
 def _refusal(outcome: int, max_length: int, chordless: bool, limits: Limits) -> LimitError:
