@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, ParamSpec
 
 import torch
+from torch_geometric.data import Data
 
 from ..alerts import warn
 from ..arguments import whole
@@ -45,7 +46,8 @@ def _with_presets(
         dataset = given["dataset"]
         usual = dict(dataset.usual) if isinstance(dataset, GraphSet) else {}
         single = isinstance(dataset, Sequence | torch.utils.data.Dataset) and _size(dataset) == 1
-        if has_masks(dataset[0] if single else dataset):
+        graph = dataset[0] if single else dataset
+        if isinstance(graph, Data) and has_masks(graph):
             usual.setdefault("splits", "masks")
         filled = with_defaults(given, usual)
         if "splits" not in given and isinstance(filled.get("splits"), Mapping):

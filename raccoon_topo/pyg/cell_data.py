@@ -105,6 +105,8 @@ class CellData(Data):
 
     def subgraph(self, subset: Tensor) -> Self:
         """Keep the nodes `subset`, and the cells that lie on them alone, renumbered."""
+        if "skeleton_index" not in self:  # A subclass's graph that is still to be lifted.
+            return super().subgraph(subset)
         subset = torch.as_tensor(subset, device=self.skeleton_index.device)
         subset = subset if subset.dtype == torch.bool else subset.long()
         check_fresh(self._store)
@@ -113,6 +115,8 @@ class CellData(Data):
 
     def edge_subgraph(self, subset: Tensor) -> Self:
         """Keep the columns `subset` of `edge_index`, and the cells that lose no edge."""
+        if "skeleton_index" not in self:
+            return super().edge_subgraph(subset)
         check_fresh(self._store)
         subset = torch.as_tensor(subset, device=self.skeleton_index.device)
         part = Data.edge_subgraph(self._without_cells(), subset)

@@ -38,7 +38,10 @@ def check_fresh(store: Any) -> None:
     memo = store.__dict__.get(MEMO)
     if memo and memo[0]() is edge_index and memo[1]() is skeleton and memo[2] == state:
         return
-    edges = skeleton.numpy(force=True)
+    try:
+        edges = skeleton.numpy(force=True)
+    except RuntimeError:  # Under torch.func, no tensor can be read.
+        return
     pairs = edges if edge_index is skeleton else edge_pairs(store)
     outcome = _compare(_plain(pairs), _plain(edges), int(nodes))
     if outcome == _SAME:

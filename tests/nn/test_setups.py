@@ -110,3 +110,14 @@ def test_can_without_self_loops_is_refused_where_it_would_fail(batch):
     ending_in_a_path = Batch.from_data_list(batch[:3])
     with pytest.raises(ValueError, match="add_self_loops"):
         rt.nn.TopoModelXAdapter(can.CAN(3, 3, 8, add_self_loops=False), 2)(ending_in_a_path)
+
+
+def test_functional_gradients_are_the_usual_ones(batch):
+    model = rt.nn.CWN(3, 4, 2, 1).eval()
+
+    def total(weights):
+        return torch.func.functional_call(model, weights, (batch,)).sum()
+
+    gradients = torch.func.grad(total)(dict(model.named_parameters()))
+    model(batch).sum().backward()
+    torch.testing.assert_close(gradients["head.weight"], model.head.weight.grad)

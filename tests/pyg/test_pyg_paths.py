@@ -270,3 +270,11 @@ def test_the_cycle_basis_is_networkxs(max_length):
     data = rt.CycleBasisLifting(max_length, output="data")(graph)
     assert as_set(data.cells()) == as_set(basis)
     assert torch.linalg.matrix_rank(data.incidence(2).to_dense()) == len(basis) > 0
+
+
+def test_a_subclass_takes_subgraphs_before_its_lifting_too():
+    class Own(rt.CellData):
+        pass
+
+    part = Own(edge_index=TRIANGLE, num_nodes=5).subgraph(torch.arange(3))
+    assert L(part.edge_subgraph(torch.arange(3))).cells() == [(0, 1, 2)]

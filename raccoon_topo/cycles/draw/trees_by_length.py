@@ -21,7 +21,6 @@ LEAST_POOL = 256  # So that the weights' own noise stays well under `FAIR_SIZE`'
 SEARCH_STEPS = 2**21  # A few milliseconds, which any search is worth.
 
 _ROUNDS = 6  # Of more trees and larger pools.
-_SPARE_ROOM = 16  # Pools double in each round, and at most four are left.
 _ALL_TREE_STEPS = 2_000_000_000  # A few seconds,
 _FEWEST_TREES, _MOST_TREES = 32, 2**20  # within these bounds.
 _SEARCH_SHARE = 4  # A search before the trees may take one in so many of their steps.
@@ -107,14 +106,8 @@ def meet_demand(
     never show that they have missed none.
     """
     wanted, trees = sizes > 0, effort.first
-    pool, room = None, sizes
     for _ in range(_ROUNDS):
-        if pool is None or pool.trees != trees or (sizes > room).any():
-            # Trees that are drawn a second time for larger pools fill those of later rounds too.
-            again = pool is not None and pool.trees == trees and not space.excluded_rings
-            room = np.minimum(sizes * _SPARE_ROOM, space.limits.cells) if again else sizes
-            pool = gather(space, key, trees, room)
-        pooled = Pooled(pool if room is sizes else pool.thinned(sizes))
+        pooled = Pooled(gather(space, key, trees, sizes))
         targets = demand(pooled.counts)
         noisy = wanted & (pooled.summary[2] > 1 / FAIR_SIZE)
         short = noisy | (pooled.overflow(targets) > FAIR_OVERFLOW * targets)
