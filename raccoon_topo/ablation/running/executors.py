@@ -13,6 +13,7 @@ from ..training.fold import train_fold
 from ..training.job import Job, Material, Outcome, TrainingError
 
 PATIENCE = 60  # Seconds for which a cluster may stay without workers, as while they restart.
+_SILENCE = 120  # Seconds for which a scheduler may not answer, as while it imports torch.
 
 Queue = list[tuple[Material, list[Job]]]
 Outcomes = Generator[tuple[Job, Outcome], None, None]
@@ -99,4 +100,4 @@ def _as_done(client: Any, futures: list[Any]) -> Outcomes:
 def _has_workers(client: Any) -> bool:
     if (scheduler := client.scheduler) is None:
         raise ConnectionError(client.status)
-    return bool(client.sync(scheduler.ncores, callback_timeout=PATIENCE))
+    return bool(client.sync(scheduler.ncores, callback_timeout=_SILENCE))
