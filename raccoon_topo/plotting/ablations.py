@@ -7,6 +7,9 @@ from matplotlib.axes import Axes
 
 from .axes import given_or_new, labelled
 
+_NEAR = 2  # The constant predictor is drawn within so many ranges of the scores.
+_SHOWN_CELLS = 0.99
+
 
 class _Ablation(Protocol):
     """What the figures read of an `AblationResult`."""
@@ -60,10 +63,9 @@ def plot_folds(result: _Ablation, ax: Axes | None = None) -> Axes:
     for index, row in enumerate(scores):
         ax.scatter(places[index], row, s=18, color=f"C{index % 10}")
         ax.hlines(row.mean(), index - 0.22, index + 0.22, color=f"C{index % 10}", linewidth=2)
-    if result.constant is not None:
-        ax.axhline(
-            result.constant * result.measure.scale, color="0.4", linewidth=0.8, linestyle=":"
-        )
+    constant = np.nan if result.constant is None else result.constant * result.measure.scale
+    if abs(constant - scores.mean()) <= _NEAR * np.ptp(scores):
+        ax.axhline(constant, color="0.4", linewidth=0.8, linestyle=":")
     crowded = sum(map(len, result.arms)) > 30
     tilt: dict[str, Any] = {"rotation": 25, "horizontalalignment": "right"} if crowded else {}
     ax.set_xticks(range(len(scores)), _names(result), parse_math=False, **tilt)
@@ -103,7 +105,15 @@ def plot_cell_lengths(result: _Ablation, ax: Axes | None = None) -> Axes:
             bars.append(ax.bar(places, heights, width, color=f"C{index % 10}"))
     if bars:
         _legend(ax, bars, result, filled)
+        longest = [_long_length(result.arms[name]) for name in filled]
+        ax.set_xlim(2, max(longest) + 1)
     return labelled(ax, "Cell length", "Cells")
+
+
+def _long_length(arm: dict[str, Any]) -> int:
+    """Give the length past which a few stray cells would only squeeze the other bars."""
+    lengths, counts = zip(*sorted((int(n), k) for n, k in arm["cell_lengths"].items()), strict=True)
+    return lengths[np.searchsorted(np.cumsum(counts), _SHOWN_CELLS * sum(counts))]
 
 
 def _metric(result: _Ablation) -> str:

@@ -101,7 +101,8 @@ def test_odd_lengths_of_a_bipartite_graph_need_no_search():
 
 def test_the_report_says_when_auto_approximates():
     edges = np.array(grid(71, 71).edges)
-    report = rt.sample_cells(edges, 20, num_trees=8, seed=0).report
+    with pytest.warns(rt.SamplingWarning, match="approximate"):
+        report = rt.sample_cells(edges, 20, num_trees=8, seed=0).report
     assert (report.occurrence, report.num_trees) == ("approximate", 8)
     assert "approximate" in str(report)
     assert rt.sample_cells(KARATE, seed=0).report.occurrence == "exact"

@@ -102,6 +102,7 @@ def test_a_checked_graph_is_saved_without_a_trace_of_the_check(tmp_path):
     assert b"weakref" not in (tmp_path / "graph.pt").read_bytes()
 
 
+@pytest.mark.filterwarnings("ignore:The given buffer is not writable")
 def test_on_disk_storage_says_how_to_keep_the_class(tmp_path):
     dataset = cached([L(as_data(g)) for g in (nx.diamond_graph(), nx.cycle_graph(5))], tmp_path)
     with pytest.warns(UserWarning, match="CellData.from_data"):

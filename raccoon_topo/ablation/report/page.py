@@ -74,7 +74,9 @@ def _page(result: AblationResult) -> str:
         f"Leads with their 95% intervals. The grey band is the margin of {margin}.",
         (7, 1.1 + 0.4 * len(verdicts)),
     )
-    scores = f"Test score of each {unit}. Bars mark the means, and dots the constant predictor."
+    scores = (
+        f"Test score of each {unit}. Bars mark the means; a dotted line, the constant predictor."
+    )
     record = {"settings": result.settings, "seeds": result.seeds, "versions": result.versions}
     curves = "".join(
         _figure(
@@ -106,7 +108,7 @@ def _page(result: AblationResult) -> str:
 <h2>{unit.title()}s and cell lengths</h2>
 <div class="figures">
 {_figure(partial(plotting.plot_folds, result), scores)}
-{_figure(partial(plotting.plot_cell_lengths, result), "Cells of each length in the whole dataset.")}
+{_figure(partial(plotting.plot_cell_lengths, result), "Cells by length, up to where 99% lie.")}
 </div>
 <h2>Learning curves</h2>
 <div class="figures">{curves}</div>
