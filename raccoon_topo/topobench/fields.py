@@ -2,9 +2,6 @@
 
 from typing import Any
 
-import torch
-from torch import Tensor
-
 from ..pyg import CellData, sparse
 
 
@@ -25,13 +22,7 @@ def topobench_fields(data: CellData, *, edge_features: bool = False) -> dict[str
             **{f"{part}_laplacian": data.laplacian(rank, part) for part in ("up", "down", "hodge")},
         }
         for name, matrix in matrices.items():
-            fields[f"{name}_{rank}"] = _unsigned(matrix, binary=name.endswith("adjacency"))
+            fields[f"{name}_{rank}"] = matrix.abs().float().coalesce()
     if edge_features and data.edge_attr is not None:
         fields["x_1"] = data.edge_features()
     return fields
-
-
-def _unsigned(matrix: Tensor, binary: bool) -> Tensor:
-    values = matrix.values().abs().to(torch.float32)
-    rows, columns = matrix.indices()
-    return sparse.matrix(rows, columns, values.clamp(max=1) if binary else values, *matrix.shape)

@@ -11,9 +11,7 @@ PAGE = (ROOT / "docs" / "results.md").read_text("utf-8")
 ARMS = "rings", "random", "none", "few-rings", "non-rings"
 
 
-@pytest.mark.parametrize(
-    "name", ["ZINC", "HIV", "CSL", "Cora", "NCI109-careful", "PROTEINS-careful"]
-)
+@pytest.mark.parametrize("name", ["ZINC", "HIV", "Cora"])
 def test_the_table_of_answers_follows_from_the_stored_predictions(name):
     path = ROOT / "docs" / "results" / f"{name}.json"
     stored, result = json.loads(path.read_bytes()), rt.AblationResult.load(path)

@@ -47,7 +47,7 @@ def test_the_fields_keep_topobenchs_contract(lifting):
     for rank in range(3):
         below, above = boundaries[rank : rank + 2]
         up, down, others = above @ above.T, below.T @ below, 1 - np.eye(len(above))
-        touching = [(each @ each.T > 0) * others for each in (abs(above), abs(below).T)]
+        touching = [each @ each.T * others for each in (abs(above), abs(below).T)]
         for kind, matrix in zip(KINDS, (below, *touching, up, down, up + down), strict=True):
             np.testing.assert_array_equal(fields[f"{kind}_{rank}"].to_dense(), abs(matrix), kind)
 

@@ -99,7 +99,12 @@ class Judge:
         if wins := [pair for pair in controls if pair in self._ahead and pair not in ties]:
             first, second = self._sides(wins[0])
             subject = "" if wins[0][0] == rings else f"{first} beat "
-            return "rings", f"It is the rings: {gained}, and {subject}{second} {self._by(wins[0])}."
+            text = f"It is the rings: {gained}, and {subject}{second} {self._by(wins[0])}."
+            for pair in controls:
+                if self._compared[pair].winner == pair[1]:
+                    first, second = self._sides(pair)
+                    text += f" Yet the lead of {first} over {second} is {self._lead(pair)}."
+            return "rings", text
         if ties:
             first, second = self._sides(ties[0])
             return "any-cells", (

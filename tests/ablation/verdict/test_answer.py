@@ -40,6 +40,11 @@ FEW, OTHERS = (100, 1.0), (100, 0.0)
             "that are not rings by",
             {"few_rings": (0.85, *FEW), "non_rings": (0.8, *OTHERS)},
         ),
+        (
+            "rings",
+            "Yet the lead of a sample",
+            {"random": 0.85, "few_rings": (0.8, *FEW), "non_rings": (0.83, *OTHERS)},
+        ),
         ("rings", "same lengths", {"same_lengths": 0.8}),
         ("rings", "cells of mine", {"mine": 0.8}),
         ("any-cells", "ahead of as many random", {"random": 0.9}),
