@@ -58,7 +58,7 @@ def sampling():
             "Barabási–Albert(20000, 5)",
             nx.barabasi_albert_graph(20_000, 5, seed=0),
             20_000,
-            [("approximate", 2)],
+            [("auto", 2)],
         ),
     ]:
         theirs = seconds(partial(py_raccoon.uniform_cc, graph, N=cells, samples=1000, seed=0))

@@ -4,6 +4,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -43,7 +44,7 @@ def tables(root):
     products = ["0.1 over its products", "Now over the same"]
     yield ["An epoch on", "0.1", "Now", "Times faster", *products], epochs(root)
     yield ["Checks for stale cells", "Share of the epoch"], checks(root)
-    yield ["MUTAG, 30 epochs", "Half-width of the intervals", "Time"], averaging(root)
+    yield ["MUTAG, 30 epochs", "Half-width of the intervals", "Relative time"], averaging(root)
     yield (
         ["HIV, five arms, one epoch, two jobs", "Time", "Peak memory of all processes"],
         memory(root),
@@ -109,14 +110,20 @@ def checks(root):
 
 
 def averaging(root):
-    graphs = rt.load_dataset("MUTAG", root)
-    rt.ablate(graphs, epochs=1, folds=2, progress=False)
+    graphs, times = rt.load_dataset("MUTAG", root), averaging_times(root)
     for average in (False, True):
-        start = time.process_time()
         result = rt.ablate(graphs, epochs=30, average=average, progress=False)
-        taken = time.process_time() - start
         width = np.mean([(each.high - each.low) / 2 for each in result.comparisons])
-        yield f"`average={average}`", f"{100 * width:.1f} points", f"{taken:.0f} s"
+        yield f"`average={average}`", f"{100 * width:.1f} points", f"{times[average]:.2f}"
+
+
+def averaging_times(root):
+    """Short runs by turns, since the machine's speed drifts. The first two only warm up."""
+    graphs = rt.load_dataset("MUTAG", root)
+    splits = [(range(152), range(152, 169), range(169, 188))]
+    run = partial(rt.ablate, graphs, ["rings"], splits=splits, epochs=10, progress=False)
+    times = [[seconds(partial(run, average=each)) for each in (False, True)] for _ in range(11)]
+    return 1.0, np.median([averaged / plain for plain, averaged in times[1:]])
 
 
 def memory(root):
