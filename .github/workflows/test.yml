@@ -20,7 +20,7 @@ jobs:
           - { python: "3.12", run: "make test" }
           # Old libraries raise deprecation warnings in each other.
           - python: "3.11"
-            run: "PIP_CONSTRAINT=$PWD/.ci/lowest.txt PYTEST_ADDOPTS='-W ignore::DeprecationWarning' make test"
+            run: "PIP_CONSTRAINT=$PWD/.ci/lowest.txt PYTEST_ADDOPTS='-W ignore::DeprecationWarning' make test TORCH=torch"
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5
