@@ -92,7 +92,7 @@ def test_ctrl_c_stops_a_call_that_would_take_hours(call):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
     with subprocess.Popen([sys.executable, "-c", code], **pipes) as child:
         try:
-            assert b"%" in child.stderr.read(20)  # The progress bar has begun.
+            assert b"%" in child.stderr.read(30)  # The progress bar has begun.
             time.sleep(0.3)
             child.send_signal(signal.SIGINT)
             assert child.communicate(timeout=120)[0].strip() == b"841"
