@@ -87,5 +87,5 @@ def test_topobench_trains_on_our_cells(cells, data_root, tmp_path):
     paths = f"paths.data_dir={tmp_path / 'data'}", f"paths.log_dir={tmp_path / 'logs'}"
     launcher = sys.executable, "-m", "raccoon_topo.topobench", "--cells", cells
     subprocess.run([*launcher, *options.split(), *paths], check=True, capture_output=True)
-    assert "test/accuracy" in next(tmp_path.rglob("metrics.csv")).read_text()
+    assert "val/accuracy" in next(tmp_path.rglob("metrics.csv")).read_text()
     assert "Raccoon" in next(tmp_path.rglob("path_transform_parameters_dict.json")).read_text()
