@@ -111,8 +111,7 @@ def null_test(
                 f"Trees miss cycles of length {draw.supply.unfair[0]}, and listing is too slow",
                 "Test a complex with shorter cells",
             )
-        if index == 0 or draw.supply.unfair:
-            warn_of_doubts(space, draw)
+        warn_of_doubts(space, draw)
         if index == 0 and draw.supply.rerouted:  # The way to a fair draw is sought only once.
             request = replace(request, method=CHEAPEST)
         elif index == 0 and draw.supply.trees:
