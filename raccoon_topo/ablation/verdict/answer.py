@@ -170,8 +170,9 @@ class Judge:
         seeds = self.settings.get("seeds", 1)
         if estimate.seed_variance is None:
             if factor <= _MOST_SEEDS:
+                averaging = "" if self.settings.get("average") else " and average=True"
                 return (
-                    f"If the noise is from training, seeds={factor} and average=True would likely "
+                    f"If the noise is from training, seeds={factor}{averaging} would likely "
                     f"settle it; if not, it takes {more_data}."
                 )
         elif (room := needed**2 - estimate.error**2 + estimate.seed_variance) > 0:

@@ -9,7 +9,7 @@ NOISE = np.random.default_rng(0).normal(size=(8, 10))
 NOISE -= NOISE.mean(axis=1, keepdims=True)
 
 
-def answer(noise=0.002, constant=0.5, metric="accuracy", **arms):
+def answer(noise=0.002, constant=0.5, metric="accuracy", average=False, **arms):
     """Each arm is a score, or a score with its cells and its overlap."""
     made = {}
     for row, (name, given) in enumerate(arms.items()):
@@ -23,6 +23,7 @@ def answer(noise=0.002, constant=0.5, metric="accuracy", **arms):
             "ring_overlap": overlap,
         }
     settings = {"dataset": "D", "folds": 10, "graphs": 5000, "arms": {}, "margin": 0.01}
+    settings["average"] = average
     evidence = {"constant_scores": [constant]}
     return rt.AblationResult("D", metric, made, settings, {}, {}, 1 / 9, evidence).answer
 
@@ -69,6 +70,12 @@ def test_what_rings_that_beat_no_cells_come_to(kind, words, arms):
 )
 def test_rings_that_do_not_beat_no_cells(kind, none, noise):
     assert answer(noise, rings=0.9, none=none, random=0.7).kind == kind
+
+
+@pytest.mark.parametrize("average", [False, True])
+def test_averaging_is_advised_only_to_a_run_without_it(average):
+    text = answer(0.02, average=average, rings=0.9, none=0.8, random=0.88).text
+    assert ("seeds=" in text, "average=True" in text) == (True, not average)
 
 
 def test_a_lower_error_is_the_gain():
