@@ -147,7 +147,7 @@ def ablate(
         The longest ring, for the built-in arms and for the overlap.
     hidden_channels, num_layers, dropout, edge_features, norm, readout, start : optional
         For the default model, as in `nn.CWN`: 64 wide and 4 deep, without edge features.
-        Constant features get ``norm="damped"``.
+        Constant features, and molecules read from SMILES, get ``norm="damped"``.
     categorical : bool or "auto", optional
         Embed the columns of whole numbers in `x` and `edge_attr`; with ``"auto"``, only if they
         have an integer type.

@@ -12,7 +12,13 @@ _CAREFUL = {
     "seeds": 3,
     "categorical": "auto",
 }
-_SMALL_CIN = {"hidden_channels": 48, "num_layers": 2, "edge_features": True, "start": "sum"}
+_SMALL_CIN = {
+    "hidden_channels": 48,
+    "num_layers": 2,
+    "edge_features": True,
+    "start": "sum",
+    "norm": None,  # The model's own, in place of a dataset's usual one.
+}
 # The last three follow the scripts of Bodnar et al. (arXiv:2106.12575).
 PRESETS: dict[str, dict[str, Any]] = {
     "careful": _CAREFUL,
@@ -87,7 +93,7 @@ class Settings:
     norm: str | None = _setting(
         None,
         ("batch", "damped", "layer", "none"),
-        "(batch; damped if features are constant)",
+        "(batch; damped for SMILES and for constant features)",
         "model",
     )
     readout: str | None = _setting(None, ("sum", "mean"), "pooling of a graph (sum)", "model")

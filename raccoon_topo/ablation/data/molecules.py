@@ -84,7 +84,8 @@ def molecules_of(
     kept: list[Any] = [graphs[row] for row in parsed[labelled]]
     for graph, row in zip(kept, targets[labelled], strict=True):
         graph.y = torch.tensor(row, dtype=torch.float32).unsqueeze(0)
-    usual = {"task": task, "categorical": "auto", **known}
+    # Where most training rings are alike, plain batch normalisation blows up on the others.
+    usual = {"task": task, "categorical": "auto", "norm": "damped", **known}
     if split is not None:
         usual["splits"] = _split(sheet, split, parsed[labelled])
     dataset = GraphSet(kept, node_features="atoms", edge_features="bonds", notes=notes, **usual)

@@ -50,6 +50,14 @@ def test_moleculenet_comes_with_its_task_metric_and_split(
     assert_learned(result)
 
 
+def test_rings_that_training_seldom_saw_do_not_blow_up_the_scores(data_root):
+    pytest.importorskip("rdkit")
+    model = {"hidden_channels": 32, "num_layers": 3, "epochs": 4, "progress": False}
+    result = rt.ablate(rt.load_dataset("ESOL", data_root), ["rings"], **model)
+    # Under plain batch normalisation, these errors are two to six times the constant's.
+    assert max(result.arms["rings"]["curves"]["validation"][0][1:]) < result.constant
+
+
 def test_hiv_takes_the_split_in_its_folder_by_row(data_root, tmp_path):
     pytest.importorskip("rdkit")
     header, *rows = (data_root / "hiv/raw/HIV.csv").read_text().split()
@@ -67,6 +75,7 @@ def test_hiv_takes_the_split_in_its_folder_by_row(data_root, tmp_path):
     hiv = rt.load_dataset("HIV", tmp_path)
     result = rt.ablate(hiv, ["rings"], preset="molhiv", seeds=1, batch_size=32, **QUICK)
     tested = {hiv[index].smiles for index in result.evidence["test_items"][0]}
+    assert result.settings["model"]["norm"] == "batch"
     assert len(tested) > 240
     assert tested <= {row.split(",")[0] for row in rows[4::5]}
     assert_learned(result)
