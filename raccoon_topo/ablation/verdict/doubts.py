@@ -4,12 +4,15 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from .design import WEAK_OVERLAP, holds_rings
+from .intervals import LEVEL
 from .metrics import Metric
 
 _FALLEN_LOSS = 0.5  # Of the first epoch's.
 _LOST_GAIN = 0.9  # Of the best epoch's lead over the constant predictor.
+_LAST_PART = 5  # The last fifth of the epochs is compared with the fifth before it.
 
 
 def weak_controls(arms: Mapping[str, Mapping[str, Any]], described: Mapping[str, str]) -> list[str]:
@@ -51,6 +54,27 @@ def failures_to_learn(
             "overfits, or its batch normalisation fails, which norm='damped' mends."
         )
     return found
+
+
+def unfinished(arms: Mapping[str, Mapping[str, Any]], metric: Metric, margin: float) -> list[str]:
+    """Warn of arms whose validation score still rose by over the `margin` when training ended."""
+    rising = [name for name, arm in arms.items() if _rising(arm, metric, margin)]
+    if not rising:
+        return []
+    return [
+        f"The validation score of {_listed(rising)} still improved in the last epochs, so the "
+        "answer holds for this schedule only. Train for more epochs."
+    ]
+
+
+def _rising(arm: Mapping[str, Any], metric: Metric, margin: float) -> bool:
+    curves = metric.sign * np.array(arm["curves"]["validation"])
+    runs, last = len(curves), curves.shape[1] // _LAST_PART
+    if runs < 2 or not last:
+        return False
+    gains = curves[:, -last:].mean(axis=1) - curves[:, -2 * last : -last].mean(axis=1)
+    luck = stats.t.isf(LEVEL, runs - 1) * stats.sem(gains)
+    return bool(gains.mean() > max(margin, luck))
 
 
 def _collapsed(arm: Mapping[str, Any], constant: float, metric: Metric) -> bool:

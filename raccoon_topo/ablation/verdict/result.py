@@ -13,7 +13,7 @@ from scipy import stats
 
 from .answer import Answer, Judge
 from .design import Design, Pair, find_design
-from .doubts import failures_to_learn, weak_controls
+from .doubts import failures_to_learn, unfinished, weak_controls
 from .files import printable, read_json, write_json
 from .intervals import (
     LEVEL,
@@ -157,6 +157,7 @@ class AblationResult:
         found = weak_controls(self.arms, self.settings["arms"])
         if self.constant is not None:
             found += failures_to_learn(self.arms, self._idle(), self.constant, self.measure)
+            found += unfinished(self.arms, self.measure, self.margin)
         return found + self.evidence.get("notes", [])
 
     @property
