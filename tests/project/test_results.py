@@ -8,17 +8,16 @@ from sklearn.metrics import accuracy_score, mean_absolute_error, roc_auc_score
 import raccoon_topo as rt
 
 PAGE = (ROOT / "docs" / "results.md").read_text("utf-8")
-ARMS = "rings", "random", "none", "few-rings", "non-rings"
+ARMS = "rings", "random", "none", "few-rings", "non-rings", "cycle-rank"
+SCORES = {"mae": mean_absolute_error, "roc_auc": roc_auc_score, "accuracy": accuracy_score}
 
 
-@pytest.mark.parametrize("name", ["ZINC", "HIV", "Cora"])
+@pytest.mark.parametrize("name", ["ZINC", "HIV", "Cora", "CSL"])
 def test_the_table_of_answers_follows_from_the_stored_predictions(name):
     path = ROOT / "docs" / "results" / f"{name}.json"
     stored, result = json.loads(path.read_bytes()), rt.AblationResult.load(path)
     metric, seeds = stored["metric"], stored["settings"]["seeds"]
-    score = {"mae": mean_absolute_error, "roc_auc": roc_auc_score, "accuracy": accuracy_score}[
-        metric
-    ]
+    score = SCORES[metric]
     targets, shown = stored["evidence"]["test_targets"], []
     for arm in ARMS:
         predictions = stored["arms"].get(arm, {}).get("predictions", [])
@@ -27,8 +26,8 @@ def test_the_table_of_answers_follows_from_the_stored_predictions(name):
         shown.append(form.format(np.mean(scores)).rstrip("%") if scores else "–")
     shown += [f"{stored['arms']['random']['ring_overlap']:.0%}", f"**{result.answer.kind}**"]
     row = next(line for line in PAGE.splitlines() if line.startswith(f"| [{result.dataset}]"))
-    assert [cell.strip() for cell in row.split("|")[3:10]] == shown
-    assert result.answer.text == stored["answer"]["text"]
+    assert [cell.strip() for cell in row.split("|")[3:11]] == shown
+    assert (result.answer.text, result.warnings) == (stored["answer"]["text"], stored["warnings"])
     assert result.answer.text in " ".join(PAGE.split())
     assert path.stat().st_size < 2e6
 
