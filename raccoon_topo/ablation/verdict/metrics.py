@@ -54,7 +54,10 @@ class Metric:
 
     def show(self, value: float, sign: str = "", digits: int = 4) -> str:
         """Format a score or a difference."""
-        return f"{100 * value:{sign}.1f}" if self.in_percent else f"{value:{sign}.{digits}g}"
+        if not self.in_percent:
+            return f"{value:{sign}.{digits}g}"
+        percent = round(100 * value, 9) + 0.0  # A tie must not take its sign from rounding.
+        return f"{percent:{sign}.1f}"
 
     def predictions(self, outputs: Array, task: str) -> Array:
         """Give what the metric reads of a model's `outputs`."""

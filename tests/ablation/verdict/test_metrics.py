@@ -65,3 +65,8 @@ def test_a_functions_direction_and_input_are_found(function, task, higher, class
 def test_a_metric_that_does_not_fit_is_named(metric, message):
     with pytest.raises(ValueError, match=message):
         choose_metric(metric, "classification", CLASSES)
+
+
+@pytest.mark.parametrize(("lead", "shown"), [(0.3 - (0.1 + 0.2), "+0.0"), (-0.0004, "-0.0")])
+def test_only_a_real_deficit_is_shown_with_a_minus(lead, shown):
+    assert METRICS["accuracy"].show(lead, "+") == shown
