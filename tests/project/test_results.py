@@ -12,7 +12,7 @@ ARMS = "rings", "random", "none", "few-rings", "non-rings", "cycle-rank"
 SCORES = {"mae": mean_absolute_error, "roc_auc": roc_auc_score, "accuracy": accuracy_score}
 
 
-@pytest.mark.parametrize("name", ["ZINC", "HIV", "Cora", "CSL"])
+@pytest.mark.parametrize("name", ["ZINC", "HIV", "CSL", "PROTEINS-careful", "Cora"])
 def test_the_table_of_answers_follows_from_the_stored_predictions(name):
     path = ROOT / "docs" / "results" / f"{name}.json"
     stored, result = json.loads(path.read_bytes()), rt.AblationResult.load(path)
