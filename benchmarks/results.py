@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 import raccoon_topo as rt
 
 DOCS = Path(__file__).parents[1] / "docs"
-FILES = "ZINC", "HIV", "Cora"
+FILES = "ZINC", "HIV", "CSL", "NCI109-careful", "PROTEINS-careful", "Cora"
 ANSWERS = {
     "rings": "it is the rings",
     "any-cells": "any cells would do",
@@ -17,8 +17,8 @@ ANSWERS = {
 
 
 def main():
-    figure = Figure(figsize=(13, 2.4), layout="constrained")
-    for name, ax in zip(FILES, figure.subplots(1, 3).flat, strict=True):
+    figure = Figure(figsize=(13, 4.4), layout="constrained")
+    for name, ax in zip(FILES, figure.subplots(2, 3).flat, strict=True):
         result = rt.AblationResult.load(DOCS / "results" / f"{name}.json")
         rt.plotting.plot_differences(result, ax)
         ax.set_title(f"{result.dataset}: {ANSWERS[result.answer.kind]}", loc="left", weight="bold")

@@ -9,10 +9,11 @@ import raccoon_topo as rt
 
 PAGE = (ROOT / "docs" / "results.md").read_text("utf-8")
 ARMS = "rings", "random", "none", "few-rings", "non-rings", "cycle-rank"
+FILES = "ZINC", "HIV", "CSL", "NCI109-careful", "PROTEINS-careful", "Cora"
 SCORES = {"mae": mean_absolute_error, "roc_auc": roc_auc_score, "accuracy": accuracy_score}
 
 
-@pytest.mark.parametrize("name", ["ZINC", "HIV", "CSL", "PROTEINS-careful", "Cora"])
+@pytest.mark.parametrize("name", FILES)
 def test_the_table_of_answers_follows_from_the_stored_predictions(name):
     path = ROOT / "docs" / "results" / f"{name}.json"
     stored, result = json.loads(path.read_bytes()), rt.AblationResult.load(path)
