@@ -24,6 +24,13 @@ def own_cache(tmp_path_factory):
     os.environ["RACCOON_TOPO_CACHE"] = str(tmp_path_factory.mktemp("cache"))
 
 
+@pytest.fixture(autouse=True)
+def seeded_torch():
+    import torch  # Only now, since it reads OMP_NUM_THREADS on import.
+
+    torch.manual_seed(0)
+
+
 @pytest.fixture(scope="session")
 def data_root():
     root = os.environ.get("RACCOON_TOPO_DATA")

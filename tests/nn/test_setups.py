@@ -53,18 +53,27 @@ def test_a_mean_readout_cannot_tell_a_graph_from_two_copies():
         assert torch.allclose(*logits, atol=1e-5) == (readout == "mean")
 
 
+def test_an_embedded_constant_keeps_the_first_messages_alive():
+    house = rt.RingLifting(output="data")(nx.house_graph())
+    for _ in range(20):
+        model = rt.nn.CWN(0, 16, 2, 2, norm="layer", node_categories=[0])
+        model(house).sum().backward()
+        assert all(message.weight.grad.any() for message in model.layers[0].messages)
+
+
 def test_distributed_training_goes_on_after_a_batch_without_cells(tmp_path):
     code = """
         import sys, pathlib, networkx as nx, torch, raccoon_topo as rt
         store = pathlib.Path(sys.argv[1]).as_uri()
         torch.distributed.init_process_group("gloo", store, rank=0, world_size=1)
+        torch.manual_seed(0)
         lift = rt.RingLifting(output="data")
         for level in ("graph", "node"):
-            model = rt.nn.CWN(0, 4, 2, 2, norm="layer", level=level)
+            model = rt.nn.CWN(0, 16, 2, 2, norm="layer", level=level)
             model = torch.nn.parallel.DistributedDataParallel(model)
             for graph in (nx.path_graph(4), nx.house_graph(), nx.empty_graph(2), nx.house_graph()):
                 model(lift(graph)).sum().backward()
-            print(bool(model.module.layers[0].messages[0].weight.grad.any()))
+            print(bool(model.module.layers[1].messages[0].weight.grad.any()))
         torch.distributed.destroy_process_group()
     """
     assert (
