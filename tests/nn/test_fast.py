@@ -42,7 +42,6 @@ def coloured(graph, seed):
 @pytest.mark.parametrize("options", OPTIONS)
 @pytest.mark.parametrize("graphs", GRAPHS)
 def test_outputs_gradients_and_statistics_are_the_plain_models(graphs, options):
-    torch.manual_seed(0)
     lifted = [coloured(graph, seed) for seed, graph in enumerate(GRAPHS[graphs])]
     fast, plain = (kind(2, 6, 3, 3, **OPTIONS[options]) for kind in (FastCWN, rt.nn.CWN))
     for weight in fast.parameters():  # Off the kink of the ReLU, where a shift of 0 lies.

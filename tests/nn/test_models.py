@@ -15,11 +15,6 @@ RINGS = rt.RingLifting()
 GRAPHS = [nx.diamond_graph(), nx.path_graph(3), nx.cycle_graph(5), nx.empty_graph(1)]
 
 
-@pytest.fixture(autouse=True)
-def seeded():
-    torch.manual_seed(0)
-
-
 def lifted_batch(graphs, lifting=RINGS):
     return Batch.from_data_list([lifting(as_data(g, seed=i)) for i, g in enumerate(graphs)])
 

@@ -15,7 +15,6 @@ GRAPHS = [nx.cycle_graph(5), nx.complete_graph(4), nx.path_graph(3), nx.house_gr
 
 @pytest.fixture
 def batch():
-    torch.manual_seed(0)
     graphs = [as_data(graph, seed=seed) for seed, graph in enumerate(GRAPHS)]
     for graph in graphs:
         graph.edge_attr = graph.edge_index.sum(dim=0) % 2
@@ -66,14 +65,14 @@ def test_distributed_training_goes_on_after_a_batch_without_cells(tmp_path):
         import sys, pathlib, networkx as nx, torch, raccoon_topo as rt
         store = pathlib.Path(sys.argv[1]).as_uri()
         torch.distributed.init_process_group("gloo", store, rank=0, world_size=1)
-        torch.manual_seed(0)
+        torch.manual_seed(2)  # Half of all seeds leave a constant's first message at 0.
         lift = rt.RingLifting(output="data")
         for level in ("graph", "node"):
             model = rt.nn.CWN(0, 16, 2, 2, norm="layer", level=level)
             model = torch.nn.parallel.DistributedDataParallel(model)
             for graph in (nx.path_graph(4), nx.house_graph(), nx.empty_graph(2), nx.house_graph()):
                 model(lift(graph)).sum().backward()
-            print(bool(model.module.layers[1].messages[0].weight.grad.any()))
+            print(all(layer.messages[0].weight.grad.any() for layer in model.module.layers))
         torch.distributed.destroy_process_group()
     """
     assert (

@@ -40,7 +40,6 @@ def test_each_named_arm_has_the_cells_that_it_promises(seed):
 
 
 def test_few_rings_chooses_uniformly():
-    torch.manual_seed(0)
     data = as_data(nx.disjoint_union(nx.diamond_graph(), nx.cycle_graph(5)))
     arm = built_in_arms(6, None)["few-rings"]
     _, times = np.unique([str(arm(data).cells()) for _ in range(450)], return_counts=True)
