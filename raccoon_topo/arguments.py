@@ -22,14 +22,14 @@ Seed = int | np.random.Generator | None
 _NAMED_COUNTS = ("rings", "ring_lengths", "cycle_rank")
 
 
-def choice(name: str, value: Any, *options: str) -> str:
+def check_choice(name: str, value: Any, *options: str) -> str:
     """Check that `value` is one of `options`."""
     if not isinstance(value, str) or value not in options:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, options))}, not {value!r}.")
     return value
 
 
-def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
+def check_int(name: str, value: Any, least: int, most: float = math.inf) -> int:
     """Check that `value` is an integer from `least` to `most`."""
     if isinstance(value, bool) or not isinstance(value, Integral):
         raise TypeError(f"{name} must be an integer, not {value!r}.")
@@ -40,12 +40,12 @@ def whole(name: str, value: Any, least: int, most: float = math.inf) -> int:
     return int(value)
 
 
-def optional_whole(name: str, value: Any, least: int, most: float = math.inf) -> int | None:
+def check_optional_int(name: str, value: Any, least: int, most: float = math.inf) -> int | None:
     """Check that `value` is None, or an integer from `least` to `most`."""
-    return None if value is None else whole(name, value, least, most)
+    return None if value is None else check_int(name, value, least, most)
 
 
-def amount(name: str, value: Any, most: float = math.inf) -> float:
+def check_number(name: str, value: Any, most: float = math.inf) -> float:
     """Check that `value` is a finite number from 0 to `most`."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a number, not {value!r}.")
@@ -57,12 +57,12 @@ def amount(name: str, value: Any, most: float = math.inf) -> float:
 
 def check_occurrence(occurrence: Any) -> str:
     """Check the name of an occurrence probability."""
-    return choice("occurrence", occurrence, "auto", "exact", "approximate")
+    return check_choice("occurrence", occurrence, "auto", "exact", "approximate")
 
 
 def check_trees(num_trees: Any) -> int:
     """Check a number of trees."""
-    return whole("num_trees", num_trees, 1, 100_000_000)
+    return check_int("num_trees", num_trees, 1, 100_000_000)
 
 
 def check_treeless(method: str, num_trees: int | None, occurrence: str) -> None:
@@ -87,7 +87,7 @@ def seed_key(seed: Seed) -> int:
         return secrets.randbits(KEY_BITS)
     if isinstance(seed, np.random.Generator):
         return int(seed.integers(2**KEY_BITS))
-    key = whole("seed", seed, 0)
+    key = check_int("seed", seed, 0)
     return key if key < 2**KEY_BITS else seed_key(np.random.default_rng(key))
 
 
@@ -102,7 +102,7 @@ def open_space(
 ) -> CycleSpace:
     """Check the settings, and split `graph` into blocks."""
     settings = check_occurrence(occurrence), check_limits(limits)
-    threads = optional_whole("threads", threads, 1, 1024)
+    threads = check_optional_int("threads", threads, 1, 1024)
     return CycleSpace(split_blocks(graph.skeleton), *settings, threads, progress, excluded_rings)
 
 
@@ -121,11 +121,11 @@ def make_request(
     exclude: str | None = None,
 ) -> Request:
     """Check the sampler's arguments, one by one and against each other."""
-    ratio = float(amount("ratio", ratio, 1e12))
-    max_length = optional_whole("max_length", max_length, 3)
-    ring_length = whole("ring_length", ring_length, 3)
-    choice("count", count, "exact", "expected")
-    choice("method", method, "trees", "enumerate", "walks")
+    ratio = float(check_number("ratio", ratio, 1e12))
+    max_length = check_optional_int("max_length", max_length, 3)
+    ring_length = check_int("ring_length", ring_length, 3)
+    check_choice("count", count, "exact", "expected")
+    check_choice("method", method, "trees", "enumerate", "walks")
     check_occurrence(occurrence)
     num_trees = None if num_trees is None else check_trees(num_trees)
     check_treeless(method, num_trees, occurrence)
@@ -137,9 +137,9 @@ def make_request(
         other = "ratio" if num_cells is None else "num_cells"
         raise ValueError(f"probability and {other} exclude each other. Give one of them.")
     else:
-        chances = _per_length("probability", probability, max_length, partial(amount, most=1))
+        chances = _per_length("probability", probability, max_length, partial(check_number, most=1))
     if exclude is not None:
-        choice("exclude", exclude, "rings")
+        check_choice("exclude", exclude, "rings")
     spread = None if lengths is None else _check_lengths(lengths, wanted, max_length)
     how = count, occurrence, method, num_trees
     return Request(wanted, chances, ratio, max_length, ring_length, *how, spread, exclude)
@@ -153,7 +153,7 @@ def _check_lengths(lengths: Any, wanted: Any, max_length: int | None) -> tuple[i
         )
     if isinstance(lengths, str | Mapping) or not isinstance(lengths, Iterable):
         raise TypeError(f"lengths must list cycle lengths, like range(4, 9), not {lengths!r}.")
-    if not (checked := _per_length("lengths", dict.fromkeys(lengths, 1), max_length, amount)):
+    if not (checked := _per_length("lengths", dict.fromkeys(lengths, 1), max_length, check_number)):
         raise ValueError("lengths is empty. Name at least one length, or leave it out.")
     return tuple(checked)
 
@@ -162,7 +162,7 @@ def _check_num_cells(
     num_cells: NumCells, max_length: int | None, ring_length: int, count: str
 ) -> float | str | dict[int, float]:
     def number(name: str, value: Any) -> float:
-        checked = amount(name, value)
+        checked = check_number(name, value)
         if count == "exact" and checked != int(checked):
             raise ValueError(
                 f"{name} must be whole under count='exact', not {value}. "
@@ -181,7 +181,7 @@ def _check_num_cells(
             f"num_cells='ring_lengths' asks for cells up to ring_length={ring_length}, "
             f"which max_length={max_length} forbids. Lower ring_length, or drop max_length."
         )
-    return choice("num_cells, as a name,", num_cells, *_NAMED_COUNTS)
+    return check_choice("num_cells, as a name,", num_cells, *_NAMED_COUNTS)
 
 
 def _per_length(
@@ -192,7 +192,7 @@ def _per_length(
             f"{name} must map cycle lengths to values, like {{3: ...}}, not {values!r}."
         )
     checked = {
-        whole(f"A cycle length in {name}", length, 3): check(f"{name}[{length}]", value)
+        check_int(f"A cycle length in {name}", length, 3): check(f"{name}[{length}]", value)
         for length, value in values.items()
     }
     if max_length is not None and max(checked, default=0) > max_length:

@@ -7,8 +7,8 @@ import networkx as nx
 import numpy as np
 
 from .cycles.graph.skeleton import edge_keys
-from .cycles.runtime.jit import Array
 from .graphs import Graph, edge_pairs, is_complex, is_data, network_of
+from .typing import Array
 
 # Fields of a `Data` that hold structure, and so are no attributes.
 CELL_FIELDS = ("skeleton_index", "cell_lengths", "cell_node_index", "cell_edge_index")

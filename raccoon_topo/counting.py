@@ -8,20 +8,20 @@ import numpy as np
 
 from .arguments import (
     Seed,
+    check_choice,
+    check_optional_int,
     check_treeless,
     check_trees,
-    choice,
     open_space,
-    optional_whole,
     seed_key,
 )
 from .cycles.draw.counts import Count, count_all
 from .cycles.graph.cycle_list import CycleList
-from .cycles.runtime.jit import Array
 from .cycles.runtime.limits import Limits
 from .cycles.space import CycleSpace
 from .diagnostics import exp_or_inf, warn_of_approximation
 from .graphs import Cycle, read_graph
+from .typing import Array
 
 
 @dataclass(frozen=True, repr=False)
@@ -182,9 +182,9 @@ def weighted_cycles(
 def _count(
     space: CycleSpace, max_length: int | None, method: str, num_trees: int | None, seed: Seed
 ) -> Count:
-    max_length = optional_whole("max_length", max_length, 3)
+    max_length = check_optional_int("max_length", max_length, 3)
     num_trees = None if num_trees is None else check_trees(num_trees)
-    check_treeless(choice("method", method, "trees", "walks"), num_trees, space.occurrence)
+    check_treeless(check_choice("method", method, "trees", "walks"), num_trees, space.occurrence)
     count = count_all(space, max_length, method, num_trees, seed_key(seed))
     if count.approximate:
         warn_of_approximation(space)

@@ -9,8 +9,8 @@ import numpy as np
 
 from .cycles.graph.cycle_list import CycleList
 from .cycles.graph.skeleton import MAX_NODES, Skeleton
-from .cycles.runtime.jit import Array
 from .labels import ordered_labels
+from .typing import Array
 
 Cycle = tuple[Any, ...]
 

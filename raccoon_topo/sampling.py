@@ -10,13 +10,13 @@ import numpy as np
 from .arguments import (
     NumCells,
     Seed,
-    amount,
+    check_int,
     check_limits,
+    check_number,
+    check_optional_int,
     make_request,
     open_space,
-    optional_whole,
     seed_key,
-    whole,
 )
 from .cycles.draw.request import Draw, Request
 from .cycles.draw.sampler import draw_cells
@@ -173,7 +173,7 @@ def find_rings(
     >>> find_rings(nx.house_graph())
     [(2, 3, 4), (0, 1, 3, 2)]
     """
-    max_length, checked = optional_whole("max_length", max_length, 3), read_graph(graph)
+    max_length, checked = check_optional_int("max_length", max_length, 3), read_graph(graph)
     return checked.name_cycles(ring_cycles(checked, max_length, limits, progress))
 
 
@@ -203,7 +203,7 @@ def random_cell_complex(
     from .complexes import build_complex
 
     request, key = make_request(num_cells, probability=probability, **options), seed_key(seed)
-    n, p, limits = whole("n", n, 0, MAX_NODES), amount("p", p, 1), check_limits(limits)
+    n, p, limits = check_int("n", n, 0, MAX_NODES), check_number("p", p, 1), check_limits(limits)
     if (size := n + p * n * (n - 1) / 2) > limits.cells:
         cause = f"G({n:,}, {p}) has about {size:.3g} nodes and edges"
         raise limits.exceeded("cells", cause, "Lower n or p")

@@ -8,7 +8,6 @@ import numpy as np
 from .arguments import Seed, open_space, seed_key
 from .cycles.graph.blocks import into_blocks
 from .cycles.graph.skeleton import Skeleton, edge_keys
-from .cycles.runtime.jit import Array
 from .cycles.runtime.limits import Limits
 from .cycles.runtime.streams import subkey
 from .cycles.trees.approximation import approximate_log_occurrence
@@ -16,6 +15,7 @@ from .cycles.trees.tables import tree_tables
 from .cycles.trees.wilson import slow_walk, spanning_forest
 from .diagnostics import warn_of_approximation
 from .graphs import read_graph
+from .typing import Array
 
 if TYPE_CHECKING:
     import networkx as nx

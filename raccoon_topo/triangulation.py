@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .alerts import warn
-from .arguments import Seed, check_limits, make_request, seed_key, whole
+from .arguments import Seed, check_int, check_limits, make_request, seed_key
 from .cycles.draw.selection import round_shares
 from .cycles.graph.cycle_list import CycleList
 from .cycles.graph.skeleton import MAX_NODES, Skeleton
@@ -63,7 +63,7 @@ def triangulation_complex(
 
     from .complexes import build_complex
 
-    n, key, limits = whole("n", n, 3, MAX_NODES), seed_key(seed), check_limits(limits)
+    n, key, limits = check_int("n", n, 3, MAX_NODES), seed_key(seed), check_limits(limits)
     wanted = _by_length(num_cells, lengths, key)
     limits.check_output(max(n, wanted.total()), sum(length * k for length, k in wanted.items()))
     generator = np.random.default_rng(key)
@@ -100,7 +100,7 @@ def _by_length(
         numbers = make_request(num_cells, lengths=lengths).num_cells
         assert isinstance(numbers, dict)
         return Counter({length: int(number) for length, number in numbers.items()})
-    total = whole("num_cells", num_cells, 0)
+    total = check_int("num_cells", num_cells, 0)
     spread = make_request(total, lengths=range(3, 9) if lengths is None else lengths).lengths or ()
     shares = round_shares(np.full(len(spread), total / len(spread)), key)
     return Counter(dict(zip(spread, map(int, shares), strict=True)))

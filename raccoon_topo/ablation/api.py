@@ -12,7 +12,7 @@ import torch
 from torch_geometric.data import Data
 
 from ..alerts import warn
-from ..arguments import whole
+from ..arguments import check_int
 from ..cycles.runtime.limits import Limits
 from ..pyg import RandomCellLifting
 from .data.features import is_featureless
@@ -44,12 +44,12 @@ def _with_presets(
     def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> AblationResult:
         given = inspect.signature(function).bind(*args, **kwargs).arguments
         dataset = given["dataset"]
-        usual = dict(dataset.usual) if isinstance(dataset, GraphSet) else {}
+        defaults = dict(dataset.defaults) if isinstance(dataset, GraphSet) else {}
         single = isinstance(dataset, Sequence | torch.utils.data.Dataset) and _size(dataset) == 1
         graph = dataset[0] if single else dataset
         if isinstance(graph, Data) and has_masks(graph):
-            usual.setdefault("splits", "masks")
-        filled = with_defaults(given, usual)
+            defaults.setdefault("splits", "masks")
+        filled = with_defaults(given, defaults)
         if "splits" not in given and isinstance(filled.get("splits"), Mapping):
             dataset.check_positions()
         return function(**filled)  # type: ignore[call-arg]
@@ -229,7 +229,7 @@ def ablate(
 def _check_combination(
     transforms: dict[str, Transform], settings: Settings, jobs: int, scheduler: str | None
 ) -> None:
-    if whole("jobs", jobs, -1) == 0:
+    if check_int("jobs", jobs, -1) == 0:
         raise ValueError("jobs must be at least 1, or -1 for one per core.")
     if scheduler is None:
         check_device(settings.device)

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from ..arguments import amount, choice, whole
+from ..arguments import check_choice, check_int, check_number
 
 _CAREFUL = {
     "arms": ("rings", "random", "none", "non-rings", "few-rings", "cycle-rank"),
@@ -126,21 +126,21 @@ class Settings:
 def _checked(name: str, value: Any, rule: Mapping[str, Any]) -> Any:
     kind = rule["kind"]
     if isinstance(kind, tuple):
-        return choice(name, value, *kind)
+        return check_choice(name, value, *kind)
     if kind is int:
-        return whole(name, value, rule.get("least", 1))
+        return check_int(name, value, rule.get("least", 1))
     if kind is float:
-        return float(amount(name, value, rule.get("most", float("inf"))))
+        return float(check_number(name, value, rule.get("most", float("inf"))))
     if name == "categorical" and isinstance(value, str):
-        return choice("categorical, unless it is True or False,", value, "auto")
+        return check_choice("categorical, unless it is True or False,", value, "auto")
     return value if name == "metric" else kind(value)
 
 
-def with_defaults(given: dict[str, Any], usual: Mapping[str, Any]) -> dict[str, Any]:
-    """Fill in what a caller left out: from the preset, and then from a dataset's `usual`."""
+def with_defaults(given: dict[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
+    """Fill in what a caller left out: from the preset, and then from a dataset's `defaults`."""
     name = given.get("preset")
-    preset = {} if name is None else PRESETS[choice("preset", name, *PRESETS)]
-    filled = {**usual, **preset}
+    preset = {} if name is None else PRESETS[check_choice("preset", name, *PRESETS)]
+    filled = {**defaults, **preset}
     displaced = {"folds": ["splits"], "halve_every": ["plateau"]}
     displaced["model"] = list(Settings().group("model"))
     if given.get("task") not in (None, "auto", filled.get("task")) and "task" in filled:

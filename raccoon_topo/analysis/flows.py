@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..arguments import check_limits
-from ..cycles.runtime.jit import Array
 from ..cycles.runtime.limits import Limits
 from ..graphs import Graph
+from ..typing import Array
 from .boundaries import Boundaries
 from .projection import residual
 

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from tqdm import tqdm
 
-from ..arguments import Seed, choice, make_request, open_space, seed_key, whole
+from ..arguments import Seed, check_choice, check_int, make_request, open_space, seed_key
 from ..cycles.draw.methods import CHEAPEST
 from ..cycles.draw.sampler import draw_cells
-from ..cycles.runtime.jit import Array
 from ..cycles.runtime.limits import Limits
 from ..cycles.runtime.streams import subkey
 from ..diagnostics import warn_of_doubts
 from ..graphs import read_complex
+from ..typing import Array
 
 if TYPE_CHECKING:
     from toponetx import CellComplex
@@ -90,8 +90,8 @@ def null_test(
 
     if not callable(statistic):
         raise TypeError(f"statistic must be a function of a complex, not {statistic!r}.")
-    choice("alternative", alternative, "two-sided", "greater", "less")
-    draws, key = whole("draws", draws, 2), seed_key(seed)
+    check_choice("alternative", alternative, "two-sided", "greater", "less")
+    draws, key = check_int("draws", draws, 2), seed_key(seed)
     graph, cells = read_complex(cc)
     space = open_space(graph, occurrence=occurrence, limits=limits)
     own = graph.number_cycles(cells).canonical(np.arange(graph.skeleton.num_nodes))[0]

@@ -6,8 +6,8 @@ from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import lsmr
 
-from ..cycles.runtime.jit import Array
 from ..cycles.runtime.limits import LimitError, Limits
+from ..typing import Array
 
 _BAND_ENTRIES = 15_000_000
 _TOLERANCE = 1e-12

@@ -7,8 +7,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from ..arguments import check_limits
-from ..cycles.runtime.jit import Array
 from ..cycles.runtime.limits import Limits
+from ..typing import Array
 from .boundaries import Boundaries
 from .rank import matrix_rank
 

@@ -5,11 +5,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from ..typing import Array
 from .graph.blocks import Blocks
 from .graph.cycle_list import CycleList
 from .listing.chords import are_rings
 from .listing.enumeration import list_cycles
-from .runtime.jit import Array
 from .runtime.limits import LimitError, Limits
 from .runtime.workers import default_threads
 

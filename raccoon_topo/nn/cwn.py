@@ -8,7 +8,7 @@ from torch.nn import functional
 from torch_geometric.utils import scatter
 
 from ..alerts import warn
-from ..arguments import amount, choice, optional_whole, whole
+from ..arguments import check_choice, check_int, check_number, check_optional_int
 from ..pyg import CellData
 from .encoder import Encoder
 from .layer import NORMS, CINLayer
@@ -72,15 +72,15 @@ class CWN(nn.Module):
         edge_categories: Sequence[int] | None = None,
     ) -> None:
         super().__init__()
-        self.in_channels = max(1, whole("in_channels", in_channels, 0))
-        self.edge_dim = optional_whole("edge_dim", edge_dim, 0) or len(edge_categories or ())
-        hidden = whole("hidden_channels", hidden_channels, 1)
-        depth = whole("num_layers", num_layers, 1)
-        norm = choice("norm", "none" if norm is None else norm, *NORMS)
+        self.in_channels = max(1, check_int("in_channels", in_channels, 0))
+        self.edge_dim = check_optional_int("edge_dim", edge_dim, 0) or len(edge_categories or ())
+        hidden = check_int("hidden_channels", hidden_channels, 1)
+        depth = check_int("num_layers", num_layers, 1)
+        norm = check_choice("norm", "none" if norm is None else norm, *NORMS)
         self.norm = norm
-        self.readout = choice("readout", readout, "sum", "mean")
-        self.level = choice("level", level, "graph", "node")
-        self.start = choice("start", start, "mean", "sum")
+        self.readout = check_choice("readout", readout, "sum", "mean")
+        self.level = check_choice("level", level, "graph", "node")
+        self.start = check_choice("start", start, "mean", "sum")
         self._watches_features = norm == "batch"
         self._embeds = bool(node_categories or edge_categories) or level == "node"
         if self._embeds:
@@ -94,8 +94,8 @@ class CWN(nn.Module):
             nn.Linear(depth * hidden, 2 * hidden, bias=False)
             for _ in range(3 if level == "graph" else 1)
         )
-        self.dropout = nn.Dropout(amount("dropout", dropout, 1))
-        self.head = nn.Linear(2 * hidden, whole("out_channels", out_channels, 1))
+        self.dropout = nn.Dropout(check_number("dropout", dropout, 1))
+        self.head = nn.Linear(2 * hidden, check_int("out_channels", out_channels, 1))
 
     def forward(self, data: CellData) -> Tensor:
         """Give logits of the shape [graphs or nodes, out_channels]."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
-from ..arguments import whole
+from ..arguments import check_int
 
 
 class Encoder(nn.Module):
@@ -16,7 +16,7 @@ class Encoder(nn.Module):
 
     def __init__(self, field: str, categories: Sequence[int], outputs: int) -> None:
         super().__init__()
-        sizes = torch.tensor([whole("A number of categories", size, 0) for size in categories])
+        sizes = torch.tensor([check_int("A number of categories", size, 0) for size in categories])
         self._field, self._coded = field, sizes.nonzero().flatten().tolist()
         self._amounts = (sizes == 0).nonzero().flatten().tolist()
         self.register_buffer("sizes", sizes[self._coded], persistent=False)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor, nn
 
-from ..arguments import whole
+from ..arguments import check_int
 from ..pyg import CellData, sparse
 from .readout import check_lifted, sum_per_graph, touching_all_weights
 
@@ -35,7 +35,7 @@ class TopoModelXAdapter(nn.Module):
         if kinds[0] == "CCXN" and any(getattr(layer, "att", False) for layer in model.modules()):
             raise ValueError("CCXN's attention mixes the graphs of a batch. Pass att=False.")
         self.model = model
-        self.head = nn.LazyLinear(whole("out_channels", out_channels, 1))
+        self.head = nn.LazyLinear(check_int("out_channels", out_channels, 1))
         self._call = _CALLS[kinds[0]]
 
     def forward(self, data: CellData) -> Tensor:

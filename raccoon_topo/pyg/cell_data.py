@@ -13,7 +13,7 @@ from torch_geometric.data.storage import GlobalStorage
 from torch_geometric.utils import scatter
 
 from ..alerts import warn
-from ..arguments import choice
+from ..arguments import check_choice
 from ..attributes import CELL_FIELDS, first_columns
 from ..cycles.graph.cycle_list import CycleList
 from ..cycles.graph.skeleton import Skeleton, edge_keys
@@ -218,7 +218,7 @@ class CellData(Data):
 
     def laplacian(self, rank: int, part: str = "hodge") -> Tensor:
         """Give the ``"up"`` or the ``"down"`` Laplacian, or their sum, ``"hodge"``."""
-        choice("part", part, "up", "down", "hodge")
+        check_choice("part", part, "up", "down", "hodge")
         size = self.rank_size(rank)
         result = sparse.zeros(size, size, self.skeleton_index.device)
         if part != "down" and rank < 2:
@@ -232,7 +232,7 @@ class CellData(Data):
 
         Without `x`, or without a column in it, there is the single feature 1 at each node.
         """
-        choice("reduce", reduce, "mean", "sum", "min", "max")
+        check_choice("reduce", reduce, "mean", "sum", "min", "max")
         x = self.x
         if x is None or x.shape[1:] == (0,):
             x = torch.ones(self.rank_size(0), 1, device=self.skeleton_index.device)

@@ -9,7 +9,7 @@ from torch import Tensor
 from ..attributes import CELL_FIELDS
 from ..cycles.graph.cycle_list import CycleList
 from ..cycles.graph.skeleton import Skeleton
-from ..cycles.runtime.jit import Array
+from ..typing import Array
 from .fields import cell_fields
 from .staleness import same_edges
 

@@ -9,10 +9,10 @@ from torch_geometric.transforms import BaseTransform
 
 from ..arguments import (
     NumCells,
+    check_choice,
     check_limits,
-    choice,
+    check_optional_int,
     make_request,
-    optional_whole,
     seed_key,
 )
 from ..cycles.graph.cycle_list import CycleList
@@ -26,7 +26,7 @@ class Lifting(BaseTransform):
     """Reads a graph, asks a subclass for its cells, and gives the output form."""
 
     def __init__(self, output: str) -> None:
-        self.output = choice("output", output, "auto", "complex", "data")
+        self.output = check_choice("output", output, "auto", "complex", "data")
 
     def __call__(self, graph: Any) -> Any:
         """Lift `graph`. PyG's shallow copy is skipped, since `forward` copies in full."""
@@ -110,8 +110,8 @@ num_trees, lengths, exclude, threads, limits
             exclude=exclude,
         )
         # No Generator here: each worker would get a copy of it, and repeat the same draws.
-        self.seed = optional_whole("seed", seed, 0)
-        self._threads = optional_whole("threads", threads, 1)
+        self.seed = check_optional_int("seed", seed, 0)
+        self._threads = check_optional_int("threads", threads, 1)
         self._limits = check_limits(limits)
 
     def _cycles(self, graph: Graph) -> CycleList:
@@ -132,7 +132,7 @@ class _BoundedLifting(Lifting):
 
     def __init__(self, max_length: int | None, output: str, limits: Limits | None) -> None:
         super().__init__(output)
-        self.max_length = optional_whole("max_length", max_length, 3)
+        self.max_length = check_optional_int("max_length", max_length, 3)
         self._limits = check_limits(limits)
 
     def _settings(self) -> dict[str, Any]:

@@ -8,8 +8,9 @@ import torch
 
 from ..alerts import warn
 from ..cycles.graph.skeleton import Skeleton, find_edge
-from ..cycles.runtime.jit import Array, kernel
+from ..cycles.runtime.jit import kernel
 from ..graphs import edge_pairs
+from ..typing import Array
 
 MEMO = "_fresh"  # A store's note of the state in which it passed, which is never saved.
 

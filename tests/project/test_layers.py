@@ -6,6 +6,7 @@ PACKAGE = ROOT / "raccoon_topo"
 # From the bottom up. A module takes the level of the longest entry that leads to it, and ""
 # stands for the public functions. Those that share an entry may not import each other.
 LEVELS = [
+    "typing",
     "cycles.runtime",
     "cycles.graph",
     "cycles.listing",

@@ -7,7 +7,7 @@ import numpy as np
 import torch
 from torch_geometric.data import Data
 
-from ...arguments import whole
+from ...arguments import check_int
 from ...sampling import find_rings
 from .graph_set import GraphSet
 
@@ -25,10 +25,10 @@ def ring_task(num_graphs: int = 200, *, seed: int = 0) -> list[Data]:
     cannot see the label. The classes have the same numbers of rings, so a count of cells
     cannot either.
     """
-    generator = np.random.default_rng(whole("seed", seed, 0))
+    generator = np.random.default_rng(check_int("seed", seed, 0))
     unpaired: dict[tuple[int, bool], list[nx.Graph]] = defaultdict(list)
     graphs: list[Data] = []
-    while len(graphs) < whole("num_graphs", num_graphs, 1):
+    while len(graphs) < check_int("num_graphs", num_graphs, 1):
         graph = _cubic(generator)
         lengths = [len(ring) for ring in find_rings(graph)]
         lead = lengths.count(5) - lengths.count(6)
@@ -44,10 +44,10 @@ def ring_task(num_graphs: int = 200, *, seed: int = 0) -> list[Data]:
 
 def feature_task(num_graphs: int = 200, *, seed: int = 0) -> list[Data]:
     """Generate graphs like `ring_task`'s, whose label only tilts the node colours."""
-    generator = np.random.default_rng(whole("seed", seed, 0))
+    generator = np.random.default_rng(check_int("seed", seed, 0))
     return [
         _as_data(_cubic(generator), index % 2, generator, tilt=2.0 * (index % 2))
-        for index in range(whole("num_graphs", num_graphs, 1))
+        for index in range(check_int("num_graphs", num_graphs, 1))
     ]
 
 
@@ -57,19 +57,19 @@ def cycle_task(num_graphs: int = 200, *, seed: int = 0) -> list[Data]:
     Each is three separate cycles, of which one is a ring. All nodes have two neighbours and
     their colours are noise, so message passing on edges cannot see the label.
     """
-    generator = np.random.default_rng(whole("seed", seed, 0))
+    generator = np.random.default_rng(check_int("seed", seed, 0))
     graphs = [nx.disjoint_union_all(map(nx.cycle_graph, lengths)) for lengths in _CYCLE_LENGTHS]
     return [
         _as_data(_renumbered(graphs[index % 2], generator), index % 2, generator)
-        for index in range(whole("num_graphs", num_graphs, 1))
+        for index in range(check_int("num_graphs", num_graphs, 1))
     ]
 
 
 def count_task(num_graphs: int = 200, *, seed: int = 0) -> list[Data]:
     """Generate graphs like `ring_task`'s, whose label says whether they have many rings."""
-    generator = np.random.default_rng(whole("seed", seed, 0))
+    generator = np.random.default_rng(check_int("seed", seed, 0))
     graphs: list[Data] = []
-    while len(graphs) < whole("num_graphs", num_graphs, 1):
+    while len(graphs) < check_int("num_graphs", num_graphs, 1):
         graph, label = _cubic(generator), len(graphs) % 2
         rings = len(find_rings(graph))
         if nx.is_connected(graph) and (rings >= _MANY_RINGS if label else rings <= _FEW_RINGS):
@@ -82,9 +82,9 @@ def csl_task(num_graphs: int = 150, *, seed: int = 0) -> list[Data]:
 
     All nodes have four neighbours. Rings of up to 8 nodes tell the classes apart.
     """
-    generator = np.random.default_rng(whole("seed", seed, 0))
+    generator = np.random.default_rng(check_int("seed", seed, 0))
     graphs = []
-    for index in range(whole("num_graphs", num_graphs, 1)):
+    for index in range(check_int("num_graphs", num_graphs, 1)):
         label = index % len(_CSL_SKIPS)
         graph = _renumbered(nx.circulant_graph(_CSL_NODES, [1, _CSL_SKIPS[label]]), generator)
         graphs.append(Data(edge_index=_edges(graph), y=torch.tensor([label]), num_nodes=len(graph)))

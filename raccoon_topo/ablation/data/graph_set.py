@@ -9,7 +9,7 @@ from torch_geometric.data import Data
 class GraphSet(list[Data]):
     """What a reader gives. A slice of it is a plain list.
 
-    `usual` holds the arguments of `ablate` that go with the dataset, and `notes` what the
+    `defaults` holds the arguments of `ablate` that go with the dataset, and `notes` what the
     reader had to leave out.
     """
 
@@ -21,10 +21,10 @@ class GraphSet(list[Data]):
         node_features: str = "",
         edge_features: str = "",
         notes: Iterable[str] = (),
-        **usual: Any,
+        **defaults: Any,
     ) -> None:
         super().__init__(graphs)
-        self.name, self.usual, self.notes = name, usual, list(notes)
+        self.name, self.defaults, self.notes = name, defaults, list(notes)
         self.node_features, self.edge_features = node_features, edge_features
         self._as_read = list(self)
 

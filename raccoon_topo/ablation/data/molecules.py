@@ -11,7 +11,7 @@ import torch
 from torch_geometric.data import Data
 
 from ...alerts import warn
-from ...cycles.runtime.jit import Array
+from ...typing import Array
 from .graph_set import GraphSet
 from .smiles import parse_molecules
 from .splits import PARTS, read_split_folder
@@ -85,11 +85,11 @@ def molecules_of(
     for graph, row in zip(kept, targets[labelled], strict=True):
         graph.y = torch.tensor(row, dtype=torch.float32).unsqueeze(0)
     # Where most training rings are alike, plain batch normalisation blows up on the others.
-    usual = {"task": task, "categorical": "auto", "norm": "damped", **known}
+    defaults = {"task": task, "categorical": "auto", "norm": "damped", **known}
     if split is not None:
-        usual["splits"] = _split(sheet, split, parsed[labelled])
-    dataset = GraphSet(kept, node_features="atoms", edge_features="bonds", notes=notes, **usual)
-    dataset.usual["edge_features"] = True
+        defaults["splits"] = _split(sheet, split, parsed[labelled])
+    dataset = GraphSet(kept, node_features="atoms", edge_features="bonds", notes=notes, **defaults)
+    dataset.defaults["edge_features"] = True
     return dataset
 
 

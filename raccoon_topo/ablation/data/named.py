@@ -65,7 +65,7 @@ def load_dataset(
     if split == "scaffold" or (split is not None and os.path.isdir(split)):
         items = len(dataset) if len(dataset) > 1 else dataset[0].num_nodes
         is_folder = split != "scaffold"
-        dataset.usual["splits"] = read_split_folder(Path(split), items) if is_folder else split
+        dataset.defaults["splits"] = read_split_folder(Path(split), items) if is_folder else split
     elif split is not None:
         raise ValueError(f"The split {str(split)!r} is no folder. Give one with row numbers.")
     return dataset
@@ -120,7 +120,9 @@ def _zinc(root: Path, name: str) -> GraphSet:
         node_features="atom types",
         edge_features="bond types",
     )
-    dataset.usual.update(task="regression", categorical="auto", edge_features=True, splits=splits)
+    dataset.defaults.update(
+        task="regression", categorical="auto", edge_features=True, splits=splits
+    )
     return dataset
 
 
@@ -130,7 +132,7 @@ def _planetoid(root: Path, name: str) -> GraphSet:
     # An epoch is one step, on a few labels that a deep model would learn by heart.
     recipe = {"num_layers": 2, "dropout": 0.5, "norm": "layer", "learning_rate": 3e-3}
     dataset = GraphSet([read_planetoid_data(str(raw), name)], name=name, node_features="words")
-    dataset.usual.update(recipe)
+    dataset.defaults.update(recipe)
     return dataset
 
 
@@ -149,9 +151,11 @@ def _molecule_net(root: Path, name: str, split: Any, progress: bool) -> GraphSet
     columns = np.atleast_1d(places[of_targets]).tolist()
     if split is None:
         split = root / key / "split" if (root / key / "split").is_dir() else "scaffold"
-    usual = {"metric": "average_precision" if key in _RARE_LABELS else "roc_auc"}
-    usual = {"metric": "rmse", "task": "regression"} if key in _AMOUNTS else usual
-    return molecules_of(sheet, int(places[of_smiles]), columns, split, progress, name=name, **usual)
+    defaults = {"metric": "average_precision" if key in _RARE_LABELS else "roc_auc"}
+    defaults = {"metric": "rmse", "task": "regression"} if key in _AMOUNTS else defaults
+    return molecules_of(
+        sheet, int(places[of_smiles]), columns, split, progress, name=name, **defaults
+    )
 
 
 _READERS: dict[str, Callable[[Path, str], GraphSet]] = {

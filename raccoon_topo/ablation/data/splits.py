@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.model_selection import KFold, StratifiedKFold, train_test_split
 
-from ...arguments import choice
-from ...cycles.runtime.jit import Array
+from ...arguments import check_choice
+from ...typing import Array
 from .smiles import scaffolds
 from .task import Task
 from .text import read_text
@@ -37,7 +37,7 @@ def divide(task: Task, folds: int, given: Any, seeds: list[int]) -> list[list[Sp
     if given is None:
         return [_make_folds(task, folds, seed) for seed in seeds]
     if isinstance(given, str):
-        choice("splits, as a name,", given, "scaffold", "masks")
+        check_choice("splits, as a name,", given, "scaffold", "masks")
         given = [_by_scaffold(task)] if given == "scaffold" else _by_masks(task)
     given = [given] if isinstance(given, Mapping) else list(given)
     if not given:

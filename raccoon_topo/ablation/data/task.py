@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import torch
 from torch_geometric.data import Data
 
-from ...cycles.runtime.jit import Array
 from ...graphs import read_graph
+from ...typing import Array
 
 _BINARY = ({0, 1}, {-1, 1})
 

@@ -10,8 +10,8 @@ from torch_geometric.data import Data
 from torch_geometric.datasets import TUDataset
 
 from ...alerts import warn
-from ...arguments import choice
-from ...cycles.runtime.jit import Array
+from ...arguments import check_choice
+from ...typing import Array
 from .graph_set import GraphSet
 from .storage import download
 from .tu_text import Table, read_table
@@ -42,7 +42,7 @@ def read_tu_dataset(
         What goes into `x`: the continuous attributes, and then the one-hot labels. ``"auto"``
         takes the labels, or the attributes where there are no labels.
     """
-    choice("node_features", node_features, *NODE_FEATURES)
+    check_choice("node_features", node_features, *NODE_FEATURES)
     if node_attributes and node_features not in ("auto", "both"):
         raise ValueError(f"node_attributes contradicts node_features={node_features!r}. Drop one.")
     folder = Path(root) / name / "raw"

@@ -7,11 +7,11 @@ import networkx as nx
 import numpy as np
 from torch_geometric.data import Data
 
-from ...cycles.runtime.jit import Array
 from ...cycles.runtime.limits import Limits
 from ...graphs import Cycle, read_graph
 from ...pyg import CellData
 from ...sampling import find_rings
+from ...typing import Array
 
 _CANDIDATES = 200  # For the picture, from the start of the dataset.
 _GOOD_SIZE, _MOST_NODES, _MOST_CELLS = 20, 40, 60  # What a small picture can show.

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ... import __version__
-from ...cycles.runtime.jit import Array
+from ...typing import Array
 from ..data.splits import Split
 from ..data.task import Task
 from ..training.job import Outcome, Place

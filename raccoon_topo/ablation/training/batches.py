@@ -11,8 +11,8 @@ from torch_geometric.data import Batch
 
 from ...attributes import CELL_FIELDS
 from ...cycles.graph.cycle_list import offsets
-from ...cycles.runtime.jit import Array
 from ...pyg import CellData
+from ...typing import Array
 
 
 class Graphs(Protocol):

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor, nn
 from torch.optim.lr_scheduler import ReduceLROnPlateau, StepLR
 
-from ...cycles.runtime.jit import Array
+from ...typing import Array
 from ..verdict.scoring import chosen_epoch
 from .arms import is_ours, lift_graph
 from .averaging import NORM_BATCHES, NORM_SHARE, Average

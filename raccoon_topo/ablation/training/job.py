@@ -11,8 +11,8 @@ import torch
 from torch import nn
 from torch_geometric.data import Data
 
-from ...cycles.runtime.jit import Array
 from ...pyg import CellData
+from ...typing import Array
 from ..data.splits import Split
 from ..settings import Settings
 from ..verdict.metrics import Metric

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from ...cycles.runtime.jit import Array
+from ...typing import Array
 
 
 class Objective:

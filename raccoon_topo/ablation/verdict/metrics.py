@@ -11,8 +11,8 @@ import numpy as np
 from scipy.stats import rankdata
 from sklearn.metrics import average_precision_score, recall_score
 
-from ...arguments import choice
-from ...cycles.runtime.jit import Array
+from ...arguments import check_choice
+from ...typing import Array
 
 Function = Callable[[Array, Array], Any]
 
@@ -162,7 +162,7 @@ def choose_metric(metric: Any, task: str, targets: Array) -> Metric:
     """Give the metric of this name, the `task`'s usual one, or one made of a function."""
     if callable(metric):
         return _from_function(metric, task, targets)
-    chosen = METRICS[choice("metric", _USUAL[task] if metric is None else metric, *METRICS)]
+    chosen = METRICS[check_choice("metric", _USUAL[task] if metric is None else metric, *METRICS)]
     if task not in chosen.tasks:
         fitting = ", ".join(name for name, each in METRICS.items() if task in each.tasks)
         raise ValueError(

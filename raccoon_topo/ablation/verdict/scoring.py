@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...cycles.runtime.jit import Array
+from ...typing import Array
 from .metrics import Metric, score_or_nan
 
 Curve = Sequence[float]

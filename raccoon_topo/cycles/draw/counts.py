@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...typing import Array
 from ..graph.candidates import Candidates, Listed
 from ..listing.enumeration import lengths_up_to
-from ..runtime.jit import Array
 from ..runtime.streams import subkey
 from ..space import CycleSpace
 from ..trees.estimation import counting_pool, relative_errors

@@ -19,8 +19,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...typing import Array
 from ..graph.candidates import Candidates, Listed
-from ..runtime.jit import Array
 from ..runtime.limits import LimitError
 from ..space import CycleSpace
 from ..trees.pooled import Pooled

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...typing import Array
 from ..graph.candidates import Candidates
 from ..graph.cycle_list import CycleList
-from ..runtime.jit import Array
 from ..walks.rejection import Trial
 
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...typing import Array
 from ..graph.cycle_list import CycleList
 from ..listing.enumeration import lengths_up_to, list_rings
-from ..runtime.jit import Array
 from ..runtime.streams import subkey, uniform
 from ..space import CycleSpace
 from ..walks.rejection import Walked, draw_distinct, draw_independently

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from ..runtime.jit import Array, kernel
+from ...typing import Array
+from ..runtime.jit import kernel
 from ..runtime.streams import shuffle, subkey, uniform
 
 

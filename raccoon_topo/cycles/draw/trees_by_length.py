@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...typing import Array
 from ..graph.candidates import Candidates, Listed
-from ..runtime.jit import Array
 from ..space import CycleSpace
 from ..trees.pool import gather, survey
 from ..trees.pooled import Pooled

@@ -5,9 +5,9 @@ from fractions import Fraction
 
 import numpy as np
 
+from ...typing import Array
 from ..graph.candidates import Listed
 from ..listing.enumeration import lengths_up_to
-from ..runtime.jit import Array
 from ..space import CycleSpace
 from ..trees.pool import Pool, gather, survey
 from ..trees.pooled import Pooled

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.jit import Array, kernel
+from ...typing import Array
+from ..runtime.jit import kernel
 from ..runtime.streams import subkey
 from ..runtime.workers import run
 from .cycle_list import CycleList, offsets

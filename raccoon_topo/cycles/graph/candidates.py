@@ -5,7 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..runtime.jit import Array, kernel
+from ...typing import Array
+from ..runtime.jit import kernel
 from .cycle_list import CycleList
 from .skeleton import group_by
 

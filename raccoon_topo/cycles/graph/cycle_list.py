@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.jit import Array, kernel, signed
+from ...typing import Array
+from ..runtime.jit import kernel, signed
 from .skeleton import find_edge
 
 

@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from ...typing import Array
 from ..graph.blocks import Blocks
 from ..graph.cycle_list import CycleList
-from ..runtime.jit import Array, kernel, signed
+from ..runtime.jit import kernel, signed
 
 
 def are_rings(blocks: Blocks, cycles: CycleList, ring_length: int) -> Array:

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .jit import Array, kernel, signed
+from ...typing import Array
+from .jit import kernel, signed
 
 STEP = np.uint64(0x9E3779B97F4A7C15)
 KEY_BITS = 63

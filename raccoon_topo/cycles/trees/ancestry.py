@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.jit import Array, kernel, signed
+from ...typing import Array
+from ..runtime.jit import kernel, signed
 from ..runtime.streams import mix
 from .approximation import Approximation, eta
 

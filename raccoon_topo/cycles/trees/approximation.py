@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...typing import Array
 from ..graph.blocks import Blocks
 from ..graph.cycle_list import CycleList, offsets
-from ..runtime.jit import Array, kernel, signed
+from ..runtime.jit import kernel, signed
 
 # Terms lie on a binary grid, so their sums are exact and every tree gives a cycle one value.
 _GRID = 2.0**30

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from ...typing import Array
 from ..listing.enumeration import lengths_up_to
-from ..runtime.jit import Array
 from ..runtime.streams import subkey
 from ..space import CycleSpace
 from .pool import gather, survey

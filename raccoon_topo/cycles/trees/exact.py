@@ -11,10 +11,11 @@ from functools import cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
+from ...typing import Array
 from ..graph.blocks import Blocks
 from ..graph.cycle_list import CycleList, offsets
 from ..graph.skeleton import group_by
-from ..runtime.jit import Array, kernel, vector_kernel
+from ..runtime.jit import kernel, vector_kernel
 from ..runtime.limits import Limits
 from ..runtime.workers import Tickets, run
 

@@ -9,10 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...typing import Array
 from ..graph.cycle_list import CycleList, offsets
 from ..graph.skeleton import group_by
 from ..listing.chords import are_rings
-from ..runtime.jit import Array, kernel, signed
+from ..runtime.jit import kernel, signed
 from ..runtime.streams import subkey
 from ..runtime.workers import Tickets, run
 from ..space import CycleSpace

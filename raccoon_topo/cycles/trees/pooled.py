@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from ...typing import Array
 from ..graph.candidates import Candidates
 from ..graph.cycle_list import CycleList
-from ..runtime.jit import Array
 from .pool import Pool
 from .weights import log_weights, refine, rough_log_occurrence, tree_overflow
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ..runtime.jit import Array, kernel
+from ...typing import Array
+from ..runtime.jit import kernel
 from .pool import Pool
 from .pooled import Pooled
 from .weights import refine, rough_log_occurrence

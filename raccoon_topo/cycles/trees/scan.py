@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..runtime.jit import Array, kernel, signed
+from ...typing import Array
+from ..runtime.jit import kernel, signed
 from ..runtime.streams import mix, subkey, to_unit
 from .ancestry import Ancestry, edge_hash, fill_ancestry, find_forks
 from .approximation import Approximation, eta

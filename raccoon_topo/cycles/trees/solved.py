@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from ...typing import Array
 from ..graph.blocks import Blocks
-from ..runtime.jit import Array, vector_kernel
+from ..runtime.jit import vector_kernel
 
 _ITERATIONS = 20  # Enough where hubs join everything, and that is where trees are skewed.
 _TOLERANCE = 1e-4  # On the residual's energy, which is about the relative error of Γ.

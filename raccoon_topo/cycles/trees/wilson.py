@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...typing import Array
 from ..graph.blocks import Blocks
-from ..runtime.jit import Array, kernel, signed
+from ..runtime.jit import kernel, signed
 from ..runtime.limits import LimitError, Limits
 from ..runtime.streams import STEP, mix, to_unit
 from ..runtime.workers import run

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...typing import Array
 from ..graph.cycle_list import CycleList
 from ..listing.chords import are_rings
-from ..runtime.jit import Array, kernel, signed
+from ..runtime.jit import kernel, signed
 from ..runtime.streams import STEP, mix, to_unit
 from ..runtime.workers import Tickets, run
 from ..space import CycleSpace

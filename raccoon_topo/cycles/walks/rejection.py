@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...typing import Array
 from ..graph.candidates import LOG_HUGE, Candidates
 from ..graph.cycle_list import CycleList
-from ..runtime.jit import Array
 from ..runtime.limits import LimitError, Limits
 from ..runtime.streams import subkey
 from ..space import CycleSpace

@@ -8,8 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...cycles.runtime.jit import Array, kernel, signed
+from ...cycles.runtime.jit import kernel, signed
 from ...cycles.runtime.streams import STEP, mix
+from ...typing import Array
 
 # The entries of an incidence matrix: face members[i] bounds coface owners[i]. Owners are in order.
 Incidence = tuple[Array, Array]

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from ...cycles.runtime.jit import Array, kernel
+from ...cycles.runtime.jit import kernel
+from ...typing import Array
 
 _ZERO = np.float32(0)
 

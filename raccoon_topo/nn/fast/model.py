@@ -6,8 +6,8 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ...cycles.runtime.jit import Array
 from ...pyg import CellData
+from ...typing import Array
 from ..cwn import CWN
 from .classes import Classes, equal_rows, refine
 from .messages import add_rows

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from torch import Tensor, nn
 
-from ...cycles.runtime.jit import Array
+from ...typing import Array
 from . import messages, norms
 from .classes import Classes, Incidence
 

@@ -69,7 +69,7 @@ def test_a_table_as_a_spreadsheet_saves_it_gives_the_clean_result(tmp_path, vari
     graphs = read(tmp_path, VARIANTS[variant], split="set")
     assert [graph.smiles for graph in graphs] == MOLECULES
     assert [graph.y.item() for graph in graphs] == [len(text) / 4 - 3 for text in MOLECULES]
-    assert graphs.usual["splits"]["test"] == list(range(4, len(MOLECULES), 5))
+    assert graphs.defaults["splits"]["test"] == list(range(4, len(MOLECULES), 5))
     atoms = [atom.GetAtomicNum() for atom in Chem.MolFromSmiles(MOLECULES[-1]).GetAtoms()]
     assert graphs[-1].x[:, 0].tolist() == atoms
 
@@ -108,14 +108,14 @@ def test_a_row_that_is_left_out_is_named_and_shifts_no_split(tmp_path, split, co
         graphs = read(
             tmp_path, changed(2, column, value), split=split if split == "set" else tmp_path
         )
-    assert [graphs[index].smiles for index in graphs.usual["splits"]["test"]] == MOLECULES[4::5]
+    assert [graphs[index].smiles for index in graphs.defaults["splits"]["test"]] == MOLECULES[4::5]
     graphs.reverse()
     with pytest.raises(ValueError, match="own split no longer fits"):
         rt.ablate(graphs)
 
 
 def test_words_are_classes_and_several_columns_keep_their_gaps(tmp_path):
-    assert read(tmp_path, table(), "set").usual["task"] == "classification"
+    assert read(tmp_path, table(), "set").defaults["task"] == "classification"
     words = table().replace(",1,", ",TRUE,").replace(",0,", ",FALSE,")
     assert [g.y.item() for g in read(tmp_path, words, "active")] == ["O" in m for m in MOLECULES]
     both = read(tmp_path, changed(1, 3, ""), "Größe, active")

@@ -19,7 +19,7 @@ def assert_learned(result):
 def test_zinc_has_its_split_and_is_only_read(data_root):
     before = sorted(data_root.rglob("*"))
     zinc = rt.load_dataset("zinc", data_root)
-    assert list(map(len, zinc.usual["splits"].values())) == [10_000, 1000, 1000]
+    assert list(map(len, zinc.defaults["splits"].values())) == [10_000, 1000, 1000]
     assert sorted(data_root.rglob("*")) == before
     splits = [(range(600), range(600, 700), range(700, 900))]
     result = rt.ablate(
