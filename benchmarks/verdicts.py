@@ -8,10 +8,10 @@ ablation's own splits, scoring and answer.
 import numpy as np
 from scipy import optimize, stats
 
-from raccoon_topo.ablation.data.splits import divide
-from raccoon_topo.ablation.data.task import Task
+from raccoon_topo.ablation.plan.settings import PRESETS
+from raccoon_topo.ablation.plan.splits import make_splits
+from raccoon_topo.ablation.plan.task import Task
 from raccoon_topo.ablation.running.summary import Scorer
-from raccoon_topo.ablation.settings import PRESETS
 from raccoon_topo.ablation.training.job import Place
 from raccoon_topo.ablation.verdict.metrics import METRICS
 
@@ -61,7 +61,7 @@ def simulate(number, splits, seeds, weaker):
     generator = np.random.default_rng([number, seeds, int(1000 * weaker)])
     labels = generator.integers(2, size=GRAPHS)
     signs, task = 2.0 * labels - 1, Task([], "classification", "graph", labels, [0, 1], False)
-    divisions, outcomes = divide(task, 10, splits, [number]), {}
+    divisions, outcomes = make_splits(task, 10, splits, [number]), {}
     shared = generator.normal(size=(GRAPHS, FEATURES))
     for arm in ARMS:
         x = (shared + generator.normal(size=shared.shape)) / 2**0.5

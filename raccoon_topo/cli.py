@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from . import __version__
-from .ablation.settings import PRESETS, Settings
+from .ablation.plan.settings import PRESETS, Settings
 from .cycles.runtime.limits import Limits
 
 _LIMIT_NAMES = [field.name for field in fields(Limits)]
@@ -106,7 +106,7 @@ def _report(directory: Path, out: Path | None = None) -> None:
 
 
 def _say(text: str) -> None:
-    from .ablation.verdict.files import printable
+    from .ablation.files import printable
 
     print(printable(text))
 

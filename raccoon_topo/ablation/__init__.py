@@ -7,11 +7,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ..datasets import (
+        count_task,
+        csl_task,
+        cycle_task,
+        feature_task,
+        load_dataset,
+        read_molecules,
+        read_tu_dataset,
+        ring_task,
+    )
     from .api import ablate
-    from .data.generated import count_task, csl_task, cycle_task, feature_task, ring_task
-    from .data.molecules import read_molecules
-    from .data.named import load_dataset
-    from .data.tu import read_tu_dataset
     from .report.page import write_report
     from .verdict.answer import Answer
     from .verdict.intervals import Comparison
@@ -39,11 +45,11 @@ _HOMES = {
     "Answer": "verdict.answer",
     "Comparison": "verdict.intervals",
     "ablate": "api",
-    "load_dataset": "data.named",
-    "read_molecules": "data.molecules",
-    "read_tu_dataset": "data.tu",
+    "load_dataset": ".datasets",
+    "read_molecules": ".datasets",
+    "read_tu_dataset": ".datasets",
     "write_report": "report.page",
-    **{name: "data.generated" for name in __all__ if name.endswith("_task")},
+    **{name: ".datasets" for name in __all__ if name.endswith("_task")},
 }
 
 

@@ -14,21 +14,21 @@ from torch_geometric.data import Data
 from ..alerts import warn
 from ..arguments import check_int
 from ..cycles.runtime.limits import Limits
+from ..datasets.graph_set import GraphSet
 from ..pyg import RandomCellLifting
-from .data.features import is_featureless
-from .data.graph_set import GraphSet
-from .data.splits import divide, has_masks
-from .data.task import Task, prepare_task
+from .files import FORMAT
+from .plan.arms import Arms, Transform, resolve_arms
+from .plan.features import is_featureless
+from .plan.identity import describe, digest, text_digest
+from .plan.settings import Settings, with_defaults
+from .plan.splits import has_masks, make_splits
+from .plan.task import Task, prepare_task
 from .running.cells import Census
 from .running.folder import RunFolder, stored_format
 from .running.run import Run, split_seeds
 from .running.summary import Scorer
-from .settings import Settings, with_defaults
-from .training.arms import Arms, Transform, resolve_arms
-from .training.identity import describe, digest, text_digest
 from .training.job import ModelFactory, Recipe
 from .training.models import Model, check_device, choose_model
-from .verdict.files import FORMAT
 from .verdict.metrics import choose_metric
 from .verdict.result import AblationResult
 
@@ -183,7 +183,7 @@ def ablate(
     problem = prepare_task(dataset, settings.task)
     measure = choose_metric(settings.metric, problem.kind, problem.targets)
     chosen = choose_model(model, problem, settings)
-    divisions = divide(
+    divisions = make_splits(
         problem, settings.folds, splits, split_seeds(settings.seed, settings.repeats)
     )
     scorer = Scorer(problem, divisions, measure)

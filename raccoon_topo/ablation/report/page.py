@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from toponetx import CellComplex
 
 from ... import plotting
-from ..verdict.files import write_atomically
+from ..files import write_atomically
 from ..verdict.result import AblationResult
 from .tables import latex_table, markdown_table
 

@@ -9,8 +9,8 @@ from typing import Any
 import joblib
 
 from ...alerts import warn
-from ..training.fold import train_fold
 from ..training.job import Job, Material, Outcome, TrainingError
+from ..training.loop import train_fold
 
 PATIENCE = 60  # Seconds for which a cluster may stay without workers, as while they restart.
 _SILENCE = 120  # Seconds for which a scheduler may not answer, as while it imports torch.

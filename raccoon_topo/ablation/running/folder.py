@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from ...alerts import warn
+from ..files import FORMAT, read_json, write_json
 from ..training.job import Outcome, Place
 from ..training.models import DEFAULTS
-from ..verdict.files import FORMAT, read_json, write_json
 from ..verdict.result import AblationResult
 
 # These describe a run or judge it, and decide no score.

@@ -9,10 +9,10 @@ from typing import Any
 from tqdm import tqdm
 
 from ...pyg import CellData
-from ..data.splits import Split
-from ..data.task import Task
-from ..training.arms import Transform, lift_graph, may_vary
-from ..training.identity import Digest
+from ..plan.arms import Transform, lift_graph, may_vary
+from ..plan.identity import Digest
+from ..plan.splits import Split
+from ..plan.task import Task
 from ..training.job import Job, Material, Outcome, Place, Recipe
 from ..training.seeding import derived_seed, repeatable
 from .cells import Census

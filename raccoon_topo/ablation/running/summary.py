@@ -9,8 +9,8 @@ import numpy as np
 
 from ... import __version__
 from ...typing import Array
-from ..data.splits import Split
-from ..data.task import Task
+from ..plan.splits import Split
+from ..plan.task import Task
 from ..training.job import Outcome, Place
 from ..verdict.design import find_design
 from ..verdict.metrics import METRICS, Metric, perfect_outputs, score_or_nan

@@ -8,7 +8,7 @@ from typing import Any
 
 import torch
 
-from ..verdict.files import write_atomically
+from ..files import write_atomically
 
 SECONDS = 30  # Between two saves.
 

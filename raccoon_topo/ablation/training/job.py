@@ -13,10 +13,10 @@ from torch_geometric.data import Data
 
 from ...pyg import CellData
 from ...typing import Array
-from ..data.splits import Split
-from ..settings import Settings
+from ..plan.arms import Transform
+from ..plan.settings import Settings
+from ..plan.splits import Split
 from ..verdict.metrics import Metric
-from .arms import Transform
 from .batches import Graphs, serialise
 
 ModelFactory = Callable[[int, int], nn.Module]

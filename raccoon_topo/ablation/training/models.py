@@ -9,11 +9,11 @@ from torch import nn
 
 from ...nn.fast import FastCWN
 from ...pyg import CellData
-from ..data import features
-from ..data.task import Task
-from ..settings import Settings
+from ..plan import features
+from ..plan.identity import behaviour_digest, describe, text_digest
+from ..plan.settings import Settings
+from ..plan.task import Task
 from .batches import Graphs, Packed, Whole
-from .identity import behaviour_digest, describe, text_digest
 from .job import ModelFactory
 from .seeding import repeatable
 

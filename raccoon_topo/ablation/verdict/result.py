@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from ..files import printable, read_json, write_json
 from .answer import Answer, Judge
 from .design import Design, Pair, find_design
-from .doubts import failures_to_learn, unfinished, weak_controls
-from .files import printable, read_json, write_json
 from .intervals import (
     LEVEL,
     UNSEEN_ITEMS,
@@ -25,6 +24,7 @@ from .intervals import (
     on_one_split,
 )
 from .metrics import METRICS, Metric
+from .warnings import failures_to_learn, unfinished, weak_controls
 
 _KEYS = ("dataset", "metric", "arms", "settings", "seeds", "versions", "test_ratio")
 ARM_KEYS = ("test_scores", "optimistic_scores", "cells", "ring_overlap", "cell_lengths", "curves")

@@ -13,9 +13,9 @@ from torch_geometric.utils import dropout_edge
 
 import raccoon_topo as rt
 from raccoon_topo.ablation import ring_task
+from raccoon_topo.ablation.plan.arms import built_in_arms
 from raccoon_topo.ablation.running.progress import Progress
-from raccoon_topo.ablation.training import checkpoint, fold
-from raccoon_topo.ablation.training.arms import built_in_arms
+from raccoon_topo.ablation.training import checkpoint, loop
 from raccoon_topo.ablation.training.averaging import Average
 from raccoon_topo.ablation.training.batches import Packed
 from raccoon_topo.ablation.training.job import Place
@@ -126,8 +126,8 @@ def test_an_argument_overrides_the_preset_even_at_its_default():
 
 
 def test_a_plateau_halves_the_rate(monkeypatch):
-    optimizers, adam = [], fold._adam
-    monkeypatch.setattr(fold, "_adam", lambda *a: optimizers.append(adam(*a)) or optimizers[-1])
+    optimizers, adam = [], loop._adam
+    monkeypatch.setattr(loop, "_adam", lambda *a: optimizers.append(adam(*a)) or optimizers[-1])
     graphs = [as_data(nx.path_graph(3), y=i % 2) for i in range(40)]  # Nothing to gain.
     rt.ablate(graphs, ["none"], **{**TINY, "epochs": 7}, splits=ONE_SPLIT, plateau=2)
     assert optimizers[0].param_groups[0]["lr"] == 1e-3 / 4

@@ -9,9 +9,9 @@ import torch
 from torch_geometric.data import Data
 from torch_geometric.datasets import TUDataset
 
-from ...alerts import warn
-from ...arguments import check_choice
-from ...typing import Array
+from ..alerts import warn
+from ..arguments import check_choice
+from ..typing import Array
 from .graph_set import GraphSet
 from .storage import download
 from .tu_text import Table, read_table

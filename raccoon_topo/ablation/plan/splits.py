@@ -1,25 +1,18 @@
 """Divide the graphs, or the nodes of one graph, into training, validation and test sets."""
 
-import re
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.model_selection import KFold, StratifiedKFold, train_test_split
 
 from ...arguments import check_choice
+from ...datasets.smiles import scaffolds
+from ...datasets.split_files import PARTS
 from ...typing import Array
-from .smiles import scaffolds
 from .task import Task
-from .text import read_text
 
-PARTS = {
-    **dict.fromkeys(("train", "training"), "train"),
-    **dict.fromkeys(("valid", "val", "validation", "dev"), "valid"),
-    **dict.fromkeys(("test", "testing"), "test"),
-}
 _VALIDATION_SHARE = 0.1
 _SCAFFOLD_SHARES = 0.8, 0.9  # Of the training set, and of it with the validation set.
 
@@ -32,7 +25,7 @@ class Split(NamedTuple):
     test: list[int]
 
 
-def divide(task: Task, folds: int, given: Any, seeds: list[int]) -> list[list[Split]]:
+def make_splits(task: Task, folds: int, given: Any, seeds: list[int]) -> list[list[Split]]:
     """Give the splits of each repeat: the `given` ones in any of their forms, or else folds."""
     if given is None:
         return [_make_folds(task, folds, seed) for seed in seeds]
@@ -48,28 +41,6 @@ def divide(task: Task, folds: int, given: Any, seeds: list[int]) -> list[list[Sp
 def has_masks(graph: Any) -> bool:
     """Tell whether a graph brings its own split of its nodes."""
     return all(getattr(graph, f"{part}_mask", None) is not None for part in ("train", "test"))
-
-
-def read_split_folder(folder: Path, rows: int) -> dict[str, list[int]]:
-    """Read the files named train, valid and test, which list numbers below `rows`."""
-    found: dict[str, list[int]] = {}
-    for path in sorted(folder.iterdir()):
-        if (part := PARTS.get(path.name.split(".")[0].casefold())) is None:
-            continue
-        if part in found:
-            raise ValueError(f"{folder} has two files for the {part} set. Remove one.")
-        found[part] = []
-        for line, text in enumerate(read_text(path).splitlines(), start=1):
-            for word in re.findall(r'[^\s,;"]+', text):
-                if not re.fullmatch(r"[0-9]+(\.0*)?", word) or float(word) >= rows:
-                    raise ValueError(
-                        f"{path}, line {line}: {word[:30]!r} is no row number from 0 to "
-                        f"{rows - 1}. List the rows under the header, counted from 0."
-                    )
-                found[part].append(int(float(word)))
-    if not {"train", "test"} <= found.keys():
-        raise ValueError(f"{folder} needs files named train and test, such as train.txt.")
-    return found
 
 
 def _make_folds(task: Task, folds: int, seed: int) -> list[Split]:
@@ -100,11 +71,11 @@ def _by_scaffold(task: Task) -> list[list[int]]:
     for index, scaffold in enumerate(scaffolds(smiles)):  # type: ignore[arg-type]
         groups[scaffold].append(index)
     train, validation, test = parts = [[], [], []]  # type: ignore[var-annotated]
-    room, more_room = (share * len(smiles) for share in _SCAFFOLD_SHARES)
+    train_size, with_validation = (share * len(smiles) for share in _SCAFFOLD_SHARES)
     for group in sorted(groups.values(), key=lambda each: (len(each), each[0]), reverse=True):
-        if len(train) + len(group) <= room:
+        if len(train) + len(group) <= train_size:
             train += group
-        elif len(train) + len(validation) + len(group) <= more_room:
+        elif len(train) + len(validation) + len(group) <= with_validation:
             validation += group
         else:
             test += group

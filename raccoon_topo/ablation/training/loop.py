@@ -12,8 +12,8 @@ from torch import Tensor, nn
 from torch.optim.lr_scheduler import ReduceLROnPlateau, StepLR
 
 from ...typing import Array
+from ..plan.arms import is_ours, lift_graph
 from ..verdict.scoring import chosen_epoch
-from .arms import is_ours, lift_graph
 from .averaging import NORM_BATCHES, NORM_SHARE, Average
 from .batches import Graphs
 from .checkpoint import Checkpoint

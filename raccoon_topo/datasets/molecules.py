@@ -10,11 +10,11 @@ import numpy as np
 import torch
 from torch_geometric.data import Data
 
-from ...alerts import warn
-from ...typing import Array
+from ..alerts import warn
+from ..typing import Array
 from .graph_set import GraphSet
 from .smiles import parse_molecules
-from .splits import PARTS, read_split_folder
+from .split_files import PARTS, read_split_folder
 from .table import Sheet, plain, read_sheet
 
 _MOST_CLASSES = 10  # Whole numbers with more values than this are amounts.

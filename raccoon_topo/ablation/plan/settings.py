@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from ..arguments import check_choice, check_int, check_number
+from ...arguments import check_choice, check_int, check_number
 
 _CAREFUL = {
     "arms": ("rings", "random", "none", "non-rings", "few-rings", "cycle-rank"),

@@ -7,8 +7,8 @@ import numpy as np
 import torch
 from torch_geometric.data import Data
 
-from ...arguments import check_int
-from ...sampling import find_rings
+from ..arguments import check_int
+from ..sampling import find_rings
 from .graph_set import GraphSet
 
 _NODES = 16

@@ -16,7 +16,7 @@ from torch_geometric.io import read_planetoid_data
 from .generated import csl_task
 from .graph_set import GraphSet
 from .molecules import molecules_of
-from .splits import read_split_folder
+from .split_files import read_split_folder
 from .storage import cached, download
 from .table import plain, read_sheet
 from .tu import has_tu_files, read_tu_dataset

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ...typing import Array
+from ..typing import Array
 from .text import read_text
 
 _DELIMITERS = ",;\t|"

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from raccoon_topo.ablation.verdict.doubts import unfinished
 from raccoon_topo.ablation.verdict.metrics import METRICS
+from raccoon_topo.ablation.verdict.warnings import unfinished
 
 EPOCHS = np.arange(50)
 RISING, LEVEL = 0.3 + 0.01 * EPOCHS, np.minimum(0.3 + 0.02 * EPOCHS, 0.8)

@@ -5,8 +5,8 @@ import pytest
 import torch
 
 import raccoon_topo as rt
-from raccoon_topo.ablation.data import smiles
 from raccoon_topo.cli import main
+from raccoon_topo.datasets import smiles
 
 Chem = pytest.importorskip("rdkit.Chem")
 Murcko = pytest.importorskip("rdkit.Chem.Scaffolds.MurckoScaffold")
@@ -123,10 +123,10 @@ def test_words_are_classes_and_several_columns_keep_their_gaps(tmp_path):
 
 
 def test_no_scaffold_is_on_two_sides_of_a_scaffold_split(tmp_path):
-    from raccoon_topo.ablation.data.splits import divide
-    from raccoon_topo.ablation.data.task import prepare_task
+    from raccoon_topo.ablation.plan.splits import make_splits
+    from raccoon_topo.ablation.plan.task import prepare_task
 
-    ((split,),) = divide(prepare_task(read(tmp_path, table()), "auto"), 2, "scaffold", [0])
+    ((split,),) = make_splits(prepare_task(read(tmp_path, table()), "auto"), 2, "scaffold", [0])
     sides = [{Murcko.MurckoScaffoldSmiles(MOLECULES[index]) for index in part} for part in split]
     assert sum(map(len, sides)) == len(set.union(*sides)) == len(CORES)
     assert list(map(len, split)) == [57, 6, 9]
