@@ -39,8 +39,8 @@ class CWN(nn.Module):
     start : {"mean", "sum"}
         How edges and cells get their first states from their nodes and edges.
     node_categories, edge_categories : list of int, optional
-        For each column of `x` or `edge_attr`, its number of categories, or 0 for amounts.
-        With either, or for nodes, features are first embedded in `hidden_channels`.
+        For each column of `x` or `edge_attr`, its number of categories, or 0 if it is
+        continuous. With either, or for nodes, features are first embedded in `hidden_channels`.
 
     Examples
     --------
@@ -128,7 +128,7 @@ class CWN(nn.Module):
     def _first_states(self, data: CellData) -> list[Tensor]:
         nodes = _checked("x", data.features(0), "in_channels", self.in_channels)
         if self._watches_features and self.training:
-            self._watch(data, nodes)
+            self._warn_of_constant_features(data, nodes)
         if self._embeds:
             nodes = self._encode(self.node_encoder, nodes)
             nodes = self.dropout(nodes) if self.level == "node" else nodes
@@ -137,15 +137,16 @@ class CWN(nn.Module):
         edges = edges / 2 if self.start == "mean" else edges
         states = [nodes, edges, self._on_cells(data, nodes, data.cell_node_index)]
         if self.edge_dim:
-            own = _checked("edge_attr", data.edge_features(), "edge_dim", self.edge_dim)
-            own = self._encode(self.edge_encoder, own) if self._embeds else own
-            of_cells = self._on_cells(data, own, data.cell_edge_index)
+            edge_features = _checked("edge_attr", data.edge_features(), "edge_dim", self.edge_dim)
             if self._embeds:
-                return [nodes, edges + own, states[2] + of_cells]
+                edge_features = self._encode(self.edge_encoder, edge_features)
+            on_cells = self._on_cells(data, edge_features, data.cell_edge_index)
+            if self._embeds:
+                return [nodes, edges + edge_features, states[2] + on_cells]
             states = [
                 functional.pad(nodes, (0, self.edge_dim)),
-                torch.cat([edges, own], dim=1),
-                torch.cat([states[2], of_cells], dim=1),
+                torch.cat([edges, edge_features], dim=1),
+                torch.cat([states[2], on_cells], dim=1),
             ]
         return [state.to(self.head.weight.dtype) for state in states]
 
@@ -153,7 +154,7 @@ class CWN(nn.Module):
         cells = data.boundary(2)[1]
         return scatter(rows.index_select(0, members), cells, 0, data.num_cells, self.start)
 
-    def _watch(self, data: CellData, nodes: Tensor) -> None:
+    def _warn_of_constant_features(self, data: CellData, nodes: Tensor) -> None:
         """Warn once, if training starts on features that do not vary."""
         constant = bool((nodes == nodes[:1]).all())
         # One graph of equal nodes says little about its dataset.

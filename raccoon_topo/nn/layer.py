@@ -1,8 +1,8 @@
 """One layer of the sparse CIN of Bodnar et al. 2021 (arXiv:2106.12575)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
@@ -32,12 +32,28 @@ NORMS: dict[str, Callable[[int], nn.Module]] = {
 }
 
 
+class DenseBlock(NamedTuple):
+    """One layer of an MLP. The MLP holds its parts unnested, as the `state_dict` keys require."""
+
+    linear: nn.Linear
+    norm: nn.Module
+    activation: nn.Module
+
+
+def dense_blocks(mlp: Iterable[nn.Module]) -> list[DenseBlock]:
+    """Give the blocks that an MLP of `RankUpdate` was built from."""
+    modules, size = list(mlp), len(DenseBlock._fields)
+    return [DenseBlock._make(modules[i : i + size]) for i in range(0, len(modules), size)]
+
+
 class RankUpdate(nn.Module):
-    """Merges what one rank heard from its upper neighbours and from its boundary."""
+    """Merges what one rank aggregated from its upper neighbours and from its boundary."""
 
     def __init__(self, inputs: int, outputs: int, norm: str) -> None:
-        def dense(width: int) -> list[nn.Module]:
-            return [nn.Linear(width, outputs), NORMS[norm](outputs), nn.ReLU(inplace=True)]
+        def dense(width: int) -> DenseBlock:
+            return DenseBlock(
+                nn.Linear(width, outputs), NORMS[norm](outputs), nn.ReLU(inplace=True)
+            )
 
         super().__init__()
         self.upper = nn.Sequential(*dense(inputs), *dense(outputs))
@@ -64,11 +80,11 @@ class CINLayer(nn.Module):
         """Give the new states of ranks 0, 1 and 2. `ends` is the `skeleton_index`."""
         nodes, edges, cells = states
         of_nodes, of_edges = self.exchange_on_edges(nodes, edges, ends)
-        heard = [(of_nodes, nodes), (edges, of_edges), (cells, cells)]
+        aggregated = [(of_nodes, nodes), (edges, of_edges), (cells, cells)]
         if len(cells):
             from_cells, of_cells = self.exchange_on_cells(edges, cells, boundary)
-            heard[1:] = (from_cells, of_edges), (cells, of_cells)
-        return [update(*both) for update, both in zip(self.updates, heard, strict=True)]
+            aggregated[1:] = (from_cells, of_edges), (cells, of_cells)
+        return [update(*both) for update, both in zip(self.updates, aggregated, strict=True)]
 
     def update_nodes(self, states: list[Tensor], ends: Tensor) -> Tensor:
         """Give the new states of the nodes alone."""

@@ -12,7 +12,7 @@ from torch_geometric.data import Batch
 import raccoon_topo as rt
 from raccoon_topo.ablation.training.batches import Packed
 from raccoon_topo.nn.fast import FastCWN
-from raccoon_topo.nn.fast.classes import equal_rows, refine
+from raccoon_topo.nn.fast.refinement import equal_rows, refine
 
 MIXED = [
     *[nx.petersen_graph(), nx.path_graph(4), nx.empty_graph(2), nx.empty_graph(0)],
@@ -44,7 +44,7 @@ def coloured(graph, seed):
 def test_outputs_gradients_and_statistics_are_the_plain_models(graphs, options):
     lifted = [coloured(graph, seed) for seed, graph in enumerate(GRAPHS[graphs])]
     fast, plain = (kind(2, 6, 3, 3, **OPTIONS[options]) for kind in (FastCWN, rt.nn.CWN))
-    for weight in fast.parameters():  # Off the kink of the ReLU, where a shift of 0 lies.
+    for weight in fast.parameters():  # Off the kink of the ReLU, where a bias of 0 lies.
         weight.data += 0.1 * torch.randn_like(weight)
     plain.double().load_state_dict(fast.state_dict())
     batches = Packed(lifted, True).batch(range(len(lifted))), Batch.from_data_list(lifted)
@@ -58,8 +58,8 @@ def test_outputs_gradients_and_statistics_are_the_plain_models(graphs, options):
         torch.testing.assert_close(*outputs, **close)
         torch.testing.assert_close(fast.state_dict(), plain.state_dict(), **close)
         for (name, one), other in zip(fast.named_parameters(), plain.parameters(), strict=True):
-            slopes = [torch.zeros_like(w) if w.grad is None else w.grad for w in (one, other)]
-            torch.testing.assert_close(*slopes, **close, msg=name)
+            grads = [torch.zeros_like(w) if w.grad is None else w.grad for w in (one, other)]
+            torch.testing.assert_close(*grads, **close, msg=name)
 
 
 def test_a_copy_computes_with_its_own_weights():

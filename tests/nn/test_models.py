@@ -30,8 +30,8 @@ def pairwise_layer(layer, states, data):
             for receiver, sender in permutations(faces, 2):
                 both = torch.cat([states[rank][sender], states[rank + 1][coface]])
                 upper[rank][receiver] = upper[rank][receiver] + layer.messages[rank](both).relu()
-    heard = zip(layer.updates, upper, boundary, strict=True)
-    return [update(torch.stack(up), torch.stack(down)) for update, up, down in heard]
+    aggregated = zip(layer.updates, upper, boundary, strict=True)
+    return [update(torch.stack(up), torch.stack(down)) for update, up, down in aggregated]
 
 
 def test_the_linear_layer_equals_the_pairwise_one():

@@ -9,39 +9,41 @@ _ZERO = np.float32(0)
 
 
 @kernel
-def add_rows(target: Array, into: Array, source: Array, taken: Array) -> None:
-    """Add row ``taken[i]`` of `source` to row ``into[i]`` of `target`, unless either is −1."""
-    for entry in range(len(into)):
-        if into[entry] >= 0 and taken[entry] >= 0:
-            there, here = np.uint64(into[entry]), np.uint64(taken[entry])
+def add_rows(target: Array, target_rows: Array, source: Array, source_rows: Array) -> None:
+    """Add ``source[source_rows[i]]`` to ``target[target_rows[i]]``, unless either row is −1."""
+    for entry in range(len(target_rows)):
+        if target_rows[entry] >= 0 and source_rows[entry] >= 0:
+            target_row, source_row = np.uint64(target_rows[entry]), np.uint64(source_rows[entry])
             for column in range(source.shape[1]):
-                target[there, column] += source[here, column]
+                target[target_row, column] += source[source_row, column]
 
 
 @kernel
-def _coface(owners: Array, hearers: Array, first: int) -> tuple[int, bool]:
-    """Give where the coface of entry `first` ends, and whether any of its faces listens."""
-    end, heard = first, False
+def _coface_end(owners: Array, receivers: Array, first: int) -> tuple[int, bool]:
+    """Give where the coface of entry `first` ends, and whether any of its faces is a receiver."""
+    end, has_receiver = first, False
     while end < len(owners) and owners[end] == owners[first]:
-        heard |= hearers[end] >= 0
+        has_receiver |= receivers[end] >= 0
         end += 1
-    return end, heard
+    return end, has_receiver
 
 
 @kernel
-def send(entries: tuple[Array, ...], from_faces: Array, from_cofaces: Array, upper: Array) -> None:
+def aggregate(
+    entries: tuple[Array, ...], from_faces: Array, from_cofaces: Array, upper: Array
+) -> None:
     """Add to `upper` the messages ReLU(face's half + coface's half) of each coface's other faces.
 
     For each entry of the incidence matrix, `entries` holds its coface, the classes of its face
-    and its coface, and the row of `upper` that its face stands for.
+    and its coface, and the row of `upper` that receives for its face, or −1.
     """
-    owners, faces, cofaces, hearers = entries
+    owners, faces, cofaces, receivers = entries
     width = upper.shape[1]
     total, end = np.zeros(width, np.float32), 0
     while end < len(owners):
         first = end
-        end, heard = _coface(owners, hearers, first)
-        if not heard:
+        end, has_receiver = _coface_end(owners, receivers, first)
+        if not has_receiver:
             continue
         shared = np.uint64(cofaces[first])
         for column in range(width):
@@ -51,41 +53,41 @@ def send(entries: tuple[Array, ...], from_faces: Array, from_cofaces: Array, upp
             for column in range(width):
                 total[column] += max(from_faces[own, column] + from_cofaces[shared, column], _ZERO)
         for entry in range(first, end):
-            if hearers[entry] >= 0:
-                own, row = np.uint64(faces[entry]), np.uint64(hearers[entry])
+            if receivers[entry] >= 0:
+                own, row = np.uint64(faces[entry]), np.uint64(receivers[entry])
                 for column in range(width):
                     sent = max(from_faces[own, column] + from_cofaces[shared, column], _ZERO)
                     upper[row, column] += total[column] - sent
 
 
 @kernel
-def send_back(
-    entries: tuple[Array, ...], from_faces: Array, from_cofaces: Array, slopes: Array
+def aggregate_backward(
+    entries: tuple[Array, ...], from_faces: Array, from_cofaces: Array, grad_upper: Array
 ) -> tuple[Array, Array]:
-    """Give the gradients of `send`'s two halves, from the `slopes` of its `upper`."""
-    owners, faces, cofaces, hearers = entries
-    width = slopes.shape[1]
-    of_faces, of_cofaces = np.zeros_like(from_faces), np.zeros_like(from_cofaces)
+    """Give the gradients of `aggregate`'s two halves, from that of its `upper`."""
+    owners, faces, cofaces, receivers = entries
+    width = grad_upper.shape[1]
+    grad_faces, grad_cofaces = np.zeros_like(from_faces), np.zeros_like(from_cofaces)
     total, end = np.zeros(width, np.float32), 0
     while end < len(owners):
         first = end
-        end, heard = _coface(owners, hearers, first)
-        if not heard:
+        end, has_receiver = _coface_end(owners, receivers, first)
+        if not has_receiver:
             continue
         shared = np.uint64(cofaces[first])
         for column in range(width):
             total[column] = 0
         for entry in range(first, end):
-            if hearers[entry] >= 0:
-                row = np.uint64(hearers[entry])
+            if receivers[entry] >= 0:
+                row = np.uint64(receivers[entry])
                 for column in range(width):
-                    total[column] += slopes[row, column]
+                    total[column] += grad_upper[row, column]
         for entry in range(first, end):
-            own, row = np.uint64(faces[entry]), np.uint64(max(hearers[entry], 0))
-            listens = np.float32(hearers[entry] >= 0)
+            own, row = np.uint64(faces[entry]), np.uint64(max(receivers[entry], 0))
+            receives = np.float32(receivers[entry] >= 0)
             for column in range(width):
-                live = np.float32(from_faces[own, column] + from_cofaces[shared, column] > 0)
-                slope = (total[column] - listens * slopes[row, column]) * live
-                of_faces[own, column] += slope
-                of_cofaces[shared, column] += slope
-    return of_faces, of_cofaces
+                active = np.float32(from_faces[own, column] + from_cofaces[shared, column] > 0)
+                grad = (total[column] - receives * grad_upper[row, column]) * active
+                grad_faces[own, column] += grad
+                grad_cofaces[shared, column] += grad
+    return grad_faces, grad_cofaces

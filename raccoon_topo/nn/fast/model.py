@@ -9,8 +9,8 @@ from torch import Tensor, nn
 from ...pyg import CellData
 from ...typing import Array
 from ..cwn import CWN
-from .classes import Classes, equal_rows, refine
 from .messages import add_rows
+from .refinement import Classes, equal_rows, refine
 from .steps import Gradients, Layer, view
 
 
@@ -61,35 +61,37 @@ class _Layers(torch.autograd.Function):
         sums, passes = [], []
         for layer in layers:
             old, classes = classes, refine(classes, pairs)
-            states, back = layer(states, old, classes, pairs)
+            states, layer_backward = layer(states, old, classes, pairs)
             sums.append([_sum(graphs, owners[r], states[r], classes[r].of) for r in range(3)])
-            passes.append((back, classes))
+            passes.append((layer_backward, classes))
         ctx.record = passes, owners, first, list(map(id, tensors[3:]))
         return tuple(
             torch.from_numpy(np.concatenate(rank, axis=1)) for rank in zip(*sums, strict=True)
         )
 
     @staticmethod
-    def backward(ctx: Any, *of_sums: Tensor) -> Any:
+    def backward(ctx: Any, *grad_sums: Tensor) -> Any:
         passes, owners, first, weights = ctx.record
         del ctx.record
-        by_layer = [np.split(view(rank), len(passes), axis=1) for rank in of_sums]
-        found: Gradients = {}
-        slopes = [
+        by_layer = [np.split(view(rank), len(passes), axis=1) for rank in grad_sums]
+        param_grads: Gradients = {}
+        grads = [
             np.zeros((len(rank.first), by_layer[0][0].shape[1]), np.float32)
             for rank in passes[-1][1]
         ]
         while passes:
-            back, classes = passes.pop()
+            layer_backward, classes = passes.pop()
             for rank in range(3):
-                add_rows(slopes[rank], classes[rank].of, by_layer[rank].pop().copy(), owners[rank])
-            slopes = back(slopes, found)
-        of_states = [
-            _at_first_members(slopes[rank], first[rank]) if ctx.needs_input_grad[2 + rank] else None
+                add_rows(grads[rank], classes[rank].of, by_layer[rank].pop().copy(), owners[rank])
+            grads = layer_backward(grads, param_grads)
+        grad_states = [
+            _at_first_members(grads[rank], first[rank]) if ctx.needs_input_grad[2 + rank] else None
             for rank in range(3)
         ]
-        of_weights = [torch.from_numpy(found[key]) if key in found else None for key in weights]
-        return None, None, *of_states, *of_weights
+        grad_weights = [
+            torch.from_numpy(param_grads[key]) if key in param_grads else None for key in weights
+        ]
+        return None, None, *grad_states, *grad_weights
 
 
 def _sum(graphs: int, owners: Array, states: Array, classes: Array) -> Array:
@@ -98,8 +100,8 @@ def _sum(graphs: int, owners: Array, states: Array, classes: Array) -> Array:
     return sums
 
 
-def _at_first_members(slopes: Array, classes: Classes) -> Tensor:
+def _at_first_members(grad: Array, classes: Classes) -> Tensor:
     # The members of a class are one function of the weights, so one may take all their gradient.
-    spread = np.zeros((len(classes.of), slopes.shape[1]), np.float32)
-    spread[classes.first] = slopes
+    spread = np.zeros((len(classes.of), grad.shape[1]), np.float32)
+    spread[classes.first] = grad
     return torch.from_numpy(spread)

@@ -1,7 +1,7 @@
 """A `CINLayer` on classes, in NumPy views of its weights.
 
 Each step gives its result and a function that takes the result's gradient. That function gives
-the gradient of the step's input, and notes those of the weights in a `Gradients`.
+the gradient of the step's input, and records those of the weights in a `Gradients`.
 """
 
 from collections.abc import Callable
@@ -11,11 +11,12 @@ import numpy as np
 from torch import Tensor, nn
 
 from ...typing import Array
+from ..layer import DenseBlock, dense_blocks
 from . import messages, norms
-from .classes import Classes, Incidence
+from .refinement import Classes, Incidence
 
 Gradients = dict[int, Array]  # By the id of the weight.
-Back = Callable[[Any, Gradients], Any]
+Backward = Callable[[Any, Gradients], Any]
 
 
 def view(tensor: Tensor) -> Array:
@@ -24,77 +25,100 @@ def view(tensor: Tensor) -> Array:
 
 
 class Dense:
-    """Linear, a normalisation and ReLU."""
+    """A `DenseBlock`: Linear, a normalisation and ReLU."""
 
-    def __init__(self, linear: Any, norm: Any) -> None:
-        weights = linear.weight, linear.bias, norm.weight, norm.bias
-        self._ids, self._norm = list(map(id, weights)), norm
-        self._weight, self._bias, self._gain, self._shift = map(view, weights)
-        self._by_batch = isinstance(norm, nn.BatchNorm1d)
-        if self._by_batch:
+    def __init__(self, block: DenseBlock) -> None:
+        linear = block.linear
+        norm: Any = block.norm
+        parameters = linear.weight, linear.bias, norm.weight, norm.bias
+        self._ids, self._norm = list(map(id, parameters)), norm
+        self._weight, self._bias, self._norm_weight, self._norm_bias = map(view, parameters)
+        self._is_batch_norm = isinstance(norm, nn.BatchNorm1d)
+        if self._is_batch_norm:
             self._running = self._bias, view(norm.running_mean), view(norm.running_var)
-            self._batches = view(norm.num_batches_tracked)
+            self._batches_tracked = view(norm.num_batches_tracked)
 
-    def __call__(self, inputs: Array, sizes: Array) -> tuple[Array, Back]:
+    def __call__(self, inputs: Array, sizes: Array) -> tuple[Array, Backward]:
         """Apply it to classes of these `sizes`."""
-        rows, norm, gain = inputs @ self._weight.T, self._norm, self._gain
-        own = self._by_batch and norm.training and (len(sizes) > 1 or bool(sizes[0] > 1))
-        if self._by_batch:
-            self._batches += own
-            step = (norm.momentum or 1 / float(self._batches)) if own else -1.0
-            moments = norms.batch_statistics(rows, sizes, self._running, step)
-            out = norms.batch_norm(rows, moments, gain, self._shift, norm.eps)
+        rows, norm = inputs @ self._weight.T, self._norm
+        weight, bias = self._norm_weight, self._norm_bias
+        training = self._is_batch_norm and norm.training and (len(sizes) > 1 or bool(sizes[0] > 1))
+        if self._is_batch_norm:
+            momentum = -1.0  # Asks for the running statistics.
+            if training:
+                self._batches_tracked += 1
+                momentum = norm.momentum or 1 / float(self._batches_tracked)
+            moments = norms.batch_statistics(rows, sizes, self._running, momentum)
+            out = norms.batch_norm(rows, moments, weight, bias, norm.eps)
         else:
-            out, moments = norms.layer_norm(rows, self._bias, gain, self._shift, norm.eps)
+            out, moments = norms.layer_norm(rows, self._bias, weight, bias, norm.eps)
 
-        def back(slopes: Array, found: Gradients) -> Array:
-            if self._by_batch:
-                small = norms.batch_norm_back(slopes, out, rows, sizes, moments, gain, own)
+        def backward(grad: Array, param_grads: Gradients) -> Array:
+            if self._is_batch_norm:
+                grads = norms.batch_norm_backward(grad, out, rows, sizes, moments, weight, training)
             else:
-                small = norms.layer_norm_back(slopes, out, rows, moments, gain)
-            weight, bias, of_gain, of_shift = self._ids
-            found[weight], found[of_gain], found[of_shift] = slopes.T @ inputs, small[1], small[2]
-            if not own:  # The batch's own mean takes the bias out again.
-                found[bias] = small[0]
-            return slopes @ self._weight
+                grads = norms.layer_norm_backward(grad, out, rows, moments, weight)
+            weight_id, bias_id, norm_weight_id, norm_bias_id = self._ids
+            param_grads[weight_id] = grad.T @ inputs
+            param_grads[norm_weight_id], param_grads[norm_bias_id] = grads[1], grads[2]
+            if not training:  # The batch's own mean takes the bias out again.
+                param_grads[bias_id] = grads[0]
+            return grad @ self._weight
 
-        return out, back
+        return out, backward
+
+
+class MLP:
+    """Dense blocks, one after the other."""
+
+    def __init__(self, mlp: nn.Sequential) -> None:
+        self._blocks = list(map(Dense, dense_blocks(mlp)))
+
+    def __call__(self, rows: Array, sizes: Array) -> tuple[Array, Backward]:
+        """Apply it to classes of these `sizes`."""
+        backwards = []
+        for block in self._blocks:
+            rows, block_backward = block(rows, sizes)
+            backwards.append(block_backward)
+
+        def backward(grad: Array, param_grads: Gradients) -> Array:
+            for block_backward in reversed(backwards):
+                grad = block_backward(grad, param_grads)
+            return grad
+
+        return rows, backward
 
 
 class Update:
     """A `RankUpdate`."""
 
     def __init__(self, update: Any) -> None:
-        modules = [*update.upper, *update.boundary, *update.merge]
-        self._steps = list(map(Dense, modules[::3], modules[1::3]))
+        self._upper = MLP(update.upper)
+        self._boundary = MLP(update.boundary)
+        self._merge = MLP(update.merge)
         self._outputs = update.outputs
 
-    def __call__(self, upper: Array, boundary: Array, sizes: Array) -> tuple[Array, Back]:
+    def __call__(self, upper: Array, boundary: Array, sizes: Array) -> tuple[Array, Backward]:
         """Give the new states."""
         if not len(sizes):
             return np.zeros((0, self._outputs), np.float32), lambda *_: [upper, boundary]
-        branches = []
-        backs: list[tuple[Back, Back]] = []
-        for rows, first in ((upper, 0), (boundary, 2)):
-            between, first_back = self._steps[first](rows, sizes)
-            branch, second_back = self._steps[first + 1](between, sizes)
-            branches.append(branch)
-            backs.append((first_back, second_back))
-        states, merge_back = self._steps[4](np.concatenate(branches, axis=1), sizes)
+        from_upper, upper_backward = self._upper(upper, sizes)
+        from_boundary, boundary_backward = self._boundary(boundary, sizes)
+        both = np.concatenate([from_upper, from_boundary], axis=1)
+        states, merge_backward = self._merge(both, sizes)
 
-        def back(slopes: Array, found: Gradients) -> list[Array]:
-            both = merge_back(slopes, found)
-            halves = both[:, : self._outputs].copy(), both[:, self._outputs :].copy()
+        def backward(grad: Array, param_grads: Gradients) -> list[Array]:
+            grad_both = merge_backward(grad, param_grads)
             return [
-                first(second(half, found), found)
-                for half, (first, second) in zip(halves, backs, strict=True)
+                upper_backward(grad_both[:, : self._outputs].copy(), param_grads),
+                boundary_backward(grad_both[:, self._outputs :].copy(), param_grads),
             ]
 
-        return states, back
+        return states, backward
 
 
 class Exchange:
-    """What passes between one rank and the next."""
+    """The messages between one rank and the next."""
 
     def __init__(self, linear: Any) -> None:
         self._ids = id(linear.weight), id(linear.bias)
@@ -106,28 +130,30 @@ class Exchange:
         old: list[Classes],
         new: list[Classes],
         pairs: Incidence,
-        *to: Any,
-    ) -> Back:
-        """Add `to` the faces' upper sums and the cofaces' boundary sums. Lists hold both ranks."""
+        upper: Array,
+        boundary: Array,
+    ) -> Backward:
+        """Add to the faces' `upper` and the cofaces' `boundary` sums. Lists hold both ranks."""
         members, owners = pairs
-        entries = owners, old[0].of[members], old[1].of[owners], new[0].stands_for[members]
+        entries = owners, old[0].of[members], old[1].of[owners], new[0].represents[members]
         sent = [rows @ half.T for rows, half in zip(states, self._halves, strict=True)]
         sent[1] += self._bias
-        messages.send(entries, sent[0], sent[1], to[0])
-        bounded = new[1].stands_for[owners]
-        messages.add_rows(to[1], bounded, states[0], entries[1])
+        messages.aggregate(entries, sent[0], sent[1], upper)
+        bounded = new[1].represents[owners]
+        messages.add_rows(boundary, bounded, states[0], entries[1])
 
-        def back(slopes: list[Array], found: Gradients) -> None:
-            of_upper, of_boundary, *of_states = slopes
-            of_sent = messages.send_back(entries, sent[0], sent[1], of_upper)
-            messages.add_rows(of_states[0], entries[1], of_boundary, bounded)
-            for of_rank, slope, half in zip(of_states, of_sent, self._halves, strict=True):
-                of_rank += slope @ half
-            products = [slope.T @ rows for slope, rows in zip(of_sent, states, strict=True)]
-            found[self._ids[0]] = np.concatenate(products, axis=1)
-            found[self._ids[1]] = of_sent[1].sum(axis=0)
+        def backward(grads: list[Array], param_grads: Gradients) -> None:
+            grad_upper, grad_boundary, *grad_states = grads
+            grad_sent = messages.aggregate_backward(entries, sent[0], sent[1], grad_upper)
+            messages.add_rows(grad_states[0], entries[1], grad_boundary, bounded)
+            for grad_state, grad, half in zip(grad_states, grad_sent, self._halves, strict=True):
+                grad_state += grad @ half
+            products = [grad.T @ rows for grad, rows in zip(grad_sent, states, strict=True)]
+            weight_id, bias_id = self._ids
+            param_grads[weight_id] = np.concatenate(products, axis=1)
+            param_grads[bias_id] = grad_sent[1].sum(axis=0)
 
-        return back
+        return backward
 
 
 class Layer:
@@ -139,16 +165,16 @@ class Layer:
 
     def __call__(
         self, states: list[Array], old: list[Classes], new: list[Classes], pairs: list[Incidence]
-    ) -> tuple[list[Array], Back]:
+    ) -> tuple[list[Array], Backward]:
         """Give the states of the `new` classes from those of the `old` ones."""
         parents = [before.of[after.first] for before, after in zip(old, new, strict=True)]
         upper = [rows.take(taken, axis=0) for rows, taken in zip(states, parents, strict=True)]
         boundary = [rows.copy() for rows in upper]
-        exchanges = {}
+        exchange_backwards = {}
         for rank, exchange in enumerate(self._exchanges):
             if len(states[rank + 1]):
                 both = slice(rank, rank + 2)
-                exchanges[rank] = exchange(
+                exchange_backwards[rank] = exchange(
                     states[both], old[both], new[both], pairs[rank], upper[rank], boundary[rank + 1]
                 )
         updates = [
@@ -156,13 +182,22 @@ class Layer:
             for rank, update in enumerate(self._updates)
         ]
 
-        def back(slopes: list[Array], found: Gradients) -> list[Array]:
-            heard = [undo(slope, found) for (_, undo), slope in zip(updates, slopes, strict=True)]
-            result = [np.zeros_like(rows) for rows in states]
-            for of_rank, taken, (of_upper, of_boundary) in zip(result, parents, heard, strict=True):
-                messages.add_rows(of_rank, taken, of_upper + of_boundary, np.arange(len(taken)))
-            for rank, undo in exchanges.items():
-                undo([heard[rank][0], heard[rank + 1][1], *result[rank : rank + 2]], found)
-            return result
+        def backward(grads: list[Array], param_grads: Gradients) -> list[Array]:
+            grad_upper, grad_boundary = [], []
+            grad_states = [np.zeros_like(rows) for rows in states]
+            for rank, (_, update_backward) in enumerate(updates):
+                by_upper, by_boundary = update_backward(grads[rank], param_grads)
+                grad_upper.append(by_upper)
+                grad_boundary.append(by_boundary)
+                every_row = np.arange(len(parents[rank]))
+                messages.add_rows(
+                    grad_states[rank], parents[rank], by_upper + by_boundary, every_row
+                )
+            for rank, exchange_backward in exchange_backwards.items():
+                exchange_backward(
+                    [grad_upper[rank], grad_boundary[rank + 1], *grad_states[rank : rank + 2]],
+                    param_grads,
+                )
+            return grad_states
 
-        return [rows for rows, _ in updates], back
+        return [rows for rows, _ in updates], backward

@@ -1,6 +1,6 @@
 """Colour refinement: sort the nodes, edges or cells of a batch into classes of equal state.
 
-Two that had equal states, and that hear equal messages, get equal states again. The tests
+Two that had equal states, and that receive equal messages, get equal states again. The tests
 of equality are 64-bit hashes, which fail once in about 10¹¹ batches.
 """
 
@@ -20,9 +20,9 @@ class Classes(NamedTuple):
     """The classes of one rank, numbered in the order of their first members."""
 
     of: Array  # By element.
-    first: Array  # By class: the member that stands for all.
+    first: Array  # By class: its representative.
     sizes: Array
-    stands_for: Array  # By element: its class if it is the first member, or else −1.
+    represents: Array  # By element: its class if it is the first member, or else −1.
 
 
 def equal_rows(rows: Array) -> Classes:
@@ -32,9 +32,9 @@ def equal_rows(rows: Array) -> Classes:
 
 def refine(classes: list[Classes], incidences: list[Incidence]) -> list[Classes]:
     """Give the classes after one layer."""
-    keys = [_salted(rank.of) for rank in classes]
+    keys = [_hash_classes(rank.of) for rank in classes]
     for rank, pairs in enumerate(incidences):
-        _hear(*pairs, classes[rank].of, classes[rank + 1].of, keys[rank], keys[rank + 1])
+        _aggregate(*pairs, classes[rank].of, classes[rank + 1].of, keys[rank], keys[rank + 1])
     return [Classes(*_number(rank)) for rank in keys]
 
 
@@ -53,48 +53,48 @@ def _hash_rows(words: Array) -> Array:
 
 
 @kernel
-def _code(one: int, other: int) -> np.uint64:
+def _hash_pair(one: int, other: int) -> np.uint64:
     return mix(np.uint64((one + 2) << 32 | (other + 2)) * STEP)
 
 
 @kernel
-def _salted(classes: Array) -> Array:
+def _hash_classes(classes: Array) -> Array:
     keys = np.zeros(len(classes), np.uint64)
     for element, own in enumerate(classes):
-        keys[element] = _code(own, -1)
+        keys[element] = _hash_pair(own, -1)
     return keys
 
 
 @kernel
-def _hear(
+def _aggregate(
     members: Array, owners: Array, faces: Array, cofaces: Array, upper: Array, lower: Array
 ) -> None:
     """Add to the keys what the layer adds to the states."""
     totals = np.zeros(len(cofaces), np.uint64)
     for entry, owner in enumerate(owners):
-        totals[owner] += _code(faces[members[entry]], cofaces[owner])
-        lower[owner] += _code(faces[members[entry]], -2)
+        totals[owner] += _hash_pair(faces[members[entry]], cofaces[owner])
+        lower[owner] += _hash_pair(faces[members[entry]], -2)
     for entry, owner in enumerate(owners):
-        upper[members[entry]] += totals[owner] - _code(faces[members[entry]], cofaces[owner])
+        upper[members[entry]] += totals[owner] - _hash_pair(faces[members[entry]], cofaces[owner])
 
 
 @kernel
 def _number(keys: Array) -> tuple[Array, Array, Array, Array]:
-    room = 2
-    while room < 2 * len(keys):
-        room *= 2
-    slots, count = np.zeros(room, np.int32), 0  # A slot holds its class plus one.
+    capacity = 2
+    while capacity < 2 * len(keys):
+        capacity *= 2
+    slots, count = np.zeros(capacity, np.int32), 0  # A slot holds its class plus one.
     of, first = np.zeros(len(keys), np.int64), np.zeros(len(keys), np.int64)
-    sizes, stands_for = np.zeros(len(keys), np.float32), np.zeros(len(keys), np.int64)
+    sizes, represents = np.zeros(len(keys), np.float32), np.zeros(len(keys), np.int64)
     for element, key in enumerate(keys):
-        slot = signed(key >> np.uint64(8)) & (room - 1)
+        slot = signed(key >> np.uint64(8)) & (capacity - 1)
         while slots[slot] and keys[first[slots[slot] - 1]] != key:
-            slot = (slot + 1) & (room - 1)
-        stands_for[element] = -1
+            slot = (slot + 1) & (capacity - 1)
+        represents[element] = -1
         if not slots[slot]:
-            first[count], stands_for[element] = element, count
+            first[count], represents[element] = element, count
             count += 1
             slots[slot] = count
         of[element] = slots[slot] - 1
         sizes[of[element]] += 1
-    return of, first[:count], sizes[:count], stands_for
+    return of, first[:count], sizes[:count], represents
