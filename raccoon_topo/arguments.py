@@ -130,19 +130,21 @@ def make_request(
     num_trees = None if num_trees is None else check_trees(num_trees)
     check_treeless(method, num_trees, occurrence)
 
-    wanted, chances = None, None
+    wanted, probabilities = None, None
     if probability is None:
         wanted = _check_num_cells(num_cells, max_length, ring_length, count)
     elif num_cells is not None or ratio != 1:
         other = "ratio" if num_cells is None else "num_cells"
         raise ValueError(f"probability and {other} exclude each other. Give one of them.")
     else:
-        chances = _per_length("probability", probability, max_length, partial(check_number, most=1))
+        probabilities = _per_length(
+            "probability", probability, max_length, partial(check_number, most=1)
+        )
     if exclude is not None:
         check_choice("exclude", exclude, "rings")
     spread = None if lengths is None else _check_lengths(lengths, wanted, max_length)
     how = count, occurrence, method, num_trees
-    return Request(wanted, chances, ratio, max_length, ring_length, *how, spread, exclude)
+    return Request(wanted, probabilities, ratio, max_length, ring_length, *how, spread, exclude)
 
 
 def _check_lengths(lengths: Any, wanted: Any, max_length: int | None) -> tuple[int, ...]:

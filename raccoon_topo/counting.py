@@ -59,8 +59,10 @@ class CycleCounts:
             shown = f"{estimate:.4g}" if math.isfinite(estimate) else huge
             error, method = self.relative_error[length], self.method.get(length, "trees")
             bar = f"{error:.1%}" if math.isfinite(error) else "?"
-            biased = method == "trees" and self.occurrence == "approximate"
-            rows.append(f"{length:6}{shown:>12} ± {bar:6} {method}" + ", unknown bias" * biased)
+            row = f"{length:6}{shown:>12} ± {bar:6} {method}"
+            if method == "trees" and self.occurrence == "approximate":
+                row += ", unknown bias"
+            rows.append(row)
         return "\n".join(rows)
 
 

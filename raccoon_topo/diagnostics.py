@@ -50,7 +50,7 @@ class SampleReport:
     asked, drawn : float, int
         Cells wanted and given, over all lengths.
     num_trees : int
-        Spanning trees used; 0 if enumeration alone served.
+        Spanning trees used; 0 if enumeration alone was used.
     occurrence : str
         ``"approximate"`` if any weight rests on the approximation, or else ``"exact"``.
     lengths : dict of int to LengthReport
@@ -91,14 +91,14 @@ def report_draw(space: CycleSpace, draw: Draw) -> SampleReport:
     if not isinstance(targets, dict):
         targets = {int(length): float(targets[length]) for length in np.flatnonzero(targets)}
     drawn = np.bincount(draw.cycles.lengths)
-    supply, lengths = draw.supply, {}
+    candidates, lengths = draw.candidates, {}
     for length, asked in targets.items():
         cycles, effective = 0.0, 0.0
-        method = "trees" if length in supply.unfair else "enumerate"
-        for trial in supply.walks:
+        method = "trees" if length in candidates.unfair else "enumerate"
+        for trial in candidates.walks:
             if trial.length == length:
                 cycles, method = exp_or_inf(trial.log_cycles), "walks"
-        for part in supply.parts:
+        for part in candidates.parts:
             if length < len(part.start) - 1 and part.start[length] < part.start[length + 1]:
                 effective, method = float(part.summary[1][length]), part.method
                 cycles = effective if method == "enumerate" else exp_or_inf(part.summary[0][length])
@@ -106,22 +106,22 @@ def report_draw(space: CycleSpace, draw: Draw) -> SampleReport:
         lengths[length] = LengthReport(
             asked, given, cycles, effective, method == "enumerate", method
         )
-    occurrence = "approximate" if rests_on_approximation(space, supply) else "exact"
-    return SampleReport(draw.asked, int(drawn.sum()), supply.trees, occurrence, lengths)
+    occurrence = "approximate" if rests_on_approximation(space, candidates) else "exact"
+    return SampleReport(draw.asked, int(drawn.sum()), candidates.trees, occurrence, lengths)
 
 
-def warn_of_doubts(space: CycleSpace, draw: Draw) -> None:
-    """Warn of the lengths that no method could serve fairly, and of the approximation."""
-    if unfair := draw.supply.unfair:
+def warn_of_bias(space: CycleSpace, draw: Draw) -> None:
+    """Warn of the lengths that no method could sample fairly, and of the approximation."""
+    if unfair := draw.candidates.unfair:
         named = ", ".join(map(str, unfair[:8])) + (f" … {unfair[-1]}" if len(unfair) > 8 else "")
         warn(
             f"Cells of length {named} may be skewed or missing ({len(draw.cycles.lengths):,} cells "
-            f"drawn in all, {draw.asked:,.0f} asked): {draw.supply.trees:,} trees reach too few of "
-            "these cycles, and listing them passes a limit. Raise num_trees or leave it out, ask "
-            "for fewer or shorter cells, or raise the limits with limits=Limits(...).",
+            f"drawn in all, {draw.asked:,.0f} asked): {draw.candidates.trees:,} trees reach too "
+            "few of these cycles, and listing them passes a limit. Raise num_trees or leave it "
+            "out, ask for fewer or shorter cells, or raise the limits with limits=Limits(...).",
             SamplingWarning,
         )
-    if rests_on_approximation(space, draw.supply):
+    if rests_on_approximation(space, draw.candidates):
         warn_of_approximation(space)
 
 

@@ -27,7 +27,7 @@ from .cycles.listing.enumeration import list_rings
 from .cycles.runtime.limits import Limits
 from .cycles.runtime.streams import subkey
 from .cycles.space import CycleSpace
-from .diagnostics import SampleReport, report_draw, warn_of_doubts
+from .diagnostics import SampleReport, report_draw, warn_of_bias
 from .graphs import Cycle, Graph, read_graph
 
 if TYPE_CHECKING:
@@ -124,7 +124,7 @@ def sample_cells(
     Warns
     -----
     SamplingWarning
-        If no method serves a length fairly, or a weight is approximate unasked.
+        If no method samples a length fairly, or a weight is approximate unasked.
 
     Notes
     -----
@@ -241,7 +241,7 @@ def _draw(
         excluded_rings=request.excluded_rings,
     )
     draw = draw_cells(space, request, key)
-    warn_of_doubts(space, draw)
+    warn_of_bias(space, draw)
     return space, draw
 
 

@@ -78,7 +78,8 @@ def triangulation_complex(
         while len(found) < number and misses < _TRIES and length <= n:
             cell = _grown(triangles[generator.integers(len(triangles))], apexes, length, generator)
             misses = misses + 1 if cell is None or cell in found else 0
-            found.update({cell: None} if cell else {})
+            if cell is not None:
+                found[cell] = None
         cells += found
     if len(cells) < wanted.total():
         warn(

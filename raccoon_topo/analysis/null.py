@@ -14,7 +14,7 @@ from ..cycles.draw.methods import CHEAPEST
 from ..cycles.draw.sampler import draw_cells
 from ..cycles.runtime.limits import Limits
 from ..cycles.runtime.streams import subkey
-from ..diagnostics import warn_of_doubts
+from ..diagnostics import warn_of_bias
 from ..graphs import read_complex
 from ..typing import Array
 
@@ -108,16 +108,16 @@ def null_test(
         if len(draw.cycles.lengths) < len(cells):
             raise space.limits.exceeded(
                 "search_steps",
-                f"Trees miss cycles of length {draw.supply.unfair[0]}, and listing is too slow",
+                f"Trees miss cycles of length {draw.candidates.unfair[0]}, and listing is too slow",
                 "Test a complex with shorter cells",
             )
-        warn_of_doubts(space, draw)
-        if index == 0 and draw.supply.rerouted:  # The way to a fair draw is sought only once.
+        warn_of_bias(space, draw)
+        if index == 0 and draw.candidates.rerouted:  # The way to a fair draw is sought only once.
             request = replace(request, method=CHEAPEST)
-        elif index == 0 and draw.supply.trees:
-            request = replace(request, num_trees=draw.supply.trees)
+        elif index == 0 and draw.candidates.trees:
+            request = replace(request, num_trees=draw.candidates.trees)
         null[index] = _number(statistic(build_complex(graph, graph.name_cycles(draw.cycles))))
-    return _judge(observed, null, alternative)
+    return _test_result(observed, null, alternative)
 
 
 def _number(value: Any) -> float:
@@ -130,14 +130,14 @@ def _number(value: Any) -> float:
     return number
 
 
-def _judge(observed: float, null: Array, alternative: str) -> NullTestResult:
+def _test_result(observed: float, null: Array, alternative: str) -> NullTestResult:
     tie = 1e-10 * max(abs(observed), np.abs(null).max())  # Rounding must not break ties.
     greater = (1 + int((null >= observed - tie).sum())) / (1 + len(null))
     less = (1 + int((null <= observed + tie).sum())) / (1 + len(null))
     p_values = {"greater": greater, "less": less, "two-sided": min(1.0, 2 * min(greater, less))}
-    gap, spread = observed - float(null.mean()), float(null.std(ddof=1))
-    if spread > tie:
-        z_score = gap / spread
+    gap, null_std = observed - float(null.mean()), float(null.std(ddof=1))
+    if null_std > tie:
+        z_score = gap / null_std
     else:
         z_score = math.copysign(math.inf, gap) if abs(gap) > tie else 0.0
     return NullTestResult(observed, null, z_score, p_values[alternative])

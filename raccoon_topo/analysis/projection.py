@@ -42,7 +42,7 @@ def _by_factoring(matrix: sparse.csr_array, band: Array, vectors: Array, limits:
         vectors = vectors - step
         if np.linalg.norm(step) <= enough:
             return vectors
-    raise _unsettled(limits)
+    raise _not_converged(limits)
 
 
 def _by_iterating(matrix: sparse.csr_array, vector: Array, limits: Limits) -> Array:
@@ -50,10 +50,10 @@ def _by_iterating(matrix: sparse.csr_array, vector: Array, limits: Limits) -> Ar
         matrix, vector, atol=_TOLERANCE, btol=_TOLERANCE, conlim=0, maxiter=limits.solver_steps
     )
     if reason == 7:
-        raise _unsettled(limits)
+        raise _not_converged(limits)
     return vector - matrix @ solution
 
 
-def _unsettled(limits: Limits) -> LimitError:
+def _not_converged(limits: Limits) -> LimitError:
     cause = "The cells are so nearly dependent that least squares takes too many steps"
     return limits.exceeded("solver_steps", cause, "Use fewer cells")

@@ -40,7 +40,7 @@ def _lanczos(curl: sparse.csr_array) -> float:
     vector /= np.linalg.norm(vector)
     previous, norm, estimate = np.zeros_like(vector), 0.0, 0.0
     diagonal: list[float] = []
-    beside: list[float] = []
+    off_diagonal: list[float] = []
     for step in range(1, _MAX_STEPS + 1):
         image = transposed @ (curl @ vector) - norm * previous
         diagonal.append(float((image * vector).sum()))
@@ -49,11 +49,13 @@ def _lanczos(curl: sparse.csr_array) -> float:
         exhausted = norm <= 1e-12 * diagonal[0]
         if exhausted or (step >= 32 and step.bit_count() == 1):
             top = (
-                eigvalsh_tridiagonal(diagonal, beside, "i", (step - 1,) * 2) if beside else diagonal
+                eigvalsh_tridiagonal(diagonal, off_diagonal, "i", (step - 1,) * 2)
+                if off_diagonal
+                else diagonal
             )
             before, estimate = estimate, float(top[0])
             if exhausted or estimate - before <= 1e-12 * estimate:
                 break
-        beside.append(norm)
+        off_diagonal.append(norm)
         previous, vector = vector, image / norm
     return estimate

@@ -61,7 +61,7 @@ def is_orientable(cc: "CellComplex") -> bool:
         return True
     # Node 2c is cell c as it stands, and 2c + 1 is c reversed. Join the pairs that agree.
     one, other = order[shared], order[shared + 1]
-    tails, heads = 2 * cells[one], 2 * cells[other] + (signs[one] == signs[other])
+    tails, heads = 2 * cells[one], 2 * cells[other] + np.where(signs[one] == signs[other], 1, 0)
     cover = _graph(2 * len(lengths), np.append(tails, tails ^ 1), np.append(heads, heads ^ 1))
     _, sheet = csgraph.connected_components(cover, directed=False)
     return bool((sheet[::2] != sheet[1::2]).all())

@@ -44,8 +44,8 @@ class CycleSpace:
     @property
     def threads(self) -> int:
         """The threads asked for, or as many as the cores and the graph's size allow."""
-        room = max(2, _THREAD_NODES // max(1, len(self.blocks.original)))
-        return self._threads or min(default_threads(), room)
+        by_memory = max(2, _THREAD_NODES // max(1, len(self.blocks.original)))
+        return self._threads or min(default_threads(), by_memory)
 
     def state(self, kind: Callable[["CycleSpace"], State]) -> State:
         """Give a method's own tables, which `kind` makes at the first call."""

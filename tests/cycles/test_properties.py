@@ -9,7 +9,7 @@ from oracles import as_set, assert_distinct_cycles, cycles_by_networkx
 import raccoon_topo as rt
 
 seeds = st.integers(0, 2**32)
-ways = st.sampled_from(
+samplers = st.sampled_from(
     [{}, {"occurrence": "exact"}, {"occurrence": "approximate"}, {"num_trees": 3}]
 )
 
@@ -39,18 +39,20 @@ def test_rings_equal_those_of_networkx(graph, max_length):
     assert all(ring[0] == min(ring) and ring[1] < ring[-1] for ring in rings)
 
 
-@given(graphs(), st.integers(0, 60), st.none() | st.integers(3, 9), ways, seeds)
-def test_a_number_gives_that_many_distinct_cycles(graph, number, max_length, way, seed):
+@given(graphs(), st.integers(0, 60), st.none() | st.integers(3, 9), samplers, seeds)
+def test_a_number_gives_that_many_distinct_cycles(graph, number, max_length, sampler, seed):
     before = graph.copy()
-    cells = rt.sample_cells(graph, number, max_length=max_length, seed=seed, **way).cells
+    cells = rt.sample_cells(graph, number, max_length=max_length, seed=seed, **sampler).cells
     assert_distinct_cycles(graph, cells)
     assert len(cells) == min(number, len(cycles_by_networkx(graph, max_length)))
     assert nx.utils.graphs_equal(graph, before)
 
 
-@given(graphs(), st.dictionaries(st.integers(3, 10), st.integers(0, 9), max_size=3), ways, seeds)
-def test_numbers_by_length_are_met(graph, numbers, way, seed):
-    cells = rt.sample_cells(graph, numbers, seed=seed, **way).cells
+@given(
+    graphs(), st.dictionaries(st.integers(3, 10), st.integers(0, 9), max_size=3), samplers, seeds
+)
+def test_numbers_by_length_are_met(graph, numbers, sampler, seed):
+    cells = rt.sample_cells(graph, numbers, seed=seed, **sampler).cells
     assert_distinct_cycles(graph, cells)
     assert Counter(map(len, cells)) == Counter(numbers) & Counter(
         map(len, cycles_by_networkx(graph))

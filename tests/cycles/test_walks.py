@@ -20,7 +20,7 @@ import raccoon_topo as rt
 from raccoon_topo.arguments import open_space
 from raccoon_topo.cycles.draw import methods, trees_by_length
 from raccoon_topo.cycles.graph.blocks import into_blocks
-from raccoon_topo.cycles.trees.solved import solved_log_occurrence
+from raccoon_topo.cycles.trees.conjugate_gradients import solved_log_occurrence
 from raccoon_topo.cycles.walks.tables import WalkTables
 from raccoon_topo.graphs import read_graph
 

@@ -9,7 +9,7 @@ import raccoon_topo as rt
 
 KARATE = nx.karate_club_graph()
 TWO_TRIANGLES = nx.disjoint_union_all([nx.cycle_graph(3), nx.cycle_graph(3), nx.empty_graph(1)])
-WAYS = [{}, {"occurrence": "exact"}, {"occurrence": "approximate"}, {"num_trees": 200}]
+SAMPLERS = [{}, {"occurrence": "exact"}, {"occurrence": "approximate"}, {"num_trees": 200}]
 
 
 def lengths(sample):
@@ -23,21 +23,21 @@ def test_known_rings(graph, expected):
     assert Counter(map(len, rt.find_rings(graph))) == expected
 
 
-@pytest.mark.parametrize("way", [*WAYS, {"method": "enumerate"}])
+@pytest.mark.parametrize("sampler", [*SAMPLERS, {"method": "enumerate"}])
 @pytest.mark.parametrize(
     ("graph", "expected"),
     [(nx.empty_graph(0), 0), (nx.empty_graph(1), 0), (nx.path_graph(5), 0), (TWO_TRIANGLES, 2)],
 )
-def test_a_graph_with_fewer_cycles_gives_them_all(graph, expected, way):
-    sample = rt.sample_cells(graph, 10, seed=0, **way)
+def test_a_graph_with_fewer_cycles_gives_them_all(graph, expected, sampler):
+    sample = rt.sample_cells(graph, 10, seed=0, **sampler)
     assert (len(sample.cells), sample.report.drawn, sample.report.asked) == (expected, expected, 10)
     assert sample.to_complex().shape == (len(graph), len(graph.edges), expected)
 
 
-@pytest.mark.parametrize("way", WAYS)
-def test_every_form_of_num_cells(way):
+@pytest.mark.parametrize("sampler", SAMPLERS)
+def test_every_form_of_num_cells(sampler):
     def draw(*wanted, **options):
-        sample = rt.sample_cells(KARATE, *wanted, seed=1, **options, **way)
+        sample = rt.sample_cells(KARATE, *wanted, seed=1, **options, **sampler)
         assert_distinct_cycles(KARATE, sample.cells)
         return lengths(sample)
 
@@ -53,10 +53,10 @@ def test_every_form_of_num_cells(way):
     assert draw(0) == draw({}) == draw(5, ratio=0) == {}
 
 
-@pytest.mark.parametrize("way", [*WAYS, {"num_trees": 1}])
-def test_probability_one_gives_every_triangle(way):
+@pytest.mark.parametrize("sampler", [*SAMPLERS, {"num_trees": 1}])
+def test_probability_one_gives_every_triangle(sampler):
     graph = nx.barabasi_albert_graph(300, 4, seed=0)
-    sample = rt.sample_cells(graph, probability={3: 1.0}, seed=0, **way)
+    sample = rt.sample_cells(graph, probability={3: 1.0}, seed=0, **sampler)
     assert as_set(sample.cells) == as_set(c for c in nx.enumerate_all_cliques(graph) if len(c) == 3)
 
 

@@ -17,15 +17,15 @@ from ..space import CycleSpace
 from ..trees.estimation import counting_pool, relative_errors
 from ..trees.tables import tree_tables
 from ..walks.rejection import Trial, draw_weighted
-from .methods import refusal
-from .one_length import Need, serve
+from .methods import walk_limit_error
+from .one_length import Target, choose_method
 
-USUAL_TREES = 1000
+DEFAULT_TREES = 1000
 _ACCEPTED = 2**15  # Walks that give an error of 0.55%, if the steps allow so many,
-_LEAST_ACCEPTED = 100  # and that give 10%.
+_MIN_ACCEPTED = 100  # and that give 10%.
 _POOR = 0.3  # From this relative error, the trees' error bar no longer covers.
 _OPEN_STEPS = 10**8  # For each length when there is no max_length: a second or two.
-_LONGEST_OPEN, _MISSES = 64, 3  # Then walks stop here, or after so many dear lengths in a row.
+_LONGEST_OPEN, _MISSES = 64, 3  # Then walks stop here, or after so many costly lengths in a row.
 
 
 class Count(NamedTuple):
@@ -51,7 +51,7 @@ def count_all(
         if method == "walks" or not left.any():
             return Count(parts, errors, 0, False)
 
-    pooled = counting_pool(space, max_length, num_trees or USUAL_TREES, key)
+    pooled = counting_pool(space, max_length, num_trees or DEFAULT_TREES, key)
     errors[left] = relative_errors(pooled)[left]
     if free and not approximate and (max_length or math.inf) <= _LONGEST_OPEN:
         poor = allowed & (errors > _POOR)
@@ -73,24 +73,24 @@ def _exactly(
     key, misses = subkey(subkey(key, space.blocks.fingerprint), -1), 0
     parts: list[Candidates] = []
     for length in np.flatnonzero(left[: _LONGEST_OPEN + 1] if open_ended else left).tolist():
-        need, most = Need(length, 0), steps / _LEAST_ACCEPTED
-        way = serve(space, need, len(left), prefer_walks=True, most=most)
-        if isinstance(way, Trial) and not by_walks and way.cycles < _ACCEPTED:
+        target, max_cost = Target(length, 0), steps / _MIN_ACCEPTED
+        choice = choose_method(space, target, len(left), prefer_walks=True, max_cost=max_cost)
+        if isinstance(choice, Trial) and not by_walks and choice.cycles < _ACCEPTED:
             cycles = space.try_listing(np.arange(len(left)) == length, int(steps))
-            way = way if cycles is None else Listed(cycles, len(left))
-        if way is None:
+            choice = choice if cycles is None else Listed(cycles, len(left))
+        if choice is None:
             if by_walks and not (open_ended and any(len(part.log_weight) for part in parts)):
-                raise refusal(space, Need(length, _LEAST_ACCEPTED))
+                raise walk_limit_error(space, Target(length, _MIN_ACCEPTED))
             if (misses := misses + 1) == _MISSES and open_ended:
                 break
             continue
         left[length], errors[length] = False, 0.0
-        if isinstance(way, Listed):
-            parts.append(way)
+        if isinstance(choice, Listed):
+            parts.append(choice)
             continue
         kept = min(_ACCEPTED, space.limits.cells, space.limits.total_length / length)
-        share = min(kept / way.accepted, steps / way.found.steps)
-        attempts = math.ceil(share * way.found.attempts)
+        share = min(kept / choice.accepted, steps / choice.found.steps)
+        attempts = math.ceil(share * choice.found.attempts)
         walked = draw_weighted(space, length, attempts, len(left), subkey(key, length))
         accepted, misses = walked.trial.accepted, 0
         errors[length] = math.sqrt((1 - accepted / attempts) / max(1, accepted))

@@ -1,4 +1,4 @@
-"""Foresee that trees would not serve a length fairly, without spending seconds on them."""
+"""Foresee that trees would not sample a length fairly, without spending seconds on them."""
 
 import math
 
@@ -6,12 +6,12 @@ import numpy as np
 
 from ..space import CycleSpace
 from ..trees.approximation import approximate_log_occurrence
-from ..trees.solved import solved_log_occurrence
+from ..trees.conjugate_gradients import solved_log_occurrence
 from ..trees.tables import tree_tables
 from ..walks.attempts import as_cycles
 from ..walks.rejection import Trial, try_walks
 from ..walks.tables import walk_tables
-from .one_length import ROUGH, Need
+from .one_length import ROUGH, Target
 
 _TRIAL_STEPS = 2**21  # About 30 ms.
 _UNLISTABLE = 4  # Times the limit on cells, which a trial does not overestimate by.
@@ -20,35 +20,35 @@ _SURELY_SKEWED = 0.06  # A loss of six times what a fair draw may have.
 _CALIBRATED = 3  # Cycles whose exact ρ corrects the approximate ρ of the rest.
 
 
-def trees_would_fail(space: CycleSpace, need: Need, trees: int) -> bool:
+def trees_would_fail(space: CycleSpace, target: Target, trees: int) -> bool:
     """Tell whether the cycles are too many to list, and `trees` approximate or skewed.
 
-    In doubt the answer is no, since a draw that trees serve fairly keeps its cells.
+    In doubt the answer is no, since a draw that trees sample fairly keeps its cells.
     """
     limit, tables = _UNLISTABLE * space.limits.cells, walk_tables(space)
-    if not (tables.may_occur(need.length) and tables.fits(need.length)):
+    if not (tables.may_occur(target.length) and tables.fits(target.length)):
         return False
-    if tables.walks(need.length).log_count < math.log(2 * need.length * limit):
+    if tables.walks(target.length).log_count < math.log(2 * target.length * limit):
         return False
     approximate = tree_tables(space).occurrence_used() == "approximate"
     steps = _TRIAL_STEPS if approximate else min(_TRIAL_STEPS, space.tree_work * ROUGH)
-    trial = try_walks(space, need.length, ROUGH if approximate else _SAMPLE, steps)
+    trial = try_walks(space, target.length, ROUGH if approximate else _SAMPLE, steps)
     if trial.accepted < (ROUGH if approximate else _SAMPLE) / 2 or trial.cycles < limit:
         return False
-    return approximate or _loses_too_much(space, trial, need, trees)
+    return approximate or _loses_too_much(space, trial, target, trees)
 
 
-def _loses_too_much(space: CycleSpace, trial: Trial, need: Need, trees: int) -> bool:
+def _loses_too_much(space: CycleSpace, trial: Trial, target: Target, trees: int) -> bool:
     """Compare how often the trees see a cycle with how often a fair draw must take it."""
     blocks, rows = space.blocks, trial.found.rows
     owner = np.searchsorted(blocks.node_start, rows[:, 0], side="right") - 1
     approximation = tree_tables(space).approximation
     log_rho = approximate_log_occurrence(blocks, approximation, as_cycles(rows), owner)
-    log_needed = math.log(need.of(trial.cycles) / trees) - trial.log_cycles
+    log_needed = math.log(target.cells_wanted(trial.cycles) / trees) - trial.log_cycles
 
     def is_skewed(correction: float) -> bool:
-        served = np.exp(np.minimum(0, log_rho + correction - log_needed))
-        return bool(1 - served.mean() > _SURELY_SKEWED)
+        coverage = np.exp(np.minimum(0, log_rho + correction - log_needed))
+        return bool(1 - coverage.mean() > _SURELY_SKEWED)
 
     if not is_skewed(0):
         return False

@@ -16,63 +16,63 @@ ROUGH = 16  # Accepted walks that tell their cost to a quarter,
 _SURE = 64  # and that tell the number of cycles well enough to ask for half of them.
 _FIRST_STEPS, _GROWTH = 2**16, 8  # Walks and a search take turns, each time with more steps.
 _LISTING_STEPS = 4  # A search takes at least about so many for each node that it lists.
-_MOST_BY_WALKS = 0.8  # Of a length's cycles, where they cannot be listed. Repeats take over.
+_MAX_SHARE_BY_WALKS = 0.8  # Of a length's cycles, where they cannot be listed. Repeats take over.
 
 
-class Need(NamedTuple):
-    """So many cycles of a `length`, and a share of them all."""
+class Target(NamedTuple):
+    """The cycles wanted of one `length`: a number of `cells`, plus a `share` of them all."""
 
     length: int
     cells: float
     share: float = 0.0
 
-    def of(self, cycles: float) -> float:
+    def cells_wanted(self, cycles: float) -> float:
         """Give the cycles that are wanted if there are so many."""
         return self.cells + self.share * cycles
 
 
-def serve(
+def choose_method(
     space: CycleSpace,
-    need: Need,
+    target: Target,
     groups: int,
     *,
     prefer_walks: bool = False,
-    most: float = math.inf,
+    max_cost: float = math.inf,
 ) -> Listed | Trial | None:
-    """Give the cheaper method, or None if both pass a limit or `most` steps for a cycle.
+    """Give the cheaper method, or None if both pass a limit or `max_cost` steps for a cycle.
 
     Walks that are preferred still give way where most cycles are wanted, or none turns up.
     """
     tables, limits = walk_tables(space), space.limits
-    if not tables.may_occur(need.length) or (need.length == 3 and space.excluded_rings):
+    if not tables.may_occur(target.length) or (target.length == 3 and space.excluded_rings):
         return Listed(CycleList.join([]), groups)
-    wanted = np.arange(groups) == need.length
+    wanted = np.arange(groups) == target.length
 
     def listed(steps: float | None) -> Listed | None:
         cycles = space.try_listing(wanted, None if steps is None else int(steps))
         return None if cycles is None else Listed(cycles, groups)
 
-    most = min(most, limits.walk_steps, limits.search_steps / max(1, need.cells))
-    patience = int(min(ROUGH * most, limits.walk_steps, limits.search_steps))
+    max_cost = min(max_cost, limits.walk_steps, limits.search_steps / max(1, target.cells))
+    max_steps = int(min(ROUGH * max_cost, limits.walk_steps, limits.search_steps))
     steps, trial = _FIRST_STEPS, None
-    while tables.fits(need.length):
-        trial = try_walks(space, need.length, ROUGH, min(steps, patience))
-        if trial.accepted >= ROUGH or steps >= patience:
+    while tables.fits(target.length):
+        trial = try_walks(space, target.length, ROUGH, min(steps, max_steps))
+        if trial.accepted >= ROUGH or steps >= max_steps:
             break
         if (found := listed(STEP_WORK * steps)) and not (prefer_walks and found.sizes.any()):
             return found
         steps *= _GROWTH
-    if trial is None or trial.steps_per_cycle > most:
-        return listed(STEP_WORK * most * max(ROUGH, need.cells))
+    if trial is None or trial.steps_per_cycle > max_cost:
+        return listed(STEP_WORK * max_cost * max(ROUGH, target.cells))
 
-    if need.of(trial.cycles) > trial.cycles / _GROWTH:
-        trial = try_walks(space, need.length, _SURE, _GROWTH * patience)
-    cells = need.of(trial.cycles)
-    limits.check_output(min(cells, trial.cycles), min(cells, trial.cycles) * need.length)
+    if target.cells_wanted(trial.cycles) > trial.cycles / _GROWTH:
+        trial = try_walks(space, target.length, _SURE, _GROWTH * max_steps)
+    cells = target.cells_wanted(trial.cycles)
+    limits.check_output(min(cells, trial.cycles), min(cells, trial.cycles) * target.length)
     cost, may_list = cells * trial.steps_per_cycle, trial.cycles < 2 * limits.cells
     if cells > trial.cycles / 2 or cost > limits.search_steps:
-        possible = cells <= _MOST_BY_WALKS * trial.cycles and cost <= limits.search_steps / 2
+        possible = cells <= _MAX_SHARE_BY_WALKS * trial.cycles and cost <= limits.search_steps / 2
         return (listed(None) if may_list else None) or (trial if possible else None)
-    if not prefer_walks and _LISTING_STEPS * need.length * trial.cycles < STEP_WORK * cost:
+    if not prefer_walks and _LISTING_STEPS * target.length * trial.cycles < STEP_WORK * cost:
         return listed(STEP_WORK * cost) or trial
     return trial

@@ -35,7 +35,7 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Supply:
+class CandidateSet:
     """Candidates for disjoint sets of lengths, and the lengths that walks are still to draw."""
 
     parts: list[Candidates]
@@ -44,20 +44,20 @@ class Supply:
     walks: Sequence[Trial] = ()
     rerouted: bool = False  # Whether a length was taken from the trees.
 
-    def room(self, groups: int) -> Array:
+    def capacity(self, groups: int) -> Array:
         """Give the most cells that each length can get."""
-        room = np.zeros(groups)
+        capacity = np.zeros(groups)
         for part in self.parts:
-            room += part.sizes
+            capacity += part.sizes
         for trial in self.walks:
-            room[trial.length] = np.inf
-        return room
+            capacity[trial.length] = np.inf
+        return capacity
 
 
 class Draw(NamedTuple):
     """Cells in the skeleton's nodes, and how they came about."""
 
     cycles: CycleList
-    supply: Supply
+    candidates: CandidateSet
     asked: float
     targets: dict[int, float] | Array  # By length.

@@ -14,38 +14,38 @@ def share_evenly(total: float, capacity: Array) -> Array:
     """Spread `total` evenly over the lengths; a full one passes its surplus to the others."""
     level = 0.0
     while True:
-        left, takers = total, 0
-        for room in capacity:
-            if room <= level:
-                left -= room
+        left, unfilled = total, 0
+        for limit in capacity:
+            if limit <= level:
+                left -= limit
             else:
-                takers += 1
-        if takers == 0 or left / takers <= level:
+                unfilled += 1
+        if unfilled == 0 or left / unfilled <= level:
             break
-        level = left / takers
+        level = left / unfilled
     shares = np.zeros(len(capacity), np.float64)
-    for length, room in enumerate(capacity):
-        shares[length] = min(room, level)
+    for length, limit in enumerate(capacity):
+        shares[length] = min(limit, level)
     return shares
 
 
 @kernel
-def systematic(chances: Array, key: int) -> Array:
-    """Pick item i with probability ``chances[i]``, and in all their sum, which is whole."""
-    order = np.zeros(len(chances), np.int64)
-    picked = np.zeros(len(chances), np.uint8)
+def systematic_sample(probabilities: Array, key: int) -> Array:
+    """Pick item i with probability ``probabilities[i]``, and in all their sum, which is whole."""
+    order = np.zeros(len(probabilities), np.int64)
+    picked = np.zeros(len(probabilities), np.uint8)
     total, open_items = 0.0, 0
-    for item, chance in enumerate(chances):
-        if chance >= 1:
+    for item, probability in enumerate(probabilities):
+        if probability >= 1:
             picked[item] = 1
-        elif chance > 0:
+        elif probability > 0:
             order[open_items] = item
             open_items += 1
-            total += chance
+            total += probability
     shuffle(order[:open_items], key)
-    needed, gap = int(total + 0.5), uniform(key, len(chances))
+    needed, gap = int(total + 0.5), uniform(key, len(probabilities))
     for place in range(open_items):
-        gap -= chances[order[place]]
+        gap -= probabilities[order[place]]
         # The count rules, so that rounding can neither add nor lose an item.
         if needed and (gap < 0 or needed == open_items - place):
             picked[order[place]] = 1
@@ -61,30 +61,33 @@ def round_shares(shares: Array, key: int) -> Array:
     for length, share in enumerate(shares):
         fractions[length] = share - math.floor(share)
     rounded = np.zeros(len(shares), np.float64)
-    for length, extra in enumerate(systematic(fractions, key)):
+    for length, extra in enumerate(systematic_sample(fractions, key)):
         rounded[length] = math.floor(shares[length]) + extra
     return rounded
 
 
 @kernel
-def _chances(log_weight: Array, target: float) -> Array:
+def _inclusion_probabilities(log_weight: Array, target: float) -> Array:
     """Make probabilities that follow the weights and sum to `target`, capped at 1."""
-    chances = np.zeros(len(log_weight), np.float64)
+    probabilities = np.zeros(len(log_weight), np.float64)
     capped, before = 0, -1
     while capped != before:
         before = capped
         largest, total = -np.inf, 0.0
-        for item, chance in enumerate(chances):
-            if chance < 1:
+        for item, probability in enumerate(probabilities):
+            if probability < 1:
                 largest = max(largest, log_weight[item])
-        for item, chance in enumerate(chances):
-            if chance < 1:
+        for item, probability in enumerate(probabilities):
+            if probability < 1:
                 total += math.exp(log_weight[item] - largest)
-        for item, chance in enumerate(chances):
-            if chance < 1:
-                chances[item] = (target - before) * math.exp(log_weight[item] - largest) / total
-                capped += chances[item] >= 1
-    return chances
+        for item, probability in enumerate(probabilities):
+            if probability < 1:
+                probabilities[item] = (
+                    (target - before) * math.exp(log_weight[item] - largest) / total
+                )
+                if probabilities[item] >= 1:
+                    capped += 1
+    return probabilities
 
 
 @kernel
@@ -97,11 +100,11 @@ def select(log_weight: Array, start: Array, targets: Array, exact: bool, key: in
         if target <= 0 or first == end:
             continue
         stream = subkey(key, length)
-        chances = _chances(log_weight[first:end], target)
+        probabilities = _inclusion_probabilities(log_weight[first:end], target)
         if not exact:
-            for item, chance in enumerate(chances):
-                chances[item] = uniform(stream, item) < chance
-        for item, picked in enumerate(systematic(chances, stream)):
+            for item, probability in enumerate(probabilities):
+                probabilities[item] = uniform(stream, item) < probability
+        for item, picked in enumerate(systematic_sample(probabilities, stream)):
             if picked:
                 chosen[count] = first + item
                 count += 1
@@ -113,11 +116,11 @@ def select_independently(log_weight: Array, start: Array, probability: Array, ke
     """Keep each cycle with probability P · w, which makes P in all."""
     chosen = np.zeros(len(log_weight), np.int64)
     count = 0
-    for length, wanted in enumerate(probability):
-        if wanted <= 0:
+    for length, inclusion in enumerate(probability):
+        if inclusion <= 0:
             continue
         for cycle in range(start[length], start[length + 1]):
-            if math.log(uniform(key, cycle)) < math.log(wanted) + log_weight[cycle]:
+            if math.log(uniform(key, cycle)) < math.log(inclusion) + log_weight[cycle]:
                 chosen[count] = cycle
                 count += 1
     return chosen[:count]

@@ -1,4 +1,4 @@
-"""Serve given lengths by trees: with more of them where they fall short, and then by a list."""
+"""Candidates of given lengths from trees: more trees where they fall short, and then a list."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,147 +8,151 @@ import numpy as np
 from ...typing import Array
 from ..graph.candidates import Candidates, Listed
 from ..space import CycleSpace
-from ..trees.pool import gather, survey
+from ..trees.pool import gather, pilot_run
 from ..trees.pooled import Pooled
 from ..trees.tables import tree_tables
-from .request import Supply
+from .request import CandidateSet
 
 # A pool is fair if capping moves under this share of a length's cells,
 FAIR_OVERFLOW = 0.01
 # and if it is complete or has this many effective cycles.
 FAIR_SIZE = 40
-LEAST_POOL = 256  # So that the weights' own noise stays well under `FAIR_SIZE`'s.
+MIN_POOL = 256  # So that the weights' own noise stays well under `FAIR_SIZE`'s.
 SEARCH_STEPS = 2**21  # A few milliseconds, which any search is worth.
 
 _ROUNDS = 6  # Of more trees and larger pools.
 _ALL_TREE_STEPS = 2_000_000_000  # A few seconds,
-_FEWEST_TREES, _MOST_TREES = 32, 2**20  # within these bounds.
+_MIN_TREES, _MAX_TREES = 32, 2**20  # within these bounds.
 _SEARCH_SHARE = 4  # A search before the trees may take one in so many of their steps.
 # The first trees should induce a length so often in all, and so often for each cell.
 _FIRST_HITS, _FIRST_HITS_PER_CELL = 2048, 32
 GROWTH = 4  # Of the trees, when they have not yet filled a pool.
-# Pooled cycles for each cell. Long ones are dear to weigh. Thinning follows ρ̃, so under the
+# Pooled cycles for each cell. Long ones are costly to weigh. Thinning follows ρ̃, so under the
 # approximation it leaves the weights level.
 _POOL_FACTOR, _LONG_POOL_FACTOR, _LONG, _LEVEL_POOL_FACTOR = 8, 4, 40, 1.5
 
-Demand = Callable[[Array], Array]  # From cycle counts to cells wanted, both by length.
+TargetsFunction = Callable[[Array], Array]  # From cycle counts to cells wanted, both by length.
 
 
-class Effort(NamedTuple):
+class TreeBudget(NamedTuple):
     """How many trees to start with, and how many there may be."""
 
-    first: int
-    most: int
+    initial: int
+    maximum: int
     may_list: bool  # Whether to enumerate where that is cheaper than the trees.
 
     @classmethod
-    def plan(cls, space: CycleSpace, num_trees: int | None, wanted: float) -> "Effort":
+    def plan(cls, space: CycleSpace, num_trees: int | None, wanted: float) -> "TreeBudget":
         """Obey `num_trees`, or else take `wanted` trees as far as the graph's size allows."""
         if num_trees is not None:
             return cls(num_trees, num_trees, False)
-        most = min(max(_FEWEST_TREES, _ALL_TREE_STEPS // space.tree_work), _MOST_TREES)
-        return cls(int(min(wanted, most)), most, space.occurrence == "auto")
+        max_trees = min(max(_MIN_TREES, _ALL_TREE_STEPS // space.tree_work), _MAX_TREES)
+        return cls(int(min(wanted, max_trees)), max_trees, space.occurrence == "auto")
 
     def steps(self, space: CycleSpace) -> int:
         """Give the search steps that are worth trying before the trees."""
-        return SEARCH_STEPS + self.first * space.tree_work // _SEARCH_SHARE
+        return SEARCH_STEPS + self.initial * space.tree_work // _SEARCH_SHARE
 
 
-def pool_sizes(space: CycleSpace, targets: Array, least: int) -> Array:
+def pool_sizes(space: CycleSpace, targets: Array, min_size: int) -> Array:
     """Size the pool of each length for `targets` cells."""
     factor: Array | float = _LEVEL_POOL_FACTOR
     if tree_tables(space).exact_blocks.any():
         factor = np.where(np.arange(len(targets)) <= _LONG, _POOL_FACTOR, _LONG_POOL_FACTOR)
-    sizes = np.minimum(np.maximum(least, factor * targets), space.limits.cells)
+    sizes = np.minimum(np.maximum(min_size, factor * targets), space.limits.cells)
     return np.where(targets > 0, sizes, 0).astype(np.int64)
 
 
-def trees_needed(pooled: Pooled, targets: Array, most: int) -> int | None:
-    """Predict how many trees give `targets` fairly, or None if `most` are too few."""
+def trees_needed(pooled: Pooled, targets: Array, max_trees: int) -> int | None:
+    """Predict how many trees give `targets` fairly, or None if `max_trees` are too few."""
     trees = pooled.trees
     while (pooled.tree_overflow(targets, trees) > FAIR_OVERFLOW / 2 * targets).any():
-        if trees >= most:
+        if trees >= max_trees:
             return None
-        trees = min(2 * trees, most)
+        trees = min(2 * trees, max_trees)
     return trees
 
 
-def supply_by_length(
-    space: CycleSpace, numbers: Array, chances: Array, effort: Effort, key: int
-) -> Supply:
-    """Find candidates for ``numbers[l]`` cells, or the share ``chances[l]``, of each length."""
-    wanted = (numbers > 0) | (chances > 0)
-    rates = survey(space, key, effort.first, space.blocks.largest + 1)
+def tree_candidates_for_lengths(
+    space: CycleSpace, numbers: Array, probabilities: Array, budget: TreeBudget, key: int
+) -> CandidateSet:
+    """Find candidates by length: for ``numbers[l]`` cells, or the share ``probabilities[l]``."""
+    wanted = (numbers > 0) | (probabilities > 0)
+    rates = pilot_run(space, key, budget.initial, space.blocks.largest + 1)
     if not rates[1::2].any():
         wanted[1::2] = False  # One tree with no odd cycle proves the graph bipartite.
     seen = wanted & (rates[: len(wanted)] > 0)
     # Ample from the start: going on only when the weights look bad would bias the draw.
     hits = _FIRST_HITS + _FIRST_HITS_PER_CELL * numbers[seen]
-    trees = (hits / rates[: len(wanted)][seen]).max(initial=effort.first)
-    effort = effort._replace(first=int(min(trees, max(effort.first, effort.most // GROWTH))))
+    trees = (hits / rates[: len(wanted)][seen]).max(initial=budget.initial)
+    budget = budget._replace(initial=int(min(trees, max(budget.initial, budget.maximum // GROWTH))))
 
-    def demand(counts: Array) -> Array:
-        targets: Array = (numbers + chances * counts) * wanted
+    def targets_for(counts: Array) -> Array:
+        targets: Array = (numbers + probabilities * counts) * wanted
         cells = np.minimum(targets, counts)
         space.limits.check_output(cells.sum(), float(cells @ np.arange(len(cells))))
         return targets
 
-    sizes = pool_sizes(space, np.maximum(numbers, 1) * wanted, LEAST_POOL)
-    return meet_demand(space, demand, sizes, effort, key, sure=True)
+    sizes = pool_sizes(space, np.maximum(numbers, 1) * wanted, MIN_POOL)
+    return meet_targets(space, targets_for, sizes, budget, key, list_dense=True)
 
 
-def meet_demand(
-    space: CycleSpace, demand: Demand, sizes: Array, effort: Effort, key: int, *, sure: bool
-) -> Supply:
-    """Meet `demand` on the lengths that have a pool in `sizes`.
+def meet_targets(
+    space: CycleSpace,
+    targets_for: TargetsFunction,
+    sizes: Array,
+    budget: TreeBudget,
+    key: int,
+    *,
+    list_dense: bool,
+) -> CandidateSet:
+    """Find candidates for ``targets_for(counts)`` on the lengths that have a pool in `sizes`.
 
-    With `sure`, a length of which most cycles are wanted is enumerated, since trees can
+    With `list_dense`, a length of which most cycles are wanted is enumerated, since trees can
     never show that they have missed none.
     """
-    wanted, trees = sizes > 0, effort.first
+    wanted, trees = sizes > 0, budget.initial
     for _ in range(_ROUNDS):
         pooled = Pooled(gather(space, key, trees, sizes))
-        targets = demand(pooled.counts)
+        targets = targets_for(pooled.counts)
         noisy = wanted & (pooled.summary[2] > 1 / FAIR_SIZE)
         short = noisy | (pooled.overflow(targets) > FAIR_OVERFLOW * targets)
-        greedy = (pooled.sizes > 0) & (targets > pooled.counts / 2) & sure
-        if not (short & ~greedy).any():
+        dense = (pooled.sizes > 0) & (targets > pooled.counts / 2) & list_dense
+        if not (short & ~dense).any():
             break
-        open_targets = np.where(short & ~greedy, np.maximum(targets, FAIR_SIZE / 2), 0)
-        more = trees_needed(pooled, open_targets, effort.most) or effort.most
+        open_targets = np.where(short & ~dense, np.maximum(targets, FAIR_SIZE / 2), 0)
+        more = trees_needed(pooled, open_targets, budget.maximum) or budget.maximum
         thinned = np.isfinite(pooled.pool.log_threshold)
-        if (short & ~greedy & ~thinned).any():
-            more = max(more, min(GROWTH * trees, effort.most))
-        if more == trees and not _pool_is_the_fault(pooled, open_targets * thinned):
+        if (short & ~dense & ~thinned).any():
+            more = max(more, min(GROWTH * trees, budget.maximum))
+        if more == trees and not _pool_is_too_small(pooled, open_targets * thinned):
             break
-        if effort.may_list:
+        if budget.may_list:
             listed = space.try_listing(wanted, more * space.tree_work)
             if listed is not None:
-                return Supply([Listed(listed, len(wanted))], trees)
+                return CandidateSet([Listed(listed, len(wanted))], trees)
         trees = more
         grown = np.maximum(np.minimum(2 * sizes, space.limits.cells), pool_sizes(space, targets, 0))
         sizes = np.where(short, grown, sizes)
-    return _list_instead(
-        space, pooled, short | greedy, short | (greedy & (targets >= pooled.sizes))
-    )
+    return _list_instead(space, pooled, short | dense, short | (dense & (targets >= pooled.sizes)))
 
 
-def _pool_is_the_fault(pooled: Pooled, targets: Array) -> bool:
-    """Tell whether the same trees would serve some length if its pool were larger."""
-    served = pooled.tree_overflow(targets, pooled.trees) <= FAIR_OVERFLOW * targets
-    return bool((served & (targets > 0)).any())
+def _pool_is_too_small(pooled: Pooled, targets: Array) -> bool:
+    """Tell whether the same trees would do for some length if its pool were larger."""
+    sufficient = pooled.tree_overflow(targets, pooled.trees) <= FAIR_OVERFLOW * targets
+    return bool((sufficient & (targets > 0)).any())
 
 
-def _list_instead(space: CycleSpace, pooled: Pooled, lengths: Array, unfair: Array) -> Supply:
+def _list_instead(space: CycleSpace, pooled: Pooled, lengths: Array, unfair: Array) -> CandidateSet:
     """Replace the pools of `lengths` by enumeration, from the shortest, while the limits allow."""
     if not lengths.any():
-        return Supply([pooled], pooled.trees)
-    hopeful = lengths & (np.cumsum(pooled.counts * lengths) <= 2 * space.limits.cells)
-    done, listed = hopeful, space.try_listing(hopeful)
+        return CandidateSet([pooled], pooled.trees)
+    feasible = lengths & (np.cumsum(pooled.counts * lengths) <= 2 * space.limits.cells)
+    done, listed = feasible, space.try_listing(feasible)
     if listed is None:
         done = np.zeros_like(lengths)
-        for length in np.flatnonzero(hopeful)[:-1]:
-            more = hopeful & (np.arange(len(lengths)) <= length)
+        for length in np.flatnonzero(feasible)[:-1]:
+            more = feasible & (np.arange(len(lengths)) <= length)
             longer = space.try_listing(more)
             if longer is None:
                 break
@@ -156,4 +160,4 @@ def _list_instead(space: CycleSpace, pooled: Pooled, lengths: Array, unfair: Arr
     parts: list[Candidates] = [pooled.only(~done)]
     if listed is not None:
         parts.append(Listed(listed, len(lengths)))
-    return Supply(parts, pooled.trees, tuple(np.flatnonzero(unfair & ~done).tolist()))
+    return CandidateSet(parts, pooled.trees, tuple(np.flatnonzero(unfair & ~done).tolist()))

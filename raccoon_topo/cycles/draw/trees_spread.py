@@ -1,4 +1,4 @@
-"""Serve a plain number of cells by trees, on the lengths that they reach fairly."""
+"""Candidates for a plain number of cells from trees, on the lengths that they reach fairly."""
 
 import math
 from fractions import Fraction
@@ -9,19 +9,19 @@ from ...typing import Array
 from ..graph.candidates import Listed
 from ..listing.enumeration import lengths_up_to
 from ..space import CycleSpace
-from ..trees.pool import Pool, gather, survey
+from ..trees.pool import Pool, gather, pilot_run
 from ..trees.pooled import Pooled
 from ..trees.reach import HITS_PER_CELL, MAX_OVERFLOW, reached_lengths, weigh_fair_lengths
 from ..trees.tables import tree_tables
 from ..trees.weights import rough_log_occurrence
-from .request import Supply
+from .request import CandidateSet
 from .selection import share_evenly
 from .trees_by_length import (
     GROWTH,
-    LEAST_POOL,
+    MIN_POOL,
     SEARCH_STEPS,
-    Effort,
-    meet_demand,
+    TreeBudget,
+    meet_targets,
     pool_sizes,
     trees_needed,
 )
@@ -29,35 +29,35 @@ from .trees_by_length import (
 _MORE_TREES = 16  # Past this many times the trees, fewer lengths are the better bargain.
 # Without max_length, long lengths are left out rather than pass this many nodes in all.
 _OUTPUT_NODES = 10_000_000
-_REACH_FACTOR, _REACH_EXTRA = 1.25, 2  # All trees reach somewhat longer cycles than the survey's.
+_REACH_FACTOR, _REACH_EXTRA = 1.25, 2  # All trees reach somewhat longer cycles than the pilot's.
 _OPEN_POOL = 64  # The least pool where the lengths may be hundreds.
 _KEPT_LENGTHS = Fraction(4, 5)  # The shortest of them, each time that they prove too many.
 _TREES_FOR_A_CHOICE = 32  # A search beyond the cycles that are needed may cost as much as these.
 _LENGTH_STEP = 8  # A search grows by one in so many of its length, so long ones are not repeated.
 
 
-def supply_spread(
-    space: CycleSpace, total: float, max_length: int | None, effort: Effort, key: int
-) -> Supply:
+def tree_candidates_for_total(
+    space: CycleSpace, total: float, max_length: int | None, budget: TreeBudget, key: int
+) -> CandidateSet:
     """Find candidates for `total` cells, on the lengths that can be drawn fairly."""
     allowed = lengths_up_to(space.blocks, max_length)
-    narrow = effort.may_list and tree_tables(space).is_narrow()
+    narrow = budget.may_list and tree_tables(space).is_narrow()
     if narrow and (shortest := _shortest_cycles(space, total, allowed, 3)):
-        return Supply([shortest])
+        return CandidateSet([shortest])
 
-    rates, trees = survey(space, key, effort.first, len(allowed)), effort.first
+    rates, trees = pilot_run(space, key, budget.initial, len(allowed)), budget.initial
     while True:
         pool, pooled = _pool_evenly(space, total, max_length, allowed, rates, trees, key)
-        if pooled.counts.sum() >= total or trees >= effort.most or _holds_all(pool, pooled):
+        if pooled.counts.sum() >= total or trees >= budget.maximum or _holds_all(pool, pooled):
             break
-        trees = min(GROWTH * trees, effort.most)
-        listed = space.try_listing(allowed, trees * space.tree_work) if effort.may_list else None
+        trees = min(GROWTH * trees, budget.maximum)
+        listed = space.try_listing(allowed, trees * space.tree_work) if budget.may_list else None
         if listed is not None:
-            return Supply([Listed(listed, len(allowed))], pool.trees)
+            return CandidateSet([Listed(listed, len(allowed))], pool.trees)
 
     return (
         _as_pooled(pooled, total)
-        or _with_more_effort(space, pooled, total, effort, key)
+        or _with_larger_budget(space, pooled, total, budget, key)
         or _shortest_instead(space, pool, total, allowed)
         or _whatever_trees_reach(space, pool, total, key)
     )
@@ -72,13 +72,13 @@ def _pool_evenly(
     trees: int,
     key: int,
 ) -> tuple[Pool, Pooled]:
-    """Pool the lengths that the surveyed `rates` promise, and weigh those that prove fair."""
+    """Pool the lengths that the pilot run's `rates` promise, and weigh those that prove fair."""
     output = _OUTPUT_NODES if max_length is None else math.inf
     expected = reached_lengths(rates * trees, total, output)
     share = total / max(1, len(expected))
     longest = _REACH_FACTOR * expected[-1] + _REACH_EXTRA if len(expected) else len(allowed)
     targets = share * (allowed & (np.arange(len(allowed)) <= longest))
-    sizes = pool_sizes(space, targets, _OPEN_POOL if max_length is None else LEAST_POOL)
+    sizes = pool_sizes(space, targets, _OPEN_POOL if max_length is None else MIN_POOL)
     pool = gather(space, key, trees, sizes)
     reached = reached_lengths(pool.hits * (sizes > 0), total, output)
     return pool, weigh_fair_lengths(pool, reached, share)
@@ -90,44 +90,46 @@ def _holds_all(pool: Pool, pooled: Pooled) -> bool:
     return bool(every_length and pooled.counts.sum() < pooled.sizes.sum() + 0.5)
 
 
-def _as_pooled(pooled: Pooled, total: float) -> Supply | None:
-    """Take the pool as it is, if it serves `total` fairly."""
+def _as_pooled(pooled: Pooled, total: float) -> CandidateSet | None:
+    """Take the pool as it is, if `total` cells can be drawn from it fairly."""
     lost = pooled.overflow(share_evenly(total, pooled.counts)).sum()
     fair = pooled.sizes.sum() >= total and lost <= MAX_OVERFLOW * total
-    return Supply([pooled], pooled.trees) if fair else None
+    return CandidateSet([pooled], pooled.trees) if fair else None
 
 
-def _with_more_effort(
-    space: CycleSpace, pooled: Pooled, total: float, effort: Effort, key: int
-) -> Supply | None:
-    """Keep as many of the pool's lengths as more trees or larger pools can serve."""
-    effort = effort._replace(most=min(effort.most, _MORE_TREES * pooled.trees))
+def _with_larger_budget(
+    space: CycleSpace, pooled: Pooled, total: float, budget: TreeBudget, key: int
+) -> CandidateSet | None:
+    """Keep as many of the pool's lengths as more trees or larger pools can make fair."""
+    budget = budget._replace(maximum=min(budget.maximum, _MORE_TREES * pooled.trees))
     counts = pooled.counts
     while counts.sum() >= total:
         shares = share_evenly(total, counts)
-        trees = trees_needed(pooled, shares, effort.most)
+        trees = trees_needed(pooled, shares, budget.maximum)
         if trees is not None:
-            supply = meet_demand(
+            candidates = meet_targets(
                 space,
                 lambda counts: share_evenly(total, counts),
-                pool_sizes(space, shares, LEAST_POOL),
-                effort._replace(first=trees),
+                pool_sizes(space, shares, MIN_POOL),
+                budget._replace(initial=trees),
                 key,
-                sure=False,
+                list_dense=False,
             )
-            enough = sum(part.sizes.sum() for part in supply.parts) >= total
-            return supply if enough and not supply.unfair else None
+            enough = sum(part.sizes.sum() for part in candidates.parts) >= total
+            return candidates if enough and not candidates.unfair else None
         lengths = np.flatnonzero(counts)
         counts[lengths[int(len(lengths) * _KEPT_LENGTHS)] :] = 0
     return None
 
 
-def _shortest_instead(space: CycleSpace, pool: Pool, total: float, allowed: Array) -> Supply | None:
+def _shortest_instead(
+    space: CycleSpace, pool: Pool, total: float, allowed: Array
+) -> CandidateSet | None:
     """Enumerate the shortest cycles, with the pool's guess of the lengths that this takes."""
     rough_counts = np.cumsum(Pooled(pool, rough_log_occurrence(pool)).counts)
     guess = int(np.searchsorted(rough_counts, total / 2))
     shortest = _shortest_cycles(space, total, allowed, guess)
-    return Supply([shortest], pool.trees) if shortest else None
+    return CandidateSet([shortest], pool.trees) if shortest else None
 
 
 def _shortest_cycles(space: CycleSpace, total: float, allowed: Array, guess: int) -> Listed | None:
@@ -151,9 +153,11 @@ def _shortest_cycles(space: CycleSpace, total: float, allowed: Array, guess: int
         longest += 1 + longest // _LENGTH_STEP
 
 
-def _whatever_trees_reach(space: CycleSpace, pool: Pool, total: float, key: int) -> Supply:
+def _whatever_trees_reach(space: CycleSpace, pool: Pool, total: float, key: int) -> CandidateSet:
     """Fill the count from the shortest lengths that the trees hit, fairly or not."""
     hits = pool.hits * (np.cumsum(pool.hits) - pool.hits < HITS_PER_CELL * total)
     sizes = pool_sizes(space, share_evenly(total, hits.astype(np.float64)), _OPEN_POOL)
     pooled = Pooled(gather(space, key, pool.trees, sizes))
-    return Supply([pooled], pool.trees, tuple(np.flatnonzero(hits).tolist()) or (len(hits) - 1,))
+    return CandidateSet(
+        [pooled], pool.trees, tuple(np.flatnonzero(hits).tolist()) or (len(hits) - 1,)
+    )

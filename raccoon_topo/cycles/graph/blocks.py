@@ -50,7 +50,7 @@ def into_blocks(blocks: Blocks, cycles: CycleList) -> tuple[CycleList, Array]:
 
 
 @kernel
-def _search(start: Array, neighbors: Array) -> tuple[Array, Array, Array]:
+def _depth_first_search(start: Array, neighbors: Array) -> tuple[Array, Array, Array]:
     """Run Hopcroft and Tarjan's search without recursion.
 
     Gives each node's visiting time, the block of the edge to its parent (−1 for a bridge),
@@ -110,7 +110,8 @@ def _fingerprint(keys: Array, start: Array) -> int:
     # Isolated nodes are skipped, because an edge array cannot name them.
     rank = np.zeros(len(start), np.int64)
     for node in range(len(start) - 1):
-        rank[node + 1] = rank[node] + (start[node + 1] > start[node])
+        has_edges = start[node + 1] > start[node]
+        rank[node + 1] = rank[node] + 1 if has_edges else rank[node]
     fingerprint = len(keys)
     for key in keys:
         fingerprint = subkey(fingerprint, rank[key >> 32] << 32 | rank[key & 0xFFFFFFFF])
@@ -125,7 +126,7 @@ def _separate(num_nodes: int, keys: Array) -> tuple[Array, Array, Array, Array, 
     for edge, key in enumerate(keys):
         tails[edge], heads[edge] = key >> 32, key & 0xFFFFFFFF
     start, neighbors = adjacency(num_nodes, tails, heads)
-    time, block, entry = _search(start, neighbors)
+    time, block, entry = _depth_first_search(start, neighbors)
     kept = 0
     for key in keys:
         upper, lower = key >> 32, key & 0xFFFFFFFF

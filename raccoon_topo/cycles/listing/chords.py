@@ -14,12 +14,14 @@ def are_rings(blocks: Blocks, cycles: CycleList, ring_length: int) -> Array:
 
 
 @kernel
-def _chordless(start: Array, neighbors: Array, nodes: Array, lengths: Array, most: int) -> Array:
+def _chordless(
+    start: Array, neighbors: Array, nodes: Array, lengths: Array, max_length: int
+) -> Array:
     rings, on_cycle = np.zeros(len(lengths), np.bool_), np.zeros(len(start), np.uint32)
     end = 0
     for cycle, length in enumerate(lengths):
         end += length
-        if length > most:
+        if length > max_length:
             continue
         for node in nodes[end - length : end]:
             on_cycle[node] = cycle + 1

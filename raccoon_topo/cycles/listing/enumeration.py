@@ -11,9 +11,9 @@ from ..runtime.workers import DONE, INLINE_WORK, STOP, run
 
 _FAR = 2**30
 _FINISHED, _TOO_SLOW, _TOO_MANY, _TOO_LONG, _FULL = range(5)
-# Slots of a search's tally.
+# Slots of a search's counters.
 _DEPTH, _EXITS, _CYCLES, _USED, _STEPS = range(5)
-_PASSED = {
+_EXCEEDED = {
     _TOO_SLOW: ("search_steps", "takes too many steps"),
     _TOO_MANY: ("cells", "finds too many"),
     _TOO_LONG: ("total_length", "finds too many nodes in all"),
@@ -50,7 +50,7 @@ def list_cycles(
             lambda signals: _search(*graph, steps, signals), steps, 1, bar
         )
     if outcome != _FINISHED:
-        raise _refusal(outcome, len(wanted) - 1, chordless, limits)
+        raise _limit_error(outcome, len(wanted) - 1, chordless, limits)
     return CycleList(nodes, lengths)
 
 
@@ -60,8 +60,8 @@ def list_rings(blocks: Blocks, max_length: int | None, limits: Limits, progress:
     return list_cycles(blocks, wanted, limits, chordless=True, progress=progress)
 
 
-def _refusal(outcome: int, max_length: int, chordless: bool, limits: Limits) -> LimitError:
-    name, effect = _PASSED[outcome]
+def _limit_error(outcome: int, max_length: int, chordless: bool, limits: Limits) -> LimitError:
+    name, effect = _EXCEEDED[outcome]
     kind = "rings" if chordless else "cycles"
     other = "ring_length) or give num_cells as a number" if chordless else "use method='trees')"
     return limits.exceeded(
@@ -72,7 +72,7 @@ def _refusal(outcome: int, max_length: int, chordless: bool, limits: Limits) -> 
 
 
 @kernel
-def _measure(
+def _breadth_first_search(
     start: Array,
     neighbors: Array,
     degree: Array,
@@ -135,9 +135,9 @@ def _unpacked(records: Array, count: int) -> tuple[Array, Array]:
 
 
 @kernel
-def _mark_neighbors(start: Array, neighbors: Array, barred: Array, node: int, change: int) -> None:
+def _mark_neighbors(start: Array, neighbors: Array, blocked: Array, node: int, change: int) -> None:
     for slot in range(signed(start[node]), signed(start[node + 1])):
-        barred[neighbors[slot]] += change
+        blocked[neighbors[slot]] += change
 
 
 @kernel
@@ -147,7 +147,7 @@ def _extend(
     chordless: bool,
     bounds: tuple[int, int, int],
     walked: tuple[Array, Array, Array, Array],
-    tally: Array,
+    counters: Array,
     records: Array,
     signals: Array,
 ) -> int:
@@ -156,9 +156,9 @@ def _extend(
     When `records` is full it returns, and goes on from there at the next call.
     """
     start, neighbors, distance = graph
-    path, cursor, barred, was_first = walked
+    path, cursor, blocked, was_first = walked
     max_cycles, max_nodes, max_steps = bounds
-    depth, exits, steps = tally[_DEPTH], tally[_EXITS], tally[_STEPS]
+    depth, exits, steps = counters[_DEPTH], counters[_EXITS], counters[_STEPS]
     max_length, stamp, allowed = len(wanted) - 1, signed(path[0]) + 1, 1 if chordless else 0
     outcome = _FINISHED
     while depth > 0 or exits > 1:
@@ -166,7 +166,7 @@ def _extend(
         slot, end, other = cursor[depth], signed(start[node + 1]), 0
         while slot < end:
             other = signed(neighbors[np.uint64(slot)])
-            if (barred[other] <= allowed) & (depth + distance[other] < max_length):
+            if (blocked[other] <= allowed) & (depth + distance[other] < max_length):
                 break
             slot += 1
         steps += slot + 1 - cursor[depth]
@@ -175,9 +175,9 @@ def _extend(
             outcome = _TOO_SLOW
             break
         if slot == end:
-            barred[node] -= 2
+            blocked[node] -= 2
             if chordless:
-                _mark_neighbors(start, neighbors, barred, node, -1)
+                _mark_neighbors(start, neighbors, blocked, node, -1)
             depth -= 1
             continue
 
@@ -186,10 +186,10 @@ def _extend(
             was_first[other] = stamp
             exits -= 1
         elif distance[other] == 1:
-            length, used = depth + 2, tally[_USED]
+            length, used = depth + 2, counters[_USED]
             if was_first[other] != stamp and wanted[length]:
-                if tally[_CYCLES] == max_cycles or used - tally[_CYCLES] + length > max_nodes:
-                    outcome = _TOO_MANY if tally[_CYCLES] == max_cycles else _TOO_LONG
+                if counters[_CYCLES] == max_cycles or used - counters[_CYCLES] + length > max_nodes:
+                    outcome = _TOO_MANY if counters[_CYCLES] == max_cycles else _TOO_LONG
                     break
                 if used + length + 1 > len(records):
                     outcome, cursor[depth] = _FULL, slot
@@ -197,18 +197,18 @@ def _extend(
                 records[used], records[used + length] = length, other
                 for step in range(length - 1):
                     records[used + 1 + step] = path[step]
-                tally[_USED] += length + 1
-                tally[_CYCLES] += 1
+                counters[_USED] += length + 1
+                counters[_CYCLES] += 1
                 steps += length
             if chordless or length == max_length:
                 continue
         depth += 1
         path[depth], cursor[depth] = other, start[other]
-        barred[other] += 2
+        blocked[other] += 2
         if chordless:
-            _mark_neighbors(start, neighbors, barred, other, 1)
+            _mark_neighbors(start, neighbors, blocked, other, 1)
             steps += signed(start[other + 1]) - signed(start[other])
-    tally[_DEPTH], tally[_EXITS], tally[_STEPS] = depth, exits, steps
+    counters[_DEPTH], counters[_EXITS], counters[_STEPS] = depth, exits, steps
     return outcome
 
 
@@ -230,23 +230,25 @@ def _search(
     for node in range(num_nodes):
         degree[node] = signed(start[node + 1]) - signed(start[node])
         distance[node] = _FAR
-    # A node is barred while it is on the path, or would give a ring a chord.
-    barred = np.zeros(num_nodes, np.int32)
+    # A node is blocked while it is on the path, or would give a ring a chord.
+    blocked = np.zeros(num_nodes, np.int32)
     path, cursor = np.zeros(len(wanted), np.uint32), np.zeros(len(wanted), np.int64)
-    walked = path, cursor, barred, np.zeros(num_nodes, np.int32)
+    walked = path, cursor, blocked, np.zeros(num_nodes, np.int32)
     graph, bounds = (start, neighbors, distance), (max_cycles, max_nodes, max_steps)
     queue, records = np.zeros(num_nodes, np.uint32), np.zeros(256, np.uint32)
-    tally = np.zeros(5, np.int64)
+    counters = np.zeros(5, np.int64)
 
     for root in range(num_nodes):
         if degree[root] < 2:
             continue
         signals[DONE] = root
-        reached, steps = _measure(start, neighbors, degree, root, radius, distance, queue)
-        path[0], cursor[0], barred[root] = root, start[root], 2
-        tally[_EXITS], tally[_STEPS] = degree[root], tally[_STEPS] + steps
+        reached, steps = _breadth_first_search(
+            start, neighbors, degree, root, radius, distance, queue
+        )
+        path[0], cursor[0], blocked[root] = root, start[root], 2
+        counters[_EXITS], counters[_STEPS] = degree[root], counters[_STEPS] + steps
         while True:
-            outcome = _extend(graph, wanted, chordless, bounds, walked, tally, records, signals)
+            outcome = _extend(graph, wanted, chordless, bounds, walked, counters, records, signals)
             if outcome != _FULL:
                 break
             records = _doubled(records)
@@ -255,5 +257,5 @@ def _search(
         for place in range(reached):
             distance[queue[place]] = _FAR
         _remove(start, neighbors, degree, root, queue)
-    nodes, lengths = _unpacked(records, tally[_CYCLES])
+    nodes, lengths = _unpacked(records, counters[_CYCLES])
     return _FINISHED, nodes, lengths

@@ -52,12 +52,12 @@ def run(
             signals[STOP] = 1
 
     # Daemons, so that Ctrl-C need not wait for the tree in hand.
-    team = [threading.Thread(target=guarded, daemon=True) for _ in range(threads)]
+    workers = [threading.Thread(target=guarded, daemon=True) for _ in range(threads)]
     bar = tqdm(desc=progress[0], total=progress[1], leave=False) if progress else None
     try:
-        for thread in team:
+        for thread in workers:
             thread.start()
-        for thread in team:
+        for thread in workers:
             while thread.is_alive():
                 thread.join(0.1)
                 if bar is not None:
@@ -71,7 +71,7 @@ def run(
     return results[0]
 
 
-class Tickets:
+class WorkQueue:
     """Hands out consecutive ranges of a job to the threads that share it."""
 
     def __init__(self, total: int, step: int) -> None:

@@ -1,6 +1,6 @@
 """Tables that answer questions about a tree's induced cycles in constant time.
 
-In preorder, the lowest common ancestor of the nodes at places i < j is the earliest parent
+In preorder, the lowest common ancestor (LCA) of the nodes at places i < j is the earliest parent
 of those in (i, j]. Windows of up to 16 places cover the two ends of that range, and a sparse
 table over whole runs of 16 covers its middle. So memory is linear and a query has no branch.
 On a small graph the windows grow to cover every range, which spares the second table.
@@ -128,12 +128,12 @@ def fill_ancestry(tables: Ancestry, approximation: Approximation, salt: np.uint6
 
 
 @kernel
-def find_forks(
-    tables: Ancestry, tails: Array, heads: Array, lows: Array, highs: Array, forks: Array
+def find_lcas(
+    tables: Ancestry, tails: Array, heads: Array, lows: Array, highs: Array, lcas: Array
 ) -> None:
     """Write the places of each edge's two ends, and of their lowest common ancestor.
 
-    `lows` has one entry for each edge, and `forks` room for two.
+    `lows` has one entry for each edge, and `lcas` room for two.
     """
     place = tables.place
     for item in range(len(tails)):
@@ -141,28 +141,28 @@ def find_forks(
     for item in range(len(tails)):
         lows[item], highs[item] = min(lows[item], highs[item]), max(lows[item], highs[item])
     if len(place) <= _SMALL:
-        _forks_from_windows(tables.near, np.uint32(len(place)), lows, highs, forks)
+        _lcas_from_windows(tables.near, np.uint32(len(place)), lows, highs, lcas)
     else:
-        _forks_from_runs(tables, lows, highs, forks)
+        _lcas_from_runs(tables, lows, highs, lcas)
 
 
 @kernel
-def _forks_from_windows(
-    near: Array, width: np.uint32, lows: Array, highs: Array, forks: Array
+def _lcas_from_windows(
+    near: Array, width: np.uint32, lows: Array, highs: Array, lcas: Array
 ) -> None:
-    rights = forks[len(lows) :]
+    rights = lcas[len(lows) :]
     for item in range(len(lows)):
         low, high = lows[item], highs[item]
         # A float's exponent gives the row without a look-up, so this loop vectorises.
         row = np.uint32((np.float32(np.int32(high - low)).view(np.int32) >> 23) - 127)
         first = np.uint32(row * width + np.uint32(1))
-        forks[item], rights[item] = first + low, first + high - (np.uint32(1) << row)
+        lcas[item], rights[item] = first + low, first + high - (np.uint32(1) << row)
     for item in range(len(lows)):
-        forks[item] = min(near[forks[item]], near[rights[item]])
+        lcas[item] = min(near[lcas[item]], near[rights[item]])
 
 
 @kernel
-def _forks_from_runs(tables: Ancestry, lows: Array, highs: Array, forks: Array) -> None:
+def _lcas_from_runs(tables: Ancestry, lows: Array, highs: Array, lcas: Array) -> None:
     near, near_start, near_end = tables.near, tables.near_start, tables.near_end
     far, far_start, far_end = tables.far, tables.far_start, tables.far_end
     for item in range(len(lows)):
@@ -170,7 +170,7 @@ def _forks_from_runs(tables: Ancestry, lows: Array, highs: Array, forks: Array) 
         size = min(high - low, np.uint64(_RUN))
         run = (signed(low) + _RUN) >> _RUN_BITS
         runs = np.uint64(max(((signed(high) + 1) >> _RUN_BITS) - run, 0))
-        forks[item] = min(
+        lcas[item] = min(
             min(near[near_start[size] + low], near[near_end[size] + high]),
             min(far[np.uint64(far_start[runs] + run)], far[np.uint64(far_end[runs] + run)]),
         )

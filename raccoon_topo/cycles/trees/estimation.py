@@ -6,7 +6,7 @@ from ...typing import Array
 from ..listing.enumeration import lengths_up_to
 from ..runtime.streams import subkey
 from ..space import CycleSpace
-from .pool import gather, survey
+from .pool import gather, pilot_run
 from .pooled import Pooled
 
 _SMALLEST_POOL, _LARGEST_POOL = 8, 32_768  # The largest adds about 0.5% of noise.
@@ -15,12 +15,12 @@ _POOL_NODES = 20_000_000  # In all pools together: 80 MB when they are traced.
 
 
 def counting_pool(space: CycleSpace, max_length: int | None, trees: int, key: int) -> Pooled:
-    """Pool the cycles up to `max_length`: many short ones, and fewer of the dear long ones."""
+    """Pool the cycles up to `max_length`: many short ones, and fewer of the costly long ones."""
     key = subkey(key, space.blocks.fingerprint)
     allowed = lengths_up_to(space.blocks, max_length)
     lengths = np.maximum(np.arange(len(allowed), dtype=np.float64), 1)
     sizes = np.clip(_WEIGHING_STEPS / lengths**3, _SMALLEST_POOL, _LARGEST_POOL) * allowed
-    nodes = np.minimum(sizes, survey(space, key, trees, len(allowed)) * trees) @ lengths
+    nodes = np.minimum(sizes, pilot_run(space, key, trees, len(allowed)) * trees) @ lengths
     sizes = np.maximum(sizes * min(1, _POOL_NODES / max(nodes, 1)), 2) * allowed
     return Pooled(gather(space, key, trees, sizes.astype(np.int64)))
 

@@ -17,7 +17,7 @@ from ..graph.cycle_list import CycleList, offsets
 from ..graph.skeleton import group_by
 from ..runtime.jit import kernel, vector_kernel
 from ..runtime.limits import Limits
-from ..runtime.workers import Tickets, run
+from ..runtime.workers import WorkQueue, run
 
 _CACHED_ENTRIES = 26_000_000
 _LAPACK_LENGTH = 400  # From here, a blocked factorisation beats the kernel's.
@@ -62,10 +62,10 @@ class ExactOccurrence:
         inverse, first = self._inverse(block), self._blocks.node_start[block]
         lengths = cycles.lengths[ids]
         costs = lengths * (lengths * (lengths / 100 + 0.5) + 10)
-        tickets = Tickets(len(ids), int(1e7 / costs.max()))
+        queue = WorkQueue(len(ids), int(1e7 / costs.max()))
 
         def task(signals: Array) -> None:
-            while part := tickets.take(signals):
+            while part := queue.take(signals):
                 short = ids[part.start : part.stop]
                 if lengths[part.start : part.stop].max() < _LAPACK_LENGTH:
                     _log_determinants(inverse, first, cycles.nodes, start, short, result)

@@ -15,7 +15,7 @@ from ..graph.skeleton import group_by
 from ..listing.chords import are_rings
 from ..runtime.jit import kernel, signed
 from ..runtime.streams import subkey
-from ..runtime.workers import Tickets, run
+from ..runtime.workers import WorkQueue, run
 from ..space import CycleSpace
 from .ancestry import Ancestry
 from .scan import CHUNK, RECENT, SIGHTING, Scan, scan_trees, trace_cycles
@@ -23,9 +23,9 @@ from .tables import tree_tables
 from .wilson import slow_walk
 
 _KEPT_PARENTS = 2**21  # Trees are kept while they fit in 8 MB.
-_STEPS_PER_CALL = 1_500_000  # A few milliseconds, between which Ctrl-C is heard.
-# A survey takes one in so many of the trees, but stops at this many trees or steps.
-_SURVEY_SHARE, _SURVEY_TREES, _SURVEY_STEPS = 16, 16, 1_000_000
+_STEPS_PER_CALL = 1_500_000  # A few milliseconds, between which Ctrl-C is handled.
+# A pilot run takes one in so many of the trees, but stops at this many trees or steps.
+_PILOT_SHARE, _PILOT_TREES, _PILOT_STEPS = 16, 16, 1_000_000
 
 
 @dataclass(frozen=True)
@@ -65,10 +65,10 @@ class Pool:
         nodes = np.empty(start[-1], np.uint32)
         order, by_tree = group_by(sightings["tree"].astype(np.int64), self.trees)
         tree_work = 1 if len(self.scan.parents) else 10 * len(space.blocks.original)
-        tickets = Tickets(self.trees, _trees_per_call(self.trees, tree_work))
+        queue = WorkQueue(self.trees, _trees_per_call(self.trees, tree_work))
 
         def task(signals: Array) -> None:
-            while trees := tickets.take(signals):
+            while trees := queue.take(signals):
                 part = order[by_tree[trees.start] : by_tree[trees.stop]]
                 trace_cycles(self.scan, walk, sightings, part, start, nodes)
 
@@ -93,7 +93,7 @@ def gather(space: CycleSpace, key: int, trees: int, sizes: Array) -> Pool:
     kept = np.empty(0, SIGHTING)
     all_hits = np.zeros(len(log_threshold), np.int64)
     lock = threading.Lock()
-    tickets = Tickets(trees if nodes else 0, _trees_per_call(trees, space.tree_work))
+    queue = WorkQueue(trees if nodes else 0, _trees_per_call(trees, space.tree_work))
 
     def merge(found: Array) -> None:
         nonlocal kept
@@ -106,7 +106,7 @@ def gather(space: CycleSpace, key: int, trees: int, sizes: Array) -> Pool:
         hits = np.zeros(len(log_threshold), np.int64)
         recent = np.zeros(RECENT, np.uint64)
         found, count = np.empty(4096, SIGHTING), 0
-        while part := tickets.take(signals):
+        while part := queue.take(signals):
             tree, edge = part.start, 0
             while tree < part.stop:
                 tree, edge, count = scan_trees(
@@ -151,10 +151,10 @@ def _without_rings(pool: Pool) -> Pool:
     return replace(pool, sightings=sightings, start=offsets(sizes), hits=hits)
 
 
-def survey(space: CycleSpace, key: int, trees: int, groups: int) -> Array:
+def pilot_run(space: CycleSpace, key: int, trees: int, groups: int) -> Array:
     """Give the cycles that one tree induces by length, from a small trial before `trees`."""
-    affordable = max(_SURVEY_TREES, _SURVEY_STEPS // space.tree_work)
-    trial = max(1, min(trees // _SURVEY_SHARE, affordable))
+    affordable = max(_PILOT_TREES, _PILOT_STEPS // space.tree_work)
+    trial = max(1, min(trees // _PILOT_SHARE, affordable))
     return gather(space, subkey(key, -1), trial, np.zeros(groups, np.int64)).hits / trial
 
 

@@ -10,9 +10,9 @@ from .weights import refine, rough_log_occurrence
 
 HITS_PER_CELL = 8  # Fewer leave so little choice that the weights are capped.
 MAX_OVERFLOW = 0.02  # The share of a length's cells that capping may move.
-_LEAST_HITS = 48  # Twice the least effective pool,
+_MIN_HITS = 48  # Twice the least effective pool,
 _MAX_NOISE = 1 / 24  # at which a length's count is known to a fifth.
-_FEWEST_LENGTHS = 8  # Kept however large the output is.
+_MIN_LENGTHS = 8  # Kept however large the output is.
 # Weighing costs l³, so lengths go in stages: up to this one first, then half as far again.
 _FIRST_STAGE = 27
 _NEIGHBOURS = 2  # The lengths on each side that vote on a length.
@@ -20,14 +20,14 @@ _NEIGHBOURS = 2  # The lengths on each side that vote on a length.
 
 def reached_lengths(hits: Array, total: float, output: float) -> Array:
     """Give the most lengths that the trees all hit often enough for an even share."""
-    lengths = np.flatnonzero(hits >= _LEAST_HITS)
+    lengths = np.flatnonzero(hits >= _MIN_HITS)
     ranked = -np.sort(-hits[lengths])
     carried = ranked * np.arange(1, len(lengths) + 1)
     if len(lengths):
         enough = np.flatnonzero(carried >= min(HITS_PER_CELL * total, carried.max()))
         lengths = lengths[hits[lengths] >= ranked[enough[-1]]]
     mean_length = np.cumsum(lengths) / np.arange(1, len(lengths) + 1)
-    return lengths[: max(_FEWEST_LENGTHS, np.count_nonzero(mean_length * total <= output))]
+    return lengths[: max(_MIN_LENGTHS, np.count_nonzero(mean_length * total <= output))]
 
 
 def weigh_fair_lengths(pool: Pool, lengths: Array, share: float) -> Pooled:
@@ -62,7 +62,8 @@ def _before_majority(uneven: Array) -> int:
         first, end = max(0, middle - _NEIGHBOURS), min(len(uneven), middle + _NEIGHBOURS + 1)
         votes = 0
         for place in range(first, end):
-            votes += uneven[place]
+            if uneven[place]:
+                votes += 1
         if 2 * votes > end - first:
             return middle
     return len(uneven)

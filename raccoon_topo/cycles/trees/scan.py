@@ -8,7 +8,7 @@ import numpy as np
 from ...typing import Array
 from ..runtime.jit import kernel, signed
 from ..runtime.streams import mix, subkey, to_unit
-from .ancestry import Ancestry, edge_hash, fill_ancestry, find_forks
+from .ancestry import Ancestry, edge_hash, fill_ancestry, find_lcas
 from .approximation import Approximation, eta
 from .wilson import Walk, draw_tree
 
@@ -68,7 +68,7 @@ def scan_trees(
     path_log, both_logs, path_eta = tables.path_log, tables.both_logs, tables.path_eta
     salt = mix(np.uint64(key))
     all_lows, highs = np.zeros(CHUNK, np.uint32), np.zeros(CHUNK, np.uint32)
-    forks, hopeful = np.zeros(2 * CHUNK, np.uint32), np.zeros(CHUNK, np.uint32)
+    lcas, shortlist = np.zeros(2 * CHUNK, np.uint32), np.zeros(CHUNK, np.uint32)
     hashes, margins = np.zeros(CHUNK, np.uint64), np.zeros(CHUNK, np.float64)
     all_paths, bounds = np.zeros(CHUNK, np.uint32), np.zeros((2, CHUNK), np.float64)
     block = 0
@@ -90,10 +90,10 @@ def scan_trees(
 
         # Short loops, one after the other, keep their values in registers or vectorise.
         lows, paths = all_lows[: len(tails)], all_paths[: len(tails)]
-        find_forks(tables, tails, heads, lows, highs, forks)
-        _sum_paths(tables, lows, highs, forks, paths, margins, hashes)
+        find_lcas(tables, tails, heads, lows, highs, lcas)
+        _sum_paths(tables, lows, highs, lcas, paths, margins, hashes)
         _set_margins(log_trees, log_threshold, log_floor[table + 1 :], paths, hits, bounds, margins)
-        for item in hopeful[: _close_cycles(salt, tails, heads, hashes, margins, hopeful)]:
+        for item in shortlist[: _close_cycles(salt, tails, heads, hashes, margins, shortlist)]:
             # Short cycles come back in tree after tree; two sightings tell all that counts.
             cycle_hash = hashes[item]
             slot = cycle_hash % np.uint64(RECENT)
@@ -102,10 +102,10 @@ def scan_trees(
             recent[slot] = ~cycle_hash if recent[slot] == cycle_hash else cycle_hash
 
             tail, head = signed(tails[item]), signed(heads[item])
-            one, other, fork = place[tail], place[head], forks[item]
-            length, climb = signed(paths[item]) + 1, signed(depth[one]) - signed(depth[fork])
-            log_product = path_log[one] + path_log[other] - both_logs[fork]
-            etas = path_eta[one] + path_eta[other] - 2 * path_eta[fork]
+            one, other, lca = place[tail], place[head], lcas[item]
+            length, climb = signed(paths[item]) + 1, signed(depth[one]) - signed(depth[lca])
+            log_product = path_log[one] + path_log[other] - both_logs[lca]
+            etas = path_eta[one] + path_eta[other] - 2 * path_eta[lca]
             etas += eta(terms, grid, tail, head)
             log_occurrence = min(0.0, log_gamma[table + length] + log_product + math.log(etas))
             log_priority = math.log(to_unit(cycle_hash)) + min(0.0, log_trees + log_occurrence)
@@ -124,7 +124,7 @@ def _sum_paths(
     tables: Ancestry,
     lows: Array,
     highs: Array,
-    forks: Array,
+    lcas: Array,
     paths: Array,
     logs: Array,
     hashes: Array,
@@ -133,9 +133,9 @@ def _sum_paths(
     depth, path_hash = tables.depth, tables.path_hash
     path_log, both_logs = tables.path_log, tables.both_logs
     for item in range(len(lows)):
-        one, other, fork = lows[item], highs[item], forks[item]
-        paths[item] = signed(depth[one]) + signed(depth[other]) - 2 * signed(depth[fork])
-        logs[item] = path_log[one] + path_log[other] - both_logs[fork]
+        one, other, lca = lows[item], highs[item], lcas[item]
+        paths[item] = signed(depth[one]) + signed(depth[other]) - 2 * signed(depth[lca])
+        logs[item] = path_log[one] + path_log[other] - both_logs[lca]
         hashes[item] = path_hash[one] ^ path_hash[other]
 
 
@@ -162,7 +162,7 @@ def _set_margins(
 
 @kernel
 def _close_cycles(
-    salt: np.uint64, tails: Array, heads: Array, hashes: Array, margins: Array, hopeful: Array
+    salt: np.uint64, tails: Array, heads: Array, hashes: Array, margins: Array, shortlist: Array
 ) -> int:
     """Finish each cycle's hash u, list those that may be within their margin, and count them.
 
@@ -175,7 +175,7 @@ def _close_cycles(
         margins[item] -= (bits - _ONE_BITS) * _LOG_PER_BIT - 1e-9
     count = 0
     for item in range(len(tails)):
-        hopeful[np.uint64(count)] = item
+        shortlist[np.uint64(count)] = item
         count += margins[item] > 0
     return count
 

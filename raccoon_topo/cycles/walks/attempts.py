@@ -12,13 +12,13 @@ from ..graph.cycle_list import CycleList
 from ..listing.chords import are_rings
 from ..runtime.jit import kernel, signed
 from ..runtime.streams import STEP, mix, to_unit
-from ..runtime.workers import Tickets, run
+from ..runtime.workers import WorkQueue, run
 from ..space import CycleSpace
 from .tables import Walks
 
 STEP_WORK = 4  # A step takes about as long as so many steps of a search.
 _LANES = 128
-_NODES_PER_CALL = 2**18  # A few milliseconds, between which Ctrl-C is heard.
+_NODES_PER_CALL = 2**18  # A few milliseconds, between which Ctrl-C is handled.
 
 
 class Found(NamedTuple):
@@ -49,12 +49,12 @@ def as_cycles(rows: Array) -> CycleList:
 def attempt(space: CycleSpace, walks: Walks, key: int, first: int, count: int) -> Found:
     """Make `count` attempts, from number `first` on."""
     size = min(count, max(1, _NODES_PER_CALL // walks.length))
-    tickets = Tickets(count, size)
+    queue = WorkQueue(count, size)
     parts = {-1: (np.empty((0, walks.length), np.uint32), np.empty(0, np.uint64), 0)}
 
     def task(signals: Array) -> None:
         rows, hashes = np.empty((size, walks.length), np.uint32), np.empty(size, np.uint64)
-        while part := tickets.take(signals):
+        while part := queue.take(signals):
             kept, steps = _attempt(walks, key, first + part.start, len(part), rows, hashes)
             parts[part.start] = rows[:kept].copy(), hashes[:kept].copy(), steps
 

@@ -93,11 +93,11 @@ def draw_distinct(space: CycleSpace, trial: Trial, cells: int, groups: int, key:
 
 
 def draw_independently(
-    space: CycleSpace, trial: Trial, chance: float, groups: int, key: int
+    space: CycleSpace, trial: Trial, probability: float, groups: int, key: int
 ) -> Walked:
-    """Give each cycle with this `chance`: a Poisson number of walks hits them independently."""
+    """Give each cycle with `probability`: a Poisson number of walks hits them independently."""
     walks = walk_tables(space).walks(trial.length)
-    log_mean = math.log(-math.log1p(-chance) / (2 * trial.length)) + walks.log_count
+    log_mean = math.log(-math.log1p(-probability) / (2 * trial.length)) + walks.log_count
     attempts = int(np.random.default_rng(key).poisson(math.exp(log_mean)))
     drawn = _after(space, walks, attempts, key)
     first = drawn.found.distinct()[0]
@@ -111,7 +111,7 @@ def draw_weighted(space: CycleSpace, length: int, attempts: int, groups: int, ke
 
 
 def too_rare(limits: Limits, length: int, cells: float) -> LimitError:
-    """Make the error for a length that walks cannot serve in time."""
+    """Make the error for a length that walks cannot sample in time."""
     per_cycle = limits.walk_steps * max(1, cells) < limits.search_steps
     return limits.exceeded(
         "walk_steps" if per_cycle else "search_steps",
