@@ -19,7 +19,7 @@ def tables(root):
     yield ["Other work", "Time", "Memory"], others(root)
 
 
-def apart(function, *arguments):
+def in_subprocess(function, *arguments):
     with multiprocessing.get_context("spawn").Pool(1) as pool:
         return pool.apply(function, arguments)
 
@@ -60,7 +60,7 @@ def sampling():
         ("Square grid", grid_edges, [(10**6, 8), (10**7, 8)]),
     ]:
         for edges, trees in cases:
-            taken, peak = apart(sample, make, edges, trees)
+            taken, peak = in_subprocess(sample, make, edges, trees)
             rate = f"{1e9 * taken / edges / trees:.0f} ns"
             yield name, f"{edges:,}", str(trees), f"{taken:.1f} s", rate, f"{peak:,.0f} MB"
 
@@ -95,12 +95,12 @@ def analyse():
 
 def others(root):
     for copies in (1, 10):
-        taken, added = apart(lift, root, copies)
+        taken, added = in_subprocess(lift, root, copies)
         yield f"Lifting NCI109 × {copies}", f"{taken:.1f} s", f"{added:.0f} MB more"
-    for name, taken, peak in apart(analyse):
+    for name, taken, peak in in_subprocess(analyse):
         yield f"`{name}`, 100,000 edges, 45,000 cells", f"{taken:.1f} s", f"{peak:.0f} MB peak"
     with tempfile.TemporaryDirectory() as cache:
         os.environ["NUMBA_CACHE_DIR"] = cache
-        yield "First call, compiling", f"{apart(first_call):.1f} s", ""
-        yield "First call in a later process", f"{apart(first_call):.1f} s", ""
+        yield "First call, compiling", f"{in_subprocess(first_call):.1f} s", ""
+        yield "First call in a later process", f"{in_subprocess(first_call):.1f} s", ""
         del os.environ["NUMBA_CACHE_DIR"]

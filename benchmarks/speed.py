@@ -65,7 +65,8 @@ def sampling():
         for occurrence, threads in settings:
             options = {"occurrence": occurrence, "threads": threads, "num_trees": 1000, "seed": 0}
             ours = seconds(partial(rt.sample_cells, graph, cells, **options), 3)
-            work = f"{name}, {cells:,} cells, {occurrence}, {threads} thread{'s' * (threads > 1)}"
+            noun = "threads" if threads > 1 else "thread"
+            work = f"{name}, {cells:,} cells, {occurrence}, {threads} {noun}"
             yield row(work, "py-raccoon", theirs, ours)
 
 

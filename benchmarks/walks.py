@@ -11,7 +11,7 @@ import raccoon_topo as rt
 
 from .accuracy import numbered, small_graphs, spread, true_counts
 from .release import ROOT, released_tree, run_on
-from .scale import TRIANGLE, apart, grid_edges, peak_megabytes
+from .scale import TRIANGLE, grid_edges, in_subprocess, peak_megabytes
 
 POLYGONS = dict(zip(range(4, 21, 2), [1, 2, 7, 28, 124, 588, 2938, 15268, 81826], strict=True))
 SEEDS = 40
@@ -67,7 +67,7 @@ def counts():
             {n: row.estimated_cycles for n, row in listed.report.lengths.items()},
         ),
     ]:
-        # Whole runs are dear, so the error bars are also tried on many runs with fewer walks.
+        # Whole runs are costly, so the error bars are also tried on many runs with fewer walks.
         runs = [rt.count_cycles(edges, max_length=20, seed=0)]
         worst = max(abs(runs[0].estimate[n] / truth[n] - 1) for n in truth)
         few = {"max_length": 20, "method": "walks", "limits": rt.Limits(cells=300)}
@@ -113,6 +113,6 @@ def draw(case, root):
 
 
 def reach(root):
-    yield "Cora, 500 of each length from 4 to 16", *apart(draw, "cora", root)
-    yield "Barabási–Albert(20000, 5), the same up to 20", *apart(draw, "hubs", root)
-    yield "Grid of 10⁷ edges, length 16", *apart(draw, "grid", root)
+    yield "Cora, 500 of each length from 4 to 16", *in_subprocess(draw, "cora", root)
+    yield "Barabási–Albert(20000, 5), the same up to 20", *in_subprocess(draw, "hubs", root)
+    yield "Grid of 10⁷ edges, length 16", *in_subprocess(draw, "grid", root)

@@ -15,9 +15,9 @@ from ..typing import Array
 from .graph_set import GraphSet
 from .smiles import parse_molecules
 from .split_files import PARTS, read_split_folder
-from .table import Sheet, plain, read_sheet
+from .table import Sheet, normalize, read_sheet
 
-_MOST_CLASSES = 10  # Whole numbers with more values than this are amounts.
+_MAX_CLASSES = 10  # Whole numbers with more values than this are continuous.
 _NAMED_LINES = 20
 
 
@@ -47,34 +47,37 @@ def read_molecules(
     progress : bool
     """
     names = target.split(",") if isinstance(target, str) else list(target)
-    sought = {plain(name) for name in (*names, ",".join(names), smiles or "smiles")}
+    sought = {normalize(name) for name in (*names, ",".join(names), smiles or "smiles")}
 
-    def fit(header: list[str]) -> int:
-        shown = set(map(plain, header))
-        return len(sought & shown) + (len(shown) > 1 and any("smiles" in name for name in shown))
+    def header_score(header: list[str]) -> int:
+        shown = set(map(normalize, header))
+        matches = len(sought & shown)
+        if len(shown) > 1 and any("smiles" in name for name in shown):
+            matches += 1
+        return matches
 
-    sheet = read_sheet(Path(path), fit)
-    of_smiles = _smiles_column(sheet) if smiles is None else sheet.column(smiles)
-    if plain(",".join(names)) in map(plain, sheet.header):  # One name, with a comma in it.
+    sheet = read_sheet(Path(path), header_score)
+    smiles_column = _smiles_column(sheet) if smiles is None else sheet.column(smiles)
+    if normalize(",".join(names)) in map(normalize, sheet.header):  # One name, with a comma in it.
         names = [",".join(names)]
     if not any(names):
         raise ValueError(f"Name the columns to predict as the target: {path} has {sheet.listed()}.")
     columns = list(map(sheet.column, names))
     return molecules_of(
-        sheet, of_smiles, columns, split, progress, name=Path(path).name.split(".")[0]
+        sheet, smiles_column, columns, split, progress, name=Path(path).name.split(".")[0]
     )
 
 
 def molecules_of(
-    sheet: Sheet, of_smiles: int, columns: list[int], split: Any, progress: bool, **known: Any
+    sheet: Sheet, smiles_column: int, columns: list[int], split: Any, progress: bool, **known: Any
 ) -> GraphSet:
     """Make a dataset of these columns. `known` is what a benchmark's name tells of it."""
-    graphs = parse_molecules([row[of_smiles] for row in sheet.rows], progress)
+    graphs = parse_molecules([row[smiles_column] for row in sheet.rows], progress)
     parsed = np.flatnonzero([graph is not None for graph in graphs])
     if not len(parsed):
         raise ValueError(
-            f"{sheet.path} has no molecule that RDKit can parse in {sheet.header[of_smiles]!r}. "
-            "Name the column that holds SMILES."
+            f"{sheet.path} has no molecule that RDKit can parse in "
+            f"{sheet.header[smiles_column]!r}. Name the column that holds SMILES."
         )
     targets, task = _targets(sheet.only(parsed.tolist()), columns)
     labelled = ~np.isnan(targets).all(axis=1)
@@ -94,7 +97,7 @@ def molecules_of(
 
 
 def _smiles_column(sheet: Sheet) -> int:
-    names = list(map(plain, sheet.header))
+    names = list(map(normalize, sheet.header))
     found = [place for place, name in enumerate(names) if name == "smiles"]
     found = found or [place for place, name in enumerate(names) if "smiles" in name]
     if len(found) != 1:
@@ -117,7 +120,7 @@ def _targets(sheet: Sheet, columns: list[int]) -> tuple[Array, str]:
     values = np.unique(targets[~np.isnan(targets)])
     if len(columns) > 1:
         return targets, "multilabel" if set(values) in ({0, 1}, {-1, 1}) else "regression"
-    few = len(values) <= _MOST_CLASSES and (values == np.rint(values)).all()
+    few = len(values) <= _MAX_CLASSES and (values == np.rint(values)).all()
     return targets, "classification" if few or read[0][1] else "regression"
 
 
@@ -125,10 +128,11 @@ def _left_out(sheet: Sheet, rows: Array, lack: str) -> list[str]:
     if not len(rows):
         return []
     lines = ", ".join(str(sheet.lines[row]) for row in rows[:_NAMED_LINES])
-    more = f" and {len(rows) - _NAMED_LINES:,} more" * (len(rows) > _NAMED_LINES)
+    more = f" and {len(rows) - _NAMED_LINES:,} more" if len(rows) > _NAMED_LINES else ""
+    noun = "lines" if len(rows) > 1 else "line"
     note = (
         f"Left out {len(rows):,} of the {len(sheet.rows):,} rows of {sheet.path.name}, with "
-        f"{lack}: line{'s' * (len(rows) > 1)} {lines}{more}."
+        f"{lack}: {noun} {lines}{more}."
     )
     warn(note)
     return [note]
@@ -138,10 +142,10 @@ def _split(sheet: Sheet, split: Any, kept: Array) -> Any:
     """Give positions among the `kept` rows, so that a row that is left out shifts nothing."""
     if split == "scaffold":
         return split
-    if isinstance(split, str) and plain(split) in map(plain, sheet.header):
+    if isinstance(split, str) and normalize(split) in map(normalize, sheet.header):
         column, rows = sheet.column(split), {}  # type: ignore[var-annotated]
         for row in kept.tolist():
-            if (part := PARTS.get(plain(sheet.rows[row][column]))) is None:
+            if (part := PARTS.get(normalize(sheet.rows[row][column]))) is None:
                 raise sheet.error(row, column, "is none of train, valid and test. Write one.")
             rows.setdefault(part, []).append(row)
     elif os.path.isdir(split):

@@ -1,4 +1,4 @@
-"""The field's benchmarks by name, each with its usual task, metric and split."""
+"""The field's benchmarks by name, each with its default task, metric and split."""
 
 import difflib
 import os
@@ -18,13 +18,13 @@ from .graph_set import GraphSet
 from .molecules import molecules_of
 from .split_files import read_split_folder
 from .storage import cached, download
-from .table import plain, read_sheet
+from .table import normalize, read_sheet
 from .tu import has_tu_files, read_tu_dataset
 
 _ZINC_PARTS = ("train", "val", "test")
 _ZINC_FILES = [f"{part}.{kind}" for part in _ZINC_PARTS for kind in ("pickle", "index")]
 _PLANETOID_FILES = ("x", "tx", "allx", "y", "ty", "ally", "graph", "test.index")
-_AMOUNTS, _RARE_LABELS = ("esol", "freesolv", "lipo"), ("pcba", "muv")
+_REGRESSION, _RARE_LABELS = ("esol", "freesolv", "lipo"), ("pcba", "muv")
 # Only for naming near matches. Any other TU dataset is read all the same.
 _COMMON_TU = "MUTAG PROTEINS NCI1 NCI109 ENZYMES DD PTC_MR COLLAB IMDB-BINARY REDDIT-BINARY"
 
@@ -39,7 +39,7 @@ def load_dataset(
 ) -> list[Data]:
     """Read a benchmark from PyG's layout under `root`, and download it if it is missing.
 
-    Raw files are only read. The list carries its usual settings to `ablate`.
+    Raw files are only read. The list carries its default settings to `ablate`.
 
     Parameters
     ----------
@@ -48,7 +48,7 @@ def load_dataset(
         ESOL, BBBP, HIV or Tox21, or a TU dataset. A local TU folder of that name wins.
     root : path
     split : str or path, optional
-        In place of the usual one: a folder of row numbers, or as in `read_molecules`.
+        In place of the default one: a folder of row numbers, or as in `read_molecules`.
     node_features : str
         For TU datasets, as in `read_tu_dataset`.
     progress : bool
@@ -142,19 +142,19 @@ def _csl(_: Path, name: str) -> GraphSet:
 
 def _molecule_net(root: Path, name: str, split: Any, progress: bool) -> GraphSet:
     key = next(key for key, entry in MoleculeNet.names.items() if entry[0] == name)
-    _, _, stem, of_smiles, of_targets = MoleculeNet.names[key]
+    _, _, stem, smiles_column, target_columns = MoleculeNet.names[key]
     raw = root / key / "raw"
     if not (path := raw / f"{stem}.csv.gz").is_file():
         _require(MoleculeNet, key, raw, [(path := raw / f"{stem}.csv").name])
-    sheet = read_sheet(path, lambda header: bool({"smiles", "mol"} & set(map(plain, header))))
+    sheet = read_sheet(path, lambda header: bool({"smiles", "mol"} & set(map(normalize, header))))
     places = np.arange(len(sheet.header))
-    columns = np.atleast_1d(places[of_targets]).tolist()
+    columns = np.atleast_1d(places[target_columns]).tolist()
     if split is None:
         split = root / key / "split" if (root / key / "split").is_dir() else "scaffold"
     defaults = {"metric": "average_precision" if key in _RARE_LABELS else "roc_auc"}
-    defaults = {"metric": "rmse", "task": "regression"} if key in _AMOUNTS else defaults
+    defaults = {"metric": "rmse", "task": "regression"} if key in _REGRESSION else defaults
     return molecules_of(
-        sheet, int(places[of_smiles]), columns, split, progress, name=name, **defaults
+        sheet, int(places[smiles_column]), columns, split, progress, name=name, **defaults
     )
 
 

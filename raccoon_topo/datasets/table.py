@@ -17,13 +17,13 @@ from .text import read_text
 _DELIMITERS = ",;\t|"
 _TITLE_LINES = 50  # The header is sought this far down.
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null"}
-_TRUTHS = {"true": "1", "false": "0", "yes": "1", "no": "0"}
+_BOOLEANS = {"true": "1", "false": "0", "yes": "1", "no": "0"}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
-_MOST_NAMED_CLASSES = 20
+_MAX_NAMED_CLASSES = 20
 
 
-def plain(name: str) -> str:
+def normalize(name: str) -> str:
     """Make names equal that differ in case, in padding or in how a letter is encoded."""
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
@@ -41,7 +41,9 @@ class Sheet:
     def column(self, name: str) -> int:
         """Find the one column of this name; in any case, unless it is there as it is given."""
         found = [place for place, each in enumerate(self.header) if each == name.strip()]
-        found = found or [i for i, each in enumerate(self.header) if plain(each) == plain(name)]
+        found = found or [
+            i for i, each in enumerate(self.header) if normalize(each) == normalize(name)
+        ]
         if len(found) != 1:
             problem = f"has {len(found)} columns" if found else "has no column"
             raise ValueError(
@@ -52,7 +54,8 @@ class Sheet:
 
     def listed(self) -> str:
         """Name the columns."""
-        return ", ".join(map(repr, self.header[:30])) + ", …" * (len(self.header) > 30)
+        names = ", ".join(map(repr, self.header[:30]))
+        return f"{names}, …" if len(self.header) > 30 else names
 
     def only(self, rows: Sequence[int]) -> "Sheet":
         """Keep these `rows`."""
@@ -66,12 +69,12 @@ class Sheet:
 
     def numbers(self, column: int) -> tuple[Array, list[str]]:
         """Give a column with NaN where it is empty. Words become numbers, and are listed."""
-        texts = [plain(row[column]).replace("−", "-").lstrip("'") for row in self.rows]
+        texts = [normalize(row[column]).replace("−", "-").lstrip("'") for row in self.rows]
         texts = ["" if text in _MISSING else text for text in texts]
         words = sorted(set(texts) - {""})
-        if all(word in _TRUTHS for word in words):
-            return np.array([float(_TRUTHS.get(text, "nan")) for text in texts]), []
-        if len(words) <= _MOST_NAMED_CLASSES and all(word[0].isalpha() for word in words):
+        if all(word in _BOOLEANS for word in words):
+            return np.array([float(_BOOLEANS.get(text, "nan")) for text in texts]), []
+        if len(words) <= _MAX_NAMED_CLASSES and all(word[0].isalpha() for word in words):
             return np.array([words.index(text) if text else np.nan for text in texts], float), words
         values = np.full(len(texts), np.nan)
         for row, text in enumerate(self._with_points(texts, column)):
@@ -95,8 +98,8 @@ class Sheet:
         return [text.replace(",", ".") for text in texts]
 
 
-def read_sheet(path: Path, fit: Callable[[list[str]], int]) -> Sheet:
-    """Read the table under the first line whose names `fit` best, whatever its delimiter."""
+def read_sheet(path: Path, header_score: Callable[[list[str]], int]) -> Sheet:
+    """Read the table under the first line with the best `header_score`, whatever its delimiter."""
     text = read_text(path)
     lines = [
         (line, delimiter, row)
@@ -106,7 +109,7 @@ def read_sheet(path: Path, fit: Callable[[list[str]], int]) -> Sheet:
     if not lines:
         raise ValueError(f"{path} is empty. It needs a header, and then a row for each molecule.")
     top, delimiter, header = max(
-        lines, key=lambda each: (fit(each[2]), len(each[2]) > 1, -each[0], len(each[2]))
+        lines, key=lambda each: (header_score(each[2]), len(each[2]) > 1, -each[0], len(each[2]))
     )
     below = [(line, row) for line, row in _rows(path, text, delimiter) if line > top]
     for line, row in below:
@@ -126,18 +129,18 @@ def _width(header: list[str]) -> int:
 
 
 def _first_rows(path: Path, text: str, delimiter: str) -> list[tuple[int, list[str]]]:
-    return list(islice(_rows(path, text[: 2**16], delimiter, careful=False), _TITLE_LINES))
+    return list(islice(_rows(path, text[: 2**16], delimiter, check_quotes=False), _TITLE_LINES))
 
 
 def _rows(
-    path: Path, text: str, delimiter: str, careful: bool = True
+    path: Path, text: str, delimiter: str, check_quotes: bool = True
 ) -> Iterator[tuple[int, list[str]]]:
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
         for row in reader:
             # An open quote swallows the rows below it, which then stand in one field.
-            if careful and any(f.count("\n") and f.count(delimiter) > len(row) for f in row):
+            if check_quotes and any(f.count("\n") and f.count(delimiter) > len(row) for f in row):
                 raise csv.Error("a quote is not closed")
             fields = [field.strip().strip("\u200b") for field in row]
             if any(fields):

@@ -96,7 +96,7 @@ class _Files:
     def required(self, part: str) -> Table:
         if not self.path(part).is_file():
             raise FileNotFoundError(f"{self.path(part)} is missing. Put it beside the other files.")
-        return read_table(self.path(part), amounts=part.endswith("attributes"))
+        return read_table(self.path(part), continuous=part.endswith("attributes"))
 
     def features(self, kind: str, owner: Table, which: str) -> tuple[Array | None, str]:
         """Join the attributes and the one-hot labels of the nodes or the edges, and name them."""

@@ -46,10 +46,10 @@ class Table(NamedTuple):
         return self.values.astype(np.int64).reshape(-1, columns or self.values.shape[1])
 
 
-def read_table(path: Path, amounts: bool = False) -> Table:
+def read_table(path: Path, continuous: bool = False) -> Table:
     """Read numbers split by commas, semicolons, bars, tabs or spaces. Blank lines are skipped."""
     text = read_text(path).translate(_NOISE)
-    if amounts:
+    if continuous:
         _refuse_decimal_commas(path, text)
     rows: list[list[float]] = []
     lines: list[int] = []
@@ -89,7 +89,7 @@ def _numbers(line: str, place: str) -> list[float]:
 
 
 def _refuse_decimal_commas(path: Path, text: str) -> None:
-    """Refuse amounts that read as well with decimal commas as with whole numbers in columns."""
+    """Refuse continuous values that read as well with decimal commas as with integer columns."""
     lines = [line.strip().rstrip(_SEPARATORS) for line in text.splitlines()]
     one_column = all(_ONE_DECIMAL.fullmatch(line) for line in lines if line)
     for number, line in enumerate(lines, start=1):

@@ -49,7 +49,8 @@ def plot_differences(result: _Ablation, ax: Axes | None = None) -> Axes:
     names = [" over ".join(_names(result, [each.first, each.second])) for each in compared]
     ax.set_yticks(range(len(compared)), names, parse_math=False)
     ax.set_ylim(max(1, len(compared)) - 0.5, -0.5)
-    ax.set_xlabel(f"Lead in {measure.label}" + " (points)" * measure.in_percent, parse_math=False)
+    unit = " (points)" if measure.in_percent else ""
+    ax.set_xlabel(f"Lead in {measure.label}{unit}", parse_math=False)
     return ax
 
 
@@ -117,7 +118,8 @@ def _long_length(arm: dict[str, Any]) -> int:
 
 
 def _metric(result: _Ablation) -> str:
-    return result.measure.label + " (%)" * result.measure.in_percent
+    label = result.measure.label
+    return f"{label} (%)" if result.measure.in_percent else label
 
 
 def _names(result: _Ablation, names: list[str] | None = None) -> list[str]:

@@ -13,8 +13,8 @@ def given_or_new(ax: Axes | None) -> Axes:
     return pyplot.subplots(layout="constrained")[1]
 
 
-def labelled(ax: Axes, across: str, up: str) -> Axes:
+def labelled(ax: Axes, xlabel: str, ylabel: str) -> Axes:
     """Name both axes, of which the first counts whole numbers."""
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    ax.set(xlabel=across, ylabel=up)
+    ax.set(xlabel=xlabel, ylabel=ylabel)
     return ax

@@ -20,7 +20,7 @@ from ..cycles.graph.skeleton import Skeleton, edge_keys
 from ..graphs import Cycle, Graph, edge_pairs, read_complex
 from . import sparse
 from .fields import lifted_fields, warn_if_batched_otherwise
-from .following import carried_cells, follow_closed_gaps, node_numbers
+from .reindexing import node_numbers, reindex_cells, reindex_if_compacted
 from .staleness import MEMO, check_fresh
 
 if TYPE_CHECKING:
@@ -37,7 +37,7 @@ class CellStorage(GlobalStorage):
 
     def __setitem__(self, key: str, value: Any) -> None:
         if key == "edge_index" and key in self._mapping:
-            follow_closed_gaps(self._mapping, value)
+            reindex_if_compacted(self._mapping, value)
         super().__setitem__(key, value)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -101,7 +101,7 @@ class CellData(Data):
         """Give back its class to a lifted graph that has become a plain `Data`."""
         if missing := [key for key in CELL_FIELDS if key not in data]:
             raise ValueError(f"The Data has no {missing[0]}, so it has no cells. Lift it instead.")
-        return _holding(cls, data.to_dict())
+        return _from_fields(cls, data.to_dict())
 
     def subgraph(self, subset: Tensor) -> Self:
         """Keep the nodes `subset`, and the cells that lie on them alone, renumbered."""
@@ -142,7 +142,7 @@ class CellData(Data):
     def _pass_cells(self, part: Any, subset: Tensor) -> Self:
         pairs = edge_pairs(part) if "edge_index" in part else None
         number = node_numbers(subset, self.rank_size(0))
-        part._store._mapping.update(carried_cells(self._store._mapping, number, pairs))
+        part._store._mapping.update(reindex_cells(self._store._mapping, number, pairs))
         return part
 
     @classmethod
@@ -168,7 +168,7 @@ class CellData(Data):
 
     def cells(self) -> list[Cycle]:
         """List the cells: smallest node first, then its smaller neighbour."""
-        return [_turned(cell) for cell in self._graph().name_cycles(self._cycles())]
+        return [_canonical(cell) for cell in self._graph().name_cycles(self._cycles())]
 
     def rank_size(self, rank: int) -> int:
         """Count the nodes (rank 0), the undirected edges (1) or the cells (2)."""
@@ -203,7 +203,7 @@ class CellData(Data):
             positive = rows == self.skeleton_index[1, columns]
         else:
             positive = self.cell_node_index == self.skeleton_index[0, rows]
-        values = torch.where(positive | (not signed), 1.0, -1.0)
+        values = torch.where(positive, 1.0, -1.0 if signed else 1.0)
         return sparse.matrix(rows, columns, values, self.rank_size(rank - 1), self.rank_size(rank))
 
     def adjacency(self, rank: int) -> Tensor:
@@ -269,9 +269,9 @@ def with_cells(graph: Graph, cycles: CycleList, kind: type[CellData] = CellData)
     """Copy `graph` into a `CellData` that has `cycles` as its cells. A subclass stays one."""
     source, fields = graph.source, lifted_fields(graph, cycles)
     if isinstance(source, CellData):
-        return _holding(type(source), fields)
+        return _from_fields(type(source), fields)
     if kind is CellData:
-        data = _holding(kind, fields)
+        data = _from_fields(kind, fields)
     else:
         data = kind()
         data._store._mapping.update(fields)
@@ -285,7 +285,7 @@ def with_cells(graph: Graph, cycles: CycleList, kind: type[CellData] = CellData)
     return data
 
 
-def _holding(kind: type[Kind], fields: dict[str, Any]) -> Kind:
+def _from_fields(kind: type[Kind], fields: dict[str, Any]) -> Kind:
     """Make what `copy.copy` makes of an empty graph: no constructor runs, and no setter."""
     data, store = object.__new__(kind), object.__new__(CellStorage)
     store.__dict__.update(_mapping=fields, _parent=weakref.ref(data))
@@ -305,7 +305,7 @@ def _as_rows(values: Tensor) -> Tensor:
     return values.unsqueeze(1) if values.dim() == 1 else values
 
 
-def _turned(cell: Cycle) -> Cycle:
+def _canonical(cell: Cycle) -> Cycle:
     # A cell from a complex is stored as it came, because its direction sets the signs of B₂.
     first = cell.index(min(cell))
     cell = cell[first:] + cell[:first]

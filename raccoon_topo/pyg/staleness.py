@@ -110,6 +110,7 @@ def _compare(pairs: Array, edges: Array, num_nodes: int) -> int:
         place = find_edge(keys, pairs[0, column], pairs[1, column])
         if place < 0:
             return _OTHER_EDGES
-        distinct += not seen[place]
-        seen[place] = True
+        if not seen[place]:
+            distinct += 1
+            seen[place] = True
     return _SAME if distinct == count else _OTHER_EDGES

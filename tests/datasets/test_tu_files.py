@@ -122,7 +122,7 @@ def test_a_gap_in_the_indicator_is_read_as_pyg_does(tmp_path):
     folder = write_tu(tmp_path)
     indicator, labels = (folder / f"TOY_graph_{part}.txt" for part in ("indicator", "labels"))
     numbers = map(int, indicator.read_text().split())
-    indicator.write_text("".join(f"{number + (number > 4)}\n" for number in numbers))
+    indicator.write_text("".join(f"{number + 1 if number > 4 else number}\n" for number in numbers))
     labels.write_text(labels.read_text() + "1\n")
     graphs = rt.read_tu_dataset(tmp_path, "TOY")
     assert_same_graphs(graphs, TUDataset(tmp_path, "TOY"))

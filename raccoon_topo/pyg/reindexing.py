@@ -1,4 +1,4 @@
-"""Carry cells along when their graph loses nodes or edges, or is renumbered."""
+"""Reindex cells when their graph loses nodes or edges, or is renumbered."""
 
 from typing import Any
 
@@ -14,7 +14,7 @@ from .fields import cell_fields
 from .staleness import same_edges
 
 
-def carried_cells(fields: dict[str, Any], number: Array, pairs: Array | None) -> dict[str, Tensor]:
+def reindex_cells(fields: dict[str, Any], number: Array, pairs: Array | None) -> dict[str, Tensor]:
     """Give the cell fields for a graph in which node u is ``number[u]``, or gone if that is −1.
 
     `pairs` are its edges; by default, the old ones between the nodes that are left.
@@ -39,7 +39,7 @@ def node_numbers(subset: Tensor, num_nodes: int) -> Array:
     return number
 
 
-def follow_closed_gaps(fields: dict[str, Any], edge_index: Any) -> None:
+def reindex_if_compacted(fields: dict[str, Any], edge_index: Any) -> None:
     """Renumber the cells if `edge_index` is the old one without the gaps of isolated nodes.
 
     `RemoveIsolatedNodes` does that, and not through `subgraph`.
@@ -59,4 +59,4 @@ def follow_closed_gaps(fields: dict[str, Any], edge_index: Any) -> None:
     edges = fields["skeleton_index"].numpy(force=True)
     if np.array_equal(places.reshape(after.shape), after) and same_edges(before, edges):
         number = node_numbers(torch.from_numpy(used), int(used[-1]) + 1)
-        fields.update(carried_cells(fields, number, after))
+        fields.update(reindex_cells(fields, number, after))
