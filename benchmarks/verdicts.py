@@ -8,6 +8,7 @@ ablation's own splits, scoring and answer.
 import numpy as np
 from scipy import optimize, stats
 
+from raccoon_topo.ablation.plan.arms import BUILT_IN
 from raccoon_topo.ablation.plan.settings import PRESETS
 from raccoon_topo.ablation.plan.splits import make_splits
 from raccoon_topo.ablation.plan.task import Task
@@ -27,11 +28,14 @@ DESIGNS = {
 
 
 class Cells:
-    """Stands for the census: all arms have as many cells, and differ on every graph."""
+    """Stands for the cell statistics: all arms have as many cells, and differ on every graph."""
 
     def statistics(self, arm):
         overlap = float(arm in ("rings", "few-rings"))
         return {"cells": int(arm != "none"), "ring_overlap": overlap, "cell_lengths": {}}
+
+    def unlike_rings(self, arm):
+        return 1.0
 
     def differing(self, *arms):
         return np.ones(GRAPHS, bool)
@@ -61,12 +65,12 @@ def simulate(number, splits, seeds, weaker):
     generator = np.random.default_rng([number, seeds, int(1000 * weaker)])
     labels = generator.integers(2, size=GRAPHS)
     signs, task = 2.0 * labels - 1, Task([], "classification", "graph", labels, [0, 1], False)
-    divisions, outcomes = make_splits(task, 10, splits, [number]), {}
+    folds, outcomes = make_splits(task, 10, splits, [number]), {}
     shared = generator.normal(size=(GRAPHS, FEATURES))
     for arm in ARMS:
         x = (shared + generator.normal(size=shared.shape)) / 2**0.5
         x[:, 0] += signs * (SIGNAL if arm in ("rings", "few-rings") else weaker)
-        for fold, split in enumerate(divisions[0]):
+        for fold, split in enumerate(folds[0]):
             train, test = np.array(split.train), np.array(split.test)
             for seed in range(seeds):
                 weights = signs[train] @ x[train] / len(train)
@@ -74,8 +78,9 @@ def simulate(number, splits, seeds, weaker):
                 curves = {"validation": [0], "test": [np.mean(found == labels[test])]}
                 outcomes[Place(arm, 0, fold, seed)] = {"curves": curves, "predictions": found}
     settings = {"dataset": "", "arms": dict.fromkeys(ARMS, ""), "margin": MARGIN, "seeds": seeds}
-    settings |= {"average": False, "folds": len(divisions[0])}
-    return Scorer(task, divisions, ACCURACY).result(outcomes, Cells(), settings, {}, [], 2)
+    settings |= {"average": False, "folds": len(folds[0]), "level": "graph", "phrases": {}}
+    settings["roles"] = {arm: BUILT_IN[arm].role for arm in ARMS}
+    return Scorer(task, folds, ACCURACY).result(outcomes, Cells(), settings, {}, {})
 
 
 def rows():

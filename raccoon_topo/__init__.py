@@ -11,14 +11,15 @@ from .spanning import occurrence_probability, uniform_spanning_tree
 from .triangulation import triangulation_complex
 
 if TYPE_CHECKING:
-    from . import ablation, analysis, nn, plotting
-    from .ablation import AblationResult, ablate, load_dataset, read_molecules, read_tu_dataset
+    from . import ablation, analysis, datasets, nn, plotting
+    from .ablation import AblationResult, Arm, ablate, load_dataset, read_molecules, read_tu_dataset
     from .pyg import CellData, CycleBasisLifting, NoCellLifting, RandomCellLifting, RingLifting
 
 __version__ = "0.2.0"
 
 __all__ = [
     "AblationResult",
+    "Arm",
     "CellData",
     "CellSample",
     "CycleBasisLifting",
@@ -35,6 +36,7 @@ __all__ = [
     "ablation",
     "analysis",
     "count_cycles",
+    "datasets",
     "find_rings",
     "load_dataset",
     "nn",
@@ -50,9 +52,10 @@ __all__ = [
 ]
 
 # torch, TopoNetX and Matplotlib take seconds to import, so what needs them loads on first use.
-_LAZY_MODULES = ("ablation", "analysis", "nn", "plotting")
+_LAZY_MODULES = ("ablation", "analysis", "datasets", "nn", "plotting")
 _LAZY_NAMES = {
     "AblationResult": "ablation",
+    "Arm": "ablation",
     "ablate": "ablation",
     "load_dataset": "ablation",
     "read_molecules": "ablation",

@@ -10,14 +10,15 @@ from pathlib import Path
 from typing import Any
 
 from . import __version__
+from .ablation.plan.arms import BUILT_IN
 from .ablation.plan.settings import PRESETS, Settings
+from .ablation.status import Status, say, showing
 from .cycles.runtime.limits import Limits
 
 _LIMIT_NAMES = [field.name for field in fields(Limits)]
 # Smaller than the defaults for datasets, so that the generated task takes about a minute.
 _DEMO = {"folds": 5, "epochs": 15, "hidden_channels": 32, "num_layers": 2, "learning_rate": 3e-3}
 _TABLES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".xls")
-_MORE_ARMS = "non-rings, few-rings, same-lengths, cycle-rank and basis"
 _METAVARS = {int: "N", float: "R", str: "NAME"}
 
 
@@ -47,17 +48,17 @@ def _complain(message: str, error: BaseException) -> None:
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
+    say(f"Warning: {message}")
 
 
 def _ablate(
     dataset: str | None = None, limit: Sequence[tuple[str, float]] = (), **options: Any
 ) -> None:
-    from .ablation import ablate
-
     limits = Limits(**dict(limit))  # type: ignore[arg-type]
     if "folds" in options and "split" in options:
         raise ValueError("--folds and --split exclude each other. Give one of them.")
+    if "keep_weights" in options and "out" not in options:
+        raise ValueError("--keep-weights needs --out, the folder in which to keep them.")
     reading: dict[str, Any] = {
         name: options.pop(name)
         for name in ("root", "split", "target", "smiles", "node_features")
@@ -65,23 +66,23 @@ def _ablate(
     }
     if dataset is None:
         options = {**_DEMO, "name": "generated", **options}
-    result = ablate(
-        _read(dataset, reading, options.get("progress", True)), limits=limits, **options
-    )
-    _say(str(result))
-    if "out" in options:
+    progress = options.get("progress", True)
+    with showing(Status("Loading"), progress):
+        from .ablation import ablate
+
+        graphs = _read(dataset, reading, progress)
+    _say(str(ablate(graphs, limits=limits, **options)))
+    if "out" in options and "dry_run" not in options:
         _say(f"\nSaved {options['out'] / 'results.json'}")
 
 
 def _read(dataset: str | None, options: dict[str, Any], progress: bool) -> Any:
-    from .ablation import load_dataset, read_molecules, ring_task
+    from .datasets import load_dataset, read_molecules, ring_task
 
     root = options.pop("root", Path("data"))
     if dataset is None:
         _refuse(options, ("split", "target", "smiles", "node_features"), "the generated task")
-        print(
-            "A generated task: do pentagons outnumber hexagons? Rings should win.", file=sys.stderr
-        )
+        say("A generated task: do pentagons outnumber hexagons? Rings should win.")
         return ring_task()
     if dataset.lower().endswith(_TABLES) or ("target" in options and Path(dataset).is_file()):
         _refuse(options, ("node_features",), "a table")
@@ -154,8 +155,10 @@ def _ablate_options(parser: argparse.ArgumentParser) -> None:
         help="a name such as ZINC, HIV, Cora or NCI109, or a CSV file (a generated task)",
     )
     add("--preset", choices=list(PRESETS), help="a recipe, which other flags override")
-    add("--out", type=Path, metavar="DIR", help="save the run here as it goes, or resume it")
-    add("--arms", metavar="A,B", help=f"the arms to compare (rings,random,none); also {_MORE_ARMS}")
+    add("--out", type=Path, metavar="DIR", help="save the run here, or resume or extend it")
+    add("--arms", metavar="A,B", help=f"of {', '.join(BUILT_IN)} (the first three)")
+    add("--dry-run", action="store_true", help="only print the plan and how long it will take")
+    add("--keep-weights", action="store_true", help="store each training's weights under --out")
 
     add = parser.add_argument_group("data").add_argument
     add("--root", type=Path, metavar="DIR", help="datasets lie in DIR/DATASET/raw (data)")
@@ -179,7 +182,8 @@ def _ablate_options(parser: argparse.ArgumentParser) -> None:
             form = {"action": argparse.BooleanOptionalAction}
         elif not isinstance(kind, tuple):
             form = {"type": kind, "metavar": _METAVARS[kind]}
-        text += "" if setting.default is None or kind is bool else f" ({setting.default})"
+        if (default := setting.metadata["default"]) is not None and kind is not bool:
+            text += f" ({default})"
         flag = "--" + setting.name.replace("_", "-")
         groups[setting.metadata["group"]].add_argument(flag, help=text, **form)
 

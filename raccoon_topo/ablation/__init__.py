@@ -1,6 +1,6 @@
 """Compare liftings under one model, on the same folds and seeds.
 
-`api` joins the sub-packages, and all of them may read `settings`.
+`api` joins the sub-packages. The other modules here serve several of them.
 """
 
 from importlib import import_module
@@ -18,7 +18,9 @@ if TYPE_CHECKING:
         ring_task,
     )
     from .api import ablate
+    from .plan.arms import Arm
     from .report.page import write_report
+    from .running.dry_run import DryRun
     from .verdict.answer import Answer
     from .verdict.intervals import Comparison
     from .verdict.result import AblationResult
@@ -26,7 +28,9 @@ if TYPE_CHECKING:
 __all__ = [
     "AblationResult",
     "Answer",
+    "Arm",
     "Comparison",
+    "DryRun",
     "ablate",
     "count_task",
     "csl_task",
@@ -43,6 +47,8 @@ __all__ = [
 _HOMES = {
     "AblationResult": "verdict.result",
     "Answer": "verdict.answer",
+    "Arm": "plan.arms",
+    "DryRun": "running.dry_run",
     "Comparison": "verdict.intervals",
     "ablate": "api",
     "load_dataset": ".datasets",

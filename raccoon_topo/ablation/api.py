@@ -1,160 +1,92 @@
-"""`ablate`: check the arguments, and set up the run."""
+"""`ablate`: check the arguments, and take a run through its stages."""
 
+import difflib
 import inspect
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import tempfile
+import time
+from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import fields, replace
-from functools import wraps
 from os import PathLike
 from pathlib import Path
-from typing import Any, ParamSpec
+from typing import Any, Literal, overload
 
 import torch
+from numba.core.event import install_timer
 from torch_geometric.data import Data
 
 from ..alerts import warn
 from ..arguments import check_int
 from ..cycles.runtime.limits import Limits
 from ..datasets.graph_set import GraphSet
-from ..pyg import RandomCellLifting
-from .files import FORMAT
-from .plan.arms import Arms, Transform, resolve_arms
-from .plan.features import is_featureless
-from .plan.identity import describe, digest, text_digest
+from .files import printable
+from .plan.arms import Arms
 from .plan.settings import Settings, with_defaults
-from .plan.splits import has_masks, make_splits
-from .plan.task import Task, prepare_task
-from .running.cells import Census
-from .running.folder import RunFolder, stored_format
-from .running.run import Run, split_seeds
-from .running.summary import Scorer
-from .training.job import ModelFactory, Recipe
-from .training.models import Model, check_device, choose_model
-from .verdict.metrics import choose_metric
+from .plan.splits import has_masks
+from .running.dry_run import DryRun, estimate
+from .running.folder import RunFolder, locked
+from .running.plan import Plan
+from .running.run import Run
+from .status import Status, say, showing
+from .training.models import ModelFactory, check_device
+from .upgrade import old_defaults
 from .verdict.result import AblationResult
 
-Arguments = ParamSpec("Arguments")
 
-
-def _with_presets(
-    function: Callable[Arguments, AblationResult],
-) -> Callable[Arguments, AblationResult]:
-    """Tell an argument that was given from one left at its default, which a preset may fill."""
-
-    @wraps(function)
-    def call(*args: Arguments.args, **kwargs: Arguments.kwargs) -> AblationResult:
-        given = inspect.signature(function).bind(*args, **kwargs).arguments
-        dataset = given["dataset"]
-        defaults = dict(dataset.defaults) if isinstance(dataset, GraphSet) else {}
-        single = isinstance(dataset, Sequence | torch.utils.data.Dataset) and _size(dataset) == 1
-        graph = dataset[0] if single else dataset
-        if isinstance(graph, Data) and has_masks(graph):
-            defaults.setdefault("splits", "masks")
-        filled = with_defaults(given, defaults)
-        if "splits" not in given and isinstance(filled.get("splits"), Mapping):
-            dataset.check_positions()
-        return function(**filled)  # type: ignore[call-arg]
-
-    return call
-
-
-def _size(dataset: Any) -> int | None:
-    return len(dataset) if hasattr(dataset, "__len__") else None
-
-
-@_with_presets
+@overload
+def ablate(
+    dataset: Any, arms: Arms | None = None, *, dry_run: Literal[False] = False, **options: Any
+) -> AblationResult: ...
+@overload
+def ablate(
+    dataset: Any, arms: Arms | None = None, *, dry_run: Literal[True], **options: Any
+) -> DryRun: ...
 def ablate(
     dataset: Any,
-    arms: Arms = ("rings", "random", "none"),
+    arms: Arms | None = None,
     *,
-    model: ModelFactory | None = None,
-    folds: int = 10,
-    epochs: int = 50,
-    seed: int = 0,
+    preset: str | None = None,
+    model: ModelFactory | str | None = None,
     out: str | PathLike[str] | None = None,
-    repeats: int = 1,
-    splits: Iterable[Any] | Mapping[str, Any] | str | None = None,
-    redraw: bool = False,
-    task: str = "auto",
-    ring_length: int = 6,
-    hidden_channels: int | None = None,
-    num_layers: int | None = None,
-    dropout: float | None = None,
-    edge_features: bool | None = None,
-    batch_size: int = 32,
-    learning_rate: float = 1e-3,
-    halve_every: int = 20,
-    device: str = "cpu",
+    keep_weights: bool = False,
+    dry_run: bool = False,
     jobs: int = 1,
     scheduler: str | None = None,
     name: str | None = None,
     limits: Limits | None = None,
     progress: bool = True,
-    preset: str | None = None,
-    average: bool = False,
-    seeds: int = 1,
-    margin: float | None = None,
-    metric: str | Callable[..., float] | None = None,
-    categorical: bool | str | None = None,
-    norm: str | None = None,
-    readout: str | None = None,
-    start: str | None = None,
-    plateau: int | None = None,
-) -> AblationResult:
+    **options: Any,
+) -> AblationResult | DryRun:
     """Train one model under several liftings, on the same folds, seeds and batches.
 
-    An argument that is given overrides the preset's, and that overrides the usual settings of
-    a dataset from `load_dataset` or `read_molecules`.
+    An argument that is given overrides the preset's, and that overrides the defaults of a
+    dataset from `load_dataset` or `read_molecules`.
 
     Parameters
     ----------
     dataset : PyG dataset, list of Data, or Data
         Each graph has a label or targets in `y`. One graph with a row of `y` for each node is a
         task on nodes. Graphs without `x` get a constant feature.
-    arms : names, or dict of name to transform or to such a name
-        ``"rings"``, ``"random"``, ``"none"``, ``"non-rings"``, ``"few-rings"``,
-        ``"same-lengths"``, ``"cycle-rank"`` and ``"basis"`` are built in. A transform takes a
-        `Data`, and gives a `CellData` or a `CellComplex`.
+    arms : names, or dict of name to Arm, to transform or to such a name, optional
+        `Arm` lists the names. By default ``("rings", "random", "none")``.
     preset : {"careful", "zinc", "molhiv", "csl"}, optional
         ``"careful"`` is averaging, three seeds, embeddings, and the arms that the answer needs.
         The others add the field's model and schedule for that benchmark.
     model : callable, optional
-        ``model(in_channels, out_channels)`` gives a new module that maps a batch of
-        `CellData` to one row per graph, or per node. By default, `nn.CWN`.
-    folds, epochs, seed : int
-    out : path, optional
-        A folder for the run as it goes, and for `results.json`. The same call resumes it.
-    repeats : int
-        Cross-validations, each with other folds, cells and initial weights.
-    seeds : int
-        Trainings on each fold, with other weights and cells, whose scores are averaged.
-    average : bool
-        Score an average of the last epochs' weights.
+        ``model(in_channels, out_channels)`` gives a module that maps a batch of `CellData` to one
+        row per graph, or per node. A backbone that it shares is put back after each training.
+        By default `nn.CWN`, whose name is ``"cwn"``.
     splits : list, dict, "scaffold" or "masks", optional
         In place of `folds`: ``(train, test)`` or ``(train, validation, test)`` indices, or a dict
         of ``train``, ``valid`` and ``test``. Without validation indices, a tenth of the training
         set is held out. A graph with masks uses them, unless `folds` is given.
-    redraw : bool
-        Lift the training graphs anew in each epoch. The other graphs keep their first cells.
-    task : {"auto", "classification", "regression", "multilabel"}
-        ``"auto"`` classifies integer and binary labels. Among several, a NaN is a missing label.
-    metric : str or callable, optional
-        ``"accuracy"``, ``"balanced_accuracy"``, ``"roc_auc"``, ``"average_precision"``,
-        ``"mae"``, ``"rmse"``, or a function of NumPy targets and predictions.
-    margin : float, optional
-        The largest difference that counts as none. By default one point, 0.01, or for an error
-        a hundredth of the constant predictor's.
-    ring_length : int
-        The longest ring, for the built-in arms and for the overlap.
-    hidden_channels, num_layers, dropout, edge_features, norm, readout, start : optional
-        For the default model, as in `nn.CWN`: 64 wide and 4 deep, without edge features.
-        Constant features, and molecules read from SMILES, get ``norm="damped"``.
-    categorical : bool or "auto", optional
-        Embed the columns of whole numbers in `x` and `edge_attr`; with ``"auto"``, only if they
-        have an integer type.
-    batch_size, learning_rate, halve_every, plateau
-        For Adam, whose learning rate is halved every `halve_every` epochs, or else after
-        `plateau` epochs without a better validation score.
-    device : str
+    out : path, optional
+        A folder for the run as it goes, and for `results.json`. The same call resumes it, and
+        one with more seeds, repeats or arms trains only what is new.
+    keep_weights : bool
+        Keep each training's weights from its chosen epoch, for `AblationResult.model`.
+    dry_run : bool
+        Only time a few steps of each arm, and give the expected duration.
     jobs : int
         Trainings to run side by side, each on one thread; -1 for one per core.
     scheduler : str, optional
@@ -164,93 +96,100 @@ def ablate(
     limits : Limits, optional
         For the built-in arms and for finding rings.
     progress : bool
+        Print the plan, and show how far the run is.
+    **options
+        The settings of the run, the model and the training, as listed below.
+
+    Returns
+    -------
+    AblationResult
+        Or a `DryRun`, with `dry_run`.
+
+    Other Parameters
+    ----------------
+    {settings}
 
     Examples
     --------
-    >>> from raccoon_topo.ablation import ring_task
+    >>> from raccoon_topo.datasets import ring_task
     >>> result = ablate(ring_task(20), folds=2, epochs=1, num_layers=1, progress=False)
     >>> result.arms["rings"]["ring_overlap"], result.arms["none"]["cells"]
     (1.0, 0)
     """
-    given = dict(locals())
-    settings = Settings(**{each.name: given[each.name] for each in fields(Settings)})
-    transforms = resolve_arms(arms, settings.ring_length, limits)
-    _check_combination(transforms, settings, jobs, scheduler)
+    given = {**options, "preset": preset, "model": model}
+    arms, splits, settings = _filled(dataset, given if arms is None else {**given, "arms": arms})
+    _check_resources(settings, jobs, scheduler, dry_run)
     path = None if out is None else Path(out)
-    if path and model is None and norm is None and stored_format(path) == 1:
-        settings = replace(settings, norm="batch")  # Format 1 knew no other, whatever the features.
+    if path and path.exists() and not path.is_dir():
+        raise ValueError(f"{path} is a file. Give a folder for the run.")
+    if path and model is None and options.get("norm") is None:
+        settings = replace(settings, **old_defaults(path))
+    labels = {"dataset": str(name or getattr(dataset, "name", None) or "dataset"), "preset": preset}
 
-    problem = prepare_task(dataset, settings.task)
-    measure = choose_metric(settings.metric, problem.kind, problem.targets)
-    chosen = choose_model(model, problem, settings)
-    divisions = make_splits(
-        problem, settings.folds, splits, split_seeds(settings.seed, settings.repeats)
+    started, compiling = time.monotonic(), list[float]()
+    with ExitStack() as stack:
+        with install_timer("numba:compile", compiling.append):
+            with showing(Status("Checking the data"), progress):
+                plan = Plan(dataset, arms, model, splits, settings, limits, labels)
+            if progress:
+                say(printable(str(plan)))
+            if path and not dry_run:
+                stack.enter_context(locked(path))
+            with showing(Status("Lifting", plan.liftings(), "graphs"), progress) as status:
+                folder = RunFolder(path, plan) if path else None
+                for note in plan.notes:
+                    warn(note)
+                plan.lift(stack.enter_context(tempfile.TemporaryFile()), status)
+                plan.notes += dataset.notes if isinstance(dataset, GraphSet) else []
+                run = Run(plan, folder, keep_weights, progress)
+        if progress:
+            say(str(run))
+        if dry_run:  # Kernels are compiled once, so the run itself will not wait for them.
+            return estimate(run, jobs, time.monotonic() - started - sum(compiling))
+        run.train(jobs, scheduler)
+        return run.result()
+
+
+def _filled(dataset: Any, given: dict[str, Any]) -> tuple[Arms, Any, Settings]:
+    """Give the arms, the splits and the settings, with the preset's and the dataset's defaults."""
+    known = list(inspect.signature(ablate).parameters)
+    for unknown in given.keys() - known:
+        near = "".join(f" Did you mean {x}?" for x in difflib.get_close_matches(unknown, known, 1))
+        raise TypeError(f"ablate() got an unexpected keyword argument {unknown!r}.{near}")
+    defaults = dict(dataset.defaults) if isinstance(dataset, GraphSet) else {}
+    sized = isinstance(dataset, Sequence | torch.utils.data.Dataset) and hasattr(dataset, "__len__")
+    graph = dataset[0] if sized and len(dataset) == 1 else dataset
+    if isinstance(graph, Data) and has_masks(graph):
+        defaults.setdefault("splits", "masks")
+    filled = with_defaults(given, defaults)
+    if "splits" not in given and isinstance(filled.get("splits"), Mapping):
+        dataset.check_positions()
+    settings = {each.name: filled[each.name] for each in fields(Settings) if each.name in filled}
+    return (
+        filled.get("arms", ("rings", "random", "none")),
+        filled.get("splits"),
+        Settings(**settings),
     )
-    scorer = Scorer(problem, divisions, measure)
-    record = {
-        "dataset": str(name or getattr(dataset, "name", None) or "dataset"),
-        "graphs": len(problem.graphs),
-        "data_digest": digest(problem.graphs),
-        "features": _features(dataset, problem, chosen),
-        "level": problem.level,
-        "preset": preset,
-        "arms": {arm: describe(transform) for arm, transform in transforms.items()},
-        "model": chosen.settings,
-        **settings.group("run"),
-        **settings.group("training"),
-        "task": problem.kind,
-        "metric": measure.name,
-        "margin": settings.margin or scorer.default_margin(),
-        "folds": len(divisions[0]),
-        "splits_digest": text_digest([tuple(split) for part in divisions for split in part]),
-    }
-    folder = None if path is None else RunFolder(path, record, chosen.behaviour)
-    notes = [*chosen.notes, *scorer.notes()]
-    for note in notes:
-        warn(note)
-    notes += dataset.notes if isinstance(dataset, GraphSet) else []
-
-    what = problem.kind, problem.level, problem.targets, problem.out_channels
-    recipe = Recipe(
-        settings, chosen.factory, chosen.store, measure, *what, torch.get_default_dtype()
-    )
-    census = Census(problem.graphs, settings.ring_length, limits)
-    run = Run(problem, divisions, recipe, census, folder, chosen.behaviour, progress)
-    for arm, transform in transforms.items():
-        run.add_arm(arm, transform)
-    trained = run.train(jobs, scheduler)
-    kept_format = folder.format if folder else FORMAT
-    result = scorer.result(run.outcomes, census, record, run.seeds, notes, kept_format)
-    if folder:
-        folder.end(result, trained)
-    return result
 
 
-def _check_combination(
-    transforms: dict[str, Transform], settings: Settings, jobs: int, scheduler: str | None
-) -> None:
+def _check_resources(settings: Settings, jobs: int, scheduler: str | None, dry_run: bool) -> None:
     if check_int("jobs", jobs, -1) == 0:
         raise ValueError("jobs must be at least 1, or -1 for one per core.")
-    if scheduler is None:
-        check_device(settings.device)
-    elif jobs != 1:
+    if scheduler is not None and jobs != 1:
         raise ValueError("jobs and scheduler exclude each other: the cluster's workers run folds.")
-    for arm, transform in transforms.items():
-        if (
-            settings.redraw
-            and isinstance(transform, RandomCellLifting)
-            and transform.seed is not None
-        ):
-            raise ValueError(
-                f"redraw would change nothing in the arm {arm!r}, whose seed fixes its cells. "
-                "Give it seed=None: the run's own seed still makes it repeatable."
-            )
+    if scheduler is None or dry_run:
+        check_device(settings.device)
 
 
-def _features(dataset: Any, task: Task, model: Model) -> str:
-    """Name the features that the model is given."""
-    read = dataset if isinstance(dataset, GraphSet) else GraphSet()
-    columns = f"{task.in_channels} column{'s' * (task.in_channels > 1)}"
-    names = [] if is_featureless(task) else [f"{read.node_features or 'x'} ({columns})"]
-    names += [read.edge_features or "edge_attr"] * model.settings.get("edge_features", False)
-    return (" and ".join(names) or "none") + ", embedded" * model.settings.get("categorical", False)
+def _show_settings(function: Any) -> None:
+    """Put the settings into the signature and the docstring, so that each is declared once."""
+    signature, keyword = inspect.signature(function), inspect.Parameter.KEYWORD_ONLY
+    defaults = {"splits": None} | {each.name: each.default for each in fields(Settings)}
+    added = [inspect.Parameter(name, keyword, default=value) for name, value in defaults.items()]
+    named = list(signature.parameters.values())[:-1]
+    function.__signature__ = signature.replace(parameters=named + added)
+    listed = inspect.cleandoc(Settings.__doc__ or "").partition("----------\n")[2]
+    function.__doc__ = inspect.cleandoc(function.__doc__ or "").replace("{settings}", listed)
+
+
+_show_settings(ablate)

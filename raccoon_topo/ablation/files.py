@@ -7,7 +7,7 @@ import uuid
 from pathlib import Path
 from typing import Any
 
-FORMAT = 2
+FORMAT = 3
 
 _SHORT_ROW = 16
 _PLAIN_SIGNS = {"−": "-", "–": "-", "±": "+/-", "…": "..."}
@@ -20,6 +20,11 @@ def printable(text: str) -> str:
         if not sign.encode(encoding, "ignore"):
             text = text.replace(sign, plain)
     return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def counted(number: int, noun: str) -> str:
+    """Give "1 fold" or "2 folds"."""
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
 
+import numpy as np
 import torch
 from torch_geometric.transforms import BaseTransform
 
@@ -158,6 +159,25 @@ class RingLifting(_BoundedLifting):
 
     def _cycles(self, graph: Graph) -> CycleList:
         return ring_cycles(graph, self.max_length, self._limits)
+
+
+class FewRingLifting(Lifting):
+    """Attach a uniform choice of the rings: as many as there are other cycles, or all."""
+
+    def __init__(self, ring_length: int, limits: Limits | None) -> None:
+        super().__init__("auto")
+        self._rings = RingLifting(ring_length, limits=limits)
+        self._others = RandomCellLifting(
+            "rings", ring_length=ring_length, exclude="rings", limits=limits
+        )
+
+    def _cycles(self, graph: Graph) -> CycleList:
+        rings, count = self._rings._cycles(graph), len(self._others._cycles(graph).lengths)
+        order = torch.randperm(len(rings.lengths), device="cpu").numpy()
+        return rings.take(np.sort(order[:count]))
+
+    def _settings(self) -> dict[str, Any]:
+        return self._rings._settings()
 
 
 class CycleBasisLifting(_BoundedLifting):

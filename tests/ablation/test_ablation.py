@@ -1,4 +1,7 @@
+import inspect
 import json
+import re
+import statistics
 
 import networkx as nx
 import numpy as np
@@ -6,6 +9,7 @@ import pytest
 import torch
 from helpers import as_data
 from oracles import run_python
+from scipy import stats
 from torch_geometric.nn import global_add_pool
 
 import raccoon_topo as rt
@@ -44,7 +48,7 @@ def test_results_hold_the_scores_the_cells_and_the_record(graphs, tmp_path):
     stored = json.loads((tmp_path / "results.json").read_text())
     networks = [nx.Graph(graph.edge_index.t().tolist()) for graph in graphs]
     rings = sum(len(list(nx.chordless_cycles(network, 6))) for network in networks)
-    assert (stored["format"], stored["dataset"]) == (2, "toy")
+    assert (stored["format"], stored["dataset"]) == (3, "toy")
     assert [arm["cells"] for arm in stored["arms"].values()] == [rings, rings, 0]
     overlaps = [arm["ring_overlap"] for arm in stored["arms"].values()]
     assert overlaps == [1, pytest.approx(0.25, abs=0.1), None]
@@ -182,7 +186,7 @@ def defined(source):
 @pytest.mark.parametrize("edit", [("* self", "/ self"), ("+ 1", "+ 2"), ("gain = 2", "gain = 3")])
 def test_folds_of_an_edited_model_are_not_reused_silently(graphs, tmp_path, edit):
     rt.ablate(graphs, NONE, model=defined(SCALED), out=tmp_path, **QUICK)
-    (tmp_path / "folds" / "arm0-repeat0-fold1.json").unlink()
+    next(tmp_path.glob("trainings/*.json")).unlink()
     for _ in range(2):  # Also once the run is complete.
         with pytest.warns(UserWarning, match="1 finished folds .* have changed") as caught:
             rt.ablate(graphs, NONE, model=defined(SCALED.replace(*edit)), out=tmp_path, **QUICK)
@@ -204,11 +208,11 @@ def test_comments_and_a_new_process_are_no_edit(tmp_path):
 
 @pytest.mark.parametrize("fault", ["nan", "interrupt"])
 def test_finished_folds_survive_a_failure(graphs, tmp_path, fault):
-    made, failing = [], [3]
+    made, failing = [], [4]
 
     def model(*channels):
         made.append(NodeSum(*channels))
-        if len(made) in failing:  # After the trial and the first fold.
+        if len(made) in failing:  # After two trials and the first fold.
             if fault == "interrupt":
                 raise KeyboardInterrupt
             made[-1].bias.data.fill_(torch.nan)
@@ -222,7 +226,7 @@ def test_finished_folds_survive_a_failure(graphs, tmp_path, fault):
     with pytest.raises(expected[0], match=f"(?s){expected[1]}.*1 finished folds are kept"):
         rt.ablate(graphs, NONE, model=model, out=tmp_path, **QUICK)
     resumed = rt.ablate(graphs, NONE, model=model, out=tmp_path, **QUICK)
-    assert len(made) == 5  # One more trial, and only the missing fold.
+    assert len(made) == 7  # Two more trials, and only the missing fold.
     assert resumed == rt.ablate(graphs, NONE, model=model, **QUICK)
 
 
@@ -258,9 +262,82 @@ def test_a_bad_graph_is_named(graphs, field, value, message):
         ({"edge_features": True}, "has no edge_attr"),
         ({"device": "abacus"}, "device 'abacus' cannot be used"),
         ({"jobs": 2, "scheduler": "tcp://127.0.0.1:1"}, "exclude each other"),
+        ({"epoch": 1}, "argument 'epoch'. Did you mean epochs"),
+        ({"model": "gcn"}, "must be one of 'cwn'"),
         ({"folds": 1}, "folds must be at least 2"),
     ],
 )
 def test_bad_arguments_are_named(graphs, options, message):
     with pytest.raises((ValueError, TypeError, RuntimeError), match=message):
         rt.ablate(graphs, **{**QUICK, **options})
+
+
+@pytest.mark.parametrize("how", ["repeats", "list"])
+def test_repeats_that_share_a_test_set_count_as_seeds(how):
+    folds = [(np.setdiff1d(range(50), range(at, 50, 5)), range(at, 50, 5)) for at in range(5)]
+    options = {"splits": folds, "repeats": 3} if how == "repeats" else {"splits": folds * 3}
+    result = rt.ablate(
+        ring_task(50), "rings,none", epochs=1, num_layers=1, progress=False, **options
+    )
+    by_fold = [np.reshape(arm["test_scores"], (3, 5)).mean(axis=0) for arm in result.arms.values()]
+    gaps = np.subtract(*by_fold)
+    of_items = result.evidence["variances"][0][1]
+    half = stats.t.ppf(0.975, 4) * np.sqrt(gaps.var(ddof=1) * (1 / 5 + 10 / 40) or of_items)
+    found = result.compare("rings", "none")
+    assert (found.low, found.high) == pytest.approx((gaps.mean() - half, gaps.mean() + half))
+    assert result.scores("rings") == pytest.approx(by_fold[0])
+    assert "over 5 folds, each the mean of 3 seeds" in result.caption
+    assert result.to_frame()["test_set"].tolist() == list(range(5)) * 6
+
+
+@pytest.mark.parametrize(
+    "metric", [stats.spearmanr, lambda y, p: statistics.correlation(list(y), p.tolist())]
+)
+def test_a_correlation_is_a_metric(metric):
+    graphs = [as_data(nx.path_graph(3), seed=seed) for seed in range(300)]
+    for graph in graphs:
+        graph.y = graph.x.sum()
+    options = {**QUICK, "epochs": 10, "learning_rate": 0.1, "metric": metric}
+    result = rt.ablate(graphs, NONE, model=NodeSum, **options)
+    assert (result.constant, result.margin) == (0, 0.01)
+    assert min(result.scores("none")) > 0.9
+    assert not any("constant predictor" in warning for warning in result.warnings)
+
+    class Blind(NodeSum):
+        def forward(self, batch):
+            return 0 * super().forward(batch)
+
+    blind = rt.ablate(graphs, NONE, model=Blind, **options)
+    assert blind.scores("none") == [0, 0]
+    assert any("did not clearly beat the constant" in warning for warning in blind.warnings)
+
+
+@pytest.mark.parametrize("average", [False, True])
+def test_a_model_with_a_complex_weight_learns(average):
+    class Complex(NodeSum):
+        def __init__(self, *channels):
+            super().__init__(*channels)
+            self.phase = torch.nn.Parameter(torch.tensor(1 + 1j))
+
+        def forward(self, batch):
+            return (super().forward(batch) * self.phase).real
+
+    options = {**QUICK, "epochs": 20, "learning_rate": 0.05, "average": average, "batch_size": 8}
+    result = rt.ablate(feature_task(120), NONE, model=Complex, **options)
+    assert np.mean(result.scores("none")) > 0.7
+
+
+def test_a_training_step_that_is_ignored_is_warned_of(graphs):
+    class Lightning(NodeSum):
+        def training_step(self, batch, _):
+            raise NotImplementedError
+
+    with pytest.warns(UserWarning, match="training_step .* are ignored.*train="):
+        result = rt.ablate(graphs, NONE, model=Lightning, **QUICK)
+    assert "training_step" in result.warnings[-1]
+
+
+def test_the_signature_and_the_docstring_show_every_setting():
+    shown = inspect.signature(rt.ablate).parameters
+    assert (shown["folds"].default, shown["hidden_channels"].default) == (10, None)
+    assert [name for name in shown if not re.search(rf"\b{name}\b", rt.ablate.__doc__)] == []

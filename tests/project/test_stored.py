@@ -62,7 +62,7 @@ def test_an_unfinished_run_goes_on(stored):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b'{"format": 3}', "Upgrade raccoon-topo"),
+        (b'{"format": 4}', "Upgrade raccoon-topo"),
         (b'{"format": 1}', "lacks 'dataset'"),
         (b'{"format": 1, "data', "damaged"),
         (b"cos\nmkdir\n(S'ran'\ntR.", "damaged"),  # A pickle.

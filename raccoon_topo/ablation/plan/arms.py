@@ -1,112 +1,174 @@
-"""The arms by name, and how one graph is lifted for an arm."""
+"""The arms, and the role that each has in the answer.
 
-import copy
+The liftings are imported late, so that the command's help can list the arms without torch.
+"""
+
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import Any, NamedTuple
 
-import numpy as np
-import torch
-from torch_geometric.data import Data
-
-from ...cycles.graph.cycle_list import CycleList
+from ...arguments import check_choice
 from ...cycles.runtime.limits import Limits
-from ...graphs import Graph, is_complex
-from ...pyg import CellData, CycleBasisLifting, NoCellLifting, RandomCellLifting, RingLifting
-from ...pyg.liftings import Lifting
-from ...pyg.staleness import check_fresh
 
-Transform = Callable[[Data], Any]
-Arms = Iterable[str] | Mapping[str, Transform | str]
+Transform = Callable[[Any], Any]
+ROLES = "rings", "none", "control", "few-rings", "non-rings", "cycle-rank", "features", "baseline"
 
 
-class FewRingLifting(Lifting):
-    """Attach a uniform choice of the rings: as many as the arm non-rings has cells."""
+@dataclass(frozen=True)
+class Arm:
+    """One side of a comparison: its cells, its role in the answer, and perhaps its own model.
 
-    def __init__(self, ring_length: int, limits: Limits | None) -> None:
-        super().__init__("auto")
-        self._rings = RingLifting(ring_length, limits=limits)
-        self._others = RandomCellLifting(
-            "rings", ring_length=ring_length, exclude="rings", limits=limits
-        )
+    Parameters
+    ----------
+    transform : callable or str
+        It takes a `Data`, and gives a `CellData` or a `CellComplex`. The name of a built-in arm
+        stands for its transform and its role: ``"rings"``, ``"random"``, ``"none"``,
+        ``"non-rings"``, ``"few-rings"``, ``"same-lengths"``, ``"cycle-rank"`` or ``"basis"``.
+    role : str, optional
+        The answer compares the ``"rings"`` with ``"none"`` and with the ``"control"``,
+        ``"few-rings"`` with ``"non-rings"``, and the control with ``"cycle-rank"``. It takes the
+        first arm of each role. Arms of the roles ``"features"`` and ``"baseline"`` are only shown.
+        By default the role follows from the transform and its cells, and never from the name.
+    model : callable or str, optional
+        In place of the run's model, as in `ablate`. The arm is then a baseline by default.
+    redraw : bool, optional
+        Whether to lift the training graphs anew in each epoch, in place of the run's setting.
 
-    def _cycles(self, graph: Graph) -> CycleList:
-        rings, count = self._rings._cycles(graph), len(self._others._cycles(graph).lengths)
-        order = torch.randperm(len(rings.lengths), device="cpu").numpy()
-        return rings.take(np.sort(order[:count]))
+    Examples
+    --------
+    >>> arms = {"rings": "rings", "none": "none", "fresh": Arm("random", redraw=True)}
+    >>> Arm("basis", role="control").role
+    'control'
+    """
 
-    def _settings(self) -> dict[str, Any]:
-        return self._rings._settings()
+    transform: Any
+    _: KW_ONLY
+    role: str | None = None
+    model: Any = None
+    redraw: bool | None = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.transform, str):
+            if self.transform not in BUILT_IN:
+                raise ValueError(
+                    f"The arm {self.transform!r} is unknown. Choose from {', '.join(BUILT_IN)}, "
+                    "or pass {name: transform} to ablate()."
+                )
+        elif isinstance(self.transform, type) or not callable(self.transform):
+            raise TypeError(
+                "arms must map names to transforms, like {'rings': RingLifting()}; "
+                f"got {self.transform!r}."
+            )
+        if self.role is not None:
+            check_choice("role", self.role, *ROLES)
 
 
-def built_in_arms(ring_length: int, limits: Limits | None) -> dict[str, Transform]:
-    """Give the arms that have a name."""
-    shared: dict[str, Any] = {"ring_length": ring_length, "limits": limits}
-    return {
-        "rings": RingLifting(ring_length, limits=limits),
-        "random": RandomCellLifting("rings", **shared),
-        "none": NoCellLifting(),
-        "non-rings": RandomCellLifting("rings", exclude="rings", **shared),
-        "few-rings": FewRingLifting(**shared),
-        "same-lengths": RandomCellLifting("ring_lengths", **shared),
-        "cycle-rank": RandomCellLifting("cycle_rank", **shared),
-        "basis": CycleBasisLifting(limits=limits),
-    }
+Arms = Iterable[str] | Mapping[str, Arm | Transform | str]
 
 
-def resolve_arms(arms: Arms, ring_length: int, limits: Limits | None) -> dict[str, Transform]:
-    """Turn the names of built-in arms into transforms, and check the caller's own."""
-    known = built_in_arms(ring_length, limits)
+class BuiltIn(NamedTuple):
+    """An arm that has a name."""
+
+    make: Callable[[Any, int, Limits | None], Transform]  # Of `pyg.liftings` and the ring length.
+    role: str | None
+    phrase: str = ""  # For its cells, in the answer.
+    model: str | None = None
+
+
+def _random(num_cells: str, **options: Any) -> Callable[..., Transform]:
+    return lambda pyg, length, limits: pyg.RandomCellLifting(
+        num_cells, ring_length=length, limits=limits, **options
+    )
+
+
+BUILT_IN = {
+    "rings": BuiltIn(lambda pyg, length, limits: pyg.RingLifting(length, limits=limits), "rings"),
+    "random": BuiltIn(_random("rings"), "control", "as many random cycles"),
+    "none": BuiltIn(lambda pyg, *_: pyg.NoCellLifting(), "none"),
+    "non-rings": BuiltIn(_random("rings", exclude="rings"), "non-rings"),
+    "few-rings": BuiltIn(lambda pyg, *bounds: pyg.FewRingLifting(*bounds), "few-rings"),
+    # Without a role, it is the control only where there is no other.
+    "same-lengths": BuiltIn(_random("ring_lengths"), None, "random cycles of the same lengths"),
+    "cycle-rank": BuiltIn(_random("cycle_rank"), "cycle-rank"),
+    "basis": BuiltIn(lambda pyg, _, limits: pyg.CycleBasisLifting(limits=limits), "baseline"),
+}
+
+
+def resolve_arms(arms: Arms, ring_length: int, limits: Limits | None) -> dict[str, Arm]:
+    """Give an `Arm` with a transform for each name."""
+    from ...pyg import liftings
+
     arms = [name.strip() for name in arms.split(",")] if isinstance(arms, str) else arms
     given = list(arms.items()) if isinstance(arms, Mapping) else [(name, name) for name in arms]
-    resolved: dict[str, Transform] = {}
-    for name, transform in given:
-        if (
-            not isinstance(name, str)
-            or isinstance(transform, type)
-            or not (callable(transform) or isinstance(transform, str))
-        ):
+    resolved: dict[str, Arm] = {}
+    for name, value in given:
+        if not isinstance(name, str):
             raise TypeError(
-                f"arms must map names to transforms, like {{'rings': RingLifting()}}; "
-                f"got {name!r}: {transform!r}."
+                f"arms must map names to transforms, like {{'rings': RingLifting()}}; got {name!r}."
             )
-        if name in resolved or (isinstance(transform, str) and transform not in known):
-            raise ValueError(
-                f"The arm {transform!r} is unknown or repeated. Choose from {', '.join(known)}, "
-                "or pass {name: transform} to ablate()."
-            )
-        resolved[name] = known[transform] if isinstance(transform, str) else transform
+        if name in resolved:
+            raise ValueError(f"The arm {name!r} is repeated. Name each arm once.")
+        arm = value if isinstance(value, Arm) else Arm(value)
+        if arm.model is not None:
+            arm = replace(arm, role=arm.role or "baseline")
+        if isinstance(arm.transform, str):
+            known = BUILT_IN[arm.transform]
+            made = known.make(liftings, ring_length, limits)
+            model = known.model if arm.model is None else arm.model
+            arm = replace(arm, transform=made, role=arm.role or known.role, model=model)
+        resolved[name] = arm
     if not resolved:
         raise ValueError("There are no arms. Name at least one.")
     return resolved
 
 
-def is_ours(transform: Transform) -> bool:
-    """Tell whether a transform is known to keep no state and to leave its input alone."""
-    return isinstance(transform, Lifting)
+def assign_roles(
+    arms: dict[str, Arm], ring_length: int, holds: Callable[[str], str | None]
+) -> tuple[dict[str, Any], list[str]]:
+    """Give each arm's role and phrase, and a note wherever several arms could have been the rings.
 
+    A stated role comes first. Then comes what a transform is, then what it is composed of, and
+    last what `holds` finds in its cells: only ``"rings"``, or ``"none"``.
+    """
+    from ...pyg import liftings
 
-def may_vary(transform: Transform) -> bool:
-    """Tell whether lifting a graph again can give other cells."""
-    return not isinstance(transform, RingLifting | NoCellLifting | CycleBasisLifting)
+    known = {repr(each.make(liftings, ring_length, None)): each for each in BUILT_IN.values()}
+    twins = {
+        name: known[repr(a.transform)] for name, a in arms.items() if repr(a.transform) in known
+    }
+    kinds = {liftings.RingLifting: "rings", liftings.NoCellLifting: "none"}
 
+    def of_transform(name: str) -> str | None:
+        if name in twins and twins[name].role in ("control", "non-rings"):
+            return twins[name].role
+        return kinds.get(type(arms[name].transform))
 
-def lift_graph(arm: str, transform: Transform, graph: Data, index: int) -> CellData:
-    """Lift one graph, with errors that say which."""
-    try:
-        lifted = transform(graph if is_ours(transform) else copy.deepcopy(graph))
-        if is_complex(lifted):
-            lifted = CellData.from_complex(lifted)
-        if not isinstance(lifted, CellData):
-            raise TypeError(
-                f"The transform gave a {type(lifted).__name__}, not a CellData or a CellComplex. "
-                "End it with a lifting."
+    def of_parts(name: str) -> str | None:
+        parts = getattr(arms[name].transform, "transforms", [])
+        found = [part for part in parts if isinstance(part, liftings.Lifting)]
+        return kinds.get(type(found[-1])) if found else None
+
+    def of_cells(name: str) -> str | None:
+        found = holds(name)  # Our random cells may all be rings, and are a control all the same.
+        return (
+            None
+            if found == "rings" and isinstance(arms[name].transform, liftings.Lifting)
+            else found
+        )
+
+    roles, notes = {name: arm.role for name, arm in arms.items()}, []
+    for guess in (of_transform, of_parts, of_cells):
+        guessed = {name: guess(name) for name, role in roles.items() if role is None}
+        ringed = [name for name, role in guessed.items() if role == "rings"]
+        if len(ringed) > 1 and "rings" not in roles.values():
+            notes.append(
+                f"The arms {', '.join(ringed)} all hold rings, and the answer is about the first. "
+                "To choose another, pass it as Arm(transform, role='rings')."
             )
-        lifted.y = graph.y
-        if lifted.x is None:
-            lifted.x = graph.x
-        if not is_ours(transform):
-            check_fresh(lifted._store)
-    except Exception as error:
-        error.add_note(f"This happened in the arm {arm!r}, at graph {index}.")
-        raise
-    return lifted
+        for name, role in guessed.items():
+            if role is not None and role not in roles.values():
+                roles[name] = role
+            elif role in ("rings", "none") and guess is not of_cells:
+                roles[name] = "baseline"
+    phrases = {name: twin.phrase for name, twin in twins.items() if twin.phrase}
+    return {"roles": roles, "phrases": phrases}, notes

@@ -1,4 +1,4 @@
-"""What a dataset's features are like: constant, amounts or categories."""
+"""What a dataset's features are like: constant, continuous or categorical."""
 
 import torch
 from torch import Tensor
@@ -37,7 +37,7 @@ def came_as_integers(task: Task, field: str) -> bool:
     return not any(graph.edge_attr.is_floating_point() for graph in task.graphs)
 
 
-def has_codes(task: Task, field: str) -> bool:
+def looks_categorical(task: Task, field: str) -> bool:
     """Tell whether a field has integers that are more than a yes or a no."""
     if not came_as_integers(task, field):
         return False
@@ -45,23 +45,25 @@ def has_codes(task: Task, field: str) -> bool:
     return bool(((values != 0) & (values != 1)).any())
 
 
-def categories(task: Task, field: str) -> list[int]:
+def categories(task: Task, field: str) -> tuple[list[int], dict[int, list[float]]]:
     """Count the categories in each column of whole numbers, with 0 for the other columns.
 
-    Negative codes, or those with large gaps, are renumbered in the task's graphs.
+    A column with negative values or large gaps is renumbered in the task's graphs. The second
+    result lists its former values.
     """
-    values = _joined(task, field)
+    values, former = _joined(task, field), {}
     if not len(values):
-        return [1] * values.size(1)
+        return [1] * values.size(1), {}
     whole = (values == values.round()).all(dim=0)
     odd = whole & ((values.amin(dim=0) < 0) | (values.amax(dim=0) >= _MOST_CATEGORIES))
-    if odd.any():
-        for column in odd.nonzero().flatten():
-            values[:, column] = values[:, column].unique(return_inverse=True)[1]
+    for column in odd.nonzero().flatten().tolist():
+        distinct, values[:, column] = values[:, column].unique(return_inverse=True)
+        former[column] = distinct.tolist()
+    if former:
         parts = values.split([len(graph[field]) for graph in task.graphs])
         for graph, part in zip(task.graphs, parts, strict=True):
             graph[field] = part.clone()
-    return ((values.amax(dim=0) + 1) * whole).long().tolist()
+    return torch.where(whole, values.amax(dim=0) + 1, 0).long().tolist(), former
 
 
 def _joined(task: Task, field: str) -> Tensor:

@@ -1,12 +1,15 @@
-"""Describe data and code in a way that is the same in every process."""
+"""What a training is, told in a way that is the same in every process."""
 
 import hashlib
 import inspect
-from collections.abc import Iterable, Iterator
-from functools import partial
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import asdict, dataclass
+from functools import cached_property, partial
 from types import CodeType, FunctionType
 from typing import Any
 
+import numpy as np
 import torch
 from torch_geometric.data import Data
 
@@ -16,22 +19,65 @@ _LIBRARIES = ("builtins", "torch", "torch_geometric", "raccoon_topo")
 _PLAIN = (bool, int, float, str, type(None))
 
 
+@dataclass(frozen=True)
+class Training:
+    """All that decides one training's scores. Stored work is reused when its `digest` matches.
+
+    The code of a caller's model is left out, so that mending a crash keeps the finished folds.
+    """
+
+    data: str
+    split: str
+    cells: str  # The dense tensors of the lifted graphs,
+    fields: str  # and all else that they hold.
+    transform: str | None  # Only where it may do more than those two show.
+    model: dict[str, Any]
+    recipe: dict[str, Any]
+    metric: str
+    seed: int
+
+    @cached_property
+    def digest(self) -> str:
+        """The stamp on its result, its checkpoint and its weights."""
+        return text_digest(json.dumps(asdict(self), sort_keys=True))
+
+
 class Digest:
-    """A hash of all the dense tensors of the graphs that pass through it."""
+    """Hashes the graphs that pass through it: their dense `tensors`, and their other `fields`."""
 
     def __init__(self) -> None:
-        self._state = hashlib.sha256()
+        self._tensors, self._fields = hashlib.sha256(), hashlib.sha256()
 
-    def add(self, graph: Data) -> None:
-        """Take in one more graph."""
-        for key, value in sorted(graph.to_dict().items()):
-            if isinstance(value, torch.Tensor) and value.layout == torch.strided:
-                self._state.update(f"{key}{value.dtype}{tuple(value.shape)}".encode())
-                exact = value.float() if value.dtype == torch.bfloat16 else value
-                self._state.update(exact.numpy(force=True).tobytes())
+    def add(self, graph: Data | Mapping[str, Any]) -> None:
+        """Take in one more graph, or any named tensors."""
+        for key, value in sorted((graph.to_dict() if isinstance(graph, Data) else graph).items()):
+            dense = isinstance(value, torch.Tensor) and value.layout == torch.strided
+            (self._tensors if dense else self._fields).update(key.encode() + _content(value))
 
-    def __str__(self) -> str:
-        return self._state.hexdigest()[:16]
+    @property
+    def tensors(self) -> str:
+        """The digest of the dense tensors."""
+        return self._tensors.hexdigest()[:16]
+
+    @property
+    def fields(self) -> str:
+        """The digest of the rest. Of an object that is no container, only the type counts."""
+        return self._fields.hexdigest()[:16]
+
+
+def _content(value: Any) -> bytes:
+    if isinstance(value, torch.Tensor):
+        if value.layout != torch.strided:
+            entries = value.to_sparse_coo().coalesce()
+            return _content([entries.indices(), entries.values()])
+        exact = value.float() if value.dtype == torch.bfloat16 else value
+        return f"{value.dtype}{tuple(value.shape)}".encode() + exact.numpy(force=True).tobytes()
+    if isinstance(value, np.ndarray | np.generic):
+        return _content(value.tolist()) if value.dtype == object else value.tobytes()
+    if isinstance(value, list | tuple | dict):
+        items = value.items() if isinstance(value, dict) else value
+        return b"[" + b",".join(map(_content, items)) + b"]"
+    return repr(value if isinstance(value, _PLAIN) else type(value).__name__).encode()
 
 
 def digest(graphs: Iterable[Data]) -> str:
@@ -39,7 +85,7 @@ def digest(graphs: Iterable[Data]) -> str:
     state = Digest()
     for graph in graphs:
         state.add(graph)
-    return str(state)
+    return state.tensors
 
 
 def text_digest(value: Any) -> str:
@@ -58,7 +104,7 @@ def describe(function: Any) -> str:
     return without_addresses(repr(function))
 
 
-def behaviour_digest(model: torch.nn.Module) -> str:
+def code_digest(model: torch.nn.Module) -> str:
     """Hash what a model's `repr` hides: its plain attributes and the methods of its own classes.
 
     It reads bytecode, since a class from a notebook has no source file.

@@ -59,14 +59,47 @@ PRESETS: dict[str, dict[str, Any]] = {
 
 def _setting(default: Any, kind: Any, text: str, group: str, **bounds: float) -> Any:
     """Declare a setting. `kind` is its type, or a tuple of the names that it may take."""
-    return field(default=default, metadata={"kind": kind, "help": text, "group": group, **bounds})
+    metadata = {"default": default, "kind": kind, "help": text, "group": group, **bounds}
+    # A model's settings stay None unless they are given, since the data may change their default.
+    return field(default=None if group == "model" else default, metadata=metadata)
 
 
 @dataclass(frozen=True)
 class Settings:
     """All that decides a run's scores, beside its data, its arms and a caller's own model.
 
-    The model's settings are None unless they were given. `ablate` explains each.
+    Attributes
+    ----------
+    folds, epochs, seed : int
+    repeats : int
+        Cross-validations, each with other folds, cells and initial weights. Repeats that share
+        a test set, as on splits that you give, count as seeds.
+    seeds : int
+        Trainings on each fold, with other weights and cells, whose scores are averaged.
+    average : bool
+        Score an average of the last epochs' weights.
+    redraw : bool
+        Lift the training graphs anew in each epoch. The other graphs keep their first cells.
+    task : {"auto", "classification", "regression", "multilabel"}
+        ``"auto"`` classifies integer and binary labels. Among several, a NaN is a missing label.
+    metric : str or callable, optional
+        ``"accuracy"``, ``"balanced_accuracy"``, ``"roc_auc"``, ``"average_precision"``,
+        ``"mae"``, ``"rmse"``, or a function of NumPy targets and predictions.
+    margin : float, optional
+        The largest difference that counts as none. By default one point, 0.01, or for an error
+        a hundredth of the constant predictor's.
+    ring_length : int
+        The longest ring, for the built-in arms and for the overlap.
+    hidden_channels, num_layers, dropout, edge_features, norm, readout, start : optional
+        For the default model, as in `nn.CWN`: 64 wide and 4 deep, without edge features.
+        Constant features, and molecules read from SMILES, get ``norm="damped"``.
+    categorical : bool or "auto", optional
+        Embed the columns of whole numbers in `x` and `edge_attr`; with ``"auto"``, only if they
+        have an integer type.
+    batch_size, learning_rate, halve_every, plateau
+        For Adam, whose learning rate is halved every `halve_every` epochs, or else after
+        `plateau` epochs without a better validation score.
+    device : str
     """
 
     folds: int = _setting(10, int, "cross-validation folds", "run", least=2)
@@ -85,19 +118,19 @@ class Settings:
         None, float, "the largest difference that counts as none; 0.01 is one point", "run"
     )
 
-    hidden_channels: int | None = _setting(None, int, "the width (64)", "model")
-    num_layers: int | None = _setting(None, int, "the depth (4)", "model")
-    dropout: float | None = _setting(None, float, "before the last layer (0)", "model", most=1)
-    edge_features: bool | None = _setting(None, bool, "use edge labels or bonds", "model")
-    categorical: bool | str | None = _setting(None, bool, "embed integer features", "model")
+    hidden_channels: int | None = _setting(64, int, "the width", "model")
+    num_layers: int | None = _setting(4, int, "the depth", "model")
+    dropout: float | None = _setting(0.0, float, "before the last layer", "model", most=1)
+    edge_features: bool | None = _setting(False, bool, "use edge labels or bonds", "model")
+    categorical: bool | str | None = _setting(False, bool, "embed integer features", "model")
     norm: str | None = _setting(
-        None,
+        "batch",
         ("batch", "damped", "layer", "none"),
-        "(batch; damped for SMILES and for constant features)",
+        "SMILES and constant features get damped",
         "model",
     )
-    readout: str | None = _setting(None, ("sum", "mean"), "pooling of a graph (sum)", "model")
-    start: str | None = _setting(None, ("mean", "sum"), "first states of cells (mean)", "model")
+    readout: str | None = _setting("sum", ("sum", "mean"), "pooling of a graph", "model")
+    start: str | None = _setting("mean", ("mean", "sum"), "first states of cells", "model")
 
     epochs: int = _setting(50, int, "epochs of each training", "training")
     batch_size: int = _setting(32, int, "graphs in a step", "training")
@@ -119,8 +152,19 @@ class Settings:
 
     def group(self, name: str) -> dict[str, Any]:
         """Give the settings of the ``"run"``, the ``"model"`` or the ``"training"``."""
-        chosen = [each.name for each in fields(self) if each.metadata["group"] == name]
-        return {each: getattr(self, each) for each in chosen}
+        return {key: getattr(self, key) for key in defaults_of(name)}
+
+
+def defaults_of(group: str) -> dict[str, Any]:
+    """Give the defaults of a `group` of settings."""
+    chosen = [each for each in fields(Settings) if each.metadata["group"] == group]
+    return {each.name: each.metadata["default"] for each in chosen}
+
+
+def not_default(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Leave out settings at their default, so that a new one changes no stored training."""
+    defaults = {each.name: each.metadata["default"] for each in fields(Settings)}
+    return {key: value for key, value in values.items() if defaults.get(key) != value}
 
 
 def _checked(name: str, value: Any, rule: Mapping[str, Any]) -> Any:
@@ -142,7 +186,7 @@ def with_defaults(given: dict[str, Any], defaults: Mapping[str, Any]) -> dict[st
     preset = {} if name is None else PRESETS[check_choice("preset", name, *PRESETS)]
     filled = {**defaults, **preset}
     displaced = {"folds": ["splits"], "halve_every": ["plateau"]}
-    displaced["model"] = list(Settings().group("model"))
+    displaced["model"] = list(defaults_of("model"))
     if given.get("task") not in (None, "auto", filled.get("task")) and "task" in filled:
         displaced["task"] = ["metric"]
     for argument, others in displaced.items():

@@ -50,7 +50,7 @@ def _make_folds(task: Task, folds: int, seed: int) -> list[Split]:
         raise ValueError(
             f"Class {task.classes[sizes.argmin()]} has {sizes.min()} {task.level}s, fewer than the "
             f"{folds} folds. Use fewer folds, leave the class out, give your own splits, "
-            "or choose the task regression if the labels are amounts."
+            "or choose the task regression if the labels are quantities."
         )
     if len(everything) < max(folds, 4):
         raise ValueError(f"{len(everything)} {task.level}s are too few for {folds} folds.")

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from toponetx import CellComplex
 
 from ... import plotting
-from ..files import write_atomically
+from ..files import counted, write_atomically
 from ..verdict.result import AblationResult
 from .tables import latex_table, markdown_table
 
@@ -66,7 +66,7 @@ def write_report(result: AblationResult, folder: str | PathLike[str]) -> list[Pa
 
 def _page(result: AblationResult) -> str:
     verdicts = [comparison.verdict for comparison in result.main_comparisons]
-    fixed = result.evidence.get("fixed_split", result.settings["folds"] == 1)
+    fixed = result.evidence["fixed_split"]
     unit = "seed" if fixed else "fold"
     margin = f"{result.measure.show(result.margin)}{result.measure.unit}"
     differences = _figure(
@@ -159,7 +159,7 @@ def _example(result: AblationResult) -> str:
     for arm, cells in zip(result.arms, example["cells"], strict=False):
         drawn = CellComplex(network.copy())
         drawn.add_cells_from(cells, rank=2)
-        caption = f"{arm}: {len(cells)} cell{'s' * (len(cells) != 1)}"
+        caption = f"{arm}: {counted(len(cells), 'cell')}"
         figures.append(
             _figure(partial(plotting.plot_complex, drawn, pos=places), caption, (3, 2.6))
         )

@@ -1,4 +1,4 @@
-"""A whole run: its jobs, where they execute, and its folder.
+"""A run as a whole: its list of jobs, where they execute, and its folder.
 
-Of the ablation, it imports `data`, `verdict` and `training`.
+Of the ablation, it imports `plan`, `verdict` and `training`.
 """

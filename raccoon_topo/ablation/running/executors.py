@@ -9,42 +9,37 @@ from typing import Any
 import joblib
 
 from ...alerts import warn
-from ..training.job import Job, Material, Outcome, TrainingError
-from ..training.loop import train_fold
+from ..training.job import Job, Outcome, TrainingError
+from ..training.loop import train
+from ..training.spool import pack
 
 PATIENCE = 60  # Seconds for which a cluster may stay without workers, as while they restart.
 _SILENCE = 120  # Seconds for which a scheduler may not answer, as while it imports torch.
 
-Queue = list[tuple[Material, list[Job]]]
-Outcomes = Generator[tuple[Job, Outcome], None, None]
+Outcomes = Generator[tuple[str, Outcome], None, None]
 
 
-def run_queue(queue: Queue, processes: int, scheduler: str | None) -> Outcomes:
-    """Yield each job's outcome when it is done."""
+def run_jobs(jobs: list[Job], processes: int, scheduler: str | None) -> Outcomes:
+    """Yield each training's digest and outcome when it is done."""
     if scheduler is not None:
-        yield from _on_cluster(_packed(queue), scheduler)
+        yield from _on_cluster(jobs, scheduler)
     elif processes != 1:
-        yield from _side_by_side(_packed(queue), processes)
+        yield from _side_by_side(jobs, processes)
     else:
-        yield from (train_fold(job, material) for material, jobs in queue for job in jobs)
+        yield from map(train, jobs)
 
 
-def _packed(queue: Queue) -> list[tuple[Job, bytes]]:
-    packs = [material.pack() for material, _ in queue]
-    return [(job, pack) for pack, (_, jobs) in zip(packs, queue, strict=True) for job in jobs]
-
-
-def _side_by_side(jobs: list[tuple[Job, bytes]], processes: int) -> Outcomes:
+def _side_by_side(jobs: list[Job], processes: int) -> Outcomes:
     parallel = joblib.Parallel(processes, return_as="generator_unordered", batch_size=1)
     try:
-        yield from parallel(joblib.delayed(train_fold)(*job) for job in jobs)
+        yield from parallel(joblib.delayed(train)(pack(job)) for job in jobs)
     except BrokenExecutor as error:
         raise TrainingError(
             "A worker process died, perhaps for lack of memory. Try fewer jobs."
         ) from error
 
 
-def _on_cluster(jobs: list[tuple[Job, bytes]], address: str) -> Outcomes:
+def _on_cluster(jobs: list[Job], address: str) -> Outcomes:
     try:
         from distributed import Client, KilledWorker
     except ImportError as error:
@@ -62,7 +57,7 @@ def _on_cluster(jobs: list[tuple[Job, bytes]], address: str) -> Outcomes:
         if not client.nthreads():
             warn(f"{address} has no workers yet, so the run waits for one.")
         # Each job carries its data, so Dask can rerun it. Scattered data dies with its worker.
-        yield from _as_done(client, [client.submit(train_fold, *job, pure=False) for job in jobs])
+        yield from _as_done(client, [client.submit(train, pack(job), pure=False) for job in jobs])
     except KilledWorker as error:
         raise TrainingError(
             "Several workers died on one fold, perhaps for lack of memory. Check their logs."
@@ -78,18 +73,18 @@ def _on_cluster(jobs: list[tuple[Job, bytes]], address: str) -> Outcomes:
 
 def _as_done(client: Any, futures: list[Any]) -> Outcomes:
     """Yield the results, and notice a cluster that will never give the rest."""
-    staffed, asked = None, 0.0  # When a worker was last seen, and when one was last sought.
+    last_seen, asked = None, 0.0  # When a worker was last seen, and when one was last sought.
     while futures:
         if client.status != "running":
             raise ConnectionError(client.status)
         for future in [future for future in futures if future.done()]:
             futures.remove(future)
             yield future.result()
-            staffed = time.monotonic()
+            last_seen = time.monotonic()
         if futures and time.monotonic() > asked + 1:
             asked = time.monotonic()
-            staffed = asked if _has_workers(client) else staffed
-            if staffed is not None and asked > staffed + PATIENCE:
+            last_seen = asked if _has_workers(client) else last_seen
+            if last_seen is not None and asked > last_seen + PATIENCE:
                 raise TrainingError(
                     f"The cluster has had no worker for {PATIENCE} seconds. Start some again, "
                     "and check the old ones' logs."

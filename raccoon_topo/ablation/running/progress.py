@@ -1,79 +1,65 @@
-"""A bar over all epochs of a run, which trainings in any process feed through small files."""
+"""The epochs of a run, which trainings in any process report through small files."""
 
-import tempfile
 import threading
 import time
+from collections import Counter
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Self
+from statistics import median_low
 
 from tqdm import tqdm
 
-from ..training.job import Place
+from ..status import Status
+from ..training.job import Job
 
-_SECONDS = 0.5  # Between two looks.
 
+class Progress(Status):
+    """Counts epochs, and weighs each by its arm's cost to estimate the time that is left."""
 
-class Progress:
-    """Shows the epochs that are done, and the time left in each running training."""
+    def __init__(self, jobs: list[Job], sizes: Counter[str], folder: Path) -> None:
+        self._epochs = jobs[0].settings.epochs
+        super().__init__("Training", len(jobs) * self._epochs, "epochs")
+        self._arms = {job.training.digest: job.place.arm for job in jobs}
+        self._sizes, self._folder = sizes, folder
+        self._reached = dict.fromkeys(self._arms, 0)  # Epochs, by training.
+        self._resumed: dict[str, int] = {}  # Those that were not seen to be trained.
+        self._seconds: dict[str, float] = {}  # Of an epoch, by arm.
+        self._start, self._lock = 0.0, threading.Lock()
 
-    def __init__(self, done: int, to_do: int, epochs: int, shown: bool) -> None:
-        self._done, self._epochs, self._shown = done, epochs, shown
-        self._total = (done + to_do) * epochs
-        self._places: dict[str, Place] = {}
-        self._first_seen: dict[str, tuple[float, int]] = {}
-        self._stop, self._lock = threading.Event(), threading.Lock()
-
-    def __enter__(self) -> Self:
-        if self._shown:
-            self._folder = tempfile.TemporaryDirectory(ignore_cleanup_errors=True)
-            counts = {"initial": self._done * self._epochs, "total": self._total}
-            self._bar = tqdm(desc="Training", unit="epoch", smoothing=0, **counts)
-            self._watcher = threading.Thread(target=self._watch, daemon=True)
-            self._watcher.start()
-        return self
-
-    def __exit__(self, *_: Any) -> None:
-        if self._shown:
-            self._stop.set()
-            self._watcher.join()
-            self._draw()
-            self._bar.close()
-            self._folder.cleanup()
-
-    def file(self, place: Place) -> Path | None:
-        """Give the file into which a training writes its number of finished epochs."""
-        if not self._shown:
-            return None
-        self._places[name := str(len(self._places))] = place
-        return Path(self._folder.name, name)
-
-    def finish(self, file: Path | None) -> None:
-        """Count a finished training."""
+    def finish(self, digest: str, seconds: list[float]) -> None:
+        """Count a finished training, which has just spent these `seconds` on epochs."""
         with self._lock:
-            self._done += 1
-            if file is not None:
-                file.unlink(missing_ok=True)
+            self._note(digest, self._epochs, median_low(seconds), len(seconds))
+            (self._folder / digest).unlink(missing_ok=True)
 
-    def _watch(self) -> None:
-        while not self._stop.wait(_SECONDS):
-            self._draw()
-
-    def _draw(self) -> None:
+    def details(self) -> list[str]:
+        """Give the time that is left, and the running trainings."""
+        running = []
         with self._lock:
-            epochs, running = self._done * self._epochs, []
-            for file in sorted(Path(self._folder.name).iterdir()):
+            for file in sorted(self._folder.iterdir()):
                 with suppress(OSError, ValueError):  # It is just being written.
-                    epoch = int(file.read_text())
-                    epochs += epoch
-                    running.append(self._describe(file.name, epoch))
-        self._bar.set_postfix_str("; ".join(running[:2]), refresh=False)
-        self._bar.update(max(0, epochs - self._bar.n))
+                    epoch, seconds, trained = file.read_text().split()
+                    self._note(file.name, int(epoch), float(seconds), int(trained))
+                    running.append(f"{self._arms[file.name]} epoch {epoch}/{self._epochs}")
+            self.done = sum(self._reached.values())
+            left = self.seconds_left()
+        return ([] if left is None else [f"{tqdm.format_interval(left)} left"]) + running[:2]
 
-    def _describe(self, name: str, epoch: int) -> str:
-        since, first = self._first_seen.setdefault(name, (time.monotonic(), epoch))
-        text = f"{self._places[name].arm} epoch {epoch}/{self._epochs}"
-        if epoch == first:
-            return text
-        left = (time.monotonic() - since) / (epoch - first) * (self._epochs - epoch)
-        return f"{text}, {tqdm.format_interval(left)} left"
+    def seconds_left(self) -> float | None:
+        """Scale the time so far by the work that is left, which needs no count of the workers."""
+        if not self._seconds:
+            return None
+        # An arm that has not begun is taken to cost in proportion to its size.
+        rate = sum(self._seconds.values()) / max(1, sum(self._sizes[a] for a in self._seconds))
+        done = left = 0.0
+        for digest, arm in self._arms.items():
+            cost = self._seconds.get(arm, rate * self._sizes[arm])
+            done += cost * (self._reached[digest] - self._resumed.get(digest, 0))
+            left += cost * (self._epochs - self._reached[digest])
+        return (time.monotonic() - self._start) * left / done if done else None
+
+    def _note(self, digest: str, epoch: int, seconds: float, trained: int) -> None:
+        if not self._seconds:  # Starting workers is no guide to the rest.
+            self._start = time.monotonic() - seconds * trained
+        self._reached[digest], self._resumed[digest] = epoch, epoch - trained
+        self._seconds[self._arms[digest]] = seconds

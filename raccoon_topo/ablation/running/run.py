@@ -1,146 +1,105 @@
-"""Lift and train the folds of one run, and keep its folder up to date."""
+"""Train what a plan lacks, and judge the whole."""
 
-from collections.abc import Iterator
+import tempfile
 from contextlib import closing
-from dataclasses import replace
-from itertools import product
-from typing import Any
+from dataclasses import dataclass, replace
+from pathlib import Path
 
-from tqdm import tqdm
-
-from ...pyg import CellData
-from ..plan.arms import Transform, lift_graph, may_vary
-from ..plan.identity import Digest
-from ..plan.splits import Split
-from ..plan.task import Task
-from ..training.job import Job, Material, Outcome, Place, Recipe
-from ..training.seeding import derived_seed, repeatable
-from .cells import Census
-from .executors import Queue, run_queue
+from ..files import counted
+from ..status import Status, showing
+from ..training.job import Job, Outcome
+from ..verdict.result import AblationResult
+from .executors import run_jobs
 from .folder import RunFolder
+from .plan import Plan
 from .progress import Progress
 
-_SPLITS, _CELLS, _MODELS = range(3)
 
-
-def split_seeds(seed: int, repeats: int) -> list[int]:
-    """Give the seed of each repeat's folds."""
-    return [derived_seed(seed, _SPLITS, repeat) for repeat in range(repeats)]
-
-
+@dataclass
 class Run:
-    """Tracks which trainings are finished, here and in the run's folder."""
+    """A lifted plan, with the trainings that are finished and the jobs that are left."""
 
-    def __init__(
-        self,
-        task: Task,
-        divisions: list[list[Split]],
-        recipe: Recipe,
-        census: Census,
-        folder: RunFolder | None,
-        behaviour: str | None,
-        progress: bool,
-    ) -> None:
-        self._task, self._divisions, self._recipe = task, divisions, recipe
-        self._census, self._folder = census, folder
-        self._behaviour, self._progress = behaviour, progress
-        self._draws = list(product(range(len(divisions)), range(recipe.settings.seeds)))
-        self.outcomes: dict[Place, Outcome] = {}
-        self._digests: dict[Place, str] = {}
-        # Arms that got the same cells train once: the first place stands for the others.
-        self._twins: dict[tuple[Any, ...], list[Place]] = {}
-        self._queue: Queue = []
+    plan: Plan
+    folder: RunFolder | None
+    keep_weights: bool
+    shown: bool
 
-    @property
-    def seeds(self) -> dict[str, Any]:
-        """The seeds of the folds, the cells and the weights."""
-        repeats, seeds = range(len(self._divisions)), range(self._recipe.settings.seeds)
-        folds = range(len(self._divisions[0]))
-        return {
-            "splits": split_seeds(self._recipe.settings.seed, len(repeats)),
-            "cells": [self._seed(_CELLS, *draw) for draw in self._draws],
-            "models": [
-                [self._seed(_MODELS, repeat, fold, seed) for fold in folds for seed in seeds]
-                for repeat in repeats
-            ],
-        }
+    def __post_init__(self) -> None:
+        self._outcomes = self.folder.finished(self.keep_weights) if self.folder else {}
+        # Each arm comes in turn, so that its cost and its faults show early.
+        by_turns = sorted(self.plan.jobs.values(), key=lambda job: job.place[1:])
+        left: dict[str, Job] = {}
+        for job in by_turns:
+            if job.training.digest not in self._outcomes:
+                left.setdefault(job.training.digest, replace(job, keep_weights=self.keep_weights))
+        self.jobs = list(left.values())
 
-    def add_arm(self, arm: str, transform: Transform) -> None:
-        """Lift the graphs for each repeat and seed, and queue what is not finished."""
-        redraw = transform if self._recipe.settings.redraw and may_vary(transform) else None
-        for repeat, seed in self._draws:
-            if may_vary(transform) or (repeat, seed) == (0, 0):
-                seen = Digest()
-                with repeatable(self._seed(_CELLS, repeat, seed)):
-                    graphs = self._recipe.store(self._lifted(arm, transform, seen))
-                material = Material(self._recipe, graphs, redraw, self._task.graphs * bool(redraw))
-            jobs = []
-            for fold, split in enumerate(self._divisions[repeat]):
-                place = Place(arm, repeat, fold, seed)
-                self._digests[place] = str(seen)
-                if self._folder and (outcome := self._folder.load_fold(place, str(seen))):
-                    self.outcomes[place] = outcome
-                    continue
-                twins = self._twins.setdefault(self._identity(place), [])
-                twins.append(place)
-                if len(twins) == 1:
-                    weights = self._seed(_MODELS, repeat, fold, seed)
-                    jobs.append(Job(place, weights, split, f"{seen} {self._behaviour}"))
-            if jobs:
-                self._queue.append((material, jobs))
+    def __str__(self) -> str:
+        parts = [f"{counted(len(self.jobs), 'training')} to run"]
+        if self._outcomes:
+            parts.append(f"{len(self._outcomes):,} stored")
+        if twins := len(self.plan.jobs) - len(self.jobs) - len(self._outcomes):
+            parts.append(f"{twins:,} the same as another arm's")
+        return ", ".join(parts) + "."
 
-    def train(self, processes: int, scheduler: str | None) -> bool:
-        """Run the queued trainings, save each as it ends, and tell whether there were any."""
-        if self._folder:
-            self._folder.begin()
-        if not self._queue:
-            return False
-        to_do, epochs = sum(len(jobs) for _, jobs in self._queue), self._recipe.settings.epochs
+    def train(self, processes: int, scheduler: str | None) -> None:
+        """Run the jobs, and store each training as it ends."""
+        if not self.jobs:
+            return
+        if self.folder:
+            self.folder.begin()
         try:
-            with Progress(len(self.outcomes), to_do, epochs, self._progress) as progress:
-                queue = self._queue if scheduler else self._with_files(progress)
-                with closing(run_queue(queue, processes, scheduler)) as outcomes:
-                    for job, outcome in outcomes:
-                        self._keep(job.place, outcome)
-                        progress.finish(job.progress)
+            with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as reports:
+                progress = Progress(self.jobs, self.plan.cells.sizes, Path(reports))
+                jobs = self.jobs if scheduler else [self._local(j, reports) for j in self.jobs]
+                by_digest = {job.training.digest: job for job in jobs}
+                outcomes = run_jobs(jobs, processes, scheduler)
+                with showing(progress, self.shown, leave=True), closing(outcomes):
+                    for digest, outcome in outcomes:
+                        self._keep(by_digest[digest], outcome)
+                        progress.finish(digest, outcome["seconds"])
         except BaseException as error:
-            if self._folder:
+            if self.folder:
                 error.add_note(
-                    f"{len(self.outcomes)} finished folds are kept in {self._folder.path}. "
+                    f"{len(self._outcomes)} finished folds are kept in {self.folder.path}. "
                     "The same command goes on from there."
                 )
             raise
-        return True
 
-    def _seed(self, purpose: int, *place: int) -> int:
-        """Derive a seed. That of a fold's first training does not depend on there being more."""
-        return derived_seed(
-            self._recipe.settings.seed, purpose, *(place if place[-1] else place[:-1])
-        )
+    def result(self) -> AblationResult:
+        """Judge the trainings, unless the folder has their result already."""
+        plan, folder = self.plan, self.folder
+        digests = {
+            arm: {p: job.training.digest for p, job in sorted(plan.jobs.items()) if p.arm == arm}
+            for arm in plan.arms
+        }
+        outcomes = {p: self._outcomes[d] for each in digests.values() for p, d in each.items()}
+        if folder and folder.result and not self.jobs and folder.is_current(outcomes):
+            result = folder.result
+        else:
+            record = {
+                "notes": plan.notes,
+                "digests": {arm: list(each.values()) for arm, each in digests.items()},
+                "earlier_answers": folder.earlier_answers() if folder else [],
+            }
+            with showing(Status("Judging the scores"), self.shown):
+                result = plan.scorer.result(outcomes, plan.cells, plan.record, plan.seeds, record)
+                if folder:
+                    folder.begin()
+                    folder.end(result)
+        result._source["folder"] = folder.path if folder else None
+        if self.keep_weights:
+            own = {arm: each.factory for arm, each in plan.models.items() if not each.network}
+            kept = {digest: outcome.get("weights") for digest, outcome in self._outcomes.items()}
+            result._source.update(weights=kept, factories=own)
+        return result
 
-    def _lifted(self, arm: str, transform: Transform, seen: Digest) -> Iterator[CellData]:
-        self._census.begin(arm)
-        options = {"leave": False, "delay": 1, "disable": not self._progress}
-        for index, graph in enumerate(tqdm(self._task.graphs, f"Lifting {arm}", **options)):
-            lifted = lift_graph(arm, transform, graph, index)
-            seen.add(lifted)
-            self._census.add(arm, index, lifted)
-            yield lifted
+    def _local(self, job: Job, reports: str) -> Job:
+        checkpoint = self.folder.checkpoint(job) if self.folder else None
+        progress = Path(reports, job.training.digest) if self.shown else None
+        return replace(job, checkpoint=checkpoint, progress=progress)
 
-    def _identity(self, place: Place) -> tuple[Any, ...]:
-        # A caller's own model may read fields that the digest does not cover.
-        shared = self._behaviour is None and not self._recipe.settings.redraw
-        return self._digests[place] if shared else place.arm, *place[1:]
-
-    def _with_files(self, progress: Progress) -> Queue:
-        def local(job: Job) -> Job:
-            checkpoint = self._folder.checkpoint(job.place) if self._folder else None
-            return replace(job, checkpoint=checkpoint, progress=progress.file(job.place))
-
-        return [(material, list(map(local, jobs))) for material, jobs in self._queue]
-
-    def _keep(self, place: Place, outcome: Outcome) -> None:
-        for twin in self._twins[self._identity(place)]:
-            if self._folder:
-                self._folder.save_fold(twin, self._digests[twin], outcome)
-            self.outcomes[twin] = outcome
+    def _keep(self, job: Job, outcome: Outcome) -> None:
+        if self.folder:
+            self.folder.save(job, outcome)
+        self._outcomes[job.training.digest] = outcome

@@ -9,34 +9,37 @@ import numpy as np
 
 from ... import __version__
 from ...typing import Array
+from ..folds import number_test_sets
 from ..plan.splits import Split
 from ..plan.task import Task
 from ..training.job import Outcome, Place
 from ..verdict.design import find_design
-from ..verdict.metrics import METRICS, Metric, perfect_outputs, score_or_nan
-from ..verdict.result import ARM_KEYS, AblationResult
+from ..verdict.metrics import METRICS, Metric, perfect_outputs
+from ..verdict.result import AblationResult
 from ..verdict.scoring import Predictions, Tested, constant_outputs, score_arm
-from .cells import Census
+from .cells import CellStatistics
 
 _LIBRARIES = ("torch", "torch_geometric", "numpy", "scipy", "numba", "scikit-learn", "toponetx")
-_FORMAT_1_KEYS = (*ARM_KEYS, "best_epochs", "optimistic_epoch")
 _UNBALANCED = 0.9  # The share of the largest class from which accuracy says little.
 
 
 class Scorer:
     """Knows a run's test sets and its constant predictor, before any training."""
 
-    def __init__(self, task: Task, divisions: list[list[Split]], metric: Metric) -> None:
+    def __init__(self, task: Task, splits: list[list[Split]], metric: Metric) -> None:
         """Refuse a split on which the `metric` is undefined."""
         self._task, self._metric = task, metric
-        self._splits = [split for splits in divisions for split in splits]
+        self._splits = [split for repeat in splits for split in repeat]
         for number, split in enumerate(self._splits):
             for part, items in zip(("validation", "test"), split[1:], strict=True):
-                if not math.isfinite(score_or_nan(metric, *self._constant(split, items))):
+                if not math.isfinite(metric.score_or_nan(*self._constant(split, items))):
+                    cause = "have one class or no label"
+                    if metric.probes:
+                        cause += ", or when all predictions are equal"
                     raise ValueError(
                         f"The metric {metric.name} is undefined on the {part} set of split "
-                        f"{number + 1}, whose {len(items)} {task.level}s have one class or no "
-                        "label. Use fewer folds, another split or another metric."
+                        f"{number + 1}, whose {len(items)} {task.level}s {cause}. "
+                        "Use fewer folds, another split or another metric."
                     )
         constant = [self._constant(split, split.test) for split in self._splits]
         self._constant_scores = [metric.score(*each) for each in constant]
@@ -65,32 +68,40 @@ class Scorer:
     def result(
         self,
         outcomes: dict[Place, Outcome],
-        census: Census,
+        cells: CellStatistics,
         settings: dict[str, Any],
         seeds: dict[str, Any],
-        notes: list[str],
-        stored_format: int,
+        record: dict[str, Any],
     ) -> AblationResult:
-        """Score the arms. The folds of a run that began in format 1 have no predictions."""
-        arms, metric = {}, self._metric
+        """Score the arms. `record` is what else the result's evidence is to hold."""
+        arms, metric, tested = {}, self._metric, self._tested
+        predicted = all(outcome["predictions"] is not None for outcome in outcomes.values())
         for arm in settings["arms"]:
             runs = [outcomes[place] for place in sorted(outcomes) if place.arm == arm]
             curves = {kind: [run["curves"][kind] for run in runs] for kind in runs[0]["curves"]}
             how = metric, settings["seeds"], settings["average"]
             scores = score_arm(curves["validation"], curves["test"], *how)
-            arms[arm] = {**scores, **census.statistics(arm), "curves": curves}
-            if stored_format == 1:
-                arms[arm] = {key: arms[arm][key] for key in _FORMAT_1_KEYS}
-            else:
+            arms[arm] = {**scores, **cells.statistics(arm), "curves": curves}
+            if predicted:
+                arms[arm]["differs"] = cells.unlike_rings(arm)
                 arms[arm]["predictions"] = [run["predictions"] for run in runs]
-        evidence: dict[str, Any] = {"constant_scores": self._constant_scores, "notes": notes}
+        test_sets = number_test_sets(tested.items)
+        evidence = {
+            **record,
+            "constant_scores": self._constant_scores,
+            "fixed_split": max(test_sets) == 0,
+            "test_sets": test_sets,
+            "items": tested.distinct,
+            "example": cells.example(),
+            "classes": self._task.classes,
+            "test_items": [items.tolist() for items in tested.items],
+            "test_targets": list(map(_without_nan, tested.targets)),
+            **(self._over_items(arms, cells, settings) if predicted else {}),
+        }
         if metric.name not in METRICS:
             evidence["metric"] = {
-                "label": metric.label,
-                "higher_is_better": metric.higher_is_better,
+                key: getattr(metric, key) for key in ("label", "higher_is_better")
             }
-        if stored_format > 1:
-            evidence |= self._evidence(arms, census, settings)
         sizes = np.sum([list(map(len, split)) for split in self._splits], axis=0)
         versions = {"raccoon-topo": __version__, "python": platform.python_version()}
         versions.update({library: version(library) for library in _LIBRARIES})
@@ -105,8 +116,8 @@ class Scorer:
         outputs = constant_outputs(train, len(items), task.kind, metric, task.out_channels)
         return task.targets[items], metric.predictions(outputs, task.kind)
 
-    def _evidence(
-        self, arms: dict[str, dict[str, Any]], census: Census, settings: dict[str, Any]
+    def _over_items(
+        self, arms: dict[str, dict[str, Any]], cells: CellStatistics, settings: dict[str, Any]
     ) -> dict[str, Any]:
         tested, seeds = self._tested, settings["seeds"]
         models: dict[str, Predictions] = {}
@@ -114,22 +125,13 @@ class Scorer:
             runs = list(map(np.array, arm["predictions"]))
             models[name] = [runs[first : first + seeds] for first in range(0, len(runs), seeds)]
         differing = []
-        for first, second in find_design(arms, settings["arms"]).planned:
-            chosen = census.differing(first, second)
+        for first, second in find_design(arms, settings["roles"]).planned:
+            chosen = cells.differing(first, second)
             if self._task.level == "graph" and not chosen.all():
                 part = tested.difference_on(chosen, self._metric, [models[first], models[second]])
                 differing += [{"first": first, "second": second, **part}] if part else []
         variances = tested.variances(self._metric, [*models.values(), self._constant_predictions])
-        return {
-            "fixed_split": tested.fixed,
-            "items": tested.distinct,
-            "variances": variances.tolist(),
-            "where_cells_differ": differing,
-            "example": census.example(),
-            "classes": self._task.classes,
-            "test_items": [items.tolist() for items in tested.items],
-            "test_targets": list(map(_without_nan, tested.targets)),
-        }
+        return {"variances": variances.tolist(), "where_cells_differ": differing}
 
 
 def _without_nan(targets: Array) -> list[Any]:

@@ -1,4 +1,4 @@
-"""One training: the arms, the models, the settings and their presets.
+"""One training: its model, its batches, its loop and its checkpoint.
 
-Of the ablation, it imports `data` and `verdict`.
+Of the ablation, it imports `plan` and `verdict`.
 """

@@ -6,6 +6,7 @@ from typing import Any
 
 import torch
 from torch import nn
+from torch.nn.modules.batchnorm import _BatchNorm
 from torch.optim import swa_utils
 
 _EPOCHS = 3  # The average reaches about this far back,
@@ -20,6 +21,7 @@ class Average:
         self.model, self._source = copy.deepcopy(model), model
         self._reach = _EPOCHS * steps_per_epoch
         self._weights: list[list[Any]] = []
+        self._batches_before = [int(norm.num_batches_tracked) for norm in _norms(model)]
 
     def update(self, step: int) -> None:
         """Take in the weights after the optimiser's `step`, counted from 1."""
@@ -31,9 +33,38 @@ class Average:
         swa_utils.get_ema_multi_avg_fn(decay)(*self._weights, step)
 
     @torch.no_grad()
-    def settle(self, batches: Iterable[Any]) -> nn.Module:
-        """Give the average, with batch normalisation's statistics found anew on `batches`."""
-        for own, source in zip(self.model.buffers(), self._source.buffers(), strict=True):
-            own.copy_(source)
-        swa_utils.update_bn(batches, self.model)
+    def with_statistics(self, batches: Iterable[Any]) -> nn.Module:
+        """Give the average, with batch normalisation's statistics found anew on `batches`.
+
+        A layer that is frozen, or that these batches do not reach, keeps the model's own.
+        """
+        _copy_buffers(self._source, self.model)
+        layers = zip(_norms(self.model), _norms(self._source), self._batches_before, strict=True)
+        trained = [
+            (norm, source)
+            for norm, source, before in layers
+            if source.num_batches_tracked != before and source.momentum != 0
+        ]
+        if not trained:
+            return self.model
+        for norm, _ in trained:
+            norm.reset_running_stats()
+            norm.momentum = None  # A plain mean over the batches.
+        self.model.train()
+        for batch in batches:
+            self.model(batch)
+        for norm, source in trained:
+            norm.momentum = source.momentum
+            if not norm.num_batches_tracked:
+                _copy_buffers(source, norm)
         return self.model
+
+
+def _norms(model: nn.Module) -> list[Any]:
+    norms = [module for module in model.modules() if isinstance(module, _BatchNorm)]
+    return [norm for norm in norms if norm.num_batches_tracked is not None]
+
+
+def _copy_buffers(source: nn.Module, target: nn.Module) -> None:
+    for own, given in zip(target.buffers(), source.buffers(), strict=True):
+        own.copy_(given)

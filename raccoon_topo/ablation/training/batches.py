@@ -1,10 +1,8 @@
-"""An arm's lifted graphs, kept so that batches are quick to make and the whole quick to send."""
+"""An arm's lifted graphs, kept so that batches are quick to make."""
 
-import io
 from collections.abc import Iterable, Sequence
 from typing import Any, Protocol
 
-import cloudpickle
 import numpy as np
 import torch
 from torch_geometric.data import Batch
@@ -24,7 +22,7 @@ class Graphs(Protocol):
         """Join the `chosen` graphs."""
 
 
-class Whole:
+class Unpacked:
     """Graphs with all their fields, batched by PyG, for a caller's own model."""
 
     def __init__(self, graphs: Iterable[CellData]) -> None:
@@ -92,31 +90,10 @@ _POINTS_TO = {"skeleton_index": "x", "cell_node_index": "x", "cell_edge_index": 
 
 
 def _shrunk(rows: Array) -> Array:
-    """Store small whole numbers, such as codes and indices, in fewer bytes."""
+    """Store small whole numbers, such as categories and indices, in fewer bytes."""
     rows = np.ascontiguousarray(rows)  # Otherwise each `take` would copy all of them.
     for kind in (np.uint8, np.uint16):
         if rows.size and rows.min() >= 0 and rows.max() <= np.iinfo(kind).max:
             small = rows.astype(kind)
             return small if np.array_equal(small, rows) else rows
     return rows
-
-
-class _Pickler(cloudpickle.Pickler):
-    """Sends a tensor as an array: far faster, and without the storage that it is a view of."""
-
-    def reducer_override(self, value: Any) -> Any:
-        plain = type(value) is torch.Tensor and value.is_cpu and value.layout == torch.strided
-        if plain and not value.requires_grad and value.dtype != torch.bfloat16:
-            return _tensor, (value.numpy().copy(),)
-        return super().reducer_override(value)
-
-
-def _tensor(array: Array) -> torch.Tensor:
-    return torch.from_numpy(array if array.flags.writeable else array.copy())
-
-
-def serialise(value: Any) -> bytes:
-    """Pickle graphs, and also classes and functions that were defined in a script."""
-    stream = io.BytesIO()
-    _Pickler(stream).dump(value)
-    return stream.getvalue()

@@ -1,33 +1,24 @@
-"""The model factory of a run."""
+"""The models of a run: built-in ones by name, and the caller's own."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from typing import Any, NamedTuple
 
 import torch
-from torch import nn
+from torch import Tensor, nn
 
+from ...arguments import check_choice
 from ...nn.fast import FastCWN
 from ...pyg import CellData
+from ..isolation import isolated
 from ..plan import features
-from ..plan.identity import behaviour_digest, describe, text_digest
-from ..plan.settings import Settings
+from ..plan.identity import Digest, code_digest, describe, text_digest
+from ..plan.settings import Settings, defaults_of
 from ..plan.task import Task
-from .batches import Graphs, Packed, Whole
-from .job import ModelFactory
+from .batches import Graphs, Packed, Unpacked
 from .seeding import repeatable
 
-# The paper's settings.
-DEFAULTS = {
-    "hidden_channels": 64,
-    "num_layers": 4,
-    "dropout": 0.0,
-    "edge_features": False,
-    "categorical": False,
-    "norm": "batch",
-    "readout": "sum",
-    "start": "mean",
-}
+ModelFactory = Callable[[int, int], nn.Module]
 
 
 class Model(NamedTuple):
@@ -36,15 +27,28 @@ class Model(NamedTuple):
     factory: ModelFactory
     store: Callable[[Iterable[CellData]], Graphs]
     settings: dict[str, Any]
-    behaviour: str | None = None  # Of a caller's own model.
     notes: tuple[str, ...] = ()
+    # Of a built-in model: its class in `nn` with its arguments, and renumbered categories.
+    network: Callable[[int, int], dict[str, Any]] | None = None
+    categories: Mapping[str, dict[int, list[float]]] = {}
+    # Of a caller's own.
+    code_digest: str | None = None
+    given_weights: str | None = None  # A digest of those that no seed changes.
+    shared: bool = False  # Whether two of its models have a part in common,
+    shares_state: bool = False  # and whether training changes that part.
 
 
-def choose_model(model: ModelFactory | None, task: Task, settings: Settings) -> Model:
-    """Try out the caller's model, or else the default CWN, which `settings` shape."""
-    given = {name: value for name, value in settings.group("model").items() if value is not None}
-    if model is None:
-        return _default_model(task, given)
+def choose_model(model: ModelFactory | str | None, task: Task, settings: Settings) -> Model:
+    """Try out the caller's model, or else a built-in one, which `settings` shape."""
+    if model is None or isinstance(model, str):
+        name = check_choice("model, as a name,", model or "cwn", *BUILT_IN)
+        return BUILT_IN[name](task, _given(settings))
+    return _own_model(model, task)
+
+
+def prepare_for_own_model(task: Task, settings: Settings) -> None:
+    """Refuse the default model's settings in a run whose model is the caller's own."""
+    given = _given(settings)
     if given.pop("categorical", False) and task.integer_features:
         for graph in task.graphs:  # The model embeds them itself.
             graph.x = graph.x.long()
@@ -53,37 +57,105 @@ def choose_model(model: ModelFactory | None, task: Task, settings: Settings) -> 
             f"{', '.join(given)} would shape the default CWN, which model replaces. "
             "Set them in your factory."
         )
-    made = _trial(model, task)
-    lazy = nn.parameter.UninitializedParameter
-    shapes = [weight.shape for weight in made.parameters() if not isinstance(weight, lazy)]
-    described = {"name": describe(model), "layers_digest": text_digest((made, shapes))}
-    return Model(model, Whole, described, behaviour_digest(made))
 
 
-def _default_model(task: Task, given: dict[str, Any]) -> Model:
-    usual = {"norm": "damped"} if features.is_featureless(task) else {}
-    options: dict[str, Any] = {**DEFAULTS, **usual, **given}
-    shape = {name: options[name] for name in DEFAULTS.keys() - {"edge_features", "categorical"}}
+def _given(settings: Settings) -> dict[str, Any]:
+    return {name: value for name, value in settings.group("model").items() if value is not None}
+
+
+def _cwn_model(task: Task, given: dict[str, Any]) -> Model:
+    for_data = {"norm": "damped"} if features.is_featureless(task) else {}
+    options: dict[str, Any] = {**defaults_of("model"), **for_data, **given}
+    shape = {key: options[key] for key in options if key not in ("edge_features", "categorical")}
     fields = {"x": "node_categories"}
     if options["edge_features"]:
         shape["edge_dim"], fields["edge_attr"] = features.edge_width(task), "edge_categories"
-    notes = []
+    notes, renumbered = [], {}
     for field, argument in fields.items():
         if options["categorical"] is True or (
             options["categorical"] == "auto" and features.came_as_integers(task, field)
         ):
-            sizes = features.categories(task, field)
+            sizes, renumbered[field] = features.categories(task, field)
             shape[argument] = sizes if any(sizes) else None
-        elif "categorical" not in given and features.has_codes(task, field):
+        elif "categorical" not in given and features.looks_categorical(task, field):
             notes.append(
-                f"{field} holds integers, which are taken as amounts. If they are codes, as of "
-                "atoms or bonds, pass categorical=True; if not, categorical=False."
+                f"{field} holds integers, which are taken as quantities. If they are categories, "
+                "as of atoms or bonds, pass categorical=True; if not, categorical=False."
             )
     options["categorical"] = any(shape.get(argument) for argument in fields.values())
-    factory = partial(_cwn, level=task.level, **shape)
-    _trial(factory, task)
-    store = partial(Packed, edge_features=options["edge_features"])
-    return Model(factory, store, {"name": "CWN", **options}, notes=tuple(notes))
+    network = partial(_cwn_network, level=task.level, **shape)
+    return Model(
+        partial(_fast_cwn, network),
+        partial(Packed, edge_features=options["edge_features"]),
+        {"name": "CWN", **options},
+        tuple(notes),
+        network,
+        {field: columns for field, columns in renumbered.items() if columns},
+    )
+
+
+BUILT_IN = {"cwn": _cwn_model}
+
+
+def _cwn_network(in_channels: int, out_channels: int, **options: Any) -> dict[str, Any]:
+    if sizes := options.get("node_categories"):  # Columns that an arm appends are continuous.
+        options["node_categories"] = sizes + [0] * (in_channels - len(sizes))
+    channels = {"in_channels": in_channels, "out_channels": out_channels}
+    return {"name": "CWN", "arguments": channels | options}
+
+
+def _fast_cwn(network: Callable[..., dict[str, Any]], *channels: int) -> FastCWN:
+    model = FastCWN(**network(*channels)["arguments"])
+    model._watches_features = False  # The norm was chosen on the whole dataset, not on one batch.
+    return model
+
+
+def _own_model(factory: ModelFactory, task: Task) -> Model:
+    """Build it with two seeds, which shows what is given and what is shared."""
+    with isolated(factory):
+        first = _build(factory, task, 0)
+        shapes = [weight.shape for weight in first.parameters() if not nn.parameter.is_lazy(weight)]
+        described = {"name": describe(factory), "layers_digest": text_digest((first, shapes))}
+        code, second, given = code_digest(first), _build(factory, task, 1), Digest()
+        one, other = _tensors(first), _tensors(second)
+        given.add({key: one[key] for key in one if key in other and _equal(one[key], other[key])})
+        in_second = set(map(id, _parts(second)))
+        shared = [part for part in _parts(first) if id(part) in in_second]
+    notes = []
+    if hasattr(first, "training_step") or hasattr(first, "configure_optimizers"):
+        notes.append(
+            "The model's training_step and configure_optimizers are ignored: ablate calls its "
+            "forward, under its own loss and Adam. It has no train= for a loop of your own yet."
+        )
+    return Model(
+        factory,
+        Unpacked,
+        described,
+        tuple(notes),
+        code_digest=code,
+        given_weights=given.tensors,
+        shared=bool(shared),
+        shares_state=any(map(_is_trained, shared)),
+    )
+
+
+def _parts(model: nn.Module) -> list[Any]:
+    return [*model.modules(), *model.parameters(), *model.buffers()]
+
+
+def _is_trained(part: Any) -> bool:
+    if isinstance(part, Tensor):
+        return part.requires_grad
+    return bool(getattr(part, "track_running_stats", False))
+
+
+def _tensors(model: nn.Module) -> dict[str, Tensor]:
+    named = [*model.named_parameters(), *model.named_buffers()]
+    return {key: tensor for key, tensor in named if not nn.parameter.is_lazy(tensor)}
+
+
+def _equal(one: Tensor, other: Tensor) -> bool:
+    return one.layout == torch.strided and not one.is_meta and torch.equal(one, other)
 
 
 def check_device(device: str) -> None:
@@ -95,19 +167,11 @@ def check_device(device: str) -> None:
         raise ValueError(f"The device {device!r} cannot be used ({reason}). Try 'cpu'.") from None
 
 
-def _cwn(in_channels: int, out_channels: int, **options: Any) -> FastCWN:
-    if sizes := options.get("node_categories"):  # Columns that an arm has appended are amounts.
-        options["node_categories"] = sizes + [0] * (in_channels - len(sizes))
-    model = FastCWN(in_channels, out_channels=out_channels, **options)
-    model._watches_features = False  # The norm was chosen on the whole dataset, not on one batch.
-    return model
-
-
-def _trial(model: ModelFactory, task: Task) -> nn.Module:
+def _build(model: ModelFactory, task: Task, seed: int) -> nn.Module:
     usage = "model must be a function (in_channels, out_channels) that returns a new torch Module"
     if isinstance(model, nn.Module) or not callable(model):
         raise TypeError(f"{usage}, since each fold trains its own. Got a {type(model).__name__}.")
-    with repeatable(0):
+    with repeatable(seed):
         try:
             made = model(task.in_channels, task.out_channels)
         except TypeError as error:

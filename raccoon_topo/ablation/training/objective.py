@@ -15,12 +15,13 @@ class Objective:
 
     def __init__(self, task: str, targets: Array, train: list[int], device: str) -> None:
         self._task, self._targets = task, torch.tensor(targets, device=device)
+        self.scaling: tuple[Tensor, Tensor] | None = None  # The centre and the scale.
         if task == "regression":
             known = self._targets[train]
-            self._centre = known.nanmean(dim=0).nan_to_num()
-            spread = (known - self._centre).square().nanmean(dim=0).sqrt()
-            self._scale = torch.where(spread > 0, spread, 1)
-            self._targets = (self._targets - self._centre) / self._scale
+            centre = known.nanmean(dim=0).nan_to_num()
+            spread = (known - centre).square().nanmean(dim=0).sqrt()
+            scale = torch.where(spread > 0, spread, 1)
+            self._targets, self.scaling = (self._targets - centre) / scale, (centre, scale)
 
     def loss(self, logits: Tensor, items: list[int]) -> Tensor:
         """Give the mean loss on these `items`."""
@@ -34,9 +35,10 @@ class Objective:
         return total / known.sum().clamp(min=1)
 
     def outputs(self, logits: Tensor) -> Array:
-        """Give probabilities, or amounts in the targets' own unit."""
-        if self._task == "regression":
-            outputs = logits * self._scale + self._centre
+        """Give probabilities, or values in the targets' own unit."""
+        if self.scaling:
+            centre, scale = self.scaling
+            outputs = logits * scale + centre
         else:
             outputs = logits.softmax(dim=1) if self._task == "classification" else logits.sigmoid()
         return outputs.float().numpy(force=True)

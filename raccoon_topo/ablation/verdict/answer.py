@@ -13,8 +13,7 @@ from .metrics import Metric
 
 _POWER = 0.8  # The chance of an answer that advice aims for.
 _MOST_SEEDS, _MOST_DATA = 30, 100  # Past these, an extrapolation is no advice.
-_USUAL_FOLDS = 5  # With fewer, it is the t distribution that makes an interval wide.
-_PLAIN = {"random": "as many random cycles", "same-lengths": "random cycles of the same lengths"}
+_ENOUGH_FOLDS = 5  # With fewer, it is the t distribution that makes an interval wide.
 
 
 @dataclass(frozen=True)
@@ -71,10 +70,13 @@ class Judge:
         return Answer(kind, opening + text, list(self._compared.values()))
 
     def _decide(self, few_rings_help: bool) -> tuple[str, str]:
-        rings, none, controls, _ = self.design
+        rings, none, controls = self.design.rings, self.design.none, self.design.controls
         if rings is None or none is None:
             missing = "rings" if rings is None else "none"
-            return "undecided", f"the answer needs the arm {missing}. Use preset='careful'."
+            return "undecided", (
+                f"the answer needs the arm {missing}. Use preset='careful', or give an arm of "
+                f"your own that role with Arm(transform, role={missing!r})."
+            )
         gain, margin = (rings, none), f"{self.metric.show(self.margin)}{self.metric.unit}"
         where = f"in {self.metric.label} on {self.settings['dataset']}"
         if gain in self._at_most:
@@ -130,7 +132,7 @@ class Judge:
                 f"{self._advice(pair)}"
             )
         remedy = "Add the arms non-rings and few-rings, as preset='careful' does."
-        if "few-rings" in self.arms and "non-rings" in self.arms:
+        if self.design.few_rings and self.design.non_rings:
             remedy = "These graphs have too few other cycles to show that any cells would do."
         if pair[0] != self.design.rings:
             return f"{lead}, and so few rings bring no clear gain themselves. {remedy}"
@@ -140,7 +142,7 @@ class Judge:
     def _sides(self, pair: Pair) -> Pair:
         if pair[0] != self.design.rings:
             return "a sample of the rings", "as many cycles that are not rings"
-        return "rings", _PLAIN.get(pair[1], f"the cells of {pair[1]}")
+        return "rings", self.settings["phrases"].get(pair[1], f"the cells of {pair[1]}")
 
     def _lead(self, pair: Pair, sign: str = "+") -> str:
         found, metric = self._compared[pair], self.metric
@@ -149,7 +151,7 @@ class Judge:
             return lead
         ends = sorted(metric.sign * end for end in (found.low, found.high))
         low, high = (metric.show(end, sign, 3) for end in ends)
-        adjusted = "adjusted " * (len(self._compared) > 1)
+        adjusted = "adjusted " if len(self._compared) > 1 else ""
         return f"{lead} (95% interval {low} to {high}, {adjusted}{show_p(found.p_value)})"
 
     def _by(self, pair: Pair) -> str:
@@ -159,26 +161,26 @@ class Judge:
         """Say what would shrink the error enough for either test, if the lead stays as it is."""
         estimate = self.estimates[pair]
         lead, level = self.metric.sign * estimate.mean, LEVEL / len(self.estimates)
-        luck = stats.norm.ppf(_POWER)
+        z_power = stats.norm.ppf(_POWER)
         needed = max(
-            lead / (stats.t.isf(level / 2, estimate.freedom) + luck),
-            (self.margin - lead) / (stats.t.isf(level, estimate.freedom) + luck),
+            lead / (stats.t.isf(level / 2, estimate.df) + z_power),
+            (self.margin - lead) / (stats.t.isf(level, estimate.df) + z_power),
         )
-        factor = max(2, math.ceil((estimate.error / needed) ** 2))
+        factor = max(2, math.ceil((estimate.stderr / needed) ** 2))
         times = f"about {factor}" if factor <= _MOST_DATA else f"over {_MOST_DATA}"
-        more_data = f"{times} times as many {self.settings.get('level', 'graph')}s"
-        seeds = self.settings.get("seeds", 1)
+        more_data = f"{times} times as many {self.settings['level']}s"
+        seeds = self.settings["seeds"]
         if estimate.seed_variance is None:
             if factor <= _MOST_SEEDS:
-                averaging = "" if self.settings.get("average") else " and average=True"
+                averaging = "" if self.settings["average"] else " and average=True"
                 return (
                     f"If the noise is from training, seeds={factor}{averaging} would likely "
                     f"settle it; if not, it takes {more_data}."
                 )
-        elif (room := needed**2 - estimate.error**2 + estimate.seed_variance) > 0:
-            enough = max(seeds + 1, math.ceil(seeds * estimate.seed_variance / room))
+        elif (allowed := needed**2 - estimate.stderr**2 + estimate.seed_variance) > 0:
+            enough = max(seeds + 1, math.ceil(seeds * estimate.seed_variance / allowed))
             if enough <= _MOST_SEEDS:
                 return f"A run with seeds={enough} would likely settle it."
-        if self.settings["folds"] in range(2, _USUAL_FOLDS):
-            return f"So few folds give wide intervals: run it with folds={2 * _USUAL_FOLDS}."
+        if self.settings["folds"] in range(2, _ENOUGH_FOLDS):
+            return f"So few folds give wide intervals: run it with folds={2 * _ENOUGH_FOLDS}."
         return f"The dataset is too small to settle it: that would take {more_data}."

@@ -1,23 +1,25 @@
-"""Which arm plays which part, and the comparisons that the answer rests on.
+"""The comparisons that the answer rests on.
 
-They follow from the arms' names and cells, and never from a score.
+They follow from the arms' roles and cells, and never from a name or a score.
 """
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 Pair = tuple[str, str]
+Roles = Mapping[str, str | None]
 
 WEAK_OVERLAP = 0.5  # Above this share of rings, a control's tie with them shows nothing.
-_AS_MANY = 0.8  # A control with this share of the rings' cells, or its inverse, has as many.
-_NO_CONTROLS = ("few-rings", "cycle-rank", "basis")
+_AS_MANY = 0.8  # An arm with this share of the rings' cells, or its inverse, has as many.
 
 
 class Design(NamedTuple):
-    """The parts, where the run has arms for them."""
+    """The first arm of each role, where the run has one, and the pairs that they form."""
 
     rings: str | None
     none: str | None
+    few_rings: str | None
+    non_rings: str | None
     controls: list[Pair]  # Rings, or few of them, and as many other cells.
     by_count: Pair | None  # Random cells with and without the number of rings.
 
@@ -28,33 +30,27 @@ class Design(NamedTuple):
         return [*gain, *self.controls, *([self.by_count] if self.by_count else [])]
 
 
-def holds_rings(name: str, descriptions: Mapping[str, str]) -> bool:
-    """Tell whether an arm is meant to consist of rings."""
-    return "RingLifting(" in descriptions.get(name, "")
-
-
-def find_design(arms: Mapping[str, Mapping[str, Any]], descriptions: Mapping[str, str]) -> Design:
-    """Cast the `arms` by their names, or else by their transforms and their cells."""
-    ringed = [name for name in arms if name != "few-rings" and holds_rings(name, descriptions)]
-    rings = "rings" if "rings" in arms else next(iter(ringed), None)
-    empty = [name for name in arms if "NoCellLifting(" in descriptions.get(name, "")]
-    empty += [name for name, arm in arms.items() if not arm["cells"] and name != rings]
-    none = "none" if "none" in arms else next(iter(empty), None)
+def find_design(arms: Mapping[str, Mapping[str, Any]], roles: Roles) -> Design:
+    """Pair the `arms`. Without a control, an arm without a role serves if it has as many cells."""
+    rings, none, few_rings, non_rings, control, cycle_rank = (
+        next((name for name in arms if roles.get(name) == role), None)
+        for role in ("rings", "none", "few-rings", "non-rings", "control", "cycle-rank")
+    )
     controls = []
     if rings is not None:
-        paired = {"few-rings", "non-rings"} <= arms.keys()
         cells = arms[rings]["cells"]
-        others = [
+        as_many = [
             name
             for name, arm in arms.items()
-            if name not in (rings, none, *ringed, *_NO_CONTROLS, *["non-rings"] * paired)
-            and 0 < _AS_MANY * cells <= arm["cells"] <= cells / _AS_MANY
+            if 0 < _AS_MANY * cells <= arm["cells"] <= cells / _AS_MANY
         ]
-        others.sort(key=lambda name: name != "random")
-        controls = [(rings, name) for name in others[:1]]
-        if paired and arms["non-rings"]["cells"]:
-            controls.append(("few-rings", "non-rings"))
-        elif "non-rings" in others[1:]:
-            controls.append((rings, "non-rings"))
-    count = ("random", "cycle-rank") if {"random", "cycle-rank"} <= arms.keys() else None
-    return Design(rings, none, controls, count)
+        if control and arms[control]["cells"]:
+            controls.append((rings, control))
+        else:
+            controls += [(rings, name) for name in as_many if roles.get(name) is None][:1]
+        if few_rings and non_rings and arms[non_rings]["cells"]:
+            controls.append((few_rings, non_rings))
+        elif non_rings and non_rings in as_many:
+            controls.append((rings, non_rings))
+    by_count = (control, cycle_rank) if control and cycle_rank else None
+    return Design(rings, none, few_rings, non_rings, controls, by_count)

@@ -13,7 +13,7 @@ from .metrics import Metric
 LEVEL = 0.05
 # If none of n items differs, up to 3/n of all may: an interval of about twice this over n.
 UNSEEN_ITEMS = 1.5
-_TWO_SEEDS_FREEDOM = 3  # Satterthwaite's degrees of freedom are too many when two seeds agree.
+_TWO_SEEDS_DF = 3  # Satterthwaite's degrees of freedom are too many when two seeds agree.
 
 
 @dataclass(frozen=True)
@@ -47,68 +47,69 @@ class Comparison:
 
 
 class Estimate(NamedTuple):
-    """A mean difference. Its error is infinite where nothing is known of it."""
+    """A mean difference. Its standard error is infinite where nothing is known of it."""
 
     mean: float
-    error: float = math.inf
-    freedom: float = 1
-    seed_variance: float | None = None  # The part of error² that more seeds would remove.
+    stderr: float = math.inf
+    df: float = 1
+    seed_variance: float | None = None  # The part of stderr² that more seeds would remove.
 
     @property
     def known(self) -> bool:
         """Whether there is an interval."""
-        return math.isfinite(self.error)
+        return math.isfinite(self.stderr)
 
     def interval(self) -> tuple[float, float]:
         """Give the 95% interval."""
-        half = float(stats.t.ppf(1 - LEVEL / 2, self.freedom)) * self.error
+        half = float(stats.t.ppf(1 - LEVEL / 2, self.df)) * self.stderr
         return self.mean - half, self.mean + half
 
     def p_differs(self) -> float:
         """Test against 0, on both sides."""
-        return float(2 * stats.t.sf(abs(self.mean) / self.error, self.freedom))
+        return float(2 * stats.t.sf(abs(self.mean) / self.stderr, self.df))
 
     def p_below(self, margin: float, sign: int) -> float:
         """Test that `sign` times the difference is under `margin`."""
-        return float(stats.t.sf((margin - sign * self.mean) / self.error, self.freedom))
+        return float(stats.t.sf((margin - sign * self.mean) / self.stderr, self.df))
 
     def p_within(self, margin: float) -> float:
         """Test that the difference is within ± `margin`."""
         return max(self.p_below(margin, 1), self.p_below(margin, -1))
 
 
-def across_folds(differences: Any, test_ratio: float, least_error: float) -> Estimate:
+def across_folds(differences: Any, test_ratio: float, least_stderr: float) -> Estimate:
     """Apply the corrected resampled t-test of Nadeau and Bengio (2003) to folds × seeds.
 
     Folds share training graphs, so the variance of the mean is s² (1/J + `test_ratio`), where
     `test_ratio` is the size of a test set over that of the rest, and not s² / J. Folds that all
-    agree get `least_error`.
+    agree get `least_stderr`.
     """
-    (folds, seeds), means = np.shape(differences), np.mean(differences, axis=1)
+    folds, means = len(differences), np.array(list(map(np.mean, differences)))
     if folds < 2:
         return Estimate(float(means[0]))
     factor = 1 / folds + test_ratio
-    error = math.sqrt(np.var(means, ddof=1) * factor)
+    stderr = math.sqrt(np.var(means, ddof=1) * factor)
     of_seeds = None
-    if seeds > 1:
-        of_seeds = min(error**2, np.var(differences, axis=1, ddof=1).mean() / seeds * factor)
-    agree = error < 1e-4 * least_error  # Up to rounding.
-    return Estimate(float(means.mean()), least_error if agree else error, folds - 1, of_seeds)
+    if min(map(len, differences)) > 1:
+        within = np.mean([np.var(row, ddof=1) / len(row) for row in differences])
+        of_seeds = min(stderr**2, float(within) * factor)
+    agree = stderr < 1e-4 * least_stderr  # Up to rounding.
+    return Estimate(float(means.mean()), least_stderr if agree else stderr, folds - 1, of_seeds)
 
 
 def on_one_split(
-    differences: Any, item_variance: float, items: int, least_error: float
+    differences: Any, item_variance: float, items: int, least_stderr: float
 ) -> Estimate:
     """Add the variance over test items to that over seeds (Sellam et al., arXiv:2106.16163)."""
     seeds, mean = np.size(differences), float(np.mean(differences))
     if seeds < 2 or items < 2:
         return Estimate(mean)
     of_seeds = float(np.var(differences, ddof=1)) / seeds
-    of_items = max(item_variance, least_error**2 - of_seeds)
+    of_items = max(item_variance, least_stderr**2 - of_seeds)
     variance = of_items + of_seeds
-    freedom = variance**2 / (of_items**2 / (items - 1) + of_seeds**2 / (seeds - 1))
-    freedom = min(freedom, _TWO_SEEDS_FREEDOM) if seeds == 2 else freedom
-    return Estimate(mean, math.sqrt(variance), freedom, of_seeds)
+    df = variance**2 / (of_items**2 / (items - 1) + of_seeds**2 / (seeds - 1))
+    df = min(df, _TWO_SEEDS_DF) if seeds == 2 else df
+    return Estimate(mean, math.sqrt(variance), df, of_seeds)
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
@@ -156,10 +157,13 @@ def _judged(
     (low, high), winner = estimate.interval(), None
     if p_value < LEVEL:
         winner, loser = (first, second) if metric.sign * mean > 0 else (second, first)
-        claim = f"{winner} beats {loser}" + ", by less than the margin" * equivalent
+        claim = f"{winner} beats {loser}"
+        if equivalent:
+            claim += ", by less than the margin"
     elif equivalent:
         claim = f"{first} and {second} are within the margin"
     figures = f"{gap}, 95% interval {metric.show(low, '+')} to {metric.show(high, '+')}"
-    figures += f", adjusted {show_p(p_value)}" * adjusted
+    if adjusted:
+        figures += f", adjusted {show_p(p_value)}"
     verdict = f"{claim}: {figures}."
     return Comparison(first, second, mean, low, high, p_value, winner, verdict, equivalent)

@@ -13,11 +13,13 @@ from sklearn.metrics import average_precision_score, recall_score
 
 from ...arguments import check_choice
 from ...typing import Array
+from . import bootstrap
 
 Function = Callable[[Array, Array], Any]
 
 _CLASSES = ("classification", "multilabel")
 _POINT = 0.01
+_PROBED_ITEMS, _SHIFTED_ITEMS = 1000, 200
 
 
 @dataclass(frozen=True)
@@ -25,7 +27,7 @@ class Metric:
     """Scores predictions against targets.
 
     Targets are class numbers, or rows of numbers in which NaN is a missing label. A model's
-    outputs are rows of probabilities, or of amounts.
+    outputs are rows of probabilities, or of continuous values.
     """
 
     name: str
@@ -36,6 +38,9 @@ class Metric:
     tasks: tuple[str, ...] = _CLASSES
     reads_classes: bool = False  # The likeliest class, in place of probabilities.
     by_item: Function | None = None  # Each item's own score, if the metric is their mean.
+    by_counts: Callable[[Array, Array, Array], Array] | None = None  # As in `bootstrap`.
+    chance: float = math.nan  # For constant predictions, on which a correlation is undefined.
+    probes: tuple[str, ...] = ()  # A function's scores on fixed inputs, which tell it from others.
 
     @property
     def sign(self) -> int:
@@ -70,13 +75,35 @@ class Metric:
     def score(self, targets: Array, predictions: Array) -> float:
         """Give the score, or NaN where it is undefined."""
         assert self.function is not None
-        return float(self.function(targets, predictions)) if len(targets) else math.nan
+        if not len(targets):
+            return math.nan
+        if math.isfinite(self.chance) and _is_constant(predictions) and not _is_constant(targets):
+            return self.chance
+        return float(self.function(targets, predictions))
+
+    def score_or_nan(self, targets: Array, predictions: Array) -> float:
+        """Score a part of the data, which a caller's function may refuse."""
+        try:
+            return self.score(targets, predictions)
+        except (ValueError, ZeroDivisionError):
+            return math.nan
+
+    def resampled(self, targets: Array, predictions: Array, counts: Array) -> Array:
+        """Score each resample, of which a column of `counts` says how often it has each item."""
+        if self.by_counts is not None:
+            return self.by_counts(targets, predictions, counts)
+        drawn = (np.repeat(np.arange(len(each)), each.astype(np.int64)) for each in counts.T)
+        return np.array([self.score_or_nan(targets[rows], predictions[rows]) for rows in drawn])
 
     def default_margin(self, constant: float, perfect: float = 0.0) -> float:
         """Give one point, or a hundredth of the way from the constant predictor to no error."""
         if self.in_percent:
             return _POINT
         return float(f"{_POINT * abs(constant - perfect):.2g}") or _POINT
+
+
+def _is_constant(rows: Array) -> bool:
+    return bool((rows == rows[0]).all())
 
 
 def _by_column(score: Function, targets: Array, predictions: Array) -> float:
@@ -104,7 +131,7 @@ def _if_two_classes(score: Function, targets: Array, predictions: Array) -> floa
 
 
 def _area(targets: Array, scores: Array) -> float:
-    # Mann and Whitney's form, since a bootstrap cannot afford scikit-learn's checks.
+    # Mann and Whitney's form, which spares each label scikit-learn's checks.
     positives = targets.sum()
     wins = rankdata(scores)[targets == 1].sum() - positives * (positives + 1) / 2
     return wins / positives / (len(targets) - positives)
@@ -118,51 +145,63 @@ def _accuracy(targets: Array, classes: Array) -> float:
     return np.mean(targets == classes)
 
 
-def _errors(targets: Array, amounts: Array) -> Array:
-    return np.abs(targets.astype(np.float64) - amounts)
+def _errors(targets: Array, values: Array) -> Array:
+    return np.abs(targets.astype(np.float64) - values)
 
 
-def _mean_error(power: int, targets: Array, amounts: Array) -> float:
-    errors = _errors(targets, amounts)[~np.isnan(targets)]
+def _mean_error(power: int, targets: Array, values: Array) -> float:
+    errors = _errors(targets, values)[~np.isnan(targets)]
     return np.mean(errors**power) ** (1 / power) if len(errors) else math.nan
 
 
-_share = partial(Metric, higher_is_better=True, in_percent=True)
-_error = partial(Metric, higher_is_better=False, tasks=("regression",))
+def _share(name: str, label: str, function: Function, by_counts: Any, **more: Any) -> Metric:
+    return Metric(name, label, True, True, function, by_counts=by_counts, **more)
+
+
+def _error(name: str, label: str, power: int, **more: Any) -> Metric:
+    function, by_counts = partial(_mean_error, power), partial(bootstrap.mean_error, power)
+    return Metric(name, label, False, False, function, ("regression",), by_counts=by_counts, **more)
+
+
 METRICS = {
     metric.name: metric
     for metric in (
         _share(
             "accuracy",
             "accuracy",
-            function=partial(_by_column, _accuracy),
+            partial(_by_column, _accuracy),
+            bootstrap.accuracy,
             reads_classes=True,
             by_item=np.equal,
         ),
         _share(
             "balanced_accuracy",
             "balanced accuracy",
-            function=partial(_by_column, partial(_if_two_classes, _mean_recall)),
+            partial(_by_column, partial(_if_two_classes, _mean_recall)),
+            bootstrap.balanced_accuracy,
             reads_classes=True,
         ),
-        _share("roc_auc", "ROC-AUC", function=partial(_ranking, _area)),
+        _share("roc_auc", "ROC-AUC", partial(_ranking, _area), bootstrap.roc_auc),
         _share(
             "average_precision",
             "average precision",
-            function=partial(_ranking, average_precision_score),
+            partial(_ranking, average_precision_score),
+            bootstrap.average_precision,
         ),
-        _error("mae", "mean absolute error", function=partial(_mean_error, 1), by_item=_errors),
-        _error("rmse", "root mean squared error", function=partial(_mean_error, 2)),
+        _error("mae", "mean absolute error", 1, by_item=_errors),
+        _error("rmse", "root mean squared error", 2),
     )
 }
-_USUAL = {"classification": "accuracy", "multilabel": "roc_auc", "regression": "mae"}
+_DEFAULTS = {"classification": "accuracy", "multilabel": "roc_auc", "regression": "mae"}
 
 
 def choose_metric(metric: Any, task: str, targets: Array) -> Metric:
     """Give the metric of this name, the `task`'s usual one, or one made of a function."""
     if callable(metric):
         return _from_function(metric, task, targets)
-    chosen = METRICS[check_choice("metric", _USUAL[task] if metric is None else metric, *METRICS)]
+    chosen = METRICS[
+        check_choice("metric", _DEFAULTS[task] if metric is None else metric, *METRICS)
+    ]
     if task not in chosen.tasks:
         fitting = ", ".join(name for name, each in METRICS.items() if task in each.tasks)
         raise ValueError(
@@ -199,23 +238,53 @@ def _from_function(function: Function, task: str, targets: Array) -> Metric:
             failure = f"Calling it failed: {error}"
             continue
         if abs(best - poor) > 0:
-            return replace(made, higher_is_better=best > poor)
+            found = {
+                "chance": _chance(made, targets, right),
+                "probes": _probes(made, targets, right),
+            }
+            return replace(made, higher_is_better=best > poor, **found)  # type: ignore[arg-type]
     raise ValueError(f"metric must be a function (targets, predictions) of a number. {failure}")
 
 
+def _spread_rows(targets: Array, count: int) -> Array:
+    """Choose `count` items evenly by their target, so that a rare class is among them."""
+    order = np.argsort(np.nansum(targets.reshape(len(targets), -1), axis=1), kind="stable")
+    return order[np.linspace(0, len(order) - 1, count).round().astype(np.int64)]
+
+
+def _chance(metric: Metric, targets: Array, right: Array) -> float:
+    """Average over all rotations of the `right` outputs, which gives a correlation just 0."""
+    rows, (task,) = _spread_rows(targets, min(len(targets), _SHIFTED_ITEMS)), metric.tasks
+    constant = metric.predictions(np.tile(right.mean(axis=0), (len(rows), 1)), task)
+    if not math.isnan(metric.score_or_nan(targets[rows], constant)):
+        return math.nan
+    predictions = metric.predictions(right[rows], task)
+    rotated = (np.roll(predictions, shift, axis=0) for shift in range(len(rows)))
+    return round(float(np.mean([metric.score_or_nan(targets[rows], x) for x in rotated])), 6) + 0.0
+
+
+def _probes(metric: Metric, targets: Array, right: Array) -> tuple[str, ...]:
+    """Score ever noisier outputs. Two functions of one name differ here, whatever they hold."""
+    rows, (task,) = _spread_rows(targets, _PROBED_ITEMS), metric.tasks
+    generator, scores = np.random.default_rng(0), []
+    for noise in (0.1, 0.6, 0.95):
+        other = generator.uniform(right.min(axis=0), right.max(axis=0), right[rows].shape)
+        outputs = (1 - noise) * right[rows] + noise * other
+        if task == "classification":
+            outputs /= outputs.sum(axis=1, keepdims=True)
+        scores.append(metric.score_or_nan(targets[rows], metric.predictions(outputs, task)))
+    return tuple(f"{score:.6g}" for score in scores)
+
+
 def _called(function: Function, task: str, targets: Array, predictions: Array) -> float:
+    def score(*columns: Array) -> Any:
+        found = function(*columns)
+        return getattr(found, "statistic", found)  # SciPy's correlations come with a p-value.
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Of resamples that lack a class, thousands of times.
         if targets.ndim == 2 and (task == "multilabel" or np.isnan(targets).any()):
-            return _by_column(function, targets, predictions)
+            return _by_column(score, targets, predictions)
         if task == "regression" and targets.shape[1] == 1:
-            return function(targets[:, 0], predictions[:, 0])
-        return function(targets, predictions)
-
-
-def score_or_nan(metric: Metric, targets: Array, predictions: Array) -> float:
-    """Score a part of the data, which a caller's function may refuse."""
-    try:
-        return metric.score(targets, predictions)
-    except (ValueError, ZeroDivisionError):
-        return math.nan
+            return score(targets[:, 0], predictions[:, 0])
+        return score(targets, predictions)

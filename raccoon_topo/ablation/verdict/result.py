@@ -1,17 +1,21 @@
 """The outcome of an ablation, which `results.json` stores."""
 
+import json
 import math
 import textwrap
 from dataclasses import asdict, dataclass, field
-from itertools import combinations
+from itertools import combinations, product
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import stats
 
-from ..files import printable, read_json, write_json
+from ...arguments import check_choice, check_int
+from ..files import FORMAT, counted, printable, read_json, write_atomically, write_json
+from ..folds import by_test_set
+from ..upgrade import upgraded_result
 from .answer import Answer, Judge
 from .design import Design, Pair, find_design
 from .intervals import (
@@ -24,11 +28,15 @@ from .intervals import (
     on_one_split,
 )
 from .metrics import METRICS, Metric
-from .warnings import failures_to_learn, unfinished, weak_controls
+from .warnings import extended, failures_to_learn, unfinished, weak_controls
+
+if TYPE_CHECKING:
+    import pandas
+    import torch
 
 _KEYS = ("dataset", "metric", "arms", "settings", "seeds", "versions", "test_ratio")
-ARM_KEYS = ("test_scores", "optimistic_scores", "cells", "ring_overlap", "cell_lengths", "curves")
-_EVIDENCE_KEYS = ("constant_scores", "fixed_split", "items", "variances")
+_ARM_KEYS = ("test_scores", "optimistic_scores", "cells", "ring_overlap", "cell_lengths", "curves")
+_EVIDENCE_KEYS = ("fixed_split", "items", "test_sets")
 _ALL_PAIRS_UP_TO = 3  # Arms.
 
 
@@ -46,7 +54,7 @@ class AblationResult:
     test_ratio : float
         The size of a test set over that of its training and validation sets.
     evidence : dict
-        The test sets, the constant predictor's scores and more. Format 1 has none of it.
+        The test sets, the constant predictor's scores and more.
     """
 
     dataset: str
@@ -57,7 +65,15 @@ class AblationResult:
     versions: dict[str, str] = field(compare=False)
     test_ratio: float
     evidence: dict[str, Any] = field(default_factory=dict)
-    _stored: dict[str, Any] | None = field(default=None, init=False, compare=False)
+    # Where it came from: its file's text, its folder, kept weights, and the caller's factories.
+    _source: dict[str, Any] = field(default_factory=dict, init=False, compare=False)
+
+    def __post_init__(self) -> None:
+        vars(self).update(upgraded_result(vars(self)))
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_source": {}, "evidence": {}, **state})
+        self.__post_init__()
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "AblationResult":
@@ -68,27 +84,98 @@ class AblationResult:
             remedy = "Repeat its command to finish the run" if begun else "Give a run's folder"
             raise FileNotFoundError(f"There is no results.json at {path}. {remedy}.")
         content = read_json(file, *_KEYS)
-        arms, evidence = content["arms"], content.get("evidence", {})
-        if not isinstance(arms, dict) or not all(_has(arm, ARM_KEYS) for arm in arms.values()):
-            raise ValueError(f"{file} is damaged: each arm needs {', '.join(ARM_KEYS)}.")
-        if content["format"] > 1 and not _has(evidence, _EVIDENCE_KEYS):
+        arms = content["arms"]
+        if not isinstance(arms, dict) or not all(_has(arm, _ARM_KEYS) for arm in arms.values()):
+            raise ValueError(f"{file} is damaged: each arm needs {', '.join(_ARM_KEYS)}.")
+        result = cls._of(content)
+        if not _has(result.evidence, _EVIDENCE_KEYS):
             raise ValueError(f"{file} is damaged: its evidence needs {', '.join(_EVIDENCE_KEYS)}.")
-        result = cls(**{key: content[key] for key in _KEYS}, evidence=evidence)
-        if content["format"] == 1:  # It is saved again as it came, with the verdicts of its day.
-            object.__setattr__(result, "_stored", content)
+        result._source.update(text=file.read_bytes(), folder=file.absolute().parent)
         return result
 
+    @classmethod
+    def _of(cls, content: dict[str, Any]) -> "AblationResult":
+        return cls(**{key: content[key] for key in _KEYS}, evidence=content.get("evidence", {}))
+
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the result as the JSON file `path`."""
-        verdict = self._stored or {
-            "format": 2 if "variances" in self.evidence else 1,
+        """Write the result as the JSON file `path`. A loaded one is written as it came."""
+        if (text := self._source.get("text")) and self == self._of(json.loads(text)):
+            write_atomically(Path(path), text)
+            return
+        verdict = {
+            "format": FORMAT,
             "answer": asdict(self.answer),
             "comparisons": list(map(asdict, self.comparisons)),
             "warnings": self.warnings,
         }
-        content = {key: getattr(self, key) for key in _KEYS}
-        evidence = {"evidence": self.evidence} if self.evidence else {}
-        write_json(Path(path), {**verdict, **content, **evidence})
+        write_json(Path(path), verdict | {key: getattr(self, key) for key in (*_KEYS, "evidence")})
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """Give a table with a row for each training.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With the columns ``dataset``, ``arm``, ``role``, ``repeat``, ``fold``, ``seed``,
+            ``test_set``, ``metric``, ``score``, ``validation_score`` and ``epoch``. Repeats,
+            folds and seeds count from 0, and folds that test the same items share a ``test_set``.
+            Both scores are those of the chosen ``epoch``, which counts from 1.
+        """
+        import pandas
+
+        rows, folds = [], self.settings["folds"]
+        for name, arm in self.arms.items():
+            for at, (repeat, fold, seed) in enumerate(self._places()):
+                epoch = arm["best_epochs"][at]
+                rows.append(
+                    {
+                        "dataset": self.dataset,
+                        "arm": name,
+                        "role": self.settings["roles"].get(name),
+                        "repeat": repeat,
+                        "fold": fold,
+                        "seed": seed,
+                        "test_set": self.evidence["test_sets"][repeat * folds + fold],
+                        "metric": self.metric,
+                        "score": arm["curves"]["test"][at][epoch - 1],
+                        "validation_score": arm["curves"]["validation"][at][epoch - 1],
+                        "epoch": epoch,
+                    }
+                )
+        return pandas.DataFrame(rows)
+
+    def model(
+        self, arm: str, fold: int = 0, seed: int = 0, *, repeat: int = 0, factory: Any = None
+    ) -> "torch.nn.Module":
+        """Give a model that a run with ``keep_weights=True`` trained, as it was scored.
+
+        Parameters
+        ----------
+        arm : str
+        fold, seed, repeat : int
+            Counted from 0, as in `to_frame`.
+        factory : callable, optional
+            Your own `model` of that run. A result that was loaded from a folder needs it.
+
+        Returns
+        -------
+        torch.nn.Module
+            On the CPU, in evaluation mode. For a batch that was lifted as the arm's were, it
+            gives logits, or the targets of a regression in their own unit.
+        """
+        from ..weights import restore_model
+
+        check_choice("arm", arm, *self.arms)
+        place = {"repeats": repeat, "folds": fold, "seeds": seed}
+        for count, value in place.items():
+            if check_int(count[:-1], value, 0) >= self.settings[count]:
+                last = self.settings[count] - 1
+                raise ValueError(f"This run has the {count} 0 to {last}, and not {value}.")
+        digests = self.evidence.get("digests", {}).get(arm)
+        digest = digests[self._places().index((repeat, fold, seed))] if digests else None
+        kept = self._source.get("weights", {}).get(digest)
+        factory = factory or self._source.get("factories", {}).get(arm)
+        return restore_model(digest, kept, self._source.get("folder"), factory)
 
     @property
     def measure(self) -> Metric:
@@ -113,9 +200,9 @@ class AblationResult:
         estimates = {pair: self._estimate(*pair) for pair in design.planned}
         if design.rings and not self.arms[design.rings]["cells"]:
             obstacle = "these graphs have no rings. Raise ring_length."
-        elif design.rings in self._idle() and self.constant is not None:
+        elif design.rings in self._at_chance() and self.constant is not None:
             obstacle = (
-                f"with {self._summary(design.rings, 'test_scores')}, the rings did not clearly "
+                f"with {self._summary(self.scores(design.rings))}, the rings did not clearly "
                 f"beat the constant predictor's {self.measure.show(self.constant)}, so the model "
                 "may have learned nothing. Train for more epochs, and check the features."
             )
@@ -154,24 +241,24 @@ class AblationResult:
     @property
     def warnings(self) -> list[str]:
         """Reasons to distrust the answer."""
-        found = weak_controls(self.arms, self.settings["arms"])
+        found = extended(self.evidence.get("earlier_answers", []), self.settings)
+        found += weak_controls(self.arms, self.settings["roles"])
         if self.constant is not None:
-            found += failures_to_learn(self.arms, self._idle(), self.constant, self.measure)
+            found += failures_to_learn(self.arms, self._at_chance(), self.constant, self.measure)
             found += unfinished(self.arms, self.measure, self.margin)
         return found + self.evidence.get("notes", [])
 
     @property
     def caption(self) -> str:
         """What the table shows."""
-        measure, count = self.measure, len(self.scores(next(iter(self.arms))))
-        over = f"{count} fold{'s' * (count > 1)}"
-        if self._fixed():
-            over = f"{count} seed{'s' * (count > 1)} on one split"
-        elif (seeds := self.settings.get("seeds", 1)) > 1:
-            over += f", each the mean of {seeds} seeds"
-        sentences = [
-            f"{self.dataset}: {measure.label}{' in %' * measure.in_percent}, mean ± sd over {over}."
-        ]
+        measure, sets = self.measure, self._by_test_set(next(iter(self.arms)))
+        over, seeds = counted(len(sets), "fold"), sorted(set(map(len, sets)))
+        if self.evidence["fixed_split"]:
+            over = f"{counted(seeds[0], 'seed')} on one split"
+        elif seeds != [1]:
+            over += f", each the mean of {' or '.join(map(str, seeds))} seeds"
+        label = f"{measure.label} in %" if measure.in_percent else measure.label
+        sentences = [f"{self.dataset}: {label}, mean ± sd over {over}."]
         if self.constant is not None:
             sentences.append(f"The constant predictor scores {measure.show(self.constant)}.")
         if "features" in self.settings:
@@ -184,13 +271,13 @@ class AblationResult:
 
     def scores(self, arm: str) -> list[float]:
         """Give an arm's test scores by fold, or on one fixed split by seed."""
-        return list(map(float, self._scores(arm, "test_scores")))
+        return self._spread(self._by_test_set(arm))
 
     def table(self) -> list[list[str]]:
         """Give the table as rows of text, the header first."""
         differs = all("differs" in arm for arm in self.arms.values())
         rows = [["Arm", "Test", "Optimistic", "Cells", "Lengths (mean)", "Ring overlap"]]
-        rows[0] += ["Graphs unlike rings"] * differs
+        rows[0] += ["Graphs unlike rings"] if differs else []
         for name, arm in self.arms.items():
             lengths = {int(length): count for length, count in arm["cell_lengths"].items()}
             span = overlap = "–"
@@ -198,7 +285,7 @@ class AblationResult:
                 mean = sum(length * count for length, count in lengths.items()) / arm["cells"]
                 span = f"{min(lengths)}–{max(lengths)} ({mean:.1f})"
                 overlap = f"{arm['ring_overlap']:.0%}"
-            scores = [self._summary(name, key) for key in ("test_scores", "optimistic_scores")]
+            scores = map(self._summary, (self.scores(name), self._optimistic_scores(name)))
             rows.append([name, *scores, str(arm["cells"]), span, overlap])
             rows[-1] += [f"{arm['differs']:.0%}"] if differs else []
         return rows
@@ -217,26 +304,25 @@ class AblationResult:
         return printable("\n".join(lines).rstrip())
 
     def _design(self) -> Design:
-        return find_design(self.arms, self.settings["arms"])
+        return find_design(self.arms, self.settings["roles"])
 
-    def _fixed(self) -> bool:
-        return self.evidence.get("fixed_split", self.settings["folds"] == 1)
+    def _places(self) -> list[tuple[int, ...]]:
+        return list(product(*(range(self.settings[key]) for key in ("repeats", "folds", "seeds"))))
 
-    def _by_seed(self, name: str) -> Any:
-        arm = self.arms[name]
-        return arm.get("seed_scores") or [[score] for score in arm["test_scores"]]
+    def _by_test_set(self, name: str) -> list[list[float]]:
+        return by_test_set(self.arms[name]["seed_scores"], self.evidence["test_sets"])
 
-    def _scores(self, name: str, key: str) -> Any:
-        """Give the scores whose spread the table shows: by fold, or on one split by seed."""
-        arm = self.arms[name]
-        if not self._fixed() or "seed_scores" not in arm:
-            return arm[key]
-        if key == "test_scores":
-            return np.ravel(arm["seed_scores"])
-        return [curve[arm["optimistic_epoch"] - 1] for curve in arm["curves"]["test"]]
+    def _optimistic_scores(self, name: str) -> list[float]:
+        arm, sets = self.arms[name], self.evidence["test_sets"]
+        scores = [curve[arm["optimistic_epoch"] - 1] for curve in arm["curves"]["test"]]
+        return self._spread(by_test_set(np.reshape(scores, (len(sets), -1)), sets))
 
-    def _summary(self, name: str, key: str) -> str:
-        scores, show = self._scores(name, key), self.measure.show
+    def _spread(self, sets: list[list[float]]) -> list[float]:
+        """Give the scores whose spread the table shows: by test set, or on one split by seed."""
+        return sets[0] if self.evidence["fixed_split"] else [float(np.mean(row)) for row in sets]
+
+    def _summary(self, scores: list[float]) -> str:
+        show = self.measure.show
         mean = show(float(np.mean(scores)))
         return mean if len(scores) < 2 else f"{mean} ± {show(float(np.std(scores, ddof=1)), '', 2)}"
 
@@ -248,26 +334,25 @@ class AblationResult:
         return float(max(abs(self.constant or 0), 0 if self.constant else worst)) or 1.0
 
     def _estimate(self, first: str, second: str) -> Estimate:
-        differences = np.subtract(self._by_seed(first), self._by_seed(second))
-        if "variances" in self.evidence:
-            one, other = map(list(self.arms).index, (first, second))
-            variance = self.evidence["variances"][one][other]
-            return self._from(differences, variance, self.evidence["items"])
-        if self._fixed():  # Without predictions, the noise of the one test set is unknown.
-            return Estimate(float(differences.mean()))
-        tested = min(1, len(differences) * self.test_ratio / (1 + self.test_ratio))
-        return self._from(differences, 0.0, max(1, round(tested * self.settings["graphs"])))
+        differences = list(map(np.subtract, self._by_test_set(first), self._by_test_set(second)))
+        variances = self.evidence.get("variances")
+        if variances is None and self.evidence["fixed_split"]:
+            # Without predictions, the noise of the one test set is unknown.
+            return Estimate(float(np.mean(differences)))
+        one, other = map(list(self.arms).index, (first, second))
+        variance = variances[one][other] if variances else 0.0
+        return self._from(differences, variance, self.evidence["items"])
 
     def _from(self, differences: Any, variance: float, items: int, **_: Any) -> Estimate:
         unseen = UNSEEN_ITEMS * self._scale() / items
-        if self._fixed():
+        if self.evidence["fixed_split"]:
             return on_one_split(differences, variance, items, unseen)
         return across_folds(differences, self.test_ratio, max(unseen, math.sqrt(variance)))
 
     def _judged(self, pair: Pair, estimate: Estimate) -> Comparison:
         return compare_together({pair: estimate}, self.measure, self.margin)[0]
 
-    def _idle(self) -> list[str]:
+    def _at_chance(self) -> list[str]:
         """Name the arms whose lead over the constant predictor could be luck of the test sets."""
         if self.constant is None:
             return []
@@ -280,10 +365,11 @@ class AblationResult:
         ]
 
     def _few_rings_help(self, design: Design) -> bool:
-        if "few-rings" not in self.arms or design.rings is None or design.none is None:
+        few, rings, none = design.few_rings, design.rings, design.none
+        if few is None or rings is None or none is None:
             return False
-        most = 2 * self.arms["few-rings"]["cells"] >= self.arms[design.rings]["cells"]
-        return most or self.compare("few-rings", design.none).winner == "few-rings"
+        most = 2 * self.arms[few]["cells"] >= self.arms[rings]["cells"]
+        return most or self.compare(few, none).winner == few
 
 
 def _has(value: Any, keys: tuple[str, ...]) -> bool:

@@ -1,13 +1,14 @@
 """From curves and predictions to scores, and to their variance over test items."""
 
-import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...typing import Array
-from .metrics import Metric, score_or_nan
+from ..folds import by_test_set, number_test_sets
+from .bootstrap import resamples
+from .metrics import Metric
 
 Curve = Sequence[float]
 Predictions = list[list[Array]]  # By fold and seed.
@@ -55,15 +56,10 @@ def constant_outputs(train: Array, items: int, task: str, metric: Metric, width:
 
 
 class Tested(NamedTuple):
-    """The test sets of a run: their positions in the dataset, and their targets."""
+    """The test sets of a run, by fold: their positions in the dataset, and their targets."""
 
     items: list[Array]
     targets: list[Array]
-
-    @property
-    def fixed(self) -> bool:
-        """Whether there is one test set, however often it is used."""
-        return all(np.array_equal(np.sort(each), np.sort(self.items[0])) for each in self.items)
 
     @property
     def distinct(self) -> int:
@@ -72,20 +68,15 @@ class Tested(NamedTuple):
 
     def variances(self, metric: Metric, models: list[Predictions]) -> Array:
         """Give, for each two `models`, the variance over test items of their mean difference."""
-        if self.fixed:
-            orders = [np.argsort(each) for each in self.items]
-            joined = [
-                [seed[order] for fold, order in zip(model, orders, strict=True) for seed in fold]
-                for model in models
-            ]
-            return _variances(metric, self.targets[0][orders[0]], joined, _RESAMPLES)
-        resamples = max(_LEAST_RESAMPLES, _RESAMPLES // len(self.items))
-        folds = [
-            _variances(metric, targets, [model[fold] for model in models], resamples)
-            for fold, targets in enumerate(self.targets)
-        ]
+        numbers = np.array(number_test_sets(self.items))
+        draws, found = max(_LEAST_RESAMPLES, _RESAMPLES // len(set(numbers))), []
+        for number in np.unique(numbers):
+            orders = {f: np.argsort(self.items[f]) for f in np.flatnonzero(numbers == number)}
+            joined = [[x[rows] for f, rows in orders.items() for x in model[f]] for model in models]
+            fold, rows = orders.popitem()
+            found.append(_variances(metric, self.targets[fold][rows], joined, draws))
         # Repeats test the same items again, so only the distinct ones shrink the variance.
-        return np.mean(folds, axis=0) * np.mean(list(map(len, self.items))) / self.distinct
+        return np.mean(found, axis=0) * (np.mean(list(map(len, self.items))) / self.distinct)
 
     def difference_on(
         self, chosen: Array, metric: Metric, pair: list[Predictions]
@@ -95,35 +86,38 @@ class Tested(NamedTuple):
         for fold, (items, targets) in enumerate(zip(*self, strict=True)):
             rows = chosen[items]
             both = [[seed[rows] for seed in model[fold]] for model in pair]
-            one, other = ([score_or_nan(metric, targets[rows], x) for x in each] for each in both)
+            one, other = ([metric.score_or_nan(targets[rows], x) for x in each] for each in both)
             if np.isfinite([one, other]).all():
                 part.items.append(items[rows])
                 part.targets.append(targets[rows])
-                differences.append(np.subtract(one, other).tolist())
+                differences.append(np.subtract(one, other))
                 for model, each in zip(models, both, strict=True):
                     model.append(each)
         if not differences:
             return None
-        variance = float(part.variances(metric, models)[0, 1])
-        return {"items": part.distinct, "differences": differences, "variance": variance}
+        return {
+            "items": part.distinct,
+            "differences": by_test_set(differences, number_test_sets(part.items)),
+            "variance": float(part.variances(metric, models)[0, 1]),
+        }
 
 
-def _variances(metric: Metric, targets: Array, models: list[list[Array]], resamples: int) -> Array:
+def _variances(metric: Metric, targets: Array, models: list[list[Array]], draws: int) -> Array:
     """Use each item's own score where the metric is a mean, and else a paired bootstrap."""
     if metric.by_item is not None and not np.isnan(targets).any():
         by_item = metric.by_item
         own = [np.mean([by_item(targets, seed) for seed in model], axis=0) for model in models]
         samples, divisor = np.reshape(own, (len(own), len(targets), -1)).mean(axis=2), len(targets)
     else:
-        generator, rows = np.random.default_rng(0), []
-        for _ in range(resamples):
-            drawn = generator.integers(len(targets), size=len(targets))
-            row = [
-                np.mean([score_or_nan(metric, targets[drawn], seed[drawn]) for seed in model])
+        blocks = [
+            [
+                np.mean([metric.resampled(targets, x, counts) for x in model], axis=0)
                 for model in models
             ]
-            rows += [row] if all(map(math.isfinite, row)) else []
-        samples, divisor = np.reshape(rows, (-1, len(models))).T, 1
+            for counts in resamples(len(targets), draws)
+        ]
+        samples, divisor = np.concatenate(blocks, axis=1), 1
+        samples = samples[:, np.isfinite(samples).all(axis=0)]
     if samples.shape[1] < 2:
         return np.zeros((len(models), len(models)))
     return np.array([np.var(samples - row, axis=1, ddof=1) for row in samples]) / divisor

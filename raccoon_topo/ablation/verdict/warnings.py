@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .design import WEAK_OVERLAP, holds_rings
+from .design import WEAK_OVERLAP, Roles
 from .intervals import LEVEL
 from .metrics import Metric
 
@@ -15,14 +15,13 @@ _LOST_GAIN = 0.9  # Of the best epoch's lead over the constant predictor.
 _LAST_PART = 5  # The last fifth of the epochs is compared with the fifth before it.
 
 
-def weak_controls(arms: Mapping[str, Mapping[str, Any]], described: Mapping[str, str]) -> list[str]:
+def weak_controls(arms: Mapping[str, Mapping[str, Any]], roles: Roles) -> list[str]:
     """Warn of arms that are meant to differ from the rings, and hardly do."""
     weak = [
         (name, arm["ring_overlap"])
         for name, arm in arms.items()
         if (arm["ring_overlap"] or 0) > WEAK_OVERLAP
-        and name != "rings"
-        and not holds_rings(name, described)
+        and roles.get(name) in ("control", "non-rings", "cycle-rank", None)
     ]
     found = []
     if weak:
@@ -38,14 +37,15 @@ def weak_controls(arms: Mapping[str, Mapping[str, Any]], described: Mapping[str,
 
 
 def failures_to_learn(
-    arms: Mapping[str, Mapping[str, Any]], idle: list[str], constant: float, metric: Metric
+    arms: Mapping[str, Mapping[str, Any]], at_chance: list[str], constant: float, metric: Metric
 ) -> list[str]:
-    """Warn of the `idle` arms, and of those that end at the `constant` predictor's score."""
+    """Warn of the arms `at_chance`, and of those that end at the `constant` predictor's score."""
     found, score = [], metric.show(constant)
-    if idle:
+    if at_chance:
         found.append(
-            f"{_listed(idle)} did not clearly beat the constant predictor's {score}, and so may "
-            "have learned nothing. Unless that is expected, train longer and check the features."
+            f"{_listed(at_chance)} did not clearly beat the constant predictor's {score}, and so "
+            "may have learned nothing. Unless that is expected, train longer and check the "
+            "features."
         )
     if collapsed := [name for name, arm in arms.items() if _collapsed(arm, constant, metric)]:
         found.append(
@@ -67,14 +67,33 @@ def unfinished(arms: Mapping[str, Mapping[str, Any]], metric: Metric, margin: fl
     ]
 
 
+def extended(earlier_answers: list[dict[str, Any]], settings: Mapping[str, Any]) -> list[str]:
+    """Warn that the run was changed after it had given an answer."""
+    if not earlier_answers:
+        return []
+    first = earlier_answers[0]
+    changes = [
+        f"{key} went from {first[key]} to {settings[key]}"
+        for key in ("seeds", "repeats")
+        if first[key] != settings[key]
+    ]
+    if added := [name for name in settings["roles"] if name not in first["roles"]]:
+        changes.append(f"it gained {_listed(added)}")
+    return [
+        f"This run was extended after its answer, {first['kind']!r}, had been seen: "
+        f"{_listed(changes) or 'the roles of its arms changed'}. Each further look is another "
+        "chance of a false claim, which the intervals and p-values do not allow for."
+    ]
+
+
 def _rising(arm: Mapping[str, Any], metric: Metric, margin: float) -> bool:
     curves = metric.sign * np.array(arm["curves"]["validation"])
     runs, last = len(curves), curves.shape[1] // _LAST_PART
     if runs < 2 or not last:
         return False
     gains = curves[:, -last:].mean(axis=1) - curves[:, -2 * last : -last].mean(axis=1)
-    luck = stats.t.isf(LEVEL, runs - 1) * stats.sem(gains)
-    return bool(gains.mean() > max(margin, luck))
+    noise = stats.t.isf(LEVEL, runs - 1) * stats.sem(gains)
+    return bool(gains.mean() > max(margin, noise))
 
 
 def _collapsed(arm: Mapping[str, Any], constant: float, metric: Metric) -> bool:

@@ -38,7 +38,7 @@ def wait_for(condition):
 
 
 def finished_folds(out):
-    return list(out.glob("folds/*.json"))
+    return list(out.glob("trainings/*.json"))
 
 
 @pytest.fixture(scope="module")

@@ -13,12 +13,10 @@ from torch_geometric.utils import dropout_edge
 
 import raccoon_topo as rt
 from raccoon_topo.ablation import ring_task
-from raccoon_topo.ablation.plan.arms import built_in_arms
-from raccoon_topo.ablation.running.progress import Progress
+from raccoon_topo.ablation.plan.arms import BUILT_IN, resolve_arms
 from raccoon_topo.ablation.training import checkpoint, loop
 from raccoon_topo.ablation.training.averaging import Average
 from raccoon_topo.ablation.training.batches import Packed
-from raccoon_topo.ablation.training.job import Place
 
 TINY = {"folds": 2, "epochs": 2, "hidden_channels": 4, "num_layers": 1, "progress": False}
 LEARNS = {**TINY, "hidden_channels": 16, "epochs": 20, "learning_rate": 0.02, "batch_size": 16}
@@ -30,7 +28,8 @@ def test_each_named_arm_has_the_cells_that_it_promises(seed):
     graph = nx.gnm_random_graph(12, 13 + seed, seed)
     rings, cycles = as_set(nx.chordless_cycles(graph, 6)), as_set(cycles_by_networkx(graph))
     got = {
-        name: as_set(arm(as_data(graph)).cells()) for name, arm in built_in_arms(6, None).items()
+        name: as_set(arm.transform(as_data(graph)).cells())
+        for name, arm in resolve_arms(list(BUILT_IN), 6, None).items()
     }
     assert got["non-rings"] <= cycles - rings
     assert got["few-rings"] <= rings == got["rings"]
@@ -41,7 +40,7 @@ def test_each_named_arm_has_the_cells_that_it_promises(seed):
 
 def test_few_rings_chooses_uniformly():
     data = as_data(nx.disjoint_union(nx.diamond_graph(), nx.cycle_graph(5)))
-    arm = built_in_arms(6, None)["few-rings"]
+    arm = resolve_arms("few-rings", 6, None)["few-rings"].transform
     _, times = np.unique([str(arm(data).cells()) for _ in range(450)], return_counts=True)
     assert times == pytest.approx([150] * 3, abs=33)
 
@@ -255,14 +254,3 @@ def test_a_training_goes_on_from_its_last_step_to_the_same_scores(
     assert not (tmp_path / "run" / "checkpoints").exists()
     next(damaged.glob("checkpoints/*.pt")).write_bytes(b"PK")
     assert rt.ablate(graphs, ["random"], out=damaged, **options) == expected
-
-
-def test_progress_shows_the_epoch_and_the_time_left_of_a_training(capsys):
-    with Progress(done=1, to_do=1, epochs=10, shown=True) as progress:
-        file = progress.file(Place("rings", 0, 0, 0))
-        for epoch in "13":
-            file.write_text(epoch)
-            progress._draw()
-    shown = capsys.readouterr().err
-    assert "13/20" in shown
-    assert "rings epoch 3/10, 00:00 left" in shown

@@ -4,27 +4,38 @@ import numpy as np
 import pytest
 
 import raccoon_topo as rt
+from raccoon_topo.ablation.plan.arms import BUILT_IN
 
 NOISE = np.random.default_rng(0).normal(size=(8, 10))
 NOISE -= NOISE.mean(axis=1, keepdims=True)
 
 
-def answer(noise=0.002, constant=0.5, metric="accuracy", average=False, **arms):
+def answer(noise=0.002, constant=0.5, metric="accuracy", average=False, variance=1e-8, **arms):
     """Each arm is a score, or a score with its cells and its overlap."""
     made = {}
     for row, (name, given) in enumerate(arms.items()):
         ringed = name in ("rings", "few_rings")
-        usual = (0, None) if name == "none" else (1000, 1.0 if ringed else 0.1)
-        score, cells, overlap = given if isinstance(given, tuple) else (given, *usual)
+        cells = (0, None) if name == "none" else (1000, 1.0 if ringed else 0.1)
+        score, cells, overlap = given if isinstance(given, tuple) else (given, *cells)
         scores = (score + noise * NOISE[row]).tolist()
         made[name.replace("_", "-")] = {
             "test_scores": scores,
+            "seed_scores": [[each] for each in scores],
             "cells": cells,
             "ring_overlap": overlap,
         }
-    settings = {"dataset": "D", "folds": 10, "graphs": 5000, "arms": {}, "margin": 0.01}
-    settings["average"] = average
-    evidence = {"constant_scores": [constant]}
+    known = {name: BUILT_IN[name] for name in made if name in BUILT_IN}
+    settings = {
+        **{"dataset": "D", "level": "graph", "folds": 10, "seeds": 1, "margin": 0.01},
+        "average": average,
+        "roles": {name: known[name].role if name in known else None for name in made},
+        "phrases": {name: arm.phrase for name, arm in known.items() if arm.phrase},
+    }
+    evidence = {
+        **{"fixed_split": False, "test_sets": list(range(10)), "items": 5000},
+        "constant_scores": [constant],
+        "variances": (variance * (1 - np.eye(len(made) + 1))).tolist(),
+    }
     return rt.AblationResult("D", metric, made, settings, {}, {}, 1 / 9, evidence).answer
 
 
@@ -56,6 +67,7 @@ FEW, OTHERS = (100, 1.0), (100, 0.0)
         ("undecided", "no clear gain", {"few_rings": (0.8, *FEW), "non_rings": (0.8, *OTHERS)}),
         ("undecided", "no arm has as many", {"non_rings": (0.8, *OTHERS)}),
         ("undecided", "constant predictor's 90.0", {"random": 0.7, "constant": 0.9}),
+        ("undecided", "constant predictor's 88.0", {"constant": 0.88, "variance": 0.02**2}),
         ("undecided", "seeds=", {"random": 0.88, "noise": 0.02}),
     ],
 )

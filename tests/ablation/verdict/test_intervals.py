@@ -77,7 +77,7 @@ def test_one_split_counts_the_test_set_and_the_seeds():
     by_seed, by_item = [0.01, 0.04, 0.02, 0.05], np.array([1, -1] * 10 + [0] * 480)
     estimate = on_one_split(by_seed, stats.sem(by_item) ** 2, len(by_item), 0.003)
     welch = stats.ttest_ind(by_seed, by_item, equal_var=False)
-    assert (estimate.p_differs(), estimate.freedom) == pytest.approx((welch.pvalue, welch.df))
+    assert (estimate.p_differs(), estimate.df) == pytest.approx((welch.pvalue, welch.df))
     assert not on_one_split([0.3], 1e-4, 500, 0.003).known
     assert np.ptp(on_one_split([0, 0, 0], 0, 500, 0.003).interval()) > 0.01
 

@@ -1,0 +1,200 @@
+"""Undo what a training does to the things that a model factory closes over.
+
+They are put back in place, and not copied, so that a model may reach them by any path.
+"""
+
+import inspect
+import random
+import sys
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from copy import deepcopy
+from functools import partial
+from types import CellType, CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor, nn
+from torch_geometric.data import Data
+
+_MISSING = object()
+# A counter, or a model that the caller collects. One that is used again counts as shared.
+_LEFT_ALONE = (int, float, nn.Module)
+
+
+class Snapshot:
+    """The state of the modules, tensors, arrays, generators and dicts that some values lead to.
+
+    Lists, sets and counters outside a module are left alone, so that they can serve as logs.
+    """
+
+    def __init__(self) -> None:
+        self._seen: dict[int, Any] = {}
+        self._undo: list[Callable[[], Any]] = []
+
+    def add(self, root: Any) -> None:
+        """Take in all that `root` leads to."""
+        stack = [root]
+        while stack:
+            value = stack.pop()
+            if id(value) not in self._seen and not isinstance(value, int | float | str | Data):
+                self._seen[id(value)] = value
+                stack.extend(self._take(value))
+
+    def restore(self) -> None:
+        """Put everything back."""
+        for undo in reversed(self._undo):
+            undo()
+
+    def _take(self, value: Any) -> list[Any]:
+        """Note the state of `value`, and give what it leads to."""
+        if isinstance(value, nn.Module):
+            return self._module(value)
+        if isinstance(value, dict):
+            if not isinstance(value, Counter | defaultdict):
+                self._undo.append(partial(_restore_entries, value, dict(value)))
+            return list(value.values())
+        if isinstance(value, list | tuple | set | frozenset):
+            return list(value)
+        if isinstance(value, FunctionType):
+            return self._function(value)
+        if isinstance(value, partial):
+            return [value.func, value.args, value.keywords]
+        if isinstance(value, MethodType):
+            return [value.__self__, value.__func__]
+        if isinstance(value, staticmethod | classmethod):
+            return [value.__func__]
+        if isinstance(value, type):
+            own = [base for base in value.__mro__ if _is_callers(base.__module__)]
+            return [each for base in own for each in self._attributes(base, list(vars(base)))]
+        if undo := _state_of(value):
+            self._undo.append(undo)
+        elif isinstance(value, SimpleNamespace) or _is_callers(type(value).__module__):
+            return [type(value), getattr(value, "__dict__", None)]
+        return []
+
+    def _module(self, module: nn.Module) -> list[Any]:
+        attributes = vars(module)
+        for each in (attributes, *attributes.values()):
+            if isinstance(each, dict | list | set):
+                self._undo.append(partial(_refill, each, each.copy()))
+        self._undo.append(partial(setattr, module, "__class__", type(module)))  # If it was lazy.
+        tensors = [*module.parameters(recurse=False), *module.buffers(recurse=False)]
+        return [type(module), *attributes.values(), *module.children(), *tensors]
+
+    def _function(self, function: FunctionType) -> list[Any]:
+        cells = function.__closure__ or ()
+        found = [each for cell in cells for each in self._attributes(cell, ["cell_contents"])]
+        if not _is_callers(function.__module__):  # A decorator, perhaps around the caller's code.
+            return [each for each in found if callable(each)]
+        names, scope = _names(function.__code__), function.__globals__
+        self._undo.append(
+            partial(_restore_entries, scope, {n: scope.get(n, _MISSING) for n in names}, names)
+        )
+        found += [scope[name] for name in names if name in scope]
+        for module in [each for each in found if isinstance(each, ModuleType)]:
+            if _is_callers(module.__name__):
+                found += self._attributes(module, [name for name in names if name in vars(module)])
+        return [*found, function.__defaults__, function.__kwdefaults__, vars(function)]
+
+    def _attributes(self, owner: Any, names: list[str]) -> list[Any]:
+        saved = {name: _attribute(owner, name) for name in names}
+        self._undo.append(partial(_restore_attributes, owner, saved))
+        return list(saved.values())
+
+
+@contextmanager
+def isolated(factory: Any) -> Iterator[Snapshot]:
+    """Leave all that `factory` leads to as it was, whatever happens in between."""
+    snapshot = Snapshot()
+    snapshot.add(factory)
+    try:
+        yield snapshot
+    finally:
+        snapshot.restore()
+
+
+def _state_of(value: Any) -> Callable[[], Any] | None:
+    """Give what puts a tensor, an array or a generator back."""
+    if isinstance(value, Tensor):
+        grad = value.grad if value.is_leaf else None
+        state = type(value), value.data, value.data.clone(), value.requires_grad, grad
+        return partial(_restore_tensor, value, *state)
+    if type(value) is np.ndarray and value.flags.writeable:
+        return partial(np.copyto, value, value.copy())
+    if isinstance(value, torch.Generator | np.random.RandomState):
+        return partial(value.set_state, value.get_state())  # type: ignore[arg-type]
+    if isinstance(value, np.random.Generator):
+        return partial(setattr, value.bit_generator, "state", deepcopy(value.bit_generator.state))
+    if type(value) is random.Random:
+        return partial(value.setstate, value.getstate())
+    return None
+
+
+def _restore_tensor(
+    tensor: Tensor, kind: type, data: Tensor, values: Tensor, requires_grad: bool, grad: Any
+) -> None:
+    if data.layout != torch.strided or data.is_meta or data.is_inference():
+        return
+    if not torch.equal(data, values):
+        data.copy_(values)
+    if tensor.is_leaf:
+        tensor.grad, tensor.requires_grad = None, requires_grad
+        tensor.data = data  # It may have moved to a device, or have been lazy.
+        if grad is not None:
+            tensor.grad = grad
+        tensor.__class__ = kind
+
+
+def _refill(container: Any, saved: Any) -> None:
+    container.clear()
+    (container.extend if isinstance(container, list) else container.update)(saved)
+
+
+def _restore_entries(entries: dict[Any, Any], saved: dict[Any, Any], keys: Any = None) -> None:
+    """Take out what was added, as to a cache, and put back what was replaced."""
+    for key in {**entries, **saved} if keys is None else keys:
+        before, now = saved.get(key, _MISSING), entries.get(key, _MISSING)
+        if now is before or isinstance(now, nn.Module if before is _MISSING else _LEFT_ALONE):
+            continue
+        if before is _MISSING:
+            del entries[key]
+        else:
+            entries[key] = before
+
+
+def _attribute(owner: Any, name: str) -> Any:
+    if isinstance(owner, CellType):
+        with suppress(ValueError):  # The variable has no value yet.
+            return owner.cell_contents
+        return _MISSING
+    return vars(owner).get(name, _MISSING)
+
+
+def _restore_attributes(owner: Any, saved: dict[str, Any]) -> None:
+    for name, before in saved.items():
+        now = _attribute(owner, name)
+        changed = now is not before and before is not _MISSING
+        # PyG replaces a layer's methods by generated ones when it is first built.
+        if changed and not isinstance(now, _LEFT_ALONE) and not inspect.isroutine(now):
+            setattr(owner, name, before)
+
+
+def _names(code: CodeType) -> list[str]:
+    inner = [each for each in code.co_consts if isinstance(each, CodeType)]
+    return [*code.co_names, *(name for each in inner for name in _names(each))]
+
+
+def _is_callers(module: str | None) -> bool:
+    """Tell the caller's own code from a library's, whose state is none of our business."""
+    package = (module or "").partition(".")[0]
+    if package in sys.stdlib_module_names or package in (
+        "raccoon_topo",
+        "torch",
+        "torch_geometric",
+    ):
+        return False
+    file = getattr(sys.modules.get(module or ""), "__file__", None) or ""
+    return module == "__main__" or not ("site-packages" in file or "dist-packages" in file)

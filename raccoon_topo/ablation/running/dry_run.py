@@ -1,0 +1,86 @@
+"""Estimate how long a run will take, from a few steps of each arm."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, replace
+
+import joblib
+import numpy as np
+
+from ..files import counted
+from ..plan.splits import Split
+from ..status import Status, showing
+from ..training.job import Job
+from ..training.loop import train
+from .run import Run
+
+_STEPS, _EPOCHS = 10, 3  # The first epoch warms up, and draws no new cells.
+_WORKER_START = 5  # Seconds, to import torch.
+
+
+@dataclass(frozen=True, repr=False)
+class DryRun:
+    """What a run would cost. Printing it gives the estimate in words.
+
+    Attributes
+    ----------
+    seconds : float
+        The expected duration, with the lifting.
+    trainings : dict
+        By arm, how many are not stored yet.
+    seconds_each : dict
+        By arm, the expected duration of one of them.
+    workers : int
+        How many are taken to run side by side. On a cluster that is unknown, and so 1.
+    """
+
+    seconds: float
+    trainings: dict[str, int]
+    seconds_each: dict[str, float]
+    workers: int
+
+    def __repr__(self) -> str:
+        width = max(map(len, self.trainings), default=0)
+        lines = [
+            f"{arm:{width}}  {counted(number, 'training')} of {_duration(self.seconds_each[arm])}"
+            for arm, number in self.trainings.items()
+        ]
+        total = f"about {_duration(self.seconds)} on {counted(self.workers, 'worker')}"
+        return "\n".join([*lines, f"Expected duration: {total}. Nothing was trained or stored."])
+
+
+def estimate(run: Run, processes: int, preparation: float) -> DryRun:
+    """Time each arm that has jobs left. The run would begin with `preparation` seconds."""
+    each: dict[str, float] = {}
+    trainings = Counter(job.place.arm for job in run.jobs)
+    with showing(Status("Timing a few steps", len(trainings), "arms"), run.shown) as status:
+        for job in run.jobs:
+            if job.place.arm not in each:
+                each[job.place.arm] = _epoch_seconds(job) * job.settings.epochs
+                status.done += 1
+    workers = min(joblib.effective_n_jobs(processes), joblib.cpu_count())
+    ends = np.full(workers, _WORKER_START if processes != 1 and run.jobs else 0.0, float)
+    for job in run.jobs:
+        ends[ends.argmin()] += each[job.place.arm]
+    return DryRun(preparation + float(ends.max()), dict(trainings), each, workers)
+
+
+def _epoch_seconds(job: Job) -> float:
+    """Run the real loop on a sample of each set, and scale its time up."""
+    split, share = job.split, 1.0
+    if job.task.level == "graph":
+        share = min(1, _STEPS * job.settings.batch_size / len(split.train))
+        choose = np.random.default_rng(0).permutation
+        split = Split(*(choose(p)[: math.ceil(share * len(p))].tolist() for p in split))
+    # The sample may lack a class, and no score is to be seen before the run.
+    blind = replace(job.metric, function=lambda *_: 0.0)
+    settings = replace(job.settings, epochs=_EPOCHS)
+    _, outcome = train(replace(job, split=split, settings=settings, metric=blind))
+    return float(np.mean(outcome["seconds"][1:])) / share
+
+
+def _duration(seconds: float) -> str:
+    for unit, size in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.1f} {unit}"
+    return f"{seconds:.1f} seconds"

@@ -1,0 +1,205 @@
+"""From a dataset and settings to the list of a run's trainings."""
+
+from itertools import product
+from typing import IO, Any
+
+import torch
+
+from ...cycles.runtime.limits import Limits
+from ...datasets.graph_set import GraphSet
+from ...pyg import RandomCellLifting
+from ..files import counted
+from ..plan.arms import Arm, Arms, assign_roles, resolve_arms
+from ..plan.features import is_featureless
+from ..plan.identity import Digest, Training, describe, digest, text_digest
+from ..plan.settings import Settings, not_default
+from ..plan.splits import make_splits
+from ..plan.task import prepare_task
+from ..status import Status
+from ..training.job import Job, Place
+from ..training.lifting import is_ours, lift_graph, may_vary
+from ..training.models import choose_model, prepare_for_own_model
+from ..training.seeding import derived_seed, repeatable
+from ..training.spool import Spooled
+from ..verdict.metrics import choose_metric
+from .cells import CellStatistics
+from .summary import Scorer
+
+_SPLITS, _CELLS, _MODELS = range(3)
+
+
+class Plan:
+    """A run whose arguments are checked. After `lift`, it has a job for each place."""
+
+    cells: CellStatistics
+
+    def __init__(
+        self,
+        dataset: Any,
+        arms: Arms,
+        model: Any,
+        splits: Any,
+        settings: Settings,
+        limits: Limits | None,
+        labels: dict[str, Any],
+    ) -> None:
+        """`labels` are the dataset's name and the preset, which only describe the run."""
+        self.settings, self._limits = settings, limits
+        self.arms = resolve_arms(arms, settings.ring_length, limits)
+        self._redrawn = [name for name, arm in self.arms.items() if _redraws(name, arm, settings)]
+        self.task = task = prepare_task(dataset, settings.task)
+        with repeatable(0):
+            self.metric = choose_metric(settings.metric, task.kind, task.targets)
+        if not isinstance(model, str | None):
+            prepare_for_own_model(task, settings)
+        shared = choose_model(model, task, settings)
+        self.models = {
+            name: shared if arm.model is None else choose_model(arm.model, task, settings)
+            for name, arm in self.arms.items()
+        }
+        self._split_seeds = [
+            derived_seed(settings.seed, _SPLITS, r) for r in range(settings.repeats)
+        ]
+        self.splits = make_splits(task, settings.folds, splits, self._split_seeds)
+        self._draws = list(product(range(settings.repeats), range(settings.seeds)))
+        self.scorer = Scorer(task, self.splits, self.metric)
+        of_models = dict.fromkeys(note for each in self.models.values() for note in each.notes)
+        self.notes = [*of_models, *self.scorer.notes()]
+        self.jobs: dict[Place, Job] = {}
+        self.record = {
+            **labels,
+            "graphs": len(task.graphs),
+            "data_digest": digest(task.graphs),
+            "features": self._features(dataset, shared.settings),
+            "level": task.level,
+            "arms": {name: _described(arm) for name, arm in self.arms.items()},
+            "model": shared.settings,
+            **settings.group("run"),
+            **settings.group("training"),
+            "task": task.kind,
+            "metric": self.metric.name,
+            "margin": settings.margin or self.scorer.default_margin(),
+            "folds": len(self.splits[0]),
+            "splits_digest": self.splits_digest(settings.repeats),
+        }
+
+    def __str__(self) -> str:
+        record, settings = self.record, self.settings
+        sizes = [(len(self.arms), "arm"), (settings.repeats, "repeat"), (record["folds"], "split")]
+        factors = [counted(*size) for size in [*sizes, (settings.seeds, "seed")] if size[0] > 1]
+        trainings = counted(len(self.arms) * len(self._draws) * record["folds"], "training")
+        items = counted(len(self.task.targets), record["level"])
+        return (
+            f"{record['dataset']}: {record['task']} of {items}, scored by {self.metric.label}.\n"
+            f"Arms: {', '.join(self.arms)}. Model: {record['model']['name']}.\n"
+            f"Plan: {' x '.join(factors) or '1 arm'} = {trainings} of "
+            f"{counted(settings.epochs, 'epoch')}."
+        )
+
+    @property
+    def seeds(self) -> dict[str, Any]:
+        """The seeds of the folds, the cells and the weights."""
+        places = list(product(range(self.record["folds"]), range(self.settings.seeds)))
+        return {
+            "splits": self._split_seeds,
+            "cells": [self._seed(_CELLS, *draw) for draw in self._draws],
+            "models": [
+                [self._seed(_MODELS, repeat, *place) for place in places]
+                for repeat in range(self.settings.repeats)
+            ],
+        }
+
+    def splits_digest(self, repeats: int) -> str:
+        """Hash the splits of the first `repeats`."""
+        return text_digest([tuple(split) for part in self.splits[:repeats] for split in part])
+
+    def lift(self, spool: IO[bytes], status: Status) -> None:
+        """Draw each arm's cells for each repeat and seed, and list the jobs."""
+        graphs, task = self.task.graphs, self.task._replace(graphs=[])
+        self.cells = CellStatistics(graphs, self.settings.ring_length, self._limits)
+        plain = Spooled(graphs, spool) if self._redrawn else None
+        split_digests = [[text_digest(tuple(split)) for split in part] for part in self.splits]
+        for name, arm in self.arms.items():
+            model = self.models[name]
+            redraw = (arm.transform, plain) if plain and name in self._redrawn else None
+            for repeat, seed in self._draws:
+                if may_vary(arm.transform) or (repeat, seed) == (0, 0):
+                    seen = Digest()
+                    with repeatable(self._seed(_CELLS, repeat, seed)):
+                        lifted = Spooled(model.store(self._lifted(name, seen, status)), spool)
+                for fold, split in enumerate(self.splits[repeat]):
+                    place = Place(name, repeat, fold, seed)
+                    training = self._training(place, split_digests[repeat][fold], seen)
+                    inputs = self.settings, task, split, lifted, redraw, model, self.metric
+                    self.jobs[place] = Job(place, training, *inputs)
+        roles, notes = assign_roles(self.arms, self.settings.ring_length, self.cells.holds)
+        self.record |= roles
+        self.notes += notes
+
+    def liftings(self) -> int:
+        """Count the graphs that `lift` lifts."""
+        draws = [len(self._draws) if may_vary(arm.transform) else 1 for arm in self.arms.values()]
+        return sum(draws) * len(self.task.graphs)
+
+    def _training(self, place: Place, split: str, seen: Digest) -> Training:
+        model, transform = self.models[place.arm], self.arms[place.arm].transform
+        redraw, text = place.arm in self._redrawn, None
+        # A caller's own model may read objects that no digest can see into.
+        if redraw or (model.network is None and not is_ours(transform)):
+            text = (
+                describe(transform) if is_ours(transform) else f"{place.arm}: {describe(transform)}"
+            )
+        recipe = not_default({**self.settings.group("training"), "redraw": redraw})
+        recipe |= {"task": self.task.kind, "dtype": str(torch.get_default_dtype()).split(".")[1]}
+        return Training(
+            data=self.record["data_digest"],
+            split=split,
+            cells=seen.tensors,
+            fields=seen.fields,
+            transform=text,
+            model=not_default({**model.settings, "given_weights": model.given_weights}),
+            recipe=recipe,
+            metric=" ".join([self.metric.name, *self.metric.probes]),
+            seed=self._seed(_MODELS, *place[1:]),
+        )
+
+    def _seed(self, purpose: int, *place: int) -> int:
+        """Derive a seed. That of a fold's first training does not depend on there being more."""
+        return derived_seed(self.settings.seed, purpose, *(place if place[-1] else place[:-1]))
+
+    def _lifted(self, arm: str, seen: Digest, status: Status) -> Any:
+        self.cells.begin(arm)
+        for index, graph in enumerate(self.task.graphs):
+            lifted = lift_graph(arm, self.arms[arm].transform, graph, index)
+            seen.add(lifted)
+            self.cells.add(arm, index, lifted)
+            status.done += 1
+            yield lifted
+
+    def _features(self, dataset: Any, model: dict[str, Any]) -> str:
+        """Name the features that the model is given."""
+        read, names = dataset if isinstance(dataset, GraphSet) else GraphSet(), []
+        if not is_featureless(self.task):
+            names.append(
+                f"{read.node_features or 'x'} ({counted(self.task.in_channels, 'column')})"
+            )
+        if model.get("edge_features"):
+            names.append(read.edge_features or "edge_attr")
+        text = " and ".join(names) or "none"
+        return f"{text}, embedded" if model.get("categorical") else text
+
+
+def _redraws(name: str, arm: Arm, settings: Settings) -> bool:
+    redraw = settings.redraw if arm.redraw is None else arm.redraw
+    if redraw and isinstance(arm.transform, RandomCellLifting) and arm.transform.seed is not None:
+        raise ValueError(
+            f"redraw would change nothing in the arm {name!r}, whose seed fixes its cells. "
+            "Give it seed=None: the run's own seed still makes it repeatable."
+        )
+    return redraw and may_vary(arm.transform)
+
+
+def _described(arm: Arm) -> str:
+    own = {"model": arm.model, "redraw": arm.redraw}
+    given = [f"{key}={describe(value)}" for key, value in own.items() if value is not None]
+    return ", ".join([describe(arm.transform), *given])

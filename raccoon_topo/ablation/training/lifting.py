@@ -1,0 +1,43 @@
+"""Lift one graph for an arm."""
+
+import copy
+
+from torch_geometric.data import Data
+
+from ...graphs import is_complex
+from ...pyg import CellData, CycleBasisLifting, NoCellLifting, RingLifting
+from ...pyg.liftings import Lifting
+from ...pyg.staleness import check_fresh
+from ..plan.arms import Transform
+
+
+def is_ours(transform: Transform) -> bool:
+    """Tell whether a transform is known to keep no state and to leave its input alone."""
+    return isinstance(transform, Lifting)
+
+
+def may_vary(transform: Transform) -> bool:
+    """Tell whether lifting a graph again can give other cells."""
+    return not isinstance(transform, RingLifting | NoCellLifting | CycleBasisLifting)
+
+
+def lift_graph(arm: str, transform: Transform, graph: Data, index: int) -> CellData:
+    """Lift one graph, with errors that say which."""
+    try:
+        lifted = transform(graph if is_ours(transform) else copy.deepcopy(graph))
+        if is_complex(lifted):
+            lifted = CellData.from_complex(lifted)
+        if not isinstance(lifted, CellData):
+            raise TypeError(
+                f"The transform gave a {type(lifted).__name__}, not a CellData or a CellComplex. "
+                "End it with a lifting."
+            )
+        lifted.y = graph.y
+        if lifted.x is None:
+            lifted.x = graph.x
+        if not is_ours(transform):
+            check_fresh(lifted._store)
+    except Exception as error:
+        error.add_note(f"This happened in the arm {arm!r}, at graph {index}.")
+        raise
+    return lifted

@@ -1,0 +1,172 @@
+"""Read formats 1 and 2 as the current one. No other module knows of them.
+
+An old folder's trainings stay in its `folds`, named by their place, and are taken over when a
+run asks for the same ones. Its old `settings.json` is then kept beside them.
+"""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .files import FORMAT, read_json, write_atomically
+from .folds import by_test_set, number_test_sets
+
+Record = dict[str, Any]
+
+# What format 1 did not store, since it had no choice.
+_FORMAT_1 = {"seeds": 1, "average": False, "plateau": None, "level": "graph", "repeats": 1}
+_FORMAT_1_MODEL = {"categorical": False, "norm": "batch", "readout": "sum", "start": "mean"}
+# An arm's role was in its name, or else in the text of its transform.
+_ROLES = {"random": "control", "basis": "baseline"}
+_ROLES |= {name: name for name in ("rings", "none", "few-rings", "non-rings", "cycle-rank")}
+_TRANSFORMS = {"FewRingLifting(": "few-rings", "RingLifting(": "rings", "NoCellLifting(": "none"}
+_PHRASES = {"random": "as many random cycles", "same-lengths": "random cycles of the same lengths"}
+
+
+def upgraded_result(result: Record) -> Record:
+    """Give a result's `arms`, `settings` and `evidence`, with all that they have today."""
+    if "roles" in result["settings"]:
+        return {}
+    arms = {
+        name: {"seed_scores": [[score] for score in arm["test_scores"]], **arm}
+        for name, arm in result["arms"].items()
+    }
+    settings = _upgraded_settings(result["settings"])
+    settings |= {"roles": _roles(arms, settings["arms"]), "phrases": _PHRASES}
+    folds, fixed = len(next(iter(arms.values()))["test_scores"]), settings["folds"] == 1
+    tested = min(1, folds * result["test_ratio"] / (1 + result["test_ratio"]))
+    evidence = {
+        "fixed_split": fixed,
+        "items": max(1, round(tested * settings["graphs"])),
+        **result["evidence"],
+    }
+    if "test_items" in evidence:
+        sets = number_test_sets(evidence["test_items"])
+    else:
+        sets = [0] * folds if evidence["fixed_split"] else list(range(folds))
+    if len(set(sets)) < folds and "where_cells_differ" in evidence:
+        # Of a comparison that left out some folds, it is unknown which share a test set.
+        evidence["where_cells_differ"] = [
+            {**part, "differences": by_test_set(part["differences"], sets)}
+            for part in evidence["where_cells_differ"]
+            if len(part["differences"]) == folds
+        ]
+    return {"arms": arms, "settings": settings, "evidence": {**evidence, "test_sets": sets}}
+
+
+def read_settings(file: Path) -> Record:
+    """Read a folder's `settings.json`, or the same from its `results.json`."""
+    content = read_json(file, "settings")
+    settings = content["settings"]
+    return {
+        **content,
+        "settings": _upgraded_settings(settings) if content["format"] == 1 else settings,
+    }
+
+
+def old_defaults(folder: Path) -> Record:
+    """Give the default model's settings that a run in `folder` had, where today's differ."""
+    old = _old_run(folder)
+    return {"norm": "batch"} if old and old["format"] == 1 else {}
+
+
+def old_trainings(folder: Path, jobs: list[Any], repeats: int) -> tuple[Record, list[str]]:
+    """Give the old trainings that these `jobs` ask for, by digest, and what forbids their use.
+
+    The caller has compared the folder's settings with its own.
+    """
+    old, found = _old_run(folder), {}
+    if old is None:
+        return {}, ["its settings.json is missing"] if any(folder.glob("folds/*.json")) else []
+    if repeats < old["settings"]["repeats"]:  # Its splits could not be compared.
+        return {}, [f"repeats is {old['settings']['repeats']} there and {repeats} here"]
+    for job in jobs:
+        if (file := _old_file(folder / "folds", old, job, "json")) is None:
+            continue
+        stored = read_json(file, "lifted_digest", "curves", *_needed(old))
+        if stored["lifted_digest"] != job.training.cells:
+            return {}, [f"the arm {job.place.arm!r} gave other cells or features there"]
+        if job.model.shares_state:
+            return {}, ["its trainings may have passed on weights that your model shares"]
+        if job.metric.probes and not _same_metric(job, stored):
+            return {}, ["its scores are from another metric"]
+        found[job.training.digest] = {
+            "code_digest": stored.get("behaviour_digest") or job.model.code_digest,
+            "curves": stored["curves"],
+            "predictions": stored.get("predictions"),
+        }
+    return found, []
+
+
+def old_checkpoint(folder: Path, job: Any) -> tuple[Path, str] | None:
+    """Give the file and the stamp of an old, unfinished training that `job` can go on with."""
+    old = _old_run(folder)
+    if old is None or job.metric.probes or job.model.shares_state:
+        return None
+    file = _old_file(folder / "checkpoints", old, job, "pt")
+    return None if file is None else (file, f"{job.training.cells} {job.model.code_digest}")
+
+
+def keep_old_settings(folder: Path) -> None:
+    """Set an old run's settings aside, before today's replace them."""
+    file = _old_settings_file(folder)
+    if file is not None and file.parent == folder and (folder / "folds").is_dir():
+        write_atomically(folder / "folds" / "settings.json", file.read_bytes())
+
+
+def _old_settings_file(folder: Path) -> Path | None:
+    names = "folds/settings.json", "settings.json", "results.json"
+    file = next((folder / name for name in names if (folder / name).is_file()), None)
+    return file if file and read_json(file)["format"] < FORMAT else None
+
+
+def _old_run(folder: Path) -> Record | None:
+    file = _old_settings_file(folder)
+    return None if file is None else read_settings(file)
+
+
+def _old_file(folder: Path, old: Record, job: Any, ending: str) -> Path | None:
+    (arm, repeat, fold, seed), arms = job.place, list(old["settings"]["arms"])
+    if arm not in arms:
+        return None
+    name = f"arm{arms.index(arm)}-repeat{repeat}-fold{fold}" + (f"-seed{seed}" if seed else "")
+    file = folder / f"{name}.{ending}"
+    return file if file.is_file() else None
+
+
+def _needed(old: Record) -> list[str]:
+    return ["predictions"] if old["format"] > 1 else []
+
+
+def _same_metric(job: Any, stored: Record) -> bool:
+    """Tell whether a function gives the stored predictions one of the stored scores."""
+    targets, predictions = job.task.targets[job.split.test], np.array(stored["predictions"])
+    score = job.metric.score_or_nan(targets, predictions)
+    return any(math.isclose(score, x, rel_tol=1e-4, abs_tol=1e-6) for x in stored["curves"]["test"])
+
+
+def _upgraded_settings(settings: Record) -> Record:
+    metric = "mae" if settings.get("task") == "regression" else "accuracy"
+    model = settings.get("model", {})
+    model = model if "layers_digest" in model else {**_FORMAT_1_MODEL, **model}
+    return {**_FORMAT_1, "metric": metric, **settings, "model": model}
+
+
+def _roles(arms: Record, transforms: dict[str, str]) -> dict[str, str | None]:
+    roles: dict[str, str | None] = {name: _ROLES.get(name) for name in arms}
+    for name in [name for name in arms if name not in _ROLES]:
+        text = transforms.get(name, "")
+        role = next((role for mark, role in _TRANSFORMS.items() if mark in text), None)
+        if text.startswith("RandomCellLifting(num_cells='rings'"):
+            role = "non-rings" if "exclude='rings'" in text else "control"
+        roles[name] = "baseline" if role and role in roles.values() else role
+    rings = next((arms[name]["cells"] for name, role in roles.items() if role == "rings"), 0)
+    for name, role in roles.items():
+        if role == "control" and not 0.8 * rings <= arms[name]["cells"] <= rings / 0.8:
+            roles[name] = None
+    empty = [name for name, role in roles.items() if role != "rings" and not arms[name]["cells"]]
+    if empty and "none" not in roles.values():
+        roles[empty[0]] = "none"
+    return roles

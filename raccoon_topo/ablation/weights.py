@@ -1,0 +1,99 @@
+"""A training's kept weights, and the model that they make again. Loading them runs no code."""
+
+import copy
+import io
+import pickle
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from .. import nn as networks
+from .files import write_atomically
+from .isolation import isolated
+
+Weights = dict[str, Any]
+
+
+def weights_file(folder: Path, digest: str) -> Path:
+    """Give the file of a training's weights in a run's `folder`."""
+    return folder / "weights" / f"{digest}.pt"
+
+
+def save_stamped(file: Path, content: dict[str, Any], stamp: str) -> None:
+    """Write weights or a checkpoint."""
+    stream = io.BytesIO()
+    torch.save({**content, "stamp": stamp}, stream)
+    write_atomically(file, stream.getvalue())
+
+
+def load_stamped(file: Path, stamp: str) -> dict[str, Any] | None:
+    """Load weights or a checkpoint. A file that is damaged, or has another stamp, gives None."""
+    try:
+        content = torch.load(file, map_location="cpu", weights_only=True)
+    except (EOFError, OSError, RuntimeError, ValueError, pickle.UnpicklingError):
+        return None
+    return content if isinstance(content, dict) and content.get("stamp") == stamp else None
+
+
+def restore_model(
+    digest: str | None, weights: Weights | None, folder: Path | None, factory: Any
+) -> nn.Module:
+    """Build the model of the training `digest`, from its `weights` or else from a run's folder."""
+    if weights is None and folder and digest:
+        weights = load_stamped(weights_file(folder, digest), digest)
+    if weights is None:
+        raise ValueError(
+            "No weights are kept for this training, or their file is damaged. Repeat the run with "
+            "keep_weights=True, and leave results.json in its folder."
+        )
+    network = weights["network"]
+    if network is None and factory is None:
+        raise ValueError("This arm trained a model of your own. Pass its function as factory=.")
+    with torch.random.fork_rng(devices=[]), isolated(factory):
+        if network is None:
+            model = factory(*weights["channels"])
+            model = copy.deepcopy(model) if weights["shared"] else model
+        else:
+            model = getattr(networks, network["name"])(**network["arguments"])
+            model = model.to(getattr(torch, weights["dtype"]))
+    model.cpu().load_state_dict(weights["state"])
+    if weights["categories"]:
+        model.register_forward_pre_hook(_Renumber(weights["categories"]))
+    if weights["targets"]:
+        model.register_forward_hook(_Rescale(*weights["targets"]))
+    return model.eval()
+
+
+class _Rescale:
+    """Undoes the standardising of a regression's targets."""
+
+    def __init__(self, centre: Tensor, scale: Tensor) -> None:
+        self._centre, self._scale = centre, scale
+
+    def __call__(self, _: nn.Module, inputs: Any, output: Tensor) -> Tensor:
+        return output * self._scale.to(output.device) + self._centre.to(output.device)
+
+
+class _Renumber:
+    """Gives categories the numbers that they had in training."""
+
+    def __init__(self, categories: dict[str, dict[int, list[float]]]) -> None:
+        self._categories = categories
+
+    def __call__(self, _: nn.Module, inputs: Any) -> Any:
+        data = copy.copy(inputs[0])
+        for field, columns in self._categories.items():
+            rows = data[field].to_dense().float().clone()
+            rows = rows.unsqueeze(1) if rows.dim() == 1 else rows
+            for column, values in columns.items():
+                known, given = rows.new_tensor(values), rows[:, column].contiguous()
+                if (new := given[~torch.isin(given, known)]).numel():
+                    raise ValueError(
+                        f"Column {column} of {field} holds {new[0]:g}, which no graph of the run "
+                        "had. Leave that graph out."
+                    )
+                rows[:, column] = torch.searchsorted(known, given)
+            data[field] = rows
+        return data
