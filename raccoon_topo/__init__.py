@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from .ablation import AblationResult, Arm, ablate, load_dataset, read_molecules, read_tu_dataset
     from .pyg import CellData, CycleBasisLifting, NoCellLifting, RandomCellLifting, RingLifting
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AblationResult",

@@ -37,3 +37,13 @@ def data_root():
     if not root:
         pytest.skip("set RACCOON_TOPO_DATA to a folder of datasets; see docs/architecture.md")
     return Path(root).resolve()
+
+
+@pytest.fixture
+def trained(monkeypatch):
+    """The places that an ablation trains in this process."""
+    from raccoon_topo.ablation.running import executors
+
+    places, train = [], executors.train
+    monkeypatch.setattr(executors, "train", lambda job: places.append(job.place) or train(job))
+    return places

@@ -2,12 +2,18 @@
 
 import json
 import shutil
+from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
+import released_runs as released
+import torch
 from oracles import ROOT, run_python
+from torch_geometric.data import Batch
 
 import raccoon_topo as rt
+from raccoon_topo.ablation.training import checkpoint
 from raccoon_topo.cli import main
 
 
@@ -126,3 +132,107 @@ def test_a_result_in_format_1_gets_an_answer_and_no_interval_of_no_width(stored)
     result = rt.AblationResult.load(stored / "run")
     assert result.answer.kind == "undecided"
     assert all(comparison.low < comparison.high for comparison in result.comparisons)
+
+
+def files_of(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.suffix == ".json"}
+
+
+def test_a_run_in_format_2_grows_to_a_fresh_runs_scores(stored, second, trained):
+    before, folds = rt.AblationResult.load(second), files_of(second / "folds")
+    more = ["ablate", "TOY", "--root", str(stored), *FORMAT_2.split(), "--seeds=3"]
+    more.append("--arms=rings,non-rings,none,random")
+    assert main([*more, "--out", str(second)]) == 0
+    assert len(trained) == 3 * 2 + 2 * 3
+    assert all(place.seed == 2 or place.arm == "random" for place in trained)
+    assert main([*more, "--out", str(stored / "fresh")]) == 0
+    grown, fresh = map(rt.AblationResult.load, (second, stored / "fresh"))
+    for name, arm in grown.arms.items():
+        losses = [each["curves"]["train_loss"] for each in (arm, fresh.arms[name])]
+        np.testing.assert_allclose(*losses, rtol=0.02)
+    for name, arm in before.arms.items():
+        assert [row[:2] for row in grown.arms[name]["seed_scores"]] == arm["seed_scores"]
+    assert "seeds went from 2 to 3 and it gained random" in grown.warnings[0]
+    assert folds.items() <= files_of(second / "folds").items()
+
+
+@pytest.fixture
+def more(tmp_path):
+    return shutil.copytree(ROOT / "tests" / "stored" / "format2-more", tmp_path / "more")
+
+
+@pytest.mark.parametrize("recipe", released.CURVES)
+def test_a_seeded_ablation_gives_the_released_curves(more, recipe):
+    result = rt.ablate(released.GRAPHS, **released.CURVES[recipe])
+    expected = json.loads((more / "curves.json").read_text())[recipe]
+    assert list(result.arms) == list(expected)
+    for name, arm in result.arms.items():
+        found = arm["curves"]
+        # Another processor rounds otherwise, which may tip a few of the predictions.
+        np.testing.assert_allclose(found["train_loss"], expected[name]["train_loss"], rtol=0.01)
+        for part in ("validation", "test"):
+            assert np.abs(np.subtract(found[part], expected[name][part])).mean() < 0.03
+
+
+def test_a_checkpoint_in_format_2_goes_on(more, monkeypatch):
+    whole = rt.ablate(released.GRAPHS, ["rings"], **released.INTERRUPTED)
+    steps, step = [], torch.optim.Adam.step
+    monkeypatch.setattr(torch.optim.Adam, "step", lambda self: steps.append(step(self)))
+    (file,) = more.glob("interrupted/checkpoints/*.pt")
+    version = torch.load(file, weights_only=True)["stamp"].rpartition(" ")[2]
+    monkeypatch.setattr(checkpoint, "torch", SimpleNamespace(__version__=version))
+    result = rt.ablate(released.GRAPHS, ["rings"], out=more / "interrupted", **released.INTERRUPTED)
+    assert len(steps) == 1 + 3  # It stopped after two of the third epoch's three.
+    losses = [each.arms["rings"]["curves"]["train_loss"] for each in (result, whole)]
+    np.testing.assert_allclose(*losses, rtol=0.01)
+
+
+@pytest.mark.filterwarnings("ignore:.*Python's version")
+def test_scores_in_format_2_are_reused_only_under_their_own_function(more, trained):
+    run = partial(rt.ablate, released.GRAPHS, ["none"], model=released.fresh, **released.OWN)
+    with pytest.raises(ValueError, match="from another metric"):
+        run(metric=released.error(2), out=more / "function")
+    result = run(metric=released.error(1), out=more / "function")
+    assert (result, trained) == (rt.AblationResult.load(more / "function"), [])
+
+
+def test_folds_in_format_2_that_shared_a_backbone_are_not_reused(more):
+    before, options = files_of(more), {"model": released.sharing(), **released.OWN}
+    with pytest.raises(ValueError, match="may have passed on weights"):
+        rt.ablate(released.GRAPHS, ["none"], out=more / "backbone", **options)
+    assert files_of(more) == before
+
+
+FORMAT_3 = "--folds 2 --epochs 2 --hidden-channels 2 --num-layers 1 --arms rings,none"
+
+
+@pytest.fixture
+def third(tmp_path):
+    return shutil.copytree(ROOT / "tests" / "stored" / "format3" / "run", tmp_path / "third")
+
+
+def test_a_result_in_format_3_opens_whole_with_its_weights(stored, third):
+    original, result = (
+        json.loads((third / "results.json").read_text()),
+        rt.AblationResult.load(third),
+    )
+    assert (result.answer.text, result.warnings) == (
+        original["answer"]["text"],
+        original["warnings"],
+    )
+    assert result.arms == original["arms"]
+    assert main(["report", str(third)]) == 0
+    graphs = rt.load_dataset("TOY", stored)
+    tested = [rt.RingLifting()(graphs[index]) for index in result.evidence["test_items"][1]]
+    classes = result.model("rings", 1)(Batch.from_data_list(tested)).argmax(dim=1)
+    assert classes.tolist() == result.arms["rings"]["predictions"][1]
+
+
+def test_a_run_in_format_3_goes_on_and_grows(stored, third, trained):
+    expected = rt.AblationResult.load(third)
+    (third / "trainings" / f"{expected.evidence['digests']['none'][1]}.json").unlink()
+    options = ["--root", str(stored), "--out", str(third), *FORMAT_3.split(), "--seeds=2"]
+    assert main(["ablate", "TOY", *options]) == 0
+    assert [place for place in trained if place.seed == 0] == [("none", 0, 1, 0)]
+    arms = rt.AblationResult.load(third).arms
+    assert arms["rings"]["curves"]["test"][::2] == expected.arms["rings"]["curves"]["test"]

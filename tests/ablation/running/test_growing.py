@@ -13,21 +13,12 @@ from sklearn.metrics import fbeta_score
 from torch_geometric.nn import global_add_pool
 
 import raccoon_topo as rt
-from raccoon_topo.ablation.running import executors
 from raccoon_topo.ablation.training import checkpoint
 from raccoon_topo.cli import main
 from raccoon_topo.datasets import ring_task
 
 TINY = {"folds": 2, "epochs": 2, "hidden_channels": 4, "num_layers": 1, "progress": False}
 GRAPHS = ring_task(24)
-
-
-@pytest.fixture
-def trained(monkeypatch):
-    """The places that are trained."""
-    places, train = [], executors.train
-    monkeypatch.setattr(executors, "train", lambda job: places.append(job.place) or train(job))
-    return places
 
 
 def contents(folder):
