@@ -131,7 +131,7 @@ def warn_of_approximation(space: CycleSpace) -> None:
         warn(
             f"A block has over {min(AUTO_EXACT_NODES, space.limits.exact_nodes):,} nodes, so its "
             "occurrence probabilities are approximate, which skews results on graphs with local "
-            "structure, such as roads. Keep to lengths that walks can serve and leave num_trees "
+            "structure, such as roads. Keep to lengths that walks can sample and leave num_trees "
             "out, or pass occurrence='exact', or occurrence='approximate' to accept it.",
             SamplingWarning,
         )

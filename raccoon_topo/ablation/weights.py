@@ -3,13 +3,13 @@
 import copy
 import io
 import pickle
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 
-from .. import nn as networks
 from .files import write_atomically
 from .isolation import isolated
 
@@ -56,7 +56,7 @@ def restore_model(
             model = factory(*weights["channels"])
             model = copy.deepcopy(model) if weights["shared"] else model
         else:
-            model = getattr(networks, network["name"])(**network["arguments"])
+            model = _built_in(network["name"])(**network["arguments"])
             model = model.to(getattr(torch, weights["dtype"]))
     model.cpu().load_state_dict(weights["state"])
     if weights["categories"]:
@@ -64,6 +64,11 @@ def restore_model(
     if weights["targets"]:
         model.register_forward_hook(_Rescale(*weights["targets"]))
     return model.eval()
+
+
+def _built_in(name: str) -> type[nn.Module]:
+    """Find a class of `nn`, in the module of its own name."""
+    return getattr(import_module(f"raccoon_topo.nn.{name.lower()}"), name)
 
 
 class _Rescale:

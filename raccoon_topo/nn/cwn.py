@@ -173,7 +173,7 @@ def _encoder(field: str, categories: Sequence[int] | None, width: int, hidden: i
     if categories and len(categories) != width:
         raise ValueError(
             f"{field} has {width} columns, but there are {len(categories)} numbers of categories. "
-            "Give one for each column, with 0 for amounts."
+            "Give one for each column, with 0 for a continuous one."
         )
     return Encoder(field, categories or [0] * width, hidden)
 

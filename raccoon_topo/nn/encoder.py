@@ -40,7 +40,7 @@ class Encoder(nn.Module):
             raise ValueError(
                 f"Column {categorical[column]} of {self._field} holds {values[row, column]:g}, "
                 f"but the model has the categories 0 to {sizes[column] - 1} there. "
-                "Give it more, or 0 for a column of amounts."
+                "Give it more, or 0 for a continuous column."
             )
         weight = self.table.weight
         states = nn.functional.embedding_bag(indices + sizes.cumsum(0) - sizes, weight, mode="sum")

@@ -104,7 +104,7 @@ def test_a_missing_dataset_is_downloaded_or_its_place_is_named(tmp_path, monkeyp
 
 
 @pytest.mark.parametrize("values", ["0,5 1,25 1200,75", "3 -1,5 2", "0,05,1,5 1,5,2,5 1,2,3,4"])
-def test_amounts_that_may_have_decimal_commas_are_refused(tmp_path, values):
+def test_values_that_may_have_decimal_commas_are_refused(tmp_path, values):
     folder = write_tu(tmp_path, graphs=3)
     (folder / "TOY_graph_labels.txt").unlink()
     (folder / "TOY_graph_attributes.txt").write_text(values.replace(" ", "\n"))

@@ -17,7 +17,7 @@ _SMALL_CIN = {
     "num_layers": 2,
     "edge_features": True,
     "start": "sum",
-    "norm": None,  # The model's own, in place of a dataset's usual one.
+    "norm": None,  # The model's own, in place of a dataset's default one.
 }
 # The last three follow the scripts of Bodnar et al. (arXiv:2106.12575).
 PRESETS: dict[str, dict[str, Any]] = {

@@ -196,7 +196,7 @@ _DEFAULTS = {"classification": "accuracy", "multilabel": "roc_auc", "regression"
 
 
 def choose_metric(metric: Any, task: str, targets: Array) -> Metric:
-    """Give the metric of this name, the `task`'s usual one, or one made of a function."""
+    """Give the metric of this name, the `task`'s default one, or one made of a function."""
     if callable(metric):
         return _from_function(metric, task, targets)
     chosen = METRICS[

@@ -148,6 +148,7 @@ def _choose(
         largest = max(largest, sizes[place])
     for place, lane in enumerate(alive):
         barred, low = back[lane], slots[place]
+        # Products in place of branches, which the processor could not predict.
         before = sums[np.uint64(max(barred - 1, low))] * (barred > low)
         skipped = sums[np.uint64(max(barred, low))] * (barred >= 0)
         after = sums[np.uint64(low + sizes[place] - 1)] - skipped

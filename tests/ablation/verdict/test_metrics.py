@@ -31,7 +31,7 @@ def test_with_missing_labels_a_score_is_scikit_learns_by_column(name, function):
     assert score(name, LABELS, SCORES, "multilabel") == pytest.approx(np.mean(columns))
 
 
-def test_scores_of_classes_and_amounts_are_scikit_learns():
+def test_scores_of_classes_and_values_are_scikit_learns():
     area = metrics.roc_auc_score(CLASSES, CHANCES, multi_class="ovr")
     assert score("roc_auc", CLASSES, CHANCES, "classification") == pytest.approx(area)
     recall = metrics.balanced_accuracy_score(CLASSES, CHANCES.argmax(axis=1))
