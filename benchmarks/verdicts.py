@@ -64,7 +64,8 @@ def simulate(number, splits, seeds, weaker):
     """Give one run's result, in which all arms but the rings have the `weaker` signal."""
     generator = np.random.default_rng([number, seeds, int(1000 * weaker)])
     labels = generator.integers(2, size=GRAPHS)
-    signs, task = 2.0 * labels - 1, Task([], "classification", "graph", labels, [0, 1], False)
+    signs, places = 2.0 * labels - 1, np.arange(GRAPHS + 1)
+    task = Task([], "classification", "graph", labels, [0, 1], False, places[:-1], places)
     folds, outcomes = make_splits(task, 10, splits, [number]), {}
     shared = generator.normal(size=(GRAPHS, FEATURES))
     for arm in ARMS:

@@ -45,12 +45,14 @@ def check_optional_int(name: str, value: Any, least: int, most: float = math.inf
     return None if value is None else check_int(name, value, least, most)
 
 
-def check_number(name: str, value: Any, most: float = math.inf) -> float:
-    """Check that `value` is a finite number from 0 to `most`."""
+def check_number(name: str, value: Any, most: float = math.inf, least: float = 0) -> float:
+    """Check that `value` is a finite number from `least` to `most`."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a number, not {value!r}.")
-    if not (0 <= float(value) <= most and math.isfinite(value)):
-        bounds = "finite and at least 0" if most == math.inf else f"between 0 and {most}"
+    if not (least <= float(value) <= most and math.isfinite(value)):
+        bounds = f"between {least} and {most}"
+        if most == math.inf:
+            bounds = "finite" if least == -math.inf else f"finite and at least {least}"
         raise ValueError(f"{name} must be {bounds}, not {value}.")
     return int(float(value)) if float(value).is_integer() else float(value)
 

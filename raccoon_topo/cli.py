@@ -18,7 +18,8 @@ from .cycles.runtime.limits import Limits
 _LIMIT_NAMES = [field.name for field in fields(Limits)]
 # Smaller than the defaults for datasets, so that the generated task takes about a minute.
 _DEMO = {"folds": 5, "epochs": 15, "hidden_channels": 32, "num_layers": 2, "learning_rate": 3e-3}
-_TABLES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".xls")
+_TABLES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".xlsm", ".xls", ".sdf", ".smi", ".parquet")
+_FOR_TABLES = ("target", "smiles", "groups", "positive", "censored", "sheet")
 _METAVARS = {int: "N", float: "R", str: "NAME"}
 
 
@@ -61,9 +62,11 @@ def _ablate(
         raise ValueError("--keep-weights needs --out, the folder in which to keep them.")
     reading: dict[str, Any] = {
         name: options.pop(name)
-        for name in ("root", "split", "target", "smiles", "node_features")
+        for name in ("root", "split", "node_features", "ring_flags", *_FOR_TABLES)
         if name in options
     }
+    if reading.get("groups") == "scaffold":  # It needs no column, and so no table.
+        options["groups"] = reading.pop("groups")
     if dataset is None:
         options = {**_DEMO, "name": "generated", **options}
     progress = options.get("progress", True)
@@ -81,13 +84,13 @@ def _read(dataset: str | None, options: dict[str, Any], progress: bool) -> Any:
 
     root = options.pop("root", Path("data"))
     if dataset is None:
-        _refuse(options, ("split", "target", "smiles", "node_features"), "the generated task")
+        _refuse(options, tuple(options), "the generated task")
         say("A generated task: do pentagons outnumber hexagons? Rings should win.")
         return ring_task()
     if dataset.lower().endswith(_TABLES) or ("target" in options and Path(dataset).is_file()):
         _refuse(options, ("node_features",), "a table")
         return read_molecules(dataset, options.pop("target", ""), **options, progress=progress)
-    _refuse(options, ("target", "smiles"), f"{dataset}, which is no table of molecules")
+    _refuse(options, _FOR_TABLES, f"{dataset}, which is no table of molecules")
     return load_dataset(dataset, root, **options, progress=progress)
 
 
@@ -152,7 +155,7 @@ def _ablate_options(parser: argparse.ArgumentParser) -> None:
         "dataset",
         nargs="?",
         metavar="DATASET",
-        help="a name such as ZINC, HIV, Cora or NCI109, or a CSV file (a generated task)",
+        help="a name such as ZINC, HIV, Cora or NCI109, or a file of molecules (a generated task)",
     )
     add("--preset", choices=list(PRESETS), help="a recipe, which other flags override")
     add("--out", type=Path, metavar="DIR", help="save the run here, or resume or extend it")
@@ -164,7 +167,24 @@ def _ablate_options(parser: argparse.ArgumentParser) -> None:
     add("--root", type=Path, metavar="DIR", help="datasets lie in DIR/DATASET/raw (data)")
     add("--target", metavar="A,B", help="the columns of a table to predict")
     add("--smiles", metavar="NAME", help="its column of molecules (the one named so)")
-    add("--split", metavar="HOW", help="scaffold, a column, or a folder of row numbers")
+    add(
+        "--split",
+        metavar="HOW",
+        help="scaffold, ogb-scaffold, a column, or a folder of row numbers",
+    )
+    add(
+        "--groups",
+        metavar="COLUMN",
+        help="rows that agree in it, or in their scaffold, stay together",
+    )
+    add("--positive", action="append", metavar="CLASS", help="the positive class; may be repeated")
+    add("--censored", choices=["drop", "clip"], help="what to do with values such as >30 and ND")
+    add("--sheet", metavar="NAME", help="of a workbook (the one that has the columns)")
+    add(
+        "--ring-flags",
+        action=argparse.BooleanOptionalAction,
+        help="tell the model which atoms are aromatic or in a ring (yes)",
+    )
     add(
         "--node-features",
         choices=["auto", "labels", "attributes", "both", "none"],

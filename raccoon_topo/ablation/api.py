@@ -32,6 +32,8 @@ from .training.models import ModelFactory, check_device
 from .upgrade import old_defaults
 from .verdict.result import AblationResult
 
+_DEFAULT_ARMS = "rings", "random", "none"
+
 
 @overload
 def ablate(
@@ -65,8 +67,8 @@ def ablate(
     Parameters
     ----------
     dataset : PyG dataset, list of Data, or Data
-        Each graph has a label or targets in `y`. One graph with a row of `y` for each node is a
-        task on nodes. Graphs without `x` get a constant feature.
+        Each graph has a label or targets in `y`. A row of `y` for each node makes a task on
+        nodes. Graphs without `x` get a constant feature.
     arms : names, or dict of name to Arm, to transform or to such a name, optional
         `Arm` lists the names. By default ``("rings", "random", "none")``.
     preset : {"careful", "zinc", "molhiv", "csl"}, optional
@@ -76,10 +78,13 @@ def ablate(
         ``model(in_channels, out_channels)`` gives a module that maps a batch of `CellData` to one
         row per graph, or per node. A backbone that it shares is put back after each training.
         By default `nn.CWN`, whose name is ``"cwn"``.
-    splits : list, dict, "scaffold" or "masks", optional
+    splits : list, dict, "scaffold", "ogb-scaffold" or "masks", optional
         In place of `folds`: ``(train, test)`` or ``(train, validation, test)`` indices, or a dict
         of ``train``, ``valid`` and ``test``. Without validation indices, a tenth of the training
         set is held out. A graph with masks uses them, unless `folds` is given.
+    groups : sequence or str, optional
+        A value for each graph, the name of a field that holds it, or ``"scaffold"``. Graphs with
+        the same value share a side of every fold. On one graph, a value for each node.
     out : path, optional
         A folder for the run as it goes, and for `results.json`. The same call resumes it, and
         one with more seeds, repeats or arms trains only what is new.
@@ -117,7 +122,8 @@ def ablate(
     (1.0, 0)
     """
     given = {**options, "preset": preset, "model": model}
-    arms, splits, settings = _filled(dataset, given if arms is None else {**given, "arms": arms})
+    filled, settings = _filled(dataset, given if arms is None else {**given, "arms": arms})
+    arms, how = filled.get("arms", _DEFAULT_ARMS), (filled.get("splits"), filled.get("groups"))
     _check_resources(settings, jobs, scheduler, dry_run)
     path = None if out is None else Path(out)
     if path and path.exists() and not path.is_dir():
@@ -130,7 +136,7 @@ def ablate(
     with ExitStack() as stack:
         with install_timer("numba:compile", compiling.append):
             with showing(Status("Checking the data"), progress):
-                plan = Plan(dataset, arms, model, splits, settings, limits, labels)
+                plan = Plan(dataset, arms, model, *how, settings, limits, labels)
             if progress:
                 say(printable(str(plan)))
             if path and not dry_run:
@@ -140,7 +146,6 @@ def ablate(
                 for note in plan.notes:
                     warn(note)
                 plan.lift(stack.enter_context(tempfile.TemporaryFile()), status)
-                plan.notes += dataset.notes if isinstance(dataset, GraphSet) else []
                 run = Run(plan, folder, keep_weights, progress)
         if progress:
             say(str(run))
@@ -150,8 +155,8 @@ def ablate(
         return run.result()
 
 
-def _filled(dataset: Any, given: dict[str, Any]) -> tuple[Arms, Any, Settings]:
-    """Give the arms, the splits and the settings, with the preset's and the dataset's defaults."""
+def _filled(dataset: Any, given: dict[str, Any]) -> tuple[dict[str, Any], Settings]:
+    """Fill in the preset's and the dataset's defaults, and pick out the settings."""
     known = list(inspect.signature(ablate).parameters)
     for unknown in given.keys() - known:
         near = "".join(f" Did you mean {x}?" for x in difflib.get_close_matches(unknown, known, 1))
@@ -165,11 +170,7 @@ def _filled(dataset: Any, given: dict[str, Any]) -> tuple[Arms, Any, Settings]:
     if "splits" not in given and isinstance(filled.get("splits"), Mapping):
         dataset.check_positions()
     settings = {each.name: filled[each.name] for each in fields(Settings) if each.name in filled}
-    return (
-        filled.get("arms", ("rings", "random", "none")),
-        filled.get("splits"),
-        Settings(**settings),
-    )
+    return filled, Settings(**settings)
 
 
 def _check_resources(settings: Settings, jobs: int, scheduler: str | None, dry_run: bool) -> None:
@@ -184,7 +185,9 @@ def _check_resources(settings: Settings, jobs: int, scheduler: str | None, dry_r
 def _show_settings(function: Any) -> None:
     """Put the settings into the signature and the docstring, so that each is declared once."""
     signature, keyword = inspect.signature(function), inspect.Parameter.KEYWORD_ONLY
-    defaults = {"splits": None} | {each.name: each.default for each in fields(Settings)}
+    defaults = dict.fromkeys(("splits", "groups")) | {
+        each.name: each.default for each in fields(Settings)
+    }
     added = [inspect.Parameter(name, keyword, default=value) for name, value in defaults.items()]
     named = list(signature.parameters.values())[:-1]
     function.__signature__ = signature.replace(parameters=named + added)

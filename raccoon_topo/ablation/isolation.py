@@ -6,7 +6,7 @@ They are put back in place, and not copied, so that a model may reach them by an
 import inspect
 import random
 import sys
-from collections import Counter, defaultdict
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from copy import deepcopy
@@ -21,7 +21,7 @@ from torch_geometric.data import Data
 
 _MISSING = object()
 # A counter, or a model that the caller collects. One that is used again counts as shared.
-_LEFT_ALONE = (int, float, nn.Module)
+_LEFT_ALONE = (int, nn.Module)
 
 
 class Snapshot:
@@ -78,7 +78,7 @@ class Snapshot:
     def _module(self, module: nn.Module) -> list[Any]:
         attributes = vars(module)
         for each in (attributes, *attributes.values()):
-            if isinstance(each, dict | list | set):
+            if isinstance(each, dict | list | set | deque):
                 self._undo.append(partial(_refill, each, each.copy()))
         self._undo.append(partial(setattr, module, "__class__", type(module)))  # If it was lazy.
         tensors = [*module.parameters(recurse=False), *module.buffers(recurse=False)]
@@ -116,6 +116,13 @@ def isolated(factory: Any) -> Iterator[Snapshot]:
         snapshot.restore()
 
 
+def copied(model: nn.Module) -> nn.Module:
+    """Copy a model, also one that keeps a computed tensor, as the old `weight_norm` does."""
+    kept = [each for module in model.modules() for each in vars(module).values()]
+    computed = [each for each in kept if isinstance(each, Tensor) and not each.is_leaf]
+    return deepcopy(model, {id(each): each.detach().clone() for each in computed})
+
+
 def _state_of(value: Any) -> Callable[[], Any] | None:
     """Give what puts a tensor, an array or a generator back."""
     if isinstance(value, Tensor):
@@ -150,7 +157,7 @@ def _restore_tensor(
 
 def _refill(container: Any, saved: Any) -> None:
     container.clear()
-    (container.extend if isinstance(container, list) else container.update)(saved)
+    (container.extend if isinstance(container, list | deque) else container.update)(saved)
 
 
 def _restore_entries(entries: dict[Any, Any], saved: dict[Any, Any], keys: Any = None) -> None:

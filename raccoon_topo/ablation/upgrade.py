@@ -89,7 +89,10 @@ def old_trainings(folder: Path, jobs: list[Any], repeats: int) -> tuple[Record, 
         if stored["lifted_digest"] != job.training.cells:
             return {}, [f"the arm {job.place.arm!r} gave other cells or features there"]
         if job.model.shares_state:
-            return {}, ["its trainings may have passed on weights that your model shares"]
+            raise ValueError(
+                f"The trainings in {folder} may have passed on weights that your models share, and "
+                "so may have seen the test sets. Run it again in another folder."
+            )
         if job.metric.probes and not _same_metric(job, stored):
             return {}, ["its scores are from another metric"]
         found[job.training.digest] = {

@@ -11,7 +11,8 @@ import torch
 from torch import Tensor, nn
 
 from .files import write_atomically
-from .isolation import isolated
+from .inputs import node_features
+from .isolation import copied, isolated
 
 Weights = dict[str, Any]
 
@@ -54,13 +55,13 @@ def restore_model(
     with torch.random.fork_rng(devices=[]), isolated(factory):
         if network is None:
             model = factory(*weights["channels"])
-            model = copy.deepcopy(model) if weights["shared"] else model
+            model = copied(model) if weights["shared"] else model
         else:
             model = _built_in(network["name"])(**network["arguments"])
             model = model.to(getattr(torch, weights["dtype"]))
     model.cpu().load_state_dict(weights["state"])
-    if weights["categories"]:
-        model.register_forward_pre_hook(_Renumber(weights["categories"]))
+    dtype = torch.long if weights["integers"] else getattr(torch, weights["dtype"])
+    model.register_forward_pre_hook(_Prepare(dtype, weights["categories"]))
     if weights["targets"]:
         model.register_forward_hook(_Rescale(*weights["targets"]))
     return model.eval()
@@ -81,14 +82,15 @@ class _Rescale:
         return output * self._scale.to(output.device) + self._centre.to(output.device)
 
 
-class _Renumber:
-    """Gives categories the numbers that they had in training."""
+class _Prepare:
+    """Gives `x` the type and the shape, and categories the numbers, that they had in training."""
 
-    def __init__(self, categories: dict[str, dict[int, list[float]]]) -> None:
-        self._categories = categories
+    def __init__(self, dtype: torch.dtype, categories: dict[str, dict[int, list[float]]]) -> None:
+        self._dtype, self._categories = dtype, categories
 
     def __call__(self, _: nn.Module, inputs: Any) -> Any:
         data = copy.copy(inputs[0])
+        data.x = node_features(data, data.num_nodes)
         for field, columns in self._categories.items():
             rows = data[field].to_dense().float().clone()
             rows = rows.unsqueeze(1) if rows.dim() == 1 else rows
@@ -101,4 +103,5 @@ class _Renumber:
                     )
                 rows[:, column] = torch.searchsorted(known, given)
             data[field] = rows
+        data.x = data.x.to(self._dtype)
         return data

@@ -39,16 +39,17 @@ def ring_task(num_graphs: int = 200, *, seed: int = 0) -> list[Data]:
             graphs.append(_as_data(partners.pop(), int(lead < 0), generator))
         else:
             unpaired[len(lengths), lead > 0].append(graph)
-    return graphs[:num_graphs]
+    return GraphSet(graphs[:num_graphs], copies="allow")
 
 
 def feature_task(num_graphs: int = 200, *, seed: int = 0) -> list[Data]:
     """Generate graphs like `ring_task`'s, whose label only tilts the node colours."""
     generator = np.random.default_rng(check_int("seed", seed, 0))
-    return [
+    graphs = [
         _as_data(_cubic(generator), index % 2, generator, tilt=2.0 * (index % 2))
         for index in range(check_int("num_graphs", num_graphs, 1))
     ]
+    return GraphSet(graphs, copies="allow")
 
 
 def cycle_task(num_graphs: int = 200, *, seed: int = 0) -> list[Data]:
@@ -58,11 +59,12 @@ def cycle_task(num_graphs: int = 200, *, seed: int = 0) -> list[Data]:
     their colours are noise, so message passing on edges cannot see the label.
     """
     generator = np.random.default_rng(check_int("seed", seed, 0))
-    graphs = [nx.disjoint_union_all(map(nx.cycle_graph, lengths)) for lengths in _CYCLE_LENGTHS]
-    return [
-        _as_data(_renumbered(graphs[index % 2], generator), index % 2, generator)
+    shapes = [nx.disjoint_union_all(map(nx.cycle_graph, lengths)) for lengths in _CYCLE_LENGTHS]
+    graphs = [
+        _as_data(_renumbered(shapes[index % 2], generator), index % 2, generator)
         for index in range(check_int("num_graphs", num_graphs, 1))
     ]
+    return GraphSet(graphs, copies="allow")
 
 
 def count_task(num_graphs: int = 200, *, seed: int = 0) -> list[Data]:
@@ -74,7 +76,7 @@ def count_task(num_graphs: int = 200, *, seed: int = 0) -> list[Data]:
         rings = len(find_rings(graph))
         if nx.is_connected(graph) and (rings >= _MANY_RINGS if label else rings <= _FEW_RINGS):
             graphs.append(_as_data(graph, label, generator))
-    return graphs
+    return GraphSet(graphs, copies="allow")
 
 
 def csl_task(num_graphs: int = 150, *, seed: int = 0) -> list[Data]:
@@ -88,7 +90,17 @@ def csl_task(num_graphs: int = 150, *, seed: int = 0) -> list[Data]:
         label = index % len(_CSL_SKIPS)
         graph = _renumbered(nx.circulant_graph(_CSL_NODES, [1, _CSL_SKIPS[label]]), generator)
         graphs.append(Data(edge_index=_edges(graph), y=torch.tensor([label]), num_nodes=len(graph)))
-    return GraphSet(graphs, name="CSL")
+    return GraphSet(graphs, name="CSL", copies="allow")
+
+
+def is_csl(graphs: list[Data]) -> bool:
+    """Know CSL by the shape of its graphs, in a slice or from another reader."""
+    return all(
+        graph.num_nodes == _CSL_NODES
+        and graph.num_edges == 4 * _CSL_NODES
+        and (graph.edge_index[0].bincount() == 4).all()
+        for graph in graphs
+    )
 
 
 def _renumbered(graph: nx.Graph, generator: np.random.Generator) -> nx.Graph:

@@ -1,16 +1,25 @@
 """A list of graphs that remembers where it came from."""
 
-from collections.abc import Iterable
-from typing import Any
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
 
+import torch
 from torch_geometric.data import Data
+
+
+class Labels(NamedTuple):
+    """What the numbers in `y` stand for."""
+
+    targets: Sequence[str] = ()  # The name of each column.
+    classes: Sequence[Sequence[Any]] = ()  # By column, the name of each class number, if any.
+    guessed: Sequence[str] = ()  # The targets whose positive class is only a guess.
 
 
 class GraphSet(list[Data]):
     """What a reader gives. A slice of it is a plain list.
 
-    `defaults` holds the arguments of `ablate` that go with the dataset, and `notes` what the
-    reader had to leave out.
+    `defaults` holds the arguments of `ablate` that go with the dataset, and `notes` the reader's
+    warnings.
     """
 
     def __init__(
@@ -21,12 +30,22 @@ class GraphSet(list[Data]):
         node_features: str = "",
         edge_features: str = "",
         notes: Iterable[str] = (),
+        labels: Labels | None = None,
         **defaults: Any,
     ) -> None:
         super().__init__(graphs)
         self.name, self.defaults, self.notes = name, defaults, list(notes)
         self.node_features, self.edge_features = node_features, edge_features
-        self._as_read = list(self)
+        self._as_read, self._labels = list(self), labels
+        self._y = self._joined_y() if labels else b""
+
+    @property
+    def labels(self) -> Labels:
+        """The names of the targets and the classes, unless `y` has been changed since."""
+        read = set(map(id, self._as_read))
+        if self._labels and read.issuperset(map(id, self)) and self._joined_y() == self._y:
+            return self._labels
+        return Labels()
 
     def check_positions(self) -> None:
         """Refuse to use the dataset's own split on a list that has been changed."""
@@ -36,3 +55,10 @@ class GraphSet(list[Data]):
                 "The graphs were added, removed or reordered after they were read, so the "
                 "dataset's own split no longer fits. Pass splits or folds."
             )
+
+    def _joined_y(self) -> bytes:
+        try:
+            joined = torch.cat([graph.y for graph in self._as_read])
+        except (RuntimeError, TypeError):  # They are no longer alike.
+            return b""
+        return joined.double().numpy(force=True).tobytes()

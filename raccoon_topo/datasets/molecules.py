@@ -1,52 +1,84 @@
 """Read a table of molecules."""
 
 import os
+import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import torch
 from torch_geometric.data import Data
 
 from ..alerts import warn
+from ..arguments import check_choice
 from ..typing import Array
-from .graph_set import GraphSet
+from .formats import read_sheet
+from .graph_set import GraphSet, Labels
+from .qualifiers import bounded, mixed_units
 from .smiles import parse_molecules
-from .split_files import PARTS, read_split_folder
-from .table import Sheet, normalize, read_sheet
+from .split_files import PARTS, SCAFFOLD_SPLITS, read_split_folder
+from .table import Sheet, normalize
+from .targets import Target, evident_positive, read_target
+
+if TYPE_CHECKING:
+    import pandas
 
 _MAX_CLASSES = 10  # Whole numbers with more values than this are continuous.
-_NAMED_LINES = 20
+_CUT_SHORT = re.compile(r"\S+\s+(?!\|.*\|$)\S")  # RDKit reads on only into CXSMILES's bars.
 
 
 def read_molecules(
-    path: str | PathLike[str],
+    path: "str | PathLike[str] | pandas.DataFrame",
     target: str | Sequence[str],
     *,
     smiles: str | None = None,
     split: str | PathLike[str] | None = None,
+    groups: str | None = None,
+    positive: str | int | Sequence[str | int] | None = None,
+    censored: str | None = None,
+    ring_flags: bool = True,
+    sheet: str | None = None,
     progress: bool = False,
 ) -> list[Data]:
-    """Read a CSV file of SMILES and labels, however it was saved. It needs RDKit.
+    """Read a table of molecules and labels, however it was saved. It needs RDKit.
 
     Rows that cannot be parsed or have no label are left out, with a warning that names their
-    lines. The list carries its task and its split to `ablate`, which embeds atoms and bonds.
+    lines.
 
     Parameters
     ----------
-    path : path
+    path : path or DataFrame
+        A CSV, .xlsx, .sdf, .smi or .parquet file.
     target : str or list of str
         The columns to predict, also as ``"A,B"``. Empty fields are missing labels.
     smiles : str, optional
         The column of molecules. By default, the one with "smiles" in its name.
     split : str or path, optional
-        ``"scaffold"``; a column that says train, valid or test; or a folder with files of those
-        names that list rows, counted from 0. By default, cross-validation.
+        ``"scaffold"`` or ``"ogb-scaffold"``; a column that says train, valid or test; or a folder
+        with files of those names that list rows, counted from 0. By default, cross-validation.
+    groups : str, optional
+        A column, or ``"scaffold"``. Rows that agree in it share a side of every fold.
+    positive : str or list of str, optional
+        The class, or the classes, that become 1. All others become 0. Without it, named classes
+        are numbered in alphabetical order.
+    censored : {"drop", "clip"}, optional
+        What to do with a bound such as ``>30``: leave it out, or take 30. Either makes ``ND`` a
+        missing label. By default both are refused.
+    ring_flags : bool
+        With False, molecules are kekulised, and no feature says "aromatic" or "in a ring".
+    sheet : str, optional
+        The sheet of a workbook, if several have such a table.
     progress : bool
+
+    Returns
+    -------
+    list of Data
+        It carries its task, its split and the names of its labels to `ablate`.
     """
-    names = target.split(",") if isinstance(target, str) else list(target)
+    names = target.split(",") if isinstance(target, str) else list(map(str, _listed(target)))
     sought = {normalize(name) for name in (*names, ",".join(names), smiles or "smiles")}
 
     def header_score(header: list[str]) -> int:
@@ -56,44 +88,79 @@ def read_molecules(
             matches += 1
         return matches
 
-    sheet = read_sheet(Path(path), header_score)
-    smiles_column = _smiles_column(sheet) if smiles is None else sheet.column(smiles)
-    if normalize(",".join(names)) in map(normalize, sheet.header):  # One name, with a comma in it.
+    if censored is not None:
+        check_choice("censored", censored, "drop", "clip")
+    table = read_sheet(path, header_score, sheet)
+    smiles_column = _smiles_column(table) if smiles is None else table.column(smiles)
+    if normalize(",".join(names)) in map(normalize, table.header):  # One name, with a comma in it.
         names = [",".join(names)]
     if not any(names):
-        raise ValueError(f"Name the columns to predict as the target: {path} has {sheet.listed()}.")
-    columns = list(map(sheet.column, names))
-    return molecules_of(
-        sheet, smiles_column, columns, split, progress, name=Path(path).name.split(".")[0]
-    )
+        raise ValueError(
+            f"Name the columns to predict as the target: {table.path} has {table.listed()}."
+        )
+    reading = Reading(split, groups, list(map(str, _listed(positive))), censored, ring_flags)
+    name = None if hasattr(path, "columns") else table.path.name.split(".")[0]
+    columns = list(map(table.column, names))
+    return molecules_of(table, smiles_column, columns, reading, progress, name=name)
+
+
+@dataclass
+class Reading:
+    """The choices of `read_molecules`."""
+
+    split: Any = None
+    groups: str | None = None
+    positive: Sequence[str] = ()
+    censored: str | None = None
+    ring_flags: bool = True
 
 
 def molecules_of(
-    sheet: Sheet, smiles_column: int, columns: list[int], split: Any, progress: bool, **known: Any
+    sheet: Sheet, smiles: int, columns: list[int], reading: Reading, progress: bool, **known: Any
 ) -> GraphSet:
     """Make a dataset of these columns. `known` is what a benchmark's name tells of it."""
-    graphs = parse_molecules([row[smiles_column] for row in sheet.rows], progress)
+    graphs = parse_molecules([row[smiles] for row in sheet.rows], progress, reading.ring_flags)
     parsed = np.flatnonzero([graph is not None for graph in graphs])
     if not len(parsed):
         raise ValueError(
             f"{sheet.path} has no molecule that RDKit can parse in "
-            f"{sheet.header[smiles_column]!r}. Name the column that holds SMILES."
+            f"{sheet.header[smiles]!r}. Name the column that holds SMILES."
         )
-    targets, task = _targets(sheet.only(parsed.tolist()), columns)
-    labelled = ~np.isnan(targets).all(axis=1)
-    unparsed = np.setdiff1d(np.arange(len(graphs)), parsed)
+    targets, of_targets = _targets(sheet.only(parsed.tolist()), columns, reading)
+    values = np.stack([target.values for target in targets], axis=1)
+    labelled = ~np.isnan(values).all(axis=1)
+    rows, unparsed = parsed[labelled], np.setdiff1d(np.arange(len(graphs)), parsed)
     notes = _left_out(sheet, unparsed, "no molecule that could be parsed")
     notes += _left_out(sheet, parsed[~labelled], "no label")
-    kept: list[Any] = [graphs[row] for row in parsed[labelled]]
-    for graph, row in zip(kept, targets[labelled], strict=True):
+    notes += _cut_short(sheet, smiles, rows) + of_targets
+    for note in notes:
+        warn(note)
+    kept: list[Any] = [graphs[row] for row in rows]
+    for graph, row in zip(kept, values[labelled], strict=True):
         graph.y = torch.tensor(row, dtype=torch.float32).unsqueeze(0)
+    task = _task(values[labelled], named=bool(targets[0].classes))
     # Where most training rings are alike, plain batch normalisation blows up on the others.
     defaults = {"task": task, "categorical": "auto", "norm": "damped", **known}
-    if split is not None:
-        defaults["splits"] = _split(sheet, split, parsed[labelled])
-    dataset = GraphSet(kept, node_features="atoms", edge_features="bonds", notes=notes, **defaults)
+    if reading.split is not None:
+        defaults["splits"] = _split(sheet, reading.split, rows)
+    if reading.groups is not None:
+        defaults["groups"] = _groups(sheet.only(rows.tolist()), reading.groups, kept)
+    names = [sheet.header[column] for column in columns]
+    guessed = [name for name, target in zip(names, targets, strict=True) if target.guessed]
+    dataset = GraphSet(
+        kept,
+        node_features="atoms" if reading.ring_flags else "atoms without ring flags",
+        edge_features="bonds",
+        notes=notes,
+        labels=Labels(names, [target.classes for target in targets], guessed),
+        **defaults,
+    )
     dataset.defaults["edge_features"] = True
     return dataset
+
+
+def _listed(value: Any) -> list[Any]:
+    return [] if value is None else [value] if np.isscalar(value) else list(value)
 
 
 def _smiles_column(sheet: Sheet) -> int:
@@ -108,39 +175,100 @@ def _smiles_column(sheet: Sheet) -> int:
     return found[0]
 
 
-def _targets(sheet: Sheet, columns: list[int]) -> tuple[Array, str]:
-    read = [sheet.numbers(column) for column in columns]
-    targets = np.stack([values for values, _ in read], axis=1)
-    for column, (values, words) in zip(columns, read, strict=True):
+def _targets(sheet: Sheet, columns: list[int], reading: Reading) -> tuple[list[Target], list[str]]:
+    """Read the `columns`, and note what makes their values doubtful."""
+    targets = [read_target(sheet, each, reading.positive, reading.censored) for each in columns]
+    notes = []
+    for column, (values, classes, guessed) in zip(columns, targets, strict=True):
         name = sheet.header[column]
+        if not classes and not np.isin(values[~np.isnan(values)], (-1, 0, 1)).all():
+            notes += _qualified(sheet, column, values, reading.censored)
         if np.isnan(values).all():
             raise ValueError(f"{sheet.path} has no label in {name!r}. Name another target.")
-        if len(columns) > 1 and len(words) > 2:
-            raise ValueError(f"{name!r} has {len(words)} classes, so it must be the only target.")
-    values = np.unique(targets[~np.isnan(targets)])
-    if len(columns) > 1:
-        return targets, "multilabel" if set(values) in ({0, 1}, {-1, 1}) else "regression"
-    few = len(values) <= _MAX_CLASSES and (values == np.rint(values)).all()
-    return targets, "classification" if few or read[0][1] else "regression"
+        if len(columns) > 1 and len(classes) > 2:
+            raise ValueError(
+                f"{name!r} has {len(classes)} classes. Make it the only target, or name the "
+                "positive ones with positive=."
+            )
+        if guessed and evident_positive(classes):
+            warn(
+                f"In {name!r}, the alphabet makes {classes[0]} 0 and {classes[1]} 1. Pass "
+                f"positive={classes[0]!r} (--positive) to make it the positive class."
+            )
+    _check_positive(sheet, targets, reading.positive)
+    return targets, notes
+
+
+def _qualified(sheet: Sheet, column: int, values: Array, censored: str | None) -> list[str]:
+    """Heed the columns beside a measurement. Bounds that are to be dropped become NaN."""
+    bounds, relation = bounded(sheet, column)
+    rows, notes = np.flatnonzero(bounds & ~np.isnan(values)).tolist(), []
+    if censored == "drop":
+        values[rows] = np.nan
+    elif rows and censored is None:
+        notes.append(
+            f"{len(rows):,} values of {sheet.header[column]!r} are only bounds, by the relation in "
+            f"{relation!r}, and are taken as measured: {sheet.where(rows)}. Pass censored='drop' "
+            "(--censored drop) to leave them out, or censored='clip' to keep them."
+        )
+    return notes + mixed_units(sheet, column, np.flatnonzero(~np.isnan(values)))
+
+
+def _check_positive(sheet: Sheet, targets: list[Target], positive: Sequence[str]) -> None:
+    ones = [f" or {normalize(t.classes[1])} or " for t in targets if len(t.classes) == 2]
+    for name in positive:
+        spellings = {normalize(name), normalize(name).removesuffix(".0")}
+        if not any(f" or {each} or " in listed for each in spellings for listed in ones):
+            known = {each for t in targets for each in t.classes or np.unique(t.values).tolist()}
+            raise ValueError(
+                f"{sheet.path} has no class {name!r} among its targets. Give as positive one of "
+                f"{', '.join(sorted(map(str, known))[:20])}."
+            )
+
+
+def _task(values: Array, named: bool) -> str:
+    distinct = np.unique(values[~np.isnan(values)])
+    if values.shape[1] == 1:
+        few = len(distinct) <= _MAX_CLASSES and (distinct == np.rint(distinct)).all()
+        return "classification" if few or named else "regression"
+    if set(distinct) == {-1, 0, 1} or (set(distinct) == {0, 1} and (values.sum(axis=1) == 1).all()):
+        return "auto"  # A code for missing labels, or one-hot classes: ablate looks closer.
+    return "multilabel" if set(distinct) in ({0, 1}, {-1, 1}) else "regression"
 
 
 def _left_out(sheet: Sheet, rows: Array, lack: str) -> list[str]:
     if not len(rows):
         return []
-    lines = ", ".join(str(sheet.lines[row]) for row in rows[:_NAMED_LINES])
-    more = f" and {len(rows) - _NAMED_LINES:,} more" if len(rows) > _NAMED_LINES else ""
-    noun = "lines" if len(rows) > 1 else "line"
-    note = (
+    return [
         f"Left out {len(rows):,} of the {len(sheet.rows):,} rows of {sheet.path.name}, with "
-        f"{lack}: {noun} {lines}{more}."
-    )
-    warn(note)
-    return [note]
+        f"{lack}: {sheet.where(rows.tolist())}."
+    ]
+
+
+def _cut_short(sheet: Sheet, column: int, rows: Array) -> list[str]:
+    if not (cut := [row for row in rows.tolist() if _CUT_SHORT.match(sheet.rows[row][column])]):
+        return []
+    return [
+        f"In {sheet.path.name}, a SMILES has a space, and only the part before it is read: "
+        f"{sheet.where(cut)}. Join the parts of one molecule with a dot."
+    ]
+
+
+def _groups(sheet: Sheet, name: str, graphs: list[Data]) -> str:
+    """Note each row's group on its graph, and give the `groups` of `ablate`."""
+    if name == "scaffold" and name not in map(normalize, sheet.header):
+        return name
+    column = sheet.column(name)
+    for row, graph in enumerate(graphs):
+        graph.group = normalize(sheet.rows[row][column])
+        if not graph.group:
+            raise sheet.error(row, column, "names no group. Give every row one.")
+    return "group"
 
 
 def _split(sheet: Sheet, split: Any, kept: Array) -> Any:
     """Give positions among the `kept` rows, so that a row that is left out shifts nothing."""
-    if split == "scaffold":
+    if split in SCAFFOLD_SPLITS:
         return split
     if isinstance(split, str) and normalize(split) in map(normalize, sheet.header):
         column, rows = sheet.column(split), {}  # type: ignore[var-annotated]
@@ -152,6 +280,7 @@ def _split(sheet: Sheet, split: Any, kept: Array) -> Any:
         rows = read_split_folder(Path(split), len(sheet.rows))
     else:
         raise ValueError(
-            f"The split {str(split)!r} is not 'scaffold', a folder, or one of {sheet.listed()}."
+            f"The split {str(split)!r} is not 'scaffold', 'ogb-scaffold', a folder, or one of "
+            f"{sheet.listed()}."
         )
     return {part: np.flatnonzero(np.isin(kept, each)).tolist() for part, each in rows.items()}

@@ -6,27 +6,32 @@ from collections.abc import Callable
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from torch_geometric.data import Data
 from torch_geometric.datasets import ZINC, MoleculeNet, Planetoid
 from torch_geometric.io import read_planetoid_data
 
+from ..alerts import warn
+from .download import check_size, download
+from .formats import read_sheet
 from .generated import csl_task
-from .graph_set import GraphSet
-from .molecules import molecules_of
-from .split_files import read_split_folder
-from .storage import cached, download
-from .table import normalize, read_sheet
-from .tu import has_tu_files, read_tu_dataset
+from .graph_set import GraphSet, Labels
+from .molecules import Reading, molecules_of
+from .split_files import SCAFFOLD_SPLITS, read_split_folder
+from .storage import cached
+from .table import Sheet, normalize
+from .tu import COMMON, has_tu_files, read_tu_dataset
 
-_ZINC_PARTS = ("train", "val", "test")
+_ZINC_PARTS = {"train": 10_000, "val": 1000, "test": 1000}
 _ZINC_FILES = [f"{part}.{kind}" for part in _ZINC_PARTS for kind in ("pickle", "index")]
 _PLANETOID_FILES = ("x", "tx", "allx", "y", "ty", "ally", "graph", "test.index")
 _REGRESSION, _RARE_LABELS = ("esol", "freesolv", "lipo"), ("pcba", "muv")
-# Only for naming near matches. Any other TU dataset is read all the same.
-_COMMON_TU = "MUTAG PROTEINS NCI1 NCI109 ENZYMES DD PTC_MR COLLAB IMDB-BINARY REDDIT-BINARY"
+# As PyG states them: a table's rows, and the nodes of a citation graph.
+_ROWS = {"esol": 1128, "freesolv": 642, "lipo": 4200, "pcba": 437_929, "muv": 93_087}
+_ROWS |= {"hiv": 41_127, "bace": 1513, "bbbp": 2050, "tox21": 7831, "toxcast": 8597}
+_ROWS |= {"sider": 1427, "clintox": 1484}
+_NODES = {"Cora": 2708, "CiteSeer": 3327, "PubMed": 19_717}
 
 
 def load_dataset(
@@ -35,6 +40,7 @@ def load_dataset(
     *,
     split: str | PathLike[str] | None = None,
     node_features: str = "auto",
+    ring_flags: bool = True,
     progress: bool = False,
 ) -> list[Data]:
     """Read a benchmark from PyG's layout under `root`, and download it if it is missing.
@@ -51,21 +57,29 @@ def load_dataset(
         In place of the default one: a folder of row numbers, or as in `read_molecules`.
     node_features : str
         For TU datasets, as in `read_tu_dataset`.
+    ring_flags : bool
+        For MoleculeNet, as in `read_molecules`.
     progress : bool
     """
     root, known = Path(root).expanduser(), _SPELLINGS.get(name.casefold())
-    if known is None or has_tu_files(root, name):
+    is_tu = known is None or has_tu_files(root, name)
+    if not ring_flags and (is_tu or known in _READERS):
+        raise ValueError(
+            f"ring_flags is for molecules that are read from SMILES, and {name} is not."
+        )
+    if known is None or is_tu:
         dataset = _tu(root, name, node_features)
     elif node_features != "auto":
         raise ValueError(f"Only TU datasets have a choice of node features, and {known} is none.")
     elif known not in _READERS:
-        return _molecule_net(root, known, split, progress)
+        return _molecule_net(root, known, Reading(split, ring_flags=ring_flags), progress)
     else:
         dataset = _READERS[known](root, known)
-    if split == "scaffold" or (split is not None and os.path.isdir(split)):
+    if split in SCAFFOLD_SPLITS:
+        dataset.defaults["splits"] = split
+    elif split is not None and os.path.isdir(split):
         items = len(dataset) if len(dataset) > 1 else dataset[0].num_nodes
-        is_folder = split != "scaffold"
-        dataset.defaults["splits"] = read_split_folder(Path(split), items) if is_folder else split
+        dataset.defaults["splits"] = read_split_folder(Path(split), items)
     elif split is not None:
         raise ValueError(f"The split {str(split)!r} is no folder. Give one with row numbers.")
     return dataset
@@ -77,7 +91,7 @@ def _tu(root: Path, name: str, node_features: str) -> GraphSet:
         dataset = read_tu_dataset(root, name, node_features=node_features)
     except FileNotFoundError as error:
         folders = [path.parent.name for path in root.glob("*/raw")]
-        names = {each.casefold(): each for each in (*folders, *_COMMON_TU.split())} | _SPELLINGS
+        names = {each.casefold(): each for each in (*folders, *COMMON)} | _SPELLINGS
         near = dict.fromkeys(
             names[each] for each in difflib.get_close_matches(name.casefold(), names)
         )
@@ -89,17 +103,27 @@ def _tu(root: Path, name: str, node_features: str) -> GraphSet:
     return dataset
 
 
-def _require(kind: Any, name: str, folder: Path, files: list[str], **attributes: Any) -> None:
+def _require(
+    name: str, folder: Path, files: list[str], urls: dict[str, str], check: Callable[[Path], None]
+) -> None:
+    """Download the `files` unless some are there, which are never replaced."""
     missing = [file for file in files if not (folder / file).is_file()]
     if missing == files:
-        download(kind, name, folder, f"Put {', '.join(files)}", **attributes)
+        download(name, urls, folder, check, f"put {', '.join(files)}")
     elif missing:
         raise FileNotFoundError(f"{folder / missing[0]} is missing. Put it beside the other files.")
 
 
 def _zinc(root: Path, name: str) -> GraphSet:
-    raw = root / name / "raw"
-    _require(ZINC, name, raw, _ZINC_FILES)
+    def check(fresh: Path) -> None:
+        for part, size in _ZINC_PARTS.items():
+            (fresh / f"{part}.pickle").stat()
+            numbers = (fresh / f"{part}.index").read_text().replace(",", " ").split()
+            check_size(len(set(map(int, numbers))), size, f"{part} molecules")
+
+    raw, urls = root / name / "raw", {"molecules.zip": ZINC.url}
+    urls |= {f"{part}.index": ZINC.split_url.format(part) for part in _ZINC_PARTS}
+    _require(name, raw, _ZINC_FILES, urls, check)
 
     def opened(folder: Path, part: str = "train") -> ZINC:
         places = {"raw_dir": str(raw), "processed_dir": str(folder)}
@@ -119,6 +143,7 @@ def _zinc(root: Path, name: str) -> GraphSet:
         name=name,
         node_features="atom types",
         edge_features="bond types",
+        labels=Labels(["penalised logP"]),
     )
     dataset.defaults.update(
         task="regression", categorical="auto", edge_features=True, splits=splits
@@ -128,34 +153,54 @@ def _zinc(root: Path, name: str) -> GraphSet:
 
 def _planetoid(root: Path, name: str) -> GraphSet:
     raw, files = root / name / "raw", [f"ind.{name.lower()}.{end}" for end in _PLANETOID_FILES]
-    _require(Planetoid, name, raw, files, split="public")
+
+    def check(fresh: Path) -> None:
+        check_size(read_planetoid_data(str(fresh), name).num_nodes, _NODES[name], "nodes")
+
+    _require(name, raw, files, {file: f"{Planetoid.url}/{file}" for file in files}, check)
     # An epoch is one step, on a few labels that a deep model would learn by heart.
     recipe = {"num_layers": 2, "dropout": 0.5, "norm": "layer", "learning_rate": 3e-3}
-    dataset = GraphSet([read_planetoid_data(str(raw), name)], name=name, node_features="words")
+    graph = read_planetoid_data(str(raw), name)
+    dataset = GraphSet([graph], name=name, node_features="words", labels=Labels(["topic"]))
     dataset.defaults.update(recipe)
     return dataset
 
 
 def _csl(_: Path, name: str) -> GraphSet:
-    return GraphSet(csl_task(), name=name, folds=5, ring_length=8)
+    return GraphSet(csl_task(), name=name, folds=5, ring_length=8, copies="allow")
 
 
-def _molecule_net(root: Path, name: str, split: Any, progress: bool) -> GraphSet:
+def _molecule_net(root: Path, name: str, reading: Reading, progress: bool) -> GraphSet:
     key = next(key for key, entry in MoleculeNet.names.items() if entry[0] == name)
-    _, _, stem, smiles_column, target_columns = MoleculeNet.names[key]
+    _, served, stem, smiles_column, target_columns = MoleculeNet.names[key]
+
+    def check(fresh: Path) -> None:
+        check_size(len(_table(fresh / f"{stem}.csv").rows), _ROWS[key], "rows")
+
     raw = root / key / "raw"
     if not (path := raw / f"{stem}.csv.gz").is_file():
-        _require(MoleculeNet, key, raw, [(path := raw / f"{stem}.csv").name])
-    sheet = read_sheet(path, lambda header: bool({"smiles", "mol"} & set(map(normalize, header))))
-    places = np.arange(len(sheet.header))
-    columns = np.atleast_1d(places[target_columns]).tolist()
-    if split is None:
-        split = root / key / "split" if (root / key / "split").is_dir() else "scaffold"
+        path = raw / f"{stem}.csv"
+        _require(name, raw, [path.name], {served: MoleculeNet.url.format(served)}, check)
+    sheet, notes = _table(path), []
+    if len(sheet.rows) < _ROWS[key]:
+        notes.append(
+            f"{path.name} has only {len(sheet.rows):,} of {name}'s {_ROWS[key]:,} rows, so its "
+            "scores are not the benchmark's. If a download was cut off, delete the file."
+        )
+        warn(notes[0])
+    if reading.split is None:
+        reading.split = root / key / "split" if (root / key / "split").is_dir() else "scaffold"
     defaults = {"metric": "average_precision" if key in _RARE_LABELS else "roc_auc"}
     defaults = {"metric": "rmse", "task": "regression"} if key in _REGRESSION else defaults
-    return molecules_of(
-        sheet, int(places[smiles_column]), columns, split, progress, name=name, **defaults
-    )
+    places = np.arange(len(sheet.header))
+    smiles, columns = int(places[smiles_column]), np.atleast_1d(places[target_columns]).tolist()
+    dataset = molecules_of(sheet, smiles, columns, reading, progress, name=name, **defaults)
+    dataset.notes += notes
+    return dataset
+
+
+def _table(path: Path) -> Sheet:
+    return read_sheet(path, lambda header: bool({"smiles", "mol"} & set(map(normalize, header))))
 
 
 _READERS: dict[str, Callable[[Path, str], GraphSet]] = {

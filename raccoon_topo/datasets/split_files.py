@@ -5,6 +5,7 @@ from pathlib import Path
 
 from .text import read_text
 
+SCAFFOLD_SPLITS = "scaffold", "ogb-scaffold"
 PARTS = {
     **dict.fromkeys(("train", "training"), "train"),
     **dict.fromkeys(("valid", "val", "validation", "dev"), "valid"),

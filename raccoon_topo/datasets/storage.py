@@ -1,30 +1,12 @@
-"""Fetch raw files that are missing, and keep processed ones away from them."""
+"""Keep processed datasets in a cache, away from their raw files."""
 
 import hashlib
 import os
-import shutil
 import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
-
-
-def download(kind: Any, name: str, folder: Path, advice: str, **attributes: Any) -> None:
-    """Let a dataset class of PyG fetch its files and no more, and copy them to `folder`."""
-    try:
-        # Elsewhere first, since some of these classes empty their raw folder.
-        with tempfile.TemporaryDirectory() as scratch:
-            dataset = object.__new__(kind)
-            vars(dataset).update(root=scratch, name=name, **attributes)
-            Path(dataset.raw_dir).mkdir(parents=True)
-            dataset.download()
-            shutil.copytree(dataset.raw_dir, folder, dirs_exist_ok=True)
-    except Exception as error:  # fsspec, aiohttp and zipfile each raise their own.
-        raise FileNotFoundError(
-            f"{name} is not in {folder}, and could not be downloaded to there "
-            f"({type(error).__name__}: {error}). {advice} into {folder}."
-        ) from error
 
 
 def cache_folder() -> Path:

@@ -12,11 +12,24 @@ from torch_geometric.datasets import TUDataset
 from ..alerts import warn
 from ..arguments import check_choice
 from ..typing import Array
-from .graph_set import GraphSet
-from .storage import download
+from .download import check_size, download
+from .graph_set import GraphSet, Labels
 from .tu_text import Table, read_table
 
 NODE_FEATURES = ("auto", "labels", "attributes", "both", "none")
+# The graphs of the commonest sets. Any other is read all the same.
+COMMON = {
+    "MUTAG": 188,
+    "PROTEINS": 1113,
+    "NCI1": 4110,
+    "NCI109": 4127,
+    "ENZYMES": 600,
+    "DD": 1178,
+    "PTC_MR": 344,
+    "COLLAB": 5000,
+    "IMDB-BINARY": 1000,
+    "REDDIT-BINARY": 2000,
+}
 _MAX_LABEL_SPAN = 10_000
 
 
@@ -30,7 +43,7 @@ def read_tu_dataset(
     """Read ``root/name/raw`` into the graphs that PyG's `TUDataset` gives for clean files.
 
     Unlike PyG's reader, it writes no cache, accepts files however they were saved, and names
-    the file and line where they disagree. A dataset that is not there is downloaded by PyG.
+    the file and line where they disagree. A dataset that is not there is downloaded.
 
     Parameters
     ----------
@@ -47,14 +60,13 @@ def read_tu_dataset(
         raise ValueError(f"node_attributes contradicts node_features={node_features!r}. Drop one.")
     folder = Path(root) / name / "raw"
     if not has_tu_files(root, name):
-        advice = f"Check the name, or fetch {TUDataset.url}/{name}.zip and put {name}_A.txt and "
-        download(TUDataset, name, folder, advice + "its other files", cleaned=False)
+        _download(name, folder)
     files = _Files(folder, name)
 
     indicator = files.required("graph_indicator")
     graph_of = _graph_numbers(indicator)
     num_graphs = int(graph_of[-1]) + 1
-    y = _targets(files, indicator, num_graphs)
+    y, labels = _targets(files, indicator, num_graphs)
     x, of_nodes = files.features("node", indicator, "both" if node_attributes else node_features)
     edge_table = files.required("A")
     edges = _edges(edge_table, indicator, graph_of)
@@ -78,7 +90,20 @@ def read_tu_dataset(
                 num_nodes=end - first,
             )
         )
-    return GraphSet(graphs, node_features=of_nodes, edge_features=of_edges)
+    return GraphSet(graphs, node_features=of_nodes, edge_features=of_edges, labels=labels)
+
+
+def _download(name: str, folder: Path) -> None:
+    def check(fresh: Path) -> None:
+        files = _Files(fresh, name)
+        indicator = files.required("graph_indicator")
+        graph_of = _graph_numbers(indicator)
+        check_size(int(graph_of[-1]) + 1, COMMON.get(name, 0), "graphs")
+        _edges(files.required("A"), indicator, graph_of)
+
+    url = f"{TUDataset.url}/{name}.zip"
+    advice = f"check the name, or fetch {url} and put {name}_A.txt and its other files"
+    download(name, {"files.zip": url}, folder, check, advice)
 
 
 def has_tu_files(root: str | PathLike[str], name: str) -> bool:
@@ -153,7 +178,7 @@ def _graph_numbers(indicator: Table) -> Array:
     return numbers - 1
 
 
-def _targets(files: _Files, indicator: Table, num_graphs: int) -> Array:
+def _targets(files: _Files, indicator: Table, num_graphs: int) -> tuple[Array, Labels]:
     is_class = files.path("graph_labels").is_file() or not files.path("graph_attributes").is_file()
     table = files.required("graph_labels" if is_class else "graph_attributes")
     has_gaps = len(np.unique(indicator.values)) < num_graphs
@@ -162,8 +187,12 @@ def _targets(files: _Files, indicator: Table, num_graphs: int) -> Array:
     else:
         _check_rows(table, indicator, num_graphs, "graphs")
     if is_class:
-        return np.unique(table.integers(1)[:, 0], return_inverse=True)[1]
-    return table.values.astype(np.float32)
+        classes, numbers = np.unique(table.integers(1)[:, 0], return_inverse=True)
+        other = ", not graph attributes" if files.path("graph_attributes").is_file() else ""
+        return numbers, Labels([f"graph labels{other}"], [classes.tolist()])
+    width = table.values.shape[1]
+    names = [f"graph attribute {column + 1}" for column in range(width)]
+    return table.values.astype(np.float32), Labels(names if width > 1 else ["graph attributes"])
 
 
 def _edges(table: Table, indicator: Table, graph_of: Array) -> Array:

@@ -114,7 +114,8 @@ def test_regression_without_node_features():
     for graph in graphs:
         graph.num_nodes, graph.x = graph.num_nodes, None
     options = {**QUICK, "epochs": 60, "batch_size": 4, "learning_rate": 0.1, "halve_every": 10}
-    result = rt.ablate(graphs, NONE, model=NodeSum, **options)
+    with pytest.warns(UserWarning, match="8 whole numbers as floats"):
+        result = rt.ablate(graphs, NONE, model=NodeSum, **options)
     assert result.metric == "mae"
     assert np.mean(result.arms["none"]["test_scores"]) < 1.2  # The mean alone gives 2.
 
@@ -132,7 +133,7 @@ def test_edge_features_are_used_on_request():
 
 def test_a_control_of_mostly_rings_is_warned_of():
     graphs = [as_data(nx.cycle_graph(5 + i % 2), y=i % 2) for i in range(12)]
-    result = rt.ablate(graphs, model=NodeSum, **QUICK)
+    result = rt.ablate(graphs, **TINY)
     assert [warning[:38] for warning in result.warnings if "weak control" in warning] == [
         "100% of the cells of random are rings,"
     ]
@@ -256,7 +257,7 @@ def test_a_bad_graph_is_named(graphs, field, value, message):
         ({"arms": {"a": rt.RandomCellLifting(seed=0)}, "redraw": True}, "seed fixes its cells"),
         ({"model": NodeSum(3, 2)}, "each fold trains its own"),
         ({"model": NodeSum, "num_layers": 2}, "num_layers would shape the default CWN"),
-        ({"model": lambda inputs, _: NodeSum(inputs, 9)}, "one row per graph"),
+        ({"model": lambda inputs, _: NodeSum(inputs, 9), "arms": NONE}, "one row per graph"),
         ({"splits": [([0, 1, 2], [2, 3])]}, "uses graph 2 twice"),
         ({"splits": [([0, 1, 2], [24])]}, "outside 0 to 23"),
         ({"edge_features": True}, "has no edge_attr"),

@@ -1,11 +1,14 @@
 """A result gives its scores as a table, and its models."""
 
+import pickle
+
 import networkx as nx
 import numpy as np
 import pytest
 import torch
 from helpers import as_data
 from torch_geometric.data import Batch
+from torch_geometric.nn import global_add_pool
 
 import raccoon_topo as rt
 from raccoon_topo.ablation.training import checkpoint
@@ -49,7 +52,7 @@ def test_a_kept_model_gives_the_predictions_that_were_scored(tmp_path, options):
 
 
 def test_a_kept_regression_reads_the_users_categories_and_gives_the_targets_unit(tmp_path):
-    graphs = [as_data(nx.cycle_graph(4), y=1000.0 + 50 * (i % 5)) for i in range(40)]
+    graphs = [as_data(nx.cycle_graph(4), y=1000.5 + 50 * (i % 5)) for i in range(40)]
     for index, graph in enumerate(graphs):
         graph.x = torch.full((4, 1), index % 5 - 1)
     rt.ablate(graphs, ["rings"], categorical=True, keep_weights=True, out=tmp_path, **TINY)
@@ -59,6 +62,37 @@ def test_a_kept_regression_reads_the_users_categories_and_gives_the_targets_unit
     graphs[0].x += 9
     with pytest.raises(ValueError, match="holds 8, which no graph of the run had"):
         result.model("rings")(rt.RingLifting()(graphs[0]))
+
+
+class Pooled(torch.nn.Linear):
+    def forward(self, batch):
+        return super().forward(global_add_pool(batch.x, batch.batch))
+
+
+class Embedded(torch.nn.Embedding):
+    def forward(self, batch):
+        return global_add_pool(super().forward(batch.x[:, 0]), batch.batch)
+
+
+@pytest.mark.parametrize(
+    ("x", "model", "categorical"),
+    [
+        (None, Pooled, False),
+        (torch.tensor([0, 3, 1, 1]), Pooled, False),
+        (torch.tensor([[0.5], [2], [1], [1]]).double(), Pooled, False),
+        (torch.tensor([[-1.0], [2], [7], [7]]), Pooled, True),
+        (torch.tensor([[0], [2], [4], [4]]), lambda _, outputs: Embedded(5, outputs), "auto"),
+    ],
+)
+def test_an_arms_own_model_is_kept_with_the_form_of_its_input(x, model, categorical):
+    graphs = [as_data(nx.cycle_graph(4), y=0.5 + i, num_nodes=4) for i in range(12)]
+    for graph in graphs:
+        graph.x = x
+    arms, options = {"own": rt.Arm("rings", model=model)}, {"categorical": categorical, **TINY}
+    result = rt.ablate(graphs, arms, keep_weights=True, **options)
+    found = outputs(result.model("own"), graphs, result, 0)
+    np.testing.assert_allclose(found, result.arms["own"]["predictions"][0], rtol=1e-5)
+    assert pickle.loads(pickle.dumps(result)) == result
 
 
 def test_kept_models_of_a_shared_backbone_are_apart(tmp_path):

@@ -7,7 +7,9 @@ from torch_geometric.datasets import TUDataset
 
 import raccoon_topo as rt
 
-pytestmark = pytest.mark.filterwarnings("ignore:Left out", "ignore::DeprecationWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:Left out", "ignore:.* has only", "ignore::DeprecationWarning"
+)
 QUICK = {"hidden_channels": 24, "num_layers": 2, "learning_rate": 5e-3, "progress": False}
 QUICK |= {"average": True, "epochs": 6}
 

@@ -18,7 +18,7 @@ LEVELS = [
     "plotting",
     "pyg",
     "nn topobench datasets",
-    "ablation.files ablation.folds ablation.isolation ablation.status",
+    "ablation.files ablation.folds ablation.inputs ablation.isolation ablation.status",
     "ablation.upgrade ablation.weights",
     "ablation.plan ablation.verdict",
     "ablation.training ablation.report",

@@ -123,38 +123,27 @@ def resolve_arms(arms: Arms, ring_length: int, limits: Limits | None) -> dict[st
 
 
 def assign_roles(
-    arms: dict[str, Arm], ring_length: int, holds: Callable[[str], str | None]
+    arms: dict[str, Arm], ring_length: int, cells: Any
 ) -> tuple[dict[str, Any], list[str]]:
     """Give each arm's role and phrase, and a note wherever several arms could have been the rings.
 
-    A stated role comes first. Then comes what a transform is, then what it is composed of, and
-    last what `holds` finds in its cells: only ``"rings"``, or ``"none"``.
+    A stated role comes first. Then comes the kind of lifting that a transform is, then the kind
+    that it ends with, and last what the statistics of the `cells` find in them.
     """
     from ...pyg import liftings
 
-    known = {repr(each.make(liftings, ring_length, None)): each for each in BUILT_IN.values()}
-    twins = {
-        name: known[repr(a.transform)] for name, a in arms.items() if repr(a.transform) in known
-    }
-    kinds = {liftings.RingLifting: "rings", liftings.NoCellLifting: "none"}
-
     def of_transform(name: str) -> str | None:
-        if name in twins and twins[name].role in ("control", "non-rings"):
-            return twins[name].role
-        return kinds.get(type(arms[name].transform))
+        return _role_of(arms[name].transform)
 
     def of_parts(name: str) -> str | None:
         parts = getattr(arms[name].transform, "transforms", [])
         found = [part for part in parts if isinstance(part, liftings.Lifting)]
-        return kinds.get(type(found[-1])) if found else None
+        return _role_of(found[-1]) if found else None
 
     def of_cells(name: str) -> str | None:
-        found = holds(name)  # Our random cells may all be rings, and are a control all the same.
-        return (
-            None
-            if found == "rings" and isinstance(arms[name].transform, liftings.Lifting)
-            else found
-        )
+        found = cells.holds(name)  # Our random cells may all be rings, and are a control even so.
+        ours = isinstance(arms[name].transform, liftings.Lifting)
+        return None if found == "rings" and ours else found
 
     roles, notes = {name: arm.role for name, arm in arms.items()}, []
     for guess in (of_transform, of_parts, of_cells):
@@ -168,7 +157,28 @@ def assign_roles(
         for name, role in guessed.items():
             if role is not None and role not in roles.values():
                 roles[name] = role
-            elif role in ("rings", "none") and guess is not of_cells:
+            elif role not in (None, "control") and guess is not of_cells:
                 roles[name] = "baseline"
-    phrases = {name: twin.phrase for name, twin in twins.items() if twin.phrase}
-    return {"roles": roles, "phrases": phrases}, notes
+    rings = next((name for name, role in roles.items() if role == "rings"), None)
+    for name, role in roles.items():  # It may follow rings of another length.
+        if role == "control" and rings and not arms[name].role and not cells.as_many(name, rings):
+            roles[name] = None
+    known = {
+        repr(each.make(liftings, ring_length, None)): each.phrase for each in BUILT_IN.values()
+    }
+    phrases = {name: known.get(repr(arm.transform)) for name, arm in arms.items()}
+    return {"roles": roles, "phrases": {name: x for name, x in phrases.items() if x}}, notes
+
+
+def _role_of(transform: Transform) -> str | None:
+    """Give the role of the built-in arm that is the same kind of lifting, whatever its bounds."""
+    from ...pyg import liftings
+
+    def kind(lifting: Any) -> tuple[Any, ...]:
+        shown = lifting._settings() if isinstance(lifting, liftings.Lifting) else {}
+        return type(lifting), repr(shown.get("num_cells")), shown.get("exclude")
+
+    twins = (
+        each for each in BUILT_IN.values() if kind(each.make(liftings, 6, None)) == kind(transform)
+    )
+    return next((each.role for each in twins), None)

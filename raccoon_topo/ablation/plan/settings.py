@@ -1,5 +1,6 @@
 """The settings of a run, as one record for `ablate`, the flags, the presets and the run folder."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
@@ -82,9 +83,18 @@ class Settings:
         Lift the training graphs anew in each epoch. The other graphs keep their first cells.
     task : {"auto", "classification", "regression", "multilabel"}
         ``"auto"`` classifies integer and binary labels. Among several, a NaN is a missing label.
+    level : {"auto", "graph", "node"}
+        ``"auto"`` is a task on nodes if `y` has a row for each node. Folds are then over graphs,
+        unless there is only one.
+    missing_label : float, optional
+        The value in `y` that stands for no label. On nodes, -1 and NaN do so by default.
+    copies : {"report", "together", "allow"}
+        The result gives the share of test graphs with a copy in training, and withholds the
+        answer if that is a fifth or more. ``"together"`` keeps copies on one side of the folds
+        that are made here. ``"allow"`` is for tasks such as CSL, whose copies are the point.
     metric : str or callable, optional
         ``"accuracy"``, ``"balanced_accuracy"``, ``"roc_auc"``, ``"average_precision"``,
-        ``"mae"``, ``"rmse"``, or a function of NumPy targets and predictions.
+        ``"mae"``, ``"rmse"``, ``"scaled_mae"``, or a function of NumPy targets and predictions.
     margin : float, optional
         The largest difference that counts as none. By default one point, 0.01, or for an error
         a hundredth of the constant predictor's.
@@ -111,8 +121,21 @@ class Settings:
     task: str = _setting(
         "auto", ("auto", "classification", "regression", "multilabel"), "what y holds", "run"
     )
+    level: str = _setting("auto", ("auto", "graph", "node"), "what has the labels", "run")
+    missing_label: float | None = _setting(
+        None, float, "the value that stands for no label", "run", least=-math.inf
+    )
+    copies: str = _setting(
+        "report",
+        ("report", "together", "allow"),
+        "report copies of a graph across a split, keep them together, or allow them",
+        "run",
+    )
     metric: str | Callable[..., float] | None = _setting(  # noqa: RUF009
-        None, str, "accuracy, balanced_accuracy, roc_auc, average_precision, mae or rmse", "run"
+        None,
+        str,
+        "accuracy, balanced_accuracy, roc_auc, average_precision, mae, rmse or scaled_mae",
+        "run",
     )
     margin: float | None = _setting(
         None, float, "the largest difference that counts as none; 0.01 is one point", "run"
@@ -174,7 +197,7 @@ def _checked(name: str, value: Any, rule: Mapping[str, Any]) -> Any:
     if kind is int:
         return check_int(name, value, rule.get("least", 1))
     if kind is float:
-        return float(check_number(name, value, rule.get("most", float("inf"))))
+        return float(check_number(name, value, rule.get("most", math.inf), rule.get("least", 0)))
     if name == "categorical" and isinstance(value, str):
         return check_choice("categorical, unless it is True or False,", value, "auto")
     return value if name == "metric" else kind(value)

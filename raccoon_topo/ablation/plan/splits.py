@@ -1,4 +1,4 @@
-"""Divide the graphs, or the nodes of one graph, into training, validation and test sets."""
+"""Divide the graphs, or their nodes, into training, validation and test sets."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -9,8 +9,9 @@ from sklearn.model_selection import KFold, StratifiedKFold, train_test_split
 
 from ...arguments import check_choice
 from ...datasets.smiles import scaffolds
-from ...datasets.split_files import PARTS
+from ...datasets.split_files import PARTS, SCAFFOLD_SPLITS
 from ...typing import Array
+from .groups import deal, merged, numbered
 from .task import Task
 
 _VALIDATION_SHARE = 0.1
@@ -18,24 +19,38 @@ _SCAFFOLD_SHARES = 0.8, 0.9  # Of the training set, and of it with the validatio
 
 
 class Split(NamedTuple):
-    """Positions in the dataset."""
+    """Positions in the dataset. Nodes are counted on from graph to graph."""
 
     train: list[int]
     validation: list[int]
     test: list[int]
 
 
-def make_splits(task: Task, folds: int, given: Any, seeds: list[int]) -> list[list[Split]]:
-    """Give the splits of each repeat: the `given` ones in any of their forms, or else folds."""
+def make_splits(
+    task: Task,
+    folds: int,
+    given: Any,
+    seeds: list[int],
+    groups: Array | None = None,
+    copies: Array | None = None,
+) -> list[list[Split]]:
+    """Give the splits of each repeat: the `given` ones in any of their forms, or else folds.
+
+    No split parts one of the `groups`, and none that is made here parts `copies`.
+    """
+    by_masks = isinstance(given, str) and given == "masks"
+    graph_of = None if task.on_one_graph or by_masks else task.graph_of(range(len(task.targets)))
+    together = merged(groups, copies, graph_of)
     if given is None:
-        return [_make_folds(task, folds, seed) for seed in seeds]
+        return [_make_folds(task, folds, seed, together) for seed in seeds]
     if isinstance(given, str):
-        check_choice("splits, as a name,", given, "scaffold", "masks")
-        given = [_by_scaffold(task)] if given == "scaffold" else _by_masks(task)
+        check_choice("splits, as a name,", given, *SCAFFOLD_SPLITS, "masks")
+        given = _by_masks(task) if by_masks else [_by_scaffold(task, given, together)]
     given = [given] if isinstance(given, Mapping) else list(given)
     if not given:
         raise ValueError("splits is empty. Give at least one, or None for cross-validation.")
-    return [[_checked(task, *each, seed) for each in enumerate(given)] for seed in seeds]
+    checked = [_checked(task, *each, graph_of, groups) for each in enumerate(given)]
+    return [[_completed(task, parts, seed, together) for parts in checked] for seed in seeds]
 
 
 def has_masks(graph: Any) -> bool:
@@ -43,33 +58,36 @@ def has_masks(graph: Any) -> bool:
     return all(getattr(graph, f"{part}_mask", None) is not None for part in ("train", "test"))
 
 
-def _make_folds(task: Task, folds: int, seed: int) -> list[Split]:
+def _make_folds(task: Task, folds: int, seed: int, together: Array | None) -> list[Split]:
     """Make shuffled folds, stratified for classification."""
-    everything = np.arange(len(task.targets))
-    if task.labels is not None and (sizes := np.bincount(task.labels)).min() < folds:
+    items, labels = task.items, None if task.labels is None else task.known
+    if labels is not None and (sizes := np.bincount(labels)).min() < folds:
         raise ValueError(
             f"Class {task.classes[sizes.argmin()]} has {sizes.min()} {task.level}s, fewer than the "
             f"{folds} folds. Use fewer folds, leave the class out, give your own splits, "
             "or choose the task regression if the labels are quantities."
         )
-    if len(everything) < max(folds, 4):
-        raise ValueError(f"{len(everything)} {task.level}s are too few for {folds} folds.")
-    splitter = KFold if task.labels is None else StratifiedKFold
-    parts = splitter(folds, shuffle=True, random_state=seed).split(everything, task.labels)
-    return [_hold_out(task, rest, test, seed) for rest, test in parts]
+    units = len(items) if together is None else len(np.unique(together[items]))
+    if units < max(folds, 4):
+        noun = f"{task.level}s" if together is None else "graphs or groups of graphs"
+        raise ValueError(f"{units} {noun} are too few for {folds} folds.")
+    if together is None:
+        splitter = KFold if labels is None else StratifiedKFold
+        parts = splitter(folds, shuffle=True, random_state=seed).split(items, labels)
+    else:
+        fold_of = deal(together[items], labels, folds, seed)
+        parts = ((fold_of != fold, fold_of == fold) for fold in range(folds))
+    return [_completed(task, [items[rest], items[test]], seed, together) for rest, test in parts]
 
 
-def _by_scaffold(task: Task) -> list[list[int]]:
+def _by_scaffold(task: Task, name: str, together: Array | None) -> list[list[int]]:
     """Fill the training set with the commonest scaffolds, as MoleculeNet and OGB do."""
-    smiles = [getattr(graph, "smiles", None) for graph in task.graphs]
-    if not all(isinstance(text, str) for text in smiles):
-        raise ValueError(
-            "A scaffold split needs the field smiles in each graph. Read the molecules with "
-            "read_molecules, or choose another split."
-        )
+    smiles = task.required_smiles()
+    numbers = numbered(scaffolds(smiles, chiral=name == "ogb-scaffold"))
+    joined = merged(numbers, None if together is None else together[task.starts[:-1]])
     groups = defaultdict(list)
-    for index, scaffold in enumerate(scaffolds(smiles)):  # type: ignore[arg-type]
-        groups[scaffold].append(index)
+    for index, number in enumerate(numbers if joined is None else joined):
+        groups[number].append(index)
     train, validation, test = parts = [[], [], []]  # type: ignore[var-annotated]
     train_size, with_validation = (share * len(smiles) for share in _SCAFFOLD_SHARES)
     for group in sorted(groups.values(), key=lambda each: (len(each), each[0]), reverse=True):
@@ -88,20 +106,22 @@ def _by_scaffold(task: Task) -> list[list[int]]:
 
 
 def _by_masks(task: Task) -> list[list[Array]]:
-    graph = task.graphs[0]
-    if task.level != "node" or not has_masks(graph):
-        raise ValueError(
-            "splits='masks' needs one graph with node labels, train_mask and test_mask."
-        )
-    masks = [getattr(graph, f"{part}_mask", None) for part in ("train", "val", "test")]
-    columns = [mask.numpy() for mask in masks if mask is not None]
+    if task.level != "node" or not all(map(has_masks, task.graphs)):
+        raise ValueError("splits='masks' needs node labels, a train_mask and a test_mask.")
+    names = [f"{part}_mask" for part in ("train", "val", "test")]
+    names = [name for name in names if all(name in graph for graph in task.graphs)]
+    columns = [np.concatenate([graph[name].numpy() for graph in task.graphs]) for name in names]
     if any(len(mask) != len(task.targets) or mask.max() > 1 for mask in columns):
         raise ValueError("Each mask needs a True or a False for every node.")
     columns = list(np.broadcast_arrays(*(mask.reshape(len(mask), -1) for mask in columns)))
     return [[np.flatnonzero(mask[:, at]) for mask in columns] for at in range(columns[0].shape[1])]
 
 
-def _checked(task: Task, number: int, split: Any, seed: int) -> Split:
+def _checked(
+    task: Task, number: int, split: Any, graph_of: Array | None, groups: Array | None
+) -> list[Array]:
+    """Give the labelled items of each part. With `graph_of`, the parts list graphs."""
+    unit, size = ("node", len(task.targets)) if graph_of is None else ("graph", graph_of[-1] + 1)
     if isinstance(split, Mapping):
         named = {PARTS.get(str(key).casefold()): part for key, part in split.items()}
         if None in named or len(named) < len(split) or not {"train", "test"} <= named.keys():
@@ -115,25 +135,54 @@ def _checked(task: Task, number: int, split: Any, seed: int) -> Split:
     if any(part.ndim != 1 or not len(part) or part.dtype.kind not in "iu" for part in parts):
         raise ValueError(f"Each part of split {number} must be a non-empty list of integers.")
     indices, times = np.unique(np.concatenate(parts), return_counts=True)
-    if indices[0] < 0 or indices[-1] >= len(task.targets):
-        raise ValueError(f"Split {number} has an index outside 0 to {len(task.targets) - 1}.")
+    if indices[0] < 0 or indices[-1] >= size:
+        raise ValueError(f"Split {number} has an index outside 0 to {size - 1}.")
     if times.max() > 1:
         raise ValueError(
-            f"Split {number} uses {task.level} {indices[times.argmax()]} twice. "
+            f"Split {number} uses {unit} {indices[times.argmax()]} twice. "
             "Its training, validation and test sets must not overlap."
         )
-    if len(parts) == 2:
-        return _hold_out(task, parts[0], parts[1], seed)
-    return Split(*(part.tolist() for part in parts))
+    if graph_of is not None and task.level == "node":
+        parts = [np.flatnonzero(np.isin(graph_of, part)) for part in parts]
+    parts = [part[np.isin(part, task.items)] for part in parts]
+    if not all(map(len, parts)):
+        raise ValueError(f"A part of split {number} has no label. Choose another split.")
+    if groups is not None:
+        sides = np.concatenate([np.unique(groups[part]) for part in parts])
+        if parted := int((np.bincount(sides) > 1).sum()):
+            raise ValueError(
+                f"Split {number} parts {parted:,} of the groups, and a given split is never "
+                "changed. Pass folds to make folds that keep them whole, or leave groups out."
+            )
+    return parts
 
 
-def _hold_out(task: Task, rest: Array, test: Array, seed: int) -> Split:
-    if len(rest) < 2:
-        raise ValueError(f"A training set needs two {task.level}s, to spare one for validation.")
-    size, strata = max(1, round(_VALIDATION_SHARE * len(rest))), None
-    if task.labels is not None:
-        _, counts = np.unique(task.labels[rest], return_counts=True)
-        if counts.min() >= 2:
-            size, strata = max(size, len(counts)), task.labels[rest]
-    train, validation = train_test_split(rest, test_size=size, stratify=strata, random_state=seed)
+def _completed(task: Task, parts: list[Array], seed: int, together: Array | None) -> Split:
+    """Hold out a validation set, if the `parts` have none."""
+    if len(parts) == 3:
+        return Split(*(part.tolist() for part in parts))
+    rest, test = parts
+    labels = None if task.labels is None else task.labels[rest]
+    units = len(rest) if together is None else len(np.unique(together[rest]))
+    if units < 2:
+        noun = f"{task.level}s" if together is None else "groups"
+        raise ValueError(f"A training set needs two {noun}, to spare one for validation.")
+    size = max(1, round(_VALIDATION_SHARE * len(rest)))
+    if together is not None:
+        fold_of = deal(together[rest], labels, min(units, round(1 / _VALIDATION_SHARE)), seed)
+
+        def merit(held: Array) -> tuple[int, int]:
+            return 0 if labels is None else len(np.unique(labels[held])), -abs(held.sum() - size)
+
+        held = max((fold_of == fold for fold in np.unique(fold_of)), key=merit)
+        train, validation = rest[~held], rest[held]
+    else:
+        counts = None if labels is None else np.unique(labels, return_counts=True)[1]
+        if counts is None or counts.min() < 2:
+            labels = None
+        else:
+            size = max(size, len(counts))
+        train, validation = train_test_split(
+            rest, test_size=size, stratify=labels, random_state=seed
+        )
     return Split(sorted(train.tolist()), sorted(validation.tolist()), test.tolist())

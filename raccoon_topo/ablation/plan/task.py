@@ -3,17 +3,19 @@
 import copy
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch_geometric.data import Data
 
+from ...cycles.graph.cycle_list import offsets
 from ...graphs import read_graph
 from ...typing import Array
-
-_BINARY = ({0, 1}, {-1, 1})
+from ..inputs import node_features
+from .labels import read_targets
 
 
 class Task(NamedTuple):
-    """Graphs with `x` in floats, and a target for each item: each graph, or each node of one."""
+    """Graphs with `x` in floats, and a target for each item: each graph, or each node."""
 
     graphs: list[Data]
     kind: str
@@ -21,6 +23,14 @@ class Task(NamedTuple):
     targets: Array  # Class numbers, or rows of numbers in which NaN is a missing label.
     classes: list[Any]  # The caller's label for each class number.
     integer_features: bool  # Whether `x` came as integers.
+    items: Array  # Those that have a label, and so may be in a split.
+    starts: Array  # The first item of each graph, and last the number of items.
+    notes: tuple[str, ...] = ()
+
+    @property
+    def known(self) -> Array:
+        """The targets of the items that have a label."""
+        return self.targets[self.items]
 
     @property
     def labels(self) -> Array | None:
@@ -37,16 +47,48 @@ class Task(NamedTuple):
         """The width of a model's output."""
         return len(self.classes) or self.targets.shape[1]
 
+    @property
+    def on_one_graph(self) -> bool:
+        """Whether the items are the nodes of a single graph."""
+        return self.level == "node" and len(self.starts) == 2
 
-def prepare_task(dataset: Any, kind: str) -> Task:
+    @property
+    def smiles(self) -> list[str] | None:
+        """Each graph's SMILES, if all have one."""
+        found: list[Any] = [getattr(graph, "smiles", None) for graph in self.graphs]
+        return found if all(isinstance(text, str) for text in found) else None
+
+    def required_smiles(self) -> list[str]:
+        """Give `smiles`, for finding scaffolds."""
+        if (found := self.smiles) is None:
+            raise ValueError(
+                "Finding scaffolds needs the field smiles in each graph. Read the molecules with "
+                "read_molecules, or choose another split."
+            )
+        return found
+
+    def graph_of(self, items: Any) -> Array:
+        """Give the graph that each of the `items` is, or lies in."""
+        return np.searchsorted(self.starts, items, side="right") - 1
+
+    def bundles(self, items: list[int]) -> list[list[int]]:
+        """Bundle the `items` that must share a batch: a graph's nodes, unless it is alone."""
+        if self.level == "graph" or self.on_one_graph:
+            return [[item] for item in items]
+        cuts = np.flatnonzero(np.diff(self.graph_of(items))) + 1
+        return [part.tolist() for part in np.split(np.array(items), cuts)]
+
+
+def prepare_task(
+    dataset: Any, kind: str, level: str = "auto", missing_label: float | None = None
+) -> Task:
     """Read `dataset` once, leaving its graphs as they are."""
     dataset = [dataset] if isinstance(dataset, Data) else dataset
-    if isinstance(dataset, str) or not (
-        hasattr(dataset, "__iter__") or hasattr(dataset, "__getitem__")
-    ):
+    listed = hasattr(dataset, "__iter__") or hasattr(dataset, "__getitem__")
+    if isinstance(dataset, str) or hasattr(dataset, "iloc") or not listed:
         raise TypeError(
             f"dataset must be a PyG dataset or a list of Data, not {type(dataset).__name__}. "
-            "load_dataset reads one by its name."
+            "load_dataset reads one by its name, and read_molecules a table."
         )
     graphs, integers = [], True
     for index, graph in enumerate(dataset):
@@ -55,31 +97,47 @@ def prepare_task(dataset: Any, kind: str) -> Task:
     if not graphs:
         raise ValueError("The dataset has no graphs.")
     _check_widths("node features", [graph.x.size(1) for graph in graphs])
-    level = "node" if len(graphs) == 1 and len(graphs[0].y) == len(graphs[0].x) > 1 else "graph"
-    if level == "node":
-        targets = graphs[0].y.reshape(len(graphs[0].x), -1)
-    else:
-        _check_widths("values in y", [graph.y.numel() for graph in graphs])
-        targets = torch.stack([graph.y.flatten() for graph in graphs])
+    level, notes = _level(graphs, level, kind)
+    sizes = [len(graph.x) if level == "node" else 1 for graph in graphs]
+    rows = [graph.y.reshape(size, -1) for graph, size in zip(graphs, sizes, strict=True)]
+    _check_widths("values in y", [each.size(1) for each in rows])
+    read = read_targets(torch.cat(rows), kind, level, missing_label)
+    for graph, part in zip(graphs, read.values.split(sizes), strict=True):
+        graph.y = part.clone()
+    return Task(
+        graphs,
+        read.kind,
+        level,
+        read.values.numpy(force=True),
+        read.classes,
+        integers,
+        np.flatnonzero(read.labelled.numpy()),
+        offsets(np.array(sizes)),
+        (*notes, *read.notes),
+    )
 
-    kind = _kind(targets) if kind == "auto" else kind
-    _check_finite(targets, level, gaps=kind == "multilabel" or targets.size(1) > 1)
-    classes: list[Any] = []
-    if kind == "classification":
-        classes, targets = _numbered(targets, level)
-    else:
-        targets = targets.float() if kind == "regression" else _binary(targets.float())
-    for graph, rows in zip(
-        graphs, targets.split(1 if level == "graph" else len(targets)), strict=True
-    ):
-        graph.y = rows.clone()
-    return Task(graphs, kind, level, targets.numpy(force=True), classes, integers)
 
-
-def _kind(targets: torch.Tensor) -> str:
-    if set(targets[~targets.isnan()].unique().tolist()) in _BINARY:
-        return "classification" if targets.size(1) == 1 else "multilabel"
-    return "regression" if targets.is_floating_point() else "classification"
+def _level(graphs: list[Data], level: str, kind: str) -> tuple[str, list[str]]:
+    """Tell whether the labels are on graphs or on nodes."""
+    odd = next((at for at, graph in enumerate(graphs) if len(graph.y) != len(graph.x)), None)
+    if level == "node" and odd is not None:
+        raise ValueError(
+            f"Graph {odd} has {len(graphs[odd].y)} rows in y and {len(graphs[odd].x)} nodes. "
+            "A task on nodes needs a row for each, with -1 or NaN for a missing label."
+        )
+    if level != "auto":
+        return level, []
+    sizes = set() if odd is not None else {len(graph.x) for graph in graphs}
+    if sizes <= {1}:
+        return "graph", []
+    if len(sizes) > 1 or len(graphs) == 1 or graphs[0].y.dim() > 1:
+        return "node", []
+    if kind == "multilabel":
+        return "graph", []
+    return "node", [
+        f"Every graph has {len(graphs[0].x)} nodes and as many values in y, which are taken for "
+        "the labels of its nodes. Pass level='node' if they are, and level='graph' if not."
+    ]
 
 
 def _check_widths(name: str, widths: list[int]) -> None:
@@ -88,35 +146,6 @@ def _check_widths(name: str, widths: list[int]) -> None:
             f"Graph {odd[0]} has {widths[odd[0]]} {name}, but graph 0 has {widths[0]}. "
             "All graphs need as many."
         )
-
-
-def _check_finite(targets: torch.Tensor, level: str, gaps: bool) -> None:
-    if (bad := targets.isinf() if gaps else ~targets.isfinite()).any():
-        raise ValueError(
-            f"{level.title()} {int(bad.nonzero()[0, 0])} has a NaN or infinite label in y. "
-            f"Fill it in, or leave the {level} out."
-        )
-
-
-def _numbered(targets: torch.Tensor, level: str) -> tuple[list[Any], torch.Tensor]:
-    if targets.size(1) != 1 or (targets != targets.long()).any():
-        raise ValueError(
-            f"Classification needs one whole number in y for each {level}. Pick one column of "
-            "labels, or pass task='regression' or task='multilabel'."
-        )
-    classes, labels = targets[:, 0].long().unique(return_inverse=True)
-    if len(classes) < 2:
-        raise ValueError(f"Every {level} has the label {classes[0]}, so there is nothing to learn.")
-    return classes.tolist(), labels
-
-
-def _binary(targets: torch.Tensor) -> torch.Tensor:
-    if (values := set(targets[~targets.isnan()].unique().tolist())) not in _BINARY:
-        raise ValueError(
-            f"A multilabel task needs both 0 and 1 in y, and NaN for a missing label, but y holds "
-            f"{sorted(values)[:5]}. Recode it, or pass task='regression'."
-        )
-    return targets.clamp(min=0)
 
 
 def _prepared(graph: Any, index: int) -> Data:
@@ -131,10 +160,7 @@ def _prepared(graph: Any, index: int) -> Data:
     if graph.y is None or torch.as_tensor(graph.y).numel() == 0:
         raise ValueError(f"Graph {index} has no label. Set its y, or leave it out.")
     graph.y = torch.atleast_1d(torch.as_tensor(graph.y))
-    if graph.x is None or graph.x.shape[1:] == (0,):
-        graph.x = torch.ones(num_nodes, 1)
-    x = graph.x.to_dense().float()
-    graph.x = x.unsqueeze(1) if x.dim() == 1 else x.flatten(1)
+    graph.x = node_features(graph, num_nodes)
     if not graph.x.isfinite().all():
         raise ValueError(
             f"Graph {index} has a NaN or infinite node feature in x. "

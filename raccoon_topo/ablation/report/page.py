@@ -103,6 +103,7 @@ def _page(result: AblationResult) -> str:
 <h2>Scores</h2>
 {_table(result.table())}
 <p class="note">{escape(result.caption)}</p>
+{_by_target(result)}
 {_where_cells_differ(result)}
 {_example(result)}
 <h2>{unit.title()}s and cell lengths</h2>
@@ -126,6 +127,11 @@ def _tags(name: str, texts: Iterable[str], attributes: str = "") -> str:
 def _table(table: list[list[str]]) -> str:
     body = "".join(f"<tr>{_tags('td', row)}</tr>" for row in table[1:])
     return f'<div class="table"><table><tr>{_tags("th", table[0])}</tr>{body}</table></div>'
+
+
+def _by_target(result: AblationResult) -> str:
+    table = result.target_table()
+    return f"<h2>Scores for each target</h2>{_table(table)}" if table else ""
 
 
 def _where_cells_differ(result: AblationResult) -> str:

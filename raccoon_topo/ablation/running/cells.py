@@ -12,6 +12,7 @@ from ...graphs import Cycle, read_graph
 from ...pyg import CellData
 from ...sampling import find_rings
 from ...typing import Array
+from ..verdict.design import as_many
 
 _CANDIDATES = 200  # For the picture, from the start of the dataset.
 _GOOD_SIZE, _MOST_NODES, _MOST_CELLS = 20, 40, 60  # What a small picture can show.
@@ -70,6 +71,10 @@ class CellStatistics:
         if not self._lengths[arm]:
             return "none"
         return None if arm in self._chorded else "rings"
+
+    def as_many(self, arm: str, other: str) -> bool:
+        """Tell whether two arms have about as many cells."""
+        return as_many(self._lengths[arm].total(), self._lengths[other].total())
 
     def differing(self, first: str, second: str) -> Array:
         """Mark the graphs on which two arms have other cells in some draw."""

@@ -1,6 +1,5 @@
 """Estimate how long a run will take, from a few steps of each arm."""
 
-import math
 from collections import Counter
 from dataclasses import dataclass, replace
 
@@ -68,10 +67,14 @@ def estimate(run: Run, processes: int, preparation: float) -> DryRun:
 def _epoch_seconds(job: Job) -> float:
     """Run the real loop on a sample of each set, and scale its time up."""
     split, share = job.split, 1.0
-    if job.task.level == "graph":
-        share = min(1, _STEPS * job.settings.batch_size / len(split.train))
-        choose = np.random.default_rng(0).permutation
-        split = Split(*(choose(p)[: math.ceil(share * len(p))].tolist() for p in split))
+    if not job.task.on_one_graph:
+        parts, choose = list(map(job.task.bundles, split)), np.random.default_rng(0).permutation
+        share = min(1, _STEPS * job.settings.batch_size / len(parts[0]))
+        chosen = [
+            [part[at] for at in choose(len(part))[: max(1, round(share * len(part)))]]
+            for part in parts
+        ]
+        split = Split(*([item for bundle in each for item in bundle] for each in chosen))
     # The sample may lack a class, and no score is to be seen before the run.
     blind = replace(job.metric, function=lambda *_: 0.0)
     settings = replace(job.settings, epochs=_EPOCHS)

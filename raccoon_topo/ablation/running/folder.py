@@ -3,7 +3,7 @@
 import json
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
@@ -16,12 +16,14 @@ from .. import upgrade
 from ..files import FORMAT, read_json, write_json
 from ..plan.settings import not_default
 from ..training.job import Job, Outcome, Place
+from ..verdict.design import find_design
 from ..verdict.result import AblationResult
 from ..weights import load_stamped, save_stamped, weights_file
 from .plan import Plan
 
 # These say how large a run is, describe it or judge it, and decide no training's scores.
-_FREE = ("seeds", "repeats", "splits_digest", "margin", "preset", "features", "roles", "phrases")
+_FREE = {"seeds", "repeats", "splits_digest", "margin", "preset", "features", "roles", "phrases"}
+_FREE |= {"copies"}  # It acts through the splits, which are compared.
 
 
 @contextmanager
@@ -54,10 +56,12 @@ class RunFolder:
         self.path, self._plan = path.absolute(), plan
         self._listed: dict[str, dict[str, str]] = {}  # The digests, by arm and place.
         self._upgraded: dict[str, Outcome] = {}
+        self._stated_roles = None
         self.result = AblationResult.load(path) if (path / "results.json").exists() else None
         if (path / "settings.json").exists():
             stored = upgrade.read_settings(path / "settings.json")
             self._listed = stored.get("trainings", {})
+            self._stated_roles = stored["settings"].get("roles")
             self._refuse(self._other_settings(stored["settings"]))
         if self.result:
             self._refuse(self._other_settings(self.result.settings))
@@ -125,18 +129,20 @@ class RunFolder:
         if self.result is None:
             return []
         earlier = self.result.evidence.get("earlier_answers", [])
-        extent = {key: self.result.settings[key] for key in ("seeds", "repeats", "roles")}
-        if all(self._plan.record[key] == value for key, value in extent.items()):
+        if not self._is_extended(self.result):
             return earlier
+        extent = {key: self.result.settings[key] for key in ("seeds", "repeats", "roles")}
         return [*earlier, {**extent, "kind": self.result.answer.kind}]
 
     def is_current(self, outcomes: dict[Place, Outcome]) -> bool:
         """Tell whether the stored result is that of this plan and these `outcomes`."""
         record, result = self._plan.record, self.result
-        if result is None or list(result.arms) != list(record["arms"]):
+        if result is None or list(result.arms) != list(record["arms"]) or self._is_extended(result):
             return False
         margin = self._plan.settings.margin or self._plan.scorer.default_margin()
-        same = all(result.settings[key] == record[key] for key in ("seeds", "repeats", "roles"))
+        same = self._stated_roles in (None, record["roles"])
+        if "withheld" in result.evidence or result.answer.kind != "undecided":
+            same &= result.evidence.get("withheld") == self._plan.withheld
         stored = [curve for arm in result.arms.values() for curve in arm["curves"]["train_loss"]]
         losses = [outcome["curves"]["train_loss"] for outcome in outcomes.values()]
         return same and result.margin == margin and stored == losses
@@ -145,6 +151,14 @@ class RunFolder:
         """Write the result, and remove what only an unfinished run needs."""
         result.save(self.path / "results.json")
         shutil.rmtree(self.path / "checkpoints", ignore_errors=True)
+
+    def _is_extended(self, result: AblationResult) -> bool:
+        """Tell whether the plan has other trainings than `result`, or compares other arms."""
+        there, here = result.settings, self._plan.record
+        if set(result.arms) != set(here["arms"]):
+            return True
+        before, now = (find_design(result.arms, each["roles"]).planned for each in (there, here))
+        return before != now or any(there[key] != here[key] for key in ("seeds", "repeats"))
 
     def _file(self, digest: str) -> Path:
         return self.path / "trainings" / f"{digest}.json"
@@ -205,7 +219,7 @@ def _other_training(job: Job, stored: dict[str, Any]) -> list[str]:
 
 
 def _differences(
-    stored: dict[str, Any], given: dict[str, Any], free: tuple[str, ...] = (), prefix: str = ""
+    stored: dict[str, Any], given: dict[str, Any], free: Container[str] = (), prefix: str = ""
 ) -> list[str]:
     found = []
     # A setting that came after the run was stored had its default there.

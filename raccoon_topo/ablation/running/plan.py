@@ -1,28 +1,31 @@
 """From a dataset and settings to the list of a run's trainings."""
 
+from collections import ChainMap
 from itertools import product
 from typing import IO, Any
 
+import numpy as np
 import torch
 
+from ...alerts import warn
 from ...cycles.runtime.limits import Limits
 from ...datasets.graph_set import GraphSet
-from ...pyg import RandomCellLifting
+from ...pyg import CellData, RandomCellLifting
 from ..files import counted
 from ..plan.arms import Arm, Arms, assign_roles, resolve_arms
 from ..plan.features import is_featureless
 from ..plan.identity import Digest, Training, describe, digest, text_digest
 from ..plan.settings import Settings, not_default
-from ..plan.splits import make_splits
-from ..plan.task import prepare_task
 from ..status import Status
 from ..training.job import Job, Place
 from ..training.lifting import is_ours, lift_graph, may_vary
 from ..training.models import choose_model, prepare_for_own_model
 from ..training.seeding import derived_seed, repeatable
 from ..training.spool import Spooled
-from ..verdict.metrics import choose_metric
 from .cells import CellStatistics
+from .leaks import split_task
+from .meaning import describe_labels, task_and_metric
+from .reach import SAMPLE, cells_can_matter
 from .summary import Scorer
 
 _SPLITS, _CELLS, _MODELS = range(3)
@@ -39,6 +42,7 @@ class Plan:
         arms: Arms,
         model: Any,
         splits: Any,
+        groups: Any,
         settings: Settings,
         limits: Limits | None,
         labels: dict[str, Any],
@@ -47,36 +51,44 @@ class Plan:
         self.settings, self._limits = settings, limits
         self.arms = resolve_arms(arms, settings.ring_length, limits)
         self._redrawn = [name for name, arm in self.arms.items() if _redraws(name, arm, settings)]
-        self.task = task = prepare_task(dataset, settings.task)
         with repeatable(0):
-            self.metric = choose_metric(settings.metric, task.kind, task.targets)
-        if not isinstance(model, str | None):
-            prepare_for_own_model(task, settings)
-        shared = choose_model(model, task, settings)
-        self.models = {
-            name: shared if arm.model is None else choose_model(arm.model, task, settings)
-            for name, arm in self.arms.items()
-        }
+            task, self.metric = task_and_metric(dataset, settings)
+        self.task = task
         self._split_seeds = [
             derived_seed(settings.seed, _SPLITS, r) for r in range(settings.repeats)
         ]
-        self.splits = make_splits(task, settings.folds, splits, self._split_seeds)
+        made = split_task(task, settings, splits, groups, self._split_seeds)
+        self.splits, self.withheld = made.by_repeat, made.withheld
+        if not isinstance(model, str | None):
+            prepare_for_own_model(task, settings)
+        shared = choose_model(model, task, settings)
+        models = {
+            name: shared if arm.model is None else choose_model(arm.model, task, settings)
+            for name, arm in self.arms.items()
+        }
+        # One model may have renumbered categories in the graphs that all of them get.
+        renumbered = dict(ChainMap(*(dict(m.categories) for m in (shared, *models.values()))))
+        self.models = {name: each._replace(categories=renumbered) for name, each in models.items()}
         self._draws = list(product(range(settings.repeats), range(settings.seeds)))
-        self.scorer = Scorer(task, self.splits, self.metric)
+        self.scorer = Scorer(task, self.splits, self.metric, made.dependent)
         of_models = dict.fromkeys(note for each in self.models.values() for note in each.notes)
-        self.notes = [*of_models, *self.scorer.notes()]
+        self.notes = [*task.notes, *of_models, *self.scorer.notes()]
+        # These stand in the printed plan or were warned of by the reader, and go into the result.
+        self._on_splits = made.notes
+        self._of_reader = dataset.notes if isinstance(dataset, GraphSet) else []
+        self._evidence = {**describe_labels(dataset, task), "copies": made.copied}
         self.jobs: dict[Place, Job] = {}
         self.record = {
             **labels,
             "graphs": len(task.graphs),
             "data_digest": digest(task.graphs),
             "features": self._features(dataset, shared.settings),
-            "level": task.level,
             "arms": {name: _described(arm) for name, arm in self.arms.items()},
             "model": shared.settings,
             **settings.group("run"),
             **settings.group("training"),
             "task": task.kind,
+            "level": task.level,
             "metric": self.metric.name,
             "margin": settings.margin or self.scorer.default_margin(),
             "folds": len(self.splits[0]),
@@ -88,13 +100,21 @@ class Plan:
         sizes = [(len(self.arms), "arm"), (settings.repeats, "repeat"), (record["folds"], "split")]
         factors = [counted(*size) for size in [*sizes, (settings.seeds, "seed")] if size[0] > 1]
         trainings = counted(len(self.arms) * len(self._draws) * record["folds"], "training")
-        items = counted(len(self.task.targets), record["level"])
-        return (
+        items = counted(len(self.task.items), record["level"])
+        leaks = [f"There will be no answer: {self.withheld}"] if self.withheld else []
+        plan = (
             f"{record['dataset']}: {record['task']} of {items}, scored by {self.metric.label}.\n"
             f"Arms: {', '.join(self.arms)}. Model: {record['model']['name']}.\n"
             f"Plan: {' x '.join(factors) or '1 arm'} = {trainings} of "
             f"{counted(settings.epochs, 'epoch')}."
         )
+        return "\n".join([plan, *leaks, *self._on_splits])
+
+    @property
+    def evidence(self) -> dict[str, Any]:
+        """What the result is to say of the data."""
+        notes = [*self.notes, *self._on_splits, *self._of_reader]
+        return {**self._evidence, "withheld": self.withheld, "notes": notes}
 
     @property
     def seeds(self) -> dict[str, Any]:
@@ -118,23 +138,28 @@ class Plan:
         graphs, task = self.task.graphs, self.task._replace(graphs=[])
         self.cells = CellStatistics(graphs, self.settings.ring_length, self._limits)
         plain = Spooled(graphs, spool) if self._redrawn else None
+        samples: dict[str, list[CellData]] = {name: [] for name in self.arms}
         split_digests = [[text_digest(tuple(split)) for split in part] for part in self.splits]
         for name, arm in self.arms.items():
             model = self.models[name]
             redraw = (arm.transform, plain) if plain and name in self._redrawn else None
             for repeat, seed in self._draws:
                 if may_vary(arm.transform) or (repeat, seed) == (0, 0):
-                    seen = Digest()
+                    seen, sample = Digest(), samples[name] if (repeat, seed) == (0, 0) else []
                     with repeatable(self._seed(_CELLS, repeat, seed)):
-                        lifted = Spooled(model.store(self._lifted(name, seen, status)), spool)
+                        drawn = self._lifted(name, seen, sample, status)
+                        lifted = Spooled(model.store(drawn), spool)
                 for fold, split in enumerate(self.splits[repeat]):
                     place = Place(name, repeat, fold, seed)
                     training = self._training(place, split_digests[repeat][fold], seen)
                     inputs = self.settings, task, split, lifted, redraw, model, self.metric
                     self.jobs[place] = Job(place, training, *inputs)
-        roles, notes = assign_roles(self.arms, self.settings.ring_length, self.cells.holds)
+        roles, notes = assign_roles(self.arms, self.settings.ring_length, self.cells)
         self.record |= roles
         self.notes += notes
+        if blind := self._blind(samples):
+            self.withheld = self.withheld or blind
+            warn(f"There will be no answer: {blind}")
 
     def liftings(self) -> int:
         """Count the graphs that `lift` lifts."""
@@ -151,13 +176,16 @@ class Plan:
             )
         recipe = not_default({**self.settings.group("training"), "redraw": redraw})
         recipe |= {"task": self.task.kind, "dtype": str(torch.get_default_dtype()).split(".")[1]}
+        described = {**model.settings, "given_weights": model.given_weights}
+        if model.network is None and self.arms[place.arm].model is not None:
+            described["arm"] = place.arm  # Two factories may differ in what no digest sees.
         return Training(
             data=self.record["data_digest"],
             split=split,
             cells=seen.tensors,
             fields=seen.fields,
             transform=text,
-            model=not_default({**model.settings, "given_weights": model.given_weights}),
+            model=not_default(described),
             recipe=recipe,
             metric=" ".join([self.metric.name, *self.metric.probes]),
             seed=self._seed(_MODELS, *place[1:]),
@@ -167,14 +195,43 @@ class Plan:
         """Derive a seed. That of a fold's first training does not depend on there being more."""
         return derived_seed(self.settings.seed, purpose, *(place if place[-1] else place[:-1]))
 
-    def _lifted(self, arm: str, seen: Digest, status: Status) -> Any:
+    def _lifted(self, arm: str, seen: Digest, sample: list[CellData], status: Status) -> Any:
         self.cells.begin(arm)
         for index, graph in enumerate(self.task.graphs):
             lifted = lift_graph(arm, self.arms[arm].transform, graph, index)
             seen.add(lifted)
             self.cells.add(arm, index, lifted)
+            if index < SAMPLE:
+                sample.append(lifted)
             status.done += 1
             yield lifted
+
+    def _blind(self, samples: dict[str, list[CellData]]) -> str | None:
+        """Say so if the model of the rings gives the same output on another arm's cells."""
+        roles = self.record["roles"]
+        first, *others = sorted(
+            self.arms, key=lambda arm: (roles[arm] != "rings", roles[arm] != "none")
+        )
+        others = [arm for arm in others if self.cells.differing(first, arm).any()]
+        if not others:
+            return None
+        arms, model, width = (first, others[0]), self.models[first], self.task.out_channels
+        chosen = np.flatnonzero(self.cells.differing(*arms)).tolist()
+        if early := [index for index in chosen if index < SAMPLE]:
+            pair: Any = tuple(model.store(samples[arm]) for arm in arms)
+            if cells_can_matter(model, width, pair, early):
+                return None
+        if len(chosen) > len(early):
+            pair = tuple(self.jobs[Place(arm, 0, 0, 0)].graphs.load() for arm in arms)
+            if cells_can_matter(model, width, pair, chosen):
+                return None
+        remedy = "Use a model that reads the cells, such as nn.CWN."
+        if model.network and self.task.level == "node":
+            remedy = "Cells reach the nodes only in the second layer, so use num_layers=2 or more."
+        return (
+            f"cells cannot change this model's output, which is the same for the arms {arms[0]} "
+            f"and {arms[1]}. {remedy}"
+        )
 
     def _features(self, dataset: Any, model: dict[str, Any]) -> str:
         """Name the features that the model is given."""

@@ -78,7 +78,7 @@ class Run:
             result = folder.result
         else:
             record = {
-                "notes": plan.notes,
+                **plan.evidence,
                 "digests": {arm: list(each.values()) for arm, each in digests.items()},
                 "earlier_answers": folder.earlier_answers() if folder else [],
             }

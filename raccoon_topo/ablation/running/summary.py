@@ -16,7 +16,7 @@ from ..training.job import Outcome, Place
 from ..verdict.design import find_design
 from ..verdict.metrics import METRICS, Metric, perfect_outputs
 from ..verdict.result import AblationResult
-from ..verdict.scoring import Predictions, Tested, constant_outputs, score_arm
+from ..verdict.scoring import Predictions, Tested, constant_outputs, score_arm, target_scores
 from .cells import CellStatistics
 
 _LIBRARIES = ("torch", "torch_geometric", "numpy", "scipy", "numba", "scikit-learn", "toponetx")
@@ -26,8 +26,10 @@ _UNBALANCED = 0.9  # The share of the largest class from which accuracy says lit
 class Scorer:
     """Knows a run's test sets and its constant predictor, before any training."""
 
-    def __init__(self, task: Task, splits: list[list[Split]], metric: Metric) -> None:
-        """Refuse a split on which the `metric` is undefined."""
+    def __init__(
+        self, task: Task, splits: list[list[Split]], metric: Metric, groups: Array | None = None
+    ) -> None:
+        """Refuse a split on which the `metric` is undefined. `groups` are as in `Tested`."""
         self._task, self._metric = task, metric
         self._splits = [split for repeat in splits for split in repeat]
         for number, split in enumerate(self._splits):
@@ -44,18 +46,19 @@ class Scorer:
         constant = [self._constant(split, split.test) for split in self._splits]
         self._constant_scores = [metric.score(*each) for each in constant]
         self._constant_predictions = [[predictions] for _, predictions in constant]
-        self._tested = Tested([np.array(s.test) for s in self._splits], [t for t, _ in constant])
+        tests = [np.array(split.test) for split in self._splits]
+        self._tested = Tested(tests, [targets for targets, _ in constant], groups)
 
     def default_margin(self) -> float:
         """Give the metric's margin for this dataset."""
         task, metric = self._task, self._metric
-        right = metric.predictions(perfect_outputs(task.targets, task.kind), task.kind)
+        right = metric.predictions(perfect_outputs(task.known, task.kind), task.kind)
         constant = float(np.mean(self._constant_scores))
-        return metric.default_margin(constant, metric.score(task.targets, right))
+        return metric.default_margin(constant, metric.score(task.known, right))
 
     def notes(self) -> list[str]:
         """Warn of a metric that suits the labels badly."""
-        labels = self._task.targets[~np.isnan(self._task.targets)]
+        labels = self._task.known[~np.isnan(self._task.known)]
         if self._metric.name != "accuracy":
             return []
         if (share := np.unique(labels, return_counts=True)[1].max() / len(labels)) < _UNBALANCED:
@@ -92,8 +95,8 @@ class Scorer:
             "fixed_split": max(test_sets) == 0,
             "test_sets": test_sets,
             "items": tested.distinct,
+            "independent_items": tested.independent,
             "example": cells.example(),
-            "classes": self._task.classes,
             "test_items": [items.tolist() for items in tested.items],
             "test_targets": list(map(_without_nan, tested.targets)),
             **(self._over_items(arms, cells, settings) if predicted else {}),
@@ -131,7 +134,17 @@ class Scorer:
                 part = tested.difference_on(chosen, self._metric, [models[first], models[second]])
                 differing += [{"first": first, "second": second, **part}] if part else []
         variances = tested.variances(self._metric, [*models.values(), self._constant_predictions])
-        return {"variances": variances.tolist(), "where_cells_differ": differing}
+        found = {"variances": variances.tolist(), "where_cells_differ": differing}
+        if self._task.kind != "classification" and self._task.out_channels > 1:
+            metric = self._metric
+            if self._task.kind == "regression" and metric.name != "rmse":
+                metric = METRICS["mae"]  # In each target's own unit.
+            found["target_scores"] = {
+                "metric": metric.name,
+                "arms": {arm: target_scores(metric, tested, each) for arm, each in models.items()},
+                "constant": target_scores(metric, tested, self._constant_predictions),
+            }
+        return found
 
 
 def _without_nan(targets: Array) -> list[Any]:

@@ -1,6 +1,5 @@
 """An exponential average of a model's weights, whose scores jump less than the model's own."""
 
-import copy
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,6 +7,8 @@ import torch
 from torch import nn
 from torch.nn.modules.batchnorm import _BatchNorm
 from torch.optim import swa_utils
+
+from ..isolation import copied
 
 _EPOCHS = 3  # The average reaches about this far back,
 _WARM_UP = 4  # but over no more than one in so many of the steps so far, or it would lag.
@@ -18,7 +19,7 @@ class Average:
     """A copy of a model that follows its weights."""
 
     def __init__(self, model: nn.Module, steps_per_epoch: int) -> None:
-        self.model, self._source = copy.deepcopy(model), model
+        self.model, self._source = copied(model), model
         self._reach = _EPOCHS * steps_per_epoch
         self._weights: list[list[Any]] = []
         self._batches_before = [int(norm.num_batches_tracked) for norm in _norms(model)]

@@ -22,16 +22,29 @@ class Graphs(Protocol):
         """Join the `chosen` graphs."""
 
 
+def model_input(graphs: Graphs, chosen: Sequence[int]) -> Any:
+    """Join the `chosen` graphs, with `x` in torch's default type."""
+    batch = graphs.batch(chosen)
+    if batch.x.dtype == torch.float32:
+        batch.x = batch.x.to(torch.get_default_dtype())
+    return batch
+
+
 class Unpacked:
     """Graphs with all their fields, batched by PyG, for a caller's own model."""
 
-    def __init__(self, graphs: Iterable[CellData]) -> None:
+    def __init__(self, graphs: Iterable[CellData], integers: bool = False) -> None:
+        """With `integers`, the model embeds `x` itself, unless an arm has added fractions."""
         self._graphs = list(graphs)
+        self._integers = integers and all((g.x == g.x.long()).all() for g in self._graphs)
         self.width = self._graphs[0].features(0).size(1)
 
     def batch(self, chosen: Sequence[int]) -> Batch:
         """Join the `chosen` graphs."""
-        return Batch.from_data_list([self._graphs[index] for index in chosen])
+        batch = Batch.from_data_list([self._graphs[index] for index in chosen])
+        if self._integers:
+            batch.x = batch.x.long()
+        return batch
 
 
 class Packed:

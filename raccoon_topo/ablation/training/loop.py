@@ -3,8 +3,8 @@
 import copy
 import math
 import time
-from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain
 from statistics import median_low
 from typing import Any
 
@@ -18,7 +18,7 @@ from ..isolation import isolated
 from ..verdict.scoring import chosen_epoch
 from ..weights import Weights
 from .averaging import NORM_BATCHES, NORM_SHARE, Average
-from .batches import Graphs
+from .batches import Graphs, model_input
 from .checkpoint import Checkpoint
 from .job import Job, Outcome, TrainingError
 from .lifting import is_ours, lift_graph
@@ -57,8 +57,9 @@ class _Loop:
         # The state of a caller's own transform cannot be saved.
         resumable = job.checkpoint and (self._redraw is None or is_ours(self._redraw))
         self._checkpoint = Checkpoint(*job.checkpoint) if resumable else Checkpoint()  # type: ignore[misc]
-        self._batch_size = settings.batch_size if task.level == "graph" else len(task.targets)
-        self._steps = math.ceil(len(train) / self._batch_size)
+        self._batch_size = len(task.targets) if task.on_one_graph else settings.batch_size
+        self._bundles = task.bundles(train)
+        self._steps = math.ceil(len(self._bundles) / self._batch_size)
         self._objective = Objective(task.kind, task.targets, train, settings.device)
 
         self._model = model.to(settings.device)
@@ -109,6 +110,7 @@ class _Loop:
             "state": self._chosen_state,
             "channels": channels,
             "dtype": self._job.training.recipe["dtype"],
+            "integers": not self._graphs.batch([0]).x.is_floating_point(),
             "network": model.network(*channels) if model.network else None,
             "categories": dict(model.categories),
             "shared": model.shared,
@@ -123,8 +125,8 @@ class _Loop:
             restore_generators(saved["at_start"], device)
         start = {"shuffler": self._shuffler.get_state(), "at_start": generator_states(device)}
         graphs, positions = self._training_graphs(epoch)
-        order = torch.randperm(len(items), generator=self._shuffler).split(self._batch_size)
-        parts = [[items[at] for at in part.tolist()] for part in order]
+        order = torch.randperm(len(self._bundles), generator=self._shuffler).tolist()
+        parts = _joined([self._bundles[at] for at in order], self._batch_size)
         done, total = (saved["done"], saved["total"]) if saved else (0, 0.0)
         if saved is not None:
             restore_generators(saved["now"], device)
@@ -159,33 +161,43 @@ class _Loop:
         """Give the graphs, and where each of the dataset's lies among them if not in its place."""
         if self._redraw is None or epoch == 1:
             return self._graphs, None
-        chosen = self._job.split.train if self._task.level == "graph" else [0]
+        chosen = self._graphs_of(self._job.split.train)
         arm, plain = self._job.place.arm, self._plain
         lifted = (lift_graph(arm, self._redraw, plain[index], index) for index in chosen)
         return self._job.model.store(lifted), {index: at for at, index in enumerate(chosen)}
 
+    def _graphs_of(self, items: list[int]) -> list[int]:
+        return list(dict.fromkeys(self._task.graph_of(items).tolist()))
+
     def _batch(self, graphs: Graphs, items: list[int], at: dict[int, int] | None = None) -> Any:
-        chosen = [0] if self._task.level == "node" else items
-        batch = graphs.batch(chosen if at is None else [at[index] for index in chosen])
-        if batch.x.dtype == torch.float32:
-            batch.x = batch.x.to(torch.get_default_dtype())
+        chosen = self._graphs_of(items)
+        batch = model_input(graphs, chosen if at is None else [at[index] for index in chosen])
         return batch if self._settings.device == "cpu" else batch.to(self._settings.device)
 
     def _logits(self, model: nn.Module, batch: Any, items: list[int]) -> Tensor:
-        level = self._task.level
-        shape = len(items if level == "graph" else self._task.targets), self._task.out_channels
+        level, starts, chosen = (
+            self._task.level,
+            self._task.starts,
+            np.array(self._graphs_of(items)),
+        )
+        sizes = starts[chosen + 1] - starts[chosen]
+        shape = int(sizes.sum()), self._task.out_channels
         logits = model(batch)
         if getattr(logits, "shape", None) != shape:
             raise TrainingError(
                 f"The model must give one row per {level}, here a tensor of the shape {shape}, "
                 f"but it gave {getattr(logits, 'shape', type(logits).__name__)}."
             )
-        return logits if level == "graph" else logits[items]
+        if level == "graph":
+            return logits
+        shifts = np.zeros(len(starts), np.int64)  # From a node's place in the dataset to its row.
+        shifts[chosen] = np.cumsum(sizes) - sizes - starts[chosen]
+        return logits[(items + shifts[self._task.graph_of(items)]).tolist()]
 
     @torch.no_grad()
     def _score(self, model: nn.Module, epoch: int) -> None:
         metric, graphs, (_, validation, test) = self._job.metric, self._graphs, self._job.split
-        parts = list(self._evaluation_parts())
+        parts = self._evaluation_parts()
         logits = torch.cat([self._logits(model, self._batch(graphs, part), part) for part in parts])
         _finite(logits.abs().max().item(), "validation or test output", epoch)
         predictions: Array = metric.predictions(self._objective.outputs(logits), self._task.kind)
@@ -204,11 +216,12 @@ class _Loop:
         if self._job.keep_weights and (chosen == epoch - 1 or self._chosen_state is None):
             self._chosen_state = {key: _on_cpu(x) for key, x in model.state_dict().items()}
 
-    def _evaluation_parts(self) -> Iterator[list[int]]:
+    def _evaluation_parts(self) -> list[list[int]]:
         _, validation, test = self._job.split
-        size = _EVALUATION_BATCHES * self._batch_size
-        for items in (validation, test) if self._task.level == "graph" else (validation + test,):
-            yield from (items[first : first + size] for first in range(0, len(items), size))
+        if self._task.on_one_graph:
+            return [validation + test]
+        size, bundles = _EVALUATION_BATCHES * self._batch_size, self._task.bundles
+        return _joined(bundles(validation), size) + _joined(bundles(test), size)
 
     def _chosen_epoch(self) -> int:
         """Give the epoch that is chosen if none of those to come is better."""
@@ -226,6 +239,12 @@ class _Loop:
         record["chosen_state"] = self._chosen_state
         now = generator_states(self._settings.device)
         self._checkpoint.save({**states, **record, **position, "now": now})
+
+
+def _joined(bundles: list[list[int]], size: int) -> list[list[int]]:
+    """Give the items of each batch of `size` bundles."""
+    firsts = range(0, len(bundles), size)
+    return [list(chain.from_iterable(bundles[first : first + size])) for first in firsts]
 
 
 def _adam(model: nn.Module, rate: float) -> torch.optim.Adam:

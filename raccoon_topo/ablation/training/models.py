@@ -43,7 +43,7 @@ def choose_model(model: ModelFactory | str | None, task: Task, settings: Setting
     if model is None or isinstance(model, str):
         name = check_choice("model, as a name,", model or "cwn", *BUILT_IN)
         return BUILT_IN[name](task, _given(settings))
-    return _own_model(model, task)
+    return _own_model(model, task, bool(settings.categorical) and task.integer_features)
 
 
 def prepare_for_own_model(task: Task, settings: Settings) -> None:
@@ -110,7 +110,7 @@ def _fast_cwn(network: Callable[..., dict[str, Any]], *channels: int) -> FastCWN
     return model
 
 
-def _own_model(factory: ModelFactory, task: Task) -> Model:
+def _own_model(factory: ModelFactory, task: Task, integers: bool) -> Model:
     """Build it with two seeds, which shows what is given and what is shared."""
     with isolated(factory):
         first = _build(factory, task, 0)
@@ -119,8 +119,12 @@ def _own_model(factory: ModelFactory, task: Task) -> Model:
         code, second, given = code_digest(first), _build(factory, task, 1), Digest()
         one, other = _tensors(first), _tensors(second)
         given.add({key: one[key] for key in one if key in other and _equal(one[key], other[key])})
+        if frozen := [key for key, weight in first.named_parameters() if not weight.requires_grad]:
+            given.add({f"{key} is frozen": torch.empty(0) for key in frozen})
         in_second = set(map(id, _parts(second)))
         shared = [part for part in _parts(first) if id(part) in in_second]
+        first.train()
+        shares_state = any(map(_is_trained, shared))
     notes = []
     if hasattr(first, "training_step") or hasattr(first, "configure_optimizers"):
         notes.append(
@@ -129,13 +133,13 @@ def _own_model(factory: ModelFactory, task: Task) -> Model:
         )
     return Model(
         factory,
-        Unpacked,
+        partial(Unpacked, integers=integers),
         described,
         tuple(notes),
         code_digest=code,
         given_weights=given.tensors,
         shared=bool(shared),
-        shares_state=any(map(_is_trained, shared)),
+        shares_state=shares_state,
     )
 
 
@@ -146,7 +150,8 @@ def _parts(model: nn.Module) -> list[Any]:
 def _is_trained(part: Any) -> bool:
     if isinstance(part, Tensor):
         return part.requires_grad
-    return bool(getattr(part, "track_running_stats", False))
+    tracks = getattr(part, "track_running_stats", False) and getattr(part, "momentum", None) != 0
+    return bool(tracks and part.training)
 
 
 def _tensors(model: nn.Module) -> dict[str, Tensor]:

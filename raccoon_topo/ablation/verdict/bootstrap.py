@@ -14,13 +14,14 @@ from ...typing import Array
 _MOST_COUNTS = 2**25  # Held at once: 128 MB.
 
 
-def resamples(items: int, number: int) -> Iterator[Array]:
-    """Yield the counts of `number` resamples, in blocks. They are the same in every call."""
-    generator, step = np.random.default_rng(0), max(1, _MOST_COUNTS // items)
+def resamples(groups: Array, number: int) -> Iterator[Array]:
+    """Yield the counts of `number` resamples of whole `groups`, the same in every call."""
+    generator, step = np.random.default_rng(0), max(1, _MOST_COUNTS // len(groups))
+    size = int(groups.max()) + 1
     for first in range(0, number, step):
-        counts = np.empty((items, min(step, number - first)), np.float32)
+        counts = np.empty((len(groups), min(step, number - first)), np.float32)
         for column in counts.T:
-            column[:] = np.bincount(generator.integers(items, size=items), minlength=items)
+            column[:] = np.bincount(generator.integers(size, size=size), minlength=size)[groups]
         yield counts
 
 

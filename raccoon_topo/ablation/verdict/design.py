@@ -30,6 +30,11 @@ class Design(NamedTuple):
         return [*gain, *self.controls, *([self.by_count] if self.by_count else [])]
 
 
+def as_many(cells: int, rings: int) -> bool:
+    """Tell whether an arm has about as many `cells` as there are `rings`."""
+    return 0 < _AS_MANY * rings <= cells <= rings / _AS_MANY
+
+
 def find_design(arms: Mapping[str, Mapping[str, Any]], roles: Roles) -> Design:
     """Pair the `arms`. Without a control, an arm without a role serves if it has as many cells."""
     rings, none, few_rings, non_rings, control, cycle_rank = (
@@ -38,19 +43,14 @@ def find_design(arms: Mapping[str, Mapping[str, Any]], roles: Roles) -> Design:
     )
     controls = []
     if rings is not None:
-        cells = arms[rings]["cells"]
-        as_many = [
-            name
-            for name, arm in arms.items()
-            if 0 < _AS_MANY * cells <= arm["cells"] <= cells / _AS_MANY
-        ]
+        alike = [name for name in arms if as_many(arms[name]["cells"], arms[rings]["cells"])]
         if control and arms[control]["cells"]:
             controls.append((rings, control))
         else:
-            controls += [(rings, name) for name in as_many if roles.get(name) is None][:1]
+            controls += [(rings, name) for name in alike if roles.get(name) is None][:1]
         if few_rings and non_rings and arms[non_rings]["cells"]:
             controls.append((few_rings, non_rings))
-        elif non_rings and non_rings in as_many:
+        elif non_rings and non_rings in alike:
             controls.append((rings, non_rings))
     by_count = (control, cycle_rank) if control and cycle_rank else None
     return Design(rings, none, few_rings, non_rings, controls, by_count)

@@ -5,6 +5,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -190,6 +191,7 @@ METRICS = {
         ),
         _error("mae", "mean absolute error", 1, by_item=_errors),
         _error("rmse", "root mean squared error", 2),
+        _error("scaled_mae", "mean absolute error in standard deviations", 1, by_item=_errors),
     )
 }
 _DEFAULTS = {"classification": "accuracy", "multilabel": "roc_auc", "regression": "mae"}
@@ -207,7 +209,35 @@ def choose_metric(metric: Any, task: str, targets: Array) -> Metric:
         raise ValueError(
             f"The metric {chosen.name} cannot score {task}. Use {fitting}, or set the task."
         )
+    if chosen.name == "scaled_mae":
+        forms = "function", "by_item", "by_counts"
+        scaled: Any = {
+            key: partial(_scaled, getattr(chosen, key), spreads(targets)) for key in forms
+        }
+        return replace(chosen, **scaled)
     return chosen
+
+
+def spreads(targets: Array) -> Array:
+    """Give the standard deviation of each target. A constant one gets the largest of the others."""
+    known = [column[~np.isnan(column)].astype(np.float64) for column in targets.T]
+    found = np.array([column.std() if len(column) else 0.0 for column in known])
+    return np.where(found > 0, found, found.max() or 1.0)
+
+
+def _scaled(score: Any, scales: Array, targets: Array, predictions: Array, *more: Array) -> Any:
+    return score(targets / scales, predictions / scales, *more)
+
+
+def depends_on_positive(metric: Metric, targets: Array, task: str) -> bool:
+    """Tell whether swapping the two classes, in labels and outputs alike, changes the score."""
+    targets = targets[_spread_rows(targets, _PROBED_ITEMS)]
+    noise = np.random.default_rng(0).random(targets.shape)
+    chances, scores = 0.3 * np.nan_to_num(targets) + 0.7 * noise**2, []
+    for labels, second in ((targets, chances), (1 - targets, 1 - chances)):
+        outputs = np.stack([1 - second, second], axis=1) if task == "classification" else second
+        scores.append(metric.score_or_nan(labels, metric.predictions(outputs, task)))
+    return not math.isclose(*scores, rel_tol=1e-6)
 
 
 def perfect_outputs(targets: Array, task: str) -> Array:
@@ -264,15 +294,18 @@ def _chance(metric: Metric, targets: Array, right: Array) -> float:
 
 
 def _probes(metric: Metric, targets: Array, right: Array) -> tuple[str, ...]:
-    """Score ever noisier outputs. Two functions of one name differ here, whatever they hold."""
-    rows, (task,) = _spread_rows(targets, _PROBED_ITEMS), metric.tasks
-    generator, scores = np.random.default_rng(0), []
-    for noise in (0.1, 0.6, 0.95):
+    """Score ever noisier outputs, on few items and on many, to tell two functions of one name."""
+    generator, scores, (task,) = np.random.default_rng(0), [], metric.tasks
+    for size, noise in product((_PROBED_ITEMS, 100, 30), (0.1, 0.6, 0.8, 0.95, 1.0, 1.0)):
+        rows = generator.permutation(_spread_rows(targets, size))
         other = generator.uniform(right.min(axis=0), right.max(axis=0), right[rows].shape)
         outputs = (1 - noise) * right[rows] + noise * other
         if task == "classification":
             outputs /= outputs.sum(axis=1, keepdims=True)
-        scores.append(metric.score_or_nan(targets[rows], metric.predictions(outputs, task)))
+        try:
+            scores.append(metric.score(targets[rows], metric.predictions(outputs, task)))
+        except Exception:  # It may need more items than that.
+            scores.append(math.nan)
     return tuple(f"{score:.6g}" for score in scores)
 
 

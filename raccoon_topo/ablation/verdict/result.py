@@ -3,7 +3,7 @@
 import json
 import math
 import textwrap
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from itertools import combinations, product
 from os import PathLike
 from pathlib import Path
@@ -17,6 +17,7 @@ from ..files import FORMAT, counted, printable, read_json, write_atomically, wri
 from ..folds import by_test_set
 from ..upgrade import upgraded_result
 from .answer import Answer, Judge
+from .data import describe_data
 from .design import Design, Pair, find_design
 from .intervals import (
     LEVEL,
@@ -38,6 +39,7 @@ _KEYS = ("dataset", "metric", "arms", "settings", "seeds", "versions", "test_rat
 _ARM_KEYS = ("test_scores", "optimistic_scores", "cells", "ring_overlap", "cell_lengths", "curves")
 _EVIDENCE_KEYS = ("fixed_split", "items", "test_sets")
 _ALL_PAIRS_UP_TO = 3  # Arms.
+_SHOWN_TARGETS = 12
 
 
 @dataclass(frozen=True, repr=False)
@@ -70,6 +72,10 @@ class AblationResult:
 
     def __post_init__(self) -> None:
         vars(self).update(upgraded_result(vars(self)))
+
+    def __getstate__(self) -> dict[str, Any]:
+        source = {key: value for key, value in self._source.items() if key != "factories"}
+        return {**vars(self), "_source": source}  # A lambda cannot be pickled.
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update({"_source": {}, "evidence": {}, **state})
@@ -196,18 +202,19 @@ class AblationResult:
     @property
     def answer(self) -> Answer:
         """Whether it is the rings, or any cells would do."""
-        design, obstacle = self._design(), None
+        design, obstacle = self._design(), self.evidence.get("withheld")
         estimates = {pair: self._estimate(*pair) for pair in design.planned}
-        if design.rings and not self.arms[design.rings]["cells"]:
+        if obstacle is None and design.rings and not self.arms[design.rings]["cells"]:
             obstacle = "these graphs have no rings. Raise ring_length."
-        elif design.rings in self._at_chance() and self.constant is not None:
+        elif obstacle is None and design.rings in self._at_chance() and self.constant is not None:
             obstacle = (
                 f"with {self._summary(self.scores(design.rings))}, the rings did not clearly "
                 f"beat the constant predictor's {self.measure.show(self.constant)}, so the model "
                 "may have learned nothing. Train for more epochs, and check the features."
             )
         judge = Judge(design, estimates, self.arms, self.measure, self.margin, self.settings)
-        return judge.answer(obstacle, self._few_rings_help(design))
+        answer = judge.answer(obstacle, self._few_rings_help(design))
+        return replace(answer, comparisons=list(map(self._unless_withheld, answer.comparisons)))
 
     @property
     def comparisons(self) -> list[Comparison]:
@@ -261,6 +268,7 @@ class AblationResult:
         sentences = [f"{self.dataset}: {label}, mean ± sd over {over}."]
         if self.constant is not None:
             sentences.append(f"The constant predictor scores {measure.show(self.constant)}.")
+        sentences += describe_data(self.settings, self.evidence)
         if "features" in self.settings:
             sentences.append(f"Features: {self.settings['features']}.")
         sentences.append(
@@ -290,13 +298,23 @@ class AblationResult:
             rows[-1] += [f"{arm['differs']:.0%}"] if differs else []
         return rows
 
-    def __repr__(self) -> str:
-        rows = self.table()
-        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-        table = [
-            "   ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
-            for row in rows
+    def target_table(self) -> list[list[str]]:
+        """Give each target's mean test score as rows of text; no rows, unless there are several."""
+        if (found := self.evidence.get("target_scores")) is None:
+            return []
+        metric = METRICS.get(found["metric"]) or self.measure
+        columns = self.evidence["targets"], *found["arms"].values(), found["constant"]
+        return [[f"Target ({metric.label})", *found["arms"], "Constant"]] + [
+            [name, *("–" if score is None else metric.show(score) for score in scores)]
+            for name, *scores in zip(*columns, strict=True)
         ]
+
+    def __repr__(self) -> str:
+        table = _aligned(self.table())
+        if by_target := self.target_table():
+            table += ["", *_aligned(by_target[: 1 + _SHOWN_TARGETS])]
+            if (more := len(by_target) - 1 - _SHOWN_TARGETS) > 0:
+                table.append(f"The report has {counted(more, 'further target')}.")
         verdicts = [comparison.verdict for comparison in self.main_comparisons]
         warnings = [f"Warning: {warning}" for warning in self.warnings]
         caption = textwrap.fill(self.caption, 100)
@@ -341,7 +359,8 @@ class AblationResult:
             return Estimate(float(np.mean(differences)))
         one, other = map(list(self.arms).index, (first, second))
         variance = variances[one][other] if variances else 0.0
-        return self._from(differences, variance, self.evidence["items"])
+        items = self.evidence.get("independent_items", self.evidence["items"])
+        return self._from(differences, variance, items)
 
     def _from(self, differences: Any, variance: float, items: int, **_: Any) -> Estimate:
         unseen = UNSEEN_ITEMS * self._scale() / items
@@ -350,7 +369,15 @@ class AblationResult:
         return across_folds(differences, self.test_ratio, max(unseen, math.sqrt(variance)))
 
     def _judged(self, pair: Pair, estimate: Estimate) -> Comparison:
-        return compare_together({pair: estimate}, self.measure, self.margin)[0]
+        (found,) = compare_together({pair: estimate}, self.measure, self.margin)
+        return self._unless_withheld(found)
+
+    def _unless_withheld(self, found: Comparison) -> Comparison:
+        if not self.evidence.get("withheld"):
+            return found
+        gap = self.measure.show(found.difference, "+") + self.measure.unit
+        verdict = f"No verdict on {found.first} − {found.second} = {gap}: the answer is withheld."
+        return replace(found, winner=None, equivalent=False, verdict=verdict)
 
     def _at_chance(self) -> list[str]:
         """Name the arms whose lead over the constant predictor could be luck of the test sets."""
@@ -370,6 +397,13 @@ class AblationResult:
             return False
         most = 2 * self.arms[few]["cells"] >= self.arms[rings]["cells"]
         return most or self.compare(few, none).winner == few
+
+
+def _aligned(rows: list[list[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return [
+        "   ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+    ]
 
 
 def _has(value: Any, keys: tuple[str, ...]) -> bool:

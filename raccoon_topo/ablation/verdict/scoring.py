@@ -49,7 +49,7 @@ def constant_outputs(train: Array, items: int, task: str, metric: Metric, width:
     if task == "classification":
         row = np.bincount(train, minlength=width) / len(train)
     else:
-        centre = np.median if metric.name == "mae" else np.mean
+        centre = np.median if metric.name in ("mae", "scaled_mae") else np.mean
         known = [column[~np.isnan(column)] for column in train.T]
         row = np.array([centre(column) if len(column) else 0.0 for column in known])
     return np.tile(row, (items, 1))
@@ -60,11 +60,18 @@ class Tested(NamedTuple):
 
     items: list[Array]
     targets: list[Array]
+    # By item of the dataset. Those of one group, such as copies, are no independent evidence.
+    groups: Array | None = None
 
     @property
     def distinct(self) -> int:
         """The number of items that are ever tested."""
         return len(np.unique(np.concatenate(self.items)))
+
+    @property
+    def independent(self) -> int:
+        """The number of groups that are ever tested."""
+        return len(np.unique(self._groups_of(np.concatenate(self.items))))
 
     def variances(self, metric: Metric, models: list[Predictions]) -> Array:
         """Give, for each two `models`, the variance over test items of their mean difference."""
@@ -74,7 +81,8 @@ class Tested(NamedTuple):
             orders = {f: np.argsort(self.items[f]) for f in np.flatnonzero(numbers == number)}
             joined = [[x[rows] for f, rows in orders.items() for x in model[f]] for model in models]
             fold, rows = orders.popitem()
-            found.append(_variances(metric, self.targets[fold][rows], joined, draws))
+            groups = np.unique(self._groups_of(self.items[fold][rows]), return_inverse=True)[1]
+            found.append(_variances(metric, self.targets[fold][rows], groups, joined, draws))
         # Repeats test the same items again, so only the distinct ones shrink the variance.
         return np.mean(found, axis=0) * (np.mean(list(map(len, self.items))) / self.distinct)
 
@@ -82,8 +90,8 @@ class Tested(NamedTuple):
         self, chosen: Array, metric: Metric, pair: list[Predictions]
     ) -> dict[str, Any] | None:
         """Compare two models on the items marked in `chosen`, in the folds that allow it."""
-        part, models, differences = Tested([], []), [[], []], []  # type: ignore[var-annotated]
-        for fold, (items, targets) in enumerate(zip(*self, strict=True)):
+        part, models, differences = Tested([], [], self.groups), [[], []], []  # type: ignore[var-annotated]
+        for fold, (items, targets) in enumerate(zip(self.items, self.targets, strict=True)):
             rows = chosen[items]
             both = [[seed[rows] for seed in model[fold]] for model in pair]
             one, other = ([metric.score_or_nan(targets[rows], x) for x in each] for each in both)
@@ -101,23 +109,45 @@ class Tested(NamedTuple):
             "variance": float(part.variances(metric, models)[0, 1]),
         }
 
+    def _groups_of(self, items: Array) -> Array:
+        return items if self.groups is None else self.groups[items]
 
-def _variances(metric: Metric, targets: Array, models: list[list[Array]], draws: int) -> Array:
-    """Use each item's own score where the metric is a mean, and else a paired bootstrap."""
+
+def _variances(
+    metric: Metric, targets: Array, groups: Array, models: list[list[Array]], draws: int
+) -> Array:
+    """Use each group's own score where the metric is a mean, and else a paired bootstrap."""
+    count = int(groups.max()) + 1
     if metric.by_item is not None and not np.isnan(targets).any():
         by_item = metric.by_item
         own = [np.mean([by_item(targets, seed) for seed in model], axis=0) for model in models]
-        samples, divisor = np.reshape(own, (len(own), len(targets), -1)).mean(axis=2), len(targets)
+        scores = np.reshape(own, (len(own), len(targets), -1)).mean(axis=2)
+        samples = np.array([np.bincount(groups, row - row.mean()) for row in scores])
+        divisor = len(targets) ** 2 / count
     else:
         blocks = [
             [
                 np.mean([metric.resampled(targets, x, counts) for x in model], axis=0)
                 for model in models
             ]
-            for counts in resamples(len(targets), draws)
+            for counts in resamples(groups, draws)
         ]
         samples, divisor = np.concatenate(blocks, axis=1), 1
         samples = samples[:, np.isfinite(samples).all(axis=0)]
     if samples.shape[1] < 2:
         return np.zeros((len(models), len(models)))
     return np.array([np.var(samples - row, axis=1, ddof=1) for row in samples]) / divisor
+
+
+def target_scores(metric: Metric, tested: Tested, model: Predictions) -> list[float | None]:
+    """Score each target on its own, as the mean over the trainings in which it has a score."""
+    found: list[float | None] = []
+    for at in range(tested.targets[0].shape[1]):
+        scores = [
+            metric.score_or_nan(targets[:, [at]], predictions[:, [at]])
+            for targets, seeds in zip(tested.targets, model, strict=True)
+            for predictions in seeds
+        ]
+        defined = [score for score in scores if np.isfinite(score)]
+        found.append(float(np.mean(defined)) if defined else None)
+    return found

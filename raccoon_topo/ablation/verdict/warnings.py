@@ -81,7 +81,7 @@ def extended(earlier_answers: list[dict[str, Any]], settings: Mapping[str, Any])
         changes.append(f"it gained {_listed(added)}")
     return [
         f"This run was extended after its answer, {first['kind']!r}, had been seen: "
-        f"{_listed(changes) or 'the roles of its arms changed'}. Each further look is another "
+        f"{_listed(changes or ['the roles of its arms changed'])}. Each further look is another "
         "chance of a false claim, which the intervals and p-values do not allow for."
     ]
 

@@ -9,6 +9,7 @@ from raccoon_topo.datasets import ring_task
 
 TINY = {"folds": 2, "epochs": 2, "hidden_channels": 4, "num_layers": 1, "progress": False}
 GRAPHS = ring_task(12)
+RANDOM = rt.RandomCellLifting
 
 
 def compared(arms):
@@ -56,6 +57,12 @@ def test_built_in_arms_keep_their_roles_under_any_name():
         ),
         ({"a": Compose([rt.RingLifting(8)]), "b": Compose([rt.NoCellLifting()])}, "ab"),
         ({"a": long_rings, "b": lambda graph: rt.NoCellLifting()(graph)}, "ab"),
+        (
+            {"a": "rings", "d": RANDOM("cycle_rank"), "c": RANDOM("rings", max_length=12)},
+            "ac cd",
+        ),
+        ({"a": "rings", "x": RANDOM("ring_lengths"), "c": RANDOM("rings", seed=1)}, "ac"),
+        ({"a": "rings", "x": RANDOM("rings", ring_length=9), "y": rt.CycleBasisLifting()}, ""),
         ({"a": "rings", "x": "same-lengths", "c": "random"}, "ac"),
         ({"a": "rings", "c": "same-lengths", "x": "basis"}, "ac"),
         ({"a": "rings", "c": rt.Arm("basis", role="control")}, "ac"),
@@ -90,6 +97,14 @@ def test_an_arm_has_its_own_model_and_its_own_redraw(tmp_path):
     )
     with pytest.raises(ValueError, match=r"arms\.own is"):
         rt.ablate(GRAPHS, {**arms, "own": "none"}, out=tmp_path, **TINY)
+
+
+def test_another_role_in_a_finished_folder_is_another_look(tmp_path, trained):
+    rt.ablate(GRAPHS, ["rings", "basis"], out=tmp_path, **TINY)
+    arms = {"rings": "rings", "basis": rt.Arm("basis", role="control")}
+    result = rt.ablate(GRAPHS, arms, out=tmp_path, **TINY)
+    assert (len(trained), result.answer.comparisons[0].second) == (4, "basis")
+    assert "the roles of its arms changed" in result.warnings[0]
 
 
 def test_an_unknown_role_is_named():

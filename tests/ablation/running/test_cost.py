@@ -39,7 +39,7 @@ def test_a_dry_run_scales_a_few_steps_up_and_writes_nothing(tmp_path, monkeypatc
     class Slow(torch.nn.Linear):
         def forward(self, batch):
             clock.append(batch.num_graphs * (2 if batch.num_cells else 1))
-            return super().forward(global_add_pool(batch.x, batch.batch))
+            return super().forward(global_add_pool(batch.x, batch.batch)) + batch.num_cells
 
     graphs = ring_task(20) * 20
     options = {"model": Slow, "folds": 2, "epochs": 3, "batch_size": 4, "progress": False}
@@ -48,10 +48,20 @@ def test_a_dry_run_scales_a_few_steps_up_and_writes_nothing(tmp_path, monkeypatc
     probed = sum(clock)
     assert not (tmp_path / "run").exists()
     rt.ablate(graphs, **options)
-    assert dry.seconds == pytest.approx(sum(clock) - probed, rel=0.05)
+    assert dry.seconds == pytest.approx(2 * 3 * 400 * (2 + 1), rel=0.05)  # Folds, epochs, graphs.
     assert dry.seconds_each == pytest.approx({"rings": 2400, "none": 1200}, rel=0.05)
     assert probed < dry.seconds / 5
     assert rt.ablate(graphs, dry_run=True, seeds=3, **options).trainings == {"rings": 4, "none": 4}
+
+
+def test_a_dry_run_makes_no_batch_of_one():
+    class Normed(torch.nn.BatchNorm1d):
+        def forward(self, batch):
+            return super().forward(global_add_pool(batch.x[:, :2], batch.batch))
+
+    splits = [(range(525), range(525, 560), range(560, 600))]
+    options = {"model": lambda *_: Normed(2), "splits": splits, "progress": False}
+    assert rt.ablate(ring_task(20) * 30, ["none"], dry_run=True, **options).trainings == {"none": 1}
 
 
 def test_the_command_prints_a_dry_run(tmp_path, capsys):

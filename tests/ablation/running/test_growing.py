@@ -105,6 +105,16 @@ def test_another_metric_of_the_same_name_is_refused(tmp_path, trained, first, se
     assert len(trained) == 2
 
 
+def test_a_metric_that_good_predictions_saturate_is_told_from_its_like(tmp_path):
+    def precision_at(k):
+        return lambda targets, chances: targets[np.argsort(-chances)[:k]].mean()
+
+    graphs = ring_task(40) * 10
+    rt.ablate(graphs, ["none"], metric=precision_at(10), out=tmp_path, **TINY)
+    with pytest.raises(ValueError, match="another metric"):
+        rt.ablate(graphs, ["none"], metric=precision_at(20), out=tmp_path, **TINY)
+
+
 class Memory(torch.nn.Linear):
     def forward(self, batch):
         return super().forward(global_add_pool(batch.x, batch.batch))

@@ -2,6 +2,7 @@
 
 import copy
 import gc
+from collections import deque
 from functools import cache, partial
 
 import networkx as nx
@@ -16,6 +17,7 @@ import raccoon_topo as rt
 from raccoon_topo.ablation.isolation import isolated
 from raccoon_topo.datasets import ring_task
 
+pytestmark = pytest.mark.filterwarnings("ignore:There will be no answer")  # These read no cells.
 OPTIONS = {"folds": 4, "epochs": 12, "learning_rate": 0.05, "progress": False}
 QUICK = {"folds": 2, "epochs": 2, "progress": False}
 ITEMS = 160
@@ -178,6 +180,35 @@ def test_other_pretrained_weights_are_another_training(tmp_path, loaded):
         run()
 
 
+def test_a_queue_in_a_backbone_and_an_annealed_number_are_put_back():
+    backbone, config = pretrained(), {"temperature": 1.0}
+    backbone.queue = deque(maxlen=8)
+
+    class Annealed(Net):
+        def forward(self, batch):
+            config["temperature"] *= 0.9
+            self.backbone.queue.append(0)
+            return super().forward(batch) / config["temperature"]
+
+    rt.ablate(noise(), ["none"], model=lambda _, o: Annealed(backbone, o), **QUICK)
+    assert (config, len(backbone.queue)) == ({"temperature": 1.0}, 0)
+
+
+def test_a_frozen_and_a_tuned_backbone_are_two_trainings(tmp_path):
+    backbone = pretrained()
+    frozen = copy.deepcopy(backbone).requires_grad_(False)
+    models = {"frozen": lambda _, o: Net(frozen, o), "tuned": lambda _, o: Net(backbone, o)}
+    models["alike"] = lambda _, o: Net(backbone, o)  # As far as any digest can see.
+    arms = {name: rt.Arm("none", model=model) for name, model in models.items()}
+    both = rt.ablate(noise(), arms, **QUICK)
+    assert len({tuple(digests) for digests in both.evidence["digests"].values()}) == 3
+    alone = rt.ablate(noise(), ["none"], model=models["tuned"], out=tmp_path, **QUICK)
+    assert both.arms["frozen"] != both.arms["tuned"] == alone.arms["none"]
+    backbone.requires_grad_(False)
+    with pytest.raises(ValueError, match="other given weights"):
+        rt.ablate(noise(), ["none"], model=models["tuned"], out=tmp_path, **QUICK)
+
+
 class FrozenNorm(nn.Module):
     """Knows from its pretraining that the label is whether x is over 100."""
 
@@ -254,8 +285,7 @@ class Counting(nn.Linear):
 def test_only_the_lifted_graphs_in_use_are_held():
     log, options = [], {"splits": [(range(30), range(30, 40))], "epochs": 1, "progress": False}
     rt.ablate(ring_task(40), ["rings", "random"], model=partial(Counting, log), seeds=2, **options)
-    assert len(log) == 2 + 4  # Two trials, and the trainings.
-    assert max(log) - log[0] == 40
+    assert [alive - log[0] for alive in log[-4:]] == [40] * 4
 
 
 def test_graphs_that_cannot_be_pickled_still_train():

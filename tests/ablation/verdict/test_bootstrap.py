@@ -22,7 +22,7 @@ CASES = [
 def test_all_resamples_at_once_score_as_each_alone(name, kind):
     metric, (task, targets, width) = METRICS[name], TARGETS[kind]
     predictions = metric.predictions(np.random.default_rng(1).random((30, width)).round(1), task)
-    (counts,) = bootstrap.resamples(30, 60)
+    (counts,) = bootstrap.resamples(np.arange(30), 60)
     rows = [np.repeat(np.arange(30), column.astype(int)) for column in counts.T]
     alone = [metric.score(targets[each], predictions[each]) for each in rows]
     np.testing.assert_allclose(metric.resampled(targets, predictions, counts), alone, rtol=1e-9)

@@ -1,0 +1,89 @@
+"""Copies of a graph, which leak a test graph's label into training."""
+
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+from torch import Tensor
+from torch_geometric.data import Data
+
+from ...datasets.smiles import canonical
+from ...graphs import read_graph
+from ...typing import Array
+from .isomorphism import Coloured, colours, equal_keys, isomorphism_classes, signature
+from .splits import Split
+from .task import Task
+
+LARGE_SHARE = 0.2  # Of the test graphs. From there on, the scores are much about memory.
+
+_OF_NODES, _OF_EDGES = ("x", "z", "pos"), ("edge_attr", "edge_weight", "edge_type")
+
+
+def find_copies(task: Task) -> Array:
+    """Give each graph the position of its first copy, which may be its own.
+
+    Molecules are copies if their canonical SMILES agree, and other graphs if they are equal with
+    their features, up to renumbering.
+    """
+    graphs, smiles = task.graphs, task.smiles
+    if len(graphs) == 1:
+        return np.zeros(1, np.int64)
+    if smiles is not None and find_spec("rdkit"):
+        classes = _same_molecules(task, smiles)
+    else:
+        classes = []
+        for bucket in equal_keys(signature(_coloured(graph)) for graph in graphs):
+            if len(bucket) > 1:
+                found = isomorphism_classes([_coloured(graphs[index]) for index in bucket])
+                classes += [[bucket[at] for at in each] for each in found]
+    first = np.arange(len(graphs))
+    for members in classes:
+        first[members] = min(members)
+    return first
+
+
+def copied_share(task: Task, copies: Array, splits: list[Split]) -> float:
+    """Give the mean share of a test set's graphs of which another copy is in the training set."""
+    shares = []
+    for split in splits:
+        train, test = (np.unique(task.graph_of(items)) for items in (split.train, split.test))
+        trained = np.bincount(copies[train], minlength=len(copies))[copies[test]]
+        # Under masks, a graph has nodes on both sides without being its own copy.
+        shares.append(np.mean(trained > np.isin(test, train)))
+    return float(np.mean(shares))
+
+
+def _same_molecules(task: Task, smiles: list[str]) -> list[list[int]]:
+    """Parse only those that share their shape with another spelling, since parsing is slow."""
+    spellings, keys = equal_keys(smiles), list[Any]()
+    for members in spellings:
+        graph = task.graphs[members[0]]
+        # The first column of PyG's features is the element. Others depend on the spelling.
+        elements = [graph.x.numpy()[:, :1]] if task.integer_features else []
+        ends = _ends(graph)
+        keys.append(
+            signature(Coloured(colours(elements, len(graph.x)), ends, colours([], ends.shape[1])))
+        )
+    for bucket in equal_keys(keys):
+        for at in bucket if len(bucket) > 1 else ():
+            keys[at] = canonical(smiles[spellings[at][0]])
+    return [[index for at in bucket for index in spellings[at]] for bucket in equal_keys(keys)]
+
+
+def _coloured(graph: Data) -> Coloured:
+    ends = _ends(graph)
+    nodes = _field_colours(graph, _OF_NODES, len(graph.x))
+    return Coloured(nodes, ends, _field_colours(graph, _OF_EDGES, ends.shape[1]))
+
+
+def _field_colours(graph: Data, names: tuple[str, ...], rows: int) -> Array:
+    fields = [graph[name] for name in names if name in graph]
+    fitting = [each for each in fields if isinstance(each, Tensor) and each.shape[:1] == (rows,)]
+    return colours([each.to_dense().double().numpy(force=True) for each in fitting], rows)
+
+
+def _ends(graph: Data) -> Array:
+    ends = graph.edge_index
+    if isinstance(ends, Tensor) and ends.dim() == 2 and len(ends) == 2 and not ends.is_sparse:
+        return np.array(ends.numpy(force=True), np.int64, order="C")
+    return np.array(read_graph(graph).skeleton.edges(), np.int64, order="C")

@@ -1,0 +1,135 @@
+"""Work out what the numbers in `y` mean, and ask where that is ambiguous."""
+
+from typing import Any, NamedTuple
+
+import torch
+from torch import Tensor
+
+_BINARY = ({0, 1}, {-1, 1})
+_UNLABELLED = (-1, -100)  # On nodes, by PyG's and by torch's convention.
+_FEW = 20  # So few whole numbers may be classes.
+_SKEW, _SPAN = 100, 10_000  # The largest value over the median, and over the smallest.
+
+
+class Targets(NamedTuple):
+    """What is to be predicted of each item."""
+
+    kind: str
+    values: Tensor  # Class numbers, or rows of numbers in which NaN is a missing label.
+    classes: list[Any]  # The caller's label for each class number.
+    labelled: Tensor  # Marks the items that may be in a split.
+    notes: list[str]
+
+
+def read_targets(y: Tensor, kind: str, level: str, missing_label: float | None) -> Targets:
+    """Read the rows `y` as a task of this `kind`, which may be ``"auto"``."""
+    _refuse(y.isinf(), level)
+    single, whole = y.size(1) == 1 and kind != "multilabel", not y.is_floating_point()
+    if single and level == "graph" and missing_label is None:
+        _refuse(y.isnan(), level)
+    elif single:  # A NaN forces floats, so they say nothing about the task.
+        whole |= bool(y.isnan().any()) and _look_like_classes(_values(y))
+    if missing_label is None and single and level == "node":
+        missing_label = _unlabelled_mark(y) if kind != "regression" else None
+    if missing_label is not None:
+        y = torch.where(y == missing_label, torch.nan, y.double())
+    if y.isnan().all():
+        raise ValueError(f"No {level} has a label in y. Check y, and missing_label.")
+    labelled = ~y[:, 0].isnan() if single else torch.ones(len(y), dtype=torch.bool)
+    values, notes = _values(y), list[str]()
+    if kind == "auto":
+        kind, notes = _inferred(values, y.size(1), whole)
+    if kind == "classification":
+        classes, numbers = _numbered(y, labelled, level)
+        return Targets(kind, numbers, classes, labelled, notes)
+    if kind == "regression":
+        return Targets(kind, y.float(), [], labelled, notes + _skewed(y))
+    if values not in _BINARY:
+        raise ValueError(
+            f"A multilabel task needs both 0 and 1 in y, and NaN for a missing label, but y holds "
+            f"{sorted(values)[:5]}. Name the value of a missing label with missing_label=, or "
+            "pass task='regression'."
+        )
+    return Targets(kind, y.float().clamp(min=0), [], labelled, notes)
+
+
+def is_one_hot(y: Any) -> bool:
+    """Tell whether each row has several columns, and exactly one 1 among 0s."""
+    return bool(y.shape[1] > 1 and ((y == 0) | (y == 1)).all() and (y.sum(1) == 1).all())
+
+
+def _values(y: Tensor) -> set[float]:
+    return set(y[~y.isnan()].unique().tolist())
+
+
+def _look_like_classes(values: set[float]) -> bool:
+    return len(values) <= _FEW and all(value == int(value) for value in values)
+
+
+def _unlabelled_mark(y: Tensor) -> float | None:
+    """Give the one negative label, if the others number two or more classes."""
+    values = _values(y)
+    negative = [value for value in values if value < 0]
+    numbers_classes = len(values) > 2 and (not y.is_floating_point() or _look_like_classes(values))
+    if numbers_classes and len(negative) == 1 and negative[0] in _UNLABELLED:
+        return negative[0]
+    return None
+
+
+def _inferred(values: set[float], columns: int, whole: bool) -> tuple[str, list[str]]:
+    if values in _BINARY:
+        return "classification" if columns == 1 else "multilabel", []
+    if columns > 1 and values == {-1, 0, 1}:
+        raise ValueError(
+            "The labels are -1, 0 and 1, which is ambiguous. If one of them marks a missing label "
+            "of a multilabel task, pass missing_label=0 or missing_label=-1 (--missing-label). "
+            "If they are quantities, pass task='regression'."
+        )
+    notes = []
+    if whole and min(values) in _UNLABELLED and sorted(values)[1:2] == [0]:
+        notes.append(
+            f"The label {min(values):g} is taken for a class. If it marks a missing label, pass "
+            f"missing_label={min(values):g}; if not, task='classification'."
+        )
+    if not whole and columns == 1 and _look_like_classes(values):
+        notes.append(
+            f"y holds {len(values)} whole numbers as floats, which is taken for a regression. If "
+            "they are classes, pass task='classification'; if not, task='regression'."
+        )
+    return "classification" if whole else "regression", notes
+
+
+def _refuse(bad: Tensor, level: str) -> None:
+    if bad.any():
+        raise ValueError(
+            f"{level.title()} {int(bad.nonzero()[0, 0])} has a NaN or infinite label in y. "
+            f"Fill it in, or leave the {level} out."
+        )
+
+
+def _numbered(y: Tensor, labelled: Tensor, level: str) -> tuple[list[Any], Tensor]:
+    """Give the classes, and each item's number among them, or -1."""
+    known = y.long().argmax(dim=1, keepdim=True) if is_one_hot(y) else y[labelled]
+    if known.size(1) != 1 or (known != known.long()).any():
+        raise ValueError(
+            f"Classification needs one whole number in y for each {level}, or one-hot rows. Pick "
+            "one column of labels, or pass task='regression' or task='multilabel'."
+        )
+    numbers = torch.full((len(y),), -1)
+    classes, numbers[labelled] = known[:, 0].long().unique(return_inverse=True)
+    if len(classes) < 2:
+        raise ValueError(f"Every {level} has the label {classes[0]}, so there is nothing to learn.")
+    return classes.tolist(), numbers
+
+
+def _skewed(y: Tensor) -> list[str]:
+    for place, column in enumerate(y.double().t()):
+        if len(above := column[column > 0]) and not (column < 0).any():
+            low, high = float(above.min()), float(above.max())
+            if high > _SKEW * above.median() and high > _SPAN * low:
+                name = f"Target {place + 1}" if y.size(1) > 1 else "The target"
+                return [
+                    f"{name} runs from {low:,.3g} to {high:,.7g}, so a few large values decide the "
+                    "error. Predict its logarithm, as pIC50 does for IC50."
+                ]
+    return []

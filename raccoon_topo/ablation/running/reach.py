@@ -1,0 +1,58 @@
+"""Find out before training whether cells can change a model's output at all."""
+
+from collections.abc import Iterator, Sequence
+
+import torch
+from torch import Tensor, nn
+
+from ..isolation import isolated
+from ..training.batches import Graphs, model_input
+from ..training.models import Model
+from ..training.seeding import repeatable
+
+SAMPLE = 64  # The graphs that are tried first, and all others in batches of so many.
+# An untrained model may hide its cells behind a gate of 0 or a dead ReLU, so weights get noise.
+_NOISES = 0.0, 0.1, 0.3, 1.0
+_ROUNDING = 1e-5  # Of the largest output.
+
+
+def cells_can_matter(
+    model: Model, out_channels: int, pair: tuple[Graphs, Graphs], chosen: Sequence[int]
+) -> bool:
+    """Tell whether two liftings of the `chosen` graphs can give other outputs. In doubt, yes."""
+    if pair[0].width != pair[1].width:
+        return True
+    parts = [chosen[first : first + SAMPLE] for first in range(0, len(chosen), SAMPLE)]
+    try:
+        for seed, noise in enumerate(_NOISES):
+            with repeatable(seed), isolated(model.factory) as snapshot, torch.no_grad():
+                network = model.factory(pair[0].width, out_channels)
+                snapshot.add(network)
+                network.cpu().eval()(
+                    model_input(pair[0], parts[0])
+                )  # Lazy layers get their weights.
+                for weight in network.parameters():
+                    if weight.requires_grad and not nn.parameter.is_lazy(weight):
+                        weight.add_(noise * torch.randn_like(weight))
+                # One pass over all graphs finds a model that reads only a rare kind of cell.
+                for part in parts if seed == 1 else parts[:1]:
+                    if any(_differ(*outputs) for outputs in _outputs(network, pair, part)):
+                        return True
+    except Exception:  # The training itself will meet it, and say where.
+        return True
+    return False
+
+
+def _outputs(
+    network: nn.Module, pair: tuple[Graphs, Graphs], part: Sequence[int]
+) -> Iterator[list[Tensor]]:
+    for training in (False, True) if len(part) > 1 else (False,):
+        outputs = []
+        for graphs in pair:
+            with repeatable(0):  # The same dropout for both.
+                outputs.append(network.train(training)(model_input(graphs, part)))
+        yield outputs
+
+
+def _differ(one: Tensor, other: Tensor) -> bool:
+    return not bool(((one - other).abs() <= _ROUNDING * one.abs().max()).all())

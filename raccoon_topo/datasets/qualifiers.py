@@ -1,0 +1,48 @@
+"""The columns that say what a measured value means, as ChEMBL's "Relation" and "Units" do."""
+
+import re
+from collections import Counter
+
+import numpy as np
+
+from ..typing import Array
+from .table import Sheet, normalize
+from .targets import MISSING
+
+_RELATION = {"relation", "qualifier", "operator", "modifier"}
+_UNITS = {"unit", "units"}
+_FILLERS = {"standard", "value", "activity"}
+# Such a target has been converted already, whatever units the measurements had.
+_LOGARITHM = re.compile(r"\bp(chembl|[ie]c\d|k[abdi]\b|act)|\blog")
+
+
+def bounded(sheet: Sheet, target: int) -> tuple[Array, str]:
+    """Mark the rows whose `target` is only a bound, and name the column that says so."""
+    for column in _columns(sheet, target, _RELATION):
+        signs = [row[column].strip("'\" ")[:1] for row in sheet.rows]
+        if (rows := np.isin(signs, list("<>≤≥~≈"))).any():
+            return rows, sheet.header[column]
+    return np.zeros(len(sheet.rows), bool), ""
+
+
+def mixed_units(sheet: Sheet, target: int, rows: Array) -> list[str]:
+    """Warn if the `rows` of `target` are in several units."""
+    name = sheet.header[target]
+    for column in [] if _LOGARITHM.search(normalize(name)) else _columns(sheet, target, _UNITS):
+        # NFKC has made the micro sign a mu.
+        spelled = {sheet.rows[row][column] for row in rows}
+        if len({normalize(unit).replace("μ", "u") for unit in spelled} - MISSING) > 1:
+            counts = Counter(sheet.rows[row][column] or "none" for row in rows)
+            listed = ", ".join(f"{count:,} in {unit}" for unit, count in counts.most_common(5))
+            return [
+                f"{name!r} is in mixed units, as {sheet.header[column]!r} says: {listed}. The "
+                "numbers are taken as they stand. Convert them, or keep the rows of one unit."
+            ]
+    return []
+
+
+def _columns(sheet: Sheet, target: int, kind: set[str]) -> list[int]:
+    """Find those that are named for `kind`, and for no other measurement than `target`."""
+    words = [set(re.findall(r"[^\W_]+", normalize(name))) for name in sheet.header]
+    allowed = kind | _FILLERS | words[target]
+    return [at for at, each in enumerate(words) if at != target and each & kind and each <= allowed]

@@ -1,0 +1,127 @@
+"""Read a table's labels: numbers, censored numbers, or the names of classes."""
+
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..typing import Array
+from .table import Sheet, normalize
+
+MISSING = {"", "na", "n/a", "#n/a", "nan", "null"}
+_UNDETERMINED = {"nd", "n.d.", "n.d", "n/d", "not determined", "n.a.", "nt", "n.t.", "not tested"}
+_DASHES = {"-", "--", "–", "—", "?"}  # Not determined too, where they stand among numbers.
+_BOOLEANS = {"true": 1, "false": 0, "yes": 1, "no": 0}
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
+_BOUND = re.compile(r"([<>]{1,2}=?|[≤≥~≈]) ?")
+_CLASS_NAME = re.compile(r"[^\W\d_].*|[<>≤≥].*|[-+]+|[\d.]+ ?(-|–|to) ?[\d.]+ ?[^\d.,-]*")
+_MAX_NAMED_CLASSES = 20
+_NEGATION = re.compile(r"(in|un|non|not|no)[-_ ]?")
+_POSITIVES = {"active", "positive", "pos", "toxic", "y", "t"}
+_CHOICE = (
+    "Pass censored='drop' (--censored drop) to leave out bounds and values that were not "
+    "determined, or censored='clip' to take each bound as the value."
+)
+
+
+class Target(NamedTuple):
+    """One column of labels."""
+
+    values: Array  # With NaN for a missing one.
+    classes: list[str]  # The name of each class number, if they have names.
+    guessed: bool = False  # Whether only the alphabet made the second of two the positive one.
+
+
+def read_target(sheet: Sheet, column: int, positive: Sequence[str], censored: str | None) -> Target:
+    """Read a column. Where it holds one of the `positive` classes, those are 1 and the rest 0."""
+    texts = [_plain(row[column]) for row in sheet.rows]
+    texts = ["" if text in MISSING else text for text in texts]
+    words = set(texts) - {""}
+    named = len(words) <= _MAX_NAMED_CLASSES and all(map(_CLASS_NAME.fullmatch, words))
+    if not named or (censored == "clip" and any(map(_BOUND.match, words))):
+        return _numbers(sheet, column, texts, positive, censored)
+    if words & _UNDETERMINED and (censored or len(words - _UNDETERMINED) > 1):
+        texts = _determined(sheet, column, texts, _UNDETERMINED, censored)
+    spellings = {text: row[column] for text, row in zip(texts[::-1], sheet.rows[::-1], strict=True)}
+    names, chosen = sorted(set(texts) - {""}), set(map(_plain, positive))
+    numbers, guessed = {name: number for number, name in enumerate(names)}, False
+    if chosen & set(names) or (chosen and len(names) == 1):
+        numbers = {name: int(name in chosen) for name in names}
+    elif all(name in _BOOLEANS for name in names):
+        numbers = {name: _BOOLEANS[name] for name in names}
+    else:
+        guessed = len(names) == 2 and evident_positive(names) != names[1]
+    classes = [
+        " or ".join(spellings[name] for name in names if numbers[name] == number)
+        for number in range(max(numbers.values(), default=-1) + 1)
+    ]
+    return Target(np.array([numbers.get(text, np.nan) for text in texts], float), classes, guessed)
+
+
+def evident_positive(classes: Sequence[str]) -> str | None:
+    """Give the one of two `classes` that any reader takes for the positive one, if there is one."""
+    for name, other in (classes, classes[::-1]):
+        word, opposite = _plain(name), _plain(other)
+        negated = opposite.endswith(word) and _NEGATION.fullmatch(opposite.removesuffix(word))
+        if negated or word in _POSITIVES or (word.endswith("+") and opposite == word[:-1] + "-"):
+            return name
+    return None
+
+
+def _plain(field: str) -> str:
+    return normalize(field).replace("−", "-").lstrip("'")
+
+
+def _determined(
+    sheet: Sheet, column: int, texts: list[str], marks: set[str], censored: str | None
+) -> list[str]:
+    for row, text in enumerate(texts):
+        if text in marks and censored is None:
+            raise sheet.error(row, column, f"is no number or class, but a missing value. {_CHOICE}")
+    return ["" if text in marks else text for text in texts]
+
+
+def _numbers(
+    sheet: Sheet, column: int, texts: list[str], positive: Sequence[str], censored: str | None
+) -> Target:
+    texts = _determined(sheet, column, texts, _UNDETERMINED | _DASHES, censored)
+    bounds = list(map(_BOUND.match, texts))
+    texts = [
+        text[at.end() :] or text if at else text for text, at in zip(texts, bounds, strict=True)
+    ]
+    values = np.full(len(texts), np.nan)
+    for row, text in enumerate(_with_points(sheet, column, texts)):
+        if text and not (_NUMBER.fullmatch(text) and abs(float(text)) < np.finfo("f").max):
+            remedy = "Write a plain one, or leave it empty."
+            if text.startswith("=") and sheet.unit == "row":
+                remedy = "Open and save the workbook, so that its formulas are computed."
+            raise sheet.error(row, column, f"is no number. {remedy}")
+        if bounds[row] and censored is None:
+            raise sheet.error(row, column, f"is no number, but a bound. {_CHOICE}")
+        if text and not (bounds[row] and censored == "drop"):
+            values[row] = float(text)
+    chosen = [float(name) for name in map(_plain, positive) if _NUMBER.fullmatch(name)]
+    if not (hits := np.isin(values, chosen)).any():
+        return Target(values, [])
+    parts = values[~hits & ~np.isnan(values)], values[hits]
+    classes = [" or ".join(f"{value:g}" for value in np.unique(part)) for part in parts]
+    if len(np.unique(parts[0])) > _MAX_NAMED_CLASSES:
+        raise ValueError(f"{sheet.header[column]!r} holds no classes. Leave positive out.")
+    return Target(np.where(np.isnan(values), np.nan, hits), classes)
+
+
+def _with_points(sheet: Sheet, column: int, texts: list[str]) -> list[str]:
+    commas = [row for row, text in enumerate(texts) if "," in text]
+    if not commas:
+        return texts
+    grouped = all(_THOUSANDS.fullmatch(texts[row]) for row in commas)
+    if any("." in text for text in texts) or (grouped and sheet.delimiter != ";"):
+        raise sheet.error(
+            commas[0],
+            column,
+            "has a comma that may be a decimal comma or a thousands separator. "
+            "Write the column with decimal points, and without separators.",
+        )
+    return [text.replace(",", ".") for text in texts]
