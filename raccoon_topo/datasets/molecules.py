@@ -119,6 +119,8 @@ def molecules_of(
     sheet: Sheet, smiles: int, columns: list[int], reading: Reading, progress: bool, **known: Any
 ) -> GraphSet:
     """Make a dataset of these columns. `known` is what a benchmark's name tells of it."""
+    if not sheet.rows:
+        raise ValueError(f"{sheet.path} has a header but no rows. Add one for each molecule.")
     graphs = parse_molecules([row[smiles] for row in sheet.rows], progress, reading.ring_flags)
     parsed = np.flatnonzero([graph is not None for graph in graphs])
     if not len(parsed):

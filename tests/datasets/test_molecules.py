@@ -90,8 +90,9 @@ def test_a_table_as_a_spreadsheet_saves_it_gives_the_clean_result(tmp_path, vari
         (b"PK\x03\x04", "workbook"),
         (gzip.compress(table().encode())[:-20], "damaged gzip"),
         ("\n", "is empty"),
+        (table(ROWS[:1]), "a header but no rows"),
     ],
-    ids=range(13),
+    ids=range(14),
 )
 def test_what_is_ambiguous_or_wrong_is_named(tmp_path, content, message):
     with pytest.raises(ValueError, match=message):
