@@ -61,9 +61,14 @@ def _fetch(url: str, file: Path) -> None:
         _copy(response, file)
         if (promised := response.headers.get("Content-Length")) is not None:
             check_size(file.stat().st_size, int(promised), "bytes")
+        ends_known = promised is not None or getattr(response, "chunked", False)
     with file.open("rb") as fetched:
         if fetched.read(1024).lstrip().lower().startswith((b"<!doctype", b"<html", b"<?xml")):
             raise ValueError(f"{url} gave a web page, perhaps one for logging in")
+        if not ends_known and file.suffix in (".csv", ".index"):  # Archives and pickles tell.
+            fetched.seek(max(0, file.stat().st_size - 1))
+            if fetched.read() not in (b"\n", b"\r"):
+                raise ValueError(f"{url} gave no length, and ends within a line")
 
 
 def _unpack(file: Path) -> None:

@@ -90,7 +90,7 @@ def read_molecules(
 
     if censored is not None:
         check_choice("censored", censored, "drop", "clip")
-    table = read_sheet(path, header_score, sheet)
+    table = read_sheet(path, header_score, sheet, (split, groups))
     smiles_column = _smiles_column(table) if smiles is None else table.column(smiles)
     if normalize(",".join(names)) in map(normalize, table.header):  # One name, with a comma in it.
         names = [",".join(names)]
@@ -198,6 +198,12 @@ def _targets(sheet: Sheet, columns: list[int], reading: Reading) -> tuple[list[T
                 f"positive={classes[0]!r} (--positive) to make it the positive class."
             )
     _check_positive(sheet, targets, reading.positive)
+    named = [column for column, target in zip(columns, targets, strict=True) if target.guessed]
+    if named and any(np.nanmax(np.abs(target.values)) > 1 for target in targets):
+        raise ValueError(
+            f"{sheet.header[named[0]]!r} holds two classes, and another target holds quantities. "
+            "Predict them apart, name the class that is 1 with positive=, or pass censored='clip'."
+        )
     return targets, notes
 
 
@@ -233,7 +239,7 @@ def _task(values: Array, named: bool) -> str:
     if values.shape[1] == 1:
         few = len(distinct) <= _MAX_CLASSES and (distinct == np.rint(distinct)).all()
         return "classification" if few or named else "regression"
-    if set(distinct) == {-1, 0, 1} or (set(distinct) == {0, 1} and (values.sum(axis=1) == 1).all()):
+    if set(distinct) == {-1, 0, 1} or (set(distinct) == {0, 1} and (values.sum(axis=1) <= 1).all()):
         return "auto"  # A code for missing labels, or one-hot classes: ablate looks closer.
     return "multilabel" if set(distinct) in ({0, 1}, {-1, 1}) else "regression"
 

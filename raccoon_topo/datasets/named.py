@@ -31,6 +31,7 @@ _REGRESSION, _RARE_LABELS = ("esol", "freesolv", "lipo"), ("pcba", "muv")
 _ROWS = {"esol": 1128, "freesolv": 642, "lipo": 4200, "pcba": 437_929, "muv": 93_087}
 _ROWS |= {"hiv": 41_127, "bace": 1513, "bbbp": 2050, "tox21": 7831, "toxcast": 8597}
 _ROWS |= {"sider": 1427, "clintox": 1484}
+_TEST_NODES = 1000
 _NODES = {"Cora": 2708, "CiteSeer": 3327, "PubMed": 19_717}
 
 
@@ -155,7 +156,9 @@ def _planetoid(root: Path, name: str) -> GraphSet:
     raw, files = root / name / "raw", [f"ind.{name.lower()}.{end}" for end in _PLANETOID_FILES]
 
     def check(fresh: Path) -> None:
-        check_size(read_planetoid_data(str(fresh), name).num_nodes, _NODES[name], "nodes")
+        graph, tested = read_planetoid_data(str(fresh), name), (fresh / files[-1]).read_text()
+        check_size(graph.num_nodes, _NODES[name], "nodes")
+        check_size(tested.count("\n"), _TEST_NODES, "test nodes")
 
     _require(name, raw, files, {file: f"{Planetoid.url}/{file}" for file in files}, check)
     # An epoch is one step, on a few labels that a deep model would learn by heart.

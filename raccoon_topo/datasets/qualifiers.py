@@ -12,6 +12,7 @@ from .targets import MISSING
 _RELATION = {"relation", "qualifier", "operator", "modifier"}
 _UNITS = {"unit", "units"}
 _FILLERS = {"standard", "value", "activity"}
+_MEASURED = re.compile(r"\bp?([a-z]c\d\d|k[bdi])\b")
 # Such a target has been converted already, whatever units the measurements had.
 _LOGARITHM = re.compile(r"\bp(chembl|[ie]c\d|k[abdi]\b|act)|\blog")
 
@@ -44,5 +45,10 @@ def mixed_units(sheet: Sheet, target: int, rows: Array) -> list[str]:
 def _columns(sheet: Sheet, target: int, kind: set[str]) -> list[int]:
     """Find those that are named for `kind`, and for no other measurement than `target`."""
     words = [set(re.findall(r"[^\W_]+", normalize(name))) for name in sheet.header]
-    allowed = kind | _FILLERS | words[target]
+    # pIC50 is the measurement IC50, but AlogP has nothing to do with the "Standard Value".
+    own = words[target] | {word.removeprefix("p") for word in words[target]}
+    allowed = kind | own
+    has_own_column = {"standard", "value"} in words
+    if not has_own_column or words[target] & _FILLERS or _MEASURED.search(" ".join(words[target])):
+        allowed |= _FILLERS
     return [at for at, each in enumerate(words) if at != target and each & kind and each <= allowed]

@@ -39,11 +39,11 @@ def read_target(sheet: Sheet, column: int, positive: Sequence[str], censored: st
     texts = [_plain(row[column]) for row in sheet.rows]
     texts = ["" if text in MISSING else text for text in texts]
     words = set(texts) - {""}
-    named = len(words) <= _MAX_NAMED_CLASSES and all(map(_CLASS_NAME.fullmatch, words))
-    if not named or (censored == "clip" and any(map(_BOUND.match, words))):
+    marks = _UNDETERMINED | ({"?"} if "+" in words else _DASHES)
+    if not _are_classes(words - marks) or (censored == "clip" and any(map(_BOUND.match, words))):
         return _numbers(sheet, column, texts, positive, censored)
-    if words & _UNDETERMINED and (censored or len(words - _UNDETERMINED) > 1):
-        texts = _determined(sheet, column, texts, _UNDETERMINED, censored)
+    if censored or len(words - marks) != 1:  # Beside a single class, "ND" or "-" may be the other.
+        texts = _determined(sheet, column, texts, marks, censored)
     spellings = {text: row[column] for text, row in zip(texts[::-1], sheet.rows[::-1], strict=True)}
     names, chosen = sorted(set(texts) - {""}), set(map(_plain, positive))
     numbers, guessed = {name: number for number, name in enumerate(names)}, False
@@ -58,6 +58,17 @@ def read_target(sheet: Sheet, column: int, positive: Sequence[str], censored: st
         for number in range(max(numbers.values(), default=-1) + 1)
     ]
     return Target(np.array([numbers.get(text, np.nan) for text in texts], float), classes, guessed)
+
+
+def _are_classes(words: set[str]) -> bool:
+    """Tell names from numbers. Bounds name classes only if some lie below and some above."""
+    signs = {word[0] for word in words if _BOUND.match(word)}
+    one_sided = not (signs & set("<≤") and signs & set(">≥")) and all(map(_BOUND.match, words))
+    return (
+        len(words) <= _MAX_NAMED_CLASSES
+        and all(map(_CLASS_NAME.fullmatch, words))
+        and not one_sided
+    )
 
 
 def evident_positive(classes: Sequence[str]) -> str | None:
@@ -103,8 +114,15 @@ def _numbers(
         if text and not (bounds[row] and censored == "drop"):
             values[row] = float(text)
     chosen = [float(name) for name in map(_plain, positive) if _NUMBER.fullmatch(name)]
-    if not (hits := np.isin(values, chosen)).any():
+    distinct = set(values[~np.isnan(values)])
+    if not chosen or not (distinct & set(chosen) or len(distinct) == 1):
         return Target(values, [])
+    if distinct == {-1, 0, 1} and len(chosen) == 1:
+        raise ValueError(
+            f"{sheet.header[column]!r} holds -1, 0 and 1, of which one may mark a missing label. "
+            "Name that one with missing_label in place of positive, or recode the column."
+        )
+    hits = np.isin(values, chosen)
     parts = values[~hits & ~np.isnan(values)], values[hits]
     classes = [" or ".join(f"{value:g}" for value in np.unique(part)) for part in parts]
     if len(np.unique(parts[0])) > _MAX_NAMED_CLASSES:

@@ -78,8 +78,9 @@ FAULTS = {
         sending(TABLE[: TABLE.index(b"m,CCO,600")]),
         "600 of the 642 rows",
     ),
+    "cut off in the last line": (sending(TABLE[:-3]), "ends within a line"),
     "login page": (sending(b"\n<!DOCTYPE html><p>Log in"), "web page"),
-    "plain refusal": (sending(b"Access denied"), "0 of the 642 rows"),
+    "plain refusal": (sending(b"Access denied\n"), "0 of the 642 rows"),
     "silence": (lambda handler: handler.rfile.read(1), "timed out"),
 }
 
@@ -149,14 +150,17 @@ def test_a_download_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch
 
 
 @pytest.mark.filterwarnings("ignore::DeprecationWarning")
-@pytest.mark.parametrize(("name", "cut"), [("Cora", "ind.cora.graph"), ("ZINC", "val.index")])
+@pytest.mark.parametrize(
+    ("name", "cut"),
+    [("Cora", "ind.cora.graph"), ("Cora", "ind.cora.test.index"), ("ZINC", "val.index")],
+)
 def test_several_files_arrive_together(data_root, tmp_path, monkeypatch, name, cut):
     raw = data_root / name / "raw"
     files = {f"/{file.name}": file.read_bytes() for file in raw.iterdir()}
     files["/all.zip"] = zipped(raw.glob("*.pickle"), "molecules")
     monkeypatch.setattr("raccoon_topo.datasets.named.cached", stop)  # ZINC is slow to process.
     with (
-        serving(monkeypatch, sending({**files, f"/{cut}": files[f"/{cut}"][:999]}.get)),
+        serving(monkeypatch, sending({**files, f"/{cut}": files[f"/{cut}"][:1000]}.get)),
         pytest.raises(FileNotFoundError, match="could not be downloaded"),
     ):
         rt.load_dataset(name, tmp_path)

@@ -90,10 +90,18 @@ def test_a_dataframe_is_read_with_its_index_its_molecules_and_its_gaps():
 
 
 def test_a_smiles_file_without_a_header_has_numbered_columns(tmp_path):
-    FRAME.to_csv(tmp_path / "t.smi", sep=" ", index=False, header=False)
+    FRAME.assign(id="1,2,3-triol").to_csv(tmp_path / "t.smi", sep=" ", index=False, header=False)
     assert_clean(rt.read_molecules(tmp_path / "t.smi", "3"))
     with pytest.raises(ValueError, match="Name one of 'smiles', '2', '3'"):
         rt.read_molecules(tmp_path / "t.smi", "pIC50")
+
+
+def test_fingerprints_in_a_parquet_file_count_against_no_limit(tmp_path, monkeypatch):
+    FRAME.join(pd.DataFrame(np.zeros((6, 300), np.int8)).add_prefix("bit")).to_parquet(
+        tmp_path / "t.parquet"
+    )
+    monkeypatch.setattr("raccoon_topo.datasets.text.MOST_UNPACKED", 6 * 300 * 30)
+    assert_clean(rt.read_molecules(tmp_path / "t.parquet", "pIC50"))
 
 
 def test_a_broken_record_is_named_by_its_line(tmp_path):

@@ -79,7 +79,8 @@ def test_names_are_dropped_when_the_labels_are_changed():
         (["<10 uM", ">10 uM", "<10 uM"], {"positive": "<10 uM"}, [1, 0, 1]),
         (["1.5", ">30", "<= 0.25", "ND", "n.d."], {"censored": "clip"}, [1.5, 30, 0.25]),
         (["1,5", ">30", "2", "ND", "n.d.", "-"], {"censored": "drop"}, [1.5, 2]),
-        (["pos", "neg", "ND"], {"censored": "drop"}, [1, 0]),
+        (["pos", "neg", "ND", "-", "?"], {"censored": "drop"}, [1, 0]),
+        (["+", "-", "+"], {"positive": "+"}, [1, 0, 1]),
     ],
 )
 @pytest.mark.filterwarnings("ignore:Left out")
@@ -96,6 +97,9 @@ def test_classes_and_censored_values(values, options, expected):
         ],
         (["pos", "ND", "neg"], {}, "row 1: 'ND'.*censored='drop'"),
         (["12", ">1,000"], {"censored": "clip"}, "thousands separator"),
+        ([">30", ">10", ">30"], {}, "'>30' in 'y' is no number, but a bound"),
+        (["ND", "ND"], {}, "missing value"),
+        ([1, -1, 0], {"positive": 1}, "may mark a missing label"),
         (["5 uM", "10 uM"], {}, "'5 uM' in 'y' is no number"),
         (["a", "b"], {"positive": "c"}, "no class 'c'.*one of a, b"),
         ([0, 1], {"censored": "keep"}, "censored must be one of"),
@@ -121,6 +125,25 @@ def test_a_chembl_export_is_warned_of():
     with pytest.warns(UserWarning, match="Left out 10 of the 30"):
         kept = read(np.log10(values), columns=columns, target="log value", censored="drop")
     assert labels(kept) == pytest.approx(np.log10(values)[np.arange(30) % 3 < 2])
+
+
+@pytest.mark.filterwarnings("ignore:Left out")
+@pytest.mark.parametrize(
+    ("target", "relation", "kept"),
+    [
+        ("pIC50", "IC50_relation", 2),
+        ("pIC50", "Standard Relation", 2),
+        ("AlogP", "Standard Relation", 3),
+    ],
+)
+def test_a_relation_belongs_to_its_own_measurement(target, relation, kept):
+    columns = {relation: ["=", ">", "="], "Standard Value": [1, 2, 3]}
+    assert len(read([1.5, 2, 3], columns=columns, target=target, censored="drop")) == kept
+
+
+def test_a_regression_on_words_names_their_order():
+    with pytest.warns(UserWarning, match="high = 0, low = 1, mid = 2"):
+        rt.ablate(read(["low", "mid", "high"] * 4), ["none"], task="regression", **TINY)
 
 
 def test_one_hot_columns_are_classes_with_their_names():

@@ -1,5 +1,6 @@
 """Copies of a graph, which leak a test graph's label into training."""
 
+from collections.abc import Collection
 from importlib.util import find_spec
 from typing import Any
 
@@ -10,20 +11,21 @@ from torch_geometric.data import Data
 from ...datasets.smiles import canonical
 from ...graphs import read_graph
 from ...typing import Array
-from .isomorphism import Coloured, colours, equal_keys, isomorphism_classes, signature
+from .isomorphism import Coloured, colours, equal_keys, isomorphism_classes, signature, undirected
 from .splits import Split
 from .task import Task
 
 LARGE_SHARE = 0.2  # Of the test graphs. From there on, the scores are much about memory.
 
 _OF_NODES, _OF_EDGES = ("x", "z", "pos"), ("edge_attr", "edge_weight", "edge_type")
+FIELDS = *_OF_NODES, *_OF_EDGES, "direction"
 
 
-def find_copies(task: Task) -> Array:
+def find_copies(task: Task, fields: Collection[str] = FIELDS) -> Array:
     """Give each graph the position of its first copy, which may be its own.
 
-    Molecules are copies if their canonical SMILES agree, and other graphs if they are equal with
-    their features, up to renumbering.
+    Molecules are copies if their canonical SMILES agree, and other graphs if they are equal in
+    these `fields`, up to renumbering.
     """
     graphs, smiles = task.graphs, task.smiles
     if len(graphs) == 1:
@@ -32,9 +34,9 @@ def find_copies(task: Task) -> Array:
         classes = _same_molecules(task, smiles)
     else:
         classes = []
-        for bucket in equal_keys(signature(_coloured(graph)) for graph in graphs):
+        for bucket in equal_keys(signature(_coloured(graph, fields)) for graph in graphs):
             if len(bucket) > 1:
-                found = isomorphism_classes([_coloured(graphs[index]) for index in bucket])
+                found = isomorphism_classes([_coloured(graphs[index], fields) for index in bucket])
                 classes += [[bucket[at] for at in each] for each in found]
     first = np.arange(len(graphs))
     for members in classes:
@@ -62,7 +64,7 @@ def _same_molecules(task: Task, smiles: list[str]) -> list[list[int]]:
         elements = [graph.x.numpy()[:, :1]] if task.integer_features else []
         ends = _ends(graph)
         keys.append(
-            signature(Coloured(colours(elements, len(graph.x)), ends, colours([], ends.shape[1])))
+            signature(undirected(colours(elements, len(graph.x)), ends, colours([], ends.shape[1])))
         )
     for bucket in equal_keys(keys):
         for at in bucket if len(bucket) > 1 else ():
@@ -70,13 +72,17 @@ def _same_molecules(task: Task, smiles: list[str]) -> list[list[int]]:
     return [[index for at in bucket for index in spellings[at]] for bucket in equal_keys(keys)]
 
 
-def _coloured(graph: Data) -> Coloured:
+def _coloured(graph: Data, fields: Collection[str]) -> Coloured:
     ends = _ends(graph)
-    nodes = _field_colours(graph, _OF_NODES, len(graph.x))
-    return Coloured(nodes, ends, _field_colours(graph, _OF_EDGES, ends.shape[1]))
+    of_nodes, of_edges = (
+        [name for name in each if name in fields] for each in (_OF_NODES, _OF_EDGES)
+    )
+    nodes = _field_colours(graph, of_nodes, len(graph.x))
+    edges = _field_colours(graph, of_edges, ends.shape[1])
+    return Coloured(nodes, ends, edges) if "direction" in fields else undirected(nodes, ends, edges)
 
 
-def _field_colours(graph: Data, names: tuple[str, ...], rows: int) -> Array:
+def _field_colours(graph: Data, names: list[str], rows: int) -> Array:
     fields = [graph[name] for name in names if name in graph]
     fitting = [each for each in fields if isinstance(each, Tensor) and each.shape[:1] == (rows,)]
     return colours([each.to_dense().double().numpy(force=True) for each in fitting], rows)

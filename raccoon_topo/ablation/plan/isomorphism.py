@@ -16,15 +16,22 @@ from ...typing import Array
 _ROUNDS = 50  # Of one refinement. Fewer than it needs only lengthen the search.
 # The edges that may be visited in each round, over all refinements of one graph or one search.
 _WORK = 2_000_000
-_LEAST_STEPS = 50
+_LEAST_STEPS = 200
 
 
 class Coloured(NamedTuple):
-    """A graph with a colour for each node and each edge. Directions are ignored."""
+    """A directed graph with a colour for each node and each edge."""
 
     nodes: Array
     ends: Array  # Of the shape (2, edges).
     edges: Array
+
+
+def undirected(nodes: Array, ends: Array, edges: Array) -> Coloured:
+    """Add each edge in its other direction."""
+    return Coloured(
+        nodes, np.concatenate([ends, ends[::-1]], axis=1), np.concatenate([edges, edges])
+    )
 
 
 def colours(features: Sequence[Array], rows: int) -> Array:
@@ -44,7 +51,7 @@ def signature(graph: Coloured) -> int:
 
 
 def isomorphism_classes(graphs: Sequence[Coloured]) -> list[list[int]]:
-    """Group graphs that share a `signature`. Two that a search cannot tell apart count as equal."""
+    """Group graphs that share a `signature`. Two whose search runs out count as different."""
     alike = equal_keys(tuple(part.tobytes() for part in graph) for graph in graphs)
     if len(alike) == 1:
         return alike
@@ -97,7 +104,7 @@ def _isomorphic(one: Coloured, other: Coloured) -> bool:
             if _numbered(one, pair[0]) == _numbered(other, pair[1]):
                 return True
             stack.append(branches(*pair))
-    return True
+    return False
 
 
 def _numbered(graph: Coloured, by: Array) -> int:
@@ -130,7 +137,7 @@ def _refined(nodes: Array, ends: Array, edges: Array) -> Array:
         for edge in range(len(edges)):
             tail, head, salt = ends[0, edge], ends[1, edge], edges[edge] + STEP
             sums[tail] += mix(nodes[head] ^ salt)
-            sums[head] += mix(nodes[tail] ^ salt)
+            sums[head] += mix(nodes[tail] ^ (salt + STEP))
         for node in range(len(nodes)):
             sums[node] = mix(sums[node] + mix(nodes[node] + STEP + STEP))
         nodes, before, classes = sums, classes, len(set(sums))

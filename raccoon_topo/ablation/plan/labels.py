@@ -8,6 +8,7 @@ from torch import Tensor
 _BINARY = ({0, 1}, {-1, 1})
 _UNLABELLED = (-1, -100)  # On nodes, by PyG's and by torch's convention.
 _FEW = 20  # So few whole numbers may be classes.
+_FEW_BLANK = 0.1
 _SKEW, _SPAN = 100, 10_000  # The largest value over the median, and over the smallest.
 
 
@@ -24,21 +25,33 @@ class Targets(NamedTuple):
 def read_targets(y: Tensor, kind: str, level: str, missing_label: float | None) -> Targets:
     """Read the rows `y` as a task of this `kind`, which may be ``"auto"``."""
     _refuse(y.isinf(), level)
+    notes: list[str] = []
     single, whole = y.size(1) == 1 and kind != "multilabel", not y.is_floating_point()
     if single and level == "graph" and missing_label is None:
         _refuse(y.isnan(), level)
     elif single:  # A NaN forces floats, so they say nothing about the task.
         whole |= bool(y.isnan().any()) and _look_like_classes(_values(y))
     if missing_label is None and single and level == "node":
-        missing_label = _unlabelled_mark(y) if kind != "regression" else None
+        # Floats are a regression, in which -1 is a value, unless the others are 0 and 1.
+        binary = _values(y) - set(_UNLABELLED) == {0, 1}
+        if kind == "classification" or (kind == "auto" and (whole or binary)):
+            missing_label = _unlabelled_mark(y)
+        if missing_label == -1 and binary:
+            notes.append(
+                "The nodes' label -1 is taken to mean no label. Pass missing_label=-1 if it does. "
+                "If it is a third class, name a value that does not occur, such as -100."
+            )
     if missing_label is not None:
         y = torch.where(y == missing_label, torch.nan, y.double())
     if y.isnan().all():
         raise ValueError(f"No {level} has a label in y. Check y, and missing_label.")
     labelled = ~y[:, 0].isnan() if single else torch.ones(len(y), dtype=torch.bool)
-    values, notes = _values(y), list[str]()
+    if kind == "classification" and is_one_hot(y):
+        labelled = (y == 1).any(dim=1)
+    values = _values(y)
     if kind == "auto":
-        kind, notes = _inferred(values, y.size(1), whole)
+        kind, doubts = _inferred(values, y.size(1), whole)
+        notes += doubts
     if kind == "classification":
         classes, numbers = _numbered(y, labelled, level)
         return Targets(kind, numbers, classes, labelled, notes)
@@ -54,8 +67,12 @@ def read_targets(y: Tensor, kind: str, level: str, missing_label: float | None) 
 
 
 def is_one_hot(y: Any) -> bool:
-    """Tell whether each row has several columns, and exactly one 1 among 0s."""
-    return bool(y.shape[1] > 1 and ((y == 0) | (y == 1)).all() and (y.sum(1) == 1).all())
+    """Tell whether the rows have one 1 among 0s, but for unlabelled ones of all NaN or all 0."""
+    rows = y[~(y != y).all(1)]
+    ones = (rows == 1).sum(1)
+    binary = y.shape[1] > 1 and ((rows == 0) | (rows == 1)).all()
+    # Many rows of 0 are rather the inactives of several labels.
+    return bool(binary and (ones <= 1).all() and (ones == 0).sum() < _FEW_BLANK * len(rows))
 
 
 def _values(y: Tensor) -> set[float]:
@@ -109,7 +126,7 @@ def _refuse(bad: Tensor, level: str) -> None:
 
 def _numbered(y: Tensor, labelled: Tensor, level: str) -> tuple[list[Any], Tensor]:
     """Give the classes, and each item's number among them, or -1."""
-    known = y.long().argmax(dim=1, keepdim=True) if is_one_hot(y) else y[labelled]
+    known = y[labelled].long().argmax(dim=1, keepdim=True) if is_one_hot(y) else y[labelled]
     if known.size(1) != 1 or (known != known.long()).any():
         raise ValueError(
             f"Classification needs one whole number in y for each {level}, or one-hot rows. Pick "

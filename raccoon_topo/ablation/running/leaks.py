@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from ...datasets.generated import is_csl
 from ...typing import Array
-from ..plan.copies import LARGE_SHARE, copied_share, find_copies
+from ..plan.copies import FIELDS, LARGE_SHARE, copied_share, find_copies
 from ..plan.groups import merged, read_groups
 from ..plan.settings import Settings
 from ..plan.splits import Split, has_masks, make_splits
@@ -24,13 +24,20 @@ class Splits(NamedTuple):
     notes: list[str]
 
 
-def split_task(task: Task, settings: Settings, given: Any, groups: Any, seeds: list[int]) -> Splits:
-    """Split the `task` as `given`, or else into folds."""
+def split_task(
+    task: Task, settings: Settings, given: Any, groups: Any, seeds: list[int], built_in: bool
+) -> Splits:
+    """Split the `task` as `given`, or else into folds. `built_in` says that the model is ours."""
     groups = read_groups(task, groups)
     if task.on_one_graph:
         splits = make_splits(task, settings.folds, given, seeds, groups)
         return Splits(splits, merged(groups), None, None, [])
-    copies, graph_of = find_copies(task), task.graph_of(range(len(task.targets)))
+    # What the model never reads cannot tell a graph from its copy.
+    read = ["x", "edge_attr"] if settings.edge_features else ["x"]
+    copies, graph_of = (
+        find_copies(task, read if built_in else FIELDS),
+        task.graph_of(range(len(task.targets))),
+    )
     allowed = settings.copies == "allow" or is_csl(task.graphs)
     kept = copies[graph_of] if settings.copies == "together" and not allowed else None
     splits = make_splits(task, settings.folds, given, seeds, groups, kept)

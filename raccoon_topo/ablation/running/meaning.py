@@ -42,6 +42,13 @@ def task_and_metric(dataset: Any, settings: Settings) -> tuple[Task, Metric]:
                 task = as_classes._replace(integer_features=task.integer_features)
     labels = dataset.labels if isinstance(dataset, GraphSet) else Labels()
     _check_positive(task, metric, labels)
+    for name, words in zip(labels.targets, labels.classes, strict=False):
+        if task.kind == "regression" and len(words) > 2 and isinstance(words[0], str):
+            coding = ", ".join(f"{word} = {number}" for number, word in enumerate(words))
+            notes.append(
+                f"The words in {name!r} are regressed on their alphabetical order: {coding}. "
+                "If that is not their order, write numbers in their place."
+            )
     return task._replace(notes=(*task.notes, *notes)), metric
 
 

@@ -57,7 +57,10 @@ class Plan:
         self._split_seeds = [
             derived_seed(settings.seed, _SPLITS, r) for r in range(settings.repeats)
         ]
-        made = split_task(task, settings, splits, groups, self._split_seeds)
+        built_in = isinstance(model, str | None) and all(
+            is_ours(arm.transform) for arm in self.arms.values()
+        )
+        made = split_task(task, settings, splits, groups, self._split_seeds, built_in)
         self.splits, self.withheld = made.by_repeat, made.withheld
         if not isinstance(model, str | None):
             prepare_for_own_model(task, settings)

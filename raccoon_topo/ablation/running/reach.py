@@ -23,6 +23,7 @@ def cells_can_matter(
     if pair[0].width != pair[1].width:
         return True
     parts = [chosen[first : first + SAMPLE] for first in range(0, len(chosen), SAMPLE)]
+    finite = False
     try:
         for seed, noise in enumerate(_NOISES):
             with repeatable(seed), isolated(model.factory) as snapshot, torch.no_grad():
@@ -36,23 +37,29 @@ def cells_can_matter(
                         weight.add_(noise * torch.randn_like(weight))
                 # One pass over all graphs finds a model that reads only a rare kind of cell.
                 for part in parts if seed == 1 else parts[:1]:
-                    if any(_differ(*outputs) for outputs in _outputs(network, pair, part)):
-                        return True
+                    for one, other in _outputs(network, pair, part):
+                        if _differ(one, other):
+                            return True
+                        finite |= bool(one.isfinite().all())
     except Exception:  # The training itself will meet it, and say where.
         return True
-    return False
+    return not finite
 
 
 def _outputs(
     network: nn.Module, pair: tuple[Graphs, Graphs], part: Sequence[int]
 ) -> Iterator[list[Tensor]]:
     for training in (False, True) if len(part) > 1 else (False,):
-        outputs = []
+        outputs, buffers = [], [(buffer, buffer.clone()) for buffer in network.buffers()]
         for graphs in pair:
             with repeatable(0):  # The same dropout for both.
                 outputs.append(network.train(training)(model_input(graphs, part)))
+            for buffer, before in buffers:
+                buffer.copy_(before)
         yield outputs
 
 
 def _differ(one: Tensor, other: Tensor) -> bool:
-    return not bool(((one - other).abs() <= _ROUNDING * one.abs().max()).all())
+    """Tell whether two outputs differ. Those that have overflowed alike do not."""
+    scale = float(one.nan_to_num(0, 0, 0).abs().max())
+    return not torch.allclose(one, other, rtol=0, atol=_ROUNDING * scale, equal_nan=True)

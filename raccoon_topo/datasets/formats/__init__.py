@@ -1,5 +1,6 @@
 """The kinds of file that hold a table of molecules. Each is read into the same `Sheet`."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,13 @@ from .sdf import is_sdf, read_sdf
 from .workbook import read_workbook
 
 
-def read_sheet(source: Any, header_score: HeaderScore, sheet: str | None = None) -> Sheet:
-    """Read a DataFrame, or a file whose content tells its kind. `sheet` is for a workbook."""
+def read_sheet(
+    source: Any, header_score: HeaderScore, sheet: str | None = None, others: Sequence[Any] = ()
+) -> Sheet:
+    """Read a DataFrame, or a file whose content tells its kind.
+
+    `sheet` is for a workbook, and `others` names columns that are needed beside the sought ones.
+    """
     start = b""
     if not hasattr(source, "columns"):
         with (path := Path(source).expanduser()).open("rb") as file:
@@ -24,6 +30,6 @@ def read_sheet(source: Any, header_score: HeaderScore, sheet: str | None = None)
     if hasattr(source, "columns"):
         return read_frame(source)
     if start == b"PAR1" and path.suffix.casefold() != ".csv":
-        return read_parquet(path)
+        return read_parquet(path, lambda name: bool(header_score([name])) or name in others)
     text = read_text(path)
     return read_sdf(path, text) if is_sdf(text) else read_delimited(path, text, header_score)

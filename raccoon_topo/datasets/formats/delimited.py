@@ -25,24 +25,34 @@ def read_delimited(path: Path, text: str, header_score: HeaderScore) -> Sheet:
 
     top, delimiter, header = max(found, key=merit)
     is_smiles_file = bool(_SMILES_FILES & {suffix.casefold() for suffix in path.suffixes})
-    if len(header) == 1 or (is_smiles_file and not header_score(header)):
+    if is_smiles_file and (headless := _headless(path, text)):
+        top, (delimiter, header) = 0, headless
+    elif len(header) == 1:
         spaced = max(_first_rows(path, text, " "), key=merit)
         top, delimiter, header = max((top, delimiter, header), spaced, key=merit)
     if delimiter == " ":
         text = text.replace("\t", " ")
-    if is_smiles_file and is_smiles((first := next(_rows(path, text, delimiter))[1])[0]):
-        top, header = 0, ["smiles", *map(str, range(2, len(first) + 1))]
     below = [(line, row) for line, row in _rows(path, text, delimiter) if line > top]
     width = max(place for place, name in enumerate(header) if name) + 1
     for line, row in below:
         # A lone field is a footer, or a molecule without labels.
         if any(row[len(header) :]) or 1 < len(row) < width:
+            empty = "write NA for" if delimiter == " " else "keep the separators of"
             raise ValueError(
                 f"{path}, line {line}: found {len(row)} fields, but line {top or below[0][0]} has "
                 f"{len(header)}. Quote any field that holds a {delimiter!r}, such as a number "
-                "with a decimal comma, and keep the separators of empty fields."
+                f"with a decimal comma, and {empty} empty fields."
             )
     return Sheet.of(path, header, below, delimiter=delimiter)
+
+
+def _headless(path: Path, text: str) -> tuple[str, list[str]] | None:
+    """Give the delimiter and numbered columns, if the first line begins with a molecule."""
+    for delimiter in "\t ,":
+        _, _, row = _first_rows(path, text, delimiter)[0]
+        if is_smiles(row[0]) and " " not in row[0]:
+            return delimiter, ["smiles", *map(str, range(2, len(row) + 1))]
+    return None
 
 
 def _first_rows(path: Path, text: str, delimiter: str) -> list[tuple[int, str, list[str]]]:

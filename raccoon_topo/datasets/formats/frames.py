@@ -1,5 +1,6 @@
 """Read a pandas DataFrame, or a Parquet file."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -8,6 +9,7 @@ from ..table import Sheet, trimmed
 from ..text import check_unpacked
 
 FIELD_BYTES = 32  # About what a field takes in memory, beside its text.
+_MANY_COLUMNS = 200
 _ROWS_AT_ONCE = 64  # Few, since one stored value may stand for a long text in every row.
 
 
@@ -35,7 +37,7 @@ def _text(value: Any) -> str:
     return trimmed(value.decode(errors="replace") if isinstance(value, bytes) else str(value))
 
 
-def read_parquet(path: Path) -> Sheet:
+def read_parquet(path: Path, is_sought: Callable[[str], bool]) -> Sheet:
     """Read the columns that hold one value in each row."""
     try:
         import pyarrow
@@ -49,6 +51,9 @@ def read_parquet(path: Path) -> Sheet:
             facts, schema = file.metadata, file.schema_arrow
             names = [field.name for field in schema if not pyarrow.types.is_nested(field.type)]
             packed = [facts.row_group(at).total_byte_size for at in range(facts.num_row_groups)]
+            if len(names) > _MANY_COLUMNS:  # As of fingerprints, which no caller has asked for.
+                texts = [field.name for field in schema if "string" in str(field.type)]
+                names = [name for name in names if name in texts or is_sought(name)]
             size = facts.num_rows * len(names) * FIELD_BYTES
             check_unpacked(path, max(size, sum(packed)))
             for batch in file.iter_batches(_ROWS_AT_ONCE, columns=names):

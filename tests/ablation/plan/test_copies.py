@@ -73,6 +73,23 @@ def test_regular_graphs_that_refinement_cannot_split_are_told_apart():
     assert find_copies(prepare_task(csl_task(40), "auto")).tolist() == list(range(10)) * 4
 
 
+def test_large_regular_graphs_are_not_taken_for_copies():
+    assert copies_of([nx.random_regular_graph(4, 800, seed=seed) for seed in range(3)]) == [0, 1, 2]
+
+
+def test_only_what_the_model_reads_tells_graphs_apart():
+    graphs = [
+        Data(edge_index=torch.tensor(ends).t(), num_nodes=3, y=0.5)
+        for ends in ([[0, 1], [1, 2]], [[0, 1], [2, 1]], [[2, 1], [1, 0]], [[0, 1], [1, 2]])
+    ]
+    for graph, kind in zip(graphs, (0, 0, 0, 1), strict=True):
+        graph.edge_attr = torch.full((2,), kind)
+    task = prepare_task(graphs, "regression")
+    assert find_copies(task).tolist() == [0, 1, 0, 3]
+    assert find_copies(task, ["x", "edge_attr"]).tolist() == [0, 0, 0, 3]
+    assert find_copies(task, ["x"]).tolist() == [0, 0, 0, 0]
+
+
 def test_molecules_are_copies_by_their_structure_in_any_spelling():
     pd, _ = pytest.importorskip("pandas"), pytest.importorskip("rdkit")
     texts = ["c1ccccc1O", "OC1=CC=CC=C1", "N[C@@H](C)C(=O)O", "C[C@H](N)C(=O)O", "C[C@@H](N)C(=O)O"]

@@ -128,6 +128,25 @@ def test_minus_one_and_one_stay_two_classes_of_nodes():
     assert rt.ablate(graph, ["none"], **TINY).evidence["classes"] == [-1, 1]
 
 
+def test_minus_one_is_a_value_of_a_regression_and_is_asked_about_beside_0_and_1():
+    graph = as_data(nx.path_graph(60), y=torch.arange(60.0) % 8 - 1)
+    with pytest.warns(UserWarning, match="taken for a regression"):
+        assert rt.ablate(graph, ["none"], **TINY).evidence["unlabelled"] == 0
+    graph.y = torch.arange(60) % 3 - 1
+    with pytest.warns(UserWarning, match="If it is a third class"):
+        assert rt.ablate(graph, ["none"], **TINY).evidence["classes"] == [0, 1]
+    assert rt.ablate(graph, ["none"], missing_label=-100, task="classification", **TINY).evidence[
+        "classes"
+    ] == [-1, 0, 1]
+
+
+@pytest.mark.parametrize("blank", [0, np.nan])
+def test_an_unlabelled_row_leaves_the_others_one_hot(blank):
+    graphs = labelled([*np.eye(6)[np.arange(120) % 6, None].tolist(), [[float(blank)] * 6]])
+    result = rt.ablate(graphs, ["none"], model=Mean, metric="accuracy", **QUICK)
+    assert (result.constant, result.evidence["unlabelled"]) == (pytest.approx(1 / 6), 1)
+
+
 def test_classes_stored_as_floats_are_warned_of():
     graph = as_data(nx.path_graph(40), y=torch.arange(40.0) % 5)
     with pytest.warns(UserWarning, match="5 whole numbers as floats.*task='classification'"):

@@ -61,6 +61,17 @@ def test_a_gin_gets_no_answer(arms, trained, monkeypatch):
     assert not any(each.equivalent for each in result.comparisons)
 
 
+def test_a_deep_gin_that_overflows_and_a_spectral_norm_hide_nothing():
+    def model(inputs, outputs):
+        deep = Plain(inputs, outputs)
+        deep.gin = GIN(inputs, 128, 16, outputs, norm="batch_norm")
+        nn.utils.parametrizations.spectral_norm(deep.gin.convs[-1].nn.lins[0])
+        return deep
+
+    with pytest.raises(UserWarning, match=BLIND):
+        rt.ablate(feature_task(12), "rings,none", model=model, **QUICK)
+
+
 def test_one_layer_cannot_bring_cells_to_nodes():
     graph = as_data(nx.grid_2d_graph(5, 5), y=torch.arange(25) % 2)
     with pytest.warns(UserWarning, match=f"{BLIND}.*num_layers=2"):

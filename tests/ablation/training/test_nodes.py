@@ -41,7 +41,7 @@ def test_graphs_of_equal_size_are_a_task_on_nodes_with_folds_over_graphs():
 def test_each_prediction_belongs_to_its_node_in_graphs_of_unequal_size(options):
     graphs = in_a_ring([*ring_task(8), *cycle_task(8)])[::-1]
     for graph in graphs:
-        graph.y[::5] = -1
+        graph.y[::5] = -100
     splits, labels = [([0, 9, 3, 12, 5, 1], [15, 2], [14, 4, 10])], torch.cat([g.y for g in graphs])
     options = {**SMALL, **options, "splits": splits, "metric": "roc_auc", "batch_size": 2}
     result = rt.ablate(graphs, "rings,random", epochs=2, keep_weights=True, **options)
