@@ -1,4 +1,4 @@
-"""Run a piece of code on release 0.1, taken from this repository's history, or on this tree."""
+"""Run a piece of code on a release, taken from this repository's history, or on this tree."""
 
 import io
 import json
@@ -12,14 +12,15 @@ from functools import cache
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-COMMIT = "e35d21e"
+RELEASES = {"0.1": "e35d21e", "0.2": "0a6b02b"}
 
 
 @cache
-def released_tree():
-    folder = Path(tempfile.gettempdir(), f"raccoon-topo-{COMMIT}")  # Kept, with its compiled code.
+def released_tree(release="0.1"):
+    commit = RELEASES[release]
+    folder = Path(tempfile.gettempdir(), f"raccoon-topo-{commit}")  # Kept, with its compiled code.
     if not folder.is_dir():
-        archive = subprocess.check_output(["git", "archive", COMMIT, "raccoon_topo"], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", commit, "raccoon_topo"], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
     return folder

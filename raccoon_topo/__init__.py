@@ -13,7 +13,14 @@ from .triangulation import triangulation_complex
 if TYPE_CHECKING:
     from . import ablation, analysis, datasets, nn, plotting
     from .ablation import AblationResult, Arm, ablate, load_dataset, read_molecules, read_tu_dataset
-    from .pyg import CellData, CycleBasisLifting, NoCellLifting, RandomCellLifting, RingLifting
+    from .pyg import (
+        CellData,
+        CellLoader,
+        CycleBasisLifting,
+        NoCellLifting,
+        RandomCellLifting,
+        RingLifting,
+    )
 
 __version__ = "0.3.0"
 
@@ -21,6 +28,7 @@ __all__ = [
     "AblationResult",
     "Arm",
     "CellData",
+    "CellLoader",
     "CellSample",
     "CycleBasisLifting",
     "CycleCounts",
@@ -61,6 +69,7 @@ _LAZY_NAMES = {
     "read_molecules": "ablation",
     "read_tu_dataset": "ablation",
     "CellData": "pyg",
+    "CellLoader": "pyg",
     "CycleBasisLifting": "pyg",
     "NoCellLifting": "pyg",
     "RandomCellLifting": "pyg",

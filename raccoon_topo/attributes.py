@@ -13,6 +13,7 @@ from .typing import Array
 # Fields of a `Data` that hold structure, and so are no attributes.
 CELL_FIELDS = ("skeleton_index", "cell_lengths", "cell_node_index", "cell_edge_index")
 _STRUCTURE = {"edge_index", "num_nodes", "batch", "ptr", *CELL_FIELDS}
+_IMMUTABLE = {bool, int, float, str, type(None)}
 
 Attributes = dict[Any, Any]
 
@@ -58,7 +59,8 @@ def _network_attributes(
         return next(iter(values.values())) if network.is_multigraph() else values
 
     def copied(values: Attributes) -> Attributes:
-        return deepcopy(values) if values else {}
+        plain = type(values) is dict and set(map(type, values.values())) <= _IMMUTABLE
+        return dict(values) if plain or not values else deepcopy(values)
 
     of_graph = {**network.graph, **(source.complex if is_complex(source) else {})}
     of_nodes = [copied(network.nodes[node]) for node in nodes]

@@ -94,11 +94,10 @@ def read_graph(graph: Any) -> Graph:
     """Check and convert `graph`. Directions, loops and repeated edges are dropped."""
     if is_a(graph, "torch_geometric.data", "Batch"):
         raise TypeError(
-            "Got a Batch, whose graphs would share one draw. Lift each graph before batching: "
-            "pass the lifting as the dataset's transform, or use batch.to_data_list()."
+            "Got a Batch, which only the liftings take. Pass each graph of batch.to_data_list()."
         )
     if is_data(graph):
-        return Graph(_read_data(graph), None, graph)
+        return Graph(read_data(graph), None, graph)
     if is_a(graph, "networkx", "Graph") or is_complex(graph):
         return _read_network(graph)
     if isinstance(graph, np.ndarray):
@@ -193,7 +192,8 @@ def edge_pairs(data: Any) -> Array:
     return pairs
 
 
-def _read_data(data: Any) -> Skeleton:
+def read_data(data: Any) -> Skeleton:
+    """Check and convert a `Data`, or a whole `Batch` as one graph."""
     pairs, store = edge_pairs(data), data._store._mapping
     if "num_nodes" in store or _tells_size(store):
         num_nodes = int(data.num_nodes)

@@ -5,7 +5,7 @@ import inspect
 import tempfile
 import time
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
+from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import fields, replace
 from os import PathLike
 from pathlib import Path
@@ -134,7 +134,7 @@ def ablate(
 
     started, compiling = time.monotonic(), list[float]()
     with ExitStack() as stack:
-        with install_timer("numba:compile", compiling.append):
+        with install_timer("numba:compile", compiling.append), _on_the_cpu():
             with showing(Status("Checking the data"), progress):
                 plan = Plan(dataset, arms, model, *how, settings, limits, labels)
             if progress:
@@ -171,6 +171,11 @@ def _filled(dataset: Any, given: dict[str, Any]) -> tuple[dict[str, Any], Settin
         dataset.check_positions()
     settings = {each.name: filled[each.name] for each in fields(Settings) if each.name in filled}
     return filled, Settings(**settings)
+
+
+def _on_the_cpu() -> AbstractContextManager[Any]:
+    """Undo `torch.set_default_device`, only where it was called, since that slows every call."""
+    return nullcontext() if torch.empty(0).is_cpu else torch.device("cpu")
 
 
 def _check_resources(settings: Settings, jobs: int, scheduler: str | None, dry_run: bool) -> None:

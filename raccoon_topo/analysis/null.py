@@ -59,6 +59,7 @@ def null_test(
     seed: Seed = None,
     alternative: str = "two-sided",
     occurrence: str = "auto",
+    prepare: bool = False,
     limits: Limits | None = None,
     progress: bool = False,
 ) -> NullTestResult:
@@ -73,6 +74,9 @@ def null_test(
     draws : int
     alternative : {"two-sided", "greater", "less"}
         ``"greater"`` asks whether the observed value is unusually large.
+    prepare : bool
+        Choose once between a list and walks for each length, in place of new trees for each draw.
+        That is quicker for short cells. The draws are as uniform, but a seed gives other ones.
     seed, occurrence, limits, progress
         As in `sample_cells`.
 
@@ -101,6 +105,8 @@ def null_test(
             "Random cells never repeat, so remove the copies."
         )
     request = make_request(Counter(map(len, cells)), occurrence=occurrence)
+    if prepare:
+        request = replace(request, method=CHEAPEST)
 
     observed, null = _number(statistic(cc)), np.empty(draws)
     for index in tqdm(range(draws), "Draws", leave=False, disable=not progress):

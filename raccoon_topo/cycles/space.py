@@ -10,12 +10,19 @@ from .graph.blocks import Blocks
 from .graph.cycle_list import CycleList
 from .listing.chords import are_rings
 from .listing.enumeration import list_cycles
+from .runtime.jit import formula
 from .runtime.limits import LimitError, Limits
 from .runtime.workers import default_threads
 
 State = TypeVar("State")
 
 _THREAD_NODES = 10_000_000  # Each thread holds about 80 bytes a node.
+
+
+@formula
+def tree_work(nodes: int, edges: int) -> int:
+    """Give the steps of one spanning tree, which is the unit of every method's budget."""
+    return 20 * nodes + 2 * edges + 50
 
 
 class CycleSpace:
@@ -35,8 +42,7 @@ class CycleSpace:
         self.limits = limits
         self.progress = progress
         self.excluded_rings = excluded_rings  # Rings up to this length count as no cycles.
-        # The steps of one spanning tree, which is the unit of every method's budget.
-        self.tree_work = 20 * len(blocks.original) + 2 * len(blocks.tails) + 50
+        self.tree_work = tree_work(len(blocks.original), len(blocks.tails))
         self._threads = threads
         self._listings: dict[tuple[bytes, int | None], CycleList | None] = {}
         self._states: dict[Any, Any] = {}

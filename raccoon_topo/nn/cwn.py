@@ -10,9 +10,10 @@ from torch_geometric.utils import scatter
 from ..alerts import warn
 from ..arguments import check_choice, check_int, check_number, check_optional_int
 from ..pyg import CellData
-from .encoder import Encoder
+from .encoder import Encoder, check_categories
+from .fast import model as shared
 from .layer import NORMS, CINLayer
-from .readout import check_lifted, sum_per_graph, touching_all_weights
+from .readout import check_lifted, sizes_per_graph, sum_per_graph, touching_all_weights
 
 
 class CWN(nn.Module):
@@ -41,6 +42,10 @@ class CWN(nn.Module):
     node_categories, edge_categories : list of int, optional
         For each column of `x` or `edge_attr`, its number of categories, or 0 if it is
         continuous. With either, or for nodes, features are first embedded in `hidden_channels`.
+    fast : bool
+        On a CPU, compute each distinct state of a batch only once, which pays with discrete
+        features. The weights and the function are the same, but there is one backward pass only,
+        and no second derivative. Wherever that way does not apply, the plain one is taken.
 
     Examples
     --------
@@ -53,7 +58,7 @@ class CWN(nn.Module):
 
     # A model that was pickled before these options existed has their defaults.
     norm, level, readout, start = "batch", "graph", "sum", "mean"
-    _embeds = _watches_features = False
+    fast = _embeds = _watches_features = False
 
     def __init__(
         self,
@@ -70,8 +75,10 @@ class CWN(nn.Module):
         start: str = "mean",
         node_categories: Sequence[int] | None = None,
         edge_categories: Sequence[int] | None = None,
+        fast: bool = False,
     ) -> None:
         super().__init__()
+        self.fast = bool(fast)
         self.in_channels = max(1, check_int("in_channels", in_channels, 0))
         self.edge_dim = check_optional_int("edge_dim", edge_dim, 0) or len(edge_categories or ())
         hidden = check_int("hidden_channels", hidden_channels, 1)
@@ -99,10 +106,13 @@ class CWN(nn.Module):
 
     def forward(self, data: CellData) -> Tensor:
         """Give logits of the shape [graphs or nodes, out_channels]."""
-        pooled = self._read_out(data, self._first_states(check_lifted(data)))
+        check_lifted(data)
+        if self.fast and self.level == "graph" and shared.is_suited(self, data):
+            pooled = shared.read_out(self.layers, data, self._first_states(data, fast=True))
+        else:
+            pooled = self._read_out(data, self._first_states(data))
         if self.readout == "mean" and self.level == "graph":
-            sizes = [data.rank_batch(rank).bincount(minlength=len(pooled[0])) for rank in range(3)]
-            pooled = [sums / n.clamp(min=1)[:, None] for sums, n in zip(pooled, sizes, strict=True)]
+            pooled = [sums / sizes_per_graph(data, rank) for rank, sums in enumerate(pooled)]
         ranks = [readout(rows) for readout, rows in zip(self.readouts, pooled, strict=True)]
         return touching_all_weights(self, self.head(self.dropout(torch.stack(ranks).relu().sum(0))))
 
@@ -122,24 +132,29 @@ class CWN(nn.Module):
             for rank in range(3)
         ]
 
-    def _encode(self, encoder: nn.Module, rows: Tensor) -> Tensor:
+    def _encode(self, encoder: nn.Module, rows: Tensor, fast: bool) -> Tensor:
+        if fast and rows.dtype == torch.float32:
+            return shared.encode(encoder, rows)
         return encoder(rows).to(self.head.weight.dtype)
 
-    def _first_states(self, data: CellData) -> list[Tensor]:
+    def _first_states(self, data: CellData, fast: bool = False) -> list[Tensor]:
         nodes = _checked("x", data.features(0), "in_channels", self.in_channels)
+        if self.edge_dim:
+            edge_features = _checked("edge_attr", data.edge_features(), "edge_dim", self.edge_dim)
         if self._watches_features and self.training:
             self._warn_of_constant_features(data, nodes)
         if self._embeds:
-            nodes = self._encode(self.node_encoder, nodes)
+            of_edges = [(self.edge_encoder, edge_features)] if self.edge_dim else []
+            check_categories([(self.node_encoder, nodes), *of_edges])
+            nodes = self._encode(self.node_encoder, nodes, fast)
             nodes = self.dropout(nodes) if self.level == "node" else nodes
         tails, heads = data.skeleton_index
         edges = nodes.index_select(0, tails) + nodes.index_select(0, heads)
         edges = edges / 2 if self.start == "mean" else edges
         states = [nodes, edges, self._on_cells(data, nodes, data.cell_node_index)]
         if self.edge_dim:
-            edge_features = _checked("edge_attr", data.edge_features(), "edge_dim", self.edge_dim)
             if self._embeds:
-                edge_features = self._encode(self.edge_encoder, edge_features)
+                edge_features = self._encode(self.edge_encoder, edge_features, fast)
             on_cells = self._on_cells(data, edge_features, data.cell_edge_index)
             if self._embeds:
                 return [nodes, edges + edge_features, states[2] + on_cells]

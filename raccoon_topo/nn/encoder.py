@@ -6,6 +6,7 @@ import torch
 from torch import Tensor, nn
 
 from ..arguments import check_int
+from ..pyg.devices import upload
 
 
 class Encoder(nn.Module):
@@ -28,22 +29,44 @@ class Encoder(nn.Module):
             nn.init.normal_(self.table.weight, std=len(categorical) ** -0.5)
 
     def forward(self, rows: Tensor) -> Tensor:
-        """Encode `rows`."""
+        """Encode `rows`, after `check_categories` has passed them."""
         if self.table is None:
             assert self.linear is not None
             return self.linear(rows.to(self.linear.weight.dtype))
-        categorical, continuous = self._coded, self._amounts
-        values, sizes = rows[:, categorical], self.get_buffer("sizes")
-        indices = values.long()
-        if (wrong := (indices != values) | (indices < 0) | (indices >= sizes)).any():
-            row, column = wrong.nonzero()[0].tolist()
-            raise ValueError(
-                f"Column {categorical[column]} of {self._field} holds {values[row, column]:g}, "
-                f"but the model has the categories 0 to {sizes[column] - 1} there. "
-                "Give it more, or 0 for a continuous column."
-            )
-        weight = self.table.weight
-        states = nn.functional.embedding_bag(indices + sizes.cumsum(0) - sizes, weight, mode="sum")
+        weight, sizes = self.table.weight, self.get_buffer("sizes")
+        indices = _columns(rows, self._coded).long() + sizes.cumsum(0) - sizes
+        states = nn.functional.embedding_bag(indices, weight, mode="sum")
         if self.linear is None:
             return states
-        return states + self.linear(rows[:, continuous].to(weight.dtype))
+        return states + self.linear(_columns(rows, self._amounts).to(weight.dtype))
+
+    def wrong(self, rows: Tensor) -> Tensor:
+        """Mark the values in the categorical columns that are no category."""
+        values = _columns(rows, self._coded)
+        return (values != values.long()) | (values < 0) | (values >= self.get_buffer("sizes"))
+
+    def error(self, rows: Tensor) -> ValueError:
+        """Name the first `wrong` value."""
+        row, at = self.wrong(rows).nonzero()[0].tolist()
+        column, size = self._coded[at], self.get_buffer("sizes")[at]
+        return ValueError(
+            f"Column {column} of {self._field} holds {rows[row, column]:g}, "
+            f"but the model has the categories 0 to {size - 1} there. "
+            "Give it more, or 0 for a continuous column."
+        )
+
+
+def check_categories(inputs: Sequence[tuple[Encoder, Tensor]]) -> None:
+    """Check the rows of several encoders, and wait for a device only once."""
+    inputs = [(encoder, rows) for encoder, rows in inputs if getattr(encoder, "table", None)]
+    faults = [encoder.wrong(rows).any() for encoder, rows in inputs]
+    if faults and torch.stack(faults).any():
+        raise next(
+            each.error(rows) for (each, rows), bad in zip(inputs, faults, strict=True) if bad
+        )
+
+
+def _columns(rows: Tensor, columns: list[int]) -> Tensor:
+    if len(columns) == rows.size(1):
+        return rows
+    return rows.index_select(1, upload(columns, rows.device))

@@ -30,6 +30,12 @@ def sum_per_graph(data: CellData, rank: int, states: list[Tensor]) -> list[Tenso
     return [rows.new_zeros(graphs, rows.size(1)).index_add_(0, owners, rows) for rows in states]
 
 
+def sizes_per_graph(data: CellData, rank: int) -> Tensor:
+    """Count each graph's nodes, edges or cells, as a column, with 1 in place of 0."""
+    ones = data.skeleton_index.new_ones(data.rank_size(rank), 1)  # bincount would wait for a GPU.
+    return sum_per_graph(data, rank, [ones])[0].clamp(min=1)
+
+
 def touching_all_weights(model: nn.Module, outputs: Tensor) -> Tensor:
     """Give every weight a gradient, as `DistributedDataParallel` demands even without cells.
 

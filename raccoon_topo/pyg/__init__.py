@@ -2,5 +2,13 @@
 
 from .cell_data import CellData
 from .liftings import CycleBasisLifting, NoCellLifting, RandomCellLifting, RingLifting
+from .loader import CellLoader
 
-__all__ = ["CellData", "CycleBasisLifting", "NoCellLifting", "RandomCellLifting", "RingLifting"]
+__all__ = [
+    "CellData",
+    "CellLoader",
+    "CycleBasisLifting",
+    "NoCellLifting",
+    "RandomCellLifting",
+    "RingLifting",
+]

@@ -3,6 +3,8 @@
 import copy
 import sys
 import weakref
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
@@ -21,7 +23,7 @@ from ..graphs import Cycle, Graph, edge_pairs, read_complex
 from . import sparse
 from .fields import lifted_fields, warn_if_batched_otherwise
 from .reindexing import node_numbers, reindex_cells, reindex_if_compacted
-from .staleness import MEMO, check_fresh
+from .staleness import MEMO, check_fresh, is_marked_fresh, mark_fresh, passes_quietly
 
 if TYPE_CHECKING:
     from toponetx import CellComplex
@@ -133,6 +135,32 @@ class CellData(Data):
             return False
         return bool(super().validate(raise_on_error))
 
+    def to(self, device: Any, *args: str, non_blocking: bool = False) -> Self:
+        """Move to `device`. The cells are checked first, which there would mean waiting for it."""
+        with self._moving():
+            return super().to(device, *args, non_blocking=non_blocking)
+
+    def cuda(self, device: Any = None, *args: str, non_blocking: bool = False) -> Self:
+        """Move to a GPU, as `to` does."""
+        with self._moving():
+            return super().cuda(device, *args, non_blocking=non_blocking)
+
+    def pin_memory(self, *args: str) -> Self:
+        """Copy to pinned memory."""
+        with self._moving():
+            return super().pin_memory(*args)
+
+    @contextmanager
+    def _moving(self) -> Iterator[None]:
+        """Keep what is known of the edges, while their tensors are replaced by copies."""
+        fields, fresh = self._store._mapping, passes_quietly(self._store)
+        aliased = fresh and fields.get("edge_index") is fields["skeleton_index"]
+        yield
+        if aliased:
+            fields["edge_index"] = fields["skeleton_index"]
+        if fresh:
+            mark_fresh(self._store)
+
     def _without_cells(self) -> Self:
         plain = copy.copy(self)
         for key in CELL_FIELDS:
@@ -190,7 +218,11 @@ class CellData(Data):
         """Give the rows and the columns of the entries of ``incidence(rank)``."""
         check_fresh(self._store)
         if _check_rank(rank, 1, 2) == 2:
-            return self.cell_edge_index, torch.repeat_interleave(self.cell_lengths)
+            # Without its size, a GPU would be waited for.
+            size = len(self.cell_edge_index)
+            return self.cell_edge_index, torch.repeat_interleave(
+                self.cell_lengths, output_size=size
+            )
         edges = torch.arange(self.rank_size(1), device=self.skeleton_index.device)
         return self.skeleton_index.flatten(), edges.repeat(2)
 
@@ -245,13 +277,20 @@ class CellData(Data):
 
     def edge_features(self) -> Tensor:
         """Give `edge_attr` with one row for each column of B₁, from the edge's first mention."""
-        pairs = edge_pairs(self)
+        on_device = (
+            is_marked_fresh(self._store) and "edge_index" in self and not self.edge_index.is_cpu
+        )
+        pairs: Any = self.edge_index if on_device else edge_pairs(self)
         if self.edge_attr is None or len(self.edge_attr) != pairs.shape[1]:
             raise ValueError("Edge features need edge_attr, with a row for each of edge_index.")
         if self.edge_attr.shape[1:] == (0,):
             raise ValueError("Edge features need edge_attr with a column, but it has none.")
         if self.edge_index is self.skeleton_index:
             return _as_rows(self.edge_attr)
+        if on_device:
+            return _as_rows(self.edge_attr).index_select(
+                0, _first_columns(pairs, self.skeleton_index)
+            )
         columns = torch.from_numpy(first_columns(pairs, self._graph().skeleton.keys))
         return _as_rows(self.edge_attr)[columns.to(self.edge_attr.device)]
 
@@ -297,6 +336,13 @@ def _check_rank(rank: int, *ranks: int) -> int:
     if rank not in ranks:
         raise ValueError(f"rank must be {' or '.join(map(str, ranks))} here, not {rank!r}.")
     return rank
+
+
+def _first_columns(pairs: Tensor, edges: Tensor) -> Tensor:
+    """Find the first of `pairs` for each of a skeleton's `edges`, without waiting for a device."""
+    smaller, larger = pairs.long().aminmax(dim=0)
+    keys, order = (smaller * 2**32 + larger).sort(stable=True)
+    return order[torch.searchsorted(keys, edges[0] * 2**32 + edges[1])]
 
 
 def _as_rows(values: Tensor) -> Tensor:

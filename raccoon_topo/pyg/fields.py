@@ -12,12 +12,13 @@ from ..attributes import CELL_FIELDS, build_network
 from ..cycles.graph.cycle_list import CycleList
 from ..cycles.graph.skeleton import Skeleton
 from ..graphs import Graph
+from .devices import upload
 
 
 def lifted_fields(graph: Graph, cycles: CycleList) -> dict[str, Any]:
     """Copy the graph's own fields, and add those that hold `cycles`."""
     if isinstance(graph.source, Data):
-        fields = {key: _copied(value) for key, value in graph.source._store._mapping.items()}
+        fields = copied_fields(graph.source)
         if "edge_index" not in fields:
             fields["edge_index"] = torch.from_numpy(graph.skeleton.edges())
     else:
@@ -25,6 +26,11 @@ def lifted_fields(graph: Graph, cycles: CycleList) -> dict[str, Any]:
     fields["num_nodes"] = graph.skeleton.num_nodes
     fields.update(cell_fields(graph.skeleton, cycles, fields["edge_index"].device))
     return fields
+
+
+def copied_fields(data: Data) -> dict[str, Any]:
+    """Copy all the fields of `data`."""
+    return {key: _copied(value) for key, value in data._store._mapping.items()}
 
 
 def cell_fields(
@@ -35,7 +41,7 @@ def cell_fields(
     arrays = skeleton.edges(), cycles.lengths, cycles.nodes.astype(np.int64), cell_edges
     tensors = list(map(torch.from_numpy, arrays))
     if device.type != "cpu":
-        tensors = [tensor.to(device) for tensor in tensors]
+        tensors = [upload(tensor, device) for tensor in tensors]
     return dict(zip(CELL_FIELDS, tensors, strict=True))
 
 
@@ -60,6 +66,8 @@ def _batching(data: Data, key: str) -> tuple[Any, Any]:
 
 
 def _copied(value: Any) -> Any:
+    if type(value) is list and set(map(type, value)) <= {str, int, float}:  # As a batch's SMILES.
+        return value.copy()
     return value.clone() if isinstance(value, torch.Tensor) else deepcopy(value)
 
 

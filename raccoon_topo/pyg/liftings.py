@@ -1,11 +1,13 @@
 """Transforms that attach rings, random cells or no cells to a graph."""
 
+import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 import torch
+from torch_geometric.data import Batch
 from torch_geometric.transforms import BaseTransform
 
 from ..arguments import (
@@ -16,15 +18,22 @@ from ..arguments import (
     make_request,
     seed_key,
 )
+from ..cycles.draw.many import draw_listed
+from ..cycles.draw.prepared import may_prepare
 from ..cycles.graph.cycle_list import CycleList
-from ..cycles.runtime.limits import Limits
+from ..cycles.graph.many import Skeletons
+from ..cycles.runtime.limits import LimitError, Limits
 from ..graphs import Graph, is_data, read_graph
+from ..preparations import DEFAULT_MEMORY, Preparations
 from ..sampling import basis_cycles, random_cycles, ring_cycles
+from .batches import as_cell_batch, read_batch, set_cells
 from .cell_data import with_cells
 
 
 class Lifting(BaseTransform):
     """Reads a graph, asks a subclass for its cells, and gives the output form."""
+
+    _preparations: Preparations | None = None
 
     def __init__(self, output: str) -> None:
         self.output = check_choice("output", output, "auto", "complex", "data")
@@ -34,7 +43,16 @@ class Lifting(BaseTransform):
         return self.forward(graph)
 
     def forward(self, graph: Any) -> Any:
-        """Give a `CellData` or a `CellComplex` that shares nothing with `graph`."""
+        """Give a `CellData` or a `CellComplex` that shares nothing with `graph`.
+
+        A `Batch` gives the batch of its lifted graphs.
+        """
+        if isinstance(graph, Batch):
+            if self.output == "complex":
+                raise TypeError("A CellComplex cannot be batched. Lift batch.to_data_list().")
+            graphs, batch = read_batch(graph), as_cell_batch(graph)
+            set_cells(batch, graphs, self._cells(graphs))
+            return batch
         checked = read_graph(graph)
         cycles = self._cycles(checked)
         if self.output == "data" or (self.output == "auto" and is_data(graph)):
@@ -45,6 +63,11 @@ class Lifting(BaseTransform):
 
     def _cycles(self, graph: Graph) -> CycleList:
         raise NotImplementedError
+
+    def _cells(self, graphs: Skeletons, stream: int = 0) -> CycleList:
+        """Give the cells of many graphs in their union. Each `stream` draws other ones."""
+        each = {at: self._cycles(Graph(graphs.one(at), None, None)) for at in range(graphs.count)}
+        return graphs.grouped(CycleList.join([]), each)
 
     def _settings(self) -> dict[str, Any]:
         return {}
@@ -116,10 +139,39 @@ num_trees, lengths, exclude, threads, limits
         self._limits = check_limits(limits)
 
     def _cycles(self, graph: Graph) -> CycleList:
+        if self._preparations is not None:
+            return self._cells(
+                Skeletons.of(graph.skeleton, np.array([0, graph.skeleton.num_nodes]))
+            )
         seed = int(torch.randint(2**62, (), device="cpu")) if self.seed is None else self.seed
+        return random_cycles(
+            graph, self._request, seed_key(seed), self._limits, self._thread_count()
+        )
+
+    def _cells(self, graphs: Skeletons, stream: int = 0) -> CycleList:
+        request, limits, draw = self._request, self._limits, random_cycles
+        if self.seed is not None:
+            keys = np.full(graphs.count, seed_key(self.seed), np.int64)
+        else:  # The very numbers that one call for each graph would draw.
+            keys = torch.randint(2**62, (graphs.count,), device="cpu").numpy() ^ stream
+            if self._preparations is not None:
+                draw = self._preparations.draw  # type: ignore[assignment]
+        listed, left = draw_listed(graphs, request, keys, limits)
+        others = {
+            at: draw(
+                Graph(graphs.one(at), None, None),
+                request,
+                int(keys[at]),
+                limits,
+                self._thread_count(),
+            )
+            for at in left
+        }
+        return graphs.grouped(listed, others) if others else listed
+
+    def _thread_count(self) -> int | None:
         # torch runs on one thread in a DataLoader's workers, and so should we.
-        threads = self._threads or (1 if torch.get_num_threads() == 1 else None)
-        return random_cycles(graph, self._request, seed_key(seed), self._limits, threads)
+        return self._threads or (1 if torch.get_num_threads() == 1 else None)
 
     def _settings(self) -> dict[str, Any]:
         # Shown only when set, so that the caches and runs of 0.1 still find their own text.
@@ -135,6 +187,12 @@ class _BoundedLifting(Lifting):
         super().__init__(output)
         self.max_length = check_optional_int("max_length", max_length, 3)
         self._limits = check_limits(limits)
+
+    def _cells(self, graphs: Skeletons, stream: int = 0) -> CycleList:
+        try:
+            return graphs.grouped(self._cycles(Graph(graphs.union, None, None)))
+        except LimitError:  # The limits hold for each graph, and not for their sum.
+            return super()._cells(graphs)
 
     def _settings(self) -> dict[str, Any]:
         return {"max_length": self.max_length}
@@ -217,3 +275,22 @@ class NoCellLifting(Lifting):
 
     def _cycles(self, graph: Graph) -> CycleList:
         return CycleList.join([])
+
+    def _cells(self, graphs: Skeletons, stream: int = 0) -> CycleList:
+        return CycleList.join([])
+
+
+def prepared(transform: Any, memory: int = DEFAULT_MEMORY) -> Any:
+    """Give a copy of a random lifting that prepares each graph once. Others stay as they are."""
+    unseeded = isinstance(transform, RandomCellLifting) and transform.seed is None
+    if unseeded and may_prepare(transform._request):
+        transform = copy.copy(transform)
+        transform._preparations = Preparations(memory)
+    return transform
+
+
+def is_plain(transform: Any) -> bool:
+    """Tell whether a transform is one of our liftings and does no more, as a subclass might."""
+    kind = type(transform)
+    ours = isinstance(transform, Lifting) and transform.output != "complex"
+    return ours and kind.forward is Lifting.forward and kind.__call__ is Lifting.__call__

@@ -35,9 +35,7 @@ def check_fresh(store: Any) -> None:
         )
     # Without edge_index, as after ToSparseTensor, the skeleton is all that is left to check.
     edge_index = fields.get("edge_index", skeleton)
-    state = nodes, _version(edge_index), _version(skeleton)
-    memo = store.__dict__.get(MEMO)
-    if memo and memo[0]() is edge_index and memo[1]() is skeleton and memo[2] == state:
+    if is_marked_fresh(store):
         return
     try:
         edges = skeleton.numpy(force=True)
@@ -46,7 +44,7 @@ def check_fresh(store: Any) -> None:
     pairs = edges if edge_index is skeleton else edge_pairs(store)
     outcome = _compare(_plain(pairs), _plain(edges), int(nodes))
     if outcome == _SAME:
-        store.__dict__[MEMO] = weakref.ref(edge_index), weakref.ref(skeleton), state
+        mark_fresh(store)
     elif outcome == _OUT_OF_RANGE:
         raise ValueError(
             f"The cells are stale: they lie on more than the {nodes} nodes that the graph has "
@@ -54,6 +52,39 @@ def check_fresh(store: Any) -> None:
         )
     else:
         _explain(_plain(pairs), edges, int(nodes))
+
+
+def mark_fresh(store: Any) -> None:
+    """Note that the skeleton has the edges of `edge_index`, as both are now."""
+    edge_index, skeleton, state = _state(store)
+    store.__dict__[MEMO] = weakref.ref(edge_index), weakref.ref(skeleton), state
+
+
+def is_marked_fresh(store: Any) -> bool:
+    """Tell whether nothing has changed since `mark_fresh`, without reading a tensor."""
+    if (memo := store.__dict__.get(MEMO)) is None or "skeleton_index" not in store._mapping:
+        return False
+    edge_index, skeleton, state = _state(store)
+    return memo[0]() is edge_index and memo[1]() is skeleton and memo[2] == state
+
+
+def passes_quietly(store: Any) -> bool:
+    """Tell whether a graph on the CPU is fresh, and leave any complaint to whoever reads it."""
+    tensors = [store._mapping.get(key) for key in ("edge_index", "skeleton_index")]
+    if is_marked_fresh(store):
+        return True
+    for each in tensors:
+        dense = isinstance(each, torch.Tensor) and each.layout == torch.strided and each.is_cpu
+        if not dense or each.dim() != 2 or len(each) != 2:
+            return False
+    pairs, edges = (_plain(each.numpy(force=True)) for each in tensors)
+    return _compare(pairs, edges, int(store.num_nodes)) == _SAME
+
+
+def _state(store: Any) -> tuple[torch.Tensor, torch.Tensor, Any]:
+    skeleton = store._mapping["skeleton_index"]
+    edge_index = store._mapping.get("edge_index", skeleton)
+    return edge_index, skeleton, (store.num_nodes, _version(edge_index), _version(skeleton))
 
 
 def same_edges(pairs: Array, edges: Array) -> bool:

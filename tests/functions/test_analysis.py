@@ -195,3 +195,18 @@ def test_null_draws_keep_the_graph_and_the_lengths():
 def test_a_bad_null_test_is_refused(cc, statistic, message):
     with pytest.raises((ValueError, TypeError), match=message):
         analysis.null_test(cc, statistic)
+
+
+def test_a_prepared_null_test_has_the_same_null():
+    cc = rt.sample_cells(nx.gnp_random_graph(200, 0.05, seed=0), {3: 9, 6: 9}, seed=0).to_complex()
+
+    def low_nodes(drawn):
+        assert sorted(map(len, drawn.cells)) == [3] * 9 + [6] * 9
+        return sum(node < 100 for cell in drawn.cells for node in cell)
+
+    plain, quick = (
+        rt.analysis.null_test(cc, low_nodes, draws=60, seed=0, prepare=each).null
+        for each in (False, True)
+    )
+    assert (plain != quick).any()
+    assert quick.mean() == pytest.approx(plain.mean(), abs=4 * plain.std() / 30**0.5)

@@ -1,4 +1,4 @@
-"""The ablation's CWN against the plain one in double precision."""
+"""The fast CWN against the plain one in double precision."""
 
 import copy
 
@@ -7,11 +7,11 @@ import numpy as np
 import pytest
 import torch
 from helpers import as_data
+from torch.nn.utils import prune
 from torch_geometric.data import Batch
 
 import raccoon_topo as rt
 from raccoon_topo.ablation.training.batches import Packed
-from raccoon_topo.nn.fast import FastCWN
 from raccoon_topo.nn.fast.refinement import equal_rows, refine
 
 MIXED = [
@@ -43,7 +43,7 @@ def coloured(graph, seed):
 @pytest.mark.parametrize("graphs", GRAPHS)
 def test_outputs_gradients_and_statistics_are_the_plain_models(graphs, options):
     lifted = [coloured(graph, seed) for seed, graph in enumerate(GRAPHS[graphs])]
-    fast, plain = (kind(2, 6, 3, 3, **OPTIONS[options]) for kind in (FastCWN, rt.nn.CWN))
+    fast, plain = (rt.nn.CWN(2, 6, 3, 3, fast=each, **OPTIONS[options]) for each in (True, False))
     for weight in fast.parameters():  # Off the kink of the ReLU, where a bias of 0 lies.
         weight.data += 0.1 * torch.randn_like(weight)
     plain.double().load_state_dict(fast.state_dict())
@@ -64,11 +64,70 @@ def test_outputs_gradients_and_statistics_are_the_plain_models(graphs, options):
 
 def test_a_copy_computes_with_its_own_weights():
     batch = Batch.from_data_list([coloured(graph, 0) for graph in MIXED])
-    model = FastCWN(2, 6, 3, 2).eval()
+    model = rt.nn.CWN(2, 6, 3, 2, fast=True).eval()
     before, twin = model(batch), copy.deepcopy(model)
     twin.layers[0].messages[0].weight.data += 1
     assert torch.equal(model(batch), before)
     assert not torch.allclose(twin(batch), before)
+
+
+def pair(**options):
+    fast = rt.nn.CWN(2, 6, 3, 2, fast=True, **options)
+    plain = copy.deepcopy(fast)
+    plain.fast = False
+    return fast, plain, Batch.from_data_list([coloured(graph, 0) for graph in MIXED])
+
+
+def test_the_fast_way_is_taken_and_follows_replaced_weights():
+    fast, plain, batch = pair()
+    assert any("_Layers" in str(each) for each in graph_of(fast(batch).grad_fn))
+    assert not any("_Layers" in str(each) for each in graph_of(plain(batch).grad_fn))
+    for model in (fast, plain):
+        model.layers[1].messages[0].weight.data = torch.full((6, 12), 0.1)
+    torch.testing.assert_close(fast(batch), plain(batch), atol=1e-3, rtol=1e-3)
+
+
+def graph_of(node):
+    seen, stack = set(), [node]
+    while stack:
+        if (node := stack.pop()) is not None and node not in seen:
+            seen.add(node)
+            stack += [each for each, _ in node.next_functions]
+    return seen
+
+
+def test_what_the_fast_way_would_get_wrong_takes_the_plain_one():
+    fast, plain, batch = pair()
+    batch.x.requires_grad_()
+    saliencies = [torch.autograd.grad(model(batch).sum(), batch.x) for model in (fast, plain)]
+    torch.testing.assert_close(*saliencies)
+    batch.x.requires_grad_(False)
+    with torch.autocast("cpu"):
+        torch.testing.assert_close(fast(batch), plain(batch))
+    for model in (fast, plain):
+        prune.l1_unstructured(model.layers[0].updates[0].merge[0], "weight", 0.5)
+        model.layers[1].register_forward_hook(lambda *given: [2 * rows for rows in given[2]])
+    torch.testing.assert_close(fast(batch), plain(batch))
+
+
+def test_a_second_backward_pass_is_refused():
+    fast, _, batch = pair()
+    loss = fast(batch).sum()
+    with pytest.raises(RuntimeError, match="fast = False"):
+        torch.autograd.grad(loss, fast.layers[0].messages[0].weight, create_graph=True)
+    loss.backward(retain_graph=True)
+    with pytest.raises(RuntimeError, match="fast = False"):
+        loss.backward()
+
+
+@pytest.mark.filterwarnings("ignore:edge_index has")
+@pytest.mark.parametrize("field", ["cell_edge_index", "cell_lengths", "batch", "skeleton_index"])
+@pytest.mark.parametrize("value", [-1, 10**6])
+def test_an_index_out_of_range_reaches_no_kernel(field, value):
+    fast, _, batch = pair()
+    batch[field].view(-1)[3] = value
+    with pytest.raises((ValueError, IndexError, RuntimeError)):
+        fast(batch)
 
 
 def test_nodes_fall_into_the_classes_of_colour_refinement():

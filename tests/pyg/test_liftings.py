@@ -98,7 +98,6 @@ def test_graphs_without_edges_batch_with_others(lifting):
 @pytest.mark.parametrize(
     ("data", "message"),
     [
-        (Batch.from_data_list([as_data(nx.cycle_graph(3))]), "Got a Batch"),
         (HeteroData(), "to_homogeneous"),
         (Data(edge_index=torch.tensor([[0], [-1]]), num_nodes=2), "negative index -1"),
         (Data(edge_index=torch.tensor([[0], [2]]), num_nodes=2), "out of range for 2 nodes"),
@@ -111,7 +110,7 @@ def test_graphs_without_edges_batch_with_others(lifting):
         (Data(adj_t=torch.eye(2), num_nodes=2), "adj_t but no edge_index"),
         ("MUTAG", "Expected a graph"),
     ],
-    ids=range(12),
+    ids=range(11),
 )
 def test_bad_data_is_refused(data, message):
     with pytest.raises((ValueError, TypeError), match=message):

@@ -81,6 +81,9 @@ class Settings:
         Score an average of the last epochs' weights.
     redraw : bool
         Lift the training graphs anew in each epoch. The other graphs keep their first cells.
+    prepare : bool
+        Prepare each graph once that has too many cycles to list, as `CellLoader` does. All draws
+        of random cells are then quicker, and go to shorter lengths.
     task : {"auto", "classification", "regression", "multilabel"}
         ``"auto"`` classifies integer and binary labels. Among several, a NaN is a missing label.
     level : {"auto", "graph", "node"}
@@ -118,6 +121,9 @@ class Settings:
     seed: int = _setting(0, int, "for folds, cells and weights", "run", least=0)
     ring_length: int = _setting(6, int, "the longest ring", "run", least=3)
     redraw: bool = _setting(False, bool, "draw the random cells anew in each epoch", "run")
+    prepare: bool = _setting(
+        False, bool, "prepare large graphs once, for quicker draws of shorter cells", "run"
+    )
     task: str = _setting(
         "auto", ("auto", "classification", "regression", "multilabel"), "what y holds", "run"
     )

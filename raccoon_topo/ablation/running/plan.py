@@ -11,6 +11,7 @@ from ...alerts import warn
 from ...cycles.runtime.limits import Limits
 from ...datasets.graph_set import GraphSet
 from ...pyg import CellData, RandomCellLifting
+from ...pyg.liftings import is_plain, prepared
 from ..files import counted
 from ..plan.arms import Arm, Arms, assign_roles, resolve_arms
 from ..plan.features import is_featureless
@@ -140,22 +141,26 @@ class Plan:
         """Draw each arm's cells for each repeat and seed, and list the jobs."""
         graphs, task = self.task.graphs, self.task._replace(graphs=[])
         self.cells = CellStatistics(graphs, self.settings.ring_length, self._limits)
-        plain = Spooled(graphs, spool) if self._redrawn else None
+        own = [name for name in self._redrawn if not is_plain(self.arms[name].transform)]
+        plain = Spooled(graphs, spool) if own else None
         samples: dict[str, list[CellData]] = {name: [] for name in self.arms}
         split_digests = [[text_digest(tuple(split)) for split in part] for part in self.splits]
         for name, arm in self.arms.items():
-            model = self.models[name]
-            redraw = (arm.transform, plain) if plain and name in self._redrawn else None
+            model, redraw = self.models[name], None
+            transform = prepared(arm.transform) if self.settings.prepare else arm.transform
+            relift = (transform, plain) if plain and name in own else None
             for repeat, seed in self._draws:
                 if may_vary(arm.transform) or (repeat, seed) == (0, 0):
                     seen, sample = Digest(), samples[name] if (repeat, seed) == (0, 0) else []
                     with repeatable(self._seed(_CELLS, repeat, seed)):
-                        drawn = self._lifted(name, seen, sample, status)
+                        drawn = self._lifted(name, transform, seen, sample, status)
                         lifted = Spooled(model.store(drawn), spool)
+                if name in self._redrawn and not (redraw or relift):
+                    redraw = Spooled(transform, spool)  # With what the first draw has prepared.
                 for fold, split in enumerate(self.splits[repeat]):
                     place = Place(name, repeat, fold, seed)
                     training = self._training(place, split_digests[repeat][fold], seen)
-                    inputs = self.settings, task, split, lifted, redraw, model, self.metric
+                    inputs = self.settings, task, split, lifted, redraw, relift, model, self.metric
                     self.jobs[place] = Job(place, training, *inputs)
         roles, notes = assign_roles(self.arms, self.settings.ring_length, self.cells)
         self.record |= roles
@@ -178,6 +183,8 @@ class Plan:
                 describe(transform) if is_ours(transform) else f"{place.arm}: {describe(transform)}"
             )
         recipe = not_default({**self.settings.group("training"), "redraw": redraw})
+        if redraw and self.settings.prepare:
+            recipe["prepare"] = True
         recipe |= {"task": self.task.kind, "dtype": str(torch.get_default_dtype()).split(".")[1]}
         described = {**model.settings, "given_weights": model.given_weights}
         if model.network is None and self.arms[place.arm].model is not None:
@@ -198,10 +205,12 @@ class Plan:
         """Derive a seed. That of a fold's first training does not depend on there being more."""
         return derived_seed(self.settings.seed, purpose, *(place if place[-1] else place[:-1]))
 
-    def _lifted(self, arm: str, seen: Digest, sample: list[CellData], status: Status) -> Any:
+    def _lifted(
+        self, arm: str, transform: Any, seen: Digest, sample: list[CellData], status: Status
+    ) -> Any:
         self.cells.begin(arm)
         for index, graph in enumerate(self.task.graphs):
-            lifted = lift_graph(arm, self.arms[arm].transform, graph, index)
+            lifted = lift_graph(arm, transform, graph, index)
             seen.add(lifted)
             self.cells.add(arm, index, lifted)
             if index < SAMPLE:

@@ -10,6 +10,7 @@ from torch_geometric.data import Batch
 from ...attributes import CELL_FIELDS
 from ...cycles.graph.cycle_list import offsets
 from ...pyg import CellData
+from ...pyg.staleness import mark_fresh
 from ...typing import Array
 
 
@@ -82,7 +83,9 @@ class Packed:
         fields["batch"] = np.repeat(np.arange(len(graphs), dtype=np.int64), sizes["x"])
         tensors = {key: torch.from_numpy(rows) for key, rows in fields.items()}
         edges, nodes = tensors["skeleton_index"], len(fields["x"])
-        return CellData(edge_index=edges, num_nodes=nodes, num_graphs=len(graphs), **tensors)
+        batch = CellData(edge_index=edges, num_nodes=nodes, num_graphs=len(graphs), **tensors)
+        mark_fresh(batch._store)
+        return batch
 
     def _check_indices(self) -> None:
         """Refuse cells that were put together wrongly, since the model's kernels check nothing."""

@@ -44,7 +44,9 @@ class Job:
     task: Task  # Without its graphs.
     split: Split
     graphs: Spooled
-    redraw: tuple[Transform, Spooled] | None  # Lifts these plain graphs anew in each epoch.
+    # For new cells in each epoch: one of our liftings, or else a transform and the plain graphs.
+    redraw: Spooled | None
+    relift: tuple[Transform, Spooled] | None
     model: Model
     metric: Metric
     keep_weights: bool = False

@@ -13,6 +13,7 @@ import torch
 from torch import Tensor, nn
 from torch.optim.lr_scheduler import ReduceLROnPlateau, StepLR
 
+from ...pyg.devices import upload
 from ...typing import Array
 from ..isolation import isolated
 from ..verdict.scoring import chosen_epoch
@@ -21,8 +22,9 @@ from .averaging import NORM_BATCHES, NORM_SHARE, Average
 from .batches import Graphs, model_input
 from .checkpoint import Checkpoint
 from .job import Job, Outcome, TrainingError
-from .lifting import is_ours, lift_graph
+from .lifting import is_ours
 from .objective import Objective
+from .redrawing import Recelled, Relifted
 from .seeding import generator_states, repeatable, restore_generators
 from .spool import unpack
 
@@ -51,16 +53,17 @@ class _Loop:
     def __init__(self, job: Job, graphs: Graphs, model: nn.Module) -> None:
         settings, task, train = job.settings, job.task, job.split.train
         self._job, self._settings, self._task, self._graphs = job, settings, task, graphs
-        self._redraw, self._plain = None, []
-        if job.redraw:  # No state may pass between folds.
-            self._redraw, self._plain = copy.deepcopy(job.redraw[0]), job.redraw[1].load()
+        self._fresh: Recelled | Relifted | None = None
+        if job.redraw or job.relift:
+            kind = Recelled if job.redraw else Relifted
+            self._fresh = kind(job, graphs, self._graphs_of(train))
         # The state of a caller's own transform cannot be saved.
-        resumable = job.checkpoint and (self._redraw is None or is_ours(self._redraw))
+        resumable = job.checkpoint and (job.relift is None or is_ours(job.relift[0]))
         self._checkpoint = Checkpoint(*job.checkpoint) if resumable else Checkpoint()  # type: ignore[misc]
         self._batch_size = len(task.targets) if task.on_one_graph else settings.batch_size
         self._bundles = task.bundles(train)
         self._steps = math.ceil(len(self._bundles) / self._batch_size)
-        self._objective = Objective(task.kind, task.targets, train, settings.device)
+        self._objective = Objective(task.kind, task.targets, train)
 
         self._model = model.to(settings.device)
         self._optimizer = _adam(self._model, settings.learning_rate)
@@ -70,7 +73,7 @@ class _Loop:
             self._schedule = ReduceLROnPlateau(self._optimizer, mode, 0.5, settings.plateau)
         self._average = Average(self._model, self._steps) if settings.average else None
         # Its own generator, so that every arm sees the same batches whatever else it draws.
-        self._shuffler = torch.Generator().manual_seed(job.training.seed)
+        self._shuffler = torch.Generator("cpu").manual_seed(job.training.seed)
         self._curves: dict[str, list[float]] = {"train_loss": [], "validation": [], "test": []}
         # At the epoch that is chosen so far. The list has an entry for each epoch.
         self._predictions: list[Tensor] = []
@@ -114,7 +117,7 @@ class _Loop:
             "network": model.network(*channels) if model.network else None,
             "categories": dict(model.categories),
             "shared": model.shared,
-            "targets": [each.cpu() for each in self._objective.scaling or ()],
+            "targets": list(self._objective.scaling or ()),
         }
 
     def _train_epoch(self, epoch: int, saved: dict[str, Any] | None) -> None:
@@ -124,55 +127,55 @@ class _Loop:
             self._shuffler.set_state(saved["shuffler"])
             restore_generators(saved["at_start"], device)
         start = {"shuffler": self._shuffler.get_state(), "at_start": generator_states(device)}
-        graphs, positions = self._training_graphs(epoch)
-        order = torch.randperm(len(self._bundles), generator=self._shuffler).tolist()
+        graphs = self._training_graphs(epoch)
+        order = torch.randperm(len(self._bundles), generator=self._shuffler, device="cpu").tolist()
         parts = _joined([self._bundles[at] for at in order], self._batch_size)
         done, total = (saved["done"], saved["total"]) if saved else (0, 0.0)
         if saved is not None:
             restore_generators(saved["now"], device)
 
         self._model.train()
+        losses: list[tuple[Tensor, int]] = []  # Read only now and then, since that waits for a GPU.
         for step, part in enumerate(parts[done:], start=done + 1):
             self._optimizer.zero_grad()
-            logits = self._logits(self._model, self._batch(graphs, part, positions), part)
+            logits = self._logits(self._model, self._batch(graphs, part), part)
             loss = self._objective.loss(logits, part)
-            total += _finite(loss.item(), "loss", epoch) * len(part)
+            losses.append((loss.detach(), len(part)))
             loss.backward()
             self._optimizer.step()
             if self._average:
                 self._average.update((epoch - 1) * self._steps + step)
             if self._checkpoint.is_due():
-                self._save(start | {"done": step, "total": total})
-        self._curves["train_loss"].append(total / len(items))
+                self._save(start | {"done": step, "total": _summed(total, losses, epoch)})
+        self._curves["train_loss"].append(_summed(total, losses, epoch) / len(items))
 
         model = self._model
         if self._average:
             some = parts[: min(NORM_BATCHES, math.ceil(len(parts) / NORM_SHARE))]
-            model = self._average.with_statistics(
-                self._batch(graphs, part, positions) for part in some
-            )
+            model = self._average.with_statistics(self._batch(graphs, part) for part in some)
         self._score(model.eval(), epoch)
         if self._settings.plateau is None:
             self._schedule.step()
         else:
             self._schedule.step(self._curves["validation"][-1])
 
-    def _training_graphs(self, epoch: int) -> tuple[Graphs, dict[int, int] | None]:
-        """Give the graphs, and where each of the dataset's lies among them if not in its place."""
-        if self._redraw is None or epoch == 1:
-            return self._graphs, None
-        chosen = self._graphs_of(self._job.split.train)
-        arm, plain = self._job.place.arm, self._plain
-        lifted = (lift_graph(arm, self._redraw, plain[index], index) for index in chosen)
-        return self._job.model.store(lifted), {index: at for at, index in enumerate(chosen)}
+    def _training_graphs(self, epoch: int) -> Graphs:
+        if self._fresh is None or epoch == 1:
+            return self._graphs
+        self._fresh.draw()
+        return self._fresh
 
     def _graphs_of(self, items: list[int]) -> list[int]:
         return list(dict.fromkeys(self._task.graph_of(items).tolist()))
 
-    def _batch(self, graphs: Graphs, items: list[int], at: dict[int, int] | None = None) -> Any:
-        chosen = self._graphs_of(items)
-        batch = model_input(graphs, chosen if at is None else [at[index] for index in chosen])
-        return batch if self._settings.device == "cpu" else batch.to(self._settings.device)
+    def _batch(self, graphs: Graphs, items: list[int]) -> Any:
+        batch, device = (
+            model_input(graphs, self._graphs_of(items)),
+            torch.device(self._settings.device),
+        )
+        if device.type == "mps":  # It has no float64.
+            batch = batch.apply(_single)
+        return batch if device.type == "cpu" else batch.to(device, non_blocking=True)
 
     def _logits(self, model: nn.Module, batch: Any, items: list[int]) -> Tensor:
         level, starts, chosen = (
@@ -192,13 +195,16 @@ class _Loop:
             return logits
         shifts = np.zeros(len(starts), np.int64)  # From a node's place in the dataset to its row.
         shifts[chosen] = np.cumsum(sizes) - sizes - starts[chosen]
-        return logits[(items + shifts[self._task.graph_of(items)]).tolist()]
+        rows = items + shifts[self._task.graph_of(items)]
+        return logits.index_select(0, upload(rows, logits.device))
 
     @torch.no_grad()
     def _score(self, model: nn.Module, epoch: int) -> None:
         metric, graphs, (_, validation, test) = self._job.metric, self._graphs, self._job.split
         parts = self._evaluation_parts()
-        logits = torch.cat([self._logits(model, self._batch(graphs, part), part) for part in parts])
+        logits = torch.cat(
+            [self._logits(model, self._batch(graphs, part), part) for part in parts]
+        ).cpu()
         _finite(logits.abs().max().item(), "validation or test output", epoch)
         predictions: Array = metric.predictions(self._objective.outputs(logits), self._task.kind)
         on_validation, on_test = np.split(predictions, [len(validation)])
@@ -208,8 +214,8 @@ class _Loop:
         ):
             score = metric.score(self._task.targets[items], found)
             self._curves[name].append(_finite(score, f"{name} score", epoch))
-        self._predictions.append(torch.tensor(on_test))
-        chosen, nothing = self._chosen_epoch(), torch.empty(0)
+        self._predictions.append(torch.tensor(on_test, device="cpu"))
+        chosen, nothing = self._chosen_epoch(), torch.empty(0, device="cpu")
         self._predictions = [
             rows if at == chosen else nothing for at, rows in enumerate(self._predictions)
         ]
@@ -239,6 +245,18 @@ class _Loop:
         record["chosen_state"] = self._chosen_state
         now = generator_states(self._settings.device)
         self._checkpoint.save({**states, **record, **position, "now": now})
+
+
+def _summed(total: float, losses: list[tuple[Tensor, int]], epoch: int) -> float:
+    """Add to `total` each mean loss times its number of items."""
+    means = torch.stack([loss for loss, _ in losses]).tolist() if losses else []
+    for mean, (_, items) in zip(means, losses, strict=True):
+        total += _finite(mean, "loss", epoch) * items
+    return total
+
+
+def _single(tensor: Any) -> Any:
+    return tensor.float() if getattr(tensor, "dtype", None) == torch.float64 else tensor
 
 
 def _joined(bundles: list[list[int]], size: int) -> list[list[int]]:

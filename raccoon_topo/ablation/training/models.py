@@ -8,7 +8,7 @@ import torch
 from torch import Tensor, nn
 
 from ...arguments import check_choice
-from ...nn.fast import FastCWN
+from ...nn import CWN
 from ...pyg import CellData
 from ..isolation import isolated
 from ..plan import features
@@ -104,8 +104,9 @@ def _cwn_network(in_channels: int, out_channels: int, **options: Any) -> dict[st
     return {"name": "CWN", "arguments": channels | options}
 
 
-def _fast_cwn(network: Callable[..., dict[str, Any]], *channels: int) -> FastCWN:
-    model = FastCWN(**network(*channels)["arguments"])
+def _fast_cwn(network: Callable[..., dict[str, Any]], *channels: int) -> CWN:
+    with torch.device("cpu"):  # Its weights must not depend on the default device.
+        model = CWN(**network(*channels)["arguments"], fast=True)
     model._watches_features = False  # The norm was chosen on the whole dataset, not on one batch.
     return model
 

@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from ...pyg.devices import upload
 from ...typing import Array
 
 
@@ -13,8 +14,8 @@ class Objective:
     A missing label adds nothing to the loss.
     """
 
-    def __init__(self, task: str, targets: Array, train: list[int], device: str) -> None:
-        self._task, self._targets = task, torch.tensor(targets, device=device)
+    def __init__(self, task: str, targets: Array, train: list[int]) -> None:
+        self._task, self._targets = task, torch.tensor(targets, device="cpu")
         self.scaling: tuple[Tensor, Tensor] | None = None  # The centre and the scale.
         if task == "regression":
             known = self._targets[train]
@@ -24,15 +25,18 @@ class Objective:
             self._targets, self.scaling = (self._targets - centre) / scale, (centre, scale)
 
     def loss(self, logits: Tensor, items: list[int]) -> Tensor:
-        """Give the mean loss on these `items`."""
+        """Give the mean loss on these `items`. Missing labels are sorted out on the CPU."""
         targets = self._targets[items]
         if self._task == "classification":
-            return functional.cross_entropy(logits, targets)
-        known = ~targets.isnan()
+            return functional.cross_entropy(logits, upload(targets, logits.device))
+        known, targets, logits = ~targets.isnan().flatten(), targets.flatten(), logits.flatten()
+        if not known.all():
+            targets = targets[known]
+            logits = logits.index_select(0, upload(known.nonzero().flatten(), logits.device))
         by_label = functional.binary_cross_entropy_with_logits
         by_label = functional.l1_loss if self._task == "regression" else by_label  # type: ignore[assignment]
-        total = by_label(logits[known], targets[known].to(logits.dtype), reduction="sum")
-        return total / known.sum().clamp(min=1)
+        total = by_label(logits, upload(targets.to(logits.dtype), logits.device), reduction="sum")
+        return total / max(1, len(targets))
 
     def outputs(self, logits: Tensor) -> Array:
         """Give probabilities, or values in the targets' own unit."""

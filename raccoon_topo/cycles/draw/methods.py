@@ -35,10 +35,10 @@ from .trees_spread import tree_candidates_for_total
 
 CHEAPEST = "cheapest"  # A method of our own, for `lengths=` and for repeated draws.
 
-_DEFAULT_TREES = 1000  # The paper's. Fewer cells get fewer trees, down to these:
-_MIN_TREES_BY_LENGTH, _MIN_TREES_SPREAD = 256, 192
-_SHORT_SEARCH = 2**22  # Steps, about 10 ms. Only past them is a forecast worth making first.
-_ALWAYS_SEARCHED = 10  # Below this length, a search is tried even if it is for all cycles.
+DEFAULT_TREES = 1000  # The paper's. Fewer cells get fewer trees, down to these:
+MIN_TREES_BY_LENGTH, MIN_TREES_SPREAD = 256, 192
+SHORT_SEARCH = 2**22  # Steps, about 10 ms. Only past them is a forecast worth making first.
+ALWAYS_SEARCHED = 10  # Below this length, a search is tried even if it is for all cycles.
 _DEVIATIONS = 5  # A count that is met on average needs capacity for so many above its mean.
 # A plain number goes to lengths whose walks take this many steps for it all, a second or two,
 _SPREAD_STEPS = 10**8
@@ -51,7 +51,7 @@ def candidates_for_lengths(
 ) -> CandidateSet:
     """Find candidates by length: for ``numbers[l]`` cells, or the share ``probabilities[l]``."""
     wanted = (numbers > 0) | (probabilities > 0)
-    trees = min(max(_MIN_TREES_BY_LENGTH, numbers.sum()), _DEFAULT_TREES)
+    trees = min(max(MIN_TREES_BY_LENGTH, numbers.sum()), DEFAULT_TREES)
     budget = TreeBudget.plan(space, request.num_trees, trees)
     spare = np.zeros_like(numbers)
     if request.count == "expected":
@@ -63,7 +63,7 @@ def candidates_for_lengths(
         return _by_walks(space, targets, len(wanted), request.lengths is None)
 
     # A search that is long is not begun on cycles that are foreseen to be too many.
-    at_once = not budget.may_list or budget.steps(space) <= _SHORT_SEARCH
+    at_once = not budget.may_list or budget.steps(space) <= SHORT_SEARCH
     if (at_once or request.method == "enumerate" or not targets) and (
         listed := _searched(space, request, wanted, budget)
     ):
@@ -100,9 +100,9 @@ def candidates_for_total(
         if candidates := _spread_exactly(space, request, allowed, total, prefer_walks=True):
             return candidates
         raise too_rare(space.limits, len(allowed) - 1, total)
-    trees = min(max(_MIN_TREES_SPREAD, total / 2), _DEFAULT_TREES)
+    trees = min(max(MIN_TREES_SPREAD, total / 2), DEFAULT_TREES)
     budget = TreeBudget.plan(
-        space, request.num_trees, _DEFAULT_TREES if request.max_length else trees
+        space, request.num_trees, DEFAULT_TREES if request.max_length else trees
     )
     if listed := _searched(space, request, allowed, budget):
         return listed
@@ -128,7 +128,7 @@ def _searched(
     if request.method == "enumerate" or longest < 3:
         cycles = space.listing(wanted)
     elif budget.may_list and (
-        longest < max(_ALWAYS_SEARCHED, blocks.largest) or blocks.listing_bound <= steps
+        longest < max(ALWAYS_SEARCHED, blocks.largest) or blocks.listing_bound <= steps
     ):
         cycles = space.try_listing(wanted, steps)
     return None if cycles is None else CandidateSet([Listed(cycles, len(wanted))])

@@ -15,7 +15,7 @@ from .methods import CHEAPEST, candidates_for_lengths, candidates_for_total
 from .request import CandidateSet, Draw, Request
 from .selection import round_shares, select, select_independently, share_evenly
 
-_ROUNDING, _TREES, _SHARES, _SELECTION = range(4)
+ROUNDING, _TREES, SHARES, SELECTION = range(4)
 _WALKS = -1
 
 
@@ -24,13 +24,13 @@ def draw_cells(space: CycleSpace, request: Request, key: int) -> Draw:
     key = subkey(key, space.blocks.fingerprint)
     if request.probability is not None:
         return _draw_with_probability(space, request, request.probability, key)
-    wanted = _cells_wanted(space, request)
+    wanted = cells_wanted(space, request)
     if isinstance(wanted, dict):
-        scaled = {
-            length: _scaled(number, request, key, length) for length, number in wanted.items()
+        numbers = {
+            length: scaled(number, request, key, length) for length, number in wanted.items()
         }
-        return _draw_by_length(space, request, scaled, key)
-    total = _scaled(wanted, request, key, 0)
+        return _draw_by_length(space, request, numbers, key)
+    total = scaled(wanted, request, key, 0)
     if request.lengths is not None:
         return _draw_on_lengths(space, request, request.lengths, total, key)
     allowed = lengths_up_to(space.blocks, request.max_length if total else 1)
@@ -39,7 +39,8 @@ def draw_cells(space: CycleSpace, request: Request, key: int) -> Draw:
     return Draw(*_select_counts(space, request, candidates, targets, key), total, targets)
 
 
-def _cells_wanted(space: CycleSpace, request: Request) -> float | dict[int, float]:
+def cells_wanted(space: CycleSpace, request: Request) -> float | dict[int, float]:
+    """Give the number of cells that `request` stands for on this graph, or those by length."""
     if not isinstance(request.num_cells, str):
         return request.num_cells or 0
     if request.num_cells == "cycle_rank":
@@ -50,16 +51,17 @@ def _cells_wanted(space: CycleSpace, request: Request) -> float | dict[int, floa
     return {length: count for length, count in enumerate(np.bincount(lengths).tolist()) if count}
 
 
-def _scaled(number: float, request: Request, key: int, length: int) -> float:
-    scaled = number * request.ratio
-    if request.count == "expected" or scaled == int(scaled):
-        return float(scaled)
-    return float(math.floor(scaled + uniform(subkey(key, _ROUNDING), length)))
+def scaled(number: float, request: Request, key: int, length: int) -> float:
+    """Apply the ratio, and round at random if the count is to be exact."""
+    mean = number * request.ratio
+    if request.count == "expected" or mean == int(mean):
+        return float(mean)
+    return float(math.floor(mean + uniform(subkey(key, ROUNDING), length)))
 
 
 def _shares(request: Request, total: float, capacity: Array, key: int) -> Array:
     shares = share_evenly(total, capacity)
-    return round_shares(shares, subkey(key, _SHARES)) if request.count == "exact" else shares
+    return round_shares(shares, subkey(key, SHARES)) if request.count == "exact" else shares
 
 
 def _draw_on_lengths(
@@ -106,14 +108,14 @@ def _draw_with_probability(
     )
     chosen = [
         select_independently(
-            part.log_weight, part.start, probabilities, subkey(key, _SELECTION + index)
+            part.log_weight, part.start, probabilities, subkey(key, SELECTION + index)
         )
         for index, part in enumerate(candidates.parts)
     ]
     targets = probabilities * sum(part.counts for part in candidates.parts)
     walked = []
     for trial in candidates.walks:
-        p, stream = probabilities[trial.length], _walk_key(key, trial.length)
+        p, stream = probabilities[trial.length], walk_key(key, trial.length)
         walked.append(draw_independently(space, trial, p, len(probabilities), stream))
         targets[trial.length] = p * max(walked[-1].trial, trial, key=lambda t: t.accepted).cycles
     return Draw(*_fetch(space, candidates, chosen, walked), float(targets.sum()), targets)
@@ -126,14 +128,15 @@ def _by_length(space: CycleSpace, values: dict[int, float]) -> Array:
     return table
 
 
-def _walk_key(key: int, length: int) -> int:
+def walk_key(key: int, length: int) -> int:
+    """Give the stream of the walks of one length."""
     return subkey(subkey(key, _WALKS), length)
 
 
 def _select_counts(
     space: CycleSpace, request: Request, candidates: CandidateSet, targets: Array, key: int
 ) -> tuple[CycleList, CandidateSet]:
-    exact, stream = request.count == "exact", subkey(key, _SELECTION)
+    exact, stream = request.count == "exact", subkey(key, SELECTION)
     chosen = [
         select(part.log_weight, part.start, targets, exact, stream) for part in candidates.parts
     ]
@@ -144,7 +147,7 @@ def _select_counts(
             sum(targets[trial.length] * trial.length for trial in candidates.walks),
         )
     for trial in candidates.walks:
-        mean, stream = targets[trial.length], _walk_key(key, trial.length)
+        mean, stream = targets[trial.length], walk_key(key, trial.length)
         cells = int(mean if exact else np.random.default_rng(stream).poisson(mean))
         walked.append(draw_distinct(space, trial, cells, len(targets), stream))
     return _fetch(space, candidates, chosen, walked)

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...typing import Array
 from ..graph.candidates import Candidates, Listed
+from ..runtime.jit import formula
 from ..space import CycleSpace
 from ..trees.pool import gather, pilot_run
 from ..trees.pooled import Pooled
@@ -46,12 +47,24 @@ class TreeBudget(NamedTuple):
         """Obey `num_trees`, or else take `wanted` trees as far as the graph's size allows."""
         if num_trees is not None:
             return cls(num_trees, num_trees, False)
-        max_trees = min(max(_MIN_TREES, _ALL_TREE_STEPS // space.tree_work), _MAX_TREES)
-        return cls(int(min(wanted, max_trees)), max_trees, space.occurrence == "auto")
+        initial, maximum = (first_trees(each, space.tree_work) for each in (wanted, _MAX_TREES))
+        return cls(initial, maximum, space.occurrence == "auto")
 
     def steps(self, space: CycleSpace) -> int:
         """Give the search steps that are worth trying before the trees."""
-        return SEARCH_STEPS + self.initial * space.tree_work // _SEARCH_SHARE
+        return search_steps(self.initial, space.tree_work)
+
+
+@formula
+def first_trees(wanted: float, tree_work: int) -> int:
+    """Give `wanted` trees, as far as the graph's size allows."""
+    return int(min(wanted, max(_MIN_TREES, _ALL_TREE_STEPS // tree_work), _MAX_TREES))
+
+
+@formula
+def search_steps(trees: int, tree_work: int) -> int:
+    """Give the search steps that are worth trying before so many `trees`."""
+    return SEARCH_STEPS + trees * tree_work // _SEARCH_SHARE
 
 
 def pool_sizes(space: CycleSpace, targets: Array, min_size: int) -> Array:

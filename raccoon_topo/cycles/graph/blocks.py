@@ -34,7 +34,7 @@ class Blocks(NamedTuple):
 
 def split_blocks(skeleton: Skeleton) -> Blocks:
     """Find the blocks of `skeleton` in linear time."""
-    return Blocks(*run(lambda _: _split(*skeleton), 20 * len(skeleton.keys)))
+    return Blocks(*run(lambda _: split(*skeleton), 20 * len(skeleton.keys)))
 
 
 def into_blocks(blocks: Blocks, cycles: CycleList) -> tuple[CycleList, Array]:
@@ -174,9 +174,10 @@ def _renumber(tails: Array, heads: Array, block: Array, entry: Array) -> tuple[A
 
 
 @kernel
-def _split(
+def split(
     num_nodes: int, keys: Array
 ) -> tuple[Array, Array, Array, Array, Array, Array, Array, int, int, float, int]:
+    """Give the fields of `Blocks`."""
     loose_tails, loose_heads, block, entry, fingerprint = _separate(num_nodes, keys)
     node_start, original, edge_owner = _renumber(loose_tails, loose_heads, block, entry)
     order, edge_start = group_by(edge_owner, len(entry))

@@ -28,14 +28,14 @@ class CycleList(NamedTuple):
 
     def take(self, chosen: Array) -> "CycleList":
         """Give the cycles at the positions `chosen`."""
-        return CycleList(*_take(self.nodes, self.lengths, chosen))
+        return CycleList(*take(self.nodes, self.lengths, chosen))
 
     def canonical(self, original: Array) -> tuple["CycleList", Array]:
         """Rename nodes, start each cycle at its smallest node, and sort by length and nodes.
 
         Also gives the position that each cycle had before.
         """
-        nodes, lengths, order = _canonical(self.nodes, self.lengths, original)
+        nodes, lengths, order = canonical(self.nodes, self.lengths, original)
         return CycleList(nodes, lengths), order
 
     def successors(self) -> Array:
@@ -60,7 +60,8 @@ def offsets(lengths: Array) -> Array:
 
 
 @kernel
-def _take(nodes: Array, lengths: Array, chosen: Array) -> tuple[Array, Array]:
+def take(nodes: Array, lengths: Array, chosen: Array) -> tuple[Array, Array]:
+    """Do what `CycleList.take` does, for other kernels too."""
     start = offsets(lengths)
     kept_lengths = np.zeros(len(chosen), np.int64)
     for place, cycle in enumerate(chosen):
@@ -111,7 +112,8 @@ def _merge_order(nodes: Array, start: Array) -> Array:
 
 
 @kernel
-def _canonical(nodes: Array, lengths: Array, original: Array) -> tuple[Array, Array, Array]:
+def canonical(nodes: Array, lengths: Array, original: Array) -> tuple[Array, Array, Array]:
+    """Do what `CycleList.canonical` does, for other kernels too."""
     start = offsets(lengths)
     turned = np.zeros(len(nodes), np.uint32)
     for cycle, length in enumerate(lengths):
@@ -127,7 +129,7 @@ def _canonical(nodes: Array, lengths: Array, original: Array) -> tuple[Array, Ar
             at += stride
             at -= length if at >= length else 0
     order = _merge_order(turned, start)
-    sorted_nodes, sorted_lengths = _take(turned, lengths, order)
+    sorted_nodes, sorted_lengths = take(turned, lengths, order)
     return sorted_nodes, sorted_lengths, order
 
 

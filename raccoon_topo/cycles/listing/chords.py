@@ -10,13 +10,14 @@ from ..runtime.jit import kernel, signed
 
 def are_rings(blocks: Blocks, cycles: CycleList, ring_length: int) -> Array:
     """Mark the `cycles`, in block nodes, that have no chord and at most `ring_length` nodes."""
-    return _chordless(blocks.start, blocks.neighbors, *cycles, ring_length)
+    return chordless(blocks.start, blocks.neighbors, *cycles, ring_length)
 
 
 @kernel
-def _chordless(
+def chordless(
     start: Array, neighbors: Array, nodes: Array, lengths: Array, max_length: int
 ) -> Array:
+    """Do what `are_rings` does, for other kernels too."""
     rings, on_cycle = np.zeros(len(lengths), np.bool_), np.zeros(len(start), np.uint32)
     end = 0
     for cycle, length in enumerate(lengths):

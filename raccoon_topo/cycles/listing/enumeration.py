@@ -10,7 +10,7 @@ from ..runtime.limits import LimitError, Limits
 from ..runtime.workers import DONE, INLINE_WORK, STOP, run
 
 _FAR = 2**30
-_FINISHED, _TOO_SLOW, _TOO_MANY, _TOO_LONG, _FULL = range(5)
+FINISHED, _TOO_SLOW, _TOO_MANY, _TOO_LONG, _FULL = range(5)
 # Slots of a search's counters.
 _DEPTH, _EXITS, _CYCLES, _USED, _STEPS = range(5)
 _EXCEEDED = {
@@ -43,13 +43,11 @@ def list_cycles(
     steps = limits.search_steps if budget is None else min(budget, limits.search_steps)
     graph = blocks.start, blocks.neighbors, wanted, chordless, limits.cells, limits.total_length
     # Nearly all searches end at once, and a thread would cost more than they do.
-    outcome, nodes, lengths = _search(*graph, min(steps, INLINE_WORK), np.zeros(2, np.int64))
+    outcome, nodes, lengths = search(*graph, min(steps, INLINE_WORK), np.zeros(2, np.int64))
     if outcome == _TOO_SLOW and steps > INLINE_WORK:
         bar = ("Searching", len(blocks.original)) if progress else None
-        outcome, nodes, lengths = run(
-            lambda signals: _search(*graph, steps, signals), steps, 1, bar
-        )
-    if outcome != _FINISHED:
+        outcome, nodes, lengths = run(lambda signals: search(*graph, steps, signals), steps, 1, bar)
+    if outcome != FINISHED:
         raise _limit_error(outcome, len(wanted) - 1, chordless, limits)
     return CycleList(nodes, lengths)
 
@@ -160,7 +158,7 @@ def _extend(
     max_cycles, max_nodes, max_steps = bounds
     depth, exits, steps = counters[_DEPTH], counters[_EXITS], counters[_STEPS]
     max_length, stamp, allowed = len(wanted) - 1, signed(path[0]) + 1, 1 if chordless else 0
-    outcome = _FINISHED
+    outcome = FINISHED
     while depth > 0 or exits > 1:
         node = signed(path[depth])
         slot, end, other = cursor[depth], signed(start[node + 1]), 0
@@ -213,7 +211,7 @@ def _extend(
 
 
 @kernel
-def _search(
+def search(
     start: Array,
     neighbors: Array,
     wanted: Array,
@@ -252,10 +250,10 @@ def _search(
             if outcome != _FULL:
                 break
             records = _doubled(records)
-        if outcome != _FINISHED:
+        if outcome != FINISHED:
             return outcome, records, cursor
         for place in range(reached):
             distance[queue[place]] = _FAR
         _remove(start, neighbors, degree, root, queue)
     nodes, lengths = _unpacked(records, counters[_CYCLES])
-    return _FINISHED, nodes, lengths
+    return FINISHED, nodes, lengths

@@ -9,6 +9,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -51,6 +52,11 @@ def _compile(function: Function, **options: Any) -> Function:
 def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL, and cache where that is possible."""
     return _compile(function)
+
+
+def formula(function: Function) -> Function:
+    """Leave a function as it is for Python, and let kernels call it too."""
+    return register_jitable(function)
 
 
 def vector_kernel(function: Function) -> Function:

@@ -1,4 +1,4 @@
-"""A `CWN` whose layers run on classes of equal state."""
+"""Run the layers of a `CWN` on classes of equal state."""
 
 from typing import Any
 
@@ -6,44 +6,57 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
+from ...cycles.runtime.jit import kernel
 from ...pyg import CellData
 from ...typing import Array
-from ..cwn import CWN
+from ..layer import CINLayer, RankUpdate, SmallBatchNorm
 from .messages import add_rows
 from .refinement import Classes, equal_rows, refine
 from .steps import Gradients, Layer, view
 
+_OLD_TORCH = not hasattr(torch, "get_autocast_dtype")  # Before 2.4.
+# What the steps compute by themselves. A model with any other part is left to torch.
+_KNOWN = {nn.ModuleList, nn.Sequential, nn.Linear, nn.ReLU, nn.LayerNorm}
+_KNOWN |= {CINLayer, RankUpdate, SmallBatchNorm}
 
-class FastCWN(CWN):
-    """Has the weights and the function of `CWN`, but first derivatives only.
 
-    Its kernels check no index. For nodes, without a norm, and for anything but float32 on a CPU,
-    it computes as `CWN` does.
-    """
+def is_suited(model: Any, data: CellData) -> bool:
+    """Tell whether the steps give all that torch would, for this model and this batch."""
+    if torch.is_autocast_cpu_enabled() if _OLD_TORCH else torch.is_autocast_enabled("cpu"):
+        return False
+    if (
+        torch.compiler.is_compiling()
+        or torch._C._get_tracing_state()
+        or torch._C._are_functorch_transforms_active()
+    ):
+        return False
+    # Equal rows of the input may have unequal gradients.
+    if any(getattr(data._store.get(key), "requires_grad", False) for key in ("x", "edge_attr")):
+        return False
+    return model.head.weight.is_cpu and all(map(_is_plain, model.layers.modules()))
 
-    _address = 0
 
-    def _read_out(self, data: CellData, states: list[Tensor]) -> list[Tensor]:
-        if not self._is_fast():
-            return super()._read_out(data, states)
-        if self._address != self.head.weight.data_ptr():  # A copy must not use these views.
-            self._address = self.head.weight.data_ptr()
-            self._steps = list(map(Layer, self.layers))
-            self._weights = list(self.layers.parameters())
-        weights = self._weights if torch.is_grad_enabled() else []
-        return list(_Layers.apply(self._steps, data, *states, *weights))
+def _is_plain(module: nn.Module) -> bool:
+    hooks = module._forward_hooks, module._forward_pre_hooks, module._backward_hooks
+    if type(module) not in _KNOWN or any(hooks) or module._backward_pre_hooks:
+        return False
+    return all(
+        weight is not None and weight.dtype == torch.float32
+        for weight in module._parameters.values()
+    )
 
-    def _encode(self, encoder: nn.Module, rows: Tensor) -> Tensor:
-        if not self._is_fast() or rows.dtype != torch.float32:
-            return super()._encode(encoder, rows)
-        classes = equal_rows(view(rows))
-        distinct = encoder(rows.index_select(0, torch.from_numpy(classes.first)))
-        return distinct.index_select(0, torch.from_numpy(classes.of))
 
-    def _is_fast(self) -> bool:
-        weight = self.head.weight
-        plain = weight.is_cpu and weight.dtype == torch.float32
-        return plain and self.level == "graph" and self.norm != "none"
+def encode(encoder: nn.Module, rows: Tensor) -> Tensor:
+    """Encode each distinct row once."""
+    classes = equal_rows(view(rows))
+    distinct = encoder(rows.index_select(0, torch.from_numpy(classes.first)))
+    return distinct.index_select(0, torch.from_numpy(classes.of))
+
+
+def read_out(layers: nn.ModuleList, data: CellData, states: list[Tensor]) -> list[Tensor]:
+    """Give all layers' states side by side, summed by rank and graph."""
+    weights = list(layers.parameters()) if torch.is_grad_enabled() else []
+    return list(_Layers.apply(list(map(Layer, layers)), data, *states, *weights))
 
 
 class _Layers(torch.autograd.Function):
@@ -56,6 +69,8 @@ class _Layers(torch.autograd.Function):
         pairs = [(view(ends.t()).ravel(), np.arange(ends.numel()) >> 1), (edges, cells)]
         graphs = getattr(data, "num_graphs", 1)
         owners = [view(data.rank_batch(rank)) for rank in range(3)]
+        sizes = [len(rows) for rows in tensors[:3]]
+        _check_indices(pairs, owners, sizes, graphs)
         first = classes = [equal_rows(view(rows)) for rows in tensors[:3]]
         states = [view(tensors[rank]).take(first[rank].first, axis=0) for rank in range(3)]
         sums, passes = [], []
@@ -71,6 +86,11 @@ class _Layers(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, *grad_sums: Tensor) -> Any:
+        if torch.is_grad_enabled() or not hasattr(ctx, "record"):
+            raise RuntimeError(
+                "A CWN with fast=True has one backward pass for each forward pass, and no second "
+                "derivative. Add up your losses first, or set model.fast = False."
+            )
         passes, owners, first, weights = ctx.record
         del ctx.record
         by_layer = [np.split(view(rank), len(passes), axis=1) for rank in grad_sums]
@@ -92,6 +112,27 @@ class _Layers(torch.autograd.Function):
             torch.from_numpy(param_grads[key]) if key in param_grads else None for key in weights
         ]
         return None, None, *grad_states, *grad_weights
+
+
+def _check_indices(pairs: list[Any], owners: list[Array], sizes: list[int], graphs: int) -> None:
+    """Refuse a batch that was put together wrongly, since the kernels check nothing."""
+    indices = [(members, sizes[rank], len(of)) for rank, (members, of) in enumerate(pairs)]
+    indices += [(of, sizes[rank + 1], len(of)) for rank, (_, of) in enumerate(pairs)]
+    indices += [(of, graphs, size) for of, size in zip(owners, sizes, strict=True)]
+    for index, bound, size in indices:
+        if index.shape != (size,) or index.dtype != np.int64 or not _within(index, bound):
+            raise ValueError(
+                "The batch has an index that is no int64, or that lies on a node, an edge or a "
+                "graph that it lacks. Make its cells with a lifting, and not field by field."
+            )
+
+
+@kernel
+def _within(index: Array, bound: int) -> bool:
+    inside = True
+    for each in index:
+        inside &= (each >= 0) & (each < bound)
+    return inside
 
 
 def _sum(graphs: int, owners: Array, states: Array, classes: Array) -> Array:

@@ -1,0 +1,163 @@
+"""What new random cells in every epoch cost, beside frozen ones and beside release 0.2."""
+
+import time
+import tracemalloc
+import warnings
+from functools import partial
+from unittest import mock
+
+import networkx as nx
+import numpy as np
+import torch
+from torch_geometric.loader import DataLoader
+from torch_geometric.utils import to_networkx
+
+import raccoon_topo as rt
+from raccoon_topo.ablation.running import executors
+
+from .release import ROOT, released_tree, run_on
+from .speed import seconds
+
+# The width, the depth and the batch size.
+MODELS = {"ZINC": (48, 2, 128), "NCI109": (64, 4, 32), "PROTEINS": (64, 4, 32)}
+RANDOM = rt.RandomCellLifting("rings")
+LIFTING = """
+    import json, sys, time, raccoon_topo as rt
+    from torch_geometric.loader import DataLoader
+    items = rt.load_dataset("ZINC", sys.argv[1])
+    items = list(DataLoader(items, 128)) if sys.argv[2] == "batches" else items
+    times = []
+    for lifting in rt.RingLifting(), rt.RandomCellLifting("rings"):
+        ends = []
+        for _ in range(4):
+            ends.append(time.perf_counter())
+            for item in items:
+                lifting(item)
+        ends.append(time.perf_counter())
+        times.append(min(end - start for start, end in zip(ends, ends[1:])))
+    print(json.dumps(times))
+"""
+CORA = """
+    import json, sys, time, raccoon_topo as rt
+    (graph,), lifting = rt.load_dataset("Cora", sys.argv[1]), rt.RandomCellLifting("rings")
+    loader = rt.CellLoader([graph], lifting) if hasattr(rt, "CellLoader") else None
+    for _ in range(2):
+        start = time.perf_counter()
+        lifted = next(iter(loader)) if loader else lifting(graph)
+    print(json.dumps([time.perf_counter() - start, int(lifted.cell_lengths.max())]))
+"""
+
+
+def tables(root):
+    torch.set_num_threads(1)
+    warnings.filterwarnings("ignore", "Left out")
+    header = ["A loop of your own", "`fast`", "Frozen cells", "`CellLoader`", "Ratio"]
+    yield [*header, "Its first epoch", "Mean length, frozen and fresh"], own_loops(root)
+    yield ["An epoch of `ablate`", "Frozen cells", "`redraw`", "With `prepare`"], ablations(root)
+    yield ["Work", "Rival", "Rival's time", "Our time", "Times faster"], liftings(root)
+    yield (
+        ["`CellLoader` on HIV", "First epoch, loading only", "Peak of its allocations"],
+        scale(root),
+    )
+
+
+def own_loops(root):
+    for name, (width, depth, size) in MODELS.items():
+        graphs = rt.load_dataset(name, root)[:10_000]
+        frozen = DataLoader(list(map(RANDOM, graphs)), size, shuffle=True)
+        next(iter(rt.CellLoader(graphs, RANDOM, 200)))  # It compiles.
+        fresh, first = rt.CellLoader(graphs, RANDOM, size, shuffle=True), None
+        options = {"node_categories": [28], "edge_categories": [4]} if name == "ZINC" else {}
+        for fast in (True, False):
+            model = rt.nn.CWN(graphs[0].num_features, width, 1, depth, fast=fast, **options)
+            model(next(iter(frozen))).sum().backward()
+            first = first or by_turns(model, fresh)[0]
+            before, after = by_turns(model, frozen, fresh)
+            lengths = [torch.cat([b.cell_lengths for b in each]) for each in (frozen, fresh)]
+            means = " and ".join(f"{each.float().mean():.1f}" for each in lengths)
+            times = f"{before:.2f} s", f"{after:.2f} s", f"{after / before:.2f}"
+            yield name, str(fast), *times, f"{first:.1f} s" if fast else "", means if fast else ""
+
+
+def by_turns(model, *loaders):
+    """Give an epoch's seconds on each loader. They take turns, since the machine's speed drifts."""
+    optimizer, times = torch.optim.Adam(model.parameters(), fused=True), np.zeros(len(loaders))
+    batches = list(map(iter, loaders))
+    for _ in range(len(loaders[0])):
+        for at, each in enumerate(batches):
+            start, batch = time.perf_counter(), next(each)
+            optimizer.zero_grad()
+            (model(batch)[:, 0] - batch.y).abs().mean().backward()
+            optimizer.step()
+            times[at] += time.perf_counter() - start
+    return times.tolist()
+
+
+def ablations(root):
+    for name, (width, depth, size) in MODELS.items():
+        graphs = rt.load_dataset(name, root)
+        order = np.random.default_rng(0).permutation(len(graphs))
+        splits = [np.split(order, [len(order) * 8 // 10, len(order) * 9 // 10])]
+        options = {"hidden_channels": width, "num_layers": depth, "batch_size": size}
+        run = partial(
+            rt.ablate, graphs, ["random"], splits=splits, epochs=4, progress=False, **options
+        )
+        frozen, *fresh = (
+            epoch_seconds(partial(run, **more))
+            for more in ({}, {"redraw": True}, {"redraw": True, "prepare": True})
+        )
+        yield name, f"{frozen:.2f} s", *(f"{each / frozen:.2f} times" for each in fresh)
+
+
+def epoch_seconds(run):
+    """Give the quickest epoch but the first, which draws nothing."""
+    outcomes, train = [], executors.train
+    with mock.patch.object(
+        executors, "train", lambda job: outcomes.append(train(job)) or outcomes[0]
+    ):
+        run()
+    return min(outcomes[0][1]["seconds"][1:])
+
+
+def liftings(root):
+    def row(work, rival, before, now):
+        return work, rival, f"{before:.3g} s", f"{now:.3g} s", f"{before / now:.1f}"
+
+    old = released_tree("0.2")
+    times = run_on(old, LIFTING, root, "graphs"), run_on(ROOT, LIFTING, root, "batches")
+    for cells, before, now in zip(("Rings", "Random cells"), *times, strict=True):
+        yield row(f"{cells} on ZINC, in batches of 128", "0.2, graph by graph", before, now)
+
+    graphs = rt.load_dataset("NCI109", root)
+    networks = [to_networkx(graph, to_undirected=True) for graph in graphs]
+    batches = list(DataLoader(graphs, 128))
+    before = seconds(lambda: [list(nx.chordless_cycles(each, 6)) for each in networks])
+    now = seconds(lambda: list(map(rt.RingLifting(), batches)), 3)
+    yield row("Rings on NCI109, in batches of 128", "`networkx.chordless_cycles`", before, now)
+
+    (before, longest), (now, shorter) = (run_on(tree, CORA, root) for tree in (old, ROOT))
+    work = f"A repeated draw on Cora, with `CellLoader` (lengths up to {shorter})"
+    yield row(work, f"0.2 (up to {longest})", before, now)
+
+    cc = rt.sample_cells(
+        nx.gnp_random_graph(200, 0.05, seed=0), dict.fromkeys(range(3, 7), 50), seed=0
+    ).to_complex()
+    test = partial(rt.analysis.null_test, cc, lambda drawn: len(drawn.cells), seed=0)
+    times = (seconds(partial(test, prepare=each), 2) for each in (False, True))
+    yield row("`null_test(prepare=True)`, 200 cells on G(200, 0.05)", "Without it", *times)
+
+
+def scale(root):
+    graphs = rt.load_dataset("HIV", root)
+    for part in (graphs[::10], graphs):
+
+        def first_epoch(part=part):
+            for _ in rt.CellLoader(part, RANDOM, 128, shuffle=True):
+                pass
+
+        taken = seconds(first_epoch)
+        tracemalloc.start()
+        first_epoch()
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        yield f"{len(part):,} molecules", f"{taken:.2f} s", f"{peak / 1e6:.1f} MB"

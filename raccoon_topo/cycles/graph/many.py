@@ -1,0 +1,49 @@
+"""Many graphs side by side, as in a mini-batch, and their cycles."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from ...typing import Array
+from .cycle_list import CycleList, offsets
+from .skeleton import Skeleton
+
+
+class Skeletons(NamedTuple):
+    """Graph g has the nodes from ``node_start[g]`` on in their `union`, and likewise the edges."""
+
+    union: Skeleton
+    node_start: Array
+    edge_start: Array
+
+    @classmethod
+    def of(cls, union: Skeleton, node_start: Array) -> "Skeletons":
+        """Cut a `union` in which no edge joins two graphs."""
+        return cls(union, node_start, np.searchsorted(union.keys, node_start << 32))
+
+    @property
+    def count(self) -> int:  # type: ignore[override]
+        """The number of graphs."""
+        return len(self.node_start) - 1
+
+    def one(self, graph: int) -> Skeleton:
+        """Give a graph on its own."""
+        first, end = self.node_start[graph : graph + 2].tolist()
+        keys = self.union.keys[self.edge_start[graph] : self.edge_start[graph + 1]]
+        return Skeleton(end - first, keys - (first << 32 | first))
+
+    def owners(self, cycles: CycleList) -> Array:
+        """Give the graph of each of the union's `cycles`."""
+        firsts = cycles.nodes[offsets(cycles.lengths)[:-1]]
+        return np.searchsorted(self.node_start, firsts, side="right") - 1
+
+    def grouped(self, cycles: CycleList, more: Mapping[int, CycleList] = {}) -> CycleList:
+        """Order the union's `cycles` by graph, with `more` that are in their graph's own nodes."""
+        if more:
+            shifted = (
+                CycleList(part.nodes + np.uint32(self.node_start[graph]), part.lengths)
+                for graph, part in more.items()
+            )
+            cycles = CycleList.join([cycles, *shifted])
+        return cycles.take(np.argsort(self.owners(cycles), kind="stable"))

@@ -1,0 +1,71 @@
+"""Read the graphs of a PyG `Batch`, and give it cells."""
+
+import copy
+from typing import Any
+
+import numpy as np
+import torch
+from torch_geometric.data import Batch, Data
+
+from ..attributes import CELL_FIELDS
+from ..cycles.graph.cycle_list import CycleList, offsets
+from ..cycles.graph.many import Skeletons
+from ..graphs import read_data, read_graph
+from .cell_data import CellData
+from .fields import cell_fields, copied_fields, warn_if_batched_otherwise
+from .staleness import mark_fresh
+
+
+def read_batch(batch: Any) -> Skeletons:
+    """Check a batch, and give its graphs."""
+    if not isinstance(batch, Data):
+        read_graph(batch.get_example(0))  # It names what is wrong with the graphs.
+    union = read_data(batch)
+    owners = np.zeros(0, np.int64) if batch.batch is None else batch.batch.numpy(force=True)
+    if owners.shape != (union.num_nodes,) or (owners[1:] < owners[:-1]).any():
+        raise ValueError(
+            "The Batch's vector batch must name the graph of each node, in order. Give each "
+            "graph x or num_nodes, and add or move no nodes after batching."
+        )
+    count = max(batch.num_graphs, int(owners[-1]) + 1 if len(owners) else 0)
+    if (owners[union.keys >> 32] != owners[union.keys & 0xFFFFFFFF]).any():
+        raise ValueError("An edge of the Batch joins two of its graphs. Check each edge_index.")
+    return Skeletons.of(union, np.searchsorted(owners, np.arange(count + 1)))
+
+
+def as_cell_batch(batch: Any, shared: bool = False) -> Any:
+    """Give `batch` as a batch of `CellData`. With `shared`, its fields are not copied."""
+    kinds = (kind for kind in type(batch).__mro__[1:] if issubclass(kind, CellData))
+    made = Batch(_base_cls=next(kinds, CellData))
+    store = made._store
+    store.__dict__.update({k: v for k, v in vars(batch._store).items() if k not in vars(store)})
+    store._mapping.update(batch._store._mapping if shared else copied_fields(batch))
+    for name in ("_slice_dict", "_inc_dict"):
+        if hasattr(batch, name):
+            setattr(made, name, copy.copy(getattr(batch, name)))
+    if not isinstance(batch, CellData):
+        warn_if_batched_otherwise(batch, made)
+    return made
+
+
+def set_cells(batch: Any, graphs: Skeletons, cycles: CycleList) -> None:
+    """Give `batch` these cells of the union, which are in the order of their graphs."""
+    fields, store = batch._store._mapping, batch._store
+    added = CELL_FIELDS if "edge_index" in fields else (*CELL_FIELDS, "edge_index")
+    device = fields.get("edge_index", fields["batch"]).device
+    aliased = fields.get("edge_index") is fields.get("skeleton_index")  # Or both are missing.
+    fields.update(cell_fields(graphs.union, cycles, device), num_nodes=graphs.union.num_nodes)
+    if aliased:
+        fields["edge_index"] = fields["skeleton_index"]
+    mark_fresh(store)
+    if not hasattr(batch, "_slice_dict"):
+        return
+    # What to_data_list needs: where each graph's part begins, and what was added to it.
+    cell_start = np.searchsorted(graphs.owners(cycles), np.arange(graphs.count + 1))
+    entry_start = offsets(cycles.lengths)[cell_start]
+    nodes, edges = graphs.node_start[:-1], graphs.edge_start[:-1]
+    starts = graphs.edge_start, cell_start, entry_start, entry_start, graphs.edge_start
+    shifts = nodes, np.zeros_like(nodes), nodes, edges, nodes
+    for name, start, shift in zip(added, starts, shifts, strict=False):
+        batch._slice_dict[name], batch._inc_dict[name] = map(torch.from_numpy, (start, shift))
+    store._num_nodes = np.diff(graphs.node_start).tolist()

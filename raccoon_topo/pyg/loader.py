@@ -1,0 +1,124 @@
+"""A `DataLoader` whose batches are lifted afresh."""
+
+from collections.abc import Callable, Iterator, Mapping
+from itertools import islice
+from typing import Any
+
+import torch
+from torch import distributed
+from torch_geometric.data import Batch
+from torch_geometric.loader.dataloader import Collater
+
+from ..arguments import check_int
+from ..preparations import DEFAULT_MEMORY, Preparations
+from .batches import as_cell_batch, read_batch, set_cells
+from .liftings import is_plain, prepared
+
+_NEW = "_newly_prepared"  # What a worker sends along with a batch, for the next epoch's workers.
+
+
+class CellLoader(torch.utils.data.DataLoader[Any]):
+    """Give mini-batches of `CellData`, with new random cells in every batch.
+
+    The cells come from torch's generator, so `seed_everything` repeats them. A lifting with a
+    `seed` gives each graph the same cells every time.
+
+    Parameters
+    ----------
+    dataset : PyG dataset or list of Data
+    lifting : callable
+        One of ours lifts each batch in one call. Any other transform is called on each graph.
+    batch_size : int
+    shuffle : bool
+    prepare : bool
+        Prepare each graph once that has too many cycles to list. A plain number of cells then
+        goes to lengths that are cheap to draw again, which are shorter than those of the lifting
+        on its own. So load the validation and test graphs in the same way as the training graphs.
+    memory : int
+        The most bytes of prepared graphs that each process keeps. It never changes the cells.
+    follow_batch, exclude_keys, **options
+        As in PyG's `DataLoader`: `num_workers`, `sampler`, `pin_memory` and the rest.
+
+    Examples
+    --------
+    >>> from raccoon_topo import RandomCellLifting
+    >>> from raccoon_topo.datasets import csl_task
+    >>> loader = CellLoader(csl_task(8), RandomCellLifting(5), batch_size=4, shuffle=True)
+    >>> [batch.num_cells for batch in loader]
+    [20, 20]
+    """
+
+    def __init__(
+        self,
+        dataset: Any,
+        lifting: Callable[[Any], Any],
+        batch_size: int | None = 1,
+        shuffle: bool | None = False,
+        *,
+        prepare: bool = True,
+        memory: int = DEFAULT_MEMORY,
+        follow_batch: list[str] | None = None,
+        exclude_keys: list[str] | None = None,
+        **options: Any,
+    ) -> None:
+        if isinstance(lifting, type) or not callable(lifting):
+            raise TypeError(f"lifting must be a transform, like RingLifting(), not {lifting!r}.")
+        if getattr(lifting, "output", None) == "complex":
+            raise ValueError("A CellComplex cannot be batched. Give the lifting output='data'.")
+        if batch_size is None:
+            raise ValueError("CellLoader needs a batch_size, or a batch_sampler in its place.")
+        # Lightning makes the loader anew from these attributes, and passes on our collate_fn.
+        if not isinstance(options.pop("collate_fn", None), _Collater | None):
+            raise TypeError("CellLoader collates by itself. Call the lifting in your collate_fn.")
+        self.lifting, self.prepare, self.memory = lifting, prepare, check_int("memory", memory, 0)
+        self.follow_batch, self.exclude_keys = follow_batch, exclude_keys
+        collate = Collater(dataset, follow_batch, exclude_keys)
+        self._collater = _Collater(prepared(lifting, memory) if prepare else lifting, collate)
+        super().__init__(dataset, batch_size, shuffle, collate_fn=self._collater, **options)
+
+    def __iter__(self) -> Iterator[Any]:  # type: ignore[override]
+        if distributed.is_available() and distributed.is_initialized():
+            self._collater.rank = distributed.get_rank()
+        return map(self._received, super().__iter__())
+
+    def _received(self, batch: Any) -> Any:
+        if isinstance(batch, Batch) and (entries := vars(batch).pop(_NEW, None)):
+            assert self._collater.preparations is not None
+            self._collater.preparations.keep(entries)
+        return batch
+
+
+class _Collater:
+    def __init__(self, lifting: Any, collate: Collater) -> None:
+        self._lifting, self._collate = lifting, collate
+        self.preparations: Preparations | None = getattr(lifting, "_preparations", None)
+        self.rank = 0  # The processes of DistributedDataParallel often share one seed.
+
+    def __call__(self, graphs: list[Any]) -> Any:
+        known = len(self.preparations.entries) if self.preparations else 0
+        if is_plain(self._lifting):
+            batch = self._lifted(self._collate(graphs))
+        else:
+            batch = self._collate(self._lifted_apart(graphs))
+        if self.preparations and torch.utils.data.get_worker_info() and isinstance(batch, Batch):
+            vars(batch)[_NEW] = dict(islice(self.preparations.entries.items(), known, None))
+        return batch
+
+    def _lifted(self, value: Any) -> Any:
+        """Lift each batch in `value`, since an item of a dataset may be a pair or a dict."""
+        if isinstance(value, Batch):
+            graphs, batch = read_batch(value), as_cell_batch(value, shared=True)
+            set_cells(batch, graphs, self._lifting._cells(graphs, self.rank))
+            return batch
+        if isinstance(value, Mapping):
+            return {key: self._lifted(each) for key, each in value.items()}
+        if isinstance(value, list | tuple):
+            parts = list(map(self._lifted, value))
+            return type(value)(*parts) if hasattr(value, "_fields") else parts
+        return value
+
+    def _lifted_apart(self, graphs: list[Any]) -> list[Any]:
+        seed = int(torch.randint(2**62, (), device="cpu"))
+        with torch.random.fork_rng(devices=[]):
+            torch.default_generator.manual_seed(seed + self.rank)
+            return list(map(self._lifting, graphs))
