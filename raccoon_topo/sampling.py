@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from itertools import chain
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,6 +22,7 @@ from .cycles.draw.sampler import draw_cells
 from .cycles.graph.blocks import split_blocks
 from .cycles.graph.cycle_list import CycleList
 from .cycles.graph.skeleton import MAX_NODES, Skeleton
+from .cycles.listing.basis import list_basis
 from .cycles.listing.enumeration import list_rings
 from .cycles.runtime.limits import Limits
 from .cycles.runtime.streams import subkey
@@ -247,15 +247,8 @@ def _draw(
 
 def basis_cycles(graph: Graph, max_length: int | None, limits: Limits) -> CycleList:
     """List NetworkX's fundamental cycles up to `max_length`, in the skeleton's nodes."""
-    import networkx as nx
-
-    network = nx.empty_graph(graph.skeleton.num_nodes)
-    network.add_edges_from(graph.skeleton.edges().T.tolist())
-    basis = [cycle for cycle in nx.cycle_basis(network) if len(cycle) <= (max_length or len(cycle))]
-    lengths = np.array(list(map(len, basis)), np.int64)
-    limits.check_output(len(lengths), lengths.sum())
-    nodes = np.fromiter(chain.from_iterable(basis), np.uint32)
-    return CycleList(nodes, lengths).canonical(np.arange(len(network), dtype=np.int64))[0]
+    basis = list_basis(graph.skeleton, max_length, limits)
+    return basis.canonical(np.arange(graph.skeleton.num_nodes, dtype=np.int64))[0]
 
 
 def ring_cycles(

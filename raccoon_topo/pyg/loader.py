@@ -32,7 +32,7 @@ class CellLoader(torch.utils.data.DataLoader[Any]):
     shuffle : bool
     prepare : bool
         Prepare each graph once that has too many cycles to list. A plain number of cells then
-        goes to lengths that are cheap to draw again, which are shorter than those of the lifting
+        goes to lengths that are cheap to draw again, and mostly shorter than those of the lifting
         on its own. So load the validation and test graphs in the same way as the training graphs.
     memory : int
         The most bytes of prepared graphs that each process keeps. It never changes the cells.

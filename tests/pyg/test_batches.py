@@ -80,3 +80,13 @@ def test_a_batch_that_is_not_one_is_named():
     mixed = HeteroData({"a": {"x": torch.ones(2, 1)}})
     with pytest.raises(TypeError, match="HeteroData"):
         rt.RingLifting()(Batch.from_data_list([mixed]))
+
+
+@pytest.mark.parametrize("max_length", [None, 3, 5])
+def test_the_cycle_basis_is_that_of_networkx(max_length):
+    batch = rt.CycleBasisLifting(max_length)(Batch.from_data_list(GRAPHS))
+    for graph in batch.to_data_list():
+        network = nx.empty_graph(graph.num_nodes)
+        network.add_edges_from(graph.skeleton_index.t().tolist())
+        basis = [cycle for cycle in nx.cycle_basis(network) if len(cycle) <= (max_length or 99)]
+        assert sorted(map(sorted, graph.cells())) == sorted(map(sorted, basis))
