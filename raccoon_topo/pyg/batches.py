@@ -7,12 +7,14 @@ import numpy as np
 import torch
 from torch_geometric.data import Batch, Data
 
+from ..alerts import warn
 from ..attributes import CELL_FIELDS
 from ..cycles.graph.cycle_list import CycleList, offsets
 from ..cycles.graph.many import Skeletons
 from ..graphs import read_data, read_graph
 from .cell_data import CellData
-from .fields import cell_fields, copied_fields, warn_if_batched_otherwise
+from .devices import upload
+from .fields import cell_fields, copied_fields
 from .staleness import mark_fresh
 
 
@@ -43,8 +45,11 @@ def as_cell_batch(batch: Any, shared: bool = False) -> Any:
     for name in ("_slice_dict", "_inc_dict"):
         if hasattr(batch, name):
             setattr(made, name, copy.copy(getattr(batch, name)))
-    if not isinstance(batch, CellData):
-        warn_if_batched_otherwise(batch, made)
+    if not isinstance(batch, CellData) and type(batch).__cat_dim__ is not Data.__cat_dim__:
+        warn(
+            "The graphs' class has its own __cat_dim__, which the lifted batch loses, so its "
+            "to_data_list may be wrong. Derive that class from raccoon_topo.CellData."
+        )
     return made
 
 
@@ -68,4 +73,8 @@ def set_cells(batch: Any, graphs: Skeletons, cycles: CycleList) -> None:
     shifts = nodes, np.zeros_like(nodes), nodes, edges, nodes
     for name, start, shift in zip(added, starts, shifts, strict=False):
         batch._slice_dict[name], batch._inc_dict[name] = map(torch.from_numpy, (start, shift))
+        if f"{name}_batch" in fields:  # From follow_batch.
+            owners = np.repeat(np.arange(graphs.count), np.diff(start))
+            fields[f"{name}_batch"] = upload(owners, device)
+            fields[f"{name}_ptr"] = upload(start.copy(), device)
     store._num_nodes = np.diff(graphs.node_start).tolist()

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import torch
 from torch_geometric.data import Batch
-from torch_geometric.transforms import BaseTransform
+from torch_geometric.transforms import BaseTransform, Compose
 
 from ..arguments import (
     NumCells,
@@ -282,6 +282,8 @@ class NoCellLifting(Lifting):
 
 def prepared(transform: Any, memory: int = DEFAULT_MEMORY) -> Any:
     """Give a copy of a random lifting that prepares each graph once. Others stay as they are."""
+    if type(transform) is Compose:
+        return Compose([prepared(part, memory) for part in transform.transforms])
     unseeded = isinstance(transform, RandomCellLifting) and transform.seed is None
     if unseeded and may_prepare(transform._request):
         transform = copy.copy(transform)

@@ -10,6 +10,7 @@ from torch_geometric.data import Batch
 from torch_geometric.loader.dataloader import Collater
 
 from ..arguments import check_int
+from ..attributes import CELL_FIELDS
 from ..preparations import DEFAULT_MEMORY, Preparations
 from .batches import as_cell_batch, read_batch, set_cells
 from .liftings import is_plain, prepared
@@ -79,24 +80,41 @@ class CellLoader(torch.utils.data.DataLoader[Any]):
     def __iter__(self) -> Iterator[Any]:  # type: ignore[override]
         if distributed.is_available() and distributed.is_initialized():
             self._collater.rank = distributed.get_rank()
-        return map(self._received, super().__iter__())
+        return _Batches(super().__iter__(), self._collater.preparations)
 
-    def _received(self, batch: Any) -> Any:
-        if isinstance(batch, Batch) and (entries := vars(batch).pop(_NEW, None)):
-            assert self._collater.preparations is not None
-            self._collater.preparations.keep(entries)
+
+class _Batches(Iterator[Any]):
+    """torch's iterator, which also takes in what the workers have prepared."""
+
+    def __init__(self, batches: Any, preparations: Preparations | None) -> None:
+        self._batches, self._preparations = batches, preparations
+
+    def __next__(self) -> Any:
+        batch = next(self._batches)
+        if self._preparations and isinstance(batch, Batch):
+            self._preparations.keep(vars(batch).pop(_NEW, {}))
         return batch
+
+    def __len__(self) -> int:
+        return len(self._batches)
 
 
 class _Collater:
     def __init__(self, lifting: Any, collate: Collater) -> None:
         self._lifting, self._collate = lifting, collate
-        self.preparations: Preparations | None = getattr(lifting, "_preparations", None)
+        kept = (
+            getattr(part, "_preparations", None)
+            for part in getattr(lifting, "transforms", [lifting])
+        )
+        self.preparations: Preparations | None = next(filter(None, kept), None)
+        # PyG follows and excludes fields as it collates, so those must be there before it does.
+        named = {*(collate.follow_batch or ()), *(collate.exclude_keys or ())}
+        self._at_once = is_plain(lifting) and not named & {"edge_index", "num_nodes", *CELL_FIELDS}
         self.rank = 0  # The processes of DistributedDataParallel often share one seed.
 
     def __call__(self, graphs: list[Any]) -> Any:
         known = len(self.preparations.entries) if self.preparations else 0
-        if is_plain(self._lifting):
+        if self._at_once:
             batch = self._lifted(self._collate(graphs))
         else:
             batch = self._collate(self._lifted_apart(graphs))

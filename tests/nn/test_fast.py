@@ -79,7 +79,7 @@ def pair(**options):
 
 
 def test_the_fast_way_is_taken_and_follows_replaced_weights():
-    fast, plain, batch = pair()
+    fast, plain, batch = pair(node_categories=[2, 0], edge_categories=[3])
     assert any("_Layers" in str(each) for each in graph_of(fast(batch).grad_fn))
     assert not any("_Layers" in str(each) for each in graph_of(plain(batch).grad_fn))
     for model in (fast, plain):
@@ -108,6 +108,34 @@ def test_what_the_fast_way_would_get_wrong_takes_the_plain_one():
         prune.l1_unstructured(model.layers[0].updates[0].merge[0], "weight", 0.5)
         model.layers[1].register_forward_hook(lambda *given: [2 * rows for rows in given[2]])
     torch.testing.assert_close(fast(batch), plain(batch))
+
+
+def norms_of(model):
+    return [each for each in model.modules() if isinstance(each, torch.nn.BatchNorm1d)]
+
+
+CHANGES = {
+    "tied": lambda model: model.layers.__setitem__(1, model.layers[0]),
+    "encoder": lambda model: setattr(
+        model, "node_encoder", torch.nn.Sequential(model.node_encoder, torch.nn.BatchNorm1d(6))
+    ),
+    "activation": lambda model: (
+        model.layers[0].updates[0].merge.__setitem__(2, torch.nn.LayerNorm(6))
+    ),
+    "untracked": lambda model: [setattr(n, "track_running_stats", False) for n in norms_of(model)],
+    "frozen": lambda model: [setattr(n, "momentum", 0.0) for n in norms_of(model)],
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_a_changed_model_keeps_its_gradients_and_statistics(change):
+    *models, batch = pair(node_categories=[2, 2], norm="damped")
+    for model in models:
+        CHANGES[change](model)
+        model(batch).tanh().sum().backward()
+    close = {"atol": 2e-3, "rtol": 2e-3}
+    torch.testing.assert_close(*(m.layers[0].messages[0].weight.grad for m in models), **close)
+    torch.testing.assert_close(*(model.state_dict() for model in models), **close)
 
 
 def test_a_second_backward_pass_is_refused():

@@ -10,6 +10,7 @@ from helpers import as_data
 from oracles import run_python
 from scipy import stats
 from torch_geometric import seed_everything
+from torch_geometric.data import Batch
 from torch_geometric.transforms import Compose, Constant
 
 import raccoon_topo as rt
@@ -120,6 +121,32 @@ def test_with_a_seed_or_unprepared_the_cells_are_the_liftings_own(seed, prepare)
     expected = [lifting(graph).cells() for graph in GRAPHS]
     torch.manual_seed(0)
     assert epoch(batches) == expected
+
+
+def test_a_graph_whose_short_cycles_leave_no_choice_still_gets_new_cells():
+    graph = as_data(nx.disjoint_union(nx.complete_bipartite_graph(12, 12), nx.cycle_graph(3)))
+    loader = rt.CellLoader([graph] * 4, rt.RandomCellLifting(1), 4)
+    assert len(set(map(tuple, epoch(loader)))) > 1
+
+
+def test_a_lifting_in_a_compose_gets_the_same_lengths():
+    lifting = rt.RandomCellLifting(30)
+    alone, composed = (
+        epoch(rt.CellLoader([KARATE], each)) for each in (lifting, Compose([lifting]))
+    )
+    assert set(map(len, alone[0])) == set(map(len, composed[0]))
+
+
+def test_followed_and_excluded_fields_are_those_of_the_new_cells():
+    options = {"follow_batch": ["cell_lengths"], "exclude_keys": ["edge_index"]}
+    batches = iter(rt.CellLoader(GRAPHS, rt.RandomCellLifting(2), 3, **options))
+    assert (len(batches), next(batches).cell_lengths_batch.tolist()) == (3, [0, 0, 1, 1, 2, 2])
+    rings = Batch.from_data_list(list(map(rt.RingLifting(), GRAPHS[:2])), ["cell_lengths"])
+    again = rt.RandomCellLifting(1)(rings)
+    assert (again.cell_lengths_batch.tolist(), again.cell_lengths_ptr.tolist()) == (
+        [0, 1],
+        [0, 1, 2],
+    )
 
 
 def test_samplers_pairs_and_changed_graphs():

@@ -30,7 +30,8 @@ _SEARCH_STEPS = 2**14  # For each edge, over all lengths.
 # A draw's walks may take so many steps for each edge past those of a small graph.
 _WALK_STEPS, _SMALL_GRAPH = 1000, 500
 _STEPS_PER_LENGTH = 4000  # What a length costs beside its walks.
-_LONGEST_WALK, _SPARSE = 64, 8  # Walks take at most one in so many of a length's cycles.
+_LONGEST_WALK = 64
+_SPARSE = 8  # A draw takes at most one in so many cycles, unless all are listed.
 
 
 class Prepared(NamedTuple):
@@ -77,7 +78,7 @@ def may_prepare(request: Request) -> bool:
 
 
 def prepare(space: CycleSpace, request: Request) -> Prepared | None:
-    """Prepare a graph, or give None if the cheap lengths have too few cycles."""
+    """Prepare a graph, or give None if the cheap lengths leave too little choice."""
     blocks, cells = space.blocks, cells_wanted(space, request)
     assert not isinstance(cells, dict)
     total, longest = (
@@ -88,7 +89,7 @@ def prepare(space: CycleSpace, request: Request) -> Prepared | None:
     lists = _shortest(space, total, longest)
     counts = [0, 0, 0, *(len(each.lengths) for each in lists)]
     walks = _cheap_walks(space, total, counts, min(longest, _LONGEST_WALK))
-    if not walks and sum(counts) < total and len(counts) <= longest:
+    if not walks and sum(counts) < _SPARSE * total and len(counts) <= longest:
         return None
     counts += [0] * (walks[-1].length + 1 - len(counts) if walks else 0)
     nodes = CycleList.join(lists).nodes.astype(

@@ -9,15 +9,22 @@ from torch import Tensor, nn
 from ...cycles.runtime.jit import kernel
 from ...pyg import CellData
 from ...typing import Array
+from ..encoder import Encoder
 from ..layer import CINLayer, RankUpdate, SmallBatchNorm
 from .messages import add_rows
 from .refinement import Classes, equal_rows, refine
 from .steps import Gradients, Layer, view
 
 _OLD_TORCH = not hasattr(torch, "get_autocast_dtype")  # Before 2.4.
-# What the steps compute by themselves. A model with any other part is left to torch.
-_KNOWN = {nn.ModuleList, nn.Sequential, nn.Linear, nn.ReLU, nn.LayerNorm}
-_KNOWN |= {CINLayer, RankUpdate, SmallBatchNorm}
+_NORMS = SmallBatchNorm, nn.LayerNorm
+# The parts that the steps know, and what each may hold. Any other model is left to torch.
+_PARTS: dict[type, set[type]] = {
+    nn.ModuleList: {CINLayer, RankUpdate, nn.Linear},
+    CINLayer: {nn.ModuleList},
+    RankUpdate: {nn.Sequential},
+    Encoder: {nn.Embedding, nn.Linear},
+    **{kind: set() for kind in (nn.Sequential, nn.Embedding, nn.Linear, nn.ReLU, *_NORMS)},
+}
 
 
 def is_suited(model: Any, data: CellData) -> bool:
@@ -33,17 +40,34 @@ def is_suited(model: Any, data: CellData) -> bool:
     # Equal rows of the input may have unequal gradients.
     if any(getattr(data._store.get(key), "requires_grad", False) for key in ("x", "edge_attr")):
         return False
-    return model.head.weight.is_cpu and all(map(_is_plain, model.layers.modules()))
-
-
-def _is_plain(module: nn.Module) -> bool:
-    hooks = module._forward_hooks, module._forward_pre_hooks, module._backward_hooks
-    if type(module) not in _KNOWN or any(hooks) or module._backward_pre_hooks:
+    encoders = [getattr(model, name, None) for name in ("node_encoder", "edge_encoder")]
+    modules = [
+        each for part in (model.layers, *encoders) if part is not None for each in _modules(part)
+    ]
+    weights = [weight for module in modules for weight in module._parameters.values()]
+    if any(
+        weight is None or weight.dtype != torch.float32 or not weight.is_cpu for weight in weights
+    ):
         return False
-    return all(
-        weight is not None and weight.dtype == torch.float32
-        for weight in module._parameters.values()
-    )
+    return len(set(map(id, weights))) == len(weights) and all(map(_is_as_built, modules))
+
+
+def _modules(module: nn.Module) -> list[nn.Module]:
+    """List a module and all below it, with one that is tied as often as it is used."""
+    children = [child for child in module._modules.values() if child is not None]
+    return [module, *(each for child in children for each in _modules(child))]
+
+
+def _is_as_built(module: nn.Module) -> bool:
+    hooks = module._forward_hooks, module._forward_pre_hooks, module._backward_hooks
+    if type(module) not in _PARTS or any(hooks) or module._backward_pre_hooks:
+        return False
+    kinds = [type(child) for child in module._modules.values() if child is not None]
+    if isinstance(module, nn.Sequential):
+        return any(kinds == [nn.Linear, norm, nn.ReLU] * (len(kinds) // 3) for norm in _NORMS)
+    if isinstance(module, SmallBatchNorm):
+        return module.track_running_stats and module.running_mean is not None
+    return set(kinds) <= _PARTS[type(module)]
 
 
 def encode(encoder: nn.Module, rows: Tensor) -> Tensor:

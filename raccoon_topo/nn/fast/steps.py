@@ -47,7 +47,8 @@ class Dense:
             momentum = -1.0  # Asks for the running statistics.
             if training:
                 self._batches_tracked += 1
-                momentum = norm.momentum or 1 / float(self._batches_tracked)
+                cumulative = 1 / float(self._batches_tracked)
+                momentum = cumulative if norm.momentum is None else float(norm.momentum)
             moments = norms.batch_statistics(rows, sizes, self._running, momentum)
             out = norms.batch_norm(rows, moments, weight, bias, norm.eps)
         else:
