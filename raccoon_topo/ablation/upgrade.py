@@ -115,7 +115,9 @@ def old_checkpoint(folder: Path, job: Any) -> tuple[Path, str] | None:
 def keep_old_settings(folder: Path) -> None:
     """Set an old run's settings aside, before today's replace them."""
     file = _old_settings_file(folder)
-    if file is not None and file.parent == folder and (folder / "folds").is_dir():
+    begun = (folder / "folds").is_dir() or (folder / "checkpoints").is_dir()
+    if file is not None and file.parent == folder and begun:
+        (folder / "folds").mkdir(exist_ok=True)  # Git and some archives drop an empty folder.
         write_atomically(folder / "folds" / "settings.json", file.read_bytes())
 
 
