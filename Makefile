@@ -7,7 +7,7 @@ TORCH ?= torch==2.13.0
 .PHONY: demo test lint bench notebooks
 
 demo: .venv/.installed
-	$(BIN)/raccoon-topo ablate --preset careful --seeds 1
+	$(BIN)/raccoon-topo ablate --preset fair
 
 test: .venv/.installed-dev
 	$(BIN)/pytest -n $(WORKERS) --dist loadfile

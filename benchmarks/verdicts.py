@@ -9,21 +9,45 @@ import numpy as np
 from scipy import optimize, stats
 
 from raccoon_topo.ablation.plan.arms import BUILT_IN
-from raccoon_topo.ablation.plan.settings import PRESETS
+from raccoon_topo.ablation.plan.presets import PRESETS
 from raccoon_topo.ablation.plan.splits import make_splits
 from raccoon_topo.ablation.plan.task import Task
 from raccoon_topo.ablation.running.summary import Scorer
 from raccoon_topo.ablation.training.job import Place
 from raccoon_topo.ablation.verdict.metrics import METRICS
 
-RUNS, GRAPHS, FEATURES, MARGIN = 500, 4000, 10, 0.03
+RUNS, GRAPHS, FEATURES, MARGIN = 500, 4000, 10, 0.025
+GAIN = 10 * MARGIN  # Both forms of a tie then end at the same lead, which is the worst case.
 SIGNAL, SEED_NOISE = 1.0, 0.1  # About 83% accuracy, which varies by a point with the seed.
-ARMS, ACCURACY = PRESETS["careful"]["arms"], METRICS["accuracy"]
+ARMS, ACCURACY = PRESETS["fair"]["arms"], METRICS["accuracy"]
 ONE_SPLIT = {"train": range(2000), "valid": range(2000, 2400), "test": range(2400, GRAPHS)}
 DESIGNS = {
-    "10 folds": (None, 1),
-    "One split, 3 seeds": (ONE_SPLIT, 3),
-    "One split, 2 seeds": (ONE_SPLIT, 2),
+    "10 folds": (None, 1, ARMS),
+    "10 folds, two controls": (None, 1, (*ARMS, "few-rings", "non-rings")),
+    "One split, 3 seeds": (ONE_SPLIT, 3, ARMS),
+    "One split, 2 seeds": (ONE_SPLIT, 2, ARMS),
+}
+# The true lead of the rings over no cells, and over each other arm.
+TRUTHS = {
+    "same": (0, 0),
+    "margin": (MARGIN, 0),
+    "all": (GAIN, 0),
+    "edge": (GAIN, MARGIN),
+    "half": (GAIN, GAIN / 2),
+}
+# By column: the truth, the question, and the answer that is counted.
+WRONG = {
+    "Help: false yes": ("same", "help", "yes"),
+    "false no": ("margin", "help", "no"),
+    "Any cells: false yes": ("edge", "any-cells", "yes"),
+    "false no ": ("all", "any-cells", "no"),
+    "Cells needed: false yes": ("all", "cells-needed", "yes"),
+    "false no  ": ("edge", "cells-needed", "no"),
+}
+RIGHT = {
+    "Finds no gain": ("same", "help", "no"),
+    "Finds a tie": ("all", "any-cells", "yes"),
+    "Finds half lost": ("half", "any-cells", "no"),
 }
 
 
@@ -32,7 +56,11 @@ class Cells:
 
     def statistics(self, arm):
         overlap = float(arm in ("rings", "few-rings"))
-        return {"cells": int(arm != "none"), "ring_overlap": overlap, "cell_lengths": {}}
+        return {
+            "cells": int(arm not in ("none", "ring-features")),
+            "ring_overlap": overlap,
+            "cell_lengths": {},
+        }
 
     def unlike_rings(self, arm):
         return 1.0
@@ -45,8 +73,7 @@ class Cells:
 
 
 def tables(root):
-    wrong = ["False winner", "False winner, one pair", "False equivalence"]
-    yield ["Design", *wrong, "Finds “no-gain”", "Finds “rings”"], rows()
+    yield ["Design", *map(str.strip, WRONG), "Share covered", *RIGHT], rows()
 
 
 def true_accuracy(signal, training):
@@ -60,17 +87,17 @@ def weaker_signal(lead, training):
     return optimize.brentq(lambda signal: true_accuracy(signal, training) - target, 0.1, 2)
 
 
-def simulate(number, splits, seeds, weaker):
-    """Give one run's result, in which all arms but the rings have the `weaker` signal."""
-    generator = np.random.default_rng([number, seeds, int(1000 * weaker)])
+def simulate(number, splits, seeds, signals):
+    """Give one run's result, whose arms have these `signals`."""
+    generator = np.random.default_rng([number, seeds, *(int(1000 * x) for x in signals.values())])
     labels = generator.integers(2, size=GRAPHS)
     signs, places = 2.0 * labels - 1, np.arange(GRAPHS + 1)
     task = Task([], "classification", "graph", labels, [0, 1], False, places[:-1], places)
     folds, outcomes = make_splits(task, 10, splits, [number]), {}
     shared = generator.normal(size=(GRAPHS, FEATURES))
-    for arm in ARMS:
+    for arm, signal in signals.items():
         x = (shared + generator.normal(size=shared.shape)) / 2**0.5
-        x[:, 0] += signs * (SIGNAL if arm in ("rings", "few-rings") else weaker)
+        x[:, 0] += signs * signal
         for fold, split in enumerate(folds[0]):
             train, test = np.array(split.train), np.array(split.test)
             for seed in range(seeds):
@@ -78,27 +105,35 @@ def simulate(number, splits, seeds, weaker):
                 found = x[test] @ (weights + SEED_NOISE * generator.normal(size=FEATURES)) > 0
                 curves = {"validation": [0], "test": [np.mean(found == labels[test])]}
                 outcomes[Place(arm, 0, fold, seed)] = {"curves": curves, "predictions": found}
-    settings = {"dataset": "", "arms": dict.fromkeys(ARMS, ""), "margin": MARGIN, "seeds": seeds}
+    settings = {"dataset": "", "arms": dict.fromkeys(signals, ""), "margin": MARGIN, "seeds": seeds}
     settings |= {"average": False, "folds": len(folds[0]), "level": "graph", "phrases": {}}
-    settings["roles"] = {arm: BUILT_IN[arm].role for arm in ARMS}
+    settings["roles"] = {arm: BUILT_IN[arm].role for arm in signals}
+    settings |= {"epochs": 1, "plateau": None, "halve_every": 0}
     return Scorer(task, folds, ACCURACY).result(outcomes, Cells(), settings, {}, {})
 
 
+def findings(splits, seeds, arms, truth, runs=RUNS):
+    """Give the findings of many runs."""
+    training = len(splits["train"]) if splits else 0.81 * GRAPHS
+    of_none, of_others = (weaker_signal(lead, training) for lead in TRUTHS[truth])
+    known = {"rings": SIGNAL, "few-rings": SIGNAL, "none": of_none}
+    signals = {arm: known.get(arm, of_others) for arm in arms}
+    return [simulate(number, splits, seeds, signals).findings for number in range(runs)]
+
+
+def coverage(found, truth):
+    """Give the share of intervals that hold the true share of the gain."""
+    gain, lead = TRUTHS[truth]
+    given = [each["cells-needed"] for each in found if each["cells-needed"].share is not None]
+    return np.mean([x.share_low <= 1 - lead / gain <= x.share_high for x in given])
+
+
 def rows():
-    for name, (splits, seeds) in DESIGNS.items():
-        training = len(splits["train"]) if splits else 0.81 * GRAPHS
-        signals = [weaker_signal(lead, training) for lead in (0, MARGIN, 2 * MARGIN)]
-        events = []
-        for number in range(RUNS):
-            same, at_margin, apart = (simulate(number, splits, seeds, each) for each in signals)
-            answer = same.answer
-            events.append(
-                [
-                    any(each.winner for each in answer.comparisons),
-                    same.compare("rings", "none").winner is not None,
-                    at_margin.compare("rings", "none").equivalent,
-                    answer.kind == "no-gain",
-                    apart.answer.kind == "rings",
-                ]
-            )
-        yield name, *(f"{share:.1%}" for share in np.mean(events, axis=0))
+    for name, design in DESIGNS.items():
+        found = {truth: findings(*design, truth) for truth in TRUTHS}
+        wrong, right = (
+            [np.mean([x[key].answer == said for x in found[truth]]) for truth, key, said in columns]
+            for columns in (WRONG.values(), RIGHT.values())
+        )
+        covered = min(coverage(found[truth], truth) for truth in ("all", "edge", "half"))
+        yield name, *(f"{share:.1%}" for share in (*wrong, covered, *right))

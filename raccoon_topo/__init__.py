@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from . import ablation, analysis, datasets, nn, plotting
     from .ablation import AblationResult, Arm, ablate, load_dataset, read_molecules, read_tu_dataset
     from .pyg import (
+        AddRingCounts,
         CellData,
         CellLoader,
         CycleBasisLifting,
@@ -26,6 +27,7 @@ __version__ = "0.3.0"
 
 __all__ = [
     "AblationResult",
+    "AddRingCounts",
     "Arm",
     "CellData",
     "CellLoader",
@@ -68,6 +70,7 @@ _LAZY_NAMES = {
     "load_dataset": "ablation",
     "read_molecules": "ablation",
     "read_tu_dataset": "ablation",
+    "AddRingCounts": "pyg",
     "CellData": "pyg",
     "CellLoader": "pyg",
     "CycleBasisLifting": "pyg",

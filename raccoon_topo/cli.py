@@ -11,7 +11,8 @@ from typing import Any
 
 from . import __version__
 from .ablation.plan.arms import BUILT_IN
-from .ablation.plan.settings import PRESETS, Settings
+from .ablation.plan.presets import PRESETS
+from .ablation.plan.settings import Settings
 from .ablation.status import Status, say, showing
 from .cycles.runtime.limits import Limits
 
@@ -157,7 +158,7 @@ def _ablate_options(parser: argparse.ArgumentParser) -> None:
         metavar="DATASET",
         help="a name such as ZINC, HIV, Cora or NCI109, or a file of molecules (a generated task)",
     )
-    add("--preset", choices=list(PRESETS), help="a recipe, which other flags override")
+    add("--preset", choices=list(PRESETS), help="a recipe, which other flags override; use fair")
     add("--out", type=Path, metavar="DIR", help="save the run here, or resume or extend it")
     add("--arms", metavar="A,B", help=f"of {', '.join(BUILT_IN)} (the first three)")
     add("--dry-run", action="store_true", help="only print the plan and how long it will take")

@@ -23,7 +23,7 @@ from .cycles.graph.blocks import split_blocks
 from .cycles.graph.cycle_list import CycleList
 from .cycles.graph.skeleton import MAX_NODES, Skeleton
 from .cycles.listing.basis import list_basis
-from .cycles.listing.enumeration import list_rings
+from .cycles.listing.enumeration import lengths_up_to, list_cycles, list_rings
 from .cycles.runtime.limits import Limits
 from .cycles.runtime.streams import subkey
 from .cycles.space import CycleSpace
@@ -258,6 +258,13 @@ def ring_cycles(
     blocks = split_blocks(graph.skeleton)
     rings = list_rings(blocks, max_length, check_limits(limits), progress)
     return rings.canonical(blocks.original)[0]
+
+
+def all_cycles(graph: Graph, max_length: int | None, limits: Limits | None) -> CycleList:
+    """List the cycles, with or without chords, in the skeleton's nodes."""
+    blocks = split_blocks(graph.skeleton)
+    cycles = list_cycles(blocks, lengths_up_to(blocks, max_length), check_limits(limits))
+    return cycles.canonical(blocks.original)[0]
 
 
 def _erdos_renyi(n: int, p: float, generator: np.random.Generator) -> Skeleton:

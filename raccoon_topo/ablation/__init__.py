@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from .plan.arms import Arm
     from .report.page import write_report
     from .running.dry_run import DryRun
-    from .verdict.answer import Answer
+    from .verdict.answer import Answer, Finding
     from .verdict.intervals import Comparison
     from .verdict.result import AblationResult
 
@@ -31,6 +31,7 @@ __all__ = [
     "Arm",
     "Comparison",
     "DryRun",
+    "Finding",
     "ablate",
     "count_task",
     "csl_task",
@@ -48,6 +49,7 @@ _HOMES = {
     "AblationResult": "verdict.result",
     "Answer": "verdict.answer",
     "Arm": "plan.arms",
+    "Finding": "verdict.answer",
     "DryRun": "running.dry_run",
     "Comparison": "verdict.intervals",
     "ablate": "api",

@@ -6,7 +6,7 @@ import tempfile
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
-from dataclasses import fields, replace
+from dataclasses import fields
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, overload
@@ -21,7 +21,8 @@ from ..cycles.runtime.limits import Limits
 from ..datasets.graph_set import GraphSet
 from .files import printable
 from .plan.arms import Arms
-from .plan.settings import Settings, with_defaults
+from .plan.presets import Options
+from .plan.settings import Settings
 from .plan.splits import has_masks
 from .running.dry_run import DryRun, estimate
 from .running.folder import RunFolder, locked
@@ -31,8 +32,6 @@ from .status import Status, say, showing
 from .training.models import ModelFactory, check_device
 from .upgrade import old_defaults
 from .verdict.result import AblationResult
-
-_DEFAULT_ARMS = "rings", "random", "none"
 
 
 @overload
@@ -71,13 +70,13 @@ def ablate(
         nodes. Graphs without `x` get a constant feature.
     arms : names, or dict of name to Arm, to transform or to such a name, optional
         `Arm` lists the names. By default ``("rings", "random", "none")``.
-    preset : {"careful", "zinc", "molhiv", "csl"}, optional
-        ``"careful"`` is averaging, three seeds, embeddings, and the arms that the answer needs.
-        The others add the field's model and schedule for that benchmark.
-    model : callable, optional
+    preset : {"fair", "careful", "zinc", "molhiv", "csl"}, optional
+        Use ``"fair"``. It has the arms that the three questions need, fresh random cells in each
+        epoch, and a recipe that suits the data. `docs/ablation.md` describes the others.
+    model : callable or str, optional
         ``model(in_channels, out_channels)`` gives a module that maps a batch of `CellData` to one
         row per graph, or per node. A backbone that it shares is put back after each training.
-        By default `nn.CWN`, whose name is ``"cwn"``.
+        The built-in ones are ``"cwn"``, the default, ``"cell-gcn"``, ``"gin"`` and ``"ppgn"``.
     splits : list, dict, "scaffold", "ogb-scaffold" or "masks", optional
         In place of `folds`: ``(train, test)`` or ``(train, validation, test)`` indices, or a dict
         of ``train``, ``valid`` and ``test``. Without validation indices, a tenth of the training
@@ -121,22 +120,22 @@ def ablate(
     >>> result.arms["rings"]["ring_overlap"], result.arms["none"]["cells"]
     (1.0, 0)
     """
-    given = {**options, "preset": preset, "model": model}
-    filled, settings = _filled(dataset, given if arms is None else {**given, "arms": arms})
-    arms, how = filled.get("arms", _DEFAULT_ARMS), (filled.get("splits"), filled.get("groups"))
-    _check_resources(settings, jobs, scheduler, dry_run)
     path = None if out is None else Path(out)
     if path and path.exists() and not path.is_dir():
         raise ValueError(f"{path} is a file. Give a folder for the run.")
+    named = {"arms": arms, "preset": preset, "model": model}
+    given = options | {key: value for key, value in named.items() if value is not None}
     if path and model is None and options.get("norm") is None:
-        settings = replace(settings, **old_defaults(path))
+        given |= old_defaults(path)
+    chosen = _options(dataset, given)
+    _check_resources(chosen.settings, jobs, scheduler, dry_run)
     labels = {"dataset": str(name or getattr(dataset, "name", None) or "dataset"), "preset": preset}
 
     started, compiling = time.monotonic(), list[float]()
     with ExitStack() as stack:
         with install_timer("numba:compile", compiling.append), _on_the_cpu():
             with showing(Status("Checking the data"), progress):
-                plan = Plan(dataset, arms, model, *how, settings, limits, labels)
+                plan = Plan(dataset, chosen, limits, labels)
             if progress:
                 say(printable(str(plan)))
             if path and not dry_run:
@@ -155,8 +154,8 @@ def ablate(
         return run.result()
 
 
-def _filled(dataset: Any, given: dict[str, Any]) -> tuple[dict[str, Any], Settings]:
-    """Fill in the preset's and the dataset's defaults, and pick out the settings."""
+def _options(dataset: Any, given: dict[str, Any]) -> Options:
+    """Join the `given` arguments with the dataset's defaults."""
     known = list(inspect.signature(ablate).parameters)
     for unknown in given.keys() - known:
         near = "".join(f" Did you mean {x}?" for x in difflib.get_close_matches(unknown, known, 1))
@@ -166,11 +165,10 @@ def _filled(dataset: Any, given: dict[str, Any]) -> tuple[dict[str, Any], Settin
     graph = dataset[0] if sized and len(dataset) == 1 else dataset
     if isinstance(graph, Data) and has_masks(graph):
         defaults.setdefault("splits", "masks")
-    filled = with_defaults(given, defaults)
-    if "splits" not in given and isinstance(filled.get("splits"), Mapping):
+    options = Options(given, defaults, dataset.recipe if isinstance(dataset, GraphSet) else {})
+    if "splits" not in given and isinstance(options.filled.get("splits"), Mapping):
         dataset.check_positions()
-    settings = {each.name: filled[each.name] for each in fields(Settings) if each.name in filled}
-    return filled, Settings(**settings)
+    return options
 
 
 def _on_the_cpu() -> AbstractContextManager[Any]:

@@ -1,6 +1,6 @@
 """Datasets: readers by name and by file, downloads, and generated tasks."""
 
-from .generated import count_task, csl_task, cycle_task, feature_task, ring_task
+from .generated import count_task, csl_task, cycle_task, feature_task, ring_task, transfer_task
 from .molecules import read_molecules
 from .named import load_dataset
 from .tu import read_tu_dataset
@@ -14,4 +14,5 @@ __all__ = [
     "read_molecules",
     "read_tu_dataset",
     "ring_task",
+    "transfer_task",
 ]

@@ -1,6 +1,7 @@
 """Tasks whose right outcome is known. They need no download."""
 
 from collections import defaultdict
+from typing import Any
 
 import networkx as nx
 import numpy as np
@@ -15,6 +16,7 @@ _NODES = 16
 _COLOURS = 3
 _FEW_RINGS, _MANY_RINGS = 8, 12  # Most cubic graphs on 16 nodes have a number in between.
 _CYCLE_LENGTHS = (3, 9, 9), (6, 7, 8)  # As many nodes, cycles and rings, and no length in common.
+_TRANSFER_NODES = 12
 _CSL_NODES, _CSL_SKIPS = 41, (2, 3, 4, 5, 6, 9, 11, 12, 13, 16)
 
 
@@ -39,7 +41,7 @@ def ring_task(num_graphs: int = 200, *, seed: int = 0) -> list[Data]:
             graphs.append(_as_data(partners.pop(), int(lead < 0), generator))
         else:
             unpaired[len(lengths), lead > 0].append(graph)
-    return GraphSet(graphs[:num_graphs], copies="allow")
+    return _task(graphs[:num_graphs], ("none", "control"))
 
 
 def feature_task(num_graphs: int = 200, *, seed: int = 0) -> list[Data]:
@@ -49,7 +51,7 @@ def feature_task(num_graphs: int = 200, *, seed: int = 0) -> list[Data]:
         _as_data(_cubic(generator), index % 2, generator, tilt=2.0 * (index % 2))
         for index in range(check_int("num_graphs", num_graphs, 1))
     ]
-    return GraphSet(graphs, copies="allow")
+    return _task(graphs, ())
 
 
 def cycle_task(num_graphs: int = 200, *, seed: int = 0) -> list[Data]:
@@ -64,7 +66,7 @@ def cycle_task(num_graphs: int = 200, *, seed: int = 0) -> list[Data]:
         _as_data(_renumbered(shapes[index % 2], generator), index % 2, generator)
         for index in range(check_int("num_graphs", num_graphs, 1))
     ]
-    return GraphSet(graphs, copies="allow")
+    return _task(graphs, ("none",))
 
 
 def count_task(num_graphs: int = 200, *, seed: int = 0) -> list[Data]:
@@ -76,7 +78,7 @@ def count_task(num_graphs: int = 200, *, seed: int = 0) -> list[Data]:
         rings = len(find_rings(graph))
         if nx.is_connected(graph) and (rings >= _MANY_RINGS if label else rings <= _FEW_RINGS):
             graphs.append(_as_data(graph, label, generator))
-    return GraphSet(graphs, copies="allow")
+    return _task(graphs, ("none",))
 
 
 def csl_task(num_graphs: int = 150, *, seed: int = 0) -> list[Data]:
@@ -90,7 +92,28 @@ def csl_task(num_graphs: int = 150, *, seed: int = 0) -> list[Data]:
         label = index % len(_CSL_SKIPS)
         graph = _renumbered(nx.circulant_graph(_CSL_NODES, [1, _CSL_SKIPS[label]]), generator)
         graphs.append(Data(edge_index=_edges(graph), y=torch.tensor([label]), num_nodes=len(graph)))
-    return GraphSet(graphs, name="CSL", copies="allow")
+    return _task(graphs, ("none",), name="CSL")
+
+
+def transfer_task(num_graphs: int = 200, *, seed: int = 0) -> list[Data]:
+    """Generate RingTransfer: a node must name the colour of the node opposite it on a ring of 12.
+
+    Only that node has a label. The ring's cell joins the two, where message passing on edges
+    would need six layers. Every node lies on one ring, so counts of rings say nothing.
+    """
+    generator, graphs = np.random.default_rng(check_int("seed", seed, 0)), []
+    for index in range(check_int("num_graphs", num_graphs, 1)):
+        source, colour = generator.integers(_TRANSFER_NODES), index % _COLOURS
+        x, y = torch.zeros(_TRANSFER_NODES, _COLOURS), torch.full((_TRANSFER_NODES,), -1)
+        x[source, colour], y[source - _TRANSFER_NODES // 2] = 1, colour
+        graphs.append(Data(x=x, edge_index=_edges(nx.cycle_graph(_TRANSFER_NODES)), y=y))
+    return _task(graphs, ("none", "features"), level="node", ring_length=_TRANSFER_NODES)
+
+
+def _task(graphs: list[Data], meant_to_fail: tuple[str, ...], **defaults: Any) -> GraphSet:
+    task = GraphSet(graphs, copies="allow", **defaults)
+    task.meant_to_fail = meant_to_fail
+    return task
 
 
 def is_csl(graphs: list[Data]) -> bool:

@@ -1,6 +1,7 @@
 """A list of graphs that remembers where it came from."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import torch
@@ -19,8 +20,12 @@ class GraphSet(list[Data]):
     """What a reader gives. A slice of it is a plain list.
 
     `defaults` holds the arguments of `ablate` that go with the dataset, and `notes` the reader's
-    warnings.
+    warnings. `recipe` holds further ones for the preset ``"fair"``.
     """
+
+    recipe: Mapping[str, Any] = MappingProxyType({})
+    meant_to_fail: tuple[str, ...] = ()  # The roles of the arms that cannot see the label.
+    elements: Sequence[str] = ()  # Of molecules without SMILES, the atom that each x stands for.
 
     def __init__(
         self,

@@ -18,6 +18,7 @@ from .formats import read_sheet
 from .generated import csl_task
 from .graph_set import GraphSet, Labels
 from .molecules import Reading, molecules_of
+from .recipes import RECIPES
 from .split_files import SCAFFOLD_SPLITS, read_split_folder
 from .storage import cached
 from .table import Sheet, normalize
@@ -25,6 +26,8 @@ from .tu import COMMON, has_tu_files, read_tu_dataset
 
 _ZINC_PARTS = {"train": 10_000, "val": 1000, "test": 1000}
 _ZINC_FILES = [f"{part}.{kind}" for part in _ZINC_PARTS for kind in ("pickle", "index")]
+# The element of each atom type. Those that repeat differ in charge and hydrogens.
+_ZINC_ATOMS = "C O N F C S Cl O N Br N N N N S I P O N O S P P C P S C P"
 _PLANETOID_FILES = ("x", "tx", "allx", "y", "ty", "ally", "graph", "test.index")
 _REGRESSION, _RARE_LABELS = ("esol", "freesolv", "lipo"), ("pcba", "muv")
 # As PyG states them: a table's rows, and the nodes of a citation graph.
@@ -76,6 +79,7 @@ def load_dataset(
         return _molecule_net(root, known, Reading(split, ring_flags=ring_flags), progress)
     else:
         dataset = _READERS[known](root, known)
+        dataset.recipe = RECIPES.get(known, {})
     if split in SCAFFOLD_SPLITS:
         dataset.defaults["splits"] = split
     elif split is not None and os.path.isdir(split):
@@ -149,6 +153,7 @@ def _zinc(root: Path, name: str) -> GraphSet:
     dataset.defaults.update(
         task="regression", categorical="auto", edge_features=True, splits=splits
     )
+    dataset.elements = _ZINC_ATOMS.split()
     return dataset
 
 
@@ -170,7 +175,10 @@ def _planetoid(root: Path, name: str) -> GraphSet:
 
 
 def _csl(_: Path, name: str) -> GraphSet:
-    return GraphSet(csl_task(), name=name, folds=5, ring_length=8, copies="allow")
+    dataset = csl_task()
+    assert isinstance(dataset, GraphSet)
+    dataset.defaults.update(folds=5, ring_length=8)
+    return dataset
 
 
 def _molecule_net(root: Path, name: str, reading: Reading, progress: bool) -> GraphSet:
@@ -199,6 +207,7 @@ def _molecule_net(root: Path, name: str, reading: Reading, progress: bool) -> Gr
     smiles, columns = int(places[smiles_column]), np.atleast_1d(places[target_columns]).tolist()
     dataset = molecules_of(sheet, smiles, columns, reading, progress, name=name, **defaults)
     dataset.notes += notes
+    dataset.recipe = RECIPES.get(name, {})
     return dataset
 
 

@@ -10,10 +10,17 @@ from torch_geometric.utils import scatter
 from ..alerts import warn
 from ..arguments import check_choice, check_int, check_number, check_optional_int
 from ..pyg import CellData
-from .encoder import Encoder, check_categories
+from .encoder import check_categories, checked_width, make_encoder
 from .fast import model as shared
 from .layer import NORMS, CINLayer
-from .readout import check_lifted, sizes_per_graph, sum_per_graph, touching_all_weights
+from .readout import (
+    QuickBias,
+    check_lifted,
+    check_typical_size,
+    sizes_per_graph,
+    sum_per_graph,
+    touching_all_weights,
+)
 
 
 class CWN(nn.Module):
@@ -37,11 +44,23 @@ class CWN(nn.Module):
         How a graph's nodes, edges and cells are pooled.
     level : {"graph", "node"}
         What gets a row of the output.
-    start : {"mean", "sum"}
-        How edges and cells get their first states from their nodes and edges.
+    start : {"mean", "sum", "bonds"}
+        Edges and cells start from the mean or the sum of their nodes' and edges' features.
+        With ``"bonds"``, as in Bodnar et al., an edge starts from its own features, if there are
+        any, and a cell from the sum of its nodes'.
     node_categories, edge_categories : list of int, optional
         For each column of `x` or `edge_attr`, its number of categories, or 0 if it is
         continuous. With either, or for nodes, features are first embedded in `hidden_channels`.
+    embed : bool
+        Embed the features in any case. A message is as wide as its layer's input, so the first
+        one is otherwise a single number on graphs without features.
+    join_layers : bool
+        Read out the states of all layers, and not only those of the last.
+    layer_dropout : float
+        Applied to every rank after each layer.
+    typical_size : float, optional
+        The mean number of nodes. Sums over a graph are divided by its root, and the output's bias
+        learns faster. A regression on a count needs that, if its targets are centred.
     fast : bool
         On a CPU, compute each distinct state of a batch only once, which pays with discrete
         features. The weights and the function are the same, but there is one backward pass only,
@@ -59,6 +78,8 @@ class CWN(nn.Module):
     # A model that was pickled before these options existed has their defaults.
     norm, level, readout, start = "batch", "graph", "sum", "mean"
     fast = _embeds = _watches_features = False
+    join_layers, layer_dropout = True, 0.0
+    typical_size: float | None = None
 
     def __init__(
         self,
@@ -75,6 +96,10 @@ class CWN(nn.Module):
         start: str = "mean",
         node_categories: Sequence[int] | None = None,
         edge_categories: Sequence[int] | None = None,
+        embed: bool = False,
+        join_layers: bool = True,
+        layer_dropout: float = 0.0,
+        typical_size: float | None = None,
         fast: bool = False,
     ) -> None:
         super().__init__()
@@ -87,32 +112,44 @@ class CWN(nn.Module):
         self.norm = norm
         self.readout = check_choice("readout", readout, "sum", "mean")
         self.level = check_choice("level", level, "graph", "node")
-        self.start = check_choice("start", start, "mean", "sum")
+        self.start = check_choice("start", start, "mean", "sum", "bonds")
+        self.join_layers = bool(join_layers)
+        self.layer_dropout = check_number("layer_dropout", layer_dropout, 1)
+        self.typical_size = check_typical_size(typical_size)
         self._watches_features = norm == "batch"
-        self._embeds = bool(node_categories or edge_categories) or level == "node"
+        self._embeds = bool(embed or node_categories or edge_categories)
+        self._embeds |= level == "node" or start == "bonds"
         if self._embeds:
-            self.node_encoder = _encoder("x", node_categories, self.in_channels, hidden)
+            self.node_encoder = make_encoder("x", node_categories, self.in_channels, hidden)
             if self.edge_dim:
-                self.edge_encoder = _encoder("edge_attr", edge_categories, self.edge_dim, hidden)
+                self.edge_encoder = make_encoder(
+                    "edge_attr", edge_categories, self.edge_dim, hidden
+                )
         first = hidden if self._embeds else self.in_channels + self.edge_dim
         widths = [first] + [hidden] * (depth - 1)
         self.layers = nn.ModuleList(CINLayer(width, hidden, norm) for width in widths)
         self.readouts = nn.ModuleList(
-            nn.Linear(depth * hidden, 2 * hidden, bias=False)
+            nn.Linear(depth * hidden if join_layers else hidden, 2 * hidden, bias=not join_layers)
             for _ in range(3 if level == "graph" else 1)
         )
         self.dropout = nn.Dropout(check_number("dropout", dropout, 1))
-        self.head = nn.Linear(2 * hidden, check_int("out_channels", out_channels, 1))
+        last = QuickBias if self.typical_size else nn.Linear
+        self.head = last(2 * hidden, check_int("out_channels", out_channels, 1))
 
     def forward(self, data: CellData) -> Tensor:
         """Give logits of the shape [graphs or nodes, out_channels]."""
         check_lifted(data)
-        if self.fast and self.level == "graph" and shared.is_suited(self, data):
+        drops = self.training and self.layer_dropout > 0  # No two states then stay equal.
+        if self.fast and self.level == "graph" and not drops and shared.is_suited(self, data):
             pooled = shared.read_out(self.layers, data, self._first_states(data, fast=True))
         else:
             pooled = self._read_out(data, self._first_states(data))
+        if not self.join_layers:
+            pooled = [rows.chunk(len(self.layers), dim=1)[-1] for rows in pooled]
         if self.readout == "mean" and self.level == "graph":
             pooled = [sums / sizes_per_graph(data, rank) for rank, sums in enumerate(pooled)]
+        elif self.typical_size and self.level == "graph":
+            pooled = [sums / self.typical_size**0.5 for sums in pooled]
         ranks = [readout(rows) for readout, rows in zip(self.readouts, pooled, strict=True)]
         return touching_all_weights(self, self.head(self.dropout(torch.stack(ranks).relu().sum(0))))
 
@@ -124,6 +161,8 @@ class CWN(nn.Module):
                 states = [layer.update_nodes(states, ends)]  # type: ignore[operator]
             else:
                 states = layer(states, ends, boundary)
+            if self.layer_dropout:
+                states = [functional.dropout(x, self.layer_dropout, self.training) for x in states]
             history.append(states)
         if self.level == "node":
             return [torch.cat([step[0] for step in history], dim=1)]
@@ -138,9 +177,11 @@ class CWN(nn.Module):
         return encoder(rows).to(self.head.weight.dtype)
 
     def _first_states(self, data: CellData, fast: bool = False) -> list[Tensor]:
-        nodes = _checked("x", data.features(0), "in_channels", self.in_channels)
+        nodes = checked_width("x", data.features(0), "in_channels", self.in_channels)
         if self.edge_dim:
-            edge_features = _checked("edge_attr", data.edge_features(), "edge_dim", self.edge_dim)
+            edge_features = checked_width(
+                "edge_attr", data.edge_features(), "edge_dim", self.edge_dim
+            )
         if self._watches_features and self.training:
             self._warn_of_constant_features(data, nodes)
         if self._embeds:
@@ -155,6 +196,8 @@ class CWN(nn.Module):
         if self.edge_dim:
             if self._embeds:
                 edge_features = self._encode(self.edge_encoder, edge_features, fast)
+            if self.start == "bonds":
+                return [nodes, edge_features, states[2]]
             on_cells = self._on_cells(data, edge_features, data.cell_edge_index)
             if self._embeds:
                 return [nodes, edges + edge_features, states[2] + on_cells]
@@ -166,8 +209,8 @@ class CWN(nn.Module):
         return [state.to(self.head.weight.dtype) for state in states]
 
     def _on_cells(self, data: CellData, rows: Tensor, members: Tensor) -> Tensor:
-        cells = data.boundary(2)[1]
-        return scatter(rows.index_select(0, members), cells, 0, data.num_cells, self.start)
+        cells, reduce = data.boundary(2)[1], "mean" if self.start == "mean" else "sum"
+        return scatter(rows.index_select(0, members), cells, 0, data.num_cells, reduce)
 
     def _warn_of_constant_features(self, data: CellData, nodes: Tensor) -> None:
         """Warn once, if training starts on features that do not vary."""
@@ -182,20 +225,3 @@ class CWN(nn.Module):
                 "variance, and the model may train well yet score chance. "
                 'Pass norm="damped" or norm="layer".'
             )
-
-
-def _encoder(field: str, categories: Sequence[int] | None, width: int, hidden: int) -> Encoder:
-    if categories and len(categories) != width:
-        raise ValueError(
-            f"{field} has {width} columns, but there are {len(categories)} numbers of categories. "
-            "Give one for each column, with 0 for a continuous one."
-        )
-    return Encoder(field, categories or [0] * width, hidden)
-
-
-def _checked(field: str, rows: Tensor, argument: str, width: int) -> Tensor:
-    if rows.shape[1:] != (width,):
-        raise ValueError(
-            f"{field} has the shape {list(rows.shape)}, but the model has {argument}={width}."
-        )
-    return rows

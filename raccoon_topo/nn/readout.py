@@ -1,11 +1,72 @@
-"""What all models do with a lifted batch: check it, and sum a rank per graph."""
+"""What all models do with a lifted batch: check it, and pool a rank per graph."""
 
+import math
 from typing import Any
 
 from torch import Tensor, distributed, nn
 
+from ..arguments import check_choice, check_int, check_number
 from ..pyg import CellData
 from ..pyg.staleness import check_fresh
+
+# Adam moves a weight by about one learning rate a step, and an offset may be thousands of those.
+_BIAS_GAIN = 50
+
+
+class QuickBias(nn.Linear):
+    """A last layer whose bias learns fast enough to undo the centring of a regression's targets."""
+
+    def reset_parameters(self) -> None:
+        """Draw the weights anew, and start without an offset."""
+        super().reset_parameters()
+        nn.init.zeros_(self.bias)
+
+    def forward(self, rows: Tensor) -> Tensor:
+        """Map `rows` to outputs."""
+        return nn.functional.linear(rows, self.weight, _BIAS_GAIN * self.bias)
+
+
+class NodeReadout(nn.Module):
+    """From states of the nodes to a row for each graph or node. The options are those of `CWN`."""
+
+    def __init__(
+        self,
+        inputs: int,
+        hidden: int,
+        out_channels: int,
+        *,
+        dropout: float,
+        readout: str,
+        level: str,
+        typical_size: float | None,
+    ) -> None:
+        super().__init__()
+        self.readout = check_choice("readout", readout, "sum", "mean")
+        self.level = check_choice("level", level, "graph", "node")
+        self.typical_size = check_typical_size(typical_size)
+        last = QuickBias if self.typical_size else nn.Linear
+        self.layers = nn.Sequential(
+            nn.Linear(inputs, hidden),
+            nn.ReLU(),
+            nn.Dropout(check_number("dropout", dropout, 1)),
+            last(hidden, check_int("out_channels", out_channels, 1)),
+        )
+
+    def forward(self, data: CellData, nodes: Tensor) -> Tensor:
+        """Give logits."""
+        if self.level == "node":
+            return self.layers(nodes)
+        size = (
+            sizes_per_graph(data, 0)
+            if self.readout == "mean"
+            else math.sqrt(self.typical_size or 1)
+        )
+        return self.layers(sum_per_graph(data, 0, [nodes])[0] / size)
+
+
+def check_typical_size(size: float | None) -> float | None:
+    """Check the mean number of nodes that a model was given."""
+    return None if size is None else check_number("typical_size", size, math.inf, 1)
 
 
 def check_lifted(data: Any) -> CellData:

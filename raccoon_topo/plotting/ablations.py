@@ -31,6 +31,8 @@ class _Ablation(Protocol):
 
     def scores(self, arm: str) -> list[float]: ...
 
+    def curves(self, arm: str, curve: str) -> Any: ...
+
 
 def plot_differences(result: _Ablation, ax: Axes | None = None) -> Axes:
     """Plot the main comparisons with their 95% intervals, against the margin around 0.
@@ -81,10 +83,8 @@ def plot_curves(result: _Ablation, ax: Axes | None = None, *, curve: str = "test
     if curve not in titles:
         raise ValueError(f"curve must be one of {', '.join(titles)}, not {curve!r}.")
     ax, lines = given_or_new(ax), []
-    for index, arm in enumerate(result.arms.values()):
-        values = np.array(arm["curves"][curve]) * (
-            1 if curve == "train_loss" else result.measure.scale
-        )
+    for index, arm in enumerate(result.arms):
+        values = result.curves(arm, curve) * (1 if curve == "train_loss" else result.measure.scale)
         epochs, mean, sd = np.arange(1, values.shape[1] + 1), values.mean(0), values.std(0)
         colour = f"C{index % 10}"
         lines += ax.plot(epochs, mean, color=colour, marker="o" if len(epochs) == 1 else "")

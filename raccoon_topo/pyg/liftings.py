@@ -25,9 +25,10 @@ from ..cycles.graph.many import Skeletons
 from ..cycles.runtime.limits import LimitError, Limits
 from ..graphs import Graph, is_data, read_graph
 from ..preparations import DEFAULT_MEMORY, Preparations
-from ..sampling import basis_cycles, random_cycles, ring_cycles
+from ..sampling import all_cycles, basis_cycles, random_cycles, ring_cycles
 from .batches import as_cell_batch, read_batch, set_cells
 from .cell_data import with_cells
+from .ring_counts import AddRingCounts
 
 
 class Lifting(BaseTransform):
@@ -219,6 +220,16 @@ class RingLifting(_BoundedLifting):
         return ring_cycles(graph, self.max_length, self._limits)
 
 
+class AllCycleLifting(_BoundedLifting):
+    """Attach every cycle of up to `max_length` nodes, with or without chords."""
+
+    def __init__(self, max_length: int, limits: Limits | None) -> None:
+        super().__init__(max_length, "auto", limits)
+
+    def _cycles(self, graph: Graph) -> CycleList:
+        return all_cycles(graph, self.max_length, self._limits)
+
+
 class FewRingLifting(Lifting):
     """Attach a uniform choice of the rings: as many as there are other cycles, or all."""
 
@@ -278,6 +289,21 @@ class NoCellLifting(Lifting):
 
     def _cells(self, graphs: Skeletons, stream: int = 0) -> CycleList:
         return CycleList.join([])
+
+
+class RingCountLifting(NoCellLifting):
+    """Attach no cells, and append each node's numbers of rings to its features."""
+
+    def __init__(self, max_length: int, limits: Limits | None) -> None:
+        super().__init__()
+        self._add = AddRingCounts(max_length, limits=limits)
+
+    def forward(self, graph: Any) -> Any:
+        """Give a `CellData` with a wider `x`."""
+        return super().forward(self._add(graph))
+
+    def _settings(self) -> dict[str, Any]:
+        return {"max_length": self._add.max_length}
 
 
 def prepared(transform: Any, memory: int = DEFAULT_MEMORY) -> Any:

@@ -28,7 +28,8 @@ def test_the_table_of_answers_follows_from_the_stored_predictions(name):
     shown += [f"{stored['arms']['random']['ring_overlap']:.0%}", f"**{result.answer.kind}**"]
     row = next(line for line in PAGE.splitlines() if line.startswith(f"| [{result.dataset}]"))
     assert [cell.strip() for cell in row.split("|")[3:11]] == shown
-    assert (result.answer.text, result.warnings) == (stored["answer"]["text"], stored["warnings"])
+    assert result.answer.text == stored["answer"]["text"]
+    assert [x for x in result.warnings if "as it was stored" not in x] == stored["warnings"]
     assert result.answer.text in " ".join(PAGE.split())
     assert path.stat().st_size < 2e6
 

@@ -23,11 +23,12 @@ class Arm:
     transform : callable or str
         It takes a `Data`, and gives a `CellData` or a `CellComplex`. The name of a built-in arm
         stands for its transform and its role: ``"rings"``, ``"random"``, ``"none"``,
-        ``"non-rings"``, ``"few-rings"``, ``"same-lengths"``, ``"cycle-rank"`` or ``"basis"``.
+        ``"ring-features"``, ``"non-rings"``, ``"few-rings"``, ``"same-lengths"``,
+        ``"cycle-rank"``, ``"all-cycles"``, ``"basis"``, ``"gin"`` or ``"ppgn"``.
     role : str, optional
-        The answer compares the ``"rings"`` with ``"none"`` and with the ``"control"``,
-        ``"few-rings"`` with ``"non-rings"``, and the control with ``"cycle-rank"``. It takes the
-        first arm of each role. Arms of the roles ``"features"`` and ``"baseline"`` are only shown.
+        The answer compares the ``"rings"`` with ``"none"``, the ``"control"`` and the
+        ``"features"``, then ``"few-rings"`` with ``"non-rings"``, and the control with
+        ``"cycle-rank"``. It takes the first arm of each role. A ``"baseline"`` is only shown.
         By default the role follows from the transform and its cells, and never from the name.
     model : callable or str, optional
         In place of the run's model, as in `ablate`. The arm is then a baseline by default.
@@ -71,6 +72,7 @@ class BuiltIn(NamedTuple):
 
     make: Callable[[Any, int, Limits | None], Transform]  # Of `pyg.liftings` and the ring length.
     role: str | None
+    meaning: str  # One line for the report, in which {length} is the ring length.
     phrase: str = ""  # For its cells, in the answer.
     model: str | None = None
 
@@ -81,16 +83,73 @@ def _random(num_cells: str, **options: Any) -> Callable[..., Transform]:
     )
 
 
+def _no_cells(pyg: Any, *_: Any) -> Transform:
+    return pyg.NoCellLifting()
+
+
 BUILT_IN = {
-    "rings": BuiltIn(lambda pyg, length, limits: pyg.RingLifting(length, limits=limits), "rings"),
-    "random": BuiltIn(_random("rings"), "control", "as many random cycles"),
-    "none": BuiltIn(lambda pyg, *_: pyg.NoCellLifting(), "none"),
-    "non-rings": BuiltIn(_random("rings", exclude="rings"), "non-rings"),
-    "few-rings": BuiltIn(lambda pyg, *bounds: pyg.FewRingLifting(*bounds), "few-rings"),
+    "rings": BuiltIn(
+        lambda pyg, length, limits: pyg.RingLifting(length, limits=limits),
+        "rings",
+        "Every ring of up to {length} nodes is a cell. A ring is a cycle without a shortcut.",
+    ),
+    "random": BuiltIn(
+        _random("rings"),
+        "control",
+        "Each graph has as many cells as it has rings, on cycles that are drawn at random.",
+        "as many random cycles",
+    ),
+    "none": BuiltIn(_no_cells, "none", "No cells: the model sees only nodes and edges."),
+    "ring-features": BuiltIn(
+        lambda pyg, *bounds: pyg.RingCountLifting(*bounds),
+        "features",
+        "No cells, but each node is told how many rings of each length pass through it.",
+        "counts of rings, given as features and without cells,",
+    ),
+    "non-rings": BuiltIn(
+        _random("rings", exclude="rings"),
+        "non-rings",
+        "Random cycles that are not rings: as many as the graph has rings, or all of them.",
+    ),
+    "few-rings": BuiltIn(
+        lambda pyg, *bounds: pyg.FewRingLifting(*bounds),
+        "few-rings",
+        "A random choice of the rings, with as many cells as non-rings has.",
+    ),
     # Without a role, it is the control only where there is no other.
-    "same-lengths": BuiltIn(_random("ring_lengths"), None, "random cycles of the same lengths"),
-    "cycle-rank": BuiltIn(_random("cycle_rank"), "cycle-rank"),
-    "basis": BuiltIn(lambda pyg, _, limits: pyg.CycleBasisLifting(limits=limits), "baseline"),
+    "same-lengths": BuiltIn(
+        _random("ring_lengths"),
+        None,
+        "Random cycles, with as many of each length as the graph has rings of that length.",
+        "random cycles of the same lengths",
+    ),
+    "cycle-rank": BuiltIn(
+        _random("cycle_rank"),
+        "cycle-rank",
+        "Random cycles, whose number follows from those of nodes and edges, and not of rings.",
+    ),
+    "all-cycles": BuiltIn(
+        lambda pyg, *bounds: pyg.AllCycleLifting(*bounds),
+        "baseline",
+        "Every cycle of up to {length} nodes is a cell, with or without a shortcut.",
+    ),
+    "basis": BuiltIn(
+        lambda pyg, _, limits: pyg.CycleBasisLifting(limits=limits),
+        "baseline",
+        "The cells are a fundamental cycle basis, as TopoBench and TopoNetX choose by default.",
+    ),
+    "gin": BuiltIn(
+        _no_cells,
+        "baseline",
+        "No cells, under a plain graph network (GIN) with about as many weights.",
+        model="gin",
+    ),
+    "ppgn": BuiltIn(
+        _no_cells,
+        "baseline",
+        "No cells, under a more expressive network (PPGN) that looks at all pairs of nodes.",
+        model="ppgn",
+    ),
 }
 
 
@@ -130,7 +189,7 @@ def assign_roles(
     A stated role comes first. Then comes the kind of lifting that a transform is, then the kind
     that it ends with, and last what the statistics of the `cells` find in them.
     """
-    from ...pyg import liftings
+    from ...pyg import AddRingCounts, liftings
 
     def of_transform(name: str) -> str | None:
         return _role_of(arms[name].transform)
@@ -138,7 +197,9 @@ def assign_roles(
     def of_parts(name: str) -> str | None:
         parts = getattr(arms[name].transform, "transforms", [])
         found = [part for part in parts if isinstance(part, liftings.Lifting)]
-        return _role_of(found[-1]) if found else None
+        role = _role_of(found[-1]) if found else None
+        counts = any(isinstance(part, AddRingCounts) for part in parts)
+        return "features" if counts and role == "none" else role
 
     def of_cells(name: str) -> str | None:
         found = cells.holds(name)  # Our random cells may all be rings, and are a control even so.
@@ -163,11 +224,21 @@ def assign_roles(
     for name, role in roles.items():  # It may follow rings of another length.
         if role == "control" and rings and not arms[name].role and not cells.as_many(name, rings):
             roles[name] = None
-    known = {
-        repr(each.make(liftings, ring_length, None)): each.phrase for each in BUILT_IN.values()
+    phrases = {name: x.phrase for name, x in built_in(arms, ring_length).items() if x.phrase}
+    return {"roles": roles, "phrases": phrases}, notes
+
+
+def built_in(arms: dict[str, Arm], ring_length: int) -> dict[str, BuiltIn]:
+    """Find the arms that have the transform and the model of a built-in one."""
+    from ...pyg import liftings
+
+    return {
+        name: each
+        for name, arm in arms.items()
+        for each in BUILT_IN.values()
+        if (repr(arm.transform), arm.model)
+        == (repr(each.make(liftings, ring_length, None)), each.model)
     }
-    phrases = {name: known.get(repr(arm.transform)) for name, arm in arms.items()}
-    return {"roles": roles, "phrases": {name: x for name, x in phrases.items() if x}}, notes
 
 
 def _role_of(transform: Transform) -> str | None:

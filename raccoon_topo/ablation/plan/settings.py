@@ -7,56 +7,6 @@ from typing import Any
 
 from ...arguments import check_choice, check_int, check_number
 
-_CAREFUL = {
-    "arms": ("rings", "random", "none", "non-rings", "few-rings", "cycle-rank"),
-    "average": True,
-    "seeds": 3,
-    "categorical": "auto",
-}
-_SMALL_CIN = {
-    "hidden_channels": 48,
-    "num_layers": 2,
-    "edge_features": True,
-    "start": "sum",
-    "norm": None,  # The model's own, in place of a dataset's default one.
-}
-# The last three follow the scripts of Bodnar et al. (arXiv:2106.12575).
-PRESETS: dict[str, dict[str, Any]] = {
-    "careful": _CAREFUL,
-    "zinc": {
-        **_CAREFUL,
-        **_SMALL_CIN,
-        "ring_length": 18,
-        "batch_size": 128,
-        "epochs": 1000,
-        "plateau": 20,
-    },
-    "molhiv": {
-        **_CAREFUL,
-        **_SMALL_CIN,
-        "metric": "roc_auc",
-        "dropout": 0.5,
-        "readout": "mean",
-        "batch_size": 128,
-        "learning_rate": 1e-4,
-        "epochs": 150,
-        "plateau": 20,
-    },
-    "csl": {
-        **_CAREFUL,
-        "hidden_channels": 160,
-        "num_layers": 3,
-        "norm": "layer",
-        "readout": "mean",
-        "ring_length": 8,
-        "folds": 5,
-        "batch_size": 12,
-        "learning_rate": 5e-4,
-        "epochs": 100,
-        "plateau": 20,
-    },
-}
-
 
 def _setting(default: Any, kind: Any, text: str, group: str, **bounds: float) -> Any:
     """Declare a setting. `kind` is its type, or a tuple of the names that it may take."""
@@ -81,6 +31,8 @@ class Settings:
         Score an average of the last epochs' weights.
     redraw : bool
         Lift the training graphs anew in each epoch. The other graphs keep their first cells.
+    draws : int
+        Draws of random cells over which validation and test predictions are averaged.
     prepare : bool
         Prepare each graph once that has too many cycles to list, as `CellLoader` does. All draws
         of random cells are then quicker, and go to shorter lengths.
@@ -106,12 +58,18 @@ class Settings:
     hidden_channels, num_layers, dropout, edge_features, norm, readout, start : optional
         For the default model, as in `nn.CWN`: 64 wide and 4 deep, without edge features.
         Constant features, and molecules read from SMILES, get ``norm="damped"``.
+    embed, join_layers, layer_dropout : optional
+        For the default model, as in `nn.CWN`.
+    rescale : bool, optional
+        Give the default model the graphs' mean size as its `typical_size`.
     categorical : bool or "auto", optional
         Embed the columns of whole numbers in `x` and `edge_attr`; with ``"auto"``, only if they
         have an integer type.
-    batch_size, learning_rate, halve_every, plateau
-        For Adam, whose learning rate is halved every `halve_every` epochs, or else after
-        `plateau` epochs without a better validation score.
+    batch_size, learning_rate, weight_decay, halve_every, plateau
+        For Adam, whose learning rate is halved every `halve_every` epochs (with 0, never), or
+        else after `plateau` epochs without a better validation score.
+    stop_below : float, optional
+        End a training when its learning rate falls under this one.
     device : str
     """
 
@@ -121,6 +79,7 @@ class Settings:
     seed: int = _setting(0, int, "for folds, cells and weights", "run", least=0)
     ring_length: int = _setting(6, int, "the longest ring", "run", least=3)
     redraw: bool = _setting(False, bool, "draw the random cells anew in each epoch", "run")
+    draws: int = _setting(1, int, "draws of random cells that a prediction is averaged over", "run")
     prepare: bool = _setting(
         False, bool, "prepare large graphs once, for quicker draws of shorter cells", "run"
     )
@@ -159,14 +118,24 @@ class Settings:
         "model",
     )
     readout: str | None = _setting("sum", ("sum", "mean"), "pooling of a graph", "model")
-    start: str | None = _setting("mean", ("mean", "sum"), "first states of cells", "model")
+    start: str | None = _setting("mean", ("mean", "sum", "bonds"), "first states of cells", "model")
+    embed: bool | None = _setting(False, bool, "embed even constant features", "model")
+    rescale: bool | None = _setting(False, bool, "scale sums, and speed up the last bias", "model")
+    join_layers: bool | None = _setting(True, bool, "read out all layers, not the last", "model")
+    layer_dropout: float | None = _setting(0.0, float, "after each layer", "model", most=1)
 
     epochs: int = _setting(50, int, "epochs of each training", "training")
     batch_size: int = _setting(32, int, "graphs in a step", "training")
     learning_rate: float = _setting(1e-3, float, "for Adam", "training")
-    halve_every: int = _setting(20, int, "epochs between halvings of that rate", "training")
+    weight_decay: float = _setting(0.0, float, "for Adam", "training")
+    halve_every: int = _setting(
+        20, int, "epochs between halvings of the rate; 0 for none", "training", least=0
+    )
     plateau: int | None = _setting(
         None, int, "halve it after so many epochs without a gain instead", "training"
+    )
+    stop_below: float | None = _setting(
+        None, float, "end a training when the rate falls under this", "training"
     )
     average: bool = _setting(False, bool, "score averaged weights", "training")
     device: str = _setting("cpu", str, "a torch device", "training")
@@ -178,6 +147,11 @@ class Settings:
                 object.__setattr__(self, each.name, _checked(each.name, value, each.metadata))
         if self.margin == 0:
             raise ValueError("margin must be above 0: no run can show that two arms are equal.")
+        if self.stop_below and self.stop_below > self.learning_rate:
+            raise ValueError(
+                f"stop_below is {self.stop_below:g}, above the learning_rate, so each training "
+                "would end at once. Lower it, or pass 0 to train for all epochs."
+            )
 
     def group(self, name: str) -> dict[str, Any]:
         """Give the settings of the ``"run"``, the ``"model"`` or the ``"training"``."""
@@ -207,18 +181,3 @@ def _checked(name: str, value: Any, rule: Mapping[str, Any]) -> Any:
     if name == "categorical" and isinstance(value, str):
         return check_choice("categorical, unless it is True or False,", value, "auto")
     return value if name == "metric" else kind(value)
-
-
-def with_defaults(given: dict[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:
-    """Fill in what a caller left out: from the preset, and then from a dataset's `defaults`."""
-    name = given.get("preset")
-    preset = {} if name is None else PRESETS[check_choice("preset", name, *PRESETS)]
-    filled = {**defaults, **preset}
-    displaced = {"folds": ["splits"], "halve_every": ["plateau"]}
-    displaced["model"] = list(defaults_of("model"))
-    if given.get("task") not in (None, "auto", filled.get("task")) and "task" in filled:
-        displaced["task"] = ["metric"]
-    for argument, others in displaced.items():
-        if given.get(argument) is not None:
-            filled = {key: value for key, value in filled.items() if key not in others}
-    return {**filled, **given}

@@ -3,6 +3,7 @@
 import base64
 import io
 import json
+import re
 import warnings
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -18,7 +19,9 @@ from toponetx import CellComplex
 
 from ... import plotting
 from ..files import counted, write_atomically
+from ..verdict.answer import QUESTIONS
 from ..verdict.result import AblationResult
+from .molecules import plot_molecule
 from .tables import latex_table, markdown_table
 
 _STYLE = """
@@ -32,6 +35,11 @@ td + td { white-space: nowrap; }
 th:first-child, td:first-child { text-align: left; padding-left: 0; }
 .note, figcaption { color: #555; font-size: .9rem; }
 .answer { font-size: 1.15rem; background: #eef4fb; border-left: 4px solid #1f77b4; padding: .8rem; }
+.answer p { margin: .4rem 0; }
+code { white-space: nowrap; }
+dl { display: grid; grid-template-columns: fit-content(40%) 1fr; gap: .2rem 1rem; }
+dt { font-weight: 600; }
+dd { margin: 0; min-width: 0; }
 .warning { background: #fff4d6; border-left: 4px solid #d99a00; padding: .5rem .8rem; }
 .figures { display: grid; grid-template-columns: repeat(auto-fit, minmax(min(22rem, 100%), 1fr)); }
 figure { margin: .6rem; max-width: 32rem; }
@@ -45,9 +53,9 @@ _ON_FOLDS = (
     "sets (Nadeau and Bengio 2003)."
 )
 _ON_ONE_SPLIT = "The intervals count both the noise of the one test set and that of the seeds."
-_ADJUSTED = (
-    "The comparisons that the answer rests on are fixed in advance, and their p-values are "
-    "adjusted for their number (Holm). “Cannot tell” does not mean equal."
+_ON_LEADS = (
+    "A lead is positive if the first arm is better. The comparisons that the answer rests on are "
+    "fixed in advance. “Cannot tell” does not mean equal."
 )
 
 
@@ -94,18 +102,21 @@ def _page(result: AblationResult) -> str:
 </head>
 <body>
 <h1>Ablation on {escape(result.dataset)}</h1>
-<p class="answer">{escape(result.answer.text)}</p>
-{_tags("p", result.warnings, ' class="warning"')}
-<h2>Differences</h2>
+<div class="answer">{"".join(map(_answer, result.answer.text.splitlines()))}</div>
+{"".join(f'<p class="warning">{_with_flags(text)}</p>' for text in result.warnings)}
+<h2>The arms</h2>
+{_arms(result)}
+{_example(result)}
+<h2>Leads</h2>
+{_table(leads) if (leads := result.lead_table()) else ""}
 {f'<div class="wide">{differences}</div>' if verdicts else ""}
 <ul>{_tags("li", verdicts or ["There is one arm, and so nothing to compare."])}</ul>
-<p class="note">{_ON_ONE_SPLIT if fixed else _ON_FOLDS} {_ADJUSTED}</p>
+<p class="note">{_ON_ONE_SPLIT if fixed else _ON_FOLDS} {_ON_LEADS}</p>
 <h2>Scores</h2>
 {_table(result.table())}
 <p class="note">{escape(result.caption)}</p>
 {_by_target(result)}
 {_where_cells_differ(result)}
-{_example(result)}
 <h2>{unit.title()}s and cell lengths</h2>
 <div class="figures">
 {_figure(partial(plotting.plot_folds, result), scores)}
@@ -124,6 +135,23 @@ def _tags(name: str, texts: Iterable[str], attributes: str = "") -> str:
     return "".join(f"<{name}{attributes}>{escape(text)}</{name}>" for text in texts)
 
 
+def _with_flags(text: str) -> str:
+    return re.sub(r"(?<!\S)--[a-z-]+ [\w,-]*\w", r"<code>\g<0></code>", escape(text))
+
+
+def _answer(line: str) -> str:
+    question = next(filter(line.startswith, QUESTIONS.values()), "")
+    bold = f"<strong>{question}</strong>" if question else ""
+    return f"<p>{bold}{_with_flags(line.removeprefix(question))}</p>"
+
+
+def _arms(result: AblationResult) -> str:
+    """Explain each arm in a line. One that is not built in is shown by its transform."""
+    meanings = {**result.settings["arms"], **result.evidence.get("meanings", {})}
+    items = [_tags("dt", [arm]) + _tags("dd", [meanings.get(arm, "")]) for arm in result.arms]
+    return f"<dl>{''.join(items)}</dl>"
+
+
 def _table(table: list[list[str]]) -> str:
     body = "".join(f"<tr>{_tags('td', row)}</tr>" for row in table[1:])
     return f'<div class="table"><table><tr>{_tags("th", table[0])}</tr>{body}</table></div>'
@@ -137,19 +165,21 @@ def _by_target(result: AblationResult) -> str:
 def _where_cells_differ(result: AblationResult) -> str:
     if "where_cells_differ" not in result.evidence or result.settings["level"] != "graph":
         return ""
-    show, rows = partial(result.measure.show, sign="+"), []
+    show, sign, rows = partial(result.measure.show, sign="+"), result.measure.sign, []
     for each, graphs in result.where_cells_differ:
-        ends = (each.low, each.high)
-        interval = " to ".join(show(end) for end in ends if end is not None) or "–"
-        gap = show(each.difference) + result.measure.unit
-        rows.append([f"{each.first} − {each.second}", f"{graphs:,}", gap, interval])
+        ends = sorted(sign * end for end in (each.low, each.high) if end is not None)
+        lead, interval = (
+            show(sign * each.difference) + result.measure.unit,
+            " to ".join(map(show, ends)),
+        )
+        rows.append([f"{each.first} over {each.second}", f"{graphs:,}", lead, interval or "–"])
     note = (
         "A graph on which two arms have the same cells dilutes their difference, so here it is "
         "left out. These comparisons are no part of the answer."
         if rows
         else "No comparison has both graphs with the same cells and enough with other cells."
     )
-    table = _table([["Comparison", "Test graphs", "Difference", "95% interval"], *rows])
+    table = _table([["Comparison", "Test graphs", "Lead", "95% interval"], *rows])
     return f'<h2>Where the cells differ</h2>{table if rows else ""}<p class="note">{note}</p>'
 
 
@@ -163,15 +193,16 @@ def _example(result: AblationResult) -> str:
     )
     places, figures = layout(network), []
     for arm, cells in zip(result.arms, example["cells"], strict=False):
-        drawn = CellComplex(network.copy())
-        drawn.add_cells_from(cells, rank=2)
-        caption = f"{arm}: {counted(len(cells), 'cell')}"
-        figures.append(
-            _figure(partial(plotting.plot_complex, drawn, pos=places), caption, (3, 2.6))
-        )
-    title = (
-        f"{'Graph' if example['whole'] else 'A part of graph'} {example['graph']} under each arm"
-    )
+        if molecule := example.get("molecule"):
+            plot: Any = partial(plot_molecule, molecule, example["nodes"], cells)
+        else:
+            drawn = CellComplex(network.copy())
+            drawn.add_cells_from(cells, rank=2)
+            plot = partial(plotting.plot_complex, drawn, pos=places)
+        figures.append(_figure(plot, f"{arm}: {counted(len(cells), 'cell')}", (3, 2.6)))
+    noun = "molecule" if example.get("molecule") else "graph"
+    noun = noun.title() if example["whole"] else f"A part of {noun}"
+    title = f"{noun} {example['graph']} under each arm"
     return f'<h2>{title}</h2><div class="figures arms">{"".join(figures)}</div>'
 
 

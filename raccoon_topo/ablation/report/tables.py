@@ -39,24 +39,32 @@ _LATEX = str.maketrans(
         "–": r"\textendash{}",
     }
 )
-# So that seven columns fit an article's text width.
+# With shorter titles, so many columns fit an article's text width.
+_MOST_COLUMNS = 7
 _SHORTER = {"Lengths (mean)": "Lengths", "Ring overlap": "Rings", "Graphs unlike rings": "Unlike"}
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
 
 
 def markdown_table(result: AblationResult) -> str:
     """Give the answer, the table, its caption and the comparisons."""
-    header, *rows = ([_markdown(cell) for cell in row] for row in result.table())
-    rule = [":--"] + ["--:"] * (len(header) - 1)
-    table = "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
     notes = [comparison.verdict for comparison in result.main_comparisons] + result.warnings
     below = map(_sentence, [result.caption, *notes])
-    return "\n\n".join([_sentence(result.answer.text), table, *below]) + "\n"
+    answers = map(_sentence, result.answer.text.splitlines())
+    return "\n\n".join([*answers, _markdown_rows(result.table()), *below]) + "\n"
+
+
+def _markdown_rows(table: list[list[str]]) -> str:
+    header, *rows = ([_markdown(cell) for cell in row] for row in table)
+    rule = [":--"] + ["--:"] * (len(header) - 1)
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
 
 
 def latex_table(result: AblationResult) -> str:
     """Give a `table` environment that needs no package."""
     table = result.table()
+    if len(table[0]) > _MOST_COLUMNS:
+        left_out = table[0].index("Graphs unlike rings")
+        table = [row[:left_out] + row[left_out + 1 :] for row in table]
     table[0] = [_SHORTER.get(title, title) for title in table[0]] if len(table[0]) > 6 else table[0]
     header, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in table)
     lines = [

@@ -1,6 +1,7 @@
 """Describe the cells that the arms got."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import networkx as nx
@@ -8,6 +9,7 @@ import numpy as np
 from torch_geometric.data import Data
 
 from ...cycles.runtime.limits import Limits
+from ...datasets.depiction import depict
 from ...graphs import Cycle, read_graph
 from ...pyg import CellData
 from ...sampling import find_rings
@@ -21,8 +23,10 @@ _GOOD_SIZE, _MOST_NODES, _MOST_CELLS = 20, 40, 60  # What a small picture can sh
 class CellStatistics:
     """Counts each arm's cells in its first draw, and notes where two arms differ in any."""
 
-    def __init__(self, graphs: list[Data], ring_length: int, limits: Limits | None) -> None:
-        self._graphs = graphs
+    def __init__(
+        self, graphs: list[Data], ring_length: int, limits: Limits | None, elements: Sequence[str]
+    ) -> None:
+        self._graphs, self._elements = graphs, elements
         self._rings = [set(find_rings(graph, ring_length, limits=limits)) for graph in graphs]
         self._lengths: dict[str, Counter[int]] = {}
         self._shared: Counter[str] = Counter()
@@ -100,6 +104,7 @@ class CellStatistics:
         return {
             "graph": index,
             "whole": whole,
+            "molecule": depict(self._graphs[index], self._elements),
             "nodes": sorted(shown),
             "edges": sorted(map(sorted, network.subgraph(shown).edges)),
             "cells": [

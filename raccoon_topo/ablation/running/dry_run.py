@@ -31,12 +31,15 @@ class DryRun:
         By arm, the expected duration of one of them.
     workers : int
         How many are taken to run side by side. On a cluster that is unknown, and so 1.
+    at_most : bool
+        Whether trainings may stop early. The durations are those of all epochs.
     """
 
     seconds: float
     trainings: dict[str, int]
     seconds_each: dict[str, float]
     workers: int
+    at_most: bool = False
 
     def __repr__(self) -> str:
         width = max(map(len, self.trainings), default=0)
@@ -44,7 +47,8 @@ class DryRun:
             f"{arm:{width}}  {counted(number, 'training')} of {_duration(self.seconds_each[arm])}"
             for arm, number in self.trainings.items()
         ]
-        total = f"about {_duration(self.seconds)} on {counted(self.workers, 'worker')}"
+        total = f"{_duration(self.seconds)} on {counted(self.workers, 'worker')}"
+        total = f"at most {total}" if self.at_most else f"about {total}"
         return "\n".join([*lines, f"Expected duration: {total}. Nothing was trained or stored."])
 
 
@@ -61,7 +65,13 @@ def estimate(run: Run, processes: int, preparation: float) -> DryRun:
     ends = np.full(workers, _WORKER_START if processes != 1 and run.jobs else 0.0, float)
     for job in run.jobs:
         ends[ends.argmin()] += each[job.place.arm]
-    return DryRun(preparation + float(ends.max()), dict(trainings), each, workers)
+    return DryRun(
+        preparation + float(ends.max()),
+        dict(trainings),
+        each,
+        workers,
+        bool(run.plan.settings.stop_below),
+    )
 
 
 def _epoch_seconds(job: Job) -> float:
@@ -77,7 +87,7 @@ def _epoch_seconds(job: Job) -> float:
         split = Split(*([item for bundle in each for item in bundle] for each in chosen))
     # The sample may lack a class, and no score is to be seen before the run.
     blind = replace(job.metric, function=lambda *_: 0.0)
-    settings = replace(job.settings, epochs=_EPOCHS)
+    settings = replace(job.settings, epochs=_EPOCHS, stop_below=None)
     _, outcome = train(replace(job, split=split, settings=settings, metric=blind))
     return float(np.mean(outcome["seconds"][1:])) / share
 

@@ -172,7 +172,9 @@ class RunFolder:
 
     def _write(self, job: Job, outcome: Outcome) -> None:
         stamp = {"format": FORMAT, "digest": job.training.digest, "training": asdict(job.training)}
-        kept = {key: outcome[key] for key in ("code_digest", "curves", "predictions")}
+        kept = {
+            key: outcome.get(key) for key in ("code_digest", "curves", "predictions", "num_weights")
+        }
         write_json(self._file(job.training.digest), stamp | kept)
 
     def _other_settings(self, stored: dict[str, Any]) -> list[str]:

@@ -13,9 +13,10 @@ from ...datasets.graph_set import GraphSet
 from ...pyg import CellData, RandomCellLifting
 from ...pyg.liftings import is_plain, prepared
 from ..files import counted
-from ..plan.arms import Arm, Arms, assign_roles, resolve_arms
+from ..plan.arms import BUILT_IN, Arm, assign_roles, built_in, resolve_arms
 from ..plan.features import is_featureless
 from ..plan.identity import Digest, Training, describe, digest, text_digest
+from ..plan.presets import Options
 from ..plan.settings import Settings, not_default
 from ..status import Status
 from ..training.job import Job, Place
@@ -26,10 +27,11 @@ from ..training.spool import Spooled
 from .cells import CellStatistics
 from .leaks import split_task
 from .meaning import describe_labels, task_and_metric
-from .reach import SAMPLE, cells_can_matter
+from .reach import SAMPLE, cells_can_matter, features_can_matter
 from .summary import Scorer
 
 _SPLITS, _CELLS, _MODELS = range(3)
+_DEFAULT_ARMS = "rings", "random", "none"
 
 
 class Plan:
@@ -38,36 +40,37 @@ class Plan:
     cells: CellStatistics
 
     def __init__(
-        self,
-        dataset: Any,
-        arms: Arms,
-        model: Any,
-        splits: Any,
-        groups: Any,
-        settings: Settings,
-        limits: Limits | None,
-        labels: dict[str, Any],
+        self, dataset: Any, options: Options, limits: Limits | None, labels: dict[str, Any]
     ) -> None:
         """`labels` are the dataset's name and the preset, which only describe the run."""
-        self.settings, self._limits = settings, limits
-        self.arms = resolve_arms(arms, settings.ring_length, limits)
+        settings, given, self._limits = options.settings, options.filled, limits
+        self.arms = resolve_arms(given.get("arms", _DEFAULT_ARMS), settings.ring_length, limits)
         self._redrawn = [name for name, arm in self.arms.items() if _redraws(name, arm, settings)]
         with repeatable(0):
             task, self.metric = task_and_metric(dataset, settings)
-        self.task = task
+        self.task, self._read = task, dataset if isinstance(dataset, GraphSet) else GraphSet()
         self._split_seeds = [
             derived_seed(settings.seed, _SPLITS, r) for r in range(settings.repeats)
         ]
-        built_in = isinstance(model, str | None) and all(
+        ours = isinstance(given.get("model"), str | None) and all(
             is_ours(arm.transform) for arm in self.arms.values()
         )
-        made = split_task(task, settings, splits, groups, self._split_seeds, built_in)
+        how = given.get("splits"), given.get("groups")
+        made = split_task(task, settings, *how, self._split_seeds, ours)
         self.splits, self.withheld = made.by_repeat, made.withheld
+        traits = {
+            "regression": task.kind == "regression",
+            "one split": len(self.splits[0]) == 1,
+            "one graph": task.on_one_graph,
+        }
+        options = options.knowing(traits)
+        self.settings = settings = options.settings
+        model = options.filled.get("model")
         if not isinstance(model, str | None):
             prepare_for_own_model(task, settings)
         shared = choose_model(model, task, settings)
         models = {
-            name: shared if arm.model is None else choose_model(arm.model, task, settings)
+            name: shared if arm.model is None else choose_model(arm.model, task, settings, shared)
             for name, arm in self.arms.items()
         }
         # One model may have renumbered categories in the graphs that all of them get.
@@ -79,14 +82,13 @@ class Plan:
         self.notes = [*task.notes, *of_models, *self.scorer.notes()]
         # These stand in the printed plan or were warned of by the reader, and go into the result.
         self._on_splits = made.notes
-        self._of_reader = dataset.notes if isinstance(dataset, GraphSet) else []
         self._evidence = {**describe_labels(dataset, task), "copies": made.copied}
         self.jobs: dict[Place, Job] = {}
         self.record = {
             **labels,
             "graphs": len(task.graphs),
             "data_digest": digest(task.graphs),
-            "features": self._features(dataset, shared.settings),
+            "features": self._features(shared.settings),
             "arms": {name: _described(arm) for name, arm in self.arms.items()},
             "model": shared.settings,
             **settings.group("run"),
@@ -110,14 +112,14 @@ class Plan:
             f"{record['dataset']}: {record['task']} of {items}, scored by {self.metric.label}.\n"
             f"Arms: {', '.join(self.arms)}. Model: {record['model']['name']}.\n"
             f"Plan: {' x '.join(factors) or '1 arm'} = {trainings} of "
-            f"{counted(settings.epochs, 'epoch')}."
+            f"{'up to ' if settings.stop_below else ''}{counted(settings.epochs, 'epoch')}."
         )
         return "\n".join([plan, *leaks, *self._on_splits])
 
     @property
     def evidence(self) -> dict[str, Any]:
         """What the result is to say of the data."""
-        notes = [*self.notes, *self._on_splits, *self._of_reader]
+        notes = [*self.notes, *self._on_splits, *self._read.notes]
         return {**self._evidence, "withheld": self.withheld, "notes": notes}
 
     @property
@@ -140,13 +142,16 @@ class Plan:
     def lift(self, spool: IO[bytes], status: Status) -> None:
         """Draw each arm's cells for each repeat and seed, and list the jobs."""
         graphs, task = self.task.graphs, self.task._replace(graphs=[])
-        self.cells = CellStatistics(graphs, self.settings.ring_length, self._limits)
-        own = [name for name in self._redrawn if not is_plain(self.arms[name].transform)]
+        self.cells = CellStatistics(
+            graphs, self.settings.ring_length, self._limits, self._read.elements
+        )
+        again = [name for name in self.arms if name in self._redrawn or self._draws_of(name) > 1]
+        own = [name for name in again if not is_plain(self.arms[name].transform)]
         plain = Spooled(graphs, spool) if own else None
         samples: dict[str, list[CellData]] = {name: [] for name in self.arms}
         split_digests = [[text_digest(tuple(split)) for split in part] for part in self.splits]
         for name, arm in self.arms.items():
-            model, redraw = self.models[name], None
+            model, lifting = self.models[name], None
             transform = prepared(arm.transform) if self.settings.prepare else arm.transform
             relift = (transform, plain) if plain and name in own else None
             for repeat, seed in self._draws:
@@ -155,16 +160,20 @@ class Plan:
                     with repeatable(self._seed(_CELLS, repeat, seed)):
                         drawn = self._lifted(name, transform, seen, sample, status)
                         lifted = Spooled(model.store(drawn), spool)
-                if name in self._redrawn and not (redraw or relift):
-                    redraw = Spooled(transform, spool)  # With what the first draw has prepared.
+                if name in again and not (lifting or relift):
+                    lifting = Spooled(transform, spool)  # With what the first draw has prepared.
                 for fold, split in enumerate(self.splits[repeat]):
                     place = Place(name, repeat, fold, seed)
                     training = self._training(place, split_digests[repeat][fold], seen)
-                    inputs = self.settings, task, split, lifted, redraw, relift, model, self.metric
+                    inputs = self.settings, task, split, lifted, lifting, relift, model, self.metric
                     self.jobs[place] = Job(place, training, *inputs)
         roles, notes = assign_roles(self.arms, self.settings.ring_length, self.cells)
         self.record |= roles
         self.notes += notes
+        self._evidence |= self._describe_arms()
+        if unread := self._unread_features(samples):
+            self._evidence["unread_features"] = unread
+            warn(f"The third question will have no answer: {unread}")
         if blind := self._blind(samples):
             self.withheld = self.withheld or blind
             warn(f"There will be no answer: {blind}")
@@ -176,14 +185,14 @@ class Plan:
 
     def _training(self, place: Place, split: str, seen: Digest) -> Training:
         model, transform = self.models[place.arm], self.arms[place.arm].transform
-        redraw, text = place.arm in self._redrawn, None
+        redraw, draws, text = place.arm in self._redrawn, self._draws_of(place.arm), None
         # A caller's own model may read objects that no digest can see into.
-        if redraw or (model.network is None and not is_ours(transform)):
+        if redraw or draws > 1 or (model.network is None and not is_ours(transform)):
             text = (
                 describe(transform) if is_ours(transform) else f"{place.arm}: {describe(transform)}"
             )
-        recipe = not_default({**self.settings.group("training"), "redraw": redraw})
-        if redraw and self.settings.prepare:
+        recipe = not_default({**self.settings.group("training"), "redraw": redraw, "draws": draws})
+        if (redraw or draws > 1) and self.settings.prepare:
             recipe["prepare"] = True
         recipe |= {"task": self.task.kind, "dtype": str(torch.get_default_dtype()).split(".")[1]}
         described = {**model.settings, "given_weights": model.given_weights}
@@ -200,6 +209,11 @@ class Plan:
             metric=" ".join([self.metric.name, *self.metric.probes]),
             seed=self._seed(_MODELS, *place[1:]),
         )
+
+    def _draws_of(self, arm: str) -> int:
+        transform = self.arms[arm].transform
+        seeded = isinstance(transform, RandomCellLifting) and transform.seed is not None
+        return self.settings.draws if may_vary(transform) and not seeded else 1
 
     def _seed(self, purpose: int, *place: int) -> int:
         """Derive a seed. That of a fold's first training does not depend on there being more."""
@@ -245,9 +259,35 @@ class Plan:
             f"and {arms[1]}. {remedy}"
         )
 
-    def _features(self, dataset: Any, model: dict[str, Any]) -> str:
+    def _unread_features(self, samples: dict[str, list[CellData]]) -> str | None:
+        """Say so if a caller's model ignores the columns that the arm of features appends."""
+        arm = next((name for name in self.arms if self.record["roles"][name] == "features"), None)
+        if arm is None or (model := self.models[arm]).network:
+            return None
+        if features_can_matter(model, self.task, samples[arm]):
+            return None
+        return (
+            f"the model does not read the columns that the arm {arm} appends to x. "
+            "Let it read all of its in_channels."
+        )
+
+    def _describe_arms(self) -> dict[str, Any]:
+        known = built_in(self.arms, self.settings.ring_length)
+        length, failing = self.settings.ring_length, self._read.meant_to_fail
+        plain = BUILT_IN["gin"] if "none" in failing else None
+        return {
+            "meanings": {name: each.meaning.format(length=length) for name, each in known.items()},
+            "own_arms": [name for name in self.arms if known.get(name, name) != BUILT_IN.get(name)],
+            "meant_to_fail": [
+                name
+                for name, role in self.record["roles"].items()
+                if role in failing or known.get(name, name) == plain
+            ],
+        }
+
+    def _features(self, model: dict[str, Any]) -> str:
         """Name the features that the model is given."""
-        read, names = dataset if isinstance(dataset, GraphSet) else GraphSet(), []
+        read, names = self._read, []
         if not is_featureless(self.task):
             names.append(
                 f"{read.node_features or 'x'} ({counted(self.task.in_channels, 'column')})"

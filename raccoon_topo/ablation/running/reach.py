@@ -1,13 +1,16 @@
-"""Find out before training whether cells can change a model's output at all."""
+"""Find out before training whether cells, or an arm's features, can change a model's output."""
 
+import copy
 from collections.abc import Iterator, Sequence
 
 import torch
 from torch import Tensor, nn
 
+from ...pyg import CellData
 from ..isolation import isolated
+from ..plan.task import Task
 from ..training.batches import Graphs, model_input
-from ..training.models import Model
+from ..training.job import Model
 from ..training.seeding import repeatable
 
 SAMPLE = 64  # The graphs that are tried first, and all others in batches of so many.
@@ -44,6 +47,18 @@ def cells_can_matter(
     except Exception:  # The training itself will meet it, and say where.
         return True
     return not finite
+
+
+def features_can_matter(model: Model, task: Task, sample: list[CellData]) -> bool:
+    """Tell whether the columns that an arm has appended to `x` can change the output."""
+    changed = [copy.copy(graph) for graph in sample]
+    if sample[0].x.shape[1:] <= (task.in_channels,):
+        return True
+    for graph in changed:
+        graph.x = graph.x.clone()
+        graph.x[:, task.in_channels :] = 1 - graph.x[:, task.in_channels :].sign().abs()
+    pair = model.store(sample), model.store(changed)
+    return cells_can_matter(model, task.out_channels, pair, range(len(sample)))
 
 
 def _outputs(

@@ -82,7 +82,7 @@ class Scorer:
         for arm in settings["arms"]:
             runs = [outcomes[place] for place in sorted(outcomes) if place.arm == arm]
             curves = {kind: [run["curves"][kind] for run in runs] for kind in runs[0]["curves"]}
-            how = metric, settings["seeds"], settings["average"]
+            how = metric, settings["seeds"], settings["average"], bool(settings.get("stop_below"))
             scores = score_arm(curves["validation"], curves["test"], *how)
             arms[arm] = {**scores, **cells.statistics(arm), "curves": curves}
             if predicted:
@@ -91,6 +91,11 @@ class Scorer:
         test_sets = number_test_sets(tested.items)
         evidence = {
             **record,
+            "num_weights": {
+                place.arm: each.get("num_weights")
+                for place, each in sorted(outcomes.items())
+                if each.get("num_weights")
+            },
             "constant_scores": self._constant_scores,
             "fixed_split": max(test_sets) == 0,
             "test_sets": test_sets,
@@ -128,9 +133,10 @@ class Scorer:
             runs = list(map(np.array, arm["predictions"]))
             models[name] = [runs[first : first + seeds] for first in range(0, len(runs), seeds)]
         differing = []
-        for first, second in find_design(arms, settings["roles"]).planned:
+        design = find_design(arms, settings["roles"])
+        for first, second in design.planned:
             chosen = cells.differing(first, second)
-            if self._task.level == "graph" and not chosen.all():
+            if self._task.level == "graph" and second != design.features and not chosen.all():
                 part = tested.difference_on(chosen, self._metric, [models[first], models[second]])
                 differing += [{"first": first, "second": second, **part}] if part else []
         variances = tested.variances(self._metric, [*models.values(), self._constant_predictions])

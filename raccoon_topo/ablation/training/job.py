@@ -1,20 +1,43 @@
 """What one training is given, and what it gives back. All of it can travel to another process."""
 
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from torch import nn
+
+from ...pyg import CellData
 from ..plan.arms import Transform
 from ..plan.identity import Training
 from ..plan.settings import Settings
 from ..plan.splits import Split
 from ..plan.task import Task
 from ..verdict.metrics import Metric
-from .models import Model
+from .batches import Graphs
 from .spool import Spooled
 
-# The "curves" by epoch, and at the chosen one the test "predictions" and perhaps the "weights".
+# The "curves" by epoch, the "num_weights", and at the chosen epoch the test "predictions" and
+# perhaps the "weights".
 Outcome = dict[str, Any]
+
+
+class Model(NamedTuple):
+    """A factory, the form in which it takes its graphs, and what tells it from others."""
+
+    factory: Callable[[int, int], nn.Module]
+    store: Callable[[Iterable[CellData]], Graphs]
+    settings: dict[str, Any]
+    notes: tuple[str, ...] = ()
+    size: int = 0  # Its number of weights, on the dataset's own features.
+    # Of a built-in model: its class in `nn` with its arguments, and renumbered categories.
+    network: Callable[[int, int], dict[str, Any]] | None = None
+    categories: Mapping[str, dict[int, list[float]]] = {}
+    # Of a caller's own.
+    code_digest: str | None = None
+    given_weights: str | None = None  # A digest of those that no seed changes.
+    shared: bool = False  # Whether two of its models have a part in common,
+    shares_state: bool = False  # and whether training changes that part.
 
 
 class TrainingError(RuntimeError):
@@ -44,8 +67,8 @@ class Job:
     task: Task  # Without its graphs.
     split: Split
     graphs: Spooled
-    # For new cells in each epoch: one of our liftings, or else a transform and the plain graphs.
-    redraw: Spooled | None
+    # For further draws: one of our liftings, or else a transform and the plain graphs.
+    lifting: Spooled | None
     relift: tuple[Transform, Spooled] | None
     model: Model
     metric: Metric

@@ -3,12 +3,15 @@
 import copy
 
 from torch_geometric.data import Data
+from torch_geometric.transforms import Compose
 
 from ...graphs import is_complex
-from ...pyg import CellData, CycleBasisLifting, NoCellLifting, RingLifting
-from ...pyg.liftings import Lifting
+from ...pyg import AddRingCounts, CellData, CycleBasisLifting, NoCellLifting, RingLifting
+from ...pyg.liftings import AllCycleLifting, Lifting
 from ...pyg.staleness import check_fresh
 from ..plan.arms import Transform
+
+_FIXED = RingLifting, NoCellLifting, CycleBasisLifting, AllCycleLifting, AddRingCounts
 
 
 def is_ours(transform: Transform) -> bool:
@@ -18,7 +21,8 @@ def is_ours(transform: Transform) -> bool:
 
 def may_vary(transform: Transform) -> bool:
     """Tell whether lifting a graph again can give other cells."""
-    return not isinstance(transform, RingLifting | NoCellLifting | CycleBasisLifting)
+    parts = getattr(transform, "transforms", []) if type(transform) is Compose else [transform]
+    return not all(isinstance(part, _FIXED) for part in parts)
 
 
 def lift_graph(arm: str, transform: Transform, graph: Data, index: int) -> CellData:

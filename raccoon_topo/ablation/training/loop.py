@@ -24,7 +24,7 @@ from .checkpoint import Checkpoint
 from .job import Job, Outcome, TrainingError
 from .lifting import is_ours
 from .objective import Objective
-from .redrawing import Recelled, Relifted
+from .redrawing import further_draws, redrawable
 from .seeding import generator_states, repeatable, restore_generators
 from .spool import unpack
 
@@ -53,12 +53,11 @@ class _Loop:
     def __init__(self, job: Job, graphs: Graphs, model: nn.Module) -> None:
         settings, task, train = job.settings, job.task, job.split.train
         self._job, self._settings, self._task, self._graphs = job, settings, task, graphs
-        self._fresh: Recelled | Relifted | None = None
-        if job.redraw or job.relift:
-            kind = Recelled if job.redraw else Relifted
-            self._fresh = kind(job, graphs, self._graphs_of(train))
+        redraws, scored = job.training.recipe.get("redraw"), job.split.validation + job.split.test
+        self._fresh = redrawable(job, graphs, self._graphs_of(train)) if redraws else None
+        self._draws = [graphs, *further_draws(job, graphs, self._graphs_of(scored))]
         # The state of a caller's own transform cannot be saved.
-        resumable = job.checkpoint and (job.relift is None or is_ours(job.relift[0]))
+        resumable = job.checkpoint and not (redraws and job.relift and not is_ours(job.relift[0]))
         self._checkpoint = Checkpoint(*job.checkpoint) if resumable else Checkpoint()  # type: ignore[misc]
         self._batch_size = len(task.targets) if task.on_one_graph else settings.batch_size
         self._bundles = task.bundles(train)
@@ -66,8 +65,9 @@ class _Loop:
         self._objective = Objective(task.kind, task.targets, train)
 
         self._model = model.to(settings.device)
-        self._optimizer = _adam(self._model, settings.learning_rate)
-        self._schedule: Any = StepLR(self._optimizer, settings.halve_every, gamma=0.5)
+        self._optimizer = _adam(self._model, settings.learning_rate, settings.weight_decay)
+        halve_every = settings.halve_every or settings.epochs + 1
+        self._schedule: Any = StepLR(self._optimizer, halve_every, gamma=0.5)
         if settings.plateau is not None:
             mode: Any = "max" if job.metric.higher_is_better else "min"
             self._schedule = ReduceLROnPlateau(self._optimizer, mode, 0.5, settings.plateau)
@@ -89,10 +89,18 @@ class _Loop:
             if self._job.progress:
                 with suppress(OSError):  # Only the progress bar depends on it.
                     self._job.progress.write_text(f"{epoch} {median_low(seconds)} {len(seconds)}")
+            if self._optimizer.param_groups[0]["lr"] < (self._settings.stop_below or 0):
+                break
         chosen = self._predictions[self._chosen_epoch()].numpy()
         # By way of text, a float32 keeps its few digits.
         shortest = chosen.astype(str).astype(float) if chosen.dtype.kind == "f" else chosen
-        outcome = {"curves": self._curves, "predictions": shortest.tolist(), "seconds": seconds}
+        outcome: Outcome = {
+            "curves": self._curves,
+            "predictions": shortest.tolist(),
+            "seconds": seconds,
+        }
+        weights = [x for x in self._model.parameters() if not nn.parameter.is_lazy(x)]
+        outcome["num_weights"] = sum(weight.numel() for weight in weights)
         return outcome | ({"weights": self._weights()} if self._job.keep_weights else {})
 
     def _resume(self) -> dict[str, Any] | None:
@@ -200,13 +208,15 @@ class _Loop:
 
     @torch.no_grad()
     def _score(self, model: nn.Module, epoch: int) -> None:
-        metric, graphs, (_, validation, test) = self._job.metric, self._graphs, self._job.split
-        parts = self._evaluation_parts()
-        logits = torch.cat(
-            [self._logits(model, self._batch(graphs, part), part) for part in parts]
-        ).cpu()
-        _finite(logits.abs().max().item(), "validation or test output", epoch)
-        predictions: Array = metric.predictions(self._objective.outputs(logits), self._task.kind)
+        metric, (_, validation, test) = self._job.metric, self._job.split
+        parts, outputs = self._evaluation_parts(), []
+        for graphs in self._draws:
+            logits = torch.cat(
+                [self._logits(model, self._batch(graphs, x), x) for x in parts]
+            ).cpu()
+            _finite(logits.abs().max().item(), "validation or test output", epoch)
+            outputs.append(self._objective.outputs(logits))
+        predictions: Array = metric.predictions(np.mean(outputs, axis=0), self._task.kind)
         on_validation, on_test = np.split(predictions, [len(validation)])
         for name, items, found in (
             ("validation", validation, on_validation),
@@ -233,7 +243,9 @@ class _Loop:
         """Give the epoch that is chosen if none of those to come is better."""
         metric, curve = self._job.metric, self._curves["validation"]
         to_come = [-metric.sign * math.inf] * (self._settings.epochs - len(curve))
-        return chosen_epoch(curve + to_come, metric, self._settings.average)
+        return chosen_epoch(
+            curve + to_come, metric, self._settings.average, bool(self._settings.stop_below)
+        )
 
     def _parts(self) -> dict[str, Any]:
         parts = {"model": self._model, "optimizer": self._optimizer, "schedule": self._schedule}
@@ -265,13 +277,13 @@ def _joined(bundles: list[list[int]], size: int) -> list[list[int]]:
     return [list(chain.from_iterable(bundles[first : first + size])) for first in firsts]
 
 
-def _adam(model: nn.Module, rate: float) -> torch.optim.Adam:
+def _adam(model: nn.Module, rate: float, decay: float) -> torch.optim.Adam:
     weights = list(model.parameters())
     # The fused form refuses complex weights only at its first step.
     if not any(weight.is_complex() and weight.requires_grad for weight in weights):
         with suppress(RuntimeError):  # Before torch 2.4, only a GPU has it.
-            return torch.optim.Adam(weights, lr=rate, fused=True)
-    return torch.optim.Adam(weights, lr=rate, foreach=True)
+            return torch.optim.Adam(weights, lr=rate, weight_decay=decay, fused=True)
+    return torch.optim.Adam(weights, lr=rate, weight_decay=decay, foreach=True)
 
 
 def _on_cpu(value: Any) -> Any:

@@ -1,48 +1,33 @@
-"""The models of a run: built-in ones by name, and the caller's own."""
+"""Choose the model of an arm, and try out one that is the caller's own."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
-from ...arguments import check_choice
-from ...nn import CWN
-from ...pyg import CellData
 from ..isolation import isolated
-from ..plan import features
 from ..plan.identity import Digest, code_digest, describe, text_digest
-from ..plan.settings import Settings, defaults_of
+from ..plan.settings import Settings
 from ..plan.task import Task
-from .batches import Graphs, Packed, Unpacked
+from .batches import Unpacked
+from .built_in import built_in_model
+from .job import Model
 from .seeding import repeatable
 
 ModelFactory = Callable[[int, int], nn.Module]
 
 
-class Model(NamedTuple):
-    """A factory, the form in which it takes its graphs, and what tells it from others."""
+def choose_model(
+    model: ModelFactory | str | None, task: Task, settings: Settings, beside: Model | None = None
+) -> Model:
+    """Try out the caller's model, or else a built-in one, which `settings` shape.
 
-    factory: ModelFactory
-    store: Callable[[Iterable[CellData]], Graphs]
-    settings: dict[str, Any]
-    notes: tuple[str, ...] = ()
-    # Of a built-in model: its class in `nn` with its arguments, and renumbered categories.
-    network: Callable[[int, int], dict[str, Any]] | None = None
-    categories: Mapping[str, dict[int, list[float]]] = {}
-    # Of a caller's own.
-    code_digest: str | None = None
-    given_weights: str | None = None  # A digest of those that no seed changes.
-    shared: bool = False  # Whether two of its models have a part in common,
-    shares_state: bool = False  # and whether training changes that part.
-
-
-def choose_model(model: ModelFactory | str | None, task: Task, settings: Settings) -> Model:
-    """Try out the caller's model, or else a built-in one, which `settings` shape."""
+    An arm's own model stands `beside` that of the run.
+    """
     if model is None or isinstance(model, str):
-        name = check_choice("model, as a name,", model or "cwn", *BUILT_IN)
-        return BUILT_IN[name](task, _given(settings))
+        return built_in_model(model or "cwn", task, _given(settings), beside)
     return _own_model(model, task, bool(settings.categorical) and task.integer_features)
 
 
@@ -61,54 +46,6 @@ def prepare_for_own_model(task: Task, settings: Settings) -> None:
 
 def _given(settings: Settings) -> dict[str, Any]:
     return {name: value for name, value in settings.group("model").items() if value is not None}
-
-
-def _cwn_model(task: Task, given: dict[str, Any]) -> Model:
-    for_data = {"norm": "damped"} if features.is_featureless(task) else {}
-    options: dict[str, Any] = {**defaults_of("model"), **for_data, **given}
-    shape = {key: options[key] for key in options if key not in ("edge_features", "categorical")}
-    fields = {"x": "node_categories"}
-    if options["edge_features"]:
-        shape["edge_dim"], fields["edge_attr"] = features.edge_width(task), "edge_categories"
-    notes, renumbered = [], {}
-    for field, argument in fields.items():
-        if options["categorical"] is True or (
-            options["categorical"] == "auto" and features.came_as_integers(task, field)
-        ):
-            sizes, renumbered[field] = features.categories(task, field)
-            shape[argument] = sizes if any(sizes) else None
-        elif "categorical" not in given and features.looks_categorical(task, field):
-            notes.append(
-                f"{field} holds integers, which are taken as quantities. If they are categories, "
-                "as of atoms or bonds, pass categorical=True; if not, categorical=False."
-            )
-    options["categorical"] = any(shape.get(argument) for argument in fields.values())
-    network = partial(_cwn_network, level=task.level, **shape)
-    return Model(
-        partial(_fast_cwn, network),
-        partial(Packed, edge_features=options["edge_features"]),
-        {"name": "CWN", **options},
-        tuple(notes),
-        network,
-        {field: columns for field, columns in renumbered.items() if columns},
-    )
-
-
-BUILT_IN = {"cwn": _cwn_model}
-
-
-def _cwn_network(in_channels: int, out_channels: int, **options: Any) -> dict[str, Any]:
-    if sizes := options.get("node_categories"):  # Columns that an arm appends are continuous.
-        options["node_categories"] = sizes + [0] * (in_channels - len(sizes))
-    channels = {"in_channels": in_channels, "out_channels": out_channels}
-    return {"name": "CWN", "arguments": channels | options}
-
-
-def _fast_cwn(network: Callable[..., dict[str, Any]], *channels: int) -> CWN:
-    with torch.device("cpu"):  # Its weights must not depend on the default device.
-        model = CWN(**network(*channels)["arguments"], fast=True)
-    model._watches_features = False  # The norm was chosen on the whole dataset, not on one batch.
-    return model
 
 
 def _own_model(factory: ModelFactory, task: Task, integers: bool) -> Model:
@@ -139,6 +76,7 @@ def _own_model(factory: ModelFactory, task: Task, integers: bool) -> Model:
         tuple(notes),
         code_digest=code,
         given_weights=given.tensors,
+        size=sum(shape.numel() for shape in shapes),
         shared=bool(shared),
         shares_state=shares_state,
     )

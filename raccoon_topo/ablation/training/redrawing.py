@@ -1,4 +1,4 @@
-"""New cells for the training graphs in each epoch."""
+"""New cells for some of an arm's graphs: for each epoch, or to average predictions over."""
 
 import copy
 from collections.abc import Sequence
@@ -11,14 +11,32 @@ from ...pyg.batches import read_batch, set_cells
 from .batches import Graphs
 from .job import Job
 from .lifting import lift_graph
+from .seeding import derived_seed, repeatable
+
+
+def redrawable(job: Job, graphs: Graphs, chosen: list[int]) -> "Recelled | Relifted":
+    """Give the `chosen` graphs in a form whose `draw` gives them new cells."""
+    return Recelled(job, graphs, chosen) if job.lifting else Relifted(job, graphs, chosen)
+
+
+def further_draws(job: Job, graphs: Graphs, chosen: list[int]) -> list[Graphs]:
+    """Draw the cells that predictions are averaged over, beside the first, under their own seed."""
+    if not (number := job.training.recipe.get("draws", 1) - 1):
+        return []
+    source = redrawable(job, graphs, chosen)
+    draws = [copy.copy(source) for _ in range(number)]
+    with repeatable(derived_seed(job.training.seed)):
+        for each in draws:
+            each.draw()
+    return list(draws)
 
 
 class Recelled:
     """The first draw's graphs, with other cells from one of our liftings, all drawn in one call."""
 
     def __init__(self, job: Job, graphs: Graphs, chosen: list[int]) -> None:
-        assert job.redraw is not None
-        self.width, self._graphs, self._lifting = graphs.width, graphs, job.redraw.load()
+        assert job.lifting is not None
+        self.width, self._graphs, self._lifting = graphs.width, graphs, job.lifting.load()
         self._places = {index: at for at, index in enumerate(chosen)}
         self._all = read_batch(graphs.batch(chosen))
 

@@ -1,19 +1,54 @@
-"""One answer to whether it is the rings, or any cells would do."""
+"""The answers to the three questions, in words."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-from scipy import stats
-
-from .design import WEAK_OVERLAP, Design, Pair
-from .intervals import LEVEL, Comparison, Estimate, compare_together, holm, show_p
+from .advice import adding, narrowing
+from .design import WEAK_OVERLAP
+from .intervals import Comparison, Share, show_lead
 from .metrics import Metric
+from .questions import TYING_SHARE, Contrast, Questions
 
-_POWER = 0.8  # The chance of an answer that advice aims for.
-_MOST_SEEDS, _MOST_DATA = 30, 100  # Past these, an extrapolation is no advice.
-_ENOUGH_FOLDS = 5  # With fewer, it is the t distribution that makes an interval wide.
+QUESTIONS = {
+    "help": "Do rings help?",
+    "any-cells": "Would any cells do?",
+    "cells-needed": "Are cells needed at all?",
+}
+_KINDS = {("yes", "no"): "rings", ("yes", "yes"): "any-cells", ("no", "unclear"): "no-gain"}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The answer to one of the three questions.
+
+    Attributes
+    ----------
+    answer : {"yes", "no", "unclear"}
+    text : str
+        The same in words, with its figures.
+    arm : str or None
+        The arm that the rings are compared with, if the run has one.
+    lead, low, high : float or None
+        The lead of the rings, which is positive if they are better, and its 95% interval. Where
+        there are two controls, each has a 97.5% interval.
+    share, share_low, share_high : float or None
+        The part of the rings' gain over no cells that `arm` keeps, and its interval. There is
+        one only if rings help.
+    """
+
+    answer: str
+    text: str
+    arm: str | None = None
+    lead: float | None = None
+    low: float | None = None
+    high: float | None = None
+    share: float | None = None
+    share_low: float | None = None
+    share_high: float | None = None
+
+    def __str__(self) -> str:
+        return self.text
 
 
 @dataclass(frozen=True)
@@ -23,164 +58,183 @@ class Answer:
     Attributes
     ----------
     kind : {"rings", "any-cells", "no-gain", "undecided"}
+        ``"no-gain"`` is a no to the first question. After a yes to it, ``"rings"`` is a no to the
+        second, and ``"any-cells"`` a yes.
     text : str
-        The same in words, with its figures.
+        The three questions and their answers, one on each line.
     comparisons : list of Comparison
-        Those that it rests on, with p-values adjusted for their number.
+        Those that it rests on.
     """
 
     kind: str
     text: str
     comparisons: list[Comparison]
 
+    @classmethod
+    def of(cls, findings: Mapping[str, Finding], comparisons: list[Comparison]) -> "Answer":
+        """Sum up `findings`."""
+        kind = _KINDS.get((findings["help"].answer, findings["any-cells"].answer), "undecided")
+        lines = [f"{QUESTIONS[key]} {finding.text}" for key, finding in findings.items()]
+        return cls(kind, "\n".join(lines), comparisons)
+
     def __str__(self) -> str:
         return self.text
 
 
 @dataclass
-class Judge:
-    """Weighs the planned comparisons of one run."""
+class Wording:
+    """Words the answers of one run, whose arms have these mean `scores`."""
 
-    design: Design
-    estimates: dict[Pair, Estimate]
-    arms: Mapping[str, Mapping[str, Any]]
+    questions: Questions
     metric: Metric
-    margin: float
+    scores: Mapping[str, float]
     settings: Mapping[str, Any]
+    evidence: Mapping[str, Any]
+    obstacle: str | None  # Why there can be no answer at all.
 
-    def __post_init__(self) -> None:
-        pairs, sign = list(self.estimates), self.metric.sign
-        compared = compare_together(self.estimates, self.metric, self.margin)
-        self._compared = dict(zip(pairs, compared, strict=True))
-        below = holm([each.p_below(self.margin, sign) for each in self.estimates.values()])
-        self._at_most = {pair for pair, p in zip(pairs, below, strict=True) if p < LEVEL}
-        self._ahead = {pair for pair in pairs if self._compared[pair].winner == pair[0]}
+    def findings(self) -> dict[str, Finding]:
+        """Answer the three questions."""
+        found = self._help(), self._any_cells(), self._cells_needed()
+        return dict(zip(QUESTIONS, found, strict=True))
 
-    def answer(self, obstacle: str | None, few_rings_help: bool) -> Answer:
-        """Decide, unless an `obstacle` forbids it."""
-        kind, text = ("undecided", obstacle) if obstacle else self._decide(few_rings_help)
-        if kind != "no-gain" and not obstacle and self.design.by_count in self._ahead:
-            assert self.design.by_count is not None
-            share = "part of the gain" if kind == "rings" else "the gain"
-            text += (
-                f" The count of rings may carry {share}: random cells, whose number is the number "
-                f"of rings, beat cycle-rank, whose number is not, {self._by(self.design.by_count)}."
+    @property
+    def _helps(self) -> bool:
+        return self.obstacle is None and self.questions.help == "yes"
+
+    def _help(self) -> Finding:
+        gain, answer = self.questions.gain, self.questions.help
+        if self.obstacle:
+            return self._finding("unclear", f"Unclear, because {self.obstacle}", gain)
+        if gain is None:
+            design = self.questions.design
+            return self._lacking(*[x for x in ("rings", "none") if getattr(design, x) is None])
+        if answer == "yes":
+            verb = "raise" if self.metric.higher_is_better else "lower"
+            with_rings, without = (self._score(arm) for arm in gain.pair)
+            by = show_lead(gain.lead, self.metric, sign="")
+            text = f"Yes. They {verb} the {self._measure} from {without} to {with_rings}, by {by}."
+        elif answer == "no":
+            text = f"No. {self._bounds(gain)}, and a gain of up to {self._margin} counts as none."
+        else:
+            text = f"Unclear. {self._bounds(gain)}. {self._narrowing(gain)}"
+        return self._finding(answer, text, gain)
+
+    def _any_cells(self) -> Finding:
+        questions, controls = self.questions, self.questions.controls
+        if not self._helps:
+            return self._not_asked(controls[0] if controls else None)
+        if not controls:
+            return self._lacking("random")
+        answer, telling = questions.any_cells, list(filter(questions.tie_tells, controls))
+        decides = questions.loses if answer == "no" else questions.would_do
+        main = (list(filter(decides, controls)) or telling or controls)[0]
+        opening = "The two controls disagree." if questions.disagree else None
+        text = [
+            f"{answer.title()}.",
+            opening,
+            *map(self._kept, sorted(controls, key=lambda x: x != main)),
+        ]
+        if answer == "unclear" and not questions.disagree:
+            text.append(self._narrowing(main) if telling else self._weak(main))
+        by_count = questions.design.by_count
+        if by_count and (counted := questions.contrast(by_count)).ahead:
+            text.append(
+                f"The count of rings may carry {'part of ' if answer == 'no' else ''}the gain: "
+                "random cells, whose number is the number of rings, lead those of cycle-rank, "
+                f"whose number is not, by {show_lead(counted.lead, self.metric)}."
             )
-        opening = "Undecided: " if kind == "undecided" else ""
-        return Answer(kind, opening + text, list(self._compared.values()))
+        return self._finding(answer, " ".join(filter(None, text)), main)
 
-    def _decide(self, few_rings_help: bool) -> tuple[str, str]:
-        rings, none, controls = self.design.rings, self.design.none, self.design.controls
-        if rings is None or none is None:
-            missing = "rings" if rings is None else "none"
-            return "undecided", (
-                f"the answer needs the arm {missing}. Use preset='careful', or give an arm of "
-                f"your own that role with Arm(transform, role={missing!r})."
-            )
-        gain, margin = (rings, none), f"{self.metric.show(self.margin)}{self.metric.unit}"
-        where = f"in {self.metric.label} on {self.settings['dataset']}"
-        if gain in self._at_most:
-            return "no-gain", (
-                f"Rings bring no gain: {where}, they are at most the margin of {margin} ahead of "
-                f"no cells, with a lead of {self._lead(gain)}."
-            )
-        if not self.estimates[gain].known:
-            return "undecided", (
-                f"{where}, the lead of rings over no cells is {self._lead(gain)}, but one split "
-                "gives an interval only over several seeds. Run it with seeds=3."
-            )
-        if gain not in self._ahead:
-            return "undecided", (
-                f"{where}, the lead of rings over no cells is {self._lead(gain)}, which is neither "
-                f"clearly above 0 nor under the margin of {margin}. {self._advice(gain)}"
-            )
+    def _cells_needed(self) -> Finding:
+        features, answer = self.questions.features, self.questions.cells_needed
+        if not self._helps:
+            return self._not_asked(features)
+        if features is None:
+            return self._lacking("ring-features")
+        if unread := self.evidence.get("unread_features"):
+            return self._finding("unclear", f"Unclear, because {unread}", features)
+        advice = f" {self._narrowing(features)}" if answer == "unclear" else ""
+        return self._finding(answer, f"{answer.title()}. {self._kept(features)}{advice}", features)
 
-        gained = f"{where}, rings beat no cells {self._by(gain)}"
-        telling = [pair for pair in controls if self._tie_tells(pair, few_rings_help)]
-        ties = [pair for pair in telling if pair in self._at_most]
-        if wins := [pair for pair in controls if pair in self._ahead and pair not in ties]:
-            first, second = self._sides(wins[0])
-            subject = "" if wins[0][0] == rings else f"{first} beat "
-            text = f"It is the rings: {gained}, and {subject}{second} {self._by(wins[0])}."
-            for pair in controls:
-                if self._compared[pair].winner == pair[1]:
-                    first, second = self._sides(pair)
-                    text += f" Yet the lead of {first} over {second} is {self._lead(pair)}."
-            return "rings", text
-        if ties:
-            first, second = self._sides(ties[0])
-            return "any-cells", (
-                f"Any cells would do: {gained}, but {first} are at most the margin of {margin} "
-                f"ahead of {second}, with a lead of {self._lead(ties[0])}."
-            )
-        return "undecided", f"{gained}, but {self._open_control(telling, margin)}"
+    def _finding(self, answer: str, text: str, contrast: Contrast | None) -> Finding:
+        if contrast is None:
+            return Finding(answer, text)
+        lead, share = contrast.lead, contrast.share if self._helps else None
+        ends = lead.interval(contrast.level) if lead.known else (None, None)
+        return Finding(answer, text, contrast.pair[1], lead.mean, *ends, *(share or ()))
 
-    def _tie_tells(self, pair: Pair, few_rings_help: bool) -> bool:
-        """Tell whether a control differs from rings that carry the gain."""
-        distinct = (self.arms[pair[1]]["ring_overlap"] or 0) <= WEAK_OVERLAP
-        return distinct and (pair[0] == self.design.rings or few_rings_help)
-
-    def _open_control(self, telling: list[Pair], margin: str) -> str:
-        if not self.design.controls:
-            return "no arm has as many other cells. Use preset='careful', which adds them."
-        pair = (telling or self.design.controls)[0]
-        first, second = self._sides(pair)
-        lead = f"the lead of {first} over {second} is {self._lead(pair)}"
-        if telling:
-            return (
-                f"{lead}, which is neither clearly above 0 nor under the margin of {margin}. "
-                f"{self._advice(pair)}"
-            )
-        remedy = "Add the arms non-rings and few-rings, as preset='careful' does."
-        if self.design.few_rings and self.design.non_rings:
-            remedy = "These graphs have too few other cycles to show that any cells would do."
-        if pair[0] != self.design.rings:
-            return f"{lead}, and so few rings bring no clear gain themselves. {remedy}"
-        overlap = self.arms[pair[1]]["ring_overlap"]
-        return f"{lead}, and {overlap:.0%} of those are rings, so a tie shows nothing. {remedy}"
-
-    def _sides(self, pair: Pair) -> Pair:
-        if pair[0] != self.design.rings:
-            return "a sample of the rings", "as many cycles that are not rings"
-        return "rings", self.settings["phrases"].get(pair[1], f"the cells of {pair[1]}")
-
-    def _lead(self, pair: Pair, sign: str = "+") -> str:
-        found, metric = self._compared[pair], self.metric
-        lead = metric.show(metric.sign * found.difference, sign, 3) + metric.unit
-        if found.low is None or found.high is None or found.p_value is None:
-            return lead
-        ends = sorted(metric.sign * end for end in (found.low, found.high))
-        low, high = (metric.show(end, sign, 3) for end in ends)
-        adjusted = "adjusted " if len(self._compared) > 1 else ""
-        return f"{lead} (95% interval {low} to {high}, {adjusted}{show_p(found.p_value)})"
-
-    def _by(self, pair: Pair) -> str:
-        return f"by {self._lead(pair, '')}"
-
-    def _advice(self, pair: Pair) -> str:
-        """Say what would shrink the error enough for either test, if the lead stays as it is."""
-        estimate = self.estimates[pair]
-        lead, level = self.metric.sign * estimate.mean, LEVEL / len(self.estimates)
-        z_power = stats.norm.ppf(_POWER)
-        needed = max(
-            lead / (stats.t.isf(level / 2, estimate.df) + z_power),
-            (self.margin - lead) / (stats.t.isf(level, estimate.df) + z_power),
+    def _not_asked(self, contrast: Contrast | None) -> Finding:
+        return self._finding(
+            "unclear", "This is asked only once rings are shown to help.", contrast
         )
-        factor = max(2, math.ceil((estimate.stderr / needed) ** 2))
-        times = f"about {factor}" if factor <= _MOST_DATA else f"over {_MOST_DATA}"
-        more_data = f"{times} times as many {self.settings['level']}s"
-        seeds = self.settings["seeds"]
-        if estimate.seed_variance is None:
-            if factor <= _MOST_SEEDS:
-                averaging = "" if self.settings["average"] else " and average=True"
-                return (
-                    f"If the noise is from training, seeds={factor}{averaging} would likely "
-                    f"settle it; if not, it takes {more_data}."
-                )
-        elif (allowed := needed**2 - estimate.stderr**2 + estimate.seed_variance) > 0:
-            enough = max(seeds + 1, math.ceil(seeds * estimate.seed_variance / allowed))
-            if enough <= _MOST_SEEDS:
-                return f"A run with seeds={enough} would likely settle it."
-        if self.settings["folds"] in range(2, _ENOUGH_FOLDS):
-            return f"So few folds give wide intervals: run it with folds={2 * _ENOUGH_FOLDS}."
-        return f"The dataset is too small to settle it: that would take {more_data}."
+
+    def _lacking(self, *arms: str) -> Finding:
+        lacks = f"The run has no arm like {' or '.join(arms)}."
+        return Finding("unclear", f"Unclear. {lacks} {self._adding(*arms)}")
+
+    def _adding(self, *arms: str) -> str:
+        return adding(arms, list(self.scores), not self.evidence.get("own_arms"))
+
+    def _narrowing(self, contrast: Contrast) -> str:
+        gain, tie = self.questions.gain, self.questions.margin
+        if gain and contrast.share:
+            tie = max(tie, (1 - TYING_SHARE) * gain.lead.mean)
+        return narrowing(contrast, tie, self.settings)
+
+    def _weak(self, control: Contrast) -> str:
+        """Say why a tie with this control would show nothing."""
+        reason = "With so many rings among them, a tie shows nothing."
+        if control.pair[0] != self.questions.design.rings:
+            reason = "So few rings bring no clear gain themselves, so a tie shows nothing."
+        if {"few-rings", "non-rings"} <= set(self.settings["roles"].values()):
+            return f"{reason} These graphs have too few other cycles to show that any would do."
+        return f"{reason} {self._adding('few-rings', 'non-rings')}"
+
+    def _kept(self, contrast: Contrast) -> str:
+        """Give an arm's share of the gain, and the lead of the rings."""
+        (first, second), share = contrast.pair, contrast.share
+        overlap = self.questions.arms[second]["ring_overlap"]
+        of_its_own = f"the {'features' if overlap is None else 'cells'} of {second}"
+        others = self.settings["phrases"].get(second, of_its_own)
+        rings, gain = "rings", "that gain"
+        if first != self.questions.design.rings:
+            rings, gain = "a sample of the rings", "the gain of as many rings"
+            others = "cycles that are not rings"
+        lead = show_lead(contrast.lead, self.metric, contrast.level)
+        if contrast.within and (overlap or 0) <= WEAK_OVERLAP:
+            lead += f", and up to {self._margin} counts as none"
+        alike = f", and {overlap:.0%} of them are rings" if overlap else ""
+        if share is None:
+            return f"The lead of {rings} over {others} is {lead}{alike}."
+        keep = f"{others[0].upper()}{others[1:]} keep {show_kept(share, f' of {gain}')}{alike}."
+        return f"{keep} The lead of {rings} is {lead}."
+
+    def _bounds(self, gain: Contrast) -> str:
+        if not gain.lead.known:
+            return f"The lead of rings in {self._measure} is {show_lead(gain.lead, self.metric)}"
+        low, high = gain.lead.interval()
+        least, most = (self.metric.show(abs(end), "", 3) + self.metric.unit for end in (low, high))
+        span = f"{least} worse and {most} better"
+        if low > 0 or high < 0:
+            span = f"{least} and {most} better" if low > 0 else f"{most} and {least} worse"
+        return f"Rings make the {self._measure} between {span} (95% interval)"
+
+    def _score(self, arm: str) -> str:
+        return self.metric.show(self.scores[arm], "", 3) + ("%" if self.metric.in_percent else "")
+
+    @property
+    def _margin(self) -> str:
+        return self.metric.show(self.questions.margin) + self.metric.unit
+
+    @property
+    def _measure(self) -> str:
+        """Name the metric, and the target whose unit it has."""
+        targets = self.evidence.get("targets", ["y"])
+        named = not self.metric.in_percent and len(targets) == 1 and targets != ["y"]
+        return f"{self.metric.label} of {targets[0]}" if named else self.metric.label
+
+
+def show_kept(share: Share, of: str = "") -> str:
+    """Format a share of the gain with its interval."""
+    value, low, high = (f"{round(100 * each)}%" for each in share)
+    return f"{value}{of} ({low} to {high})"

@@ -18,16 +18,16 @@ class Design(NamedTuple):
 
     rings: str | None
     none: str | None
-    few_rings: str | None
-    non_rings: str | None
+    features: str | None
     controls: list[Pair]  # Rings, or few of them, and as many other cells.
     by_count: Pair | None  # Random cells with and without the number of rings.
 
     @property
     def planned(self) -> list[Pair]:
-        """The comparisons that are adjusted together."""
+        """The comparisons that are fixed in advance."""
         gain = [(self.rings, self.none)] if self.rings and self.none else []
-        return [*gain, *self.controls, *([self.by_count] if self.by_count else [])]
+        features = [(self.rings, self.features)] if self.rings and self.features else []
+        return [*gain, *self.controls, *features, *([self.by_count] if self.by_count else [])]
 
 
 def as_many(cells: int, rings: int) -> bool:
@@ -37,9 +37,9 @@ def as_many(cells: int, rings: int) -> bool:
 
 def find_design(arms: Mapping[str, Mapping[str, Any]], roles: Roles) -> Design:
     """Pair the `arms`. Without a control, an arm without a role serves if it has as many cells."""
-    rings, none, few_rings, non_rings, control, cycle_rank = (
+    rings, none, features, few_rings, non_rings, control, cycle_rank = (
         next((name for name in arms if roles.get(name) == role), None)
-        for role in ("rings", "none", "few-rings", "non-rings", "control", "cycle-rank")
+        for role in ("rings", "none", "features", "few-rings", "non-rings", "control", "cycle-rank")
     )
     controls = []
     if rings is not None:
@@ -53,4 +53,4 @@ def find_design(arms: Mapping[str, Mapping[str, Any]], roles: Roles) -> Design:
         elif non_rings and non_rings in alike:
             controls.append((rings, non_rings))
     by_count = (control, cycle_rank) if control and cycle_rank else None
-    return Design(rings, none, few_rings, non_rings, controls, by_count)
+    return Design(rings, none, features, controls, by_count)

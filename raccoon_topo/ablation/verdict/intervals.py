@@ -1,7 +1,6 @@
 """From paired differences of scores to intervals and tests."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -24,7 +23,8 @@ class Comparison:
     ----------
     first, second : str
     difference : float
-        The mean of `first` less `second`.
+        The mean of `first` less `second`. The `verdict` gives it as a lead, which is positive if
+        `first` is better.
     low, high, p_value : float or None
         The 95% interval and the two-sided p-value; None for one training on one split.
     winner : str or None
@@ -59,9 +59,17 @@ class Estimate(NamedTuple):
         """Whether there is an interval."""
         return math.isfinite(self.stderr)
 
-    def interval(self) -> tuple[float, float]:
-        """Give the 95% interval."""
-        half = float(stats.t.ppf(1 - LEVEL / 2, self.df)) * self.stderr
+    def times(self, sign: int) -> "Estimate":
+        """Turn a difference of scores into a lead."""
+        return self._replace(mean=sign * self.mean)
+
+    def half_width(self, level: float = LEVEL) -> float:
+        """Give half the width of the interval."""
+        return float(stats.t.ppf(1 - level / 2, self.df)) * self.stderr
+
+    def interval(self, level: float = LEVEL) -> tuple[float, float]:
+        """Give the interval, by default the 95% one."""
+        half = self.half_width(level)
         return self.mean - half, self.mean + half
 
     def p_differs(self) -> float:
@@ -112,58 +120,63 @@ def on_one_split(
     return Estimate(mean, math.sqrt(variance), df, of_seeds)
 
 
-def holm(p_values: Sequence[float]) -> list[float]:
-    """Adjust p-values so that, together, they claim anything false at most at their level."""
-    order = np.argsort(p_values, kind="stable")
-    adjusted = np.empty(len(order))
-    scaled = np.take(p_values, order) * np.arange(len(order), 0, -1)
-    adjusted[order] = np.minimum(1, np.maximum.accumulate(scaled))
-    return adjusted.tolist()
+class Share(NamedTuple):
+    """The part of the rings' gain that another arm keeps, with its interval."""
+
+    value: float
+    low: float
+    high: float
 
 
-def compare_together(
-    estimates: dict[tuple[str, str], Estimate], metric: Metric, margin: float
-) -> list[Comparison]:
-    """Judge pairs of arms, with p-values adjusted for their number. Intervals are not."""
-    differs = holm([each.p_differs() for each in estimates.values()])
-    within = holm([each.p_within(margin) for each in estimates.values()])
-    return [
-        _judged(*pair, estimate, metric, p_value, p_within < LEVEL, len(estimates) > 1)
-        for (pair, estimate), p_value, p_within in zip(
-            estimates.items(), differs, within, strict=True
-        )
-    ]
+def share_of_gain(gain: Estimate, kept: Estimate, lost: Estimate, level: float) -> Share | None:
+    """Give `kept` / `gain` with Fieller's interval, if the gain is clearly above 0.
+
+    `lost` is their difference. A share r is in the interval if that of kept − r · gain holds 0,
+    and the square of that one's half-width follows from those of the three differences:
+
+        (1 − r) kept² + r lost² − r (1 − r) gain²
+    """
+    widths = np.array([each.half_width(level) for each in (gain, kept, lost)])
+    if not np.isfinite(widths).all() or gain.mean <= widths[0]:
+        return None
+    # Floors and degrees of freedom may leave three widths that no covariance has.
+    if (lacking := 2 * widths.max() - widths.sum()) > 0:
+        widths[1 + widths[1:].argmin()] += lacking
+    of_gain, of_kept, of_lost = (widths**2).tolist()
+    square = gain.mean**2 - of_gain
+    middle = gain.mean * kept.mean - (of_gain + of_kept - of_lost) / 2
+    half = math.sqrt(max(0, middle**2 - square * (kept.mean**2 - of_kept)))
+    return Share(kept.mean / gain.mean, (middle - half) / square, (middle + half) / square)
 
 
-def show_p(p_value: float) -> str:
-    """Format a p-value."""
-    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"
-
-
-def _judged(
-    first: str,
-    second: str,
-    estimate: Estimate,
-    metric: Metric,
-    p_value: float,
-    equivalent: bool,
-    adjusted: bool,
+def compare(
+    pair: tuple[str, str], estimate: Estimate, metric: Metric, margin: float, level: float = LEVEL
 ) -> Comparison:
-    mean, claim = estimate.mean, f"Cannot tell {first} from {second}"
-    gap = f"{first} − {second} = {metric.show(mean, '+')}{metric.unit}"
+    """Judge a difference. A lower `level` widens the interval, and raises the p-value to match."""
+    (first, second), lead = pair, estimate.times(metric.sign)
+    claim = f"Cannot tell {first} from {second}"
+    gap = f"the lead of {first} is {show_lead(lead, metric, level)}"
     if not estimate.known:
         verdict = f"{claim}: {gap}, and one split gives no interval without several seeds."
-        return Comparison(first, second, mean, None, None, None, None, verdict)
-    (low, high), winner = estimate.interval(), None
+        return Comparison(first, second, estimate.mean, None, None, None, None, verdict)
+    p_value, winner = min(1, estimate.p_differs() * LEVEL / level), None
+    equivalent = estimate.p_within(margin) < level
     if p_value < LEVEL:
-        winner, loser = (first, second) if metric.sign * mean > 0 else (second, first)
+        winner, loser = (first, second) if lead.mean > 0 else (second, first)
         claim = f"{winner} beats {loser}"
         if equivalent:
             claim += ", by less than the margin"
     elif equivalent:
         claim = f"{first} and {second} are within the margin"
-    figures = f"{gap}, 95% interval {metric.show(low, '+')} to {metric.show(high, '+')}"
-    if adjusted:
-        figures += f", adjusted {show_p(p_value)}"
-    verdict = f"{claim}: {figures}."
-    return Comparison(first, second, mean, low, high, p_value, winner, verdict, equivalent)
+    low, high = estimate.interval(level)
+    verdict = f"{claim}: {gap}."
+    return Comparison(first, second, estimate.mean, low, high, p_value, winner, verdict, equivalent)
+
+
+def show_lead(lead: Estimate, metric: Metric, level: float = LEVEL, sign: str = "+") -> str:
+    """Format a lead with its unit and its interval."""
+    shown = metric.show(lead.mean, sign, 3) + metric.unit
+    if not lead.known:
+        return shown
+    low, high = (metric.show(end, sign, 3) for end in lead.interval(level))
+    return f"{shown} ({100 * (1 - level):g}% interval {low} to {high})"

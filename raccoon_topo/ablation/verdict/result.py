@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 import textwrap
 from dataclasses import asdict, dataclass, field, replace
 from itertools import combinations, product
@@ -13,10 +14,12 @@ import numpy as np
 from scipy import stats
 
 from ...arguments import check_choice, check_int
+from ...typing import Array
 from ..files import FORMAT, counted, printable, read_json, write_atomically, write_json
 from ..folds import by_test_set
 from ..upgrade import upgraded_result
-from .answer import Answer, Judge
+from .advice import NEW_FOLDER
+from .answer import QUESTIONS, Answer, Finding, Wording, show_kept
 from .data import describe_data
 from .design import Design, Pair, find_design
 from .intervals import (
@@ -25,10 +28,12 @@ from .intervals import (
     Comparison,
     Estimate,
     across_folds,
-    compare_together,
+    compare,
     on_one_split,
 )
 from .metrics import METRICS, Metric
+from .questions import Questions
+from .scoring import held
 from .warnings import extended, failures_to_learn, unfinished, weak_controls
 
 if TYPE_CHECKING:
@@ -40,6 +45,7 @@ _ARM_KEYS = ("test_scores", "optimistic_scores", "cells", "ring_overlap", "cell_
 _EVIDENCE_KEYS = ("fixed_split", "items", "test_sets")
 _ALL_PAIRS_UP_TO = 3  # Arms.
 _SHOWN_TARGETS = 12
+_WIDTH = 100
 
 
 @dataclass(frozen=True, repr=False)
@@ -105,12 +111,13 @@ class AblationResult:
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the result as the JSON file `path`. A loaded one is written as it came."""
-        if (text := self._source.get("text")) and self == self._of(json.loads(text)):
-            write_atomically(Path(path), text)
+        if self._stored():
+            write_atomically(Path(path), self._source["text"])
             return
         verdict = {
             "format": FORMAT,
             "answer": asdict(self.answer),
+            "findings": {key: asdict(each) for key, each in self.findings.items()},
             "comparisons": list(map(asdict, self.comparisons)),
             "warnings": self.warnings,
         }
@@ -200,21 +207,24 @@ class AblationResult:
         return self.settings.get("margin") or self.measure.default_margin(self._scale())
 
     @property
+    def findings(self) -> dict[str, Finding]:
+        """The answers under the keys ``"help"``, ``"any-cells"`` and ``"cells-needed"``."""
+        if stored := self._stored().get("findings"):
+            return {key: Finding(**each) for key, each in stored.items()}
+        return self._findings()
+
+    @property
     def answer(self) -> Answer:
-        """Whether it is the rings, or any cells would do."""
-        design, obstacle = self._design(), self.evidence.get("withheld")
-        estimates = {pair: self._estimate(*pair) for pair in design.planned}
-        if obstacle is None and design.rings and not self.arms[design.rings]["cells"]:
-            obstacle = "these graphs have no rings. Raise ring_length."
-        elif obstacle is None and design.rings in self._at_chance() and self.constant is not None:
-            obstacle = (
-                f"with {self._summary(self.scores(design.rings))}, the rings did not clearly "
-                f"beat the constant predictor's {self.measure.show(self.constant)}, so the model "
-                "may have learned nothing. Train for more epochs, and check the features."
-            )
-        judge = Judge(design, estimates, self.arms, self.measure, self.margin, self.settings)
-        answer = judge.answer(obstacle, self._few_rings_help(design))
-        return replace(answer, comparisons=list(map(self._unless_withheld, answer.comparisons)))
+        """The findings as one text and one kind. A stored answer is given as it was stored."""
+        if stored := self._stored().get("answer"):
+            compared = [Comparison(**each) for each in stored["comparisons"]]
+            return Answer(stored["kind"], stored["text"], compared)
+        levels = {each.pair: each.level for each in self._questions().controls}
+        compared = [
+            self._judged(pair, self._estimate(*pair), levels.get(pair, LEVEL))
+            for pair in self._design().planned
+        ]
+        return Answer.of(self._findings(), compared)
 
     @property
     def comparisons(self) -> list[Comparison]:
@@ -228,12 +238,12 @@ class AblationResult:
     @property
     def main_comparisons(self) -> list[Comparison]:
         """Those of the answer, and then one with the rings for each arm that these leave out."""
-        planned, design = self.answer.comparisons, self._design()
-        used = {name for pair in design.planned for name in pair}
-        reference = design.rings or next(iter(self.arms))
+        planned = self.answer.comparisons
+        judged = [{each.first, each.second} for each in planned]
+        used = set[str]().union(*judged)
+        reference = self._design().rings or next(iter(self.arms))
         pairs = [(reference, name) for name in self.arms if name not in {reference, *used}]
         if len(self.arms) <= _ALL_PAIRS_UP_TO:
-            judged = list(map(set, design.planned))
             pairs = [pair for pair in combinations(self.arms, 2) if set(pair) not in judged]
         return [*planned, *(self.compare(*pair) for pair in pairs)]
 
@@ -248,11 +258,17 @@ class AblationResult:
     @property
     def warnings(self) -> list[str]:
         """Reasons to distrust the answer."""
+        if "answer" in (stored := self._stored()):
+            return [*self._outdated(stored["answer"]["kind"]), *stored.get("warnings", [])]
         found = extended(self.evidence.get("earlier_answers", []), self.settings)
         found += weak_controls(self.arms, self.settings["roles"])
         if self.constant is not None:
-            found += failures_to_learn(self.arms, self._at_chance(), self.constant, self.measure)
-            found += unfinished(self.arms, self.measure, self.margin)
+            spared = self.evidence.get("meant_to_fail", [])
+            arms = {name: arm for name, arm in self.arms.items() if name not in spared}
+            at_chance = [name for name in self._at_chance() if name in arms]
+            longer = self._longer()
+            found += failures_to_learn(arms, at_chance, self.constant, self.measure, longer)
+            found += unfinished(self.arms, self.measure, self.margin, longer)
         return found + self.evidence.get("notes", [])
 
     @property
@@ -281,11 +297,17 @@ class AblationResult:
         """Give an arm's test scores by fold, or on one fixed split by seed."""
         return self._spread(self._by_test_set(arm))
 
+    def curves(self, arm: str, curve: str = "test") -> Array:
+        """Give an arm's curves by training and epoch. One that stopped early stays as it ended."""
+        return held(self.arms[arm]["curves"][curve])
+
     def table(self) -> list[list[str]]:
         """Give the table as rows of text, the header first."""
         differs = all("differs" in arm for arm in self.arms.values())
         rows = [["Arm", "Test", "Optimistic", "Cells", "Lengths (mean)", "Ring overlap"]]
         rows[0] += ["Graphs unlike rings"] if differs else []
+        weights = self.evidence.get("num_weights")
+        rows[0] += ["Weights"] if weights else []
         for name, arm in self.arms.items():
             lengths = {int(length): count for length, count in arm["cell_lengths"].items()}
             span = overlap = "–"
@@ -296,6 +318,27 @@ class AblationResult:
             scores = map(self._summary, (self.scores(name), self._optimistic_scores(name)))
             rows.append([name, *scores, str(arm["cells"]), span, overlap])
             rows[-1] += [f"{arm['differs']:.0%}"] if differs else []
+            if weights:
+                rows[-1].append(f"{weights[name]:,}" if name in weights else "–")
+        return rows
+
+    def lead_table(self) -> list[list[str]]:
+        """Give the lead of the rings over each other arm as rows of text; none without rings."""
+        rings, measure, questions = self._design().rings, self.measure, self._questions()
+        others = [name for name in self.arms if name != rings]
+        if rings is None or not others:
+            return []
+        helps, unit = self.findings["help"].answer == "yes", " in points" if measure.unit else ""
+        rows = [["Compared with", f"Lead of rings{unit}", "95% interval"]]
+        rows[0] += ["Its share of the gain"] if helps else []
+        for name in others:
+            contrast = questions.contrast((rings, name))
+            ends = [measure.show(end, "+", 3) for end in contrast.lead.interval()]
+            interval = " to ".join(ends) if contrast.lead.known else "–"
+            rows.append([name, measure.show(contrast.lead.mean, "+", 3), interval])
+            if helps:
+                share = show_kept(contrast.share) if contrast.share else "–"
+                rows[-1].append("0%" if name == questions.design.none else share)
         return rows
 
     def target_table(self) -> list[list[str]]:
@@ -315,11 +358,74 @@ class AblationResult:
             table += ["", *_aligned(by_target[: 1 + _SHOWN_TARGETS])]
             if (more := len(by_target) - 1 - _SHOWN_TARGETS) > 0:
                 table.append(f"The report has {counted(more, 'further target')}.")
-        verdicts = [comparison.verdict for comparison in self.main_comparisons]
+        rings = None if self.evidence.get("withheld") else self._design().rings
+        verdicts = [x.verdict for x in self.main_comparisons if rings not in (x.first, x.second)]
+        leads = [*_aligned(self.lead_table()), ""] if rings and len(self.arms) > 1 else []
         warnings = [f"Warning: {warning}" for warning in self.warnings]
-        caption = textwrap.fill(self.caption, 100)
-        lines = [self.answer.text, "", caption, "", *table, "", *verdicts, *warnings]
+        caption = textwrap.fill(self.caption, _WIDTH)
+        lines = [
+            _in_columns(self.answer.text),
+            "",
+            *leads,
+            caption,
+            "",
+            *table,
+            "",
+            *verdicts,
+            *warnings,
+        ]
         return printable("\n".join(lines).rstrip())
+
+    def _stored(self) -> dict[str, Any]:
+        """Give the content of the file that this result came from, unless it was changed since."""
+        if "text" not in self._source:
+            return {}
+        content = json.loads(self._source["text"])
+        return content if self == self._of(content) else {}
+
+    def _questions(self) -> Questions:
+        def lead(first: str, second: str) -> Estimate:
+            return self._estimate(first, second).times(self.measure.sign)
+
+        return Questions(self._design(), lead, self.margin, self.arms)
+
+    def _findings(self) -> dict[str, Finding]:
+        scores = {name: float(np.mean(self.scores(name))) for name in self.arms}
+        run = self.settings, self.evidence, self._obstacle()
+        return Wording(self._questions(), self.measure, scores, *run).findings()
+
+    def _obstacle(self) -> str | None:
+        rings, withheld = self._design().rings, self.evidence.get("withheld")
+        if withheld or rings is None:
+            return withheld
+        if not self.arms[rings]["cells"]:
+            longer = 2 * self.settings.get("ring_length", 6)
+            return f"these graphs have no rings. Try --ring-length {longer} {NEW_FOLDER}."
+        if rings in self._at_chance() and self.constant is not None:
+            return (
+                f"with {self._summary(self.scores(rings))}, the rings did not clearly "
+                f"beat the constant predictor's {self.measure.show(self.constant)}, so the model "
+                f"may have learned nothing. Check the features, or try {self._longer()}."
+            )
+        return None
+
+    def _longer(self) -> str:
+        """Give the flags for a schedule of twice the length."""
+        flags = f"--epochs {2 * self.settings['epochs']}"
+        if self.settings["plateau"]:
+            flags += f" --plateau {2 * self.settings['plateau']}"
+        elif self.settings["halve_every"]:
+            flags += f" --halve-every {2 * self.settings['halve_every']}"
+        return f"{flags} {NEW_FOLDER}"
+
+    def _outdated(self, stored: str) -> list[str]:
+        today = Answer.of(self._findings(), [])
+        if today.kind == stored:
+            return []
+        return [
+            f"The answer {stored!r} is shown as it was stored. On the same scores, this version's "
+            f"rules give {today.kind!r}: {' '.join(today.text.splitlines())}"
+        ]
 
     def _design(self) -> Design:
         return find_design(self.arms, self.settings["roles"])
@@ -331,8 +437,8 @@ class AblationResult:
         return by_test_set(self.arms[name]["seed_scores"], self.evidence["test_sets"])
 
     def _optimistic_scores(self, name: str) -> list[float]:
-        arm, sets = self.arms[name], self.evidence["test_sets"]
-        scores = [curve[arm["optimistic_epoch"] - 1] for curve in arm["curves"]["test"]]
+        sets = self.evidence["test_sets"]
+        scores = self.curves(name)[:, self.arms[name]["optimistic_epoch"] - 1]
         return self._spread(by_test_set(np.reshape(scores, (len(sets), -1)), sets))
 
     def _spread(self, sets: list[list[float]]) -> list[float]:
@@ -368,15 +474,12 @@ class AblationResult:
             return on_one_split(differences, variance, items, unseen)
         return across_folds(differences, self.test_ratio, max(unseen, math.sqrt(variance)))
 
-    def _judged(self, pair: Pair, estimate: Estimate) -> Comparison:
-        (found,) = compare_together({pair: estimate}, self.measure, self.margin)
-        return self._unless_withheld(found)
-
-    def _unless_withheld(self, found: Comparison) -> Comparison:
+    def _judged(self, pair: Pair, estimate: Estimate, level: float = LEVEL) -> Comparison:
+        found = compare(pair, estimate, self.measure, self.margin, level)
         if not self.evidence.get("withheld"):
             return found
-        gap = self.measure.show(found.difference, "+") + self.measure.unit
-        verdict = f"No verdict on {found.first} − {found.second} = {gap}: the answer is withheld."
+        lead = self.measure.show(self.measure.sign * found.difference, "+") + self.measure.unit
+        verdict = f"No verdict on the lead of {pair[0]} over {pair[1]}, {lead}: it is withheld."
         return replace(found, winner=None, equivalent=False, verdict=verdict)
 
     def _at_chance(self) -> list[str]:
@@ -391,12 +494,24 @@ class AblationResult:
             <= stats.norm.isf(LEVEL) * math.sqrt(variance) + 1e-9 * self._scale()
         ]
 
-    def _few_rings_help(self, design: Design) -> bool:
-        few, rings, none = design.few_rings, design.rings, design.none
-        if few is None or rings is None or none is None:
-            return False
-        most = 2 * self.arms[few]["cells"] >= self.arms[rings]["cells"]
-        return most or self.compare(few, none).winner == few
+
+def _in_columns(answer: str) -> str:
+    """Set each answer beside its question."""
+    indent, lines = max(map(len, QUESTIONS.values())) + 3, []
+    for line in answer.splitlines():
+        if question := next(filter(line.startswith, QUESTIONS.values()), None):
+            text = line.removeprefix(question).strip()
+            text = re.sub(r"(--[a-z-]+) ", "\\1\N{NO-BREAK SPACE}", text)  # A flag stays whole.
+            line = textwrap.fill(
+                text,
+                _WIDTH,
+                initial_indent=question.ljust(indent),
+                subsequent_indent=" " * indent,
+                break_long_words=False,
+                break_on_hyphens=False,
+            )
+        lines.append(line.replace("\N{NO-BREAK SPACE}", " "))
+    return "\n".join(lines)
 
 
 def _aligned(rows: list[list[str]]) -> list[str]:

@@ -16,30 +16,42 @@ Predictions = list[list[Array]]  # By fold and seed.
 _RESAMPLES, _LEAST_RESAMPLES = 400, 40  # Over all folds, and for one.
 
 
-def chosen_epoch(validation: Curve, metric: Metric, averaged: bool) -> int:
+def chosen_epoch(validation: Curve, metric: Metric, averaged: bool, stops: bool = False) -> int:
     """Give the place of the best validation score, the first one among equals.
 
     Averaged weights change slowly, so an early peak is luck: of them only the second half of
-    the epochs counts, and the last among equals.
+    the epochs counts, and the last among equals. A training that `stops` by itself has no half
+    that is known in advance, so all its epochs count.
     """
     gains = metric.sign * np.asarray(validation)
     if not averaged:
         return int(np.argmax(gains))
-    return len(gains) - 1 - int(np.argmax(gains[len(gains) // 2 :][::-1]))
+    return len(gains) - 1 - int(np.argmax(gains[0 if stops else len(gains) // 2 :][::-1]))
+
+
+def held(curves: Sequence[Curve]) -> Array:
+    """Stack `curves`. One that stopped early stays at its last value."""
+    epochs = max(map(len, curves))
+    return np.array([np.pad(curve, (0, epochs - len(curve)), "edge") for curve in curves])
 
 
 def score_arm(
-    validation: list[Curve], test: list[Curve], metric: Metric, seeds: int, averaged: bool
+    validation: list[Curve],
+    test: list[Curve],
+    metric: Metric,
+    seeds: int,
+    averaged: bool,
+    stops: bool = False,
 ) -> dict[str, Any]:
     """Score each training at its chosen epoch, and at the peak of the mean test curve."""
-    epochs = [chosen_epoch(curve, metric, averaged) for curve in validation]
-    peak = chosen_epoch(np.mean(test, axis=0), metric, False)
+    epochs = [chosen_epoch(curve, metric, averaged, stops) for curve in validation]
+    peak = chosen_epoch(held(test).mean(axis=0), metric, False)
     scores = np.reshape([curve[at] for curve, at in zip(test, epochs, strict=True)], (-1, seeds))
     return {
         "test_scores": scores.mean(axis=1).tolist(),
         "seed_scores": scores.tolist(),
         "best_epochs": [epoch + 1 for epoch in epochs],
-        "optimistic_scores": np.array(test)[:, peak].reshape(-1, seeds).mean(axis=1).tolist(),
+        "optimistic_scores": held(test)[:, peak].reshape(-1, seeds).mean(axis=1).tolist(),
         "optimistic_epoch": peak + 1,
     }
 

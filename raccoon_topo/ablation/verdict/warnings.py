@@ -9,6 +9,7 @@ from scipy import stats
 from .design import WEAK_OVERLAP, Roles
 from .intervals import LEVEL
 from .metrics import Metric
+from .scoring import held
 
 _FALLEN_LOSS = 0.5  # Of the first epoch's.
 _LOST_GAIN = 0.9  # Of the best epoch's lead over the constant predictor.
@@ -37,33 +38,39 @@ def weak_controls(arms: Mapping[str, Mapping[str, Any]], roles: Roles) -> list[s
 
 
 def failures_to_learn(
-    arms: Mapping[str, Mapping[str, Any]], at_chance: list[str], constant: float, metric: Metric
+    arms: Mapping[str, Mapping[str, Any]],
+    at_chance: list[str],
+    constant: float,
+    metric: Metric,
+    longer: str,
 ) -> list[str]:
     """Warn of the arms `at_chance`, and of those that end at the `constant` predictor's score."""
     found, score = [], metric.show(constant)
     if at_chance:
         found.append(
             f"{_listed(at_chance)} did not clearly beat the constant predictor's {score}, and so "
-            "may have learned nothing. Unless that is expected, train longer and check the "
-            "features."
+            "may have learned nothing. Unless that is expected, check the features, or try "
+            f"{longer}."
         )
     if collapsed := [name for name, arm in arms.items() if _collapsed(arm, constant, metric)]:
         found.append(
             f"Evaluation collapsed for {_listed(collapsed)}: the training loss fell, yet the last "
             f"test scores are no better than the constant predictor's {score}. The model "
-            "overfits, or its batch normalisation fails, which norm='damped' mends."
+            "overfits, or its batch normalisation fails, which --norm damped mends."
         )
     return found
 
 
-def unfinished(arms: Mapping[str, Mapping[str, Any]], metric: Metric, margin: float) -> list[str]:
+def unfinished(
+    arms: Mapping[str, Mapping[str, Any]], metric: Metric, margin: float, longer: str
+) -> list[str]:
     """Warn of arms whose validation score still rose by over the `margin` when training ended."""
     rising = [name for name, arm in arms.items() if _rising(arm, metric, margin)]
     if not rising:
         return []
     return [
         f"The validation score of {_listed(rising)} still improved in the last epochs, so the "
-        "answer holds for this schedule only. Train for more epochs."
+        f"answer holds for this schedule only. Try {longer}."
     ]
 
 
@@ -87,18 +94,19 @@ def extended(earlier_answers: list[dict[str, Any]], settings: Mapping[str, Any])
 
 
 def _rising(arm: Mapping[str, Any], metric: Metric, margin: float) -> bool:
-    curves = metric.sign * np.array(arm["curves"]["validation"])
-    runs, last = len(curves), curves.shape[1] // _LAST_PART
-    if runs < 2 or not last:
+    gains = [
+        metric.sign * (np.mean(curve[-last:]) - np.mean(curve[-2 * last : -last]))
+        for curve in arm["curves"]["validation"]
+        if (last := len(curve) // _LAST_PART)
+    ]
+    if len(gains) < 2:
         return False
-    gains = curves[:, -last:].mean(axis=1) - curves[:, -2 * last : -last].mean(axis=1)
-    noise = stats.t.isf(LEVEL, runs - 1) * stats.sem(gains)
-    return bool(gains.mean() > max(margin, noise))
+    return bool(np.mean(gains) > max(margin, stats.t.isf(LEVEL, len(gains) - 1) * stats.sem(gains)))
 
 
 def _collapsed(arm: Mapping[str, Any], constant: float, metric: Metric) -> bool:
-    loss = np.mean(arm["curves"]["train_loss"], axis=0)
-    gains = metric.sign * (np.mean(arm["curves"]["test"], axis=0) - constant)
+    loss = held(arm["curves"]["train_loss"]).mean(axis=0)
+    gains = metric.sign * (held(arm["curves"]["test"]).mean(axis=0) - constant)
     last = gains[-max(1, len(gains) // 4) :].mean()
     return bool(
         loss[-1] < _FALLEN_LOSS * loss[0] and last <= (1 - _LOST_GAIN) * max(gains.max(), 0)

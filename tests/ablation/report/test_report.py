@@ -47,12 +47,15 @@ def folder(tmp_path_factory):
 def test_the_page_stands_alone_and_names_stay_text(folder):
     page, result = Page((folder / "report.html").read_text("utf-8")), rt.AblationResult.load(folder)
     assert not page.tags & {"script", "i", "link"}
-    verdicts = [comparison.verdict for comparison in result.main_comparisons] + [result.answer.text]
+    verdicts = [comparison.verdict for comparison in result.main_comparisons] + [
+        "Do rings help?",
+        *ARMS,
+    ]
     assert {f"Ablation on {DATASET}", *verdicts, *np.ravel(result.table())} <= set(page.texts)
     assert all(link.startswith("data:image/svg+xml;base64,") for link in page.links)
     images = [ElementTree.fromstring(base64.b64decode(x.partition(",")[2])) for x in page.links]
-    assert len(images) == 1 + len(ARMS) + 5  # The differences, the example, and the rest.
-    assert " over ".join(ARMS[:2]) in images[0].itertext()
+    assert len(images) == 1 + len(ARMS) + 5  # The example, the differences, and the rest.
+    assert " over ".join(ARMS[:2]) in images[len(ARMS)].itertext()
     assert all(set(ARMS[:2]) <= set(image.itertext()) for image in images[-5:])
     assert f"{ARMS[2]}: 0 cells" in page.texts
 
@@ -113,4 +116,17 @@ def test_a_result_prints_on_a_narrow_console(folder, monkeypatch, encoding):
     console = io.TextIOWrapper(io.BytesIO(), encoding, write_through=True)
     monkeypatch.setattr("sys.stdout", console)
     print(rt.AblationResult.load(folder))
-    assert b"<i> - [\\u74b0]* = " in console.buffer.getvalue()
+    assert b"[\\u74b0]*  " in console.buffer.getvalue()
+
+
+def test_a_molecule_is_drawn_with_its_atoms_and_each_arm_is_explained(tmp_path):
+    rows = [f"{'C' * size}Oc1ccncc1[NH3+],{size}" for size in range(1, 13)]
+    (tmp_path / "table.csv").write_text("\n".join(["smiles,y", *rows]))
+    options = {"folds": 2, "epochs": 1, "hidden_channels": 2, "num_layers": 1, "progress": False}
+    result = rt.ablate(rt.read_molecules(tmp_path / "table.csv", "y"), preset="fair", **options)
+    page = Page(write_report(result, tmp_path)[0].read_text("utf-8"))
+    image = ElementTree.fromstring(base64.b64decode(page.links[0].partition(",")[2]))
+    assert {"O", "N", "NH₃⁺"} <= set(image.itertext())
+    orders = [order for *_, order in result.evidence["example"]["molecule"]["bonds"]]
+    assert orders.count(2) == 3
+    assert page.texts[page.texts.index("ring-features") + 1].startswith("No cells, but each node")

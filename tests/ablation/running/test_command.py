@@ -55,20 +55,18 @@ def unbroken(tmp_path_factory):
 
 
 def test_in_the_demo_rings_win(tmp_path, capsys):
-    assert main(["ablate", "--preset", "careful", "--seeds", "1", "--out", str(tmp_path)]) == 0
+    assert main(["ablate", "--preset", "fair", "--out", str(tmp_path)]) == 0
     printed, result = capsys.readouterr().out, rt.AblationResult.load(tmp_path)
-    assert printed.startswith("It is the rings")
-    assert printed.count("95% interval") == 2 + 4  # In the answer, and its comparisons.
-    assert "rings beats none" in printed
-    assert "rings beats random" in printed
-    assert result.compare("rings", "none").low > 0.25
+    assert [line[27:29] for line in printed.splitlines() if "?" in line] == ["Ye", "No", "No"]
+    assert "Warning" not in printed
+    assert (result.answer.kind, result.findings["help"].low > 0.25) == ("rings", True)
 
 
 def test_mutag_is_only_read(data_root, capsys):
     before = sorted(data_root.rglob("*"))
     assert main(["ablate", "MUTAG", "--root", str(data_root), "--folds", "2", "--epochs", "1"]) == 0
     printed = capsys.readouterr().out
-    assert printed.startswith("Undecided: with 66.5")
+    assert "Unclear, because with 66.5" in printed.splitlines()[0]
     assert "rings, random and none did not clearly beat the constant predictor's 66.5" in printed
     rows = [line.split() for line in printed[printed.index("\nArm ") :].splitlines()[2:5]]
     assert [(row[0], row[7]) for row in rows] == [

@@ -31,6 +31,7 @@ def test_each_named_arm_has_the_cells_that_it_promises(seed):
         name: as_set(arm.transform(as_data(graph)).cells())
         for name, arm in resolve_arms(list(BUILT_IN), 6, None).items()
     }
+    assert got["all-cycles"] == {cycle for cycle in cycles if len(cycle) <= 6}
     assert got["non-rings"] <= cycles - rings
     assert got["few-rings"] <= rings == got["rings"]
     assert len(got["few-rings"]) == len(got["non-rings"]) == min(len(rings), len(cycles - rings))
@@ -96,7 +97,7 @@ def test_the_kept_predictions_give_the_scores(metric, function, tmp_path):
     scores = [function(targets, each) for each in result.arms["rings"]["predictions"]]
     assert scores == pytest.approx(result.scores("rings"))
     assert "3 seeds on one split" in result.caption
-    assert "fold" not in str(result)
+    assert " folds" not in str(result)
     assert result.compare("rings", "none").low is not None
 
 

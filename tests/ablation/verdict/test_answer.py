@@ -1,4 +1,4 @@
-"""The answer's rules, on scores that are given."""
+"""The rules of the three questions, on scores that are given."""
 
 import numpy as np
 import pytest
@@ -10,12 +10,12 @@ NOISE = np.random.default_rng(0).normal(size=(8, 10))
 NOISE -= NOISE.mean(axis=1, keepdims=True)
 
 
-def answer(noise=0.002, constant=0.5, metric="accuracy", average=False, variance=1e-8, **arms):
+def result(noise=0.002, constant=0.5, metric="accuracy", variance=1e-8, **arms):
     """Each arm is a score, or a score with its cells and its overlap."""
     made = {}
     for row, (name, given) in enumerate(arms.items()):
         ringed = name in ("rings", "few_rings")
-        cells = (0, None) if name == "none" else (1000, 1.0 if ringed else 0.1)
+        cells = (0, None) if name in ("none", "ring_features") else (1000, 1.0 if ringed else 0.1)
         score, cells, overlap = given if isinstance(given, tuple) else (given, *cells)
         scores = (score + noise * NOISE[row]).tolist()
         made[name.replace("_", "-")] = {
@@ -27,7 +27,7 @@ def answer(noise=0.002, constant=0.5, metric="accuracy", average=False, variance
     known = {name: BUILT_IN[name] for name in made if name in BUILT_IN}
     settings = {
         **{"dataset": "D", "level": "graph", "folds": 10, "seeds": 1, "margin": 0.01},
-        "average": average,
+        **{"epochs": 50, "halve_every": 20, "plateau": None},
         "roles": {name: known[name].role if name in known else None for name in made},
         "phrases": {name: arm.phrase for name, arm in known.items() if arm.phrase},
     }
@@ -35,69 +35,108 @@ def answer(noise=0.002, constant=0.5, metric="accuracy", average=False, variance
         **{"fixed_split": False, "test_sets": list(range(10)), "items": 5000},
         "constant_scores": [constant],
         "variances": (variance * (1 - np.eye(len(made) + 1))).tolist(),
+        "targets": ["pIC50"],
     }
-    return rt.AblationResult("D", metric, made, settings, {}, {}, 1 / 9, evidence).answer
+    return rt.AblationResult("D", metric, made, settings, {}, {}, 1 / 9, evidence)
 
 
 FEW, OTHERS = (100, 1.0), (100, 0.0)
+KINDS = {"no": "rings", "yes": "any-cells", "unclear": "undecided"}
 
 
 @pytest.mark.parametrize(
-    ("kind", "words", "arms"),
+    ("answer", "words", "arms"),
     [
-        ("rings", "as many random cycles by 5.0", {"random": 0.85}),
-        ("rings", "as many random cycles by 0.6", {"random": (0.894, 1000, 0.9)}),
+        ("no", "As many random cycles keep 50% of that gain", {"random": 0.85}),
+        ("no", "90% of them are rings", {"random": (0.894, 1000, 0.9)}),
+        ("no", "not rings keep 0%", {"few_rings": (0.85, *FEW), "non_rings": (0.8, *OTHERS)}),
+        ("no", "same lengths", {"same_lengths": 0.8}),
+        ("no", "cells of mine", {"mine": 0.8}),
+        ("yes", "keep 100%", {"random": 0.9}),
+        ("yes", "up to 1.0 points counts as none", {"random": 0.895}),
+        ("yes", "lead of rings is -4.0", {"random": 0.94}),
+        ("yes", "count of rings may carry the gain", {"random": 0.9, "cycle_rank": 0.8}),
+        ("yes", "not rings", {"few_rings": (0.86, *FEW), "non_rings": (0.86, *OTHERS)}),
+        ("unclear", "--arms rings,none,random,few-rings,non-rings.", {"random": (0.9, 1000, 0.9)}),
+        ("unclear", "no clear gain", {"few_rings": (0.8, *FEW), "non_rings": (0.8, *OTHERS)}),
+        ("unclear", "--arms rings,none,non-rings,random.", {"non_rings": (0.8, *OTHERS)}),
+        ("unclear", "--seeds 3", {"random": 0.88, "noise": 0.02}),
         (
-            "rings",
-            "that are not rings by",
-            {"few_rings": (0.85, *FEW), "non_rings": (0.8, *OTHERS)},
-        ),
-        (
-            "rings",
-            "Yet the lead of a sample",
+            "unclear",
+            "Unclear. The two controls disagree.",
             {"random": 0.85, "few_rings": (0.8, *FEW), "non_rings": (0.83, *OTHERS)},
         ),
-        ("rings", "same lengths", {"same_lengths": 0.8}),
-        ("rings", "cells of mine", {"mine": 0.8}),
-        ("any-cells", "ahead of as many random", {"random": 0.9}),
-        ("any-cells", "lead of -4.0", {"random": 0.94}),
-        ("any-cells", "count of rings may carry", {"random": 0.9, "cycle_rank": 0.8}),
-        ("any-cells", "not rings", {"few_rings": (0.86, *FEW), "non_rings": (0.86, *OTHERS)}),
-        ("undecided", "90% of those are rings", {"random": (0.9, 1000, 0.9)}),
-        ("undecided", "no clear gain", {"few_rings": (0.8, *FEW), "non_rings": (0.8, *OTHERS)}),
-        ("undecided", "no arm has as many", {"non_rings": (0.8, *OTHERS)}),
-        ("undecided", "constant predictor's 90.0", {"random": 0.7, "constant": 0.9}),
-        ("undecided", "constant predictor's 88.0", {"constant": 0.88, "variance": 0.02**2}),
-        ("undecided", "seeds=", {"random": 0.88, "noise": 0.02}),
+        (
+            "unclear",
+            "Unclear. The two controls disagree.",
+            {"random": 0.85, "few_rings": (0.86, *FEW), "non_rings": (0.86, *OTHERS)},
+        ),
     ],
 )
-def test_what_rings_that_beat_no_cells_come_to(kind, words, arms):
-    found = answer(rings=0.9, none=0.8, **arms)
-    assert (found.kind, words in found.text) == (kind, True), found.text
+def test_whether_any_cells_would_do(answer, words, arms):
+    run = result(rings=0.9, none=0.8, **arms)
+    found = run.findings["any-cells"]
+    assert (run.findings["help"].answer, found.answer, words in found.text) == (
+        ("yes", answer, True)
+    ), found.text
+    assert run.answer.kind == KINDS[answer]
 
 
 @pytest.mark.parametrize(
-    ("kind", "none", "noise"),
-    [("no-gain", 0.9, 0.002), ("no-gain", 0.95, 0.002), ("undecided", 0.9, 0.05)],
+    ("answer", "score", "noise"),
+    [("yes", 0.85, 0.002), ("no", 0.9, 0.002), ("unclear", 0.89, 0.02)],
 )
-def test_rings_that_do_not_beat_no_cells(kind, none, noise):
-    assert answer(noise, rings=0.9, none=none, random=0.7).kind == kind
+def test_whether_cells_are_needed(answer, score, noise):
+    found = result(noise, rings=0.9, none=0.8, ring_features=score).findings["cells-needed"]
+    assert (found.answer, found.arm) == (answer, "ring-features")
+    assert (found.lead, found.share) == pytest.approx((0.9 - score, (score - 0.8) / 0.1))
 
 
-@pytest.mark.parametrize("average", [False, True])
-def test_averaging_is_advised_only_to_a_run_without_it(average):
-    text = answer(0.02, average=average, rings=0.9, none=0.8, random=0.88).text
-    assert ("seeds=" in text, "average=True" in text) == (True, not average)
+def test_an_arm_that_keeps_nine_tenths_of_a_large_gain_ties_though_it_is_past_the_margin():
+    found = result(constant=0.1, rings=1.0, none=0.1, random=0.96).findings["any-cells"]
+    assert (found.answer, found.low > 0.01, found.share_low > 0.9) == ("yes", True, True)
 
 
-def test_a_lower_error_is_the_gain():
-    found = answer(metric="mae", constant=1.5, rings=0.1, none=0.3, random=0.2)
-    assert (found.kind, "no cells by 0.2 (" in found.text) == ("rings", True)
+@pytest.mark.parametrize(
+    ("answer", "kind", "words", "arms"),
+    [
+        ("no", "no-gain", "worse and", {"none": 0.9}),
+        ("no", "no-gain", "points worse (95%", {"none": 0.95}),
+        ("no", "no-gain", "points better (95%", {"none": 0.895}),
+        ("unclear", "undecided", "worse and", {"none": 0.9, "noise": 0.05}),
+        ("unclear", "undecided", "predictor's 90.0", {"none": 0.8, "constant": 0.9}),
+        ("unclear", "undecided", "88.0", {"none": 0.8, "constant": 0.88, "variance": 0.02**2}),
+    ],
+)
+def test_the_other_questions_wait_for_a_yes(answer, kind, words, arms):
+    run = result(rings=0.9, random=0.6, ring_features=0.6, **arms)
+    first, *others = run.findings.values()
+    assert (first.answer, run.answer.kind, words in first.text) == (answer, kind, True), first.text
+    assert [(each.answer, each.share) for each in others] == [("unclear", None)] * 2
 
 
-def test_the_planned_comparisons_are_adjusted_for_their_number():
-    alone = answer(0.02, rings=0.9, none=0.87).comparisons[0]
-    more = {"random": 0.9, "few_rings": 0.9, "non_rings": 0.9, "cycle_rank": 0.9, "basis": 0.1}
-    together = answer(0.02, rings=0.9, none=0.87, **more).comparisons
-    assert len(together) == 4
-    assert together[0].p_value == pytest.approx(4 * alone.p_value)
+def test_a_lower_error_is_a_positive_lead_everywhere():
+    run = result(metric="mae", constant=1.5, rings=0.1, none=0.3, random=0.2)
+    assert "lower the mean absolute error of pIC50 from 0.3 to 0.1, by 0.2 (" in run.answer.text
+    assert run.findings["help"].low < run.findings["help"].lead == pytest.approx(0.2)
+    assert "lead of rings is +0.2 (" in run.compare("rings", "none").verdict
+    assert [row[1] for row in run.lead_table()[1:]] == ["+0.2", "+0.1"]
+    assert run.compare("rings", "none").difference == pytest.approx(-0.2)
+
+
+def test_only_two_controls_are_adjusted():
+    alone = result(0.01, rings=0.9, none=0.8, random=0.89)
+    more = {"few_rings": 0.9, "non_rings": 0.9, "cycle_rank": 0.9, "basis": 0.1}
+    together = result(0.01, rings=0.9, none=0.8, random=0.89, **more)
+    assert together.findings["help"] == alone.findings["help"]
+    p_values = [run.answer.comparisons[1].p_value for run in (alone, together)]
+    assert p_values[1] == pytest.approx(2 * p_values[0])
+    assert "97.5% interval" in together.findings["any-cells"].text
+
+
+def test_a_figure_and_its_verdict_agree():
+    for lead in np.linspace(-0.02, 0.06, 41):
+        found = result(0.01, rings=0.9, none=0.9 - lead).findings["help"]
+        assert found.answer == (
+            "no" if found.high <= 0.01 else "yes" if found.low > 0 else "unclear"
+        )

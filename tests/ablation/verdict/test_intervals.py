@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from raccoon_topo.ablation.verdict import scoring
+from raccoon_topo.ablation.verdict import intervals, scoring
 from raccoon_topo.ablation.verdict.intervals import (
+    Estimate,
     across_folds,
-    compare_together,
-    holm,
     on_one_split,
+    share_of_gain,
 )
 from raccoon_topo.ablation.verdict.metrics import METRICS
 from raccoon_topo.ablation.verdict.scoring import score_arm
@@ -17,7 +17,7 @@ ACCURACY, MAE = METRICS["accuracy"], METRICS["mae"]
 
 def compare(differences, test_ratio, metric, margin=0.01):
     estimate = across_folds(np.array(differences)[:, None], test_ratio, 0.015)
-    return compare_together({("a", "b"): estimate}, metric, margin)[0]
+    return intervals.compare(("a", "b"), estimate, metric, margin)
 
 
 def test_the_epoch_is_chosen_on_validation():
@@ -82,8 +82,19 @@ def test_one_split_counts_the_test_set_and_the_seeds():
     assert np.ptp(on_one_split([0, 0, 0], 0, 500, 0.003).interval()) > 0.01
 
 
-def test_holms_adjustment():
-    assert holm([0.04, 0.01, 0.03, 0.9]) == pytest.approx([0.09, 0.04, 0.09, 0.9])
+@pytest.mark.parametrize("seed", range(5))
+def test_the_share_ends_where_a_paired_t_test_would_reject_it(seed):
+    generator = np.random.default_rng(seed)
+    rings, arm, none = generator.normal([[3], [2], [0]], [[1], [2], [0.5]], (3, 12))
+    pairs = rings - none, arm - none, rings - arm
+    share = share_of_gain(*(Estimate(x.mean(), stats.sem(x), 11) for x in pairs), 0.05)
+    assert share.low < share.value == pytest.approx(pairs[1].mean() / pairs[0].mean())
+    for end in (share.low, share.high):
+        assert stats.ttest_1samp(pairs[1] - end * pairs[0], 0).pvalue == pytest.approx(0.05)
+
+
+def test_an_unclear_gain_has_no_share():
+    assert share_of_gain(*[Estimate(1, 1, 9)] * 3, 0.05) is None
 
 
 def test_the_bootstrap_gives_the_known_variance_of_an_area():

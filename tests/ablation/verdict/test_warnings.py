@@ -10,7 +10,7 @@ RISING, LEVEL = 0.3 + 0.01 * EPOCHS, np.minimum(0.3 + 0.02 * EPOCHS, 0.8)
 
 def warned(curve, metric="accuracy", noise=0.01, runs=5, seed=0):
     curves = curve + noise * np.random.default_rng(seed).normal(size=(runs, len(curve)))
-    return unfinished({"slow": {"curves": {"validation": curves}}}, METRICS[metric], 0.01)
+    return unfinished({"slow": {"curves": {"validation": curves}}}, METRICS[metric], 0.01, "")
 
 
 def test_an_arm_that_still_improves_is_named_whichever_way_is_better():

@@ -1,0 +1,43 @@
+"""What to do about an unclear answer, as flags that can be added to the same command."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from scipy import stats
+
+from .questions import Contrast
+
+_POWER = 0.8  # The chance of an answer that advice aims for.
+_MOST_SEEDS, _MOST_DATA = 30, 100  # Past these, an extrapolation is no advice.
+_ENOUGH_FOLDS = 5  # With fewer, it is the t distribution that makes an interval wide.
+NEW_FOLDER = "in a new folder"  # A run's folder takes only more seeds, repeats and arms.
+
+
+def narrowing(contrast: Contrast, tie: float, settings: Mapping[str, Any]) -> str:
+    """Say what would show that the lead is above 0 or under `tie`, if it stays as it is."""
+    lead, seeds = contrast.lead, settings["seeds"]
+    more = f"--seeds {max(3, seeds + 1)}"
+    if not lead.known:
+        return f"One split gives an interval only over several seeds: run it with {more}."
+    reach = stats.t.isf(contrast.level / 2, lead.df) + stats.norm.ppf(_POWER)
+    needed = max(lead.mean, tie - lead.mean) / reach
+    factor = max(2, math.ceil((lead.stderr / needed) ** 2))
+    if lead.seed_variance is None:
+        if factor <= _MOST_SEEDS:
+            return f"Running with {more} would show whether more trainings can narrow this."
+    elif (allowed := needed**2 - lead.stderr**2 + lead.seed_variance) > 0:
+        enough = max(seeds + 1, math.ceil(seeds * lead.seed_variance / allowed))
+        if enough <= _MOST_SEEDS:
+            return f"Running with --seeds {enough} would likely settle it."
+    if settings["folds"] in range(2, _ENOUGH_FOLDS):
+        return f"So few folds give wide intervals. Try --folds {2 * _ENOUGH_FOLDS} {NEW_FOLDER}."
+    times = f"about {factor}" if factor <= _MOST_DATA else f"over {_MOST_DATA}"
+    return f"Settling it would take {times} times as many {settings['level']}s."
+
+
+def adding(missing: Sequence[str], arms: Sequence[str], by_name: bool) -> str:
+    """Say how to add built-in arms. The flag can list only arms that were chosen `by_name`."""
+    if by_name:
+        return f"Run it with --arms {','.join(dict.fromkeys([*arms, *missing]))}."
+    return f"Add {' and '.join(map(repr, missing))} to the arms, or give one of yours that role."

@@ -1,0 +1,84 @@
+"""Tell a model about the rings through its features, and not through cells."""
+
+import copy
+from typing import Any
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch_geometric.data import Batch
+from torch_geometric.transforms import BaseTransform
+
+from ..arguments import check_int, check_limits
+from ..cycles.runtime.limits import Limits
+from ..graphs import is_data, read_graph
+from ..sampling import ring_cycles
+
+
+class AddRingCounts(BaseTransform):
+    """Give each node the number of rings of each length that pass through it.
+
+    Parameters
+    ----------
+    max_length : int
+        There is a column for each length from 3 to this one.
+    attr_name : str, optional
+        The field that gets the counts, as floats. By default they are appended to `x`, which
+        stays integer if it was. A graph without `x` gets the counts as its `x`.
+    limits : Limits, optional
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> from torch_geometric.utils import from_networkx
+    >>> AddRingCounts(4)(from_networkx(nx.house_graph())).x.tolist()
+    [[0.0, 1.0], [0.0, 1.0], [1.0, 1.0], [1.0, 1.0], [1.0, 0.0]]
+    """
+
+    def __init__(
+        self, max_length: int = 6, attr_name: str | None = None, *, limits: Limits | None = None
+    ) -> None:
+        self.max_length, self.attr_name = check_int("max_length", max_length, 3), attr_name
+        self._limits = check_limits(limits)
+
+    def forward(self, data: Any) -> Any:
+        """Give a shallow copy of a `Data` or a `Batch`, with the counts."""
+        if not is_data(data):
+            raise TypeError(
+                f"AddRingCounts takes a PyG Data, not {type(data).__name__}. "
+                "Convert the graph first, as with NoCellLifting(output='data')."
+            )
+        if isinstance(data, Batch):  # The limits hold for each graph.
+            counts = torch.cat([self._counts(graph) for graph in data.to_data_list()])
+        else:
+            counts = self._counts(data)
+        data, field = copy.copy(data), self.attr_name or "x"
+        if self.attr_name is None and data.x is not None:
+            data.x = _appended(data.x, counts)
+            return data
+        if isinstance(data, Batch):  # What to_data_list needs of a new field.
+            data._slice_dict = {**data._slice_dict, field: data.ptr.cpu()}
+            data._inc_dict = {
+                **data._inc_dict,
+                field: torch.zeros(data.num_graphs, dtype=torch.long),
+            }
+        data[field] = counts.to(getattr(data.edge_index, "device", None), torch.get_default_dtype())
+        return data
+
+    def _counts(self, data: Any) -> Tensor:
+        graph = read_graph(data)
+        nodes, lengths = ring_cycles(graph, self.max_length, self._limits)
+        counts = np.zeros((graph.skeleton.num_nodes, self.max_length - 2), np.int64)
+        np.add.at(counts, (nodes, np.repeat(lengths, lengths) - 3), 1)
+        return torch.from_numpy(counts)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(max_length={self.max_length}, attr_name={self.attr_name!r})"
+
+
+def _appended(x: Tensor, counts: Tensor) -> Tensor:
+    x = x.to_dense()
+    # A narrow type would wrap or round a large count.
+    kind = torch.promote_types(x.dtype, torch.float32 if x.is_floating_point() else torch.long)
+    rows = x.unsqueeze(1) if x.dim() == 1 else x.flatten(1)
+    return torch.cat([rows.to(kind), counts.to(x.device, kind)], dim=1)
