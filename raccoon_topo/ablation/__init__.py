@@ -16,6 +16,7 @@ if TYPE_CHECKING:
         read_molecules,
         read_tu_dataset,
         ring_task,
+        transfer_task,
     )
     from .api import ablate
     from .plan.arms import Arm
@@ -41,6 +42,7 @@ __all__ = [
     "read_molecules",
     "read_tu_dataset",
     "ring_task",
+    "transfer_task",
     "write_report",
 ]
 
