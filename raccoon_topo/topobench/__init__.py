@@ -6,8 +6,9 @@ It imports `pyg`. TopoBench itself is imported only by `liftings`, when `registe
 from pathlib import Path
 
 from .fields import topobench_fields
+from .logs import read_logs
 
-__all__ = ["CONFIG_DIR", "register", "topobench_fields"]
+__all__ = ["CONFIG_DIR", "read_logs", "register", "topobench_fields"]
 
 CONFIG_DIR = Path(__file__).parent / "configs"
 

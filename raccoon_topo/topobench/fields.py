@@ -2,6 +2,9 @@
 
 from typing import Any
 
+import torch
+from torch import Tensor
+
 from ..pyg import CellData, sparse
 
 
@@ -17,8 +20,8 @@ def topobench_fields(data: CellData, *, edge_features: bool = False) -> dict[str
         nothing = sparse.zeros(size, size, device)
         matrices = {
             "incidence": data.incidence(rank),
-            "adjacency": data.adjacency(rank) if rank < 2 else nothing,
-            "coadjacency": data.coadjacency(rank) if rank > 0 else nothing,
+            "adjacency": _with_diagonal(data.adjacency(rank)) if rank < 2 else nothing,
+            "coadjacency": _with_diagonal(data.coadjacency(rank) if rank > 0 else nothing),
             **{f"{part}_laplacian": data.laplacian(rank, part) for part in ("up", "down", "hodge")},
         }
         for name, matrix in matrices.items():
@@ -26,3 +29,11 @@ def topobench_fields(data: CellData, *, edge_features: bool = False) -> dict[str
     if edge_features and data.edge_attr is not None:
         fields["x_1"] = data.edge_features()
     return fields
+
+
+def _with_diagonal(matrix: Tensor) -> Tensor:
+    """Store zeros on the diagonal, as TopoNetX does. TopoTune takes stored entries for edges."""
+    size, (rows, columns), values = len(matrix), matrix.indices(), matrix.values()
+    diagonal = torch.arange(size, device=matrix.device)
+    places = torch.cat([rows, diagonal]), torch.cat([columns, diagonal])
+    return sparse.matrix(*places, torch.cat([values, values.new_zeros(size)]), size, size)

@@ -26,9 +26,12 @@ class _Wrapper(Graph2CellLifting):
     """Passes the keys of a config to one of our liftings."""
 
     kind: ClassVar[Any]
+    longest: ClassVar[str | None] = None  # Our name for TopoBench's max_cell_length.
 
     def __init__(self, **config: Any) -> None:
         own = {key: _plain(config.pop(key)) for key in config.keys() - _TOPOBENCH_KEYS}
+        if (longest := own.pop("max_cell_length", None)) is not None and self.longest:
+            own[self.longest] = longest
         known = inspect.signature(self.kind).parameters.keys() - {"output"}
         if unknown := own.keys() - known:
             raise ValueError(
@@ -53,13 +56,13 @@ class _Wrapper(Graph2CellLifting):
 class RaccoonRingLifting(_Wrapper):
     """`RingLifting` in TopoBench."""
 
-    kind = RingLifting
+    kind, longest = RingLifting, "max_length"
 
 
 class RaccoonRandomCellLifting(_Wrapper):
     """`RandomCellLifting` in TopoBench."""
 
-    kind = RandomCellLifting
+    kind, longest = RandomCellLifting, "ring_length"
 
 
 class RaccoonNoCellLifting(_Wrapper):

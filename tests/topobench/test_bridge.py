@@ -58,7 +58,7 @@ def test_the_configs_name_our_liftings_and_their_arguments():
     assert configs.keys() == {
         f"raccoon-{name}" for name in ("rings", "random", "non-rings", "none")
     }
-    theirs = {"transform_type", "feature_lifting", "preserve_edge_attr", "neighborhoods"}
+    theirs = {"max_cell_length", "transform_type", "feature_lifting", "preserve_edge_attr", "neighborhoods"}
     for config in configs.values():
         kind = getattr(rt, config.pop("transform_name").removeprefix("Raccoon"))
         assert config.pop("complex_dim") == 2

@@ -2,6 +2,7 @@
 transform_name: RaccoonNoCellLifting
 
 transform_type: lifting
+max_cell_length: null
 complex_dim: 2
 feature_lifting: ProjectionSum
 preserve_edge_attr: ${oc.select:dataset.parameters.preserve_edge_attr_if_lifted,False}

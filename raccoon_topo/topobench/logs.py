@@ -1,0 +1,107 @@
+"""Gather the test scores of TopoBench's runs into a table for `judge`."""
+
+import re
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from ..alerts import warn
+
+if TYPE_CHECKING:
+    import pandas
+
+# Its CSV logger gets no test scores. They stand only in the text log.
+_SCORE = re.compile(r"'test_best_rerun/(\w+)': ([^,}]+)")
+_METRICS = {"auroc": "roc_auc"}
+_ARMS = {"RaccoonRingLifting": "rings", "RaccoonNoCellLifting": "none", "CellCycleLifting": "basis"}
+# What may differ between the runs of one comparison.
+_VARIED = re.compile(
+    r"seed$|dataset\.split_params\.data_seed$|(paths|logger|tags|extras|task_name)\b"
+)
+
+
+def read_logs(folder: str | PathLike[str], metric: str | None = None) -> "pandas.DataFrame":
+    """Read the runs that TopoBench has logged anywhere under `folder`.
+
+    Parameters
+    ----------
+    folder : path
+    metric : str, optional
+        TopoBench's name for it. By default the one that the runs monitored.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each run. Its ``fold`` is TopoBench's ``data_seed``.
+    """
+    import pandas
+
+    configs = {path.parents[1]: _read(path) for path in sorted(Path(folder).rglob(".hydra/config.yaml"))}
+    if not configs:
+        raise FileNotFoundError(f"No TopoBench run lies under {folder}. Give its folder of logs.")
+    rows = [_row(run, config, metric) for run, config in configs.items()]
+    _check_alike(list(configs.items()), [row["arm"] for row in rows])
+    if any(each["dataset.split_params.split_type"] == "k-fold" for each in configs.values()):
+        warn("TopoBench's k-fold split picks the epoch on the test set, so its scores are too good.")
+    return pandas.DataFrame(rows)
+
+
+def _read(path: Path) -> dict[str, Any]:
+    try:
+        import yaml
+    except ImportError as error:
+        raise ImportError("TopoBench's logs need PyYAML: pip install pyyaml.") from error
+    return _flat(yaml.safe_load(path.read_bytes()))
+
+
+def _flat(config: Any, prefix: str = "") -> dict[str, Any]:
+    if not isinstance(config, dict):
+        return {prefix.removesuffix("."): config}
+    return {k: v for key, part in config.items() for k, v in _flat(part, f"{prefix}{key}.").items()}
+
+
+def _row(run: Path, config: dict[str, Any], metric: str | None) -> dict[str, Any]:
+    logs = "".join(path.read_text("utf-8", "replace") for path in run.glob("*.log"))
+    if not (scores := dict(_SCORE.findall(logs))):
+        raise ValueError(f"The run in {run} has no test score. Finish it, or remove its folder.")
+    metric = metric or config["dataset.parameters.monitor_metric"]
+    if metric not in scores:
+        raise ValueError(f"The run in {run} has no {metric}. Choose from {', '.join(scores)}.")
+    row = {
+        "dataset": config["dataset.loader.parameters.data_name"],
+        "arm": _arm(config),
+        "fold": config.get("dataset.split_params.data_seed", 0),
+        "seed": config["seed"],
+        "metric": _METRICS.get(metric, metric),
+        "score": float(scores[metric]),
+    }
+    kind = config["dataset.split_params.split_type"]
+    if kind == "random":  # Half of what is not trained on is tested.
+        tested = (1 - config["dataset.split_params.train_prop"]) / 2
+        return row | {"test_ratio": tested / (1 - tested)}
+    if kind == "k-fold":
+        return row | {"test_ratio": 1 / (config["dataset.split_params.k"] - 1)}
+    # A fixed split ignores data_seed, so all its runs are seeds.
+    return row | {"test_set": 0}
+
+
+def _arm(config: dict[str, Any]) -> str:
+    def lifting(key: str) -> Any:
+        return config.get(f"transforms.graph2cell_lifting.{key}")
+
+    if lifting("transform_name") == "RaccoonRandomCellLifting":
+        return "non-rings" if lifting("exclude") else "random"
+    return _ARMS.get(lifting("transform_name"), lifting("transform_name") or "no lifting")
+
+
+def _check_alike(runs: list[tuple[Path, dict[str, Any]]], arms: list[str]) -> None:
+    """Refuse runs that differ in more than their cells and seeds, as those of a sweep do."""
+    first, first_of_arm = runs[0], dict(zip(reversed(arms), reversed(runs), strict=True))
+    for (run, config), arm in zip(runs, arms, strict=True):
+        for key in sorted(config.keys() | first[1].keys()):
+            other = first_of_arm[arm] if key.startswith("transforms.graph2cell_lifting.") else first
+            if not _VARIED.match(key) and config.get(key) != other[1].get(key):
+                raise ValueError(
+                    f"{key} is {config.get(key)!r} in {run} and {other[1].get(key)!r} in "
+                    f"{other[0]}. Give a folder whose runs differ only in their cells and seeds."
+                )
