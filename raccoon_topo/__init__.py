@@ -12,7 +12,17 @@ from .triangulation import triangulation_complex
 
 if TYPE_CHECKING:
     from . import ablation, analysis, datasets, nn, plotting
-    from .ablation import AblationResult, Arm, ablate, load_dataset, read_molecules, read_tu_dataset
+    from .ablation import (
+        AblationResult,
+        Arm,
+        PooledResult,
+        ablate,
+        judge,
+        load_dataset,
+        pool,
+        read_molecules,
+        read_tu_dataset,
+    )
     from .pyg import (
         AddRingCounts,
         CellData,
@@ -37,6 +47,7 @@ __all__ = [
     "LimitError",
     "Limits",
     "NoCellLifting",
+    "PooledResult",
     "RandomCellLifting",
     "RingLifting",
     "SampleReport",
@@ -48,10 +59,12 @@ __all__ = [
     "count_cycles",
     "datasets",
     "find_rings",
+    "judge",
     "load_dataset",
     "nn",
     "occurrence_probability",
     "plotting",
+    "pool",
     "random_cell_complex",
     "read_molecules",
     "read_tu_dataset",
@@ -66,7 +79,10 @@ _LAZY_MODULES = ("ablation", "analysis", "datasets", "nn", "plotting")
 _LAZY_NAMES = {
     "AblationResult": "ablation",
     "Arm": "ablation",
+    "PooledResult": "ablation",
     "ablate": "ablation",
+    "judge": "ablation",
+    "pool": "ablation",
     "load_dataset": "ablation",
     "read_molecules": "ablation",
     "read_tu_dataset": "ablation",

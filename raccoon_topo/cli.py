@@ -2,6 +2,7 @@
 
 import argparse
 import re
+import shlex
 import sys
 import warnings
 from collections.abc import Sequence
@@ -21,6 +22,8 @@ _LIMIT_NAMES = [field.name for field in fields(Limits)]
 _DEMO = {"folds": 5, "epochs": 15, "hidden_channels": 32, "num_layers": 2, "learning_rate": 3e-3}
 _TABLES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".xlsm", ".xls", ".sdf", ".smi", ".parquet")
 _FOR_TABLES = ("target", "smiles", "groups", "positive", "censored", "sheet")
+_POOLED = "pooled.json"
+_WRITTEN = _POOLED, "report.html", "table.md", "table.tex"
 _METAVARS = {int: "N", float: "R", str: "NAME"}
 
 
@@ -54,7 +57,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 
 
 def _ablate(
-    dataset: str | None = None, limit: Sequence[tuple[str, float]] = (), **options: Any
+    dataset: Sequence[str] = (), limit: Sequence[tuple[str, float]] = (), **options: Any
 ) -> None:
     limits = Limits(**dict(limit))  # type: ignore[arg-type]
     if "folds" in options and "split" in options:
@@ -68,16 +71,39 @@ def _ablate(
     }
     if reading.get("groups") == "scaffold":  # It needs no column, and so no table.
         options["groups"] = reading.pop("groups")
-    if dataset is None:
+    if not dataset:
         options = {**_DEMO, "name": "generated", **options}
-    progress = options.get("progress", True)
-    with showing(Status("Loading"), progress):
-        from .ablation import ablate
+    progress, out = options.get("progress", True), options.pop("out", None)
+    names = _folder_names(dataset) if len(dataset) > 1 else [""]
+    for source, name in zip(dataset or [None], names, strict=True):  # type: ignore[list-item]
+        with showing(Status("Loading"), progress):
+            from .ablation import ablate
 
-        graphs = _read(dataset, reading, progress)
-    _say(str(ablate(graphs, limits=limits, **options)))
-    if "out" in options and "dry_run" not in options:
-        _say(f"\nSaved {options['out'] / 'results.json'}")
+            graphs = _read(source, dict(reading), progress)
+        result = ablate(graphs, limits=limits, out=out and out / name, **options)
+        _say(f"== {name} ==\n{result}\n" if name else str(result))
+    if out and "dry_run" not in options:
+        saved = f"\nSaved {out / 'results.json'}"
+        _say(
+            f"For one answer, run: raccoon-topo pool {shlex.quote(str(out))}/*"
+            if names[0]
+            else saved
+        )
+
+
+def _folder_names(sources: Sequence[str]) -> list[str]:
+    """Name each dataset's folder. A file that is missing is noticed before any run starts."""
+    names: list[str] = []
+    for source in sources:
+        name = Path(source).name
+        if name.lower().endswith(_TABLES):
+            if not Path(source).expanduser().is_file():
+                raise FileNotFoundError(f"There is no file {source}. Check its name.")
+            name = Path(name.removesuffix(".gz")).stem
+        if name.casefold() in map(str.casefold, names):
+            raise ValueError(f"Two datasets have the name {name}. Rename one, or run it apart.")
+        names.append(name)
+    return names
 
 
 def _read(dataset: str | None, options: dict[str, Any], progress: bool) -> Any:
@@ -100,10 +126,57 @@ def _refuse(options: dict[str, Any], names: tuple[str, ...], what: str) -> None:
         raise ValueError(f"--{name.replace('_', '-')} does not apply to {what}. Leave it out.")
 
 
-def _report(directory: Path, out: Path | None = None) -> None:
-    from .ablation import AblationResult, write_report
+def _judge(
+    scores: Path,
+    better: str | None = None,
+    role: Sequence[tuple[str, str]] = (),
+    out: Path | None = None,
+    **options: Any,
+) -> None:
+    from .ablation import AblationResult, judge
 
-    result = AblationResult.load(directory)
+    higher = None if better is None else better == "higher"
+    result = judge(scores, higher_is_better=higher, roles=dict(role), **options)
+    if (
+        out
+        and (out / "results.json").exists()
+        and not AblationResult.load(out).evidence.get("scores_only")
+    ):
+        raise ValueError(f"{out} holds a run, whose result would be lost. Choose another folder.")
+    _finish(result, out, "results.json")
+
+
+def _pool(runs: list[Path], out: Path | None = None, **options: Any) -> None:
+    from .ablation import pool
+
+    if out and (out / "results.json").exists():
+        raise ValueError(f"{out} holds a run, whose report would be lost. Choose another folder.")
+    # A pattern such as runs/* also matches what an earlier pool wrote.
+    runs = [
+        x
+        for x in runs
+        if not (x / _POOLED).is_file() and not (out and x.parent == out and x.name in _WRITTEN)
+    ]
+    _finish(pool(runs, **options), out, _POOLED)
+
+
+def _finish(result: Any, out: Path | None, name: str) -> None:
+    _say(str(result))
+    if out:
+        out.mkdir(parents=True, exist_ok=True)
+        result.save(out / name)
+        _say(f"\nSaved {out / name}")
+        _report(out / name)
+
+
+def _report(directory: Path, out: Path | None = None) -> None:
+    from .ablation import AblationResult, PooledResult, write_report
+    from .ablation.files import read_json
+
+    pooled = (
+        "runs" in read_json(directory) if directory.is_file() else (directory / _POOLED).exists()
+    )
+    result = (PooledResult if pooled else AblationResult).load(directory)
     for path in write_report(
         result, out or (directory if directory.is_dir() else directory.parent)
     ):
@@ -114,6 +187,13 @@ def _say(text: str) -> None:
     from .ablation.files import printable
 
     print(printable(text))
+
+
+def _role(text: str) -> tuple[str, str]:
+    arm, _, role = text.rpartition("=")
+    if not arm:
+        raise argparse.ArgumentTypeError("write it as ARM=ROLE, such as mine=control")
+    return arm, role
 
 
 def _limit(text: str) -> tuple[str, float]:
@@ -128,7 +208,7 @@ def _parser() -> argparse.ArgumentParser:
         prog="raccoon-topo", description="Is it the rings, or would any cells do?"
     )
     parser.add_argument("--version", action="version", version=f"raccoon-topo {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="{ablate,report}")
+    commands = parser.add_subparsers(required=True, metavar="{ablate,judge,pool,report}")
 
     def command(name: str, function: Any, summary: str) -> Any:
         # Options left out stay out, so that each default stands in one place.
@@ -144,8 +224,29 @@ def _parser() -> argparse.ArgumentParser:
         return made
 
     _ablate_options(command("ablate", _ablate, "compare rings, random cells and no cells"))
+    add = command("judge", _judge, "answer from a table of scores of any framework").add_argument
+    add("scores", type=Path, metavar="FILE", help="a CSV file with arm, score, and fold or seed")
+    add("--metric", metavar="NAME", help="such as accuracy, roc_auc or mae (the column metric)")
+    add("--better", choices=["higher", "lower"], help="for a metric that is not ours")
+    add(
+        "--role", type=_role, action="append", metavar="ARM=ROLE", help="for an arm of another name"
+    )
+    add("--margin", type=float, metavar="R", help="the largest difference that counts as none")
+    add("--test-ratio", type=float, metavar="R", help="test size over the rest (as in k folds)")
+    add("--name", metavar="NAME", help="of the dataset")
+    add("--out", type=Path, metavar="DIR", help="save the result and its report here")
+    add = command("pool", _pool, "give one answer over many runs").add_argument
+    add("runs", type=Path, nargs="+", metavar="RUN", help="run folders, or their results.json")
+    add("--groups", type=Path, metavar="FILE", help="a CSV file with the columns dataset and group")
+    add(
+        "--margin",
+        type=float,
+        metavar="R",
+        help="the share of the error that counts as none (0.01)",
+    )
+    add("--out", type=Path, metavar="DIR", help="save the result and its report here")
     add = command("report", _report, "write a run's HTML page and its tables").add_argument
-    add("directory", type=Path, metavar="DIR", help="a run folder, or a results.json")
+    add("directory", type=Path, metavar="DIR", help="a folder with a result, or that file")
     add("--out", type=Path, metavar="DIR", help="where to write (beside the results)")
     return parser
 
@@ -154,9 +255,10 @@ def _ablate_options(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add(
         "dataset",
-        nargs="?",
+        nargs="*",
         metavar="DATASET",
-        help="a name such as ZINC, HIV, Cora or NCI109, or a file of molecules (a generated task)",
+        help="a name such as ZINC, HIV, Cora or NCI109, or a file of molecules (a generated task); "
+        "several get a folder each under --out",
     )
     add("--preset", choices=list(PRESETS), help="a recipe, which other flags override; use fair")
     add("--out", type=Path, metavar="DIR", help="save the run here, or resume or extend it")
@@ -207,6 +309,10 @@ def _ablate_options(parser: argparse.ArgumentParser) -> None:
             text += f" ({default})"
         flag = "--" + setting.name.replace("_", "-")
         groups[setting.metadata["group"]].add_argument(flag, help=text, **form)
+
+    groups["model"].add_argument(
+        "--model", choices=["cwn", "cell-gcn"], help="(cwn; under fair, cell-gcn for one graph)"
+    )
 
     add = parser.add_argument_group("resources").add_argument
     add("--jobs", type=int, metavar="J", help="folds side by side; -1 for one per core (1)")

@@ -40,6 +40,18 @@ def data_root():
 
 
 @pytest.fixture
+def dask_client():
+    """Two workers on threads of this process, which talk over the loopback."""
+    distributed = pytest.importorskip("distributed")
+    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with (
+        distributed.LocalCluster(n_workers=2, processes=False, **local) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@pytest.fixture
 def trained(monkeypatch):
     """The places that an ablation trains in this process."""
     from raccoon_topo.ablation.running import executors

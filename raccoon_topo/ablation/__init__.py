@@ -19,11 +19,15 @@ if TYPE_CHECKING:
         transfer_task,
     )
     from .api import ablate
+    from .judging import judge
     from .plan.arms import Arm
-    from .report.page import write_report
+    from .pooling import pool
+    from .report.writing import write_report
     from .running.dry_run import DryRun
+    from .training.own import LiftedGraphs
     from .verdict.answer import Answer, Finding
     from .verdict.intervals import Comparison
+    from .verdict.pooled import PooledResult
     from .verdict.result import AblationResult
 
 __all__ = [
@@ -33,12 +37,16 @@ __all__ = [
     "Comparison",
     "DryRun",
     "Finding",
+    "LiftedGraphs",
+    "PooledResult",
     "ablate",
     "count_task",
     "csl_task",
     "cycle_task",
     "feature_task",
+    "judge",
     "load_dataset",
+    "pool",
     "read_molecules",
     "read_tu_dataset",
     "ring_task",
@@ -58,7 +66,11 @@ _HOMES = {
     "load_dataset": ".datasets",
     "read_molecules": ".datasets",
     "read_tu_dataset": ".datasets",
-    "write_report": "report.page",
+    "write_report": "report.writing",
+    "LiftedGraphs": "training.own",
+    "judge": "judging",
+    "pool": "pooling",
+    "PooledResult": "verdict.pooled",
     **{name: ".datasets" for name in __all__ if name.endswith("_task")},
 }
 

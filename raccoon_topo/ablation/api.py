@@ -4,7 +4,7 @@ import difflib
 import inspect
 import tempfile
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import fields
 from os import PathLike
@@ -21,7 +21,7 @@ from ..cycles.runtime.limits import Limits
 from ..datasets.graph_set import GraphSet
 from .files import printable
 from .plan.arms import Arms
-from .plan.presets import Options
+from .plan.presets import FOR_OUR_LOOP, Options
 from .plan.settings import Settings
 from .plan.splits import has_masks
 from .running.dry_run import DryRun, estimate
@@ -48,11 +48,12 @@ def ablate(
     *,
     preset: str | None = None,
     model: ModelFactory | str | None = None,
+    train: Callable[..., Any] | None = None,
     out: str | PathLike[str] | None = None,
     keep_weights: bool = False,
     dry_run: bool = False,
     jobs: int = 1,
-    scheduler: str | None = None,
+    scheduler: Any = None,
     name: str | None = None,
     limits: Limits | None = None,
     progress: bool = True,
@@ -77,6 +78,10 @@ def ablate(
         ``model(in_channels, out_channels)`` gives a module that maps a batch of `CellData` to one
         row per graph, or per node. A backbone that it shares is put back after each training.
         The built-in ones are ``"cwn"``, the default, ``"cell-gcn"``, ``"gin"`` and ``"ppgn"``.
+    train : callable, optional
+        Your own training, in place of `model` and our loop. ``train(training, validation, test,
+        seed)`` gets three `LiftedGraphs`, of which the last has no `y`, and returns a row of
+        predictions for each test graph. `docs/own-training.md` has examples.
     splits : list, dict, "scaffold", "ogb-scaffold" or "masks", optional
         In place of `folds`: ``(train, test)`` or ``(train, validation, test)`` indices, or a dict
         of ``train``, ``valid`` and ``test``. Without validation indices, a tenth of the training
@@ -93,8 +98,8 @@ def ablate(
         Only time a few steps of each arm, and give the expected duration.
     jobs : int
         Trainings to run side by side, each on one thread; -1 for one per core.
-    scheduler : str, optional
-        The address of a Dask scheduler, in place of `jobs`.
+    scheduler : str or distributed.Client, optional
+        The address of a Dask scheduler, or a client of one, in place of `jobs`.
     name : str, optional
         The dataset's name in the result.
     limits : Limits, optional
@@ -123,10 +128,12 @@ def ablate(
     path = None if out is None else Path(out)
     if path and path.exists() and not path.is_dir():
         raise ValueError(f"{path} is a file. Give a folder for the run.")
-    named = {"arms": arms, "preset": preset, "model": model}
+    named = {"arms": arms, "preset": preset, "model": model, "train": train}
     given = options | {key: value for key, value in named.items() if value is not None}
-    if path and model is None and options.get("norm") is None:
+    if path and model is None and train is None and options.get("norm") is None:
         given |= old_defaults(path)
+    if train is not None:
+        _check_own_training(given, keep_weights, dry_run)
     chosen = _options(dataset, given)
     _check_resources(chosen.settings, jobs, scheduler, dry_run)
     labels = {"dataset": str(name or getattr(dataset, "name", None) or "dataset"), "preset": preset}
@@ -171,12 +178,26 @@ def _options(dataset: Any, given: dict[str, Any]) -> Options:
     return options
 
 
+def _check_own_training(given: dict[str, Any], keep_weights: bool, dry_run: bool) -> None:
+    if idle := [key for key in FOR_OUR_LOOP if given.get(key) is not None]:
+        raise ValueError(
+            f"{', '.join(idle)} would set up our own model or loop, which train replaces. "
+            "Set that in your function."
+        )
+    if keep_weights:
+        raise ValueError("keep_weights cannot see the models of train. Save them in your function.")
+    if dry_run:
+        raise ValueError(
+            "dry_run cannot time a few steps of train. The bar estimates the rest after one call."
+        )
+
+
 def _on_the_cpu() -> AbstractContextManager[Any]:
     """Undo `torch.set_default_device`, only where it was called, since that slows every call."""
     return nullcontext() if torch.empty(0).is_cpu else torch.device("cpu")
 
 
-def _check_resources(settings: Settings, jobs: int, scheduler: str | None, dry_run: bool) -> None:
+def _check_resources(settings: Settings, jobs: int, scheduler: Any, dry_run: bool) -> None:
     if check_int("jobs", jobs, -1) == 0:
         raise ValueError("jobs must be at least 1, or -1 for one per core.")
     if scheduler is not None and jobs != 1:

@@ -61,7 +61,8 @@ def restore_model(
             model = model.to(getattr(torch, weights["dtype"]))
     model.cpu().load_state_dict(weights["state"])
     dtype = torch.long if weights["integers"] else getattr(torch, weights["dtype"])
-    model.register_forward_pre_hook(_Prepare(dtype, weights["categories"]))
+    appended = weights["channels"][0] - 1 if weights.get("constant") else 0
+    model.register_forward_pre_hook(_Prepare(dtype, weights["categories"], appended))
     if weights["targets"]:
         model.register_forward_hook(_Rescale(*weights["targets"]))
     return model.eval()
@@ -85,12 +86,17 @@ class _Rescale:
 class _Prepare:
     """Gives `x` the type and the shape, and categories the numbers, that they had in training."""
 
-    def __init__(self, dtype: torch.dtype, categories: dict[str, dict[int, list[float]]]) -> None:
-        self._dtype, self._categories = dtype, categories
+    def __init__(
+        self, dtype: torch.dtype, categories: dict[str, dict[int, list[float]]], appended: int
+    ) -> None:
+        # `appended` counts the columns that an arm added to the constant feature.
+        self._dtype, self._categories, self._appended = dtype, categories, appended
 
     def __call__(self, _: nn.Module, inputs: Any) -> Any:
         data = copy.copy(inputs[0])
         data.x = node_features(data, data.num_nodes)
+        if data.x.size(1) == self._appended:  # AddRingCounts gives a graph without x no constant.
+            data.x = nn.functional.pad(data.x, (1, 0), value=1)
         for field, columns in self._categories.items():
             rows = data[field].to_dense().float().clone()
             rows = rows.unsqueeze(1) if rows.dim() == 1 else rows

@@ -5,6 +5,7 @@ It imports the public functions and `analysis`, and reads an ablation's result b
 
 from .ablations import plot_cell_lengths, plot_curves, plot_differences, plot_folds
 from .complexes import plot_complex, plot_cycle_counts, plot_null_test
+from .forest import plot_forest
 
 __all__ = [
     "plot_cell_lengths",
@@ -13,5 +14,6 @@ __all__ = [
     "plot_cycle_counts",
     "plot_differences",
     "plot_folds",
+    "plot_forest",
     "plot_null_test",
 ]

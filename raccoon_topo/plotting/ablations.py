@@ -96,7 +96,7 @@ def plot_curves(result: _Ablation, ax: Axes | None = None, *, curve: str = "test
 def plot_cell_lengths(result: _Ablation, ax: Axes | None = None) -> Axes:
     """Plot how many cells of each length the arms have."""
     ax, bars = given_or_new(ax), []
-    filled = [name for name, arm in result.arms.items() if arm["cells"]]
+    filled = [name for name, arm in result.arms.items() if arm["cell_lengths"]]
     width = 0.8 / max(1, len(filled))
     for index, (name, arm) in enumerate(result.arms.items()):
         if name in filled:

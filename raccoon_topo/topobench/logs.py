@@ -36,13 +36,17 @@ def read_logs(folder: str | PathLike[str], metric: str | None = None) -> "pandas
     """
     import pandas
 
-    configs = {path.parents[1]: _read(path) for path in sorted(Path(folder).rglob(".hydra/config.yaml"))}
+    configs = {
+        path.parents[1]: _read(path) for path in sorted(Path(folder).rglob(".hydra/config.yaml"))
+    }
     if not configs:
         raise FileNotFoundError(f"No TopoBench run lies under {folder}. Give its folder of logs.")
     rows = [_row(run, config, metric) for run, config in configs.items()]
     _check_alike(list(configs.items()), [row["arm"] for row in rows])
     if any(each["dataset.split_params.split_type"] == "k-fold" for each in configs.values()):
-        warn("TopoBench's k-fold split picks the epoch on the test set, so its scores are too good.")
+        warn(
+            "TopoBench's k-fold split picks the epoch on the test set, so its scores are too good."
+        )
     return pandas.DataFrame(rows)
 
 

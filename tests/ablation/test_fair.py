@@ -4,10 +4,11 @@ import json
 import re
 import shlex
 
+import networkx as nx
 import numpy as np
 import pytest
 import torch
-from helpers import write_tu
+from helpers import as_data, write_tu
 from torch_geometric.data import Batch
 from torch_geometric.nn import global_add_pool
 from torch_geometric.transforms import Compose
@@ -160,7 +161,7 @@ def test_a_model_that_ignores_the_counts_gets_no_third_answer():
             return super().forward(batch)
 
     options = {"folds": 5, "epochs": 10, "learning_rate": 0.02, "average": True, "progress": False}
-    with pytest.warns(UserWarning, match="does not read the columns"):
+    with pytest.warns(UserWarning, match="columns .* cannot change"):
         result = rt.ablate(
             cycle_task(100),
             "rings,none,ring-features",
@@ -168,7 +169,7 @@ def test_a_model_that_ignores_the_counts_gets_no_third_answer():
             **options,
         )
     assert result.findings["help"].answer == "yes"
-    assert result.findings["cells-needed"].text.startswith("Unclear, because the model does not")
+    assert result.findings["cells-needed"].text.startswith("Unclear, because the columns")
 
 
 def test_advice_can_be_pasted_onto_the_same_command(tmp_path, capsys):
@@ -191,3 +192,52 @@ def test_a_stored_answer_is_shown_as_stored_and_a_differing_rule_is_named(tmp_pa
     result = rt.AblationResult.load(tmp_path)
     assert (result.answer.kind, str(result).splitlines()[0]) == ("rings", "It is the rings.")
     assert "this version's rules give 'undecided'" in result.warnings[0]
+
+
+def test_rings_of_their_own_length_are_not_compared_with_controls_for_shorter_ones():
+    shapes = [nx.disjoint_union_all(map(nx.cycle_graph, x)) for x in ((3, 7, 9), (3, 8, 8))]
+    graphs = [as_data(shapes[at % 2], seed=at, y=torch.tensor([at % 2])) for at in range(20)]
+    arms = {"rings": rt.RingLifting(9), **{x: x for x in ("none", "random", "ring-features")}}
+    with pytest.warns(UserWarning, match="third question.*up to 6 nodes.*ring_length"):
+        result = rt.ablate(graphs, arms, folds=2, **TINY)
+    assert (result.settings["roles"]["random"], result.findings["any-cells"].arm) == (None, None)
+    matched = rt.ablate(graphs, arms, folds=2, ring_length=9, **TINY)
+    assert matched.findings["any-cells"].arm == "random"
+
+
+def test_a_baseline_that_comes_first_is_not_taken_for_a_blind_model():
+    assert rt.ablate(GRAPHS, ["gin", "random"], folds=2, **TINY).evidence["withheld"] is None
+
+
+def test_the_kept_model_of_ring_features_takes_graphs_that_had_no_x():
+    graphs = [graph.clone() for graph in GRAPHS]
+    for graph in graphs:
+        graph.x, graph.num_nodes = None, 16
+    options = {"preset": "fair", "folds": 2, "metric": "roc_auc", "keep_weights": True, **TINY}
+    result, lift = (
+        rt.ablate(graphs, ["ring-features"], **options),
+        Compose([rt.AddRingCounts(), rt.NoCellLifting()]),
+    )
+    batch = Batch.from_data_list([lift(graphs[at]) for at in result.evidence["test_items"][0]])
+    chances = result.model("ring-features")(batch).softmax(dim=1)[:, 1].tolist()
+    assert chances == pytest.approx(result.arms["ring-features"]["predictions"][0], abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("options", "possible"),
+    [({"folds": 4}, True), ({"folds": 4, "groups": [at // 2 % 4 for at in range(40)]}, False)],
+)
+def test_ten_folds_are_advised_only_where_they_can_be_made(options, possible):
+    assert rt.ablate(GRAPHS, ["none"], **options, **TINY).evidence["can_refold"] == possible
+
+
+def test_a_regression_on_the_nodes_of_one_graph_gets_no_warning_about_the_preset():
+    graph = as_data(nx.karate_club_graph(), y=torch.linspace(0, 1, 34))
+    result = rt.ablate(graph, ["none"], preset="fair", folds=2, epochs=2, progress=False)
+    assert result.evidence["notes"] == []
+
+
+def test_a_model_that_cannot_take_the_counts_is_refused_before_any_training(trained):
+    with pytest.raises(ValueError, match="fails on the arm ring-features, which appends"):
+        rt.ablate(GRAPHS, preset="fair", model=lambda _, o: rt.nn.CWN(3, 4, o), folds=2)
+    assert not trained

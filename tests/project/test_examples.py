@@ -8,7 +8,7 @@ BLOCK = re.compile(r"^```python\n(.*?)^```", re.MULTILINE | re.DOTALL)
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
-@pytest.mark.filterwarnings("ignore:Sparse")
+@pytest.mark.filterwarnings("ignore:Sparse", "ignore:::lightning")
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if BLOCK.search(page.read_text("utf-8"))], ids=lambda p: p.name
 )
@@ -18,6 +18,8 @@ def test_examples_run_and_print_what_they_say(page, tmp_path, monkeypatch, capsy
     text, namespace = page.read_text("utf-8"), {}
     if "from topomodelx" in text:
         pytest.importorskip("topomodelx")
+    if "import lightning" in text:
+        pytest.importorskip("lightning")
     for block in BLOCK.findall(text):
         exec(block, namespace)
         printed = capsys.readouterr().out.splitlines()

@@ -1,3 +1,4 @@
+import argparse
 import importlib.util
 import inspect
 import shutil
@@ -12,7 +13,8 @@ from helpers import as_data
 from oracles import run_python
 
 import raccoon_topo as rt
-from raccoon_topo.topobench import CONFIG_DIR, topobench_fields
+from raccoon_topo.topobench import CONFIG_DIR, read_logs, topobench_fields
+from raccoon_topo.topobench.__main__ import hydra_arguments
 
 KINDS = "incidence", "adjacency", "coadjacency", "up_laplacian", "down_laplacian", "hodge_laplacian"
 LIFTINGS = [rt.RingLifting(), rt.RandomCellLifting(8, seed=0), rt.NoCellLifting()]
@@ -58,7 +60,13 @@ def test_the_configs_name_our_liftings_and_their_arguments():
     assert configs.keys() == {
         f"raccoon-{name}" for name in ("rings", "random", "non-rings", "none")
     }
-    theirs = {"max_cell_length", "transform_type", "feature_lifting", "preserve_edge_attr", "neighborhoods"}
+    theirs = {
+        "max_cell_length",
+        "transform_type",
+        "feature_lifting",
+        "preserve_edge_attr",
+        "neighborhoods",
+    }
     for config in configs.values():
         kind = getattr(rt, config.pop("transform_name").removeprefix("Raccoon"))
         assert config.pop("complex_dim") == 2
@@ -78,14 +86,64 @@ def test_our_package_never_imports_topobench(tmp_path):
     assert run_python(code, cwd=tmp_path).startswith("TopoBench cannot be imported (a stand-in)")
 
 
+def test_adjacency_has_the_stored_entries_of_toponetx():
+    lifted = rt.RingLifting()(as_data(nx.lollipop_graph(4, 2)))
+    fields, cc = topobench_fields(lifted), lifted.to_complex()
+    for kind, rank in [("adjacency", 0), ("adjacency", 1), ("coadjacency", 1), ("coadjacency", 2)]:
+        theirs = getattr(cc, f"{kind}_matrix")(rank=rank).tocoo()
+        ours = fields[f"{kind}_{rank}"].indices().tolist()
+        assert set(zip(*ours, strict=True)) == set(zip(theirs.row, theirs.col, strict=True))
+
+
+@pytest.mark.parametrize("given", ["a=1 b=2 --multirun", "-m a=1", "--cfg job", "a=1 --cfg job"])
+def test_hydra_takes_our_override_wherever_the_flags_stand(given):
+    parser = argparse.ArgumentParser()  # As Hydra's.
+    parser.add_argument("overrides", nargs="*")
+    parser.add_argument("--multirun", "-m", action="store_true")
+    parser.add_argument("--cfg")
+    parsed = parser.parse_args(hydra_arguments(["rings", "none"], given.split()))
+    assert parsed.overrides[-1].endswith("graph2cell_lifting=raccoon-rings,raccoon-none")
+
+
+def write_log(folder, lifting, data_seed, score, rate=0.01):
+    yaml = pytest.importorskip("yaml")
+    dataset = {
+        "loader": {"parameters": {"data_name": "TOY"}},
+        "parameters": {"monitor_metric": "accuracy"},
+        "split_params": {"split_type": "random", "train_prop": 0.5, "data_seed": data_seed},
+    }
+    transforms = {"graph2cell_lifting": {"transform_name": f"Raccoon{lifting}Lifting"}}
+    config = {"seed": 42, "dataset": dataset, "transforms": transforms, "lr": rate}
+    run = folder / f"{lifting}{data_seed}"
+    (run / ".hydra").mkdir(parents=True)
+    (run / ".hydra" / "config.yaml").write_text(yaml.safe_dump(config))
+    lines = [{"val_best_rerun/accuracy": 1.0}, {"test_best_rerun/accuracy": score, "x": 0}]
+    (run / "train.log").write_text("\n".join(map(str, lines if score else lines[:1])))
+
+
+def test_logs_become_a_table_for_judge_unless_they_are_of_a_sweep_or_unfinished(tmp_path):
+    for seed, gain in ((0, 0.2), (3, 0.22), (5, 0.21)):
+        write_log(tmp_path, "Ring", seed, 0.6 + gain)
+        write_log(tmp_path, "NoCell", seed, 0.6)
+    result = rt.judge(read_logs(tmp_path))
+    assert (result.findings["help"].lead, result.test_ratio) == pytest.approx((0.21, 1 / 3))
+    write_log(tmp_path, "RandomCell", 0, 0.7, rate=0.1)
+    with pytest.raises(ValueError, match=r"lr is 0\.1 in"):
+        read_logs(tmp_path)
+    write_log(tmp_path, "RandomCell", 3, None)
+    with pytest.raises(ValueError, match="RandomCell3 has no test score"):
+        read_logs(tmp_path)
+
+
 @needs_topobench
-@pytest.mark.parametrize("cells", ["rings", "random"])
-def test_topobench_trains_on_our_cells(cells, data_root, tmp_path):
+def test_topobench_trains_on_our_cells_and_judge_reads_its_scores(data_root, tmp_path):
     raw = tmp_path / "data" / "graph" / "TUDataset" / "MUTAG" / "raw"
     shutil.copytree(data_root / "MUTAG" / "raw", raw, copy_function=shutil.copyfile)
-    options = "dataset=graph/MUTAG model=cell/cwn logger=csv trainer=cpu trainer.max_epochs=10"
+    options = "dataset=graph/MUTAG model=cell/cwn logger=csv trainer=cpu trainer.max_epochs=8 "
+    options += "dataset.split_params.data_seed=0,3 transforms.graph2cell_lifting.max_cell_length=10"
     paths = f"paths.data_dir={tmp_path / 'data'}", f"paths.log_dir={tmp_path / 'logs'}"
-    launcher = sys.executable, "-m", "raccoon_topo.topobench", "--cells", cells
-    subprocess.run([*launcher, *options.split(), *paths], check=True, capture_output=True)
-    assert "val/accuracy" in next(tmp_path.rglob("metrics.csv")).read_text()
-    assert "Raccoon" in next(tmp_path.rglob("path_transform_parameters_dict.json")).read_text()
+    launcher = sys.executable, "-m", "raccoon_topo.topobench", "--cells", "rings,random,none"
+    subprocess.run(
+        [*launcher, *options.split(), *paths, "--multirun"], check=True, capture_output=True
+    )
+    assert list(rt.judge(read_logs(tmp_path / "logs")).arms) == ["rings", "random", "none"]

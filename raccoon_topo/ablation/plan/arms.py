@@ -222,7 +222,8 @@ def assign_roles(
                 roles[name] = "baseline"
     rings = next((name for name, role in roles.items() if role == "rings"), None)
     for name, role in roles.items():  # It may follow rings of another length.
-        if role == "control" and rings and not arms[name].role and not cells.as_many(name, rings):
+        chosen = arms[name].role and _role_of(arms[name].transform) != "control"
+        if role == "control" and rings and not chosen and not cells.as_many(name, rings):
             roles[name] = None
     phrases = {name: x.phrase for name, x in built_in(arms, ring_length).items() if x.phrase}
     return {"roles": roles, "phrases": phrases}, notes

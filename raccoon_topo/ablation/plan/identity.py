@@ -117,6 +117,41 @@ def code_digest(model: torch.nn.Module) -> str:
     return text_digest(parts)
 
 
+def function_digest(function: Any) -> str:
+    """Hash a function's code, and the plain values and the code of its module that it uses."""
+    parts: list[Any] = []
+    stack, seen = [function], set()
+    home = getattr(getattr(function, "func", function), "__module__", None)
+    while stack:
+        value = stack.pop()
+        if isinstance(value, _PLAIN):
+            parts.append(value)
+        elif id(value) in seen:
+            continue
+        elif isinstance(value, partial):
+            stack.append(value.func)
+        elif isinstance(value, tuple):
+            stack += value
+        elif getattr(value, "__module__", None) != home:
+            continue
+        elif isinstance(value, FunctionType):
+            parts.append(_instructions(value.__code__))
+            stack += [value.__globals__.get(name) for name in _names(value.__code__)]
+            stack += [*(value.__defaults__ or ()), *(value.__kwdefaults__ or {}).values()]
+            stack += inspect.getclosurevars(value).nonlocals.values()
+        elif inspect.ismethod(value):
+            stack += [value.__func__, value.__self__]
+        else:
+            stack += _own_methods(value if isinstance(value, type) else type(value))
+        seen.add(id(value))
+    return text_digest([part for part in parts if part is not None])
+
+
+def _names(code: CodeType) -> list[str]:
+    inner = (name for each in code.co_consts if isinstance(each, CodeType) for name in _names(each))
+    return [*code.co_names, *inner]
+
+
 def _own_methods(kind: type) -> Iterator[FunctionType]:
     for base in kind.__mro__:
         if base.__module__.partition(".")[0] not in _LIBRARIES:

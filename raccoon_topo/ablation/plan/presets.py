@@ -76,6 +76,7 @@ _FAIR_WHERE: dict[str, dict[str, Any]] = {
         "num_layers": 2,
         "norm": None,
         "embed": None,
+        "rescale": None,
         "dropout": 0.5,
         "learning_rate": 0.01,
         "weight_decay": 5e-4,
@@ -83,6 +84,14 @@ _FAIR_WHERE: dict[str, dict[str, Any]] = {
         "epochs": 200,
     },
 }
+
+# What a caller's own `train` function decides for itself.
+FOR_OUR_LOOP = (
+    "model",
+    "draws",
+    *defaults_of("model"),
+    *(x for x in defaults_of("training") if x != "device"),
+)
 
 
 @dataclass(frozen=True)
@@ -115,6 +124,7 @@ class Options:
         displaced = {"folds": ["splits"], "halve_every": ["plateau"]}
         if not isinstance(given.get("model"), str):
             displaced["model"] = list(defaults_of("model"))
+        displaced["train"] = list(FOR_OUR_LOOP)
         if given.get("task") not in (None, "auto", filled.get("task")) and "task" in filled:
             displaced["task"] = ["metric"]
         for argument, others in displaced.items():

@@ -2,6 +2,7 @@
 
 import re
 
+from ..verdict.pooled import PooledResult
 from ..verdict.result import AblationResult
 
 # pdfLaTeX stops at these characters in text.
@@ -45,9 +46,10 @@ _SHORTER = {"Lengths (mean)": "Lengths", "Ring overlap": "Rings", "Graphs unlike
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
 
 
-def markdown_table(result: AblationResult) -> str:
+def markdown_table(result: AblationResult | PooledResult) -> str:
     """Give the answer, the table, its caption and the comparisons."""
-    notes = [comparison.verdict for comparison in result.main_comparisons] + result.warnings
+    compared = result.main_comparisons if isinstance(result, AblationResult) else []
+    notes = [comparison.verdict for comparison in compared] + result.warnings
     below = map(_sentence, [result.caption, *notes])
     answers = map(_sentence, result.answer.text.splitlines())
     return "\n\n".join([*answers, _markdown_rows(result.table()), *below]) + "\n"
@@ -59,10 +61,10 @@ def _markdown_rows(table: list[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
 
 
-def latex_table(result: AblationResult) -> str:
+def latex_table(result: AblationResult | PooledResult) -> str:
     """Give a `table` environment that needs no package."""
     table = result.table()
-    if len(table[0]) > _MOST_COLUMNS:
+    if len(table[0]) > _MOST_COLUMNS and "Graphs unlike rings" in table[0]:
         left_out = table[0].index("Graphs unlike rings")
         table = [row[:left_out] + row[left_out + 1 :] for row in table]
     table[0] = [_SHORTER.get(title, title) for title in table[0]] if len(table[0]) > 6 else table[0]

@@ -19,7 +19,7 @@ _SILENCE = 120  # Seconds for which a scheduler may not answer, as while it impo
 Outcomes = Generator[tuple[str, Outcome], None, None]
 
 
-def run_jobs(jobs: list[Job], processes: int, scheduler: str | None) -> Outcomes:
+def run_jobs(jobs: list[Job], processes: int, scheduler: Any) -> Outcomes:
     """Yield each training's digest and outcome when it is done."""
     if scheduler is not None:
         yield from _on_cluster(jobs, scheduler)
@@ -39,15 +39,25 @@ def _side_by_side(jobs: list[Job], processes: int) -> Outcomes:
         ) from error
 
 
-def _on_cluster(jobs: list[Job], address: str) -> Outcomes:
+def _on_cluster(jobs: list[Job], scheduler: Any) -> Outcomes:
     try:
         from distributed import Client, KilledWorker
     except ImportError as error:
         raise ImportError(
             "A scheduler needs Dask. Install the dask extra: pip install 'dask[distributed]'."
         ) from error
+    theirs, futures = isinstance(scheduler, Client), list[Any]()
+    if not (theirs or isinstance(scheduler, str) or hasattr(scheduler, "scheduler_address")):
+        raise TypeError(f"scheduler must be an address or a Dask Client, not {scheduler!r}.")
+    if theirs and scheduler.status != "running":
+        raise ConnectionError(f"The Dask Client is {scheduler.status}. Pass one that is running.")
+    address = (
+        scheduler.scheduler.address
+        if theirs
+        else getattr(scheduler, "scheduler_address", scheduler)
+    )
     try:
-        client = Client(address, set_as_default=False)
+        client = scheduler if theirs else Client(scheduler, set_as_default=False)
     except OSError as error:
         raise ConnectionError(
             f"No Dask scheduler answers at {address}. Start one with `dask scheduler`, "
@@ -57,7 +67,8 @@ def _on_cluster(jobs: list[Job], address: str) -> Outcomes:
         if not client.nthreads():
             warn(f"{address} has no workers yet, so the run waits for one.")
         # Each job carries its data, so Dask can rerun it. Scattered data dies with its worker.
-        yield from _as_done(client, [client.submit(train, pack(job), pure=False) for job in jobs])
+        futures += (client.submit(train, pack(job), pure=False) for job in jobs)
+        yield from _as_done(client, futures)
     except KilledWorker as error:
         raise TrainingError(
             "Several workers died on one fold, perhaps for lack of memory. Check their logs."
@@ -68,7 +79,10 @@ def _on_cluster(jobs: list[Job], address: str) -> Outcomes:
         ) from error
     finally:
         with suppress(OSError):
-            client.close(timeout=5)
+            if not theirs:
+                client.close(timeout=5)
+            elif futures and client.status == "running":
+                client.cancel(futures)
 
 
 def _as_done(client: Any, futures: list[Any]) -> Outcomes:
@@ -83,7 +97,9 @@ def _as_done(client: Any, futures: list[Any]) -> Outcomes:
             last_seen = time.monotonic()
         if futures and time.monotonic() > asked + 1:
             asked = time.monotonic()
-            last_seen = asked if _has_workers(client) else last_seen
+            # Workers that a cluster has asked for may wait in a queue, as under SLURM.
+            if _has_workers(client) or getattr(client.cluster, "plan", None):
+                last_seen = asked
             if last_seen is not None and asked > last_seen + PATIENCE:
                 raise TrainingError(
                     f"The cluster has had no worker for {PATIENCE} seconds. Start some again, "

@@ -24,6 +24,7 @@ from .plan import Plan
 # These say how large a run is, describe it or judge it, and decide no training's scores.
 _FREE = {"seeds", "repeats", "splits_digest", "margin", "preset", "features", "roles", "phrases"}
 _FREE |= {"copies"}  # It acts through the splits, which are compared.
+_KEPT = "code_digest", "curves", "predictions", "num_weights", "score", "outputs_digest", "redrew"
 
 
 @contextmanager
@@ -64,6 +65,8 @@ class RunFolder:
             self._stated_roles = stored["settings"].get("roles")
             self._refuse(self._other_settings(stored["settings"]))
         if self.result:
+            if self.result.evidence.get("scores_only"):
+                raise ValueError(f"{path} holds a judged table of scores. Choose another folder.")
             self._refuse(self._other_settings(self.result.settings))
             self._refuse_less(self.result.settings)
 
@@ -134,7 +137,7 @@ class RunFolder:
         extent = {key: self.result.settings[key] for key in ("seeds", "repeats", "roles")}
         return [*earlier, {**extent, "kind": self.result.answer.kind}]
 
-    def is_current(self, outcomes: dict[Place, Outcome]) -> bool:
+    def is_current(self, outcomes: dict[Place, Outcome], withheld: str | None) -> bool:
         """Tell whether the stored result is that of this plan and these `outcomes`."""
         record, result = self._plan.record, self.result
         if result is None or list(result.arms) != list(record["arms"]) or self._is_extended(result):
@@ -142,10 +145,14 @@ class RunFolder:
         margin = self._plan.settings.margin or self._plan.scorer.default_margin()
         same = self._stated_roles in (None, record["roles"])
         if "withheld" in result.evidence or result.answer.kind != "undecided":
-            same &= result.evidence.get("withheld") == self._plan.withheld
-        stored = [curve for arm in result.arms.values() for curve in arm["curves"]["train_loss"]]
-        losses = [outcome["curves"]["train_loss"] for outcome in outcomes.values()]
-        return same and result.margin == margin and stored == losses
+            same &= result.evidence.get("withheld") == withheld
+        if result.has_curves:
+            stored = [x for arm in result.arms.values() for x in arm["curves"]["train_loss"]]
+            same &= stored == [outcome["curves"]["train_loss"] for outcome in outcomes.values()]
+        else:
+            stored = [x for arm in result.arms.values() for x in arm["predictions"]]
+            same &= stored == [outcome["predictions"] for outcome in outcomes.values()]
+        return same and result.margin == margin
 
     def end(self, result: AblationResult) -> None:
         """Write the result, and remove what only an unfinished run needs."""
@@ -172,9 +179,7 @@ class RunFolder:
 
     def _write(self, job: Job, outcome: Outcome) -> None:
         stamp = {"format": FORMAT, "digest": job.training.digest, "training": asdict(job.training)}
-        kept = {
-            key: outcome.get(key) for key in ("code_digest", "curves", "predictions", "num_weights")
-        }
+        kept = {key: outcome[key] for key in _KEPT if key in outcome}
         write_json(self._file(job.training.digest), stamp | kept)
 
     def _other_settings(self, stored: dict[str, Any]) -> list[str]:

@@ -9,6 +9,7 @@ from ..plan.groups import merged, read_groups
 from ..plan.settings import Settings
 from ..plan.splits import Split, has_masks, make_splits
 from ..plan.task import Task
+from ..verdict.advice import ENOUGH_FOLDS
 from ..verdict.data import show_share
 
 _NOTABLE_SHARE = 0.05
@@ -22,6 +23,7 @@ class Splits(NamedTuple):
     copied: float | None  # The share of test graphs with a copy in training.
     withheld: str | None  # Why there can be no answer.
     notes: list[str]
+    can_refold: bool  # Whether few folds could give way to ten.
 
 
 def split_task(
@@ -31,7 +33,9 @@ def split_task(
     groups = read_groups(task, groups)
     if task.on_one_graph:
         splits = make_splits(task, settings.folds, given, seeds, groups)
-        return Splits(splits, merged(groups), None, None, [])
+        return Splits(
+            splits, merged(groups), None, None, [], _can_refold(task, settings, given, groups, None)
+        )
     # What the model never reads cannot tell a graph from its copy.
     read = ["x", "edge_attr"] if settings.edge_features else ["x"]
     copies, graph_of = (
@@ -58,4 +62,15 @@ def split_task(
     if given is None and task.level == "node" and all(map(has_masks, task.graphs)):
         notes.append("The folds are over graphs, and ignore their masks. splits='masks' uses them.")
     dependent = merged(groups, graph_of if allowed else copies[graph_of])
-    return Splits(splits, dependent, share, withheld, notes)
+    more = _can_refold(task, settings, given, groups, kept)
+    return Splits(splits, dependent, share, withheld, notes, more)
+
+
+def _can_refold(task: Task, settings: Settings, given: Any, groups: Any, kept: Any) -> bool:
+    if given is not None or settings.folds >= ENOUGH_FOLDS:
+        return False
+    try:
+        make_splits(task, 2 * ENOUGH_FOLDS, None, [0], groups, kept)
+    except ValueError:
+        return False
+    return True

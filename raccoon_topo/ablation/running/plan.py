@@ -1,6 +1,7 @@
 """From a dataset and settings to the list of a run's trainings."""
 
 from collections import ChainMap
+from dataclasses import replace
 from itertools import product
 from typing import IO, Any
 
@@ -21,13 +22,14 @@ from ..plan.settings import Settings, not_default
 from ..status import Status
 from ..training.job import Job, Place
 from ..training.lifting import is_ours, lift_graph, may_vary
-from ..training.models import choose_model, prepare_for_own_model
+from ..training.models import choose_model, own_training, prepare_for_own_model
 from ..training.seeding import derived_seed, repeatable
 from ..training.spool import Spooled
+from ..verdict.design import find_design
 from .cells import CellStatistics
 from .leaks import split_task
 from .meaning import describe_labels, task_and_metric
-from .reach import SAMPLE, cells_can_matter, features_can_matter
+from .reach import SAMPLE, cells_can_matter, failure, features_can_matter
 from .summary import Scorer
 
 _SPLITS, _CELLS, _MODELS = range(3)
@@ -52,8 +54,11 @@ class Plan:
         self._split_seeds = [
             derived_seed(settings.seed, _SPLITS, r) for r in range(settings.repeats)
         ]
-        ours = isinstance(given.get("model"), str | None) and all(
-            is_ours(arm.transform) for arm in self.arms.values()
+        self._train = given.get("train")
+        ours = (
+            self._train is None
+            and isinstance(given.get("model"), str | None)
+            and all(is_ours(arm.transform) for arm in self.arms.values())
         )
         how = given.get("splits"), given.get("groups")
         made = split_task(task, settings, *how, self._split_seeds, ours)
@@ -68,21 +73,33 @@ class Plan:
         model = options.filled.get("model")
         if not isinstance(model, str | None):
             prepare_for_own_model(task, settings)
-        shared = choose_model(model, task, settings)
+        if self._train is None:
+            shared = choose_model(model, task, settings)
+        else:
+            shared, self._redrawn = own_training(self._train, task), self._random_arms()
+            self.settings = settings = replace(settings, epochs=1)  # For the progress bar.
         models = {
             name: shared if arm.model is None else choose_model(arm.model, task, settings, shared)
             for name, arm in self.arms.items()
         }
         # One model may have renumbered categories in the graphs that all of them get.
         renumbered = dict(ChainMap(*(dict(m.categories) for m in (shared, *models.values()))))
-        self.models = {name: each._replace(categories=renumbered) for name, each in models.items()}
+        constant = task.in_channels == 1 and is_featureless(task)
+        self.models = {
+            name: each._replace(categories=renumbered, constant=constant)
+            for name, each in models.items()
+        }
         self._draws = list(product(range(settings.repeats), range(settings.seeds)))
         self.scorer = Scorer(task, self.splits, self.metric, made.dependent)
         of_models = dict.fromkeys(note for each in self.models.values() for note in each.notes)
         self.notes = [*task.notes, *of_models, *self.scorer.notes()]
         # These stand in the printed plan or were warned of by the reader, and go into the result.
         self._on_splits = made.notes
-        self._evidence = {**describe_labels(dataset, task), "copies": made.copied}
+        self._evidence = {
+            **describe_labels(dataset, task),
+            "copies": made.copied,
+            "can_refold": made.can_refold,
+        }
         self.jobs: dict[Place, Job] = {}
         self.record = {
             **labels,
@@ -92,7 +109,7 @@ class Plan:
             "arms": {name: _described(arm) for name, arm in self.arms.items()},
             "model": shared.settings,
             **settings.group("run"),
-            **settings.group("training"),
+            **self._recipe(),
             "task": task.kind,
             "level": task.level,
             "metric": self.metric.name,
@@ -108,11 +125,12 @@ class Plan:
         trainings = counted(len(self.arms) * len(self._draws) * record["folds"], "training")
         items = counted(len(self.task.items), record["level"])
         leaks = [f"There will be no answer: {self.withheld}"] if self.withheld else []
+        epochs = f"{'up to ' if settings.stop_below else ''}{counted(settings.epochs, 'epoch')}"
         plan = (
             f"{record['dataset']}: {record['task']} of {items}, scored by {self.metric.label}.\n"
             f"Arms: {', '.join(self.arms)}. Model: {record['model']['name']}.\n"
-            f"Plan: {' x '.join(factors) or '1 arm'} = {trainings} of "
-            f"{'up to ' if settings.stop_below else ''}{counted(settings.epochs, 'epoch')}."
+            f"Plan: {' x '.join(factors) or '1 arm'} = {trainings}"
+            f"{f' of {epochs}' if self._train is None else ''}."
         )
         return "\n".join([plan, *leaks, *self._on_splits])
 
@@ -174,7 +192,8 @@ class Plan:
         if unread := self._unread_features(samples):
             self._evidence["unread_features"] = unread
             warn(f"The third question will have no answer: {unread}")
-        if blind := self._blind(samples):
+        # Of a caller's train, only the predictions can show what it reads.
+        if self._train is None and (blind := self._blind(samples)):
             self.withheld = self.withheld or blind
             warn(f"There will be no answer: {blind}")
 
@@ -191,7 +210,7 @@ class Plan:
             text = (
                 describe(transform) if is_ours(transform) else f"{place.arm}: {describe(transform)}"
             )
-        recipe = not_default({**self.settings.group("training"), "redraw": redraw, "draws": draws})
+        recipe = not_default({**self._recipe(), "redraw": redraw, "draws": draws})
         if (redraw or draws > 1) and self.settings.prepare:
             recipe["prepare"] = True
         recipe |= {"task": self.task.kind, "dtype": str(torch.get_default_dtype()).split(".")[1]}
@@ -210,10 +229,22 @@ class Plan:
             seed=self._seed(_MODELS, *place[1:]),
         )
 
+    def _recipe(self) -> dict[str, Any]:
+        own = {"device": self.settings.device}
+        return self.settings.group("training") if self._train is None else own
+
+    def _random_arms(self) -> list[str]:
+        """Name the arms whose cells a caller's `train` can draw anew."""
+        if modelled := [name for name, arm in self.arms.items() if arm.model is not None]:
+            raise ValueError(
+                f"The arm {modelled[0]} has a model of its own, but train trains every arm. "
+                "Leave it out, and run it apart."
+            )
+        frozen = {name for name, arm in self.arms.items() if arm.redraw is False}
+        return [x for x, arm in self.arms.items() if _is_random(arm.transform) and x not in frozen]
+
     def _draws_of(self, arm: str) -> int:
-        transform = self.arms[arm].transform
-        seeded = isinstance(transform, RandomCellLifting) and transform.seed is not None
-        return self.settings.draws if may_vary(transform) and not seeded else 1
+        return self.settings.draws if _is_random(self.arms[arm].transform) else 1
 
     def _seed(self, purpose: int, *place: int) -> int:
         """Derive a seed. That of a fold's first training does not depend on there being more."""
@@ -235,9 +266,8 @@ class Plan:
     def _blind(self, samples: dict[str, list[CellData]]) -> str | None:
         """Say so if the model of the rings gives the same output on another arm's cells."""
         roles = self.record["roles"]
-        first, *others = sorted(
-            self.arms, key=lambda arm: (roles[arm] != "rings", roles[arm] != "none")
-        )
+        first = min(self.arms, key=lambda x: (roles[x] != "rings", self.cells.holds(x) == "none"))
+        others = sorted(self.arms.keys() - {first}, key=lambda x: (roles[x] != "none", x))
         others = [arm for arm in others if self.cells.differing(first, arm).any()]
         if not others:
             return None
@@ -260,15 +290,38 @@ class Plan:
         )
 
     def _unread_features(self, samples: dict[str, list[CellData]]) -> str | None:
-        """Say so if a caller's model ignores the columns that the arm of features appends."""
-        arm = next((name for name in self.arms if self.record["roles"][name] == "features"), None)
-        if arm is None or (model := self.models[arm]).network:
+        """Say so if the arm of features does not tell the model what the rings are."""
+        design = find_design({x: self.cells.statistics(x) for x in self.arms}, self.record["roles"])
+        if (arm := design.features) is None:
             return None
+        length, model = self.settings.ring_length, self.models[arm]
+        if (
+            arm in built_in(self.arms, length)
+            and design.rings
+            and self.cells.unlike_rings(design.rings)
+        ):
+            return (
+                f"the arm {arm} counts the rings of up to {length} nodes, and those are not the "
+                f"cells of {design.rings}. Set ring_length to their longest length."
+            )
+        if model.network or model.train:
+            return None
+        other = design.none or design.rings
+        if (
+            (error := failure(model, self.task, samples[arm]))
+            and other
+            and not failure(self.models[other], self.task, samples[other])
+        ):
+            raise ValueError(
+                f"The model fails on the arm {arm}, which appends counts of rings to x. Let it "
+                f"take columns past the dataset's {self.task.in_channels} as quantities, or leave "
+                f"that arm out. The failure was {type(error).__name__}: {error}"
+            ) from error
         if features_can_matter(model, self.task, samples[arm]):
             return None
         return (
-            f"the model does not read the columns that the arm {arm} appends to x. "
-            "Let it read all of its in_channels."
+            f"the columns that the arm {arm} appends to x cannot change this model's output. "
+            "It must read all of its in_channels at the nodes, also where there are no cells."
         )
 
     def _describe_arms(self) -> dict[str, Any]:
@@ -296,6 +349,11 @@ class Plan:
             names.append(read.edge_features or "edge_attr")
         text = " and ".join(names) or "none"
         return f"{text}, embedded" if model.get("categorical") else text
+
+
+def _is_random(transform: Any) -> bool:
+    seeded = isinstance(transform, RandomCellLifting) and transform.seed is not None
+    return may_vary(transform) and not seeded
 
 
 def _redraws(name: str, arm: Arm, settings: Settings) -> bool:

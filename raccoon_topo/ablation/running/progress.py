@@ -18,7 +18,9 @@ class Progress(Status):
 
     def __init__(self, jobs: list[Job], sizes: Counter[str], folder: Path) -> None:
         self._epochs = jobs[0].settings.epochs
-        super().__init__("Training", len(jobs) * self._epochs, "epochs")
+        super().__init__(
+            "Training", len(jobs) * self._epochs, "trainings" if jobs[0].model.train else "epochs"
+        )
         self._arms = {job.training.digest: job.place.arm for job in jobs}
         self._sizes, self._folder = sizes, folder
         self._reached = dict.fromkeys(self._arms, 0)  # Epochs, by training.

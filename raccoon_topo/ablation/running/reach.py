@@ -61,6 +61,19 @@ def features_can_matter(model: Model, task: Task, sample: list[CellData]) -> boo
     return cells_can_matter(model, task.out_channels, pair, range(len(sample)))
 
 
+def failure(model: Model, task: Task, sample: list[CellData]) -> Exception | None:
+    """Give the error that the model raises on these graphs, if any."""
+    graphs = model.store(sample)
+    try:
+        with repeatable(0), isolated(model.factory) as snapshot, torch.no_grad():
+            network = model.factory(graphs.width, task.out_channels)
+            snapshot.add(network)
+            network.cpu().eval()(model_input(graphs, range(len(sample))))
+    except Exception as error:
+        return error
+    return None
+
+
 def _outputs(
     network: nn.Module, pair: tuple[Graphs, Graphs], part: Sequence[int]
 ) -> Iterator[list[Tensor]]:

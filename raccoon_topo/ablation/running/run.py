@@ -4,6 +4,7 @@ import tempfile
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 from ..files import counted
 from ..status import Status, showing
@@ -11,6 +12,7 @@ from ..training.job import Job, Outcome
 from ..verdict.result import AblationResult
 from .executors import run_jobs
 from .folder import RunFolder
+from .hindsight import with_hindsight
 from .plan import Plan
 from .progress import Progress
 
@@ -42,7 +44,7 @@ class Run:
             parts.append(f"{twins:,} the same as another arm's")
         return ", ".join(parts) + "."
 
-    def train(self, processes: int, scheduler: str | None) -> None:
+    def train(self, processes: int, scheduler: Any) -> None:
         """Run the jobs, and store each training as it ends."""
         if not self.jobs:
             return
@@ -51,7 +53,11 @@ class Run:
         try:
             with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as reports:
                 progress = Progress(self.jobs, self.plan.cells.sizes, Path(reports))
-                jobs = self.jobs if scheduler else [self._local(j, reports) for j in self.jobs]
+                jobs = (
+                    self.jobs
+                    if scheduler is not None
+                    else [self._local(j, reports) for j in self.jobs]
+                )
                 by_digest = {job.training.digest: job for job in jobs}
                 outcomes = run_jobs(jobs, processes, scheduler)
                 with showing(progress, self.shown, leave=True), closing(outcomes):
@@ -74,11 +80,17 @@ class Run:
             for arm in plan.arms
         }
         outcomes = {p: self._outcomes[d] for each in digests.values() for p, d in each.items()}
-        if folder and folder.result and not self.jobs and folder.is_current(outcomes):
+        evidence = with_hindsight(plan, outcomes)
+        if (
+            folder
+            and folder.result
+            and not self.jobs
+            and folder.is_current(outcomes, evidence["withheld"])
+        ):
             result = folder.result
         else:
             record = {
-                **plan.evidence,
+                **evidence,
                 "digests": {arm: list(each.values()) for arm, each in digests.items()},
                 "earlier_answers": folder.earlier_answers() if folder else [],
             }

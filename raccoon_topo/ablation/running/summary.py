@@ -81,10 +81,7 @@ class Scorer:
         predicted = all(outcome["predictions"] is not None for outcome in outcomes.values())
         for arm in settings["arms"]:
             runs = [outcomes[place] for place in sorted(outcomes) if place.arm == arm]
-            curves = {kind: [run["curves"][kind] for run in runs] for kind in runs[0]["curves"]}
-            how = metric, settings["seeds"], settings["average"], bool(settings.get("stop_below"))
-            scores = score_arm(curves["validation"], curves["test"], *how)
-            arms[arm] = {**scores, **cells.statistics(arm), "curves": curves}
+            arms[arm] = {**self._scores(runs, settings), **cells.statistics(arm)}
             if predicted:
                 arms[arm]["differs"] = cells.unlike_rings(arm)
                 arms[arm]["predictions"] = [run["predictions"] for run in runs]
@@ -117,6 +114,17 @@ class Scorer:
         return AblationResult(
             settings["dataset"], metric.name, arms, settings, seeds, versions, ratio, evidence
         )
+
+    def _scores(self, runs: list[Outcome], settings: dict[str, Any]) -> dict[str, Any]:
+        if runs[0]["curves"] is None:
+            scores = np.reshape([run["score"] for run in runs], (-1, settings["seeds"]))
+            return {"test_scores": scores.mean(axis=1).tolist(), "seed_scores": scores.tolist()}
+        curves = {kind: [run["curves"][kind] for run in runs] for kind in runs[0]["curves"]}
+        how = settings["seeds"], settings["average"], bool(settings.get("stop_below"))
+        return {
+            **score_arm(curves["validation"], curves["test"], self._metric, *how),
+            "curves": curves,
+        }
 
     def _constant(self, split: Split, items: list[int]) -> tuple[Array, Array]:
         task, metric = self._task, self._metric

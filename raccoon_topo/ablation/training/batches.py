@@ -37,15 +37,21 @@ class Unpacked:
     def __init__(self, graphs: Iterable[CellData], integers: bool = False) -> None:
         """With `integers`, the model embeds `x` itself, unless an arm has added fractions."""
         self._graphs = list(graphs)
-        self._integers = integers and all((g.x == g.x.long()).all() for g in self._graphs)
+        self.integers = integers and all((g.x == g.x.long()).all() for g in self._graphs)
         self.width = self._graphs[0].features(0).size(1)
 
     def batch(self, chosen: Sequence[int]) -> Batch:
         """Join the `chosen` graphs."""
-        batch = Batch.from_data_list([self._graphs[index] for index in chosen])
-        if self._integers:
-            batch.x = batch.x.long()
-        return batch
+        return self.typed(Batch.from_data_list([self._graphs[index] for index in chosen]))
+
+    def typed(self, data: Any) -> Any:
+        """Give `x` the type that the model takes."""
+        if self.integers:
+            data.x = data.x.long()
+        return data
+
+    def __getitem__(self, index: int) -> CellData:
+        return self._graphs[index]
 
 
 class Packed:

@@ -37,7 +37,9 @@ def built_in_model(name: str, task: Task, given: dict[str, Any], beside: Model |
     of_features, notes, renumbered = _feature_arguments(task, options, "categorical" in given)
     options["categorical"] = any(of_features.get(f"{x}_categories") for x in ("node", "edge"))
     if beside is None and (idle := [key for key in given if key not in applies and key != "embed"]):
-        notes.append(f"The model {name} has no setting {', '.join(idle)}. Pass model='cwn' for it.")
+        notes.append(
+            f"The model {name} has no setting {', '.join(idle)}. The model cwn (--model cwn) has."
+        )
 
     sizes = [len(graph.x) for graph in task.graphs]
     of_data: dict[str, Any] = {"level": task.level} if "level" in takes else {}

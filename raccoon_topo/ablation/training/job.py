@@ -5,8 +5,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from torch import nn
-
 from ...pyg import CellData
 from ..plan.arms import Transform
 from ..plan.identity import Training
@@ -18,14 +16,14 @@ from .batches import Graphs
 from .spool import Spooled
 
 # The "curves" by epoch, the "num_weights", and at the chosen epoch the test "predictions" and
-# perhaps the "weights".
+# perhaps the "weights". A caller's own training has a "score" in place of curves.
 Outcome = dict[str, Any]
 
 
 class Model(NamedTuple):
     """A factory, the form in which it takes its graphs, and what tells it from others."""
 
-    factory: Callable[[int, int], nn.Module]
+    factory: Any  # A function of the numbers of input and output channels.
     store: Callable[[Iterable[CellData]], Graphs]
     settings: dict[str, Any]
     notes: tuple[str, ...] = ()
@@ -33,11 +31,13 @@ class Model(NamedTuple):
     # Of a built-in model: its class in `nn` with its arguments, and renumbered categories.
     network: Callable[[int, int], dict[str, Any]] | None = None
     categories: Mapping[str, dict[int, list[float]]] = {}
+    constant: bool = False  # Whether the dataset's x is one constant, as for graphs without any.
     # Of a caller's own.
     code_digest: str | None = None
     given_weights: str | None = None  # A digest of those that no seed changes.
     shared: bool = False  # Whether two of its models have a part in common,
     shares_state: bool = False  # and whether training changes that part.
+    train: Callable[..., Any] | None = None  # The caller's whole training, in place of a factory.
 
 
 class TrainingError(RuntimeError):

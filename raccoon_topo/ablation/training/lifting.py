@@ -25,7 +25,7 @@ def may_vary(transform: Transform) -> bool:
     return not all(isinstance(part, _FIXED) for part in parts)
 
 
-def lift_graph(arm: str, transform: Transform, graph: Data, index: int) -> CellData:
+def lift_graph(arm: str, transform: Transform, graph: Data, index: int | None = None) -> CellData:
     """Lift one graph, with errors that say which."""
     try:
         lifted = transform(graph if is_ours(transform) else copy.deepcopy(graph))
@@ -42,6 +42,7 @@ def lift_graph(arm: str, transform: Transform, graph: Data, index: int) -> CellD
         if not is_ours(transform):
             check_fresh(lifted._store)
     except Exception as error:
-        error.add_note(f"This happened in the arm {arm!r}, at graph {index}.")
+        at = "" if index is None else f", at graph {index}"
+        error.add_note(f"This happened in the arm {arm!r}{at}.")
         raise
     return lifted

@@ -21,9 +21,11 @@ from ..weights import Weights
 from .averaging import NORM_BATCHES, NORM_SHARE, Average
 from .batches import Graphs, model_input
 from .checkpoint import Checkpoint
+from .gpus import claim_gpu
 from .job import Job, Outcome, TrainingError
 from .lifting import is_ours
 from .objective import Objective
+from .own import train_own
 from .redrawing import further_draws, redrawable
 from .seeding import generator_states, repeatable, restore_generators
 from .spool import unpack
@@ -33,12 +35,18 @@ _EVALUATION_BATCHES = 4  # Training batches to one for evaluation, which keeps n
 
 def train(job: Job | bytes) -> tuple[str, Outcome]:
     """Give the training's digest and its outcome, which also has the "seconds" of each epoch."""
-    job = job if isinstance(job, Job) else unpack(job)
-    assert isinstance(job, Job)
+    if not isinstance(job, Job):  # It was sent to a worker.
+        job = unpack(job)
+        assert isinstance(job, Job)
+        if job.settings.device == "cuda":
+            claim_gpu()
     dtype = getattr(torch, job.training.recipe["dtype"])
     try:
         with repeatable(job.training.seed, job.settings.device, dtype):
             graphs = job.graphs.load()
+            if job.model.train:
+                with isolated(job.model.train):
+                    return job.training.digest, train_own(job, graphs)
             with isolated(job.model.factory) as snapshot:
                 model = job.model.factory(graphs.width, job.task.out_channels)
                 if job.model.shared:  # Perhaps by way of a cache that the snapshot cannot see.
@@ -125,6 +133,7 @@ class _Loop:
             "network": model.network(*channels) if model.network else None,
             "categories": dict(model.categories),
             "shared": model.shared,
+            "constant": model.constant,
             "targets": list(self._objective.scaling or ()),
         }
 

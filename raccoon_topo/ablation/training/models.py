@@ -1,5 +1,6 @@
 """Choose the model of an arm, and try out one that is the caller's own."""
 
+import inspect
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -8,7 +9,7 @@ import torch
 from torch import Tensor, nn
 
 from ..isolation import isolated
-from ..plan.identity import Digest, code_digest, describe, text_digest
+from ..plan.identity import Digest, code_digest, describe, function_digest, text_digest
 from ..plan.settings import Settings
 from ..plan.task import Task
 from .batches import Unpacked
@@ -29,6 +30,20 @@ def choose_model(
     if model is None or isinstance(model, str):
         return built_in_model(model or "cwn", task, _given(settings), beside)
     return _own_model(model, task, bool(settings.categorical) and task.integer_features)
+
+
+def own_training(function: Any, task: Task) -> Model:
+    """Stand for a caller's `train` function. It gets `x` as integers if the dataset had them."""
+    usage = "train must be a function (training, validation, test, seed) that returns predictions"
+    if not callable(function):
+        raise TypeError(f"{usage}. Got a {type(function).__name__}.")
+    try:
+        inspect.signature(function).bind(*range(4))
+    except TypeError as error:
+        raise TypeError(f"{usage}, but: {error}.") from None
+    store = partial(Unpacked, integers=task.integer_features)
+    settings = {"name": describe(function)}
+    return Model(None, store, settings, code_digest=function_digest(function), train=function)
 
 
 def prepare_for_own_model(task: Task, settings: Settings) -> None:
@@ -67,7 +82,7 @@ def _own_model(factory: ModelFactory, task: Task, integers: bool) -> Model:
     if hasattr(first, "training_step") or hasattr(first, "configure_optimizers"):
         notes.append(
             "The model's training_step and configure_optimizers are ignored: ablate calls its "
-            "forward, under its own loss and Adam. It has no train= for a loop of your own yet."
+            "forward, under its own loss and Adam. To use them, pass a function as train=."
         )
     return Model(
         factory,

@@ -27,6 +27,11 @@ class Spooled:
             with _LOCK:
                 self._span = file.seek(0, io.SEEK_END), file.write(packed)
 
+    @property
+    def in_memory(self) -> bool:
+        """Whether `load` gives the value itself, and not a copy."""
+        return self._span is None
+
     def load(self) -> Any:
         """Give the value."""
         return self._value if self._span is None else unpack(self._read(*self._span))

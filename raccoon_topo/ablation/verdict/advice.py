@@ -10,11 +10,11 @@ from .questions import Contrast
 
 _POWER = 0.8  # The chance of an answer that advice aims for.
 _MOST_SEEDS, _MOST_DATA = 30, 100  # Past these, an extrapolation is no advice.
-_ENOUGH_FOLDS = 5  # With fewer, it is the t distribution that makes an interval wide.
+ENOUGH_FOLDS = 5  # With fewer, it is the t distribution that makes an interval wide.
 NEW_FOLDER = "in a new folder"  # A run's folder takes only more seeds, repeats and arms.
 
 
-def narrowing(contrast: Contrast, tie: float, settings: Mapping[str, Any]) -> str:
+def narrowing(contrast: Contrast, tie: float, settings: Mapping[str, Any], can_refold: bool) -> str:
     """Say what would show that the lead is above 0 or under `tie`, if it stays as it is."""
     lead, seeds = contrast.lead, settings["seeds"]
     more = f"--seeds {max(3, seeds + 1)}"
@@ -30,8 +30,8 @@ def narrowing(contrast: Contrast, tie: float, settings: Mapping[str, Any]) -> st
         enough = max(seeds + 1, math.ceil(seeds * lead.seed_variance / allowed))
         if enough <= _MOST_SEEDS:
             return f"Running with --seeds {enough} would likely settle it."
-    if settings["folds"] in range(2, _ENOUGH_FOLDS):
-        return f"So few folds give wide intervals. Try --folds {2 * _ENOUGH_FOLDS} {NEW_FOLDER}."
+    if can_refold and settings["folds"] in range(2, ENOUGH_FOLDS):
+        return f"So few folds give wide intervals. Try --folds {2 * ENOUGH_FOLDS} {NEW_FOLDER}."
     times = f"about {factor}" if factor <= _MOST_DATA else f"over {_MOST_DATA}"
     return f"Settling it would take {times} times as many {settings['level']}s."
 

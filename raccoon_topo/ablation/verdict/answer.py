@@ -1,7 +1,7 @@
 """The answers to the three questions, in words."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from .advice import adding, narrowing
@@ -109,10 +109,7 @@ class Wording:
             design = self.questions.design
             return self._lacking(*[x for x in ("rings", "none") if getattr(design, x) is None])
         if answer == "yes":
-            verb = "raise" if self.metric.higher_is_better else "lower"
-            with_rings, without = (self._score(arm) for arm in gain.pair)
-            by = show_lead(gain.lead, self.metric, sign="")
-            text = f"Yes. They {verb} the {self._measure} from {without} to {with_rings}, by {by}."
+            text = f"Yes. {self._gained(gain)}."
         elif answer == "no":
             text = f"No. {self._bounds(gain)}, and a gain of up to {self._margin} counts as none."
         else:
@@ -169,6 +166,9 @@ class Wording:
         )
 
     def _lacking(self, *arms: str) -> Finding:
+        if arms == ("random",) and "random" in self.scores:
+            lack = "The arm random does not have as many cells as the rings."
+            return Finding("unclear", f"Unclear. {lack} Give both the same ring length.")
         lacks = f"The run has no arm like {' or '.join(arms)}."
         return Finding("unclear", f"Unclear. {lacks} {self._adding(*arms)}")
 
@@ -179,7 +179,7 @@ class Wording:
         gain, tie = self.questions.gain, self.questions.margin
         if gain and contrast.share:
             tie = max(tie, (1 - TYING_SHARE) * gain.lead.mean)
-        return narrowing(contrast, tie, self.settings)
+        return narrowing(contrast, tie, self.settings, self.evidence.get("can_refold", True))
 
     def _weak(self, control: Contrast) -> str:
         """Say why a tie with this control would show nothing."""
@@ -194,7 +194,8 @@ class Wording:
         """Give an arm's share of the gain, and the lead of the rings."""
         (first, second), share = contrast.pair, contrast.share
         overlap = self.questions.arms[second]["ring_overlap"]
-        of_its_own = f"the {'features' if overlap is None else 'cells'} of {second}"
+        kind = "features" if second == self.questions.design.features else "cells"
+        of_its_own = f"the {kind} of {second}"
         others = self.settings["phrases"].get(second, of_its_own)
         rings, gain = "rings", "that gain"
         if first != self.questions.design.rings:
@@ -208,6 +209,12 @@ class Wording:
             return f"The lead of {rings} over {others} is {lead}{alike}."
         keep = f"{others[0].upper()}{others[1:]} keep {show_kept(share, f' of {gain}')}{alike}."
         return f"{keep} The lead of {rings} is {lead}."
+
+    def _gained(self, gain: Contrast) -> str:
+        verb = "raise" if self.metric.higher_is_better else "lower"
+        with_rings, without = (self._score(arm) for arm in gain.pair)
+        by = show_lead(gain.lead, self.metric, sign="")
+        return f"They {verb} the {self._measure} from {without} to {with_rings}, by {by}"
 
     def _bounds(self, gain: Contrast) -> str:
         if not gain.lead.known:
@@ -232,6 +239,37 @@ class Wording:
         targets = self.evidence.get("targets", ["y"])
         named = not self.metric.in_percent and len(targets) == 1 and targets != ["y"]
         return f"{self.metric.label} of {targets[0]}" if named else self.metric.label
+
+
+class TableWording(Wording):
+    """Words the answers for a table of scores, to which no flag of ours applies."""
+
+    def _help(self) -> Finding:
+        found = super()._help()
+        if not self.evidence["fixed_split"] or found.low is None:
+            return found
+        scope = "The interval covers the seeds only, and not the luck of the one test set."
+        return replace(found, text=f"{found.text} {scope}")
+
+    def _any_cells(self) -> Finding:
+        found, arms = super()._any_cells(), self.questions.arms
+        if found.answer != "yes" or arms[found.arm or ""]["ring_overlap"] is not None:
+            return found
+        doubt = (
+            "This holds only if most of those cells are not rings, which a column ring_overlap "
+            "would show."
+        )
+        return replace(found, text=f"{found.text} {doubt}")
+
+    def _adding(self, *arms: str) -> str:
+        return f"Add scores under the name {' and '.join(arms)}, or give an arm that role."
+
+    def _narrowing(self, contrast: Contrast) -> str:
+        if contrast.lead.known:
+            return "More seeds may narrow this, if the noise is from training."
+        if self.settings["folds"] * self.settings["seeds"] == 1:
+            return "An interval needs several folds or seeds."
+        return "All differences agree, so an interval needs a column items: the test set's size."
 
 
 def show_kept(share: Share, of: str = "") -> str:

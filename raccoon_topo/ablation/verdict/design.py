@@ -30,8 +30,10 @@ class Design(NamedTuple):
         return [*gain, *self.controls, *features, *([self.by_count] if self.by_count else [])]
 
 
-def as_many(cells: int, rings: int) -> bool:
-    """Tell whether an arm has about as many `cells` as there are `rings`."""
+def as_many(cells: int | None, rings: int | None) -> bool:
+    """Tell whether an arm is known to have about as many `cells` as there are `rings`."""
+    if cells is None or rings is None:
+        return False
     return 0 < _AS_MANY * rings <= cells <= rings / _AS_MANY
 
 
@@ -44,11 +46,11 @@ def find_design(arms: Mapping[str, Mapping[str, Any]], roles: Roles) -> Design:
     controls = []
     if rings is not None:
         alike = [name for name in arms if as_many(arms[name]["cells"], arms[rings]["cells"])]
-        if control and arms[control]["cells"]:
+        if control and arms[control]["cells"] != 0:
             controls.append((rings, control))
         else:
             controls += [(rings, name) for name in alike if roles.get(name) is None][:1]
-        if few_rings and non_rings and arms[non_rings]["cells"]:
+        if few_rings and non_rings and arms[non_rings]["cells"] != 0:
             controls.append((few_rings, non_rings))
         elif non_rings and non_rings in alike:
             controls.append((rings, non_rings))

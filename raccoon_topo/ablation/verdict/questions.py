@@ -109,5 +109,6 @@ class Questions:
         (first, second), rings, none = control.pair, self.design.rings, self.design.none
         if (self.arms[second]["ring_overlap"] or 0) > WEAK_OVERLAP or not (rings and none):
             return False
-        most = 2 * (self.arms[first]["cells"] or 0) >= (self.arms[rings]["cells"] or 0)
-        return most or self.contrast((first, none)).ahead
+        few, all_rings = self.arms[first]["cells"], self.arms[rings]["cells"]
+        most = first == rings or (few and all_rings and 2 * few >= all_rings)
+        return bool(most) or self.contrast((first, none)).ahead

@@ -2,7 +2,6 @@
 
 import json
 import math
-import re
 import textwrap
 from dataclasses import asdict, dataclass, field, replace
 from itertools import combinations, product
@@ -19,7 +18,7 @@ from ..files import FORMAT, counted, printable, read_json, write_atomically, wri
 from ..folds import by_test_set
 from ..upgrade import upgraded_result
 from .advice import NEW_FOLDER
-from .answer import QUESTIONS, Answer, Finding, Wording, show_kept
+from .answer import Answer, Finding, TableWording, Wording
 from .data import describe_data
 from .design import Design, Pair, find_design
 from .intervals import (
@@ -32,6 +31,7 @@ from .intervals import (
     on_one_split,
 )
 from .metrics import METRICS, Metric
+from .printing import WIDTH, aligned, in_columns, lead_table
 from .questions import Questions
 from .scoring import held
 from .warnings import extended, failures_to_learn, unfinished, weak_controls
@@ -41,11 +41,11 @@ if TYPE_CHECKING:
     import torch
 
 _KEYS = ("dataset", "metric", "arms", "settings", "seeds", "versions", "test_ratio")
-_ARM_KEYS = ("test_scores", "optimistic_scores", "cells", "ring_overlap", "cell_lengths", "curves")
+_ARM_KEYS = ("test_scores", "cells", "ring_overlap", "cell_lengths")
+_CURVE_KEYS = ("optimistic_scores", "curves")  # Of a run that our own loop trained.
 _EVIDENCE_KEYS = ("fixed_split", "items", "test_sets")
 _ALL_PAIRS_UP_TO = 3  # Arms.
 _SHOWN_TARGETS = 12
-_WIDTH = 100
 
 
 @dataclass(frozen=True, repr=False)
@@ -96,9 +96,10 @@ class AblationResult:
             remedy = "Repeat its command to finish the run" if begun else "Give a run's folder"
             raise FileNotFoundError(f"There is no results.json at {path}. {remedy}.")
         content = read_json(file, *_KEYS)
-        arms = content["arms"]
-        if not isinstance(arms, dict) or not all(_has(arm, _ARM_KEYS) for arm in arms.values()):
-            raise ValueError(f"{file} is damaged: each arm needs {', '.join(_ARM_KEYS)}.")
+        arms, trained = content["arms"], _has(content["settings"], ("epochs",))
+        keys = (*_ARM_KEYS, *_CURVE_KEYS) if trained else _ARM_KEYS
+        if not isinstance(arms, dict) or not all(_has(arm, keys) for arm in arms.values()):
+            raise ValueError(f"{file} is damaged: each arm needs {', '.join(keys)}.")
         result = cls._of(content)
         if not _has(result.evidence, _EVIDENCE_KEYS):
             raise ValueError(f"{file} is damaged: its evidence needs {', '.join(_EVIDENCE_KEYS)}.")
@@ -132,14 +133,27 @@ class AblationResult:
             With the columns ``dataset``, ``arm``, ``role``, ``repeat``, ``fold``, ``seed``,
             ``test_set``, ``metric``, ``score``, ``validation_score`` and ``epoch``. Repeats,
             folds and seeds count from 0, and folds that test the same items share a ``test_set``.
-            Both scores are those of the chosen ``epoch``, which counts from 1.
+            Both scores are those of the chosen ``epoch``, which counts from 1. Further columns
+            hold what else `judge` needs to give this run's answer.
         """
         import pandas
 
-        rows, folds = [], self.settings["folds"]
+        rows, folds, evidence = [], self.settings["folds"], self.evidence
+        of_run = {
+            "constant": self.constant,
+            "margin": self.margin,
+            "test_ratio": self.test_ratio,
+            "items": evidence.get("independent_items", evidence["items"]),
+        }
+        of_run |= {
+            key: evidence[key] for key in ("withheld", "unread_features") if evidence.get(key)
+        }
         for name, arm in self.arms.items():
             for at, (repeat, fold, seed) in enumerate(self._places()):
-                epoch = arm["best_epochs"][at]
+                epoch, place = (
+                    arm["best_epochs"][at] if self.has_curves else None,
+                    repeat * folds + fold,
+                )
                 rows.append(
                     {
                         "dataset": self.dataset,
@@ -148,11 +162,14 @@ class AblationResult:
                         "repeat": repeat,
                         "fold": fold,
                         "seed": seed,
-                        "test_set": self.evidence["test_sets"][repeat * folds + fold],
+                        "test_set": self.evidence["test_sets"][place],
                         "metric": self.metric,
-                        "score": arm["curves"]["test"][at][epoch - 1],
-                        "validation_score": arm["curves"]["validation"][at][epoch - 1],
+                        "score": arm["seed_scores"][place][seed],
+                        "validation_score": epoch and arm["curves"]["validation"][at][epoch - 1],
                         "epoch": epoch,
+                        "cells": arm["cells"],
+                        "ring_overlap": arm["ring_overlap"],
+                        **of_run,
                     }
                 )
         return pandas.DataFrame(rows)
@@ -189,6 +206,11 @@ class AblationResult:
         kept = self._source.get("weights", {}).get(digest)
         factory = factory or self._source.get("factories", {}).get(arm)
         return restore_model(digest, kept, self._source.get("folder"), factory)
+
+    @property
+    def has_curves(self) -> bool:
+        """Whether the scores of each epoch are known, as they are unless you trained yourself."""
+        return "epochs" in self.settings
 
     @property
     def measure(self) -> Metric:
@@ -267,8 +289,10 @@ class AblationResult:
             arms = {name: arm for name, arm in self.arms.items() if name not in spared}
             at_chance = [name for name in self._at_chance() if name in arms]
             longer = self._longer()
-            found += failures_to_learn(arms, at_chance, self.constant, self.measure, longer)
-            found += unfinished(self.arms, self.measure, self.margin, longer)
+            norm = self.settings.get("model", {}).get("norm")
+            curves = arms if self.has_curves else {}
+            found += failures_to_learn(curves, at_chance, self.constant, self.measure, longer, norm)
+            found += unfinished(self.arms if curves else {}, self.measure, self.margin, longer)
         return found + self.evidence.get("notes", [])
 
     @property
@@ -287,10 +311,14 @@ class AblationResult:
         sentences += describe_data(self.settings, self.evidence)
         if "features" in self.settings:
             sentences.append(f"Features: {self.settings['features']}.")
-        sentences.append(
-            "Test: at the epoch chosen on validation. "
-            "Optimistic: at the best epoch of the mean test curve."
-        )
+        if self.has_curves:
+            sentences.append(
+                "Test: at the epoch chosen on validation. "
+                "Optimistic: at the best epoch of the mean test curve."
+            )
+        elif self.evidence.get("scores_only") and not self.evidence["fixed_split"]:
+            share = self.test_ratio / (1 + self.test_ratio)
+            sentences.append(f"Each test set is taken to be {share:.0%} of the data.")
         return " ".join(sentences)
 
     def scores(self, arm: str) -> list[float]:
@@ -299,47 +327,34 @@ class AblationResult:
 
     def curves(self, arm: str, curve: str = "test") -> Array:
         """Give an arm's curves by training and epoch. One that stopped early stays as it ended."""
+        if not self.has_curves:
+            raise ValueError("This result has no curves, since it was trained by another loop.")
         return held(self.arms[arm]["curves"][curve])
 
     def table(self) -> list[list[str]]:
         """Give the table as rows of text, the header first."""
-        differs = all("differs" in arm for arm in self.arms.values())
-        rows = [["Arm", "Test", "Optimistic", "Cells", "Lengths (mean)", "Ring overlap"]]
-        rows[0] += ["Graphs unlike rings"] if differs else []
-        weights = self.evidence.get("num_weights")
-        rows[0] += ["Weights"] if weights else []
-        for name, arm in self.arms.items():
-            lengths = {int(length): count for length, count in arm["cell_lengths"].items()}
-            span = overlap = "–"
-            if lengths:
-                mean = sum(length * count for length, count in lengths.items()) / arm["cells"]
-                span = f"{min(lengths)}–{max(lengths)} ({mean:.1f})"
-                overlap = f"{arm['ring_overlap']:.0%}"
-            scores = map(self._summary, (self.scores(name), self._optimistic_scores(name)))
-            rows.append([name, *scores, str(arm["cells"]), span, overlap])
-            rows[-1] += [f"{arm['differs']:.0%}"] if differs else []
-            if weights:
-                rows[-1].append(f"{weights[name]:,}" if name in weights else "–")
-        return rows
+        columns = {
+            "Arm": list(self.arms),
+            "Test": [self._summary(self.scores(x)) for x in self.arms],
+        }
+        if self.has_curves:
+            columns["Optimistic"] = [self._summary(self._optimistic_scores(x)) for x in self.arms]
+        arms = self.arms.values()
+        if not self.evidence.get("scores_only"):
+            columns["Cells"] = [str(arm["cells"]) for arm in arms]
+            columns["Lengths (mean)"] = [_lengths(arm["cell_lengths"]) for arm in arms]
+        shares = [arm["ring_overlap"] for arm in arms]
+        if "Cells" in columns or any(share is not None for share in shares):
+            columns["Ring overlap"] = ["–" if x is None else f"{x:.0%}" for x in shares]
+        if all("differs" in arm for arm in arms):
+            columns["Graphs unlike rings"] = [f"{arm['differs']:.0%}" for arm in arms]
+        if weights := self.evidence.get("num_weights"):
+            columns["Weights"] = [f"{weights[x]:,}" if x in weights else "–" for x in self.arms]
+        return [list(columns), *map(list, zip(*columns.values(), strict=True))]
 
     def lead_table(self) -> list[list[str]]:
         """Give the lead of the rings over each other arm as rows of text; none without rings."""
-        rings, measure, questions = self._design().rings, self.measure, self._questions()
-        others = [name for name in self.arms if name != rings]
-        if rings is None or not others:
-            return []
-        helps, unit = self.findings["help"].answer == "yes", " in points" if measure.unit else ""
-        rows = [["Compared with", f"Lead of rings{unit}", "95% interval"]]
-        rows[0] += ["Its share of the gain"] if helps else []
-        for name in others:
-            contrast = questions.contrast((rings, name))
-            ends = [measure.show(end, "+", 3) for end in contrast.lead.interval()]
-            interval = " to ".join(ends) if contrast.lead.known else "–"
-            rows.append([name, measure.show(contrast.lead.mean, "+", 3), interval])
-            if helps:
-                share = show_kept(contrast.share) if contrast.share else "–"
-                rows[-1].append("0%" if name == questions.design.none else share)
-        return rows
+        return lead_table(self._questions(), self.measure, self.findings["help"].answer == "yes")
 
     def target_table(self) -> list[list[str]]:
         """Give each target's mean test score as rows of text; no rows, unless there are several."""
@@ -353,18 +368,18 @@ class AblationResult:
         ]
 
     def __repr__(self) -> str:
-        table = _aligned(self.table())
+        table = aligned(self.table())
         if by_target := self.target_table():
-            table += ["", *_aligned(by_target[: 1 + _SHOWN_TARGETS])]
+            table += ["", *aligned(by_target[: 1 + _SHOWN_TARGETS])]
             if (more := len(by_target) - 1 - _SHOWN_TARGETS) > 0:
                 table.append(f"The report has {counted(more, 'further target')}.")
         rings = None if self.evidence.get("withheld") else self._design().rings
         verdicts = [x.verdict for x in self.main_comparisons if rings not in (x.first, x.second)]
-        leads = [*_aligned(self.lead_table()), ""] if rings and len(self.arms) > 1 else []
+        leads = [*aligned(self.lead_table()), ""] if rings and len(self.arms) > 1 else []
         warnings = [f"Warning: {warning}" for warning in self.warnings]
-        caption = textwrap.fill(self.caption, _WIDTH)
+        caption = textwrap.fill(self.caption, WIDTH)
         lines = [
-            _in_columns(self.answer.text),
+            in_columns(self.answer.text),
             "",
             *leads,
             caption,
@@ -392,13 +407,14 @@ class AblationResult:
     def _findings(self) -> dict[str, Finding]:
         scores = {name: float(np.mean(self.scores(name))) for name in self.arms}
         run = self.settings, self.evidence, self._obstacle()
-        return Wording(self._questions(), self.measure, scores, *run).findings()
+        kind = TableWording if self.evidence.get("scores_only") else Wording
+        return kind(self._questions(), self.measure, scores, *run).findings()
 
     def _obstacle(self) -> str | None:
         rings, withheld = self._design().rings, self.evidence.get("withheld")
         if withheld or rings is None:
             return withheld
-        if not self.arms[rings]["cells"]:
+        if self.arms[rings]["cells"] == 0:
             longer = 2 * self.settings.get("ring_length", 6)
             return f"these graphs have no rings. Try --ring-length {longer} {NEW_FOLDER}."
         if rings in self._at_chance() and self.constant is not None:
@@ -411,6 +427,8 @@ class AblationResult:
 
     def _longer(self) -> str:
         """Give the flags for a schedule of twice the length."""
+        if not self.has_curves:
+            return "a longer training"
         flags = f"--epochs {2 * self.settings['epochs']}"
         if self.settings["plateau"]:
             flags += f" --plateau {2 * self.settings['plateau']}"
@@ -460,6 +478,8 @@ class AblationResult:
     def _estimate(self, first: str, second: str) -> Estimate:
         differences = list(map(np.subtract, self._by_test_set(first), self._by_test_set(second)))
         variances = self.evidence.get("variances")
+        if self.evidence.get("scores_only"):
+            return self._from_scores(differences)
         if variances is None and self.evidence["fixed_split"]:
             # Without predictions, the noise of the one test set is unknown.
             return Estimate(float(np.mean(differences)))
@@ -467,6 +487,17 @@ class AblationResult:
         variance = variances[one][other] if variances else 0.0
         items = self.evidence.get("independent_items", self.evidence["items"])
         return self._from(differences, variance, items)
+
+    def _from_scores(self, differences: Any) -> Estimate:
+        """Do without predictions. Differences that all agree need the number of test items."""
+        items, fixed = self.evidence["items"], self.evidence["fixed_split"]
+        values = differences[0] if fixed else list(map(np.mean, differences))
+        if not items and np.ptp(values) <= 1e-9 * self._scale():
+            return Estimate(float(np.mean(values)))
+        unseen = UNSEEN_ITEMS * self._scale() / items if items else 0.0
+        if fixed:  # Seeds are like folds that do not overlap.
+            return across_folds(np.transpose(differences), 0, unseen)
+        return across_folds(differences, self.test_ratio, unseen)
 
     def _from(self, differences: Any, variance: float, items: int, **_: Any) -> Estimate:
         unseen = UNSEEN_ITEMS * self._scale() / items
@@ -495,30 +526,12 @@ class AblationResult:
         ]
 
 
-def _in_columns(answer: str) -> str:
-    """Set each answer beside its question."""
-    indent, lines = max(map(len, QUESTIONS.values())) + 3, []
-    for line in answer.splitlines():
-        if question := next(filter(line.startswith, QUESTIONS.values()), None):
-            text = line.removeprefix(question).strip()
-            text = re.sub(r"(--[a-z-]+) ", "\\1\N{NO-BREAK SPACE}", text)  # A flag stays whole.
-            line = textwrap.fill(
-                text,
-                _WIDTH,
-                initial_indent=question.ljust(indent),
-                subsequent_indent=" " * indent,
-                break_long_words=False,
-                break_on_hyphens=False,
-            )
-        lines.append(line.replace("\N{NO-BREAK SPACE}", " "))
-    return "\n".join(lines)
-
-
-def _aligned(rows: list[list[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return [
-        "   ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
-    ]
+def _lengths(counts: dict[str, int]) -> str:
+    if not (lengths := list(map(int, counts))):
+        return "–"
+    return (
+        f"{min(lengths)}–{max(lengths)} ({np.average(lengths, weights=list(counts.values())):.1f})"
+    )
 
 
 def _has(value: Any, keys: tuple[str, ...]) -> bool:

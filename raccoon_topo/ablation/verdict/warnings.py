@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from .advice import NEW_FOLDER
 from .design import WEAK_OVERLAP, Roles
 from .intervals import LEVEL
 from .metrics import Metric
@@ -32,7 +33,7 @@ def weak_controls(arms: Mapping[str, Mapping[str, Any]], roles: Roles) -> list[s
             f"{overlap:.0%} of the cells of {name} are rings{also}, so it is a weak control: "
             "a tie with rings does not show that any cells would do."
         )
-    if not any(arm["cells"] for arm in arms.values()):
+    if all(arm["cells"] == 0 for arm in arms.values()):
         found.append("No arm has any cells, so the run says nothing about them.")
     return found
 
@@ -43,6 +44,7 @@ def failures_to_learn(
     constant: float,
     metric: Metric,
     longer: str,
+    norm: str | None,
 ) -> list[str]:
     """Warn of the arms `at_chance`, and of those that end at the `constant` predictor's score."""
     found, score = [], metric.show(constant)
@@ -53,10 +55,11 @@ def failures_to_learn(
             f"{longer}."
         )
     if collapsed := [name for name, arm in arms.items() if _collapsed(arm, constant, metric)]:
+        remedy = f", or its batch normalisation fails. Try --norm damped {NEW_FOLDER}"
         found.append(
             f"Evaluation collapsed for {_listed(collapsed)}: the training loss fell, yet the last "
             f"test scores are no better than the constant predictor's {score}. The model "
-            "overfits, or its batch normalisation fails, which --norm damped mends."
+            f"overfits{remedy if norm == 'batch' else ''}."
         )
     return found
 

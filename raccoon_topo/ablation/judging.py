@@ -1,0 +1,171 @@
+"""`judge`: the three questions for scores that were made elsewhere. It needs no torch."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import __version__
+from ..arguments import check_choice, check_int, check_number
+from .plan.arms import BUILT_IN, ROLES
+from .verdict.metrics import METRICS
+from .verdict.result import AblationResult
+from .verdict.score_table import ScoreTable
+
+
+def judge(
+    scores: Any,
+    *,
+    metric: str | None = None,
+    higher_is_better: bool | None = None,
+    roles: Mapping[str, str] | None = None,
+    margin: float | None = None,
+    test_ratio: float | None = None,
+    name: str | None = None,
+) -> AblationResult:
+    """Answer the three questions from a table of test scores.
+
+    Parameters
+    ----------
+    scores : DataFrame, path of a CSV file, or list of dict
+        A row for each training, with the columns ``arm`` and ``score``, and any of ``repeat``,
+        ``fold`` and ``seed``. All arms need the same folds and seeds. Without folds, all rows
+        are taken to share one test set. `docs/many-datasets.md` lists the further columns.
+    metric : str
+        As in `ablate`, or any other name with `higher_is_better`. It may be a column instead.
+    higher_is_better : bool, optional
+    roles : dict, optional
+        The role of each arm that has no built-in name, as in `Arm`.
+    margin : float, optional
+        The largest difference that counts as none. 0.01 is one point.
+    test_ratio : float, optional
+        The size of a test set over that of the rest of the data. By default the folds are taken
+        for a cross-validation, so k folds give 1 / (k − 1). Random splits need it stated.
+    name : str, optional
+        The dataset's name in the result.
+
+    Returns
+    -------
+    AblationResult
+        Without curves.
+
+    Examples
+    --------
+    >>> scores = {"rings": [0.91, 0.88, 0.90], "none": [0.71, 0.70, 0.69]}
+    >>> rows = [dict(arm=a, fold=k, score=x) for a in scores for k, x in enumerate(scores[a])]
+    >>> judge(rows, metric="accuracy").findings["help"].answer
+    'yes'
+    """
+    table = ScoreTable(scores)
+    stated = table.stated("dataset")
+    dataset = str(
+        name or stated or (Path(scores).stem if isinstance(scores, str | PathLike) else "scores")
+    )
+    metric, evidence = _metric(metric, table.stated("metric"), higher_is_better)
+    by_arm, test_sets = table.by_arm()
+    scale, notes = _scale(metric, np.array(list(by_arm.values())))
+    roles = _roles(table, roles or {})
+    arms = {
+        arm: {
+            "test_scores": (np.mean(rows, axis=1) / scale).tolist(),
+            "seed_scores": (np.array(rows) / scale).tolist(),
+            "cells": _number(table, "cells", arm),
+            "ring_overlap": _number(table, "ring_overlap", arm, most=1),
+            "cell_lengths": {},
+        }
+        for arm, rows in by_arm.items()
+    }
+    margin = _number(table, "margin") if margin is None else check_number("margin", margin, np.inf)
+    if margin == 0:
+        raise ValueError("margin must be above 0: no run can show that two arms are equal.")
+    if (constant := _number(table, "constant", least=-np.inf)) is not None:
+        evidence["constant_scores"] = [constant / scale]
+    items = _number(table, "items")
+    evidence |= {
+        "scores_only": True,
+        "fixed_split": max(test_sets) == 0,
+        "test_sets": test_sets,
+        "items": items and check_int("items", round(items), 1),
+        "notes": notes,
+        **{key: table.stated(key) for key in ("withheld", "unread_features")},
+    }
+    known = {
+        arm: BUILT_IN[arm] for arm in arms if arm in BUILT_IN and BUILT_IN[arm].role == roles[arm]
+    }
+    settings = {
+        "dataset": dataset,
+        "arms": {arm: f"It has the role {role}." if role else "" for arm, role in roles.items()},
+        "roles": roles,
+        "phrases": {arm: each.phrase for arm, each in known.items() if each.phrase},
+        "repeats": 1,
+        "folds": len(test_sets),
+        "seeds": len(by_arm[table.arms[0]][0]),
+        "metric": metric,
+        "margin": margin,
+    }
+    if test_ratio is None:
+        test_ratio = _number(table, "test_ratio")
+    if test_ratio is None:
+        test_ratio = 1 / max(1, table.folds_in_a_repeat() - 1)
+    ratio = float(check_number("test_ratio", test_ratio, np.inf))
+    versions = {"raccoon-topo": __version__}
+    return AblationResult(dataset, metric, arms, settings, {}, versions, ratio, evidence)
+
+
+def _metric(given: Any, stated: Any, higher: bool | None) -> tuple[str, dict[str, Any]]:
+    """Give the metric's name, and what the evidence must say of one that is not ours."""
+    if given is None and stated is None:
+        raise ValueError(f"Name the metric (--metric): one of {', '.join(METRICS)}, or your own.")
+    if not isinstance(name := stated if given is None else given, str):
+        raise TypeError(f"metric must be a name, since the scores are given. Got {name!r}.")
+    if stated in METRICS and name != stated:
+        raise ValueError(f"The table's metric is {stated}, and not {name}. Leave metric out.")
+    if name in METRICS:
+        if higher not in (None, METRICS[name].higher_is_better):
+            raise ValueError(f"higher_is_better={higher} contradicts the metric {name}.")
+        return name, {}
+    if higher is None:
+        raise ValueError(
+            f"The metric {name!r} is none of {', '.join(METRICS)}. Say which way is better, with "
+            "higher_is_better=True or False (--better higher or lower)."
+        )
+    return name, {"metric": {"label": name, "higher_is_better": bool(higher)}}
+
+
+def _scale(metric: str, scores: Any) -> tuple[int, list[str]]:
+    """Give 100 for shares that were written as percentages."""
+    if metric not in METRICS:
+        return 1, []
+    if scores.min() < 0 or (METRICS[metric].in_percent and scores.max() > 100):
+        raise ValueError(
+            f"The scores run from {scores.min():g} to {scores.max():g}, which no {metric} does. "
+            "Check the metric. scikit-learn's negated errors need their sign turned."
+        )
+    if not METRICS[metric].in_percent or scores.max() <= 1:
+        return 1, []
+    if scores.min() <= 1:
+        raise ValueError("Some scores are over 1 and some are not. Write all as shares of 1.")
+    return 100, [
+        "The scores are over 1, and were read as percentages. A margin of 0.01 is still one point."
+    ]
+
+
+def _roles(table: ScoreTable, given: Mapping[str, str]) -> dict[str, Any]:
+    if unknown := [arm for arm in given if arm not in table.arms]:
+        raise ValueError(f"The table has no arm {unknown[0]!r}. It has {', '.join(table.arms)}.")
+    stated = {arm: given.get(arm) or table.stated("role", arm) for arm in table.arms}
+    roles = {arm: role and check_choice("A role", role, *ROLES) for arm, role in stated.items()}
+    taken = set(roles.values())
+    for arm, role in roles.items():
+        if role is None and (known := BUILT_IN.get(arm.casefold())) and known.role not in taken:
+            roles[arm] = known.role
+    return roles
+
+
+def _number(
+    table: ScoreTable, column: str, arm: str | None = None, least: float = 0, most: float = np.inf
+) -> float | None:
+    value = table.stated(column, arm)
+    return None if value is None else check_number(f"The column {column}", value, most, least)

@@ -1,0 +1,49 @@
+"""The forest plot of many datasets."""
+
+import math
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter
+
+from .axes import given_or_new
+
+
+def plot_forest(pooled: Any, ax: Axes | None = None, *, arm: str | None = None) -> Axes:
+    """Plot the lead of the rings on each dataset of a `PooledResult`, and the pooled one.
+
+    They are compared with `arm`, by default that without cells. Datasets of one group stand
+    together, in one colour. A dataset's own interval is approximate, and no part of the pooling.
+    """
+    others = [name for name in pooled.arms if name != pooled.rings]
+    arm = arm or next(name for name in others if pooled.arms[name]["role"] == "none")
+    if arm not in others:
+        raise ValueError(f"arm must be one of {', '.join(others)}, not {arm!r}.")
+    ax, groups = given_or_new(ax), list(dict.fromkeys(run["group"] for run in pooled.runs))
+    runs, margin = (
+        sorted(pooled.runs, key=lambda x: groups.index(x["group"])),
+        -math.log1p(-pooled.margin),
+    )
+    ax.axvspan(-margin, margin, color="0.88", linewidth=0)
+    ax.axvline(0, color="0.4", linewidth=0.8)
+    for row, run in enumerate(runs):
+        lead = math.log(run["errors"][arm] / run["errors"][pooled.rings])
+        colour = f"C{groups.index(run['group']) % 2 if len(groups) < len(runs) else 0}"
+        ax.errorbar(
+            lead,
+            row,
+            xerr=run["half_widths"].get(arm),
+            fmt="o",
+            color=colour,
+            markersize=4,
+            linewidth=1,
+        )
+    lead = pooled.lead(pooled.rings, arm)
+    half = lead.half_width() if lead.known else None
+    ax.errorbar(lead.mean, len(runs) + 0.5, xerr=half, fmt="D", color="0.1", linewidth=2.5)
+    names = ["".join(c if c.isprintable() else " " for c in run["name"])[:40] for run in runs]
+    ax.set_yticks([*range(len(runs)), len(runs) + 0.5], [*names, "Pooled"], parse_math=False)
+    ax.set_ylim(len(runs) + 1.5, -1)
+    ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{-100 * math.expm1(-x) + 0.0:.3g}"))
+    ax.set_xlabel(f"Lead of rings over {arm} (% of its error)", parse_math=False)
+    return ax

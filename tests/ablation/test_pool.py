@@ -1,0 +1,122 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from oracles import ROOT
+from scipy import stats
+
+import raccoon_topo as rt
+from raccoon_topo.cli import main
+from raccoon_topo.datasets import cycle_task
+
+ERRORS = np.array([[0.50, 0.61, 0.60], [1.9, 2.4, 2.5], [31, 39, 37], [0.07, 0.09, 0.085]])
+
+
+def judged(errors, name=None, metric="mae", **columns):
+    arms = ["rings", "none", "random"][: len(errors)]
+    return rt.judge({"arm": arms, "score": errors, **columns}, metric=metric, name=name)
+
+
+def test_the_interval_is_the_t_interval_of_the_log_ratios_in_any_unit():
+    runs = [*map(judged, ERRORS[:3]), judged(1 - ERRORS[3], metric="roc_auc")]
+    pooled, leads = rt.pool(runs), np.log(ERRORS[:, 1] / ERRORS[:, 0])
+    found = pooled.findings["help"]
+    assert (found.low, found.high) == pytest.approx(
+        stats.ttest_1samp(leads, 0).confidence_interval()
+    )
+    assert f"lower the error by {100 - 100 * np.exp(-leads.mean()):.1f}%" in found.text
+    assert (pooled.answer.kind, pooled.findings["cells-needed"].answer) == ("rings", "unclear")
+
+
+@pytest.mark.parametrize("form", ["list", "dict", "file"])
+def test_a_group_counts_once(form, tmp_path):
+    groups = dict(zip("abcd", "xxyz", strict=True))
+    (tmp_path / "groups.csv").write_text(
+        "\n".join(["Dataset,Group", *map(",".join, groups.items())])
+    )
+    given = {"list": list(groups.values()), "dict": groups, "file": tmp_path / "groups.csv"}[form]
+    found = rt.pool(list(map(judged, ERRORS, "abcd")), groups=given).findings["help"]
+    leads = np.log(ERRORS[:, 1] / ERRORS[:, 0])
+    expected = stats.ttest_1samp([leads[:2].mean(), *leads[2:]], 0).confidence_interval()
+    assert (found.low, found.high) == pytest.approx(expected)
+
+
+def test_it_is_saved_loaded_and_drawn(tmp_path):
+    pooled = rt.pool(list(map(judged, ERRORS)))
+    pooled.save(tmp_path / "any.json")
+    again = rt.PooledResult.load(tmp_path / "any.json")
+    assert (again, again.findings, str(again)) == (pooled, pooled.findings, str(pooled))
+    assert main(["report", str(tmp_path / "any.json")]) == 0
+    ax = rt.plotting.plot_forest(again, Figure().subplots(), arm="random")
+    leads = np.log(ERRORS[:, 2] / ERRORS[:, 0])
+    shown = [each.lines[0].get_xdata()[0] for each in ax.containers]
+    assert shown == pytest.approx([*leads, leads.mean()])
+
+
+def test_the_stored_sample_opens_whole():
+    pooled = rt.PooledResult.load(ROOT / "tests" / "stored" / "format3")
+    assert pooled.findings["help"].lead == pytest.approx(np.log(ERRORS[:, 1] / ERRORS[:, 0]).mean())
+    assert pooled.lead("rings", "none").mean == pytest.approx(pooled.findings["help"].lead)
+    assert "Pooled over 4 datasets" in str(pooled)
+
+
+def test_other_arms_recipes_and_withheld_runs_are_pointed_out():
+    tiny = {"folds": 2, "epochs": 1, "hidden_channels": 2, "num_layers": 1, "progress": False}
+    runs = {
+        "a": rt.ablate(cycle_task(12, seed=0), **tiny),
+        "b": rt.ablate(cycle_task(12, seed=1), ["rings", "none"], **tiny | {"epochs": 2}),
+    }
+    runs["c"] = replace(runs["a"], evidence={**runs["a"].evidence, "withheld": "of copies."})
+    pooled = rt.pool(runs)
+    assert pooled.warnings[:3] == [
+        "c is left out, because of copies.",
+        "The arm random is not pooled, because it is missing in b.",
+        "The runs differ in epochs: 1 in a; 2 in b.",
+    ]
+    assert "did not clearly beat the constant" in pooled.findings["help"].text
+
+
+@pytest.mark.parametrize(
+    ("runs", "options", "message"),
+    [
+        (ERRORS[:1], {}, "at least two groups"),
+        (ERRORS, {"groups": ["x"] * 4}, "at least two groups"),
+        (ERRORS, {"groups": {"other": "x"}}, "no group for scores"),
+        (ERRORS[[0, 1, 0]], {}, "on the same data"),
+        (ERRORS[:, :1], {}, "lacks the arm rings or the arm none"),
+        (ERRORS * [0, 1, 1], {}, "no logarithm"),
+    ],
+)
+def test_what_cannot_be_pooled_says_why(runs, options, message):
+    with pytest.raises(ValueError, match=message):
+        rt.pool(list(map(judged, runs)), **options)
+
+
+@pytest.mark.filterwarnings("ignore::ResourceWarning")
+def test_one_command_runs_three_tables_on_a_cluster_and_another_pools_them(
+    data_root, tmp_path, dask_client
+):
+    tables = [
+        data_root / "moleculeace" / f"CHEMBL{x}.csv" for x in ("2835_Ki", "1871_Ki", "2047_EC50")
+    ]
+    options = "--preset fair --arms rings,none --folds 2 --epochs 1 --hidden-channels 2 "
+    options += "--num-layers 1 --batch-size 256"
+    command = ["ablate", *map(str, tables), "--target", "y [pEC50/pKi]", *options.split()]
+    assert (
+        main([*command, f"--out={tmp_path}", f"--scheduler={dask_client.scheduler.address}"]) == 0
+    )
+    groups = f"--groups={data_root / 'moleculeace-groups.csv'}"
+    for _ in range(2):  # The second time, the pattern matches the pooled folder too.
+        assert (
+            main(["pool", *map(str, tmp_path.iterdir()), groups, f"--out={tmp_path / 'all'}"]) == 0
+        )
+    runs = rt.PooledResult.load(tmp_path / "all").runs
+    assert {run["name"]: run["scores"]["none"] for run in runs} == {
+        x.stem: np.mean(rt.AblationResult.load(tmp_path / x.stem).scores("none")) for x in tables
+    }
+
+
+def test_a_missing_table_is_named_before_any_run(tmp_path, capsys):
+    assert main(["ablate", "CSL", str(tmp_path / "typo.csv"), f"--out={tmp_path}"]) == 1
+    assert ("no file" in capsys.readouterr().err, list(tmp_path.iterdir())) == (True, [])
