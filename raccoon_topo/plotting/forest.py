@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import MaxNLocator
 
 from .axes import given_or_new
 
@@ -44,6 +44,9 @@ def plot_forest(pooled: Any, ax: Axes | None = None, *, arm: str | None = None) 
     names = ["".join(c if c.isprintable() else " " for c in run["name"])[:40] for run in runs]
     ax.set_yticks([*range(len(runs)), len(runs) + 0.5], [*names, "Pooled"], parse_math=False)
     ax.set_ylim(len(runs) + 1.5, -1)
-    ax.xaxis.set_major_formatter(FuncFormatter(lambda x, _: f"{-100 * math.expm1(-x) + 0.0:.3g}"))
+    # The axis is that of the logarithm, with its ticks at round percentages.
+    low, high = (-100 * math.expm1(-end) for end in ax.get_xlim())
+    ticks = [x for x in MaxNLocator(6).tick_values(low, high) if low <= x <= high]
+    ax.set_xticks([-math.log1p(-x / 100) for x in ticks], [f"{round(x, 9) + 0.0:g}" for x in ticks])
     ax.set_xlabel(f"Lead of rings over {arm} (% of its error)", parse_math=False)
     return ax
