@@ -9,7 +9,7 @@ from torch_geometric.utils import to_networkx
 import raccoon_topo as rt
 from raccoon_topo.datasets import cycle_task, feature_task, ring_task, transfer_task
 
-SEEDS = 3
+SEEDS, ARMS = 3, ("rings", "none", "random", "ring-features")
 SMALL = {"preset": "fair", "hidden_channels": 32, "num_layers": 2, "folds": 5, "progress": False}
 
 
@@ -30,11 +30,11 @@ def helices(graph):
 def tasks(root, seed):
     """By name: the graphs, their settings, and the true answers, with None where there is none."""
     counting = {"task": "regression", "ring_length": 3}
-    # So few graphs cannot show a tie within the default margin.
+    # The label is noisy, so a thousand graphs cannot show a tie within the default margin.
     return {
         "Pentagons against hexagons": (ring_task(seed=seed), {}, ("yes", "no", "no")),
         "A label in the features": (
-            feature_task(400, seed=seed),
+            feature_task(1000, seed=seed),
             {"margin": 0.05},
             ("no", None, None),
         ),
@@ -46,7 +46,7 @@ def tasks(root, seed):
 
 
 def tables(root):
-    scores = "Constant", "rings", "none", "random", "ring-features"
+    scores = "Constant", *ARMS
     yield ["Task", "Truth", *(f"Seed {seed}" for seed in range(SEEDS)), *scores], rows(root)
 
 
@@ -55,9 +55,16 @@ def rows(root, names=None):
     for name in names or by_seed[0]:
         truth, said, scores = by_seed[0][name][2], [], []
         for seed, (graphs, options, _) in enumerate(each[name] for each in by_seed):
-            result = rt.ablate(graphs, seed=seed, **SMALL, **options)
+            arms = ARMS if truth[0] == "yes" else ARMS[:2]
+            result = rt.ablate(graphs, arms, seed=seed, **SMALL, **options)
             answers = zip(result.findings.values(), truth, strict=True)
             said.append(", ".join(finding.answer if true else "–" for finding, true in answers))
             scores.append([result.constant, *(np.mean(result.scores(x)) for x in result.arms)])
         shown = (result.measure.show(mean, "", 3) for mean in np.mean(scores, axis=0))
-        yield name, ", ".join(true or "–" for true in truth), *said, *shown
+        yield (
+            name,
+            ", ".join(true or "–" for true in truth),
+            *said,
+            *shown,
+            *["–"] * (len(ARMS) - len(arms)),
+        )

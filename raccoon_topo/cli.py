@@ -143,14 +143,14 @@ def _judge(
         and not AblationResult.load(out).evidence.get("scores_only")
     ):
         raise ValueError(f"{out} holds a run, whose result would be lost. Choose another folder.")
+    _refuse_folder(out, "settings.json", _POOLED)
     _finish(result, out, "results.json")
 
 
 def _pool(runs: list[Path], out: Path | None = None, **options: Any) -> None:
     from .ablation import pool
 
-    if out and (out / "results.json").exists():
-        raise ValueError(f"{out} holds a run, whose report would be lost. Choose another folder.")
+    _refuse_folder(out, "settings.json", "results.json")
     # A pattern such as runs/* also matches what an earlier pool wrote.
     runs = [
         x
@@ -158,6 +158,13 @@ def _pool(runs: list[Path], out: Path | None = None, **options: Any) -> None:
         if not (x / _POOLED).is_file() and not (out and x.parent == out and x.name in _WRITTEN)
     ]
     _finish(pool(runs, **options), out, _POOLED)
+
+
+def _refuse_folder(out: Path | None, *signs: str) -> None:
+    if out and any((out / name).exists() for name in signs):
+        raise ValueError(
+            f"{out} holds other work, whose report would be lost. Choose another folder."
+        )
 
 
 def _finish(result: Any, out: Path | None, name: str) -> None:

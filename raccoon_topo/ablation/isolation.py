@@ -67,11 +67,11 @@ class Snapshot:
         if isinstance(value, staticmethod | classmethod):
             return [value.__func__]
         if isinstance(value, type):
-            own = [base for base in value.__mro__ if _is_callers(base.__module__)]
+            own = [base for base in value.__mro__ if is_callers(base.__module__)]
             return [each for base in own for each in self._attributes(base, list(vars(base)))]
         if undo := _state_of(value):
             self._undo.append(undo)
-        elif isinstance(value, SimpleNamespace) or _is_callers(type(value).__module__):
+        elif isinstance(value, SimpleNamespace) or is_callers(type(value).__module__):
             return [type(value), getattr(value, "__dict__", None)]
         return []
 
@@ -87,7 +87,7 @@ class Snapshot:
     def _function(self, function: FunctionType) -> list[Any]:
         cells = function.__closure__ or ()
         found = [each for cell in cells for each in self._attributes(cell, ["cell_contents"])]
-        if not _is_callers(function.__module__):  # A decorator, perhaps around the caller's code.
+        if not is_callers(function.__module__):  # A decorator, perhaps around the caller's code.
             return [each for each in found if callable(each)]
         names, scope = _names(function.__code__), function.__globals__
         self._undo.append(
@@ -95,7 +95,7 @@ class Snapshot:
         )
         found += [scope[name] for name in names if name in scope]
         for module in [each for each in found if isinstance(each, ModuleType)]:
-            if _is_callers(module.__name__):
+            if is_callers(module.__name__):
                 found += self._attributes(module, [name for name in names if name in vars(module)])
         return [*found, function.__defaults__, function.__kwdefaults__, vars(function)]
 
@@ -194,7 +194,7 @@ def _names(code: CodeType) -> list[str]:
     return [*code.co_names, *(name for each in inner for name in _names(each))]
 
 
-def _is_callers(module: str | None) -> bool:
+def is_callers(module: str | None) -> bool:
     """Tell the caller's own code from a library's, whose state is none of our business."""
     package = (module or "").partition(".")[0]
     if package in sys.stdlib_module_names or package in (

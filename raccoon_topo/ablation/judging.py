@@ -107,6 +107,13 @@ def judge(
     }
     if test_ratio is None:
         test_ratio = _number(table, "test_ratio")
+    if test_ratio is not None and evidence["fixed_split"] and not table.has("test_set"):
+        raise ValueError(
+            "A test_ratio is given, but all rows seem to share one test set. If each seed has its "
+            "own split, call that column fold. If not, leave test_ratio out."
+        )
+    if (name or stated) not in (None, "dataset"):  # It is all that tells `pool` of the same data.
+        settings["data_digest"] = f"of {dataset}"
     if test_ratio is None:
         test_ratio = 1 / max(1, table.folds_in_a_repeat() - 1)
     ratio = float(check_number("test_ratio", test_ratio, np.inf))
@@ -120,8 +127,8 @@ def _metric(given: Any, stated: Any, higher: bool | None) -> tuple[str, dict[str
         raise ValueError(f"Name the metric (--metric): one of {', '.join(METRICS)}, or your own.")
     if not isinstance(name := stated if given is None else given, str):
         raise TypeError(f"metric must be a name, since the scores are given. Got {name!r}.")
-    if stated in METRICS and name != stated:
-        raise ValueError(f"The table's metric is {stated}, and not {name}. Leave metric out.")
+    if stated is not None and name != stated:
+        raise ValueError(f"The table's metric is {stated}, and not {name}. Leave out one of them.")
     if name in METRICS:
         if higher not in (None, METRICS[name].higher_is_better):
             raise ValueError(f"higher_is_better={higher} contradicts the metric {name}.")

@@ -1,6 +1,5 @@
 """`pool`: check that many runs can be pooled, and take from each what that needs."""
 
-import csv
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from os import PathLike
@@ -8,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ..arguments import check_number
 from .plan.settings import defaults_of, not_default
@@ -107,23 +107,23 @@ def _groups(runs: Runs, groups: Any) -> dict[str, str]:
     if groups is None:
         return {name: name for name in runs}
     if isinstance(groups, str | PathLike):
-        with Path(groups).open(encoding="utf-8-sig", newline="") as file:
-            rows = [
-                {str(k).strip().casefold(): str(v or "").strip() for k, v in x.items()}
-                for x in csv.DictReader(file)
-            ]
-        if not rows or not {"dataset", "group"} <= rows[0].keys():
-            raise ValueError(f"{groups} needs the columns dataset and group, with commas between.")
-        pairs = {(row["dataset"], row["group"]) for row in rows if row["group"]}
-        if twice := [name for name, n in Counter(name for name, _ in pairs).items() if n > 1]:
-            raise ValueError(f"{groups} puts {min(twice)} into two groups. Keep one.")
-        groups = dict(pairs)
+        with Path(groups).open("rb") as file:
+            groups = pd.read_csv(file, dtype=str, encoding="utf-8-sig", skipinitialspace=True)
+    if isinstance(groups, pd.DataFrame):
+        groups = groups.rename(columns=lambda name: str(name).strip().casefold())
+        if not {"dataset", "group"} <= set(groups):
+            raise ValueError("A table of groups needs the columns dataset and group.")
+        groups = groups.set_index("dataset")["group"]
+    if isinstance(groups, pd.Series) and not pd.api.types.is_integer_dtype(groups.index):
+        if twice := [name for name, n in groups.groupby(level=0).nunique().items() if n > 1]:
+            raise ValueError(f"{twice[0]} is in two groups. Keep one.")
+        groups = groups.to_dict()
     if not isinstance(groups, Mapping):
         if len(groups := list(groups)) != len(runs):
             raise ValueError(f"There are {len(groups)} groups for {len(runs)} runs. Give one each.")
         groups = dict(zip(runs, groups, strict=True))
     found = {name: groups.get(name, groups.get(run.dataset)) for name, run in runs.items()}
-    if lacking := [name for name, group in found.items() if group is None]:
+    if lacking := [name for name, group in found.items() if pd.isna(group) is True]:
         raise ValueError(f"There is no group for {_listed(lacking)}. Give every dataset one.")
     return {name: str(group) for name, group in found.items()}
 
@@ -200,6 +200,8 @@ def _differences(runs: Runs, names: dict[str, dict[str, str]]) -> list[str]:
         settings, model = run.settings, run.settings.get("model", {})
         recipe = {key: settings[key] for key in _RECIPE if key in settings}
         recipe |= {"model" if key == "name" else key: value for key, value in model.items()}
+        if "without ring flags" in settings.get("features", ""):
+            recipe["ring_flags"] = False
         if not run.evidence.get("scores_only"):
             recipe |= {f"the arm {x}": settings["arms"][own] for x, own in names[name].items()}
         recipes[name] = not_default(recipe)

@@ -14,6 +14,9 @@ if TYPE_CHECKING:
 _SCORE = re.compile(r"'test_best_rerun/(\w+)': ([^,}]+)")
 _METRICS = {"auroc": "roc_auc"}
 _ARMS = {"RaccoonRingLifting": "rings", "RaccoonNoCellLifting": "none", "CellCycleLifting": "basis"}
+_LIFTING = "transforms.graph2cell_lifting."
+_LONGEST = "max_cell_length", "ring_length", "max_length"
+_SHARED = "feature_lifting", "preserve_edge_attr", "neighborhoods"  # By the liftings of all arms.
 # What may differ between the runs of one comparison.
 _VARIED = re.compile(
     r"seed$|dataset\.split_params\.data_seed$|(paths|logger|tags|extras|task_name)\b"
@@ -85,13 +88,12 @@ def _row(run: Path, config: dict[str, Any], metric: str | None) -> dict[str, Any
         return row | {"test_ratio": tested / (1 - tested)}
     if kind == "k-fold":
         return row | {"test_ratio": 1 / (config["dataset.split_params.k"] - 1)}
-    # A fixed split ignores data_seed, so all its runs are seeds.
-    return row | {"test_set": 0}
+    return row | {"fold": 0}  # A fixed split ignores data_seed.
 
 
 def _arm(config: dict[str, Any]) -> str:
     def lifting(key: str) -> Any:
-        return config.get(f"transforms.graph2cell_lifting.{key}")
+        return config.get(_LIFTING + key)
 
     if lifting("transform_name") == "RaccoonRandomCellLifting":
         return "non-rings" if lifting("exclude") else "random"
@@ -100,10 +102,20 @@ def _arm(config: dict[str, Any]) -> str:
 
 def _check_alike(runs: list[tuple[Path, dict[str, Any]]], arms: list[str]) -> None:
     """Refuse runs that differ in more than their cells and seeds, as those of a sweep do."""
+    lengths = {
+        next(filter(None, (config.get(_LIFTING + key) for key in _LONGEST)), None)
+        for (_, config), arm in zip(runs, arms, strict=True)
+        if arm in ("rings", "random", "non-rings")
+    }
+    if len(lengths) > 1:
+        raise ValueError(
+            f"The runs' longest rings are {lengths}. Give a folder in which they agree."
+        )
     first, first_of_arm = runs[0], dict(zip(reversed(arms), reversed(runs), strict=True))
     for (run, config), arm in zip(runs, arms, strict=True):
         for key in sorted(config.keys() | first[1].keys()):
-            other = first_of_arm[arm] if key.startswith("transforms.graph2cell_lifting.") else first
+            of_cells = key.startswith(_LIFTING) and key.removeprefix(_LIFTING) not in _SHARED
+            other = first_of_arm[arm] if of_cells else first
             if not _VARIED.match(key) and config.get(key) != other[1].get(key):
                 raise ValueError(
                     f"{key} is {config.get(key)!r} in {run} and {other[1].get(key)!r} in "

@@ -90,6 +90,10 @@ def test_differences_that_all_agree_get_no_interval_of_no_width():
         (table().pivot(index="fold", columns="arm", values="score"), {}, "pandas.melt"),
         (table().assign(dataset=["a", "b"] * 5), {}, "pool the results"),
         (table().assign(metric="mae"), {}, "table's metric is mae"),
+        (table().assign(metric="mse"), {}, "table's metric is mse"),
+        (table("seed"), {"test_ratio": 0.25}, "call that column fold"),
+        (table().assign(test_set=range(10)), {}, "no score for arm rings, fold 0, test_set 5"),
+        (table().assign(score="0,9"), {}, "'0,9'.*with a point"),
         (table(), {"metric": "f1"}, "which way is better"),
         (table().assign(score=-1), {"metric": "mae"}, "sign turned"),
         (table(), {"roles": {"ring": "rings"}}, "no arm 'ring'"),
@@ -129,3 +133,9 @@ def test_judging_into_a_runs_folder_loses_nothing(tmp_path, capsys):
     assert main(["judge", str(tmp_path / "scores.csv"), "--metric=mae", f"--out={tmp_path}"]) == 1
     assert "would be lost" in capsys.readouterr().err
     assert (tmp_path / "results.json").read_bytes() == before
+
+
+def test_seeds_that_have_their_own_test_sets_are_folds():
+    by_seed = table("seed").assign(test_set=lambda x: x["seed"])
+    found, expected = (rt.judge(x, metric="accuracy", test_ratio=0.5) for x in (by_seed, table()))
+    assert found.findings == expected.findings

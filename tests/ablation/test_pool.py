@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from oracles import ROOT
@@ -29,13 +30,18 @@ def test_the_interval_is_the_t_interval_of_the_log_ratios_in_any_unit():
     assert (pooled.answer.kind, pooled.findings["cells-needed"].answer) == ("rings", "unclear")
 
 
-@pytest.mark.parametrize("form", ["list", "dict", "file"])
+@pytest.mark.parametrize("form", ["list", "dict", "file", "series"])
 def test_a_group_counts_once(form, tmp_path):
     groups = dict(zip("abcd", "xxyz", strict=True))
     (tmp_path / "groups.csv").write_text(
         "\n".join(["Dataset,Group", *map(",".join, groups.items())])
     )
-    given = {"list": list(groups.values()), "dict": groups, "file": tmp_path / "groups.csv"}[form]
+    given = {
+        "series": pd.Series(groups)[::-1],
+        "list": list(groups.values()),
+        "dict": groups,
+        "file": tmp_path / "groups.csv",
+    }[form]
     found = rt.pool(list(map(judged, ERRORS, "abcd")), groups=given).findings["help"]
     leads = np.log(ERRORS[:, 1] / ERRORS[:, 0])
     expected = stats.ttest_1samp([leads[:2].mean(), *leads[2:]], 0).confidence_interval()
@@ -83,6 +89,7 @@ def test_other_arms_recipes_and_withheld_runs_are_pointed_out():
         (ERRORS[:1], {}, "at least two groups"),
         (ERRORS, {"groups": ["x"] * 4}, "at least two groups"),
         (ERRORS, {"groups": {"other": "x"}}, "no group for scores"),
+        (ERRORS, {"groups": ["x", "y", np.nan, np.nan]}, "no group for"),
         (ERRORS[[0, 1, 0]], {}, "on the same data"),
         (ERRORS[:, :1], {}, "lacks the arm rings or the arm none"),
         (ERRORS * [0, 1, 1], {}, "no logarithm"),
@@ -120,3 +127,13 @@ def test_one_command_runs_three_tables_on_a_cluster_and_another_pools_them(
 def test_a_missing_table_is_named_before_any_run(tmp_path, capsys):
     assert main(["ablate", "CSL", str(tmp_path / "typo.csv"), f"--out={tmp_path}"]) == 1
     assert ("no file" in capsys.readouterr().err, list(tmp_path.iterdir())) == (True, [])
+
+
+def test_twice_the_error_is_a_hundred_percent_worse():
+    text = rt.pool([judged([2 + x, 1]) for x in (-0.01, 0, 0.01)]).findings["help"].text
+    assert "between 97.5% and 102.5% worse" in text
+
+
+def test_judged_tables_of_one_dataset_are_no_independent_evidence():
+    with pytest.raises(ValueError, match="on the same data"):
+        rt.pool([judged(errors, dataset="MUTAG") for errors in ERRORS])

@@ -3,17 +3,22 @@
 import hashlib
 import inspect
 import json
+from argparse import Namespace
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import cached_property, partial
-from types import CodeType, FunctionType
+from types import CodeType, FunctionType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 import torch
+from torch import nn
 from torch_geometric.data import Data
 
 from ...labels import without_addresses
+from ..isolation import is_callers
 
 _LIBRARIES = ("builtins", "torch", "torch_geometric", "raccoon_topo")
 _PLAIN = (bool, int, float, str, type(None))
@@ -52,7 +57,7 @@ class Digest:
         """Take in one more graph, or any named tensors."""
         for key, value in sorted((graph.to_dict() if isinstance(graph, Data) else graph).items()):
             dense = isinstance(value, torch.Tensor) and value.layout == torch.strided
-            (self._tensors if dense else self._fields).update(key.encode() + _content(value))
+            (self._tensors if dense else self._fields).update(key.encode() + content(value))
 
     @property
     def tensors(self) -> str:
@@ -65,18 +70,19 @@ class Digest:
         return self._fields.hexdigest()[:16]
 
 
-def _content(value: Any) -> bytes:
+def content(value: Any) -> bytes:
+    """Give bytes that tell a field's value from another."""
     if isinstance(value, torch.Tensor):
         if value.layout != torch.strided:
             entries = value.to_sparse_coo().coalesce()
-            return _content([entries.indices(), entries.values()])
+            return content([entries.indices(), entries.values()])
         exact = value.float() if value.dtype == torch.bfloat16 else value
         return f"{value.dtype}{tuple(value.shape)}".encode() + exact.numpy(force=True).tobytes()
     if isinstance(value, np.ndarray | np.generic):
-        return _content(value.tolist()) if value.dtype == object else value.tobytes()
+        return content(value.tolist()) if value.dtype == object else value.tobytes()
     if isinstance(value, list | tuple | dict):
         items = value.items() if isinstance(value, dict) else value
-        return b"[" + b",".join(map(_content, items)) + b"]"
+        return b"[" + b",".join(map(content, items)) + b"]"
     return repr(value if isinstance(value, _PLAIN) else type(value).__name__).encode()
 
 
@@ -118,33 +124,56 @@ def code_digest(model: torch.nn.Module) -> str:
 
 
 def function_digest(function: Any) -> str:
-    """Hash a function's code, and the plain values and the code of its module that it uses."""
-    parts: list[Any] = []
-    stack, seen = [function], set()
-    home = getattr(getattr(function, "func", function), "__module__", None)
+    """Hash a function's code, and the values and the caller's other code that it leads to.
+
+    Lists and sets are left out, since they may be logs, unless they are arguments of a `partial`.
+    """
+    state, stack, seen = hashlib.sha256(), [function], {}
     while stack:
         value = stack.pop()
-        if isinstance(value, _PLAIN):
-            parts.append(value)
-        elif id(value) in seen:
-            continue
-        elif isinstance(value, partial):
-            stack.append(value.func)
-        elif isinstance(value, tuple):
-            stack += value
-        elif getattr(value, "__module__", None) != home:
-            continue
-        elif isinstance(value, FunctionType):
-            parts.append(_instructions(value.__code__))
-            stack += [value.__globals__.get(name) for name in _names(value.__code__)]
-            stack += [*(value.__defaults__ or ()), *(value.__kwdefaults__ or {}).values()]
-            stack += inspect.getclosurevars(value).nonlocals.values()
-        elif inspect.ismethod(value):
-            stack += [value.__func__, value.__self__]
-        else:
-            stack += _own_methods(value if isinstance(value, type) else type(value))
-        seen.add(id(value))
-    return text_digest([part for part in parts if part is not None])
+        if isinstance(value, (*_PLAIN, np.ndarray, np.generic, torch.Tensor)):
+            empty = isinstance(value, torch.Tensor) and (
+                nn.parameter.is_lazy(value) or value.is_meta
+            )
+            state.update(b"" if empty or value is None else content(value))
+        elif id(value) not in seen:
+            seen[id(value)] = value
+            stack += _leads_to(value)
+    return state.hexdigest()[:16]
+
+
+def _leads_to(value: Any) -> list[Any]:
+    if isinstance(value, partial):
+        given = [*value.args, *value.keywords.values()]
+        return [value.func, *(tuple(x) if isinstance(x, list) else x for x in given)]
+    if isinstance(value, tuple):
+        return list(value)
+    if isinstance(value, Mapping):
+        return [] if isinstance(value, Counter | defaultdict) else list(value.values())
+    if inspect.ismethod(value):
+        return [value.__func__, value.__self__]
+    if isinstance(value, FunctionType):
+        return _of_function(value) if is_callers(value.__module__) else []
+    if isinstance(value, nn.Module):
+        return [type(value), value.state_dict()]
+    if isinstance(value, type):
+        own = (vars(base) for base in value.__mro__ if is_callers(base.__module__))
+        return [x for each in own for name, x in each.items() if callable(x) or name[:2] != "__"]
+    if isinstance(value, SimpleNamespace | Namespace) or is_callers(type(value).__module__):
+        return [type(value), getattr(value, "__dict__", None)]
+    return []
+
+
+def _of_function(function: FunctionType) -> list[Any]:
+    names = _names(function.__code__)
+    used = [function.__globals__.get(name) for name in names]
+    for cell in function.__closure__ or ():
+        with suppress(ValueError):  # It is still empty.
+            used.append(cell.cell_contents)
+    modules = [x for x in used if inspect.ismodule(x) and is_callers(x.__name__)]
+    used += [vars(module).get(name) for module in modules for name in names]
+    code = repr(_instructions(function.__code__))
+    return [code, function.__defaults__, function.__kwdefaults__, *used]
 
 
 def _names(code: CodeType) -> list[str]:

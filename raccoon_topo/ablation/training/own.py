@@ -15,6 +15,7 @@ from torch_geometric.loader import DataLoader
 
 from ...pyg import CellData, CellLoader
 from ...typing import Array
+from ..plan.identity import content
 from ..plan.task import Task
 from .batches import Unpacked
 from .job import Job, Outcome, TrainingError
@@ -30,26 +31,22 @@ class LiftedGraphs(list[CellData]):
     """
 
     def __init__(
-        self,
-        graphs: Iterable[CellData],
-        lifting: Callable[[Data], CellData] | None = None,
-        unlifted: list[Data] | None = None,
+        self, graphs: Iterable[CellData], lifting: Callable[[Data], CellData] | None = None
     ) -> None:
         super().__init__(graphs)
-        self._lifting, self._unlifted, self._redrawn = lifting, unlifted, False
+        self._lifting, self._redrawn = lifting, False
 
     def redraw(self) -> list[CellData]:
         """Give the graphs with new cells. On an arm with fixed cells, they stay as they are."""
         self._redrawn = True
-        return list(self if self._lifting is None else map(self._lifting, self._unlifted or self))
+        return list(self if self._lifting is None else map(self._lifting, self))
 
     def loader(self, batch_size: int = 32, shuffle: bool = False, **options: Any) -> Any:
         """Give a `DataLoader` whose batches have new cells in each pass, if the arm is random."""
         self._redrawn = True
         if self._lifting is None:
             return DataLoader(list(self), batch_size, shuffle, **options)
-        graphs = self._unlifted or list(self)
-        return CellLoader(graphs, self._lifting, batch_size, shuffle, prepare=False, **options)
+        return CellLoader(list(self), self._lifting, batch_size, shuffle, prepare=False, **options)
 
 
 def train_own(job: Job, graphs: Unpacked) -> Outcome:
@@ -102,13 +99,25 @@ def _part(job: Job, graphs: Unpacked, side: int, chosen: list[int]) -> LiftedGra
     if job.relift is None:
         return LiftedGraphs(lifted, job.lifting.load() if job.lifting else None)
     transform, plain = copy.deepcopy(job.relift[0]), job.relift[1].load()
-    lifting = partial(_lifted, job.place.arm, transform, graphs.integers)
-    return LiftedGraphs(lifted, lifting, [labelled(plain[index], index) for index in chosen])
+    for graph, index in zip(lifted, chosen, strict=True):
+        graph._origin = labelled(plain[index], index), copy.deepcopy(graph.to_dict())
+    return LiftedGraphs(lifted, partial(_relifted, job.place.arm, transform, graphs.integers))
 
 
-def _lifted(arm: str, transform: Any, integers: bool, graph: Data) -> CellData:
-    lifted = lift_graph(arm, transform, graph)
+def _relifted(arm: str, transform: Any, integers: bool, graph: Any) -> CellData:
+    """Apply a caller's transform to the plain graph again, and keep what `train` has changed."""
+    if not hasattr(graph, "_origin"):
+        raise TrainingError(
+            f"The arm {arm!r} can draw new cells only for the graphs that train was given, or for "
+            "their clones. Change those, and do not build new ones."
+        )
+    plain, as_given = graph._origin
+    lifted = lift_graph(arm, transform, plain)
     lifted.x = lifted.x.long() if integers else lifted.x
+    now = graph.to_dict()
+    for key in now.keys() | as_given.keys():
+        if content(now.get(key)) != content(as_given.get(key)):
+            setattr(lifted, key, now.get(key))
     return lifted
 
 

@@ -220,7 +220,9 @@ class Wording:
         if not gain.lead.known:
             return f"The lead of rings in {self._measure} is {show_lead(gain.lead, self.metric)}"
         low, high = gain.lead.interval()
-        least, most = (self.metric.show(abs(end), "", 3) + self.metric.unit for end in (low, high))
+        least, most = (
+            self.metric.show(end, "", 3).lstrip("-") + self.metric.unit for end in (low, high)
+        )
         span = f"{least} worse and {most} better"
         if low > 0 or high < 0:
             span = f"{least} and {most} better" if low > 0 else f"{most} and {least} worse"

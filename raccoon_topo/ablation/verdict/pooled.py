@@ -115,8 +115,9 @@ class PooledResult:
         over += f" in {counted(groups, 'group')}" if groups < len(self.runs) else ""
         return (
             f"Pooled over {over}, with equal weights. A lead is the percentage by which the rings "
-            "lower another arm's error, which for an accuracy or an area is 1 less the score. The "
-            "intervals speak of datasets like these, and not of any one of them."
+            "lower another arm's error, which for an accuracy or an area is 1 less the score. "
+            "Shares are of the logarithm of the ratio of errors. The intervals speak of datasets "
+            "like these, and not of any one of them."
         )
 
     def lead(self, first: str, second: str) -> Estimate:

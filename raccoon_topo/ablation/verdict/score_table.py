@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-_PLACE = "repeat", "fold", "seed"
+_PLACE = "repeat", "fold", "test_set", "seed"
 _SHOWN = 3
 Place = tuple[Hashable, ...]
 
@@ -31,11 +31,15 @@ class ScoreTable:
                 "pandas.melt makes that from a column for each arm."
             )
         self._keys = [key for key in _PLACE if key in frame]
-        for key in ("arm", *self._keys, *frame.columns.intersection(["test_set"])):
+        for key in ("arm", *self._keys):
             if len(empty := np.flatnonzero(self._frame[key].isna())):
                 raise ValueError(f"Row {empty[0] + 1} of the scores has no {key}. Fill it in.")
         self._frame["arm"] = self._frame["arm"].astype(str).str.strip()
         self.arms: list[str] = self._frame["arm"].unique().tolist()
+
+    def has(self, column: str) -> bool:
+        """Tell whether there is such a `column`."""
+        return column in self._frame
 
     def stated(self, column: str, arm: str | None = None) -> Any:
         """Give the one value in a `column`, for an `arm` or for all, or None if it has none."""
@@ -90,7 +94,7 @@ class ScoreTable:
         """Count the folds of one cross-validation."""
         frame = self._frame
         if "fold" not in frame:
-            return frame["repeat"].nunique() if "repeat" in frame else 1
+            return max([1, *(frame[key].nunique() for key in self._keys if key != "seed")])
         return (
             frame.groupby("repeat")["fold"].nunique().min()
             if "repeat" in frame
@@ -106,8 +110,11 @@ class ScoreTable:
                 f"There are several scores for {self._listed(repeated)}. Remove the extra rows, or "
                 "tell them apart in a column repeat, fold or seed."
             )
-        if wrong := [keys[at] for at in np.flatnonzero(~np.isfinite(frame["score"].astype(float)))]:
-            raise ValueError(f"The score of {self._listed(wrong)} is no number. Fill it in.")
+        if len(wrong := np.flatnonzero(~np.isfinite(frame["score"].astype(float)))):
+            raise ValueError(
+                f"The score of {self._name(*keys[wrong[0]])} is no number, but "
+                f"{str(self._frame['score'][wrong[0]])!r}. Write each like 0.91, with a point."
+            )
         return dict(zip(keys, rows, strict=True))
 
     def _name(self, arm: str, place: Place) -> str:

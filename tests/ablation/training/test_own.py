@@ -1,5 +1,6 @@
 """A caller's own train function."""
 
+import argparse
 from functools import partial
 
 import networkx as nx
@@ -196,3 +197,49 @@ def test_each_worker_of_a_machine_takes_another_gpu(tmp_path, monkeypatch):
     gpus.claim_gpu()
     gpus._slot.cache_clear()
     assert taken == [0, 0, 1, 1, 0, 0, 1]
+
+
+class Scaled:
+    def __init__(self, scale):
+        self.scale = scale
+
+    def __call__(self, training, validation, test, seed):
+        return np.full(len(test), self.scale)
+
+
+def closing_over(config, read):
+    return lambda training, validation, test, seed: np.full(len(test), read(config))
+
+
+@pytest.mark.parametrize(
+    "made",
+    [
+        Scaled,
+        lambda x: closing_over({"rate": x}, lambda config: config["rate"]),
+        lambda x: closing_over(argparse.Namespace(rate=x), lambda config: config.rate),
+        lambda x: closing_over(np.insert(np.zeros(2000), 999, x), np.sum),
+    ],
+    ids=["object", "dict", "namespace", "array"],
+)
+def test_a_changed_setting_is_noticed_wherever_it_is_kept(made, tmp_path):
+    run = partial(rt.ablate, GRAPHS, ["none"], out=tmp_path, **QUICK)
+    assert run(train=made(0.1)) == run(train=made(0.1))
+    with pytest.warns(UserWarning, match="have changed since"):
+        run(train=made(0.2))
+
+
+def test_edits_to_the_graphs_outlive_a_redraw_in_every_arm():
+    lifting, seen = rt.RandomCellLifting(1), []
+
+    def train(training, validation, test, seed):
+        training += [graph.clone() for graph in validation]
+        for graph in training:
+            graph.y += 100
+            graph.x = graph.x[:, :1]
+        (batch,) = training.loader(100)
+        seen.append((batch.num_graphs, int(batch.y.min()), batch.num_features))
+        return np.zeros(len(test))
+
+    arms = {"rings": "rings", "random": "random", "mine": lambda data: lifting(data)}
+    rt.ablate(GRAPHS, arms, train=train, splits=[(range(30), range(30, 40))], progress=False)
+    assert seen == [(30, 100, 1)] * 3
