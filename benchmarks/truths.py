@@ -29,7 +29,7 @@ def helices(graph):
 
 def tasks(root, seed):
     """By name: the graphs, their settings, and the true answers, with None where there is none."""
-    counting = {"task": "regression", "ring_length": 3}
+    counting = {"task": "regression"}
     # The label is noisy, so a thousand graphs cannot show a tie within the default margin.
     return {
         "Pentagons against hexagons": (ring_task(seed=seed), {}, ("yes", "no", "no")),

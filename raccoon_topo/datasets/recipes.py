@@ -6,6 +6,7 @@ _CIN = {"hidden_channels": 48, "num_layers": 2, "start": "bonds", "join_layers":
 RECIPES: dict[str, dict[str, Any]] = {
     "ZINC": {
         **_CIN,
+        "norm": "batch",
         "ring_length": 18,
         "batch_size": 128,
         "epochs": 1000,

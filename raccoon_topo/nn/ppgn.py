@@ -40,7 +40,7 @@ class PPGN(nn.Module):
     edge_dim, dropout, readout, level, node_categories, edge_categories, typical_size : optional
         As in `CWN`.
     max_nodes : int
-        A larger graph is refused. Training on one of 1,000 nodes takes about 6 GB at a width of 64.
+        A larger graph is refused. Training on one of 1,000 nodes takes about 7 GB at a width of 64.
 
     Examples
     --------

@@ -68,7 +68,7 @@ PRESETS: dict[str, dict[str, Any]] = {
 
 # What `fair` adds once the data is known.
 _FAIR_WHERE: dict[str, dict[str, Any]] = {
-    "regression": {"rescale": True},
+    "regression": {"rescale": True, "start": "sum", "norm": "damped"},
     "one split": {"seeds": 3},
     # An epoch is one step, on a few labels that a deep model would learn by heart.
     "one graph": {
@@ -77,6 +77,7 @@ _FAIR_WHERE: dict[str, dict[str, Any]] = {
         "norm": None,
         "embed": None,
         "rescale": None,
+        "start": None,
         "dropout": 0.5,
         "learning_rate": 0.01,
         "weight_decay": 5e-4,
