@@ -1,6 +1,5 @@
 """The provably powerful graph network, which is more expressive than a GNN without any cells."""
 
-import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -28,7 +27,7 @@ class PPGN(nn.Module):
     Each ordered pair of nodes has a state. A layer multiplies two n × n matrices for each
     channel, so a graph costs time cubic and memory quadratic in its number of nodes:
 
-        H′ = LayerNorm(Linear[H ‖ MLP₁(H) · MLP₂(H) / √n])
+        H′ = LayerNorm(Linear[H ‖ MLP₁(H) · MLP₂(H)])
 
     Each factor is first centred over the graph's pairs, so that a sparse graph's many distant
     pairs do not drown its edges. Graphs of one size are multiplied together and none is padded,
@@ -185,4 +184,4 @@ def _product(left: Tensor, right: Tensor) -> Tensor:
     left, right = (
         (x - x.mean((1, 2), keepdim=True)).permute(0, 3, 1, 2).contiguous() for x in (left, right)
     )
-    return (left @ right).permute(0, 2, 3, 1).flatten(0, 2) / math.sqrt(left.size(2))
+    return (left @ right).permute(0, 2, 3, 1).flatten(0, 2)

@@ -42,11 +42,15 @@ def test_a_benchmark_gets_the_fields_recipe_only_under_fair():
 
 def test_fair_takes_ogbs_scaffold_split(data_root):
     with pytest.warns(UserWarning, match="Left out"):
-        graphs = rt.load_dataset("BBBP", data_root)
-    options = {**TINY, "epochs": 1, "seeds": 1, "batch_size": 512}
-    fair = rt.ablate(graphs, ["none"], preset="fair", **options)
-    ogb = rt.ablate(graphs, ["none"], splits="ogb-scaffold", **options)
-    assert fair.evidence["test_items"] == ogb.evidence["test_items"]
+        graphs = rt.load_dataset("BBBP", data_root)[::5]
+    options = {**TINY, "epochs": 1, "seeds": 1, "batch_size": 512, "categorical": True}
+    fair, ogb, ours = (
+        rt.ablate(
+            graphs, ["none"], preset=preset, splits=splits, copies="report", **options
+        ).evidence["test_items"]
+        for preset, splits in (("fair", "scaffold"), (None, "ogb-scaffold"), (None, "scaffold"))
+    )
+    assert fair == ogb != ours
 
 
 class Recording(torch.nn.Module):

@@ -47,7 +47,9 @@ def test_triangles_are_counted_with_triangles_and_not_with_other_cells(data_root
         for graph, count in zip(graphs, counts, strict=False)
     ]
     options = {**SMALL, "epochs": 30, "halve_every": 10, "task": "regression", "ring_length": 3}
-    result = rt.ablate(graphs, "rings,none,random", **options)
+    # The arm random would have one cell for each triangle here, and so give the count away.
+    arms = {"rings": "rings", "none": "none", "other": rt.Arm("cycle-rank", role="control")}
+    result = rt.ablate(graphs, arms, draws=1, **options)
     assert np.mean(result.scores("rings")) < 0.1 * result.constant
     assert answers(result)[:2] == ["yes", "no"]
 

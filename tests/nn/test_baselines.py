@@ -66,7 +66,7 @@ def test_ppgn_follows_its_formula_on_dense_matrices():
     states[range(5), range(5)] = model.inputs.nodes(data.x)
     states[tuple(data.edge_index)] = model.adjacent
     left, right = (mlp(states) - mlp(states).mean((0, 1)) for mlp in (layer.left, layer.right))
-    states = layer.merge(torch.cat([states, torch.einsum("ikc,kjc->ijc", left, right) / 5**0.5], 2))
+    states = layer.merge(torch.cat([states, torch.einsum("ikc,kjc->ijc", left, right)], 2))
     rows = torch.cat([states[range(5), range(5)], states.mean(dim=1)], dim=1)
     torch.testing.assert_close(model(data), model.readout(data, rows))
 
