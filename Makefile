@@ -3,6 +3,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 WORKERS ?= 2
 TORCH ?= torch==2.13.0
+# pip would compile on one core, and the libraries' own tests too.
+INSTALL := $(BIN)/pip install -q --no-compile
+COMPILE := $(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests/' .venv/lib raccoon_topo || true
 
 .PHONY: demo test lint bench notebooks
 
@@ -26,12 +29,14 @@ notebooks: .venv/.installed-dev
 
 .venv/.installed: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install -q $(TORCH)
-	$(BIN)/pip install -q -e .
+	$(INSTALL) $(TORCH)
+	$(INSTALL) -e .
+	$(COMPILE)
 	touch $@
 
 # TopoModelX pins numpy<2, but runs without its pins.
 .venv/.installed-dev: .venv/.installed
-	$(BIN)/pip install -q -e '.[dev]'
-	$(BIN)/pip install -q --no-deps topomodelx==0.0.1
+	$(INSTALL) -e '.[dev]'
+	$(INSTALL) --no-deps topomodelx==0.0.1
+	$(COMPILE)
 	touch $@

@@ -110,8 +110,9 @@ def test_the_fast_cwn_agrees_under_each_option(options):
     for model.fast in (False, True):
         torch.manual_seed(0)
         outputs = model(batch)
+        weights = list(model.parameters())
         found.append(
-            [outputs, *torch.autograd.grad(outputs.sum(), model.layers[0].updates.parameters())]
+            [outputs, *torch.autograd.grad(outputs.sum(), weights, materialize_grads=True)]
         )
     torch.testing.assert_close(*found, atol=2e-3, rtol=2e-3)
 

@@ -75,7 +75,8 @@ def test_the_command_prints_a_dry_run(tmp_path, capsys):
 def test_the_time_left_allows_for_arms_of_different_cost(tmp_path, monkeypatch):
     def job(digest):
         place, training = SimpleNamespace(arm=digest[0]), SimpleNamespace(digest=digest)
-        return SimpleNamespace(place=place, training=training, settings=SimpleNamespace(epochs=10))
+        settings, model = SimpleNamespace(epochs=10), SimpleNamespace(train=None)
+        return SimpleNamespace(place=place, training=training, settings=settings, model=model)
 
     now = [0]
     monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: now[0]))
