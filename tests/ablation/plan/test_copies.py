@@ -113,7 +113,14 @@ def replicates(tmp_path_factory):
 
 def test_replicate_rows_get_no_answer_and_kept_together_score_chance(replicates, tmp_path, capsys):
     graphs = rt.read_molecules(replicates, "y")
-    options = {**TINY, "epochs": 12, "hidden_channels": 24, "num_layers": 2, "learning_rate": 0.01}
+    options = {
+        **TINY,
+        "epochs": 12,
+        "batch_size": 64,
+        "hidden_channels": 24,
+        "num_layers": 2,
+        "learning_rate": 0.01,
+    }
     options |= {"average": True}
     leaky = rt.ablate(graphs, "rings,none", out=tmp_path, **{**options, "progress": True})
     assert np.mean(leaky.scores("rings")) > 0.6  # By heart.
