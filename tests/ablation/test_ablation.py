@@ -35,6 +35,13 @@ def snapshot(folder):
     return {path: (path.read_bytes(), path.stat().st_mtime_ns) for path in folder.rglob("*.json")}
 
 
+def test_no_winner_is_declared_when_the_label_ignores_rings():
+    # Cells slow the first epochs down, so all arms need the time to converge.
+    result = rt.ablate(feature_task(150), epochs=20, progress=False, **SMALL)
+    assert [comparison.winner for comparison in result.comparisons] == [None] * 3
+    assert all(np.mean(arm["test_scores"]) > 0.7 for arm in result.arms.values())
+
+
 def test_results_hold_the_scores_the_cells_and_the_record(graphs, tmp_path):
     before, state = [graph.clone() for graph in graphs], torch.get_rng_state()
     result = rt.ablate(graphs, out=tmp_path, repeats=2, name="toy", **TINY)

@@ -22,15 +22,13 @@ LIFTINGS = [rt.RandomCellLifting("rings", seed=0), rt.RingLifting(), rt.NoCellLi
 )
 def test_real_datasets(data_root, name, total):
     found = 0
-    for at, data in enumerate(rt.read_tu_dataset(data_root, name)):
-        found += LIFTINGS[1](data).num_cells
-        if at % 5:  # NetworkX is slow, and the total covers the others.
-            continue
+    for data in rt.read_tu_dataset(data_root, name):
         graph = nx.Graph(data.edge_index.t().tolist())
         cells, rings = (lifting(data).cells() for lifting in LIFTINGS[:2])
         assert as_set(rings) == as_set(nx.chordless_cycles(graph, 6))
         assert_distinct_cycles(graph, cells)
         assert len(cells) == len(rings)
+        found += len(rings)
     assert found == total
 
 
@@ -159,7 +157,7 @@ def test_unseeded_draws_differ_by_worker_and_epoch_and_obey_seed_everything(cont
 
     draws = two_epochs()
     assert len(set(draws)) == 16
-    assert context == "spawn" or draws == two_epochs()  # Spawning takes seconds for each worker.
+    assert draws == two_epochs()
 
 
 def test_a_transform_warns_of_the_approximation():

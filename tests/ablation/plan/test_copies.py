@@ -113,14 +113,7 @@ def replicates(tmp_path_factory):
 
 def test_replicate_rows_get_no_answer_and_kept_together_score_chance(replicates, tmp_path, capsys):
     graphs = rt.read_molecules(replicates, "y")
-    options = {
-        **TINY,
-        "epochs": 12,
-        "batch_size": 64,
-        "hidden_channels": 24,
-        "num_layers": 2,
-        "learning_rate": 0.01,
-    }
+    options = {**TINY, "epochs": 12, "hidden_channels": 24, "num_layers": 2, "learning_rate": 0.01}
     options |= {"average": True}
     leaky = rt.ablate(graphs, "rings,none", out=tmp_path, **{**options, "progress": True})
     assert np.mean(leaky.scores("rings")) > 0.6  # By heart.
@@ -129,7 +122,7 @@ def test_replicate_rows_get_no_answer_and_kept_together_score_chance(replicates,
         assert (result.answer.kind, result.compare("rings", "none").winner) == ("undecided", None)
         assert "of the test graphs have a copy in the training set" in result.answer.text
         assert result.evidence["copies"] > 0.98
-    fair = rt.ablate(graphs, "rings", copies="together", **options)
+    fair = rt.ablate(graphs, "rings,none", copies="together", **options)
     assert "Test graphs with a copy in training: none." in fair.caption
     assert np.mean(fair.scores("rings")) == pytest.approx(0.5, abs=0.17)
     allowed = rt.ablate(graphs, "rings,none", out=tmp_path, copies="allow", **options)
