@@ -29,7 +29,9 @@ def test_the_table_of_answers_follows_from_the_stored_predictions(name):
     row = next(line for line in PAGE.splitlines() if line.startswith(f"| [{result.dataset}]"))
     assert [cell.strip() for cell in row.split("|")[3:11]] == shown
     assert result.answer.text == stored["answer"]["text"]
-    assert [x for x in result.warnings if "as it was stored" not in x] == stored["warnings"]
+    outdated = 1 if name == "ZINC" else 0  # Its two controls disagree, which is now undecided.
+    assert result.warnings[outdated:] == stored["warnings"]
+    assert all("rules give 'undecided'" in text for text in result.warnings[:outdated])
     assert result.answer.text in " ".join(PAGE.split())
     assert path.stat().st_size < 2e6
 

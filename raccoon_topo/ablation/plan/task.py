@@ -71,6 +71,10 @@ class Task(NamedTuple):
         """Give the graph that each of the `items` is, or lies in."""
         return np.searchsorted(self.starts, items, side="right") - 1
 
+    def graphs_of(self, items: Any) -> list[int]:
+        """Give the graphs of the `items`, each once, in their order."""
+        return list(dict.fromkeys(self.graph_of(items).tolist()))
+
     def bundles(self, items: list[int]) -> list[list[int]]:
         """Bundle the `items` that must share a batch: a graph's nodes, unless it is alone."""
         if self.level == "graph" or self.on_one_graph:

@@ -3,16 +3,15 @@
 from typing import Any
 
 from ..training.job import Outcome, Place
-from ..verdict.design import find_design
 from .plan import Plan
 
 
 def with_hindsight(plan: Plan, outcomes: dict[Place, Outcome]) -> dict[str, Any]:
     """Give the plan's evidence, with the doubts that a built-in loop settles before it trains."""
-    evidence, roles = plan.evidence, plan.record["roles"]
+    evidence = plan.evidence
     if "epochs" in plan.record:
         return evidence
-    design = find_design({arm: plan.cells.statistics(arm) for arm in plan.arms}, roles)
+    design = plan.design
 
     def outputs(arm: str | None) -> list[str | None]:
         return [each["outputs_digest"] for place, each in outcomes.items() if place.arm == arm]

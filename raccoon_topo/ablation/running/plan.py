@@ -25,7 +25,7 @@ from ..training.lifting import is_ours, lift_graph, may_vary
 from ..training.models import choose_model, own_training, prepare_for_own_model
 from ..training.seeding import derived_seed, repeatable
 from ..training.spool import Spooled
-from ..verdict.design import find_design
+from ..verdict.design import Design, find_design
 from .cells import CellStatistics
 from .leaks import split_task
 from .meaning import describe_labels, task_and_metric
@@ -139,6 +139,11 @@ class Plan:
         """What the result is to say of the data."""
         notes = [*self.notes, *self._on_splits, *self._read.notes]
         return {**self._evidence, "withheld": self.withheld, "notes": notes}
+
+    @property
+    def design(self) -> Design:
+        """The arms that the questions compare, once they are lifted."""
+        return find_design({x: self.cells.statistics(x) for x in self.arms}, self.record["roles"])
 
     @property
     def seeds(self) -> dict[str, Any]:
@@ -291,7 +296,7 @@ class Plan:
 
     def _unread_features(self, samples: dict[str, list[CellData]]) -> str | None:
         """Say so if the arm of features does not tell the model what the rings are."""
-        design = find_design({x: self.cells.statistics(x) for x in self.arms}, self.record["roles"])
+        design = self.design
         if (arm := design.features) is None:
             return None
         length, model = self.settings.ring_length, self.models[arm]

@@ -16,7 +16,14 @@ from ..training.job import Outcome, Place
 from ..verdict.design import find_design
 from ..verdict.metrics import METRICS, Metric, perfect_outputs
 from ..verdict.result import AblationResult
-from ..verdict.scoring import Predictions, Tested, constant_outputs, score_arm, target_scores
+from ..verdict.scoring import (
+    Predictions,
+    Tested,
+    constant_outputs,
+    few_digits,
+    score_arm,
+    target_scores,
+)
 from .cells import CellStatistics
 
 _LIBRARIES = ("torch", "torch_geometric", "numpy", "scipy", "numba", "scikit-learn", "toponetx")
@@ -164,6 +171,6 @@ class Scorer:
 def _without_nan(targets: Array) -> list[Any]:
     if targets.dtype.kind != "f":
         return targets.tolist()
-    shortest: Any = targets.astype(str).astype(float).astype(object)
+    shortest: Any = few_digits(targets).astype(object)
     shortest[np.isnan(targets)] = None
     return shortest.tolist()

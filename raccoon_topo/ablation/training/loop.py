@@ -16,7 +16,7 @@ from torch.optim.lr_scheduler import ReduceLROnPlateau, StepLR
 from ...pyg.devices import upload
 from ...typing import Array
 from ..isolation import isolated
-from ..verdict.scoring import chosen_epoch
+from ..verdict.scoring import chosen_epoch, few_digits
 from ..weights import Weights
 from .averaging import NORM_BATCHES, NORM_SHARE, Average
 from .batches import Graphs, model_input
@@ -62,8 +62,8 @@ class _Loop:
         settings, task, train = job.settings, job.task, job.split.train
         self._job, self._settings, self._task, self._graphs = job, settings, task, graphs
         redraws, scored = job.training.recipe.get("redraw"), job.split.validation + job.split.test
-        self._fresh = redrawable(job, graphs, self._graphs_of(train)) if redraws else None
-        self._draws = [graphs, *further_draws(job, graphs, self._graphs_of(scored))]
+        self._fresh = redrawable(job, graphs, self._task.graphs_of(train)) if redraws else None
+        self._draws = [graphs, *further_draws(job, graphs, self._task.graphs_of(scored))]
         # The state of a caller's own transform cannot be saved.
         resumable = job.checkpoint and not (redraws and job.relift and not is_ours(job.relift[0]))
         self._checkpoint = Checkpoint(*job.checkpoint) if resumable else Checkpoint()  # type: ignore[misc]
@@ -100,11 +100,9 @@ class _Loop:
             if self._optimizer.param_groups[0]["lr"] < (self._settings.stop_below or 0):
                 break
         chosen = self._predictions[self._chosen_epoch()].numpy()
-        # By way of text, a float32 keeps its few digits.
-        shortest = chosen.astype(str).astype(float) if chosen.dtype.kind == "f" else chosen
         outcome: Outcome = {
             "curves": self._curves,
-            "predictions": shortest.tolist(),
+            "predictions": few_digits(chosen).tolist(),
             "seconds": seconds,
         }
         weights = [x for x in self._model.parameters() if not nn.parameter.is_lazy(x)]
@@ -182,12 +180,9 @@ class _Loop:
         self._fresh.draw()
         return self._fresh
 
-    def _graphs_of(self, items: list[int]) -> list[int]:
-        return list(dict.fromkeys(self._task.graph_of(items).tolist()))
-
     def _batch(self, graphs: Graphs, items: list[int]) -> Any:
         batch, device = (
-            model_input(graphs, self._graphs_of(items)),
+            model_input(graphs, self._task.graphs_of(items)),
             torch.device(self._settings.device),
         )
         if device.type == "mps":  # It has no float64.
@@ -198,7 +193,7 @@ class _Loop:
         level, starts, chosen = (
             self._task.level,
             self._task.starts,
-            np.array(self._graphs_of(items)),
+            np.array(self._task.graphs_of(items)),
         )
         sizes = starts[chosen + 1] - starts[chosen]
         shape = int(sizes.sum()), self._task.out_channels

@@ -17,6 +17,7 @@ from ...pyg import CellData, CellLoader
 from ...typing import Array
 from ..plan.identity import content
 from ..plan.task import Task
+from ..verdict.scoring import few_digits
 from .batches import Unpacked
 from .job import Job, Outcome, TrainingError
 from .lifting import lift_graph
@@ -53,15 +54,13 @@ def train_own(job: Job, graphs: Unpacked) -> Outcome:
     """Call the caller's function, under the training's seed."""
     start, task, function = time.perf_counter(), job.task, job.model.train
     assert function is not None
-    chosen = [list(dict.fromkeys(task.graph_of(items).tolist())) for items in job.split]
+    chosen = list(map(task.graphs_of, job.split))
     parts = [_part(job, graphs, side, each) for side, each in enumerate(chosen)]
     given = _as_array(function(*parts, job.training.seed))
     outputs = _outputs(
         _test_rows(given, task, job.split.test, chosen[2]), task, job.metric.reads_classes
     )
-    predictions = job.metric.predictions(outputs, task.kind)
-    if predictions.dtype.kind == "f":  # By way of text, a float32 keeps its few digits.
-        predictions = predictions.astype(str).astype(float)
+    predictions = few_digits(job.metric.predictions(outputs, task.kind))
     score = job.metric.score(task.targets[job.split.test], predictions)
     if not np.isfinite(score):
         raise TrainingError(f"The {job.metric.label} of train's predictions is undefined.")

@@ -150,10 +150,8 @@ class AblationResult:
         }
         for name, arm in self.arms.items():
             for at, (repeat, fold, seed) in enumerate(self._places()):
-                epoch, place = (
-                    arm["best_epochs"][at] if self.has_curves else None,
-                    repeat * folds + fold,
-                )
+                epoch = arm["best_epochs"][at] if self.has_curves else None
+                place = repeat * folds + fold
                 rows.append(
                     {
                         "dataset": self.dataset,

@@ -29,6 +29,11 @@ def chosen_epoch(validation: Curve, metric: Metric, averaged: bool, stops: bool 
     return len(gains) - 1 - int(np.argmax(gains[0 if stops else len(gains) // 2 :][::-1]))
 
 
+def few_digits(values: Array) -> Array:
+    """Prepare `values` for JSON. By way of text, a float32 keeps its few digits."""
+    return values.astype(str).astype(float) if values.dtype.kind == "f" else values
+
+
 def held(curves: Sequence[Curve]) -> Array:
     """Stack `curves`. One that stopped early stays at its last value."""
     epochs = max(map(len, curves))
