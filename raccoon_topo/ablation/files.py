@@ -1,15 +1,18 @@
 """Text on its way out and in: whole files or none, and JSON that names its format."""
 
+import gzip
 import json
 import os
 import sys
 import uuid
+import zlib
 from pathlib import Path
 from typing import Any
 
 FORMAT = 3
 
 _SHORT_ROW = 16
+_GZIP_START = b"\x1f\x8b"
 _PLAIN_SIGNS = {"−": "-", "–": "-", "±": "+/-", "…": "..."}
 
 
@@ -28,11 +31,14 @@ def counted(number: int, noun: str) -> str:
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
-    """Write `path` in full or not at all."""
+    """Write `path` in full or not at all. It is compressed if its name ends in ``.gz``."""
+    data = content.encode() if isinstance(content, str) else content
+    if path.suffix.casefold() == ".gz":
+        data = gzip.compress(data, mtime=0)
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
     try:
         with partial.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
+            file.write(data)
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)
@@ -45,11 +51,17 @@ def write_json(path: Path, content: dict[str, Any]) -> None:
     write_atomically(path, _layout(content, "") + "\n")
 
 
+def read_plain(path: Path) -> bytes:
+    """Read a file, and unpack it if it is compressed, whatever its name."""
+    data = path.read_bytes()
+    return gzip.decompress(data) if data.startswith(_GZIP_START) else data
+
+
 def read_json(path: Path, *keys: str) -> dict[str, Any]:
     """Read a file of the run folder, and check its format and that it has `keys`."""
     try:
-        content = json.loads(path.read_bytes())
-    except ValueError as error:
+        content = json.loads(read_plain(path))
+    except (ValueError, EOFError, gzip.BadGzipFile, zlib.error) as error:
         raise ValueError(f"{path} is damaged ({error}). Restore it or delete it.") from None
     if not isinstance(content, dict) or "format" not in content:
         raise ValueError(f"{path} is not from raccoon-topo: it names no format.")

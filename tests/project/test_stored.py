@@ -1,5 +1,6 @@
 """What a release stored must open in every later one. Never regenerate tests/stored."""
 
+import gzip
 import json
 import shutil
 from functools import partial
@@ -15,6 +16,8 @@ from torch_geometric.data import Batch
 import raccoon_topo as rt
 from raccoon_topo.ablation.training import checkpoint
 from raccoon_topo.cli import main
+
+PACKED = gzip.compress(b'{"format": 1}')
 
 
 @pytest.fixture
@@ -72,6 +75,9 @@ def test_an_unfinished_run_goes_on(stored):
         (b'{"format": 1}', "lacks 'dataset'"),
         (b'{"format": 1, "data', "damaged"),
         (b"cos\nmkdir\n(S'ran'\ntR.", "damaged"),  # A pickle.
+        pytest.param(PACKED[:-9], "damaged", id="gzip, cut short"),
+        pytest.param(PACKED[:-8] + bytes(8), "damaged", id="gzip, wrong checksum"),
+        pytest.param(PACKED[:10] + 20 * b"\xff", "damaged", id="gzip, wrong content"),
     ],
 )
 def test_a_file_that_cannot_be_read_is_named(stored, content, message):
@@ -226,6 +232,15 @@ def test_a_result_in_format_3_opens_whole_with_its_weights(stored, third):
     tested = [rt.RingLifting()(graphs[index]) for index in result.evidence["test_items"][1]]
     classes = result.model("rings", 1)(Batch.from_data_list(tested)).argmax(dim=1)
     assert classes.tolist() == result.arms["rings"]["predictions"][1]
+
+
+def test_a_compressed_result_holds_the_same_text(third, tmp_path):
+    text, packed = (third / "results.json").read_bytes(), tmp_path / "again.json.gz"
+    result = rt.AblationResult.load(ROOT / "tests" / "stored" / "format3" / "results.json.gz")
+    result.save(tmp_path / "plain.json")
+    result.save(packed)
+    assert (tmp_path / "plain.json").read_bytes() == gzip.decompress(packed.read_bytes()) == text
+    assert main(["report", str(packed)]) == 0
 
 
 def test_a_run_in_format_3_goes_on_and_grows(stored, third, trained):

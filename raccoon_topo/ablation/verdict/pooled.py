@@ -107,7 +107,7 @@ class PooledResult:
         Parameters
         ----------
         path : str or path
-            The file to write.
+            The file to write. If its name ends in ``.gz``, it is compressed with gzip.
         """
         findings = {key: asdict(each) for key, each in self.findings.items()}
         content = {"format": FORMAT, "findings": findings}

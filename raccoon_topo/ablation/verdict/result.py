@@ -14,7 +14,7 @@ from scipy import stats
 
 from ...arguments import check_choice, check_int
 from ...typing import Array
-from ..files import FORMAT, counted, printable, read_json, write_atomically, write_json
+from ..files import FORMAT, counted, printable, read_json, read_plain, write_atomically, write_json
 from ..folds import by_test_set
 from ..upgrade import upgraded_result
 from .advice import NEW_FOLDER
@@ -125,7 +125,8 @@ class AblationResult:
         Parameters
         ----------
         path : str or path
-            The folder of a finished run, or a `results.json` file under any name.
+            The folder of a finished run, or a `results.json` file under any name. It may be
+            compressed with gzip.
 
         Returns
         -------
@@ -145,7 +146,7 @@ class AblationResult:
         result = cls._of(content)
         if not _has(result.evidence, _EVIDENCE_KEYS):
             raise ValueError(f"{file} is damaged: its evidence needs {', '.join(_EVIDENCE_KEYS)}.")
-        result._source.update(text=file.read_bytes(), folder=file.absolute().parent)
+        result._source.update(text=read_plain(file), folder=file.absolute().parent)
         return result
 
     @classmethod
@@ -160,7 +161,7 @@ class AblationResult:
         Parameters
         ----------
         path : str or path
-            The file to write.
+            The file to write. If its name ends in ``.gz``, it is compressed with gzip.
         """
         if self._stored():
             write_atomically(Path(path), self._source["text"])
