@@ -15,6 +15,7 @@ STUDIES = {
     "MoleculeACE": "MoleculeACE",
     "MoleculeACE-no-flags": "MoleculeACE without flags",
     "Cora": "Cora",
+    "Peptides-func": "Peptides-func",
 }
 TITLES = (
     "Do rings help?\nLead of rings over no cells",
@@ -25,7 +26,7 @@ TITLES = (
 
 def load(file):
     """Give a study's findings, its margin, its unit, and a function from a lead to that unit."""
-    path = DOCS / "results" / f"{file}.json"
+    (path,) = (DOCS / "results").glob(f"{file}.json*")
     if file.startswith("MoleculeACE"):
         pooled = rt.PooledResult.load(path)
         return (

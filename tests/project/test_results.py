@@ -1,6 +1,8 @@
+import gzip
 import json
 import re
 import shlex
+from pathlib import Path
 
 import networkx as nx
 import numpy as np
@@ -22,6 +24,7 @@ SCORES = {
     "mae": metrics.mean_absolute_error,
     "roc_auc": metrics.roc_auc_score,
     "accuracy": metrics.accuracy_score,
+    "average_precision": metrics.average_precision_score,
 }
 
 
@@ -33,7 +36,7 @@ def table(heading):
 
 
 def file_in(link):
-    return re.search(r"\(results/(.*)\.json\)", link)[1]
+    return re.search(r"\(results/(.*)\.json", link)[1]
 
 
 STUDIES = {
@@ -44,8 +47,9 @@ POOLED = [name for name in STUDIES if name.startswith("MoleculeACE")]
 
 
 def load(name):
-    path = FOLDER / f"{name}.json"
-    stored, result = json.loads(path.read_bytes()), rt.AblationResult.load(path)
+    (path,) = FOLDER.glob(f"{name}.json*")
+    text = gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
+    stored, result = json.loads(text), rt.AblationResult.load(path)
     assert result.answer.text == stored["answer"]["text"]
     assert result.warnings == stored["warnings"]
     return stored, result
@@ -75,7 +79,11 @@ def check_command(flags, stored):
     """The flags on the page are those of the stored run."""
     words = shlex.split("ablate --preset fair " + flags.strip("`"))
     given, settings = vars(_parser().parse_args(words)), stored["settings"]
-    settings = {**settings, **settings["model"]}
+    given["dataset"] = [Path(x).name.removesuffix(".csv.gz") for x in given["dataset"]]
+    if "split" in given:  # The name of its column is not stored.
+        given["split"] = True
+    settings = {**settings, **settings["model"], "split": stored["evidence"]["fixed_split"]}
+    settings["target"] = ",".join(stored["evidence"]["targets"] or ())
     settings |= {"dataset": [stored["dataset"]], "arms": ",".join(stored["arms"])}
     compared = given.keys() & settings.keys()
     assert len(compared) > sum(word.startswith("--") for word in words)
