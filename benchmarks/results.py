@@ -15,6 +15,7 @@ STUDIES = {
     "MoleculeACE": "MoleculeACE",
     "MoleculeACE-no-flags": "MoleculeACE without flags",
     "Cora": "Cora",
+    "NCI109-fair": "NCI109",
     "Peptides-func": "Peptides-func",
 }
 TITLES = (

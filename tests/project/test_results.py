@@ -19,7 +19,7 @@ PAGE = (ROOT / "docs" / "results.md").read_text("utf-8")
 FOLDER = ROOT / "docs" / "results"
 ARMS = "rings", "none", "random", "ring-features"
 FROZEN_ARMS = "rings", "random", "none", "few-rings", "non-rings", "cycle-rank"
-FROZEN = "HIV", "NCI109-careful", "PROTEINS-careful"
+FROZEN = "HIV", "PROTEINS-careful"
 SCORES = {
     "mae": metrics.mean_absolute_error,
     "roc_auc": metrics.roc_auc_score,
