@@ -16,6 +16,7 @@ STUDIES = {
     "MoleculeACE-no-flags": "MoleculeACE without flags",
     "Cora": "Cora",
     "NCI109-fair": "NCI109",
+    "PROTEINS-fair": "PROTEINS",
     "Peptides-func": "Peptides-func",
 }
 TITLES = (

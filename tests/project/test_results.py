@@ -19,7 +19,7 @@ PAGE = (ROOT / "docs" / "results.md").read_text("utf-8")
 FOLDER = ROOT / "docs" / "results"
 ARMS = "rings", "none", "random", "ring-features"
 FROZEN_ARMS = "rings", "random", "none", "few-rings", "non-rings", "cycle-rank"
-FROZEN = "HIV", "PROTEINS-careful"
+FROZEN = ("HIV",)
 SCORES = {
     "mae": metrics.mean_absolute_error,
     "roc_auc": metrics.roc_auc_score,
@@ -134,6 +134,16 @@ def test_the_rows_of_a_pooled_study_follow_from_the_scores_of_its_tables(name):
         ends = stats.ttest_1samp(leads, 0).confidence_interval()
         bounds.append(1 - np.exp(-np.array([leads.mean(), *ends])))
     assert list(answers.values())[2:5] == list(answer_cells(pooled.findings, bounds, "share"))
+
+
+def test_the_leads_over_the_ppgn_follow_from_the_predictions():
+    for row in table("NCI109 and PROTEINS"):
+        stored, result = load(file_in(row["Dataset"]))
+        rings, ppgn = (mean_score(stored, arm) for arm in ("rings", "ppgn"))
+        gap = result.compare("rings", "ppgn")
+        bounds = (shown(x, "accuracy", "+") for x in (rings - ppgn, gap.low, gap.high))
+        assert row["PPGN"] == shown(ppgn, "accuracy")
+        assert row["Lead of rings over the PPGN"] == "{} ({} to {})".format(*bounds)
 
 
 def test_zincs_errors_by_the_size_of_the_rings_follow_from_the_predictions(data_root):
