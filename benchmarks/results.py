@@ -18,6 +18,7 @@ STUDIES = {
     "NCI109-fair": "NCI109",
     "PROTEINS-fair": "PROTEINS",
     "Peptides-func": "Peptides-func",
+    "HIV": "HIV",
 }
 TITLES = (
     "Do rings help?\nLead of rings over no cells",

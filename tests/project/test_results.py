@@ -18,8 +18,6 @@ from raccoon_topo.cli import _parser
 PAGE = (ROOT / "docs" / "results.md").read_text("utf-8")
 FOLDER = ROOT / "docs" / "results"
 ARMS = "rings", "none", "random", "ring-features"
-FROZEN_ARMS = "rings", "random", "none", "few-rings", "non-rings", "cycle-rank"
-FROZEN = ("HIV",)
 SCORES = {
     "mae": metrics.mean_absolute_error,
     "roc_auc": metrics.roc_auc_score,
@@ -163,17 +161,6 @@ def test_zincs_errors_by_the_size_of_the_rings_follow_from_the_predictions(data_
         assert [row[x] for x in parts] == [f"{errors[:, x].mean():.3f}" for x in parts.values()]
         if row["Command"] != "Above":
             check_command(row["Command"], stored)
-
-
-@pytest.mark.parametrize("name", FROZEN)
-def test_the_rows_with_frozen_cells_follow_from_their_predictions(name):
-    stored, result = load(name)
-    (row,) = (x for x in table("With frozen random cells") if file_in(x["Dataset"]) == name)
-    scores = {arm: shown(mean_score(stored, arm), stored["metric"]) for arm in stored["arms"]}
-    assert [row[arm] for arm in FROZEN_ARMS] == [scores.get(arm, "–") for arm in FROZEN_ARMS]
-    assert row["Overlap"] == f"{stored['arms']['random']['ring_overlap']:.0%}"
-    assert row["Answer"] == f"**{result.answer.kind}**"
-    assert result.answer.text in " ".join(PAGE.split())
 
 
 @pytest.mark.parametrize("dataset", ["NCI109", "PROTEINS"])
