@@ -15,6 +15,7 @@ from .ablation.plan.arms import BUILT_IN
 from .ablation.plan.presets import PRESETS
 from .ablation.plan.settings import Settings
 from .ablation.status import Status, say, showing
+from .cycles.runtime.interrupts import interruptible
 from .cycles.runtime.limits import Limits
 
 _LIMIT_NAMES = [field.name for field in fields(Limits)]
@@ -45,7 +46,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = vars(_parser().parse_args(arguments))
     command, debug = options.pop("command"), options.pop("debug", False)
     try:
-        with warnings.catch_warnings():
+        with interruptible(), warnings.catch_warnings():
             warnings.showwarning = _show_warning
             command(**options)
     except KeyboardInterrupt as error:

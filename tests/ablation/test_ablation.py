@@ -207,7 +207,7 @@ def test_comments_and_a_new_process_are_no_edit(tmp_path):
     assert run_python(code, "# A comment.\n" + SCALED, tmp_path, PYTHONHASHSEED="1") == first
 
 
-@pytest.mark.parametrize("fault", ["nan", "interrupt"])
+@pytest.mark.parametrize("fault", ["nan", "interrupt", "hidden interrupt"])
 def test_finished_folds_survive_a_failure(graphs, tmp_path, fault):
     made, failing = [], [4]
 
@@ -216,6 +216,12 @@ def test_finished_folds_survive_a_failure(graphs, tmp_path, fault):
         if len(made) in failing:  # After two trials and the first fold.
             if fault == "interrupt":
                 raise KeyboardInterrupt
+            if fault == "hidden interrupt":  # As when Ctrl-C falls inside torch's own contexts.
+                torch.set_grad_enabled(False)
+                try:
+                    raise KeyboardInterrupt
+                finally:
+                    raise RuntimeError("trying to pop from empty mode stack")
             made[-1].bias.data.fill_(torch.nan)
         return made[-1]
 
@@ -229,6 +235,18 @@ def test_finished_folds_survive_a_failure(graphs, tmp_path, fault):
     resumed = rt.ablate(graphs, NONE, model=model, out=tmp_path, **QUICK)
     assert len(made) == 7  # Two more trials, and only the missing fold.
     assert resumed == rt.ablate(graphs, NONE, model=model, **QUICK)
+
+
+def test_a_failure_is_not_taken_for_an_interrupt_that_the_caller_is_handling(graphs):
+    def model(*channels):
+        raise ZeroDivisionError("no such model")
+
+    try:
+        raise KeyboardInterrupt
+    except KeyboardInterrupt:
+        with pytest.raises((Exception, KeyboardInterrupt)) as raised:
+            rt.ablate(graphs, NONE, model=model, **QUICK)
+    assert "no such model" in str(raised.value)
 
 
 @pytest.mark.parametrize(

@@ -68,6 +68,30 @@ def test_the_kernels_stay_in_bounds(tmp_path):
     )
 
 
+def test_ctrl_c_in_a_kernel_that_gives_several_arrays_is_an_interrupt():
+    code = """
+        import ctypes, signal, numpy as np
+        from raccoon_topo.cycles.runtime.jit import kernel
+        signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        @kernel
+        def pair(press):
+            press()
+            return np.zeros(2), np.ones(2)
+
+        def function(name):
+            return ctypes.cast(getattr(ctypes.pythonapi, name), ctypes.CFUNCTYPE(None))
+
+        for name in ["PyErr_SetInterrupt"] * 2 + ["Py_IsInitialized"]:  # A first call differs.
+            try:
+                zeros, ones = pair(function(name))
+                print(zeros.sum(), ones.sum())
+            except BaseException as error:
+                print(type(error).__name__)
+    """
+    assert run_python(code).splitlines() == ["KeyboardInterrupt", "KeyboardInterrupt", "0.0 2.0"]
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize(
     "call",

@@ -11,6 +11,8 @@ import numpy as np
 import torch
 from threadpoolctl import ThreadpoolController
 
+from ...cycles.runtime.interrupts import interruptible
+
 # The generators are global, and a Dask worker may run several jobs on threads.
 _LOCK = threading.RLock()
 
@@ -45,9 +47,9 @@ def repeatable(seed: int, device: str = "cpu", dtype: torch.dtype | None = None)
 
     `dtype` is the caller's default, which another process does not inherit.
     """
-    with _LOCK, _thread_pools().limit(limits=1, user_api="blas"):
+    with interruptible(), _LOCK, _thread_pools().limit(limits=1, user_api="blas"):
         states, threads = generator_states(device), torch.get_num_threads()
-        default = torch.get_default_dtype()
+        default, gradients = torch.get_default_dtype(), torch.is_grad_enabled()
         random.seed(seed)
         np.random.seed(seed)  # noqa: NPY002
         torch.default_generator.manual_seed(seed)  # torch.manual_seed would reach every GPU.
@@ -61,6 +63,7 @@ def repeatable(seed: int, device: str = "cpu", dtype: torch.dtype | None = None)
             restore_generators(states, device)
             torch.set_num_threads(threads)
             torch.set_default_dtype(default)
+            torch.set_grad_enabled(gradients)  # Ctrl-C can cut the exit from `no_grad` short.
 
 
 def _accelerator(device: str) -> Any:

@@ -1,5 +1,6 @@
 """How kernels are compiled."""
 
+import gc
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -9,7 +10,10 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
+from numba.core.registry import CPUDispatcher
 from numba.extending import register_jitable
+
+from .interrupts import raise_hidden_interrupt
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -37,6 +41,25 @@ class _MendingCache(FunctionCache):
             super().save_overload(*arguments)
 
 
+class _Kernel(CPUDispatcher):
+    """Passes on a Ctrl-C that falls into a kernel which gives a tuple of arrays.
+
+    Numba runs Python code for each array, where the interrupt is raised, and goes on regardless.
+    """
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        try:
+            result = super().__call__(*arguments, **keywords)
+        except SystemError as error:
+            raise_hidden_interrupt(error)
+            raise
+        # A first call loses the interrupt, and leaves a null that would crash whoever reads it.
+        if type(result) is tuple and len(gc.get_referents(result)) < len(result):
+            del result
+            raise KeyboardInterrupt
+        return result
+
+
 def _compile(function: Function, **options: Any) -> Function:
     # Numba watches only a kernel's own file, and would keep stale copies of those it calls.
     # The name is part of the cache's key.
@@ -44,6 +67,7 @@ def _compile(function: Function, **options: Any) -> Function:
     compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
     if compiled is function:  # NUMBA_DISABLE_JIT is set.
         return function
+    compiled.__class__ = _Kernel
     with suppress(RuntimeError):  # Numba found no writable folder for its cache.
         compiled._cache = _MendingCache(function)
     return cast(Function, compiled)

@@ -20,7 +20,7 @@ posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals"
 
 @contextlib.contextmanager
 def process(*arguments, cwd=None):
-    output = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    output = {"stdout": subprocess.DEVNULL}  # A failing test shows what went to stderr.
     command = [sys.executable, "-m", *map(str, arguments)]
     with subprocess.Popen(command, cwd=cwd, start_new_session=True, **output) as child:
         try:
@@ -90,6 +90,17 @@ def test_errors_are_messages(tmp_path, capsys):
     ]:
         assert main(arguments) == 1
         assert message in capsys.readouterr().err
+
+
+def test_an_error_that_ctrl_c_caused_counts_as_ctrl_c(tmp_path, monkeypatch, capsys):
+    def load(path):
+        error = ImportError("initialization failed")
+        error.add_note("2 finished folds are kept.")
+        raise error from KeyboardInterrupt()
+
+    monkeypatch.setattr(rt.AblationResult, "load", load)
+    assert main(["report", str(tmp_path)]) == 130
+    assert capsys.readouterr().err == "Interrupted.\n2 finished folds are kept.\n"
 
 
 @posix
