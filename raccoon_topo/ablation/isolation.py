@@ -6,7 +6,7 @@ They are put back in place, and not copied, so that a model may reach them by an
 import inspect
 import random
 import sys
-from collections import Counter, defaultdict, deque
+from collections import Counter, OrderedDict, defaultdict, deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from copy import deepcopy
@@ -120,7 +120,11 @@ def copied(model: nn.Module) -> nn.Module:
     """Copy a model, also one that keeps a computed tensor, as the old `weight_norm` does."""
     kept = [each for module in model.modules() for each in vars(module).values()]
     computed = [each for each in kept if isinstance(each, Tensor) and not each.is_leaf]
-    return deepcopy(model, {id(each): each.detach().clone() for each in computed})
+    copies: dict[int, Any] = {id(each): each.detach().clone() for each in computed}
+    # Modules hold many empty containers, and `copyreg` swallows Ctrl-C while it copies one.
+    empty = [each for each in kept if type(each) in (OrderedDict, set) and not each]
+    copies |= {id(each): type(each)() for each in empty}
+    return deepcopy(model, copies)
 
 
 def _state_of(value: Any) -> Callable[[], Any] | None:

@@ -217,7 +217,6 @@ def test_finished_folds_survive_a_failure(graphs, tmp_path, fault):
             if fault == "interrupt":
                 raise KeyboardInterrupt
             if fault == "hidden interrupt":  # As when Ctrl-C falls inside torch's own contexts.
-                torch.set_grad_enabled(False)
                 try:
                     raise KeyboardInterrupt
                 finally:
@@ -235,6 +234,13 @@ def test_finished_folds_survive_a_failure(graphs, tmp_path, fault):
     resumed = rt.ablate(graphs, NONE, model=model, out=tmp_path, **QUICK)
     assert len(made) == 7  # Two more trials, and only the missing fold.
     assert resumed == rt.ablate(graphs, NONE, model=model, **QUICK)
+
+
+def test_gradients_that_were_left_off_change_no_score(graphs):
+    with torch.no_grad():
+        result = rt.ablate(graphs, NONE, model=NodeSum, **QUICK)
+        assert not torch.is_grad_enabled()
+    assert result == rt.ablate(graphs, NONE, model=NodeSum, **QUICK)
 
 
 def test_a_failure_is_not_taken_for_an_interrupt_that_the_caller_is_handling(graphs):

@@ -42,7 +42,8 @@ def train(job: Job | bytes) -> tuple[str, Outcome]:
             claim_gpu()
     dtype = getattr(torch, job.training.recipe["dtype"])
     try:
-        with repeatable(job.training.seed, job.settings.device, dtype):
+        # An earlier Ctrl-C may have cut the exit from a `no_grad` short.
+        with repeatable(job.training.seed, job.settings.device, dtype), torch.enable_grad():
             graphs = job.graphs.load()
             if job.model.train:
                 with isolated(job.model.train):

@@ -49,7 +49,7 @@ def repeatable(seed: int, device: str = "cpu", dtype: torch.dtype | None = None)
     """
     with interruptible(), _LOCK, _thread_pools().limit(limits=1, user_api="blas"):
         states, threads = generator_states(device), torch.get_num_threads()
-        default, gradients = torch.get_default_dtype(), torch.is_grad_enabled()
+        default = torch.get_default_dtype()
         random.seed(seed)
         np.random.seed(seed)  # noqa: NPY002
         torch.default_generator.manual_seed(seed)  # torch.manual_seed would reach every GPU.
@@ -63,7 +63,6 @@ def repeatable(seed: int, device: str = "cpu", dtype: torch.dtype | None = None)
             restore_generators(states, device)
             torch.set_num_threads(threads)
             torch.set_default_dtype(default)
-            torch.set_grad_enabled(gradients)  # Ctrl-C can cut the exit from `no_grad` short.
 
 
 def _accelerator(device: str) -> Any:

@@ -1,6 +1,7 @@
 """No state passes between trainings, and a pretrained backbone works."""
 
 import copy
+import copyreg
 import gc
 from collections import deque
 from functools import cache, partial
@@ -14,7 +15,7 @@ from torch import nn
 from torch_geometric.nn import global_mean_pool
 
 import raccoon_topo as rt
-from raccoon_topo.ablation.isolation import isolated
+from raccoon_topo.ablation.isolation import copied, isolated
 from raccoon_topo.datasets import ring_task
 
 pytestmark = pytest.mark.filterwarnings("ignore:There will be no answer")  # These read no cells.
@@ -302,3 +303,15 @@ def test_graphs_that_cannot_be_pickled_still_train():
     for graph in graphs:
         graph.handle = Handle()
     assert rt.ablate(graphs, ["rings"], **options).arms == plain.arms
+
+
+def test_a_copy_stays_clear_of_code_that_swallows_ctrl_c(monkeypatch):
+    model, asked = nn.Sequential(nn.Linear(2, 2), nn.ReLU()), []
+    copied(model)  # A class of modules is asked once in a process.
+    monkeypatch.setattr(copyreg, "_slotnames", lambda kind: asked.append(kind) or [])
+    twin = copied(model)
+    assert asked == []
+    twin[0].register_forward_hook(lambda *_: torch.zeros(2))
+    assert not twin(torch.ones(2)).any()
+    assert not model[0]._forward_hooks
+    assert not twin[1]._forward_hooks
