@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import matplotlib
@@ -59,3 +60,11 @@ def trained(monkeypatch):
     places, train = [], executors.train
     monkeypatch.setattr(executors, "train", lambda job: places.append(job.place) or train(job))
     return places
+
+
+@pytest.fixture
+def ctrl_c():
+    """A function that presses Ctrl-C, even where the tests were started with it ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield lambda: signal.raise_signal(signal.SIGINT)
+    signal.signal(signal.SIGINT, before)

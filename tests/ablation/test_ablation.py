@@ -1,7 +1,9 @@
 import inspect
 import json
 import re
+import signal
 import statistics
+from contextlib import suppress
 
 import networkx as nx
 import numpy as np
@@ -207,21 +209,22 @@ def test_comments_and_a_new_process_are_no_edit(tmp_path):
     assert run_python(code, "# A comment.\n" + SCALED, tmp_path, PYTHONHASHSEED="1") == first
 
 
-@pytest.mark.parametrize("fault", ["nan", "interrupt", "hidden interrupt"])
-def test_finished_folds_survive_a_failure(graphs, tmp_path, fault):
+@pytest.mark.parametrize("fault", ["nan", "interrupt", "hidden", "swallowed"])
+def test_finished_folds_survive_a_failure(graphs, tmp_path, ctrl_c, fault):
     made, failing = [], [4]
 
     def model(*channels):
         made.append(NodeSum(*channels))
         if len(made) in failing:  # After two trials and the first fold.
             if fault == "interrupt":
-                raise KeyboardInterrupt
-            if fault == "hidden interrupt":  # As when Ctrl-C falls inside torch's own contexts.
-                try:
-                    raise KeyboardInterrupt
-                finally:
-                    raise RuntimeError("trying to pop from empty mode stack")
-            made[-1].bias.data.fill_(torch.nan)
+                ctrl_c()
+            if fault == "nan":
+                made[-1].bias.data.fill_(torch.nan)
+            else:
+                with suppress(KeyboardInterrupt):
+                    ctrl_c()
+            if fault == "hidden":  # As when Ctrl-C falls inside one of torch's contexts.
+                raise RuntimeError("trying to pop from empty mode stack")
         return made[-1]
 
     expected = (
@@ -243,16 +246,19 @@ def test_gradients_that_were_left_off_change_no_score(graphs):
     assert result == rt.ablate(graphs, NONE, model=NodeSum, **QUICK)
 
 
-def test_a_failure_is_not_taken_for_an_interrupt_that_the_caller_is_handling(graphs):
+def test_the_callers_own_handler_of_ctrl_c_is_obeyed_and_kept(graphs, ctrl_c):
     def model(*channels):
-        raise ZeroDivisionError("no such model")
+        ctrl_c()
+        return NodeSum(*channels)
 
-    try:
-        raise KeyboardInterrupt
-    except KeyboardInterrupt:
-        with pytest.raises((Exception, KeyboardInterrupt)) as raised:
-            rt.ablate(graphs, NONE, model=model, **QUICK)
-    assert "no such model" in str(raised.value)
+    def handler(*_):
+        pressed.append(True)
+
+    pressed = []
+    signal.signal(signal.SIGINT, handler)
+    assert rt.ablate(graphs, NONE, model=model, **QUICK).arms["none"]
+    assert pressed
+    assert signal.getsignal(signal.SIGINT) is handler
 
 
 @pytest.mark.parametrize(

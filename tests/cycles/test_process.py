@@ -5,13 +5,16 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import networkx as nx
 import pytest
+from numba.core import event
 from oracles import run_python
 
 import raccoon_topo as rt
+from raccoon_topo.cycles.runtime.jit import kernel
 
 
 def test_the_functions_load_neither_torch_nor_toponetx():
@@ -82,14 +85,36 @@ def test_ctrl_c_in_a_kernel_that_gives_several_arrays_is_an_interrupt():
         def function(name):
             return ctypes.cast(getattr(ctypes.pythonapi, name), ctypes.CFUNCTYPE(None))
 
-        for name in ["PyErr_SetInterrupt"] * 2 + ["Py_IsInitialized"]:  # A first call differs.
+        def time_out(*_):
+            raise TimeoutError
+
+        names = ["PyErr_SetInterrupt"] * 3 + ["Py_IsInitialized"]  # A first call differs.
+        for call, name in enumerate(names):
+            if call == 2:
+                signal.signal(signal.SIGINT, time_out)
             try:
                 zeros, ones = pair(function(name))
                 print(zeros.sum(), ones.sum())
             except BaseException as error:
                 print(type(error).__name__)
     """
-    assert run_python(code).splitlines() == ["KeyboardInterrupt", "KeyboardInterrupt", "0.0 2.0"]
+    expected = ["KeyboardInterrupt", "KeyboardInterrupt", "TimeoutError", "0.0 2.0"]
+    assert run_python(code).splitlines() == expected
+
+
+def test_ctrl_c_that_the_compiler_swallows_is_raised(ctrl_c):
+    class Callback(event.TimingListener):
+        def on_start(self, started):
+            super().on_start(started)
+            with suppress(KeyboardInterrupt):
+                ctrl_c()
+
+    namespace = {}
+    exec("def double(x): return 2 * x", namespace)  # Without a file, it is never cached.
+    double = kernel(namespace["double"])
+    with event.install_listener("numba:compile", Callback()), pytest.raises(KeyboardInterrupt):
+        double(2)
+    assert double(2) == 4
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

@@ -1,29 +1,37 @@
-"""Keep Ctrl-C a `KeyboardInterrupt` where a library turns it into another error."""
+"""Keep Ctrl-C from being swallowed by a library, or turned into another error."""
 
-import sys
+import signal
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-
-
-def raise_hidden_interrupt(error: BaseException, earlier: BaseException | None = None) -> None:
-    """Raise the interrupt that led to `error`, if one has come since the exception `earlier`."""
-    seen = {id(earlier)}
-    link: BaseException | None = error
-    while link is not None and id(link) not in seen:
-        if isinstance(link, KeyboardInterrupt):
-            for note in getattr(error, "__notes__", ()):
-                link.add_note(note)
-            raise link from None
-        seen.add(id(link))
-        link = link.__cause__ or link.__context__
+from types import FrameType
 
 
 @contextmanager
 def interruptible() -> Iterator[None]:
-    """Give the interrupt in place of an error that it caused, as in a clean-up of torch's."""
-    earlier = sys.exception()  # The caller may be handling an interrupt already.
-    try:
+    """End in the interrupt if one was raised in between, whatever has become of it."""
+    handler = signal.getsignal(signal.SIGINT)
+    if not callable(handler) or threading.current_thread() is not threading.main_thread():
         yield
-    except Exception as error:
-        raise_hidden_interrupt(error, earlier)
-        raise
+        return
+    interrupts: list[BaseException] = []
+
+    def record(number: int, frame: FrameType | None) -> None:
+        try:
+            handler(number, frame)
+        except BaseException as interrupt:
+            interrupts.append(interrupt)
+            raise
+
+    try:
+        signal.signal(signal.SIGINT, record)
+        yield
+    except BaseException as error:
+        if not interrupts or error in interrupts:
+            raise
+        for note in getattr(error, "__notes__", ()):
+            interrupts[0].add_note(note)
+    finally:
+        signal.signal(signal.SIGINT, handler)
+    if interrupts:
+        raise interrupts[0]

@@ -13,7 +13,7 @@ from numba.core.caching import FunctionCache
 from numba.core.registry import CPUDispatcher
 from numba.extending import register_jitable
 
-from .interrupts import raise_hidden_interrupt
+from .interrupts import interruptible
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -42,21 +42,25 @@ class _MendingCache(FunctionCache):
 
 
 class _Kernel(CPUDispatcher):
-    """Passes on a Ctrl-C that falls into a kernel which gives a tuple of arrays.
+    """Passes on what a signal's handler raises, such as Ctrl-C, where Numba would not."""
 
-    Numba runs Python code for each array, where the interrupt is raised, and goes on regardless.
-    """
+    def compile(self, *arguments: Any) -> Any:
+        with interruptible():  # LLVM's callbacks into Python swallow it.
+            return super().compile(*arguments)
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        # Handlers run while Numba builds each array of a tuple, and it goes on if they raise.
         try:
             result = super().__call__(*arguments, **keywords)
         except SystemError as error:
-            raise_hidden_interrupt(error)
-            raise
-        # A first call loses the interrupt, and leaves a null that would crash whoever reads it.
+            cause: BaseException = error
+            while isinstance(cause, SystemError) and cause.__cause__:
+                cause = cause.__cause__
+            raise cause from None
+        # A first call loses the exception, and leaves a null that would crash whoever reads it.
         if type(result) is tuple and len(gc.get_referents(result)) < len(result):
             del result
-            raise KeyboardInterrupt
+            raise KeyboardInterrupt("A signal, most likely Ctrl-C, stopped the call.")
         return result
 
 

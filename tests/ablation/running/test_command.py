@@ -92,11 +92,13 @@ def test_errors_are_messages(tmp_path, capsys):
         assert message in capsys.readouterr().err
 
 
-def test_an_error_that_ctrl_c_caused_counts_as_ctrl_c(tmp_path, monkeypatch, capsys):
+def test_an_error_that_ctrl_c_caused_counts_as_ctrl_c(tmp_path, monkeypatch, capsys, ctrl_c):
     def load(path):
         error = ImportError("initialization failed")
         error.add_note("2 finished folds are kept.")
-        raise error from KeyboardInterrupt()
+        with contextlib.suppress(KeyboardInterrupt):
+            ctrl_c()
+        raise error
 
     monkeypatch.setattr(rt.AblationResult, "load", load)
     assert main(["report", str(tmp_path)]) == 130
