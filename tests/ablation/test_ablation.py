@@ -209,22 +209,24 @@ def test_comments_and_a_new_process_are_no_edit(tmp_path):
     assert run_python(code, "# A comment.\n" + SCALED, tmp_path, PYTHONHASHSEED="1") == first
 
 
-@pytest.mark.parametrize("fault", ["nan", "interrupt", "hidden", "swallowed"])
+@pytest.mark.parametrize("fault", ["nan", "interrupt", "signal", "hidden", "swallowed"])
 def test_finished_folds_survive_a_failure(graphs, tmp_path, ctrl_c, fault):
     made, failing = [], [4]
 
     def model(*channels):
         made.append(NodeSum(*channels))
         if len(made) in failing:  # After two trials and the first fold.
-            if fault == "interrupt":
-                ctrl_c()
             if fault == "nan":
                 made[-1].bias.data.fill_(torch.nan)
+            elif fault == "interrupt":
+                raise KeyboardInterrupt
+            elif fault == "signal":
+                ctrl_c()
             else:
                 with suppress(KeyboardInterrupt):
                     ctrl_c()
-            if fault == "hidden":  # As when Ctrl-C falls inside one of torch's contexts.
-                raise RuntimeError("trying to pop from empty mode stack")
+                if fault == "hidden":  # As when Ctrl-C falls inside one of torch's contexts.
+                    raise RuntimeError("trying to pop from empty mode stack")
         return made[-1]
 
     expected = (
