@@ -93,9 +93,9 @@ def checks(root):
     def check_all():
         for graph in graphs + batches:
             vars(graph._store).pop("_fresh", None)
-            check_fresh(graph._store)
+            check_fresh(graph)
         for batch in batches * 12:  # The model's later questions, which a note answers.
-            check_fresh(batch._store)
+            check_fresh(batch)
 
     def epoch():
         for batch in DataLoader(graphs, 32):

@@ -7,15 +7,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .arguments import check_probabilities
 from .cycles.draw.request import Draw, Request
 from .cycles.graph.cycle_list import CycleList
 from .cycles.runtime.limits import LimitError
 from .cycles.runtime.streams import subkey
 from .cycles.space import CycleSpace
 from .diagnostics import LengthReport, SampleReport, report_draw
-from .graphs import Graph
-from .partitions import Blocks, Partition, check_blocks, read_partition
+from .support.arguments import check_probabilities
+from .support.graphs import Graph
+from .support.partitions import Blocks, Partition, check_blocks, read_partition
 
 Drawer = Callable[[Graph, Request, int], tuple[CycleSpace, Draw]]
 

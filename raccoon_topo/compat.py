@@ -10,8 +10,6 @@ from typing import Any
 
 import numpy as np
 
-from .alerts import warn
-from .arguments import Seed, check_int, check_number, make_request, open_space, seed_key
 from .cycles.draw.methods import DEFAULT_TREES
 from .cycles.draw.request import Draw
 from .cycles.draw.sampler import draw_cells
@@ -24,8 +22,10 @@ from .cycles.trees.pooled import Pooled
 from .cycles.trees.tables import AUTO_EXACT_NODES, tree_tables
 from .cycles.trees.weights import log_seen
 from .diagnostics import SamplingWarning, warn_of_approximation, warn_of_bias
-from .graphs import Cycle, Graph, read_graph
-from .typing import Array
+from .support.alerts import warn
+from .support.arguments import Seed, check_int, check_number, make_request, open_space, seed_key
+from .support.graphs import Cycle, Graph, read_graph
+from .support.typing import Array
 
 __all__ = ["estimate_cycle_count", "uniform_cc"]
 

@@ -6,9 +6,9 @@ from typing import Any
 import networkx as nx
 from toponetx import Cell, CellComplex
 
-from .attributes import build_network
-from .graphs import Cycle, Graph
-from .labels import natural_order, ordered_labels
+from .support.attributes import build_network
+from .support.graphs import Cycle, Graph
+from .support.labels import natural_order, ordered_labels
 
 
 class UnsortedCellComplex(CellComplex):

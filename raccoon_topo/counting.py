@@ -6,7 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .arguments import (
+from .cycles.draw.counts import Count, count_all
+from .cycles.graph.cycle_list import CycleList
+from .cycles.runtime.limits import Limits
+from .cycles.space import CycleSpace
+from .diagnostics import exp_or_inf, warn_of_approximation
+from .support.arguments import (
     Seed,
     check_choice,
     check_optional_int,
@@ -15,13 +20,8 @@ from .arguments import (
     open_space,
     seed_key,
 )
-from .cycles.draw.counts import Count, count_all
-from .cycles.graph.cycle_list import CycleList
-from .cycles.runtime.limits import Limits
-from .cycles.space import CycleSpace
-from .diagnostics import exp_or_inf, warn_of_approximation
-from .graphs import Cycle, read_graph
-from .typing import Array
+from .support.graphs import Cycle, read_graph
+from .support.typing import Array
 
 
 @dataclass(frozen=True, repr=False)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .alerts import warn
 from .cycles.draw.methods import rests_on_approximation
 from .cycles.draw.request import Draw
 from .cycles.space import CycleSpace
 from .cycles.trees.tables import AUTO_EXACT_NODES
+from .support.alerts import warn
 
 
 class SamplingWarning(UserWarning):

@@ -7,17 +7,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .arguments import (
-    NumCells,
-    Seed,
-    check_int,
-    check_limits,
-    check_number,
-    check_optional_int,
-    make_request,
-    open_space,
-    seed_key,
-)
 from .block_model import BlockModel, make_block_model
 from .cycles.draw.request import Draw, Request
 from .cycles.draw.sampler import draw_cells
@@ -30,7 +19,18 @@ from .cycles.runtime.limits import Limits
 from .cycles.runtime.streams import subkey
 from .cycles.space import CycleSpace
 from .diagnostics import SampleReport, report_draw, warn_of_bias
-from .graphs import Cycle, Graph, read_graph
+from .support.arguments import (
+    NumCells,
+    Seed,
+    check_int,
+    check_limits,
+    check_number,
+    check_optional_int,
+    make_request,
+    open_space,
+    seed_key,
+)
+from .support.graphs import Cycle, Graph, read_graph
 
 if TYPE_CHECKING:
     from toponetx import CellComplex

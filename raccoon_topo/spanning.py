@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .arguments import Seed, open_space, seed_key
 from .cycles.graph.blocks import into_blocks
 from .cycles.graph.skeleton import Skeleton, edge_keys
 from .cycles.runtime.limits import Limits
@@ -14,8 +13,9 @@ from .cycles.trees.approximation import approximate_log_occurrence
 from .cycles.trees.tables import tree_tables
 from .cycles.trees.wilson import slow_walk, spanning_forest
 from .diagnostics import warn_of_approximation
-from .graphs import read_graph
-from .typing import Array
+from .support.arguments import Seed, open_space, seed_key
+from .support.graphs import read_graph
+from .support.typing import Array
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -51,7 +51,7 @@ def uniform_spanning_tree(
     >>> nx.is_tree(rt.uniform_spanning_tree(nx.petersen_graph(), seed=0))
     True
     """
-    from .attributes import build_network
+    from .support.attributes import build_network
 
     key, checked = seed_key(seed), read_graph(graph)
     space = open_space(checked, limits=limits)

@@ -12,13 +12,13 @@ from pathlib import Path
 from typing import Any, Literal, overload
 
 import torch
-from numba.core.event import install_timer
 from torch_geometric.data import Data
 
-from ..alerts import warn
-from ..arguments import check_int
+from ..cycles.runtime.jit import watching_compilations
 from ..cycles.runtime.limits import Limits
 from ..datasets.graph_set import GraphSet
+from ..support.alerts import warn
+from ..support.arguments import check_int
 from .files import printable
 from .plan.arms import Arms
 from .plan.presets import FOR_OUR_LOOP, Options
@@ -168,9 +168,9 @@ def ablate(
     _check_resources(chosen.settings, jobs, scheduler, dry_run)
     labels = {"dataset": str(name or getattr(dataset, "name", None) or "dataset"), "preset": preset}
 
-    started, compiling = time.monotonic(), list[float]()
+    started = time.monotonic()
     with ExitStack() as stack:
-        with install_timer("numba:compile", compiling.append), _on_the_cpu():
+        with watching_compilations() as compilations, _on_the_cpu():
             with showing(Status("Checking the data"), progress):
                 plan = Plan(dataset, chosen, limits, labels)
             if progress:
@@ -186,7 +186,7 @@ def ablate(
         if progress:
             say(str(run))
         if dry_run:  # Kernels are compiled once, so the run itself will not wait for them.
-            return estimate(run, jobs, time.monotonic() - started - sum(compiling))
+            return estimate(run, jobs, time.monotonic() - started - compilations.seconds)
         run.train(jobs, scheduler)
         return run.result()
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..arguments import check_choice, check_int, check_number
+from ..support.arguments import check_choice, check_int, check_number
 from .plan.arms import BUILT_IN, ROLES
 from .verdict.metrics import METRICS
 from .verdict.result import AblationResult

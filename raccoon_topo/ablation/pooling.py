@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..arguments import check_number
+from ..support.arguments import check_number
 from .plan.settings import defaults_of, not_default
 from .verdict.pooled import PooledResult
 from .verdict.result import AblationResult

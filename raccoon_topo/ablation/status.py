@@ -7,8 +7,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from numba.core import event
 from tqdm import tqdm
+
+from ..cycles.runtime.jit import Compilations, watching_compilations
 
 _SECONDS = 0.5  # Between two updates.
 _CLOCK = "{desc} [{elapsed}{postfix}]"
@@ -32,9 +33,9 @@ class Status:
 @contextmanager
 def showing(status: Status, shown: bool, leave: bool = False) -> Iterator[Any]:
     """Show `status` once it has lasted half a second, or in any case if it is to `leave` a line."""
-    stop, compiler = threading.Event(), event.TimingListener()
+    stop = threading.Event()
 
-    def watch() -> None:
+    def watch(compilations: Compilations) -> None:
         if stop.wait(0 if leave else _SECONDS) and not leave:
             return
         form = _BAR if status.total else _CLOCK
@@ -42,7 +43,7 @@ def showing(status: Status, shown: bool, leave: bool = False) -> Iterator[Any]:
         with tqdm(desc=status.text, bar_format=form, leave=leave, **counts) as bar:
             while True:
                 last, details = stop.is_set(), status.details()
-                if compiler._depth:
+                if compilations.under_way:
                     details.append("compiling, as on first use")
                 bar.n = status.done
                 bar.set_postfix_str("; ".join(details))
@@ -53,8 +54,8 @@ def showing(status: Status, shown: bool, leave: bool = False) -> Iterator[Any]:
     if not shown:
         yield status
         return
-    watcher = threading.Thread(target=watch, daemon=True)
-    with event.install_listener("numba:compile", compiler):
+    with watching_compilations() as compilations:
+        watcher = threading.Thread(target=watch, args=[compilations], daemon=True)
         watcher.start()
         try:
             yield status

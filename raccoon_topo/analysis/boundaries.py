@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..graphs import Graph, read_complex
-from ..typing import Array
+from ..support.graphs import Graph, read_complex
+from ..support.typing import Array
 
 
 class Boundaries(NamedTuple):

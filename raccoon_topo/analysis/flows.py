@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..arguments import check_limits
 from ..cycles.runtime.limits import Limits
-from ..graphs import Graph
-from ..typing import Array
+from ..support.arguments import check_limits
+from ..support.graphs import Graph
+from ..support.typing import Array
 from .boundaries import Boundaries
 from .projection import residual
 

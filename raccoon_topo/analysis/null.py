@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from tqdm import tqdm
 
-from ..arguments import Seed, check_choice, check_int, open_space, seed_key
 from ..cycles.runtime.limits import Limits
 from ..cycles.runtime.streams import subkey
-from ..graphs import read_complex
-from ..partitions import check_blocks, read_partition
-from ..typing import Array
+from ..support.arguments import Seed, check_choice, check_int, open_space, seed_key
+from ..support.graphs import read_complex
+from ..support.partitions import check_blocks, read_partition
+from ..support.typing import Array
 from .redraws import BlockRedraws, Redraws
 
 if TYPE_CHECKING:

@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import lsmr
 
 from ..cycles.runtime.limits import LimitError, Limits
-from ..typing import Array
+from ..support.typing import Array
 
 _BAND_ENTRIES = 15_000_000
 _TOLERANCE = 1e-12

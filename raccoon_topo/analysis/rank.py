@@ -11,7 +11,7 @@ from scipy import sparse
 from ..cycles.runtime.jit import kernel
 from ..cycles.runtime.limits import Limits
 from ..cycles.runtime.workers import STOP, run
-from ..typing import Array
+from ..support.typing import Array
 
 _PRIME = 33_554_393  # Under 2²⁵, so that 2¹³ products add up within 64 bits.
 _MAX_FILL = 400

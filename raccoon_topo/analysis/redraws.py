@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arguments import make_request
 from ..block_model import noted
 from ..cycles.draw.methods import CHEAPEST
 from ..cycles.draw.sampler import draw_cells
@@ -14,7 +13,8 @@ from ..cycles.graph.cycle_list import CycleList
 from ..cycles.runtime.streams import subkey
 from ..cycles.space import CycleSpace
 from ..diagnostics import warn_of_bias
-from ..partitions import Partition
+from ..support.arguments import make_request
+from ..support.partitions import Partition
 
 _GROWTH = 4
 

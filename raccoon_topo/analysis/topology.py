@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from ..arguments import check_limits
 from ..cycles.runtime.limits import Limits
-from ..typing import Array
+from ..support.arguments import check_limits
+from ..support.typing import Array
 from .boundaries import Boundaries
 from .rank import matrix_rank
 

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ..typing import Array
+from ..support.typing import Array
 from .graph.blocks import Blocks
 from .graph.cycle_list import CycleList
 from .listing.chords import are_rings

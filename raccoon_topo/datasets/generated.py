@@ -8,8 +8,8 @@ import numpy as np
 import torch
 from torch_geometric.data import Data
 
-from ..arguments import check_int
 from ..sampling import find_rings
+from ..support.arguments import check_int
 from .graph_set import GraphSet
 
 _NODES = 16

@@ -12,9 +12,9 @@ import numpy as np
 import torch
 from torch_geometric.data import Data
 
-from ..alerts import warn
-from ..arguments import check_choice
-from ..typing import Array
+from ..support.alerts import warn
+from ..support.arguments import check_choice
+from ..support.typing import Array
 from .formats import read_sheet
 from .graph_set import GraphSet, Labels
 from .qualifiers import bounded, mixed_units

@@ -12,7 +12,7 @@ from torch_geometric.data import Data
 from torch_geometric.datasets import ZINC, MoleculeNet, Planetoid
 from torch_geometric.io import read_planetoid_data
 
-from ..alerts import warn
+from ..support.alerts import warn
 from .download import check_size, download
 from .formats import read_sheet
 from .generated import csl_task

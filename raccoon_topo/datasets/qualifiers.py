@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from ..typing import Array
+from ..support.typing import Array
 from .table import Sheet, normalize
 from .targets import MISSING
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..typing import Array
+from ..support.typing import Array
 from .table import Sheet, normalize
 
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null"}

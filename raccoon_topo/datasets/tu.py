@@ -9,9 +9,9 @@ import torch
 from torch_geometric.data import Data
 from torch_geometric.datasets import TUDataset
 
-from ..alerts import warn
-from ..arguments import check_choice
-from ..typing import Array
+from ..support.alerts import warn
+from ..support.arguments import check_choice
+from ..support.typing import Array
 from .download import check_size, download
 from .graph_set import GraphSet, Labels
 from .tu_text import Table, read_table

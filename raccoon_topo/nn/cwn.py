@@ -7,9 +7,9 @@ from torch import Tensor, nn
 from torch.nn import functional
 from torch_geometric.utils import scatter
 
-from ..alerts import warn
-from ..arguments import check_choice, check_int, check_number, check_optional_int
 from ..pyg import CellData
+from ..support.alerts import warn
+from ..support.arguments import check_choice, check_int, check_number, check_optional_int
 from .encoder import check_categories, checked_width, make_encoder
 from .fast import model as shared
 from .layer import NORMS, CINLayer

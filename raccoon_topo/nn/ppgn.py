@@ -9,11 +9,11 @@ import torch
 from torch import Tensor, nn
 from torch.utils.checkpoint import checkpoint
 
-from ..arguments import check_int
 from ..cycles.graph.cycle_list import offsets
 from ..pyg import CellData
 from ..pyg.devices import upload
-from ..typing import Array
+from ..support.arguments import check_int
+from ..support.typing import Array
 from .encoder import Inputs
 from .readout import NodeReadout
 

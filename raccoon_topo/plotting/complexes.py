@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ..graphs import read_complex
+from ..support.graphs import read_complex
 from .axes import given_or_new, labelled
 
 if TYPE_CHECKING:

@@ -1,19 +1,26 @@
 """Read the graphs of a PyG `Batch`, and give it cells."""
 
-import copy
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import torch
-from torch_geometric.data import Batch, Data
+from torch_geometric.data import Data
 
-from ..alerts import warn
-from ..attributes import CELL_FIELDS
 from ..cycles.graph.cycle_list import CycleList, offsets
 from ..cycles.graph.many import Skeletons
-from ..graphs import Graph, read_data, read_graph
+from ..support.alerts import warn
+from ..support.attributes import CELL_FIELDS
+from ..support.graphs import Graph, read_data, read_graph
+from ..support.private_pyg import (
+    can_be_separated,
+    copy_batching,
+    empty_batch,
+    fields_of,
+    register_field,
+    register_node_counts,
+)
 from .cell_data import CellData
 from .devices import upload
 from .fields import cell_fields, copied_fields
@@ -59,13 +66,9 @@ def with_attribute(batch: Any, graphs: Skeletons, name: Any) -> Iterator[Graph]:
 def as_cell_batch(batch: Any, shared: bool = False) -> Any:
     """Give `batch` as a batch of `CellData`. With `shared`, its fields are not copied."""
     kinds = (kind for kind in type(batch).__mro__[1:] if issubclass(kind, CellData))
-    made = Batch(_base_cls=next(kinds, CellData))
-    store = made._store
-    store.__dict__.update({k: v for k, v in vars(batch._store).items() if k not in vars(store)})
-    store._mapping.update(batch._store._mapping if shared else copied_fields(batch))
-    for name in ("_slice_dict", "_inc_dict"):
-        if hasattr(batch, name):
-            setattr(made, name, copy.copy(getattr(batch, name)))
+    made = empty_batch(next(kinds, CellData))
+    copy_batching(batch, made)
+    fields_of(made).update(fields_of(batch) if shared else copied_fields(batch))
     if not isinstance(batch, CellData) and type(batch).__cat_dim__ is not Data.__cat_dim__:
         warn(
             "The graphs' class has its own __cat_dim__, which the lifted batch loses, so its "
@@ -76,15 +79,15 @@ def as_cell_batch(batch: Any, shared: bool = False) -> Any:
 
 def set_cells(batch: Any, graphs: Skeletons, cycles: CycleList) -> None:
     """Give `batch` these cells of the union, which are in the order of their graphs."""
-    fields, store = batch._store._mapping, batch._store
+    fields = fields_of(batch)
     added = CELL_FIELDS if "edge_index" in fields else (*CELL_FIELDS, "edge_index")
     device = fields.get("edge_index", fields["batch"]).device
     aliased = fields.get("edge_index") is fields.get("skeleton_index")  # Or both are missing.
     fields.update(cell_fields(graphs.union, cycles, device), num_nodes=graphs.union.num_nodes)
     if aliased:
         fields["edge_index"] = fields["skeleton_index"]
-    mark_fresh(store)
-    if not hasattr(batch, "_slice_dict"):
+    mark_fresh(batch)
+    if not can_be_separated(batch):
         return
     # What to_data_list needs: where each graph's part begins, and what was added to it.
     cell_start = np.searchsorted(graphs.owners(cycles), np.arange(graphs.count + 1))
@@ -93,9 +96,9 @@ def set_cells(batch: Any, graphs: Skeletons, cycles: CycleList) -> None:
     starts = graphs.edge_start, cell_start, entry_start, entry_start, graphs.edge_start
     shifts = nodes, np.zeros_like(nodes), nodes, edges, nodes
     for name, start, shift in zip(added, starts, shifts, strict=False):
-        batch._slice_dict[name], batch._inc_dict[name] = map(torch.from_numpy, (start, shift))
+        register_field(batch, name, torch.from_numpy(start), torch.from_numpy(shift))
         if f"{name}_batch" in fields:  # From follow_batch.
             owners = np.repeat(np.arange(graphs.count), np.diff(start))
             fields[f"{name}_batch"] = upload(owners, device)
             fields[f"{name}_ptr"] = upload(start.copy(), device)
-    store._num_nodes = np.diff(graphs.node_start).tolist()
+    register_node_counts(batch, np.diff(graphs.node_start).tolist())

@@ -1,8 +1,6 @@
 """A PyG graph with 2-cells. Dataset caches store this module's path: never move it."""
 
 import copy
-import sys
-import weakref
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, Self, TypeVar
@@ -14,12 +12,13 @@ from torch_geometric.data import Data
 from torch_geometric.data.storage import GlobalStorage
 from torch_geometric.utils import scatter
 
-from ..alerts import warn
-from ..arguments import check_choice
-from ..attributes import CELL_FIELDS, first_columns
 from ..cycles.graph.cycle_list import CycleList
 from ..cycles.graph.skeleton import Skeleton, edge_keys
-from ..graphs import Cycle, Graph, edge_pairs, read_complex
+from ..support.alerts import warn
+from ..support.arguments import check_choice
+from ..support.attributes import CELL_FIELDS, first_columns
+from ..support.graphs import Cycle, Graph, edge_pairs, read_complex
+from ..support.private_pyg import assemble, fields_in, fields_of, is_going_to_disk, store_of
 from . import sparse
 from .fields import lifted_fields, warn_if_batched_otherwise
 from .reindexing import node_numbers, reindex_cells, reindex_if_compacted
@@ -38,8 +37,8 @@ class CellStorage(GlobalStorage):
     """
 
     def __setitem__(self, key: str, value: Any) -> None:
-        if key == "edge_index" and key in self._mapping:
-            reindex_if_compacted(self._mapping, value)
+        if key == "edge_index" and key in fields_in(self):
+            reindex_if_compacted(fields_in(self), value)
         super().__setitem__(key, value)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -113,17 +112,17 @@ class CellData(Data):
     def __init__(self, *args: Any, **fields: Any) -> None:
         super().__init__(*args, **fields)
         # The same store, since PyG keeps more in it than the fields: a cache's node counts.
-        object.__setattr__(self._store, "__class__", CellStorage)
+        object.__setattr__(store_of(self), "__class__", CellStorage)
 
     def __inc__(self, key: str, value: Any, *args: Any, **kwargs: Any) -> Any:
         if key == "cell_edge_index":
-            check_fresh(self._store)  # The last moment before a cell can reach another graph.
+            check_fresh(self)  # The last moment before a cell can reach another graph.
             return self.skeleton_index.size(1)
         return super().__inc__(key, value, *args, **kwargs)
 
     def __cat_dim__(self, key: str, value: Any, *args: Any, **kwargs: Any) -> Any:
         # This question is all that a graph sees of that method, which forgets its class.
-        if key == "cell_edge_index" and sys._getframe(1).f_code.co_name == "to_on_disk_dataset":
+        if key == "cell_edge_index" and is_going_to_disk():
             warn(
                 "to_on_disk_dataset() gives back plain Data, whose cells are batched wrongly. "
                 "Set the new dataset's transform to raccoon_topo.CellData.from_data."
@@ -168,7 +167,7 @@ class CellData(Data):
             return super().subgraph(subset)
         subset = torch.as_tensor(subset, device=self.skeleton_index.device)
         subset = subset if subset.dtype == torch.bool else subset.long()
-        check_fresh(self._store)
+        check_fresh(self)
         plain = self._without_cells()
         return self._pass_cells(Data.subgraph(plain, subset), subset)
 
@@ -187,7 +186,7 @@ class CellData(Data):
         """
         if "skeleton_index" not in self:
             return super().edge_subgraph(subset)
-        check_fresh(self._store)
+        check_fresh(self)
         subset = torch.as_tensor(subset, device=self.skeleton_index.device)
         part = Data.edge_subgraph(self._without_cells(), subset)
         return self._pass_cells(part, torch.arange(self.rank_size(0)))
@@ -206,7 +205,7 @@ class CellData(Data):
             Whether the graph is valid.
         """
         try:
-            check_fresh(self._store)
+            check_fresh(self)
         except ValueError as error:
             if raise_on_error:
                 raise
@@ -275,13 +274,14 @@ class CellData(Data):
     @contextmanager
     def _moving(self) -> Iterator[None]:
         """Keep what is known of the edges, while their tensors are replaced by copies."""
-        fields, fresh = self._store._mapping, passes_quietly(self._store)
+        fields = fields_of(self)
+        fresh = passes_quietly(self)
         aliased = fresh and fields.get("edge_index") is fields["skeleton_index"]
         yield
         if aliased:
             fields["edge_index"] = fields["skeleton_index"]
         if fresh:
-            mark_fresh(self._store)
+            mark_fresh(self)
 
     def _without_cells(self) -> Self:
         plain = copy.copy(self)
@@ -292,7 +292,7 @@ class CellData(Data):
     def _pass_cells(self, part: Any, subset: Tensor) -> Self:
         pairs = edge_pairs(part) if "edge_index" in part else None
         number = node_numbers(subset, self.rank_size(0))
-        part._store._mapping.update(reindex_cells(self._store._mapping, number, pairs))
+        fields_of(part).update(reindex_cells(fields_of(self), number, pairs))
         return part
 
     @classmethod
@@ -372,7 +372,7 @@ class CellData(Data):
         Tensor
             A vector like PyG's `batch`, for pooling. For a single graph, it holds only zeros.
         """
-        check_fresh(self._store)
+        check_fresh(self)
         batch: Tensor | None = self.batch
         if batch is None:
             return self.skeleton_index.new_zeros(self.rank_size(rank))
@@ -396,7 +396,7 @@ class CellData(Data):
         columns : Tensor
             The edge (rank 1) or the cell (rank 2) of each entry.
         """
-        check_fresh(self._store)
+        check_fresh(self)
         if _check_rank(rank, 1, 2) == 2:
             # Without its size, a GPU would be waited for.
             size = len(self.cell_edge_index)
@@ -526,9 +526,7 @@ class CellData(Data):
             Floats, with a row for each column of B₁. An edge that `edge_index` lists several times,
             as in both directions, gets the row of its first mention.
         """
-        on_device = (
-            is_marked_fresh(self._store) and "edge_index" in self and not self.edge_index.is_cpu
-        )
+        on_device = is_marked_fresh(self) and "edge_index" in self and not self.edge_index.is_cpu
         pairs: Any = self.edge_index if on_device else edge_pairs(self)
         if self.edge_attr is None or len(self.edge_attr) != pairs.shape[1]:
             raise ValueError("Edge features need edge_attr, with a row for each of edge_index.")
@@ -544,7 +542,7 @@ class CellData(Data):
         return _as_rows(self.edge_attr)[columns.to(self.edge_attr.device)]
 
     def _graph(self) -> Graph:
-        check_fresh(self._store)
+        check_fresh(self)
         keys = edge_keys(*self.skeleton_index.numpy(force=True))
         return Graph(Skeleton(self.rank_size(0), keys), None, self)
 
@@ -562,7 +560,7 @@ def with_cells(graph: Graph, cycles: CycleList, kind: type[CellData] = CellData)
         data = _from_fields(kind, fields)
     else:
         data = kind()
-        data._store._mapping.update(fields)
+        fields_of(data).update(fields)
     if type(source) is not Data and isinstance(source, Data):
         warn_if_batched_otherwise(source, data)
     for name in _MEMBERS.intersection(fields):
@@ -575,10 +573,7 @@ def with_cells(graph: Graph, cycles: CycleList, kind: type[CellData] = CellData)
 
 def _from_fields(kind: type[Kind], fields: dict[str, Any]) -> Kind:
     """Make what `copy.copy` makes of an empty graph: no constructor runs, and no setter."""
-    data, store = object.__new__(kind), object.__new__(CellStorage)
-    store.__dict__.update(_mapping=fields, _parent=weakref.ref(data))
-    data.__dict__.update(_EMPTY.__dict__, _store=store)
-    return data
+    return assemble(kind, _EMPTY, fields)
 
 
 def _check_rank(rank: int, *ranks: int) -> int:

@@ -7,11 +7,12 @@ import numpy as np
 import torch
 from torch_geometric.data import Data
 
-from ..alerts import warn
-from ..attributes import CELL_FIELDS, build_network
 from ..cycles.graph.cycle_list import CycleList
 from ..cycles.graph.skeleton import Skeleton
-from ..graphs import Graph
+from ..support.alerts import warn
+from ..support.attributes import CELL_FIELDS, build_network
+from ..support.graphs import Graph
+from ..support.private_pyg import fields_of, store_of
 from .devices import upload
 
 
@@ -30,7 +31,7 @@ def lifted_fields(graph: Graph, cycles: CycleList) -> dict[str, Any]:
 
 def copied_fields(data: Data) -> dict[str, Any]:
     """Copy all the fields of `data`."""
-    return {key: _copied(value) for key, value in data._store._mapping.items()}
+    return {key: _copied(value) for key, value in fields_of(data).items()}
 
 
 def cell_fields(
@@ -60,7 +61,7 @@ def warn_if_batched_otherwise(source: Data, lifted: Data) -> None:
 
 
 def _batching(data: Data, key: str) -> tuple[Any, Any]:
-    field = key, data[key], data._store
+    field = key, data[key], store_of(data)
     offset = data.__inc__(*field)
     return data.__cat_dim__(*field), offset.tolist() if torch.is_tensor(offset) else offset
 

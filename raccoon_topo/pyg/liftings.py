@@ -10,7 +10,14 @@ import torch
 from torch_geometric.data import Batch
 from torch_geometric.transforms import BaseTransform, Compose
 
-from ..arguments import (
+from ..block_model import BlockModel, make_block_model
+from ..cycles.draw.many import draw_listed
+from ..cycles.draw.prepared import may_prepare
+from ..cycles.graph.cycle_list import CycleList
+from ..cycles.graph.many import Skeletons
+from ..cycles.runtime.limits import LimitError, Limits
+from ..sampling import all_cycles, basis_cycles, random_cycles, ring_cycles
+from ..support.arguments import (
     NumCells,
     check_choice,
     check_limits,
@@ -18,18 +25,11 @@ from ..arguments import (
     make_request,
     seed_key,
 )
-from ..block_model import BlockModel, make_block_model
-from ..cycles.draw.many import draw_listed
-from ..cycles.draw.prepared import may_prepare
-from ..cycles.graph.cycle_list import CycleList
-from ..cycles.graph.many import Skeletons
-from ..cycles.runtime.limits import LimitError, Limits
-from ..graphs import Graph, is_data, read_graph
-from ..partitions import describe_blocks
-from ..preparations import DEFAULT_MEMORY, Preparations
-from ..sampling import all_cycles, basis_cycles, random_cycles, ring_cycles
+from ..support.graphs import Graph, is_data, read_graph
+from ..support.partitions import describe_blocks
 from .batches import as_cell_batch, read_batch, set_cells, with_attribute
 from .cell_data import with_cells
+from .preparations import DEFAULT_MEMORY, Preparations
 from .ring_counts import AddRingCounts
 
 

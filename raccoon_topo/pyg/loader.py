@@ -9,11 +9,11 @@ from torch import distributed
 from torch_geometric.data import Batch
 from torch_geometric.loader.dataloader import Collater
 
-from ..arguments import check_int
-from ..attributes import CELL_FIELDS
-from ..preparations import DEFAULT_MEMORY, Preparations
+from ..support.arguments import check_int
+from ..support.attributes import CELL_FIELDS
 from .batches import as_cell_batch, read_batch, set_cells
 from .liftings import is_plain, prepared
+from .preparations import DEFAULT_MEMORY, Preparations
 
 _NEW = "_newly_prepared"  # What a worker sends along with a batch, for the next epoch's workers.
 

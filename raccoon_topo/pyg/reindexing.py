@@ -6,10 +6,10 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from ..attributes import CELL_FIELDS
 from ..cycles.graph.cycle_list import CycleList
 from ..cycles.graph.skeleton import Skeleton
-from ..typing import Array
+from ..support.attributes import CELL_FIELDS
+from ..support.typing import Array
 from .fields import cell_fields
 from .staleness import same_edges
 

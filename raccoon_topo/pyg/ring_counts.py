@@ -9,10 +9,11 @@ from torch import Tensor
 from torch_geometric.data import Batch
 from torch_geometric.transforms import BaseTransform
 
-from ..arguments import check_int, check_limits
 from ..cycles.runtime.limits import Limits
-from ..graphs import is_data, read_graph
 from ..sampling import ring_cycles
+from ..support.arguments import check_int, check_limits
+from ..support.graphs import is_data, read_graph
+from ..support.private_pyg import register_field
 
 
 class AddRingCounts(BaseTransform):
@@ -75,12 +76,9 @@ class AddRingCounts(BaseTransform):
         if self.attr_name is None and data.x is not None:
             data.x = _appended(data.x, counts)
             return data
-        if isinstance(data, Batch):  # What to_data_list needs of a new field.
-            data._slice_dict = {**data._slice_dict, field: data.ptr.cpu()}
-            data._inc_dict = {
-                **data._inc_dict,
-                field: torch.zeros(data.num_graphs, dtype=torch.long),
-            }
+        if isinstance(data, Batch):
+            no_shifts = torch.zeros(data.num_graphs, dtype=torch.long)
+            register_field(data, field, data.ptr.cpu(), no_shifts)
         data[field] = counts.to(getattr(data.edge_index, "device", None), torch.get_default_dtype())
         return data
 

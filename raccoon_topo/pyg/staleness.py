@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import torch
 
-from ..alerts import warn
 from ..cycles.graph.skeleton import Skeleton, find_edge
 from ..cycles.runtime.jit import kernel
-from ..graphs import edge_pairs
-from ..typing import Array
+from ..support.alerts import warn
+from ..support.graphs import edge_pairs
+from ..support.private_pyg import fields_of, store_of
+from ..support.private_torch import write_count
+from ..support.typing import Array
 
 MEMO = "_fresh"  # A store's note of the state in which it passed, which is never saved.
 
@@ -18,13 +20,15 @@ _REMEDY = "Apply the lifting last, or lift the graph again."
 _SAME, _OTHER_EDGES, _OUT_OF_RANGE = range(3)
 
 
-def check_fresh(store: Any) -> None:
+def check_fresh(data: Any) -> None:
     """Raise if the cells' indices are wrong now, and warn if edges came or went.
 
     A graph that passed is not read again until a tensor is replaced or written to.
     """
-    fields = store._mapping
-    skeleton, nodes = fields.get("skeleton_index"), store.num_nodes
+    store = store_of(data)
+    fields = fields_of(data)
+    skeleton = fields.get("skeleton_index")
+    nodes = store.num_nodes
     if skeleton is None or skeleton.is_meta:
         return
     x = fields.get("x")
@@ -35,7 +39,7 @@ def check_fresh(store: Any) -> None:
         )
     # Without edge_index, as after ToSparseTensor, the skeleton is all that is left to check.
     edge_index = fields.get("edge_index", skeleton)
-    if is_marked_fresh(store):
+    if is_marked_fresh(data):
         return
     try:
         edges = skeleton.numpy(force=True)
@@ -44,7 +48,7 @@ def check_fresh(store: Any) -> None:
     pairs = edges if edge_index is skeleton else edge_pairs(store)
     outcome = _compare(_plain(pairs), _plain(edges), int(nodes))
     if outcome == _SAME:
-        mark_fresh(store)
+        mark_fresh(data)
     elif outcome == _OUT_OF_RANGE:
         raise ValueError(
             f"The cells are stale: they lie on more than the {nodes} nodes that the graph has "
@@ -54,37 +58,40 @@ def check_fresh(store: Any) -> None:
         _explain(_plain(pairs), edges, int(nodes))
 
 
-def mark_fresh(store: Any) -> None:
+def mark_fresh(data: Any) -> None:
     """Note that the skeleton has the edges of `edge_index`, as both are now."""
-    edge_index, skeleton, state = _state(store)
-    store.__dict__[MEMO] = weakref.ref(edge_index), weakref.ref(skeleton), state
+    edge_index, skeleton, state = _state(data)
+    vars(store_of(data))[MEMO] = weakref.ref(edge_index), weakref.ref(skeleton), state
 
 
-def is_marked_fresh(store: Any) -> bool:
+def is_marked_fresh(data: Any) -> bool:
     """Tell whether nothing has changed since `mark_fresh`, without reading a tensor."""
-    if (memo := store.__dict__.get(MEMO)) is None or "skeleton_index" not in store._mapping:
+    memo = vars(store_of(data)).get(MEMO)
+    if memo is None or "skeleton_index" not in fields_of(data):
         return False
-    edge_index, skeleton, state = _state(store)
+    edge_index, skeleton, state = _state(data)
     return memo[0]() is edge_index and memo[1]() is skeleton and memo[2] == state
 
 
-def passes_quietly(store: Any) -> bool:
+def passes_quietly(data: Any) -> bool:
     """Tell whether a graph on the CPU is fresh, and leave any complaint to whoever reads it."""
-    tensors = [store._mapping.get(key) for key in ("edge_index", "skeleton_index")]
-    if is_marked_fresh(store):
+    tensors = [fields_of(data).get(key) for key in ("edge_index", "skeleton_index")]
+    if is_marked_fresh(data):
         return True
     for each in tensors:
         dense = isinstance(each, torch.Tensor) and each.layout == torch.strided and each.is_cpu
         if not dense or each.dim() != 2 or len(each) != 2:
             return False
     pairs, edges = (_plain(each.numpy(force=True)) for each in tensors)
-    return _compare(pairs, edges, int(store.num_nodes)) == _SAME
+    return _compare(pairs, edges, int(store_of(data).num_nodes)) == _SAME
 
 
-def _state(store: Any) -> tuple[torch.Tensor, torch.Tensor, Any]:
-    skeleton = store._mapping["skeleton_index"]
-    edge_index = store._mapping.get("edge_index", skeleton)
-    return edge_index, skeleton, (store.num_nodes, _version(edge_index), _version(skeleton))
+def _state(data: Any) -> tuple[torch.Tensor, torch.Tensor, Any]:
+    fields = fields_of(data)
+    skeleton = fields["skeleton_index"]
+    edge_index = fields.get("edge_index", skeleton)
+    state = store_of(data).num_nodes, write_count(edge_index), write_count(skeleton)
+    return edge_index, skeleton, state
 
 
 def same_edges(pairs: Array, edges: Array) -> bool:
@@ -94,11 +101,6 @@ def same_edges(pairs: Array, edges: Array) -> bool:
 
 def _plain(pairs: Array) -> Array:
     return np.ascontiguousarray(pairs, np.int64)
-
-
-def _version(tensor: torch.Tensor) -> object:
-    # Tensors made in inference mode keep no count of writes, so they never match a memo.
-    return object() if tensor.is_inference() else tensor._version
 
 
 def _explain(pairs: Array, edges: Array, nodes: int) -> None:

@@ -5,7 +5,7 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ..alerts import warn
+from ..support.alerts import warn
 
 if TYPE_CHECKING:
     import pandas

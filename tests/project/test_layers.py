@@ -6,13 +6,14 @@ PACKAGE = ROOT / "raccoon_topo"
 # From the bottom up. A module takes the level of the longest entry that leads to it, and ""
 # stands for the public functions. Those that share an entry may not import each other.
 LEVELS = [
-    "typing",
+    "support.typing support.alerts support.private_pyg support.private_torch",
     "cycles.runtime",
     "cycles.graph",
     "cycles.listing",
     "cycles",
     "cycles.trees cycles.walks",
     "cycles.draw",
+    "support",
     "",
     "analysis",
     "plotting",

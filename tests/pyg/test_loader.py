@@ -77,7 +77,7 @@ def test_every_draw_is_new_and_seed_everything_repeats_them(lifting, options):
 def test_what_workers_prepare_is_kept_for_the_next_epoch(monkeypatch):
     loader = rt.CellLoader(GRAPHS, rt.RandomCellLifting(6), 4, num_workers=1)
     assert not any(hasattr(batch, "_newly_prepared") for batch in loader)
-    monkeypatch.setattr("raccoon_topo.preparations.prepare", None)
+    monkeypatch.setattr("raccoon_topo.pyg.preparations.prepare", None)
     assert len(epoch(loader)) == 8
 
 

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, NamedTuple
 
-from ...arguments import check_choice
 from ...cycles.runtime.limits import Limits
+from ...support.arguments import check_choice
 
 Transform = Callable[[Any], Any]
 ROLES = "rings", "none", "control", "few-rings", "non-rings", "cycle-rank", "features", "baseline"

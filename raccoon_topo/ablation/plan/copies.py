@@ -9,8 +9,8 @@ from torch import Tensor
 from torch_geometric.data import Data
 
 from ...datasets.smiles import canonical
-from ...graphs import read_graph
-from ...typing import Array
+from ...support.graphs import read_graph
+from ...support.typing import Array
 from .isomorphism import Coloured, colours, equal_keys, isomorphism_classes, signature, undirected
 from .splits import Split
 from .task import Task

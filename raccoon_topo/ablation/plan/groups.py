@@ -8,7 +8,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from ...datasets.smiles import scaffolds
-from ...typing import Array
+from ...support.typing import Array
 from .task import Task
 
 

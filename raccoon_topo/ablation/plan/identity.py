@@ -17,7 +17,7 @@ import torch
 from torch import nn
 from torch_geometric.data import Data
 
-from ...labels import without_addresses
+from ...support.labels import without_addresses
 from ..isolation import is_callers
 
 _LIBRARIES = ("builtins", "torch", "torch_geometric", "raccoon_topo")

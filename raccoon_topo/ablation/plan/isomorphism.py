@@ -11,7 +11,7 @@ import numpy as np
 
 from ...cycles.runtime.jit import kernel
 from ...cycles.runtime.streams import STEP, mix
-from ...typing import Array
+from ...support.typing import Array
 
 _ROUNDS = 50  # Of one refinement. Fewer than it needs only lengthen the search.
 # The edges that may be visited in each round, over all refinements of one graph or one search.

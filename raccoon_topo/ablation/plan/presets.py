@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
-from ...arguments import check_choice
+from ...support.arguments import check_choice
 from .settings import Settings, defaults_of
 
 _CAREFUL = {

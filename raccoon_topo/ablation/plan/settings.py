@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from ...arguments import check_choice, check_int, check_number
+from ...support.arguments import check_choice, check_int, check_number
 
 
 def _setting(default: Any, kind: Any, text: str, group: str, **bounds: float) -> Any:

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from sklearn.model_selection import KFold, StratifiedKFold, train_test_split
 
-from ...arguments import check_choice
 from ...datasets.smiles import scaffolds
 from ...datasets.split_files import PARTS, SCAFFOLD_SPLITS
-from ...typing import Array
+from ...support.arguments import check_choice
+from ...support.typing import Array
 from .groups import deal, merged, numbered
 from .task import Task
 

@@ -8,8 +8,8 @@ import torch
 from torch_geometric.data import Data
 
 from ...cycles.graph.cycle_list import offsets
-from ...graphs import read_graph
-from ...typing import Array
+from ...support.graphs import read_graph
+from ...support.typing import Array
 from ..inputs import node_features
 from .labels import read_targets
 

@@ -10,10 +10,10 @@ from torch_geometric.data import Data
 
 from ...cycles.runtime.limits import Limits
 from ...datasets.depiction import depict
-from ...graphs import Cycle, read_graph
 from ...pyg import CellData
 from ...sampling import find_rings
-from ...typing import Array
+from ...support.graphs import Cycle, read_graph
+from ...support.typing import Array
 from ..verdict.design import as_many
 
 _CANDIDATES = 200  # For the picture, from the start of the dataset.

@@ -8,7 +8,7 @@ from typing import Any
 
 import joblib
 
-from ...alerts import warn
+from ...support.alerts import warn
 from ..training.job import Job, Outcome, TrainingError
 from ..training.loop import train
 from ..training.spool import pack

@@ -11,7 +11,7 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from ...alerts import warn
+from ...support.alerts import warn
 from .. import upgrade
 from ..files import FORMAT, read_json, write_json
 from ..plan.settings import not_default

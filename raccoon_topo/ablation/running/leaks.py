@@ -3,7 +3,7 @@
 from typing import Any, NamedTuple
 
 from ...datasets.generated import is_csl
-from ...typing import Array
+from ...support.typing import Array
 from ..plan.copies import FIELDS, LARGE_SHARE, copied_share, find_copies
 from ..plan.groups import merged, read_groups
 from ..plan.settings import Settings

@@ -8,11 +8,11 @@ from typing import IO, Any
 import numpy as np
 import torch
 
-from ...alerts import warn
 from ...cycles.runtime.limits import Limits
 from ...datasets.graph_set import GraphSet
 from ...pyg import CellData, RandomCellLifting
 from ...pyg.liftings import is_plain, prepared
+from ...support.alerts import warn
 from ..files import counted
 from ..plan.arms import BUILT_IN, Arm, assign_roles, built_in, resolve_arms
 from ..plan.features import is_featureless

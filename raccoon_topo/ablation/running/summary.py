@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ... import __version__
-from ...typing import Array
+from ...support.typing import Array
 from ..folds import number_test_sets
 from ..plan.splits import Split
 from ..plan.task import Task

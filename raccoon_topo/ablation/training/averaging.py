@@ -5,9 +5,9 @@ from typing import Any
 
 import torch
 from torch import nn
-from torch.nn.modules.batchnorm import _BatchNorm
 from torch.optim import swa_utils
 
+from ...support.private_torch import is_batch_norm
 from ..isolation import copied
 
 _EPOCHS = 3  # The average reaches about this far back,
@@ -62,7 +62,7 @@ class Average:
 
 
 def _norms(model: nn.Module) -> list[Any]:
-    norms = [module for module in model.modules() if isinstance(module, _BatchNorm)]
+    norms: list[Any] = [module for module in model.modules() if is_batch_norm(module)]
     return [norm for norm in norms if norm.num_batches_tracked is not None]
 
 

@@ -7,11 +7,11 @@ import numpy as np
 import torch
 from torch_geometric.data import Batch
 
-from ...attributes import CELL_FIELDS
 from ...cycles.graph.cycle_list import offsets
 from ...pyg import CellData
 from ...pyg.staleness import mark_fresh
-from ...typing import Array
+from ...support.attributes import CELL_FIELDS
+from ...support.typing import Array
 
 
 class Graphs(Protocol):
@@ -90,7 +90,7 @@ class Packed:
         tensors = {key: torch.from_numpy(rows) for key, rows in fields.items()}
         edges, nodes = tensors["skeleton_index"], len(fields["x"])
         batch = CellData(edge_index=edges, num_nodes=nodes, num_graphs=len(graphs), **tensors)
-        mark_fresh(batch._store)
+        mark_fresh(batch)
         return batch
 
     def _check_indices(self) -> None:

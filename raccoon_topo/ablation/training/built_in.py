@@ -10,11 +10,11 @@ import numpy as np
 import torch
 from torch import nn
 
-from ...arguments import check_choice
 from ...nn import CWN, PPGN
 from ...nn.cellgcn import CellGCN
 from ...nn.gin import GIN
 from ...nn.ppgn import check_size
+from ...support.arguments import check_choice
 from ..plan import features
 from ..plan.settings import defaults_of
 from ..plan.task import Task

@@ -5,10 +5,10 @@ import copy
 from torch_geometric.data import Data
 from torch_geometric.transforms import Compose
 
-from ...graphs import is_complex
 from ...pyg import AddRingCounts, CellData, CycleBasisLifting, NoCellLifting, RingLifting
 from ...pyg.liftings import AllCycleLifting, Lifting
 from ...pyg.staleness import check_fresh
+from ...support.graphs import is_complex
 from ..plan.arms import Transform
 
 _FIXED = RingLifting, NoCellLifting, CycleBasisLifting, AllCycleLifting, AddRingCounts
@@ -40,7 +40,7 @@ def lift_graph(arm: str, transform: Transform, graph: Data, index: int | None = 
         if lifted.x is None:
             lifted.x = graph.x
         if not is_ours(transform):
-            check_fresh(lifted._store)
+            check_fresh(lifted)
     except Exception as error:
         at = "" if index is None else f", at graph {index}"
         error.add_note(f"This happened in the arm {arm!r}{at}.")

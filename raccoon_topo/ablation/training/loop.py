@@ -14,7 +14,7 @@ from torch import Tensor, nn
 from torch.optim.lr_scheduler import ReduceLROnPlateau, StepLR
 
 from ...pyg.devices import upload
-from ...typing import Array
+from ...support.typing import Array
 from ..isolation import isolated
 from ..verdict.scoring import chosen_epoch, few_digits
 from ..weights import Weights

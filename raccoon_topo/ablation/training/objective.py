@@ -5,7 +5,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from ...pyg.devices import upload
-from ...typing import Array
+from ...support.typing import Array
 
 
 class Objective:

@@ -14,7 +14,7 @@ from torch_geometric.data import Data
 from torch_geometric.loader import DataLoader
 
 from ...pyg import CellData, CellLoader
-from ...typing import Array
+from ...support.typing import Array
 from ..plan.identity import content
 from ..plan.task import Task
 from ..verdict.scoring import few_digits

@@ -9,7 +9,7 @@ from typing import IO, Any
 import cloudpickle
 import torch
 
-from ...typing import Array
+from ...support.typing import Array
 
 _LOCK = threading.Lock()  # Jobs are packed on joblib's threads.
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 from scipy.sparse import csc_array
 
-from ...typing import Array
+from ...support.typing import Array
 
 _MOST_COUNTS = 2**25  # Held at once: 128 MB.
 

@@ -12,8 +12,8 @@ import numpy as np
 from scipy.stats import rankdata
 from sklearn.metrics import average_precision_score, recall_score
 
-from ...arguments import check_choice
-from ...typing import Array
+from ...support.arguments import check_choice
+from ...support.typing import Array
 from . import bootstrap
 
 Function = Callable[[Array, Array], Any]

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import stats
 
-from ...arguments import check_choice, check_int
-from ...typing import Array
+from ...support.arguments import check_choice, check_int
+from ...support.typing import Array
 from ..files import FORMAT, counted, printable, read_json, read_plain, write_atomically, write_json
 from ..folds import by_test_set
 from ..upgrade import upgraded_result

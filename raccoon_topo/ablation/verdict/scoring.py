@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from ..folds import by_test_set, number_test_sets
 from .bootstrap import resamples
 from .metrics import Metric

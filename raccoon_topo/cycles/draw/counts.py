@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from ..graph.candidates import Candidates, Listed
 from ..listing.enumeration import lengths_up_to
 from ..runtime.streams import subkey

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from ..graph.blocks import split
 from ..graph.cycle_list import CycleList, canonical, take
 from ..graph.many import Skeletons

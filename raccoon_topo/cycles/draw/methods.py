@@ -19,7 +19,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from ..graph.candidates import Candidates, Listed
 from ..runtime.limits import LimitError
 from ..space import CycleSpace

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from ..graph.cycle_list import CycleList
 from ..listing.enumeration import lengths_up_to
 from ..runtime.jit import kernel

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from ..graph.candidates import Candidates
 from ..graph.cycle_list import CycleList
 from ..walks.rejection import Trial

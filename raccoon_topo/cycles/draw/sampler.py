@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from ..graph.cycle_list import CycleList
 from ..listing.enumeration import lengths_up_to, list_rings
 from ..runtime.streams import subkey, uniform

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from ..runtime.jit import kernel
 from ..runtime.streams import shuffle, subkey, uniform
 

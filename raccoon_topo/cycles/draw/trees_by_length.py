@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from ..graph.candidates import Candidates, Listed
 from ..runtime.jit import formula
 from ..space import CycleSpace

@@ -5,7 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from ..graph.candidates import Listed
 from ..listing.enumeration import lengths_up_to
 from ..space import CycleSpace

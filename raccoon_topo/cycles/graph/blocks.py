@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from ..runtime.jit import kernel
 from ..runtime.streams import subkey
 from ..runtime.workers import run

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from ..runtime.jit import kernel
 from .cycle_list import CycleList
 from .skeleton import group_by

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from ..runtime.jit import kernel, signed
 from .skeleton import find_edge
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from ..graph.cycle_list import CycleList
 from ..graph.skeleton import Skeleton, adjacency, find_edge
 from ..runtime.jit import kernel, signed

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from ..graph.blocks import Blocks
 from ..graph.cycle_list import CycleList
 from ..runtime.jit import kernel, signed

@@ -1,14 +1,16 @@
-"""How kernels are compiled."""
+"""How kernels are compiled. It is the only module that touches private parts of Numba."""
 
 import gc
+import time
 import zlib
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.registry import CPUDispatcher
 from numba.extending import register_jitable
@@ -62,6 +64,40 @@ class _Kernel(CPUDispatcher):
             del result
             raise KeyboardInterrupt("A signal, most likely Ctrl-C, stopped the call.")
         return result
+
+
+class Compilations(event.Listener):
+    """Knows whether Numba is compiling, and for how many `seconds` it has so far."""
+
+    def __init__(self) -> None:
+        self.seconds = 0.0
+        self._depth = 0  # A kernel compiles those that it calls.
+        self._start = 0.0
+
+    @property
+    def under_way(self) -> bool:
+        """Whether a kernel is being compiled now."""
+        return self._depth > 0
+
+    def on_start(self, _: Any) -> None:
+        """Note that a compilation begins."""
+        if not self._depth:
+            self._start = time.monotonic()
+        self._depth += 1
+
+    def on_end(self, _: Any) -> None:
+        """Note that a compilation ends."""
+        self._depth -= 1
+        if not self._depth:
+            self.seconds += time.monotonic() - self._start
+
+
+@contextmanager
+def watching_compilations() -> Iterator[Compilations]:
+    """Follow what Numba compiles in between."""
+    compilations = Compilations()
+    with event.install_listener("numba:compile", compilations):
+        yield compilations
 
 
 def _compile(function: Function, **options: Any) -> Function:

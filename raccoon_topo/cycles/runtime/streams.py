@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from .jit import kernel, signed
 
 STEP = np.uint64(0x9E3779B97F4A7C15)

@@ -8,7 +8,7 @@ from typing import TypeVar
 import numpy as np
 from tqdm import tqdm
 
-from ...typing import Array
+from ...support.typing import Array
 
 Result = TypeVar("Result")
 

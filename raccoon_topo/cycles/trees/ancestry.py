@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from ..runtime.jit import kernel, signed
 from ..runtime.streams import first_round, mix
 from .approximation import Approximation, eta

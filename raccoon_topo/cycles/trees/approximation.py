@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from ..graph.blocks import Blocks
 from ..graph.cycle_list import CycleList, offsets
 from ..runtime.jit import kernel, signed

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from ..runtime.instructions import Lanes, load, spread, store
 from ..runtime.jit import formula, kernel, signed
 

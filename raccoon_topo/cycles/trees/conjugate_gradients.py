@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from ..graph.blocks import Blocks
 from ..runtime.jit import vector_kernel
 

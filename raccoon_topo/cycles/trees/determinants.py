@@ -6,7 +6,7 @@ each cycle needs only the rows in which it differs from the one before.
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from ..runtime.instructions import count_ones, lanes, leading_zeros, load, spread, store
 from ..runtime.jit import kernel, signed
 from .cholesky import ROWS, empty_factor, extend, panel_start

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from ..listing.enumeration import lengths_up_to
 from ..runtime.streams import subkey
 from ..space import CycleSpace

@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from ...typing import Array
+from ...support.typing import Array
 from ..graph.blocks import Blocks
 from ..graph.cycle_list import CycleList, offsets
 from ..graph.skeleton import group_by

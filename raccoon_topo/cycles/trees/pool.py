@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from ..graph.cycle_list import CycleList, offsets
 from ..graph.skeleton import group_by
 from ..listing.chords import are_rings

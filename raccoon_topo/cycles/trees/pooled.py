@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from ..graph.candidates import Candidates
 from ..graph.cycle_list import CycleList
 from .pool import Pool

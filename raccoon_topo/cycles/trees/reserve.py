@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from ..runtime.limits import LimitError
 from ..space import CycleSpace
 from .pool import Pool, empty_pool, grow, without_rings

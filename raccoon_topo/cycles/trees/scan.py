@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from ..runtime.instructions import leading_zeros
 from ..runtime.jit import kernel, signed
 from ..runtime.streams import last_round, middle_rounds, mix, subkey, to_unit

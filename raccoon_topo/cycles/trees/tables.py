@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from ..runtime.workers import run
 from ..space import CycleSpace
 from .approximation import Approximation, prepare_approximation

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from ..graph.blocks import Blocks
 from ..runtime.instructions import high_product
 from ..runtime.jit import kernel, signed

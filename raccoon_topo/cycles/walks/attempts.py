@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from ..graph.cycle_list import CycleList
 from ..listing.chords import are_rings
 from ..runtime.jit import kernel, signed

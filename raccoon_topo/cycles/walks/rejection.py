@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from ..graph.candidates import LOG_HUGE, Candidates
 from ..graph.cycle_list import CycleList
 from ..runtime.limits import LimitError, Limits

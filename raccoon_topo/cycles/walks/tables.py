@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...typing import Array
+from ...support.typing import Array
 from ..runtime.jit import kernel, signed
 from ..runtime.workers import run
 from ..space import CycleSpace

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...cycles.runtime.jit import kernel
-from ...typing import Array
+from ...support.typing import Array
 
 _ZERO = np.float32(0)
 

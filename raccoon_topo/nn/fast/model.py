@@ -8,7 +8,9 @@ from torch import Tensor, nn
 
 from ...cycles.runtime.jit import kernel
 from ...pyg import CellData
-from ...typing import Array
+from ...support.private_pyg import fields_of
+from ...support.private_torch import children_of, has_hooks, is_being_transformed, weights_of
+from ...support.typing import Array
 from ..encoder import Encoder
 from ..layer import CINLayer, RankUpdate, SmallBatchNorm
 from .messages import add_rows
@@ -31,20 +33,16 @@ def is_suited(model: Any, data: CellData) -> bool:
     """Tell whether the steps give all that torch would, for this model and this batch."""
     if torch.is_autocast_cpu_enabled() if _OLD_TORCH else torch.is_autocast_enabled("cpu"):
         return False
-    if (
-        torch.compiler.is_compiling()
-        or torch._C._get_tracing_state()
-        or torch._C._are_functorch_transforms_active()
-    ):
+    if torch.compiler.is_compiling() or is_being_transformed():
         return False
     # Equal rows of the input may have unequal gradients.
-    if any(getattr(data._store.get(key), "requires_grad", False) for key in ("x", "edge_attr")):
+    if any(getattr(fields_of(data).get(key), "requires_grad", False) for key in ("x", "edge_attr")):
         return False
     encoders = [getattr(model, name, None) for name in ("node_encoder", "edge_encoder")]
     modules = [
         each for part in (model.layers, *encoders) if part is not None for each in _modules(part)
     ]
-    weights = [weight for module in modules for weight in module._parameters.values()]
+    weights = [weight for module in modules for weight in weights_of(module)]
     if any(
         weight is None or weight.dtype != torch.float32 or not weight.is_cpu for weight in weights
     ):
@@ -54,15 +52,13 @@ def is_suited(model: Any, data: CellData) -> bool:
 
 def _modules(module: nn.Module) -> list[nn.Module]:
     """List a module and all below it, with one that is tied as often as it is used."""
-    children = [child for child in module._modules.values() if child is not None]
-    return [module, *(each for child in children for each in _modules(child))]
+    return [module, *(each for child in children_of(module) for each in _modules(child))]
 
 
 def _is_as_built(module: nn.Module) -> bool:
-    hooks = module._forward_hooks, module._forward_pre_hooks, module._backward_hooks
-    if type(module) not in _PARTS or any(hooks) or module._backward_pre_hooks:
+    if type(module) not in _PARTS or has_hooks(module):
         return False
-    kinds = [type(child) for child in module._modules.values() if child is not None]
+    kinds = [type(child) for child in children_of(module)]
     if isinstance(module, nn.Sequential):
         return any(kinds == [nn.Linear, norm, nn.ReLU] * (len(kinds) // 3) for norm in _NORMS)
     if isinstance(module, SmallBatchNorm):

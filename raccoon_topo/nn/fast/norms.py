@@ -6,7 +6,7 @@ The gradient of a class is the sum of its members' gradients.
 import numpy as np
 
 from ...cycles.runtime.jit import kernel, vector_kernel
-from ...typing import Array
+from ...support.typing import Array
 
 _ZERO = np.float32(0)
 

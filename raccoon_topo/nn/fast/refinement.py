@@ -10,7 +10,7 @@ import numpy as np
 
 from ...cycles.runtime.jit import kernel, signed
 from ...cycles.runtime.streams import STEP, mix
-from ...typing import Array
+from ...support.typing import Array
 
 # The entries of an incidence matrix: face members[i] bounds coface owners[i]. Owners are in order.
 Incidence = tuple[Array, Array]

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from torch import Tensor, nn
 
-from ...typing import Array
+from ...support.typing import Array
 from ..layer import DenseBlock, dense_blocks
 from . import messages, norms
 from .refinement import Classes, Incidence

@@ -1,13 +1,13 @@
 """Keep graphs prepared for repeated draws, within a bound on memory."""
 
-from .alerts import warn
-from .arguments import open_space
-from .cycles.draw.prepared import Prepared, prepare
-from .cycles.draw.request import Request
-from .cycles.graph.cycle_list import CycleList
-from .cycles.runtime.limits import Limits
-from .graphs import Graph
-from .sampling import random_cycles
+from ..cycles.draw.prepared import Prepared, prepare
+from ..cycles.draw.request import Request
+from ..cycles.graph.cycle_list import CycleList
+from ..cycles.runtime.limits import Limits
+from ..sampling import random_cycles
+from ..support.alerts import warn
+from ..support.arguments import open_space
+from ..support.graphs import Graph
 
 DEFAULT_MEMORY = 2**30
 _ENTRY_BYTES = 1000  # Of an entry's Python objects.

@@ -6,7 +6,7 @@ from typing import Any
 import networkx as nx
 import numpy as np
 
-from .cycles.graph.skeleton import edge_keys
+from ..cycles.graph.skeleton import edge_keys
 from .graphs import Graph, edge_pairs, is_complex, is_data, network_of
 from .typing import Array
 

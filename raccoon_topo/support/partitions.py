@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .cycles.graph.cycle_list import CycleList, offsets
-from .cycles.graph.skeleton import Skeleton
+from ..cycles.graph.cycle_list import CycleList, offsets
+from ..cycles.graph.skeleton import Skeleton
 from .graphs import Graph, is_a, is_data, network_of
 from .typing import Array
 

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .cycles.graph.cycle_list import CycleList
-from .cycles.graph.skeleton import MAX_NODES, Skeleton
+from ..cycles.graph.cycle_list import CycleList
+from ..cycles.graph.skeleton import MAX_NODES, Skeleton
 from .labels import ordered_labels
+from .private_pyg import fields_of, node_keys
 from .typing import Array
 
 Cycle = tuple[Any, ...]
@@ -194,7 +195,8 @@ def edge_pairs(data: Any) -> Array:
 
 def read_data(data: Any) -> Skeleton:
     """Check and convert a `Data`, or a whole `Batch` as one graph."""
-    pairs, store = edge_pairs(data), data._store._mapping
+    pairs = edge_pairs(data)
+    store = fields_of(data)
     if "num_nodes" in store or _tells_size(store):
         num_nodes = int(data.num_nodes)
         if "num_nodes" in store and "x" in store and np.shape(store["x"])[0] != num_nodes:
@@ -209,8 +211,8 @@ def read_data(data: Any) -> Skeleton:
 
 def _tells_size(store: Any) -> bool:
     """Tell whether PyG finds the number of nodes without guessing it from the edges."""
-    node_keys = sys.modules["torch_geometric.data.storage"].N_KEYS
-    if any(getattr(store[key], "ndim", 0) for key in store if key in node_keys or "node" in key):
+    of_nodes = node_keys()
+    if any(getattr(store[key], "ndim", 0) for key in store if key in of_nodes or "node" in key):
         return True
     sparse_size = getattr(store.get("edge_index"), "sparse_size", None)  # Of an EdgeIndex.
     return "adj" in store or "adj_t" in store or bool(sparse_size and any(sparse_size()))

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .cycles.draw.request import Request
-from .cycles.graph.blocks import split_blocks
-from .cycles.runtime.limits import DEFAULT_LIMITS, Limits
-from .cycles.runtime.streams import KEY_BITS
-from .cycles.space import CycleSpace
+from ..cycles.draw.request import Request
+from ..cycles.graph.blocks import split_blocks
+from ..cycles.runtime.limits import DEFAULT_LIMITS, Limits
+from ..cycles.runtime.streams import KEY_BITS
+from ..cycles.space import CycleSpace
 from .graphs import Graph
 
 NumCells = float | str | Mapping[int, float] | None

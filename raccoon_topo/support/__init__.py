@@ -1,0 +1,1 @@
+"""What the public functions share: checks of graphs and arguments, warnings and types."""
