@@ -6,14 +6,20 @@ TORCH ?= torch==2.13.0
 # pip would compile on one core, and the libraries' own tests too.
 INSTALL := $(BIN)/pip install -q --no-compile
 COMPILE := $(BIN)/python -W ignore -m compileall -qq -j 0 -x '/tests/' .venv/lib raccoon_topo || true
+PYTEST := $(BIN)/pytest -n $(WORKERS) --dist loadfile
 
-.PHONY: demo test lint docs bench notebooks
+.PHONY: demo test test-slow test-all lint docs bench notebooks
 
 demo: .venv/.installed
 	$(BIN)/raccoon-topo ablate --preset fair
 
 test: .venv/.installed-dev
-	$(BIN)/pytest -n $(WORKERS) --dist loadfile
+	$(PYTEST) -m 'not slow'
+
+test-slow: .venv/.installed-dev
+	$(PYTEST) -m slow
+
+test-all: test test-slow
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check .

@@ -6,16 +6,16 @@ from contextlib import ExitStack, suppress
 from unittest import mock
 
 import raccoon_topo as rt
-from raccoon_topo.ablation.plan import task
-from raccoon_topo.ablation.running import leaks, meaning, plan, run
+from raccoon_topo.ablation.plan import leaks, metric, task
+from raccoon_topo.ablation.running import checks, outline, run
 from raccoon_topo.datasets import molecules
 
 # Everything that looks for leaks, for a model that ignores cells, and at the labels.
 CHECKS = {
-    leaks: ["find_copies", "copied_share", "merged", "is_csl"],
-    plan.Plan: ["_blind"],
-    plan: ["describe_labels"],
-    meaning: ["_check_positive"],
+    leaks: ["find_copies", "_copied_share", "merged", "is_csl"],
+    checks: ["_blind_model"],
+    outline: ["name_labels"],
+    metric: ["_check_positive"],
     task: ["read_targets", "_level"],
     molecules: ["_qualified", "_cut_short"],
 }

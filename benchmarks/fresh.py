@@ -91,7 +91,7 @@ def epoch_seconds(run):
         executors, "train", lambda job: outcomes.append(train(job)) or outcomes[0]
     ):
         run()
-    return min(outcomes[0][1]["seconds"][1:])
+    return min(outcomes[0][1].seconds[1:])
 
 
 def liftings(root):

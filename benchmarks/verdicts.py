@@ -5,15 +5,20 @@ the difference of the class means, with noise from its seed. Its predictions go 
 ablation's own splits, scoring and answer.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy import optimize, stats
 
-from raccoon_topo.ablation.plan.arms import BUILT_IN
+from raccoon_topo.ablation import AblationResult
+from raccoon_topo.ablation.plan.items import Items
 from raccoon_topo.ablation.plan.presets import PRESETS
+from raccoon_topo.ablation.plan.reference import BUILT_IN
+from raccoon_topo.ablation.plan.settings import Settings
 from raccoon_topo.ablation.plan.splits import make_splits
 from raccoon_topo.ablation.plan.task import Task
-from raccoon_topo.ablation.running.summary import Scorer
-from raccoon_topo.ablation.training.job import Place
+from raccoon_topo.ablation.running.scorer import Scorer
+from raccoon_topo.ablation.training.job import Outcome
 from raccoon_topo.ablation.verdict.metrics import METRICS
 
 RUNS, GRAPHS, FEATURES, MARGIN = 500, 4000, 10, 0.025
@@ -51,27 +56,6 @@ RIGHT = {
 }
 
 
-class Cells:
-    """Stands for the cell statistics: all arms have as many cells, and differ on every graph."""
-
-    def statistics(self, arm):
-        overlap = float(arm in ("rings", "few-rings"))
-        return {
-            "cells": int(arm not in ("none", "ring-features")),
-            "ring_overlap": overlap,
-            "cell_lengths": {},
-        }
-
-    def unlike_rings(self, arm):
-        return 1.0
-
-    def differing(self, *arms):
-        return np.ones(GRAPHS, bool)
-
-    def example(self):
-        return {}
-
-
 def tables(root):
     yield ["Design", *map(str.strip, WRONG), "Share covered", *RIGHT], rows()
 
@@ -91,25 +75,34 @@ def simulate(number, splits, seeds, signals):
     """Give one run's result, whose arms have these `signals`."""
     generator = np.random.default_rng([number, seeds, *(int(1000 * x) for x in signals.values())])
     labels = generator.integers(2, size=GRAPHS)
-    signs, places = 2.0 * labels - 1, np.arange(GRAPHS + 1)
-    task = Task([], "classification", "graph", labels, [0, 1], False, places[:-1], places)
-    folds, outcomes = make_splits(task, 10, splits, [number]), {}
+    signs = 2.0 * labels - 1
+    items = Items(np.arange(GRAPHS + 1))
+    task = Task([], "classification", items, labels, [0, 1], False, np.arange(GRAPHS))
+    folds = make_splits(task, 10, splits, [number])
+    scorer = Scorer(task, folds, ACCURACY)
     shared = generator.normal(size=(GRAPHS, FEATURES))
+    arms = {}
     for arm, signal in signals.items():
         x = (shared + generator.normal(size=shared.shape)) / 2**0.5
         x[:, 0] += signs * signal
-        for fold, split in enumerate(folds[0]):
-            train, test = np.array(split.train), np.array(split.test)
-            for seed in range(seeds):
-                weights = signs[train] @ x[train] / len(train)
+        outcomes = []
+        for split in folds[0]:
+            train = np.array(split.train)
+            test = np.array(split.test)
+            weights = signs[train] @ x[train] / len(train)
+            for _ in range(seeds):
                 found = x[test] @ (weights + SEED_NOISE * generator.normal(size=FEATURES)) > 0
-                curves = {"validation": [0], "test": [np.mean(found == labels[test])]}
-                outcomes[Place(arm, 0, fold, seed)] = {"curves": curves, "predictions": found}
-    settings = {"dataset": "", "arms": dict.fromkeys(signals, ""), "margin": MARGIN, "seeds": seeds}
-    settings |= {"average": False, "folds": len(folds[0]), "level": "graph", "phrases": {}}
+                outcomes.append(Outcome(found, score=np.mean(found == labels[test])))
+        arms[arm] = replace(
+            scorer.score(outcomes, Settings(seeds=seeds)),
+            cells=int(arm not in ("none", "ring-features")),
+            ring_overlap=float(arm in ("rings", "few-rings")),
+        )
+    evidence = scorer.evidence("function", "rings", arms, {}).to_dict()
+    settings = {"margin": MARGIN, "seeds": seeds, "folds": len(folds[0]), "phrases": {}}
     settings["roles"] = {arm: BUILT_IN[arm].role for arm in signals}
-    settings |= {"epochs": 1, "plateau": None, "halve_every": 0}
-    return Scorer(task, folds, ACCURACY).result(outcomes, Cells(), settings, {}, {})
+    arms = {name: arm.to_dict() for name, arm in arms.items()}
+    return AblationResult("", "accuracy", arms, settings, {}, {}, scorer.test_ratio, evidence)
 
 
 def findings(splits, seeds, arms, truth, runs=RUNS):

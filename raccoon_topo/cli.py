@@ -11,9 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from . import __version__
-from .ablation.plan.arms import BUILT_IN
 from .ablation.plan.presets import PRESETS
+from .ablation.plan.reference import BUILT_IN
 from .ablation.plan.settings import Settings
+from .ablation.registry import DEFAULT_MODEL, MODELS
 from .ablation.status import Status, say, showing
 from .cycles.runtime.interrupts import interruptible
 from .cycles.runtime.limits import Limits
@@ -148,14 +149,11 @@ def _judge(
     **options: Any,
 ) -> None:
     from .ablation import AblationResult, judge
+    from .ablation.verdict.record import Record
 
     higher = None if better is None else better == "higher"
     result = judge(scores, higher_is_better=higher, roles=dict(role), **options)
-    if (
-        out
-        and (out / "results.json").exists()
-        and not AblationResult.load(out).evidence.get("scores_only")
-    ):
+    if out and (out / "results.json").exists() and not Record.of(AblationResult.load(out)).is_table:
         raise ValueError(f"{out} holds a run, whose result would be lost. Choose another folder.")
     _refuse_folder(out, "settings.json", _POOLED)
     _finish(result, out, "results.json")
@@ -337,7 +335,9 @@ def _ablate_options(parser: argparse.ArgumentParser) -> None:
         groups[setting.metadata["group"]].add_argument(flag, help=text, **form)
 
     groups["model"].add_argument(
-        "--model", choices=["cwn", "cell-gcn"], help="(cwn; under fair, cell-gcn for one graph)"
+        "--model",
+        choices=[name for name, model in MODELS.items() if model.reads_cells],
+        help=f"({DEFAULT_MODEL}; under fair, cell-gcn for one graph)",
     )
 
     add = parser.add_argument_group("resources").add_argument

@@ -23,7 +23,15 @@ from .cycles.trees.tables import AUTO_EXACT_NODES, tree_tables
 from .cycles.trees.weights import log_seen
 from .diagnostics import SamplingWarning, warn_of_approximation, warn_of_bias
 from .support.alerts import warn
-from .support.arguments import Seed, check_int, check_number, make_request, open_space, seed_key
+from .support.arguments import (
+    Seed,
+    check_flag,
+    check_int,
+    check_number,
+    make_request,
+    open_space,
+    seed_key,
+)
 from .support.graphs import Cycle, Graph, read_graph
 from .support.typing import Array
 
@@ -86,6 +94,7 @@ def uniform_cc(
     >>> sorted(map(len, cells)), undersampled
     ([3, 3, 3, 3, 3, 4, 4], 0)
     """
+    check_flag("exact_N", exact_N)
     if (N is None) == (P is None):
         raise ValueError("Give either N, a number of cells, or P, their base-2 log-probabilities.")
     generator = np.random.default_rng(seed)
@@ -177,6 +186,7 @@ def estimate_cycle_count(
 
 
 def _occurrence(approx_prob: bool | None, graph: Graph) -> str:
+    check_flag("approx_prob", approx_prob)
     if approx_prob:
         return "approximate"
     # On a smaller graph "auto" is exact too, and may list the cycles that trees would miss.

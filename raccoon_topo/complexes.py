@@ -7,7 +7,7 @@ import networkx as nx
 from toponetx import Cell, CellComplex
 
 from .support.attributes import build_network
-from .support.graphs import Cycle, Graph
+from .support.graphs import Cycle, Graph, network_of
 from .support.labels import natural_order, ordered_labels
 
 
@@ -30,7 +30,7 @@ class UnsortedCellComplex(CellComplex):
     def _by_numbers(self, method: str, index: bool, **options: Any) -> Any:
         labels = ordered_labels(self.nodes)
         number = {label: place for place, label in enumerate(labels)}
-        numbered = CellComplex(nx.relabel_nodes(self._G, number))
+        numbered = CellComplex(nx.relabel_nodes(network_of(self), number))
         numbered.add_cells_from(Cell([number[node] for node in cell]) for cell in self.cells)
         result = getattr(numbered, method)(index=index, **options)
         if not index:

@@ -13,7 +13,7 @@ from .cycles.trees.approximation import approximate_log_occurrence
 from .cycles.trees.tables import tree_tables
 from .cycles.trees.wilson import slow_walk, spanning_forest
 from .diagnostics import warn_of_approximation
-from .support.arguments import Seed, open_space, seed_key
+from .support.arguments import Seed, check_flag, open_space, seed_key
 from .support.graphs import read_graph
 from .support.typing import Array
 
@@ -106,6 +106,7 @@ def occurrence_probability(
     >>> rt.occurrence_probability(nx.diamond_graph(), [(0, 1, 2), (0, 1, 3, 2)])
     array([0.75, 0.5 ])
     """
+    check_flag("log", log)
     checked = read_graph(graph)
     space = open_space(checked, occurrence=occurrence, limits=limits)
     inside, owner = into_blocks(space.blocks, checked.number_cycles(cycles))

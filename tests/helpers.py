@@ -1,7 +1,15 @@
+import io
+
 import networkx as nx
 import numpy as np
 import torch
 from torch_geometric.data import Data
+
+from raccoon_topo.ablation.plan.request import read_request
+from raccoon_topo.ablation.running.drawing import draw_arms
+from raccoon_topo.ablation.running.outline import outline_run
+from raccoon_topo.ablation.running.plan import plan_run
+from raccoon_topo.ablation.status import Status
 
 
 def as_data(graph, features=3, seed=0, **fields):
@@ -37,3 +45,19 @@ def write_tu(root, name="TOY", graphs=12):
     for part, lines in parts.items():
         (folder / f"{name}_{part}.txt").write_text("".join(f"{line}\n" for line in lines))
     return folder
+
+
+def codes(result):
+    return [doubt.code for doubt in result.doubts]
+
+
+def figures(result, code):
+    (doubt,) = [doubt for doubt in result.doubts if doubt.code == code]
+    return doubt.figures
+
+
+def planned(dataset, arms=None, **options):
+    """Take a run through every stage before its training."""
+    given = options if arms is None else {**options, "arms": arms}
+    outline = outline_run(dataset, read_request(dataset, given), "dataset", None)
+    return plan_run(outline, draw_arms(outline, io.BytesIO(), Status("Lifting")))

@@ -17,10 +17,10 @@ jobs:
       matrix:
         include:
           - { python: "3.11", run: "bash .ci/run && .venv/bin/python -m build" }
-          - { python: "3.12", run: "make test" }
+          - { python: "3.12", run: "make test-all" }
           # Old libraries raise deprecation warnings in each other.
           - python: "3.11"
-            run: "PIP_CONSTRAINT=$PWD/.ci/lowest.txt PYTEST_ADDOPTS='-W ignore::DeprecationWarning' make test TORCH=torch"
+            run: "PIP_CONSTRAINT=$PWD/.ci/lowest.txt PYTEST_ADDOPTS='-W ignore::DeprecationWarning' make test-all TORCH=torch"
     steps:
       - uses: actions/checkout@v4
       - uses: actions/setup-python@v5

@@ -19,6 +19,7 @@ if TYPE_CHECKING:
         transfer_task,
     )
     from .api import ablate
+    from .doubts.doubt import Doubt
     from .judging import judge
     from .plan.arms import Arm
     from .pooling import pool
@@ -35,6 +36,7 @@ __all__ = [
     "Answer",
     "Arm",
     "Comparison",
+    "Doubt",
     "DryRun",
     "Finding",
     "LiftedGraphs",
@@ -59,6 +61,7 @@ _HOMES = {
     "AblationResult": "verdict.result",
     "Answer": "verdict.answer",
     "Arm": "plan.arms",
+    "Doubt": "doubts.doubt",
     "Finding": "verdict.answer",
     "DryRun": "running.dry_run",
     "Comparison": "verdict.intervals",

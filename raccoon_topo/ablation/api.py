@@ -4,7 +4,7 @@ import difflib
 import inspect
 import tempfile
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, nullcontext
 from dataclasses import fields
 from os import PathLike
@@ -12,21 +12,22 @@ from pathlib import Path
 from typing import Any, Literal, overload
 
 import torch
-from torch_geometric.data import Data
 
 from ..cycles.runtime.jit import watching_compilations
 from ..cycles.runtime.limits import Limits
-from ..datasets.graph_set import GraphSet
 from ..support.alerts import warn
-from ..support.arguments import check_int
+from ..support.arguments import check_flag, check_int
 from .files import printable
 from .plan.arms import Arms
-from .plan.presets import FOR_OUR_LOOP, Options
-from .plan.settings import Settings
-from .plan.splits import has_masks
+from .plan.request import read_request
+from .plan.settings import FOR_OUR_LOOP, Settings
+from .running.checks import Checks, check_before_training
+from .running.description import announcement
+from .running.drawing import count_liftings, draw_arms
 from .running.dry_run import DryRun, estimate
 from .running.folder import RunFolder, locked
-from .running.plan import Plan
+from .running.outline import outline_run
+from .running.plan import plan_run
 from .running.run import Run
 from .status import Status, say, showing
 from .training.models import ModelFactory, check_device
@@ -155,34 +156,45 @@ def ablate(
     >>> len(result.scores("rings"))
     2
     """
+    for flag, value in {
+        "keep_weights": keep_weights,
+        "dry_run": dry_run,
+        "progress": progress,
+    }.items():
+        check_flag(flag, value)
     path = None if out is None else Path(out)
     if path and path.exists() and not path.is_dir():
         raise ValueError(f"{path} is a file. Give a folder for the run.")
+    _refuse_unknown(options)
     named = {"arms": arms, "preset": preset, "model": model, "train": train}
     given = options | {key: value for key, value in named.items() if value is not None}
     if path and model is None and train is None and options.get("norm") is None:
         given |= old_defaults(path)
     if train is not None:
         _check_own_training(given, keep_weights, dry_run)
-    chosen = _options(dataset, given)
-    _check_resources(chosen.settings, jobs, scheduler, dry_run)
-    labels = {"dataset": str(name or getattr(dataset, "name", None) or "dataset"), "preset": preset}
+    request = read_request(dataset, given)
+    _check_resources(request.values["device"], jobs, scheduler, dry_run)
+    name = str(name or getattr(dataset, "name", None) or "dataset")
 
     started = time.monotonic()
     with ExitStack() as stack:
         with watching_compilations() as compilations, _on_the_cpu():
             with showing(Status("Checking the data"), progress):
-                plan = Plan(dataset, chosen, limits, labels)
+                outline = outline_run(dataset, request, name, limits)
             if progress:
-                say(printable(str(plan)))
+                say(printable(announcement(outline)))
             if path and not dry_run:
                 stack.enter_context(locked(path))
-            with showing(Status("Lifting", plan.liftings(), "graphs"), progress) as status:
-                folder = RunFolder(path, plan) if path else None
-                for note in plan.notes:
-                    warn(note)
-                plan.lift(stack.enter_context(tempfile.TemporaryFile()), status)
-                run = Run(plan, folder, keep_weights, progress)
+            with showing(Status("Lifting", count_liftings(outline), "graphs"), progress) as status:
+                # The folder comes first, so that one of another run is refused without a wait.
+                folder = RunFolder(path, outline) if path else None
+                for doubt in outline.doubts:
+                    warn(doubt.text)
+                spool = stack.enter_context(tempfile.TemporaryFile())
+                plan = plan_run(outline, draw_arms(outline, spool, status))
+                checks = check_before_training(plan)
+                _warn_of(checks)
+                run = Run(plan, checks, folder, keep_weights, progress)
         if progress:
             say(str(run))
         if dry_run:  # Kernels are compiled once, so the run itself will not wait for them.
@@ -191,21 +203,18 @@ def ablate(
         return run.result()
 
 
-def _options(dataset: Any, given: dict[str, Any]) -> Options:
-    """Join the `given` arguments with the dataset's defaults."""
+def _refuse_unknown(options: dict[str, Any]) -> None:
     known = list(inspect.signature(ablate).parameters)
-    for unknown in given.keys() - known:
+    for unknown in options.keys() - known:
         near = "".join(f" Did you mean {x}?" for x in difflib.get_close_matches(unknown, known, 1))
         raise TypeError(f"ablate() got an unexpected keyword argument {unknown!r}.{near}")
-    defaults = dict(dataset.defaults) if isinstance(dataset, GraphSet) else {}
-    sized = isinstance(dataset, Sequence | torch.utils.data.Dataset) and hasattr(dataset, "__len__")
-    graph = dataset[0] if sized and len(dataset) == 1 else dataset
-    if isinstance(graph, Data) and has_masks(graph):
-        defaults.setdefault("splits", "masks")
-    options = Options(given, defaults, dataset.recipe if isinstance(dataset, GraphSet) else {})
-    if "splits" not in given and isinstance(options.filled.get("splits"), Mapping):
-        dataset.check_positions()
-    return options
+
+
+def _warn_of(checks: Checks) -> None:
+    if checks.unread_features:
+        warn(f"The third question will have no answer: {checks.unread_features}")
+    if checks.blind:
+        warn(f"There will be no answer: {checks.blind}")
 
 
 def _check_own_training(given: dict[str, Any], keep_weights: bool, dry_run: bool) -> None:
@@ -227,18 +236,19 @@ def _on_the_cpu() -> AbstractContextManager[Any]:
     return nullcontext() if torch.empty(0).is_cpu else torch.device("cpu")
 
 
-def _check_resources(settings: Settings, jobs: int, scheduler: Any, dry_run: bool) -> None:
+def _check_resources(device: str, jobs: int, scheduler: Any, dry_run: bool) -> None:
     if check_int("jobs", jobs, -1) == 0:
         raise ValueError("jobs must be at least 1, or -1 for one per core.")
     if scheduler is not None and jobs != 1:
         raise ValueError("jobs and scheduler exclude each other: the cluster's workers run folds.")
     if scheduler is None or dry_run:
-        check_device(settings.device)
+        check_device(device)
 
 
 def _show_settings(function: Any) -> None:
     """Put the settings into the signature and the docstring, so that each is declared once."""
-    signature, keyword = inspect.signature(function), inspect.Parameter.KEYWORD_ONLY
+    signature = inspect.signature(function)
+    keyword = inspect.Parameter.KEYWORD_ONLY
     defaults = dict.fromkeys(("splits", "groups")) | {
         each.name: each.default for each in fields(Settings)
     }

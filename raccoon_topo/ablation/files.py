@@ -9,7 +9,7 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-FORMAT = 3
+FORMAT = 4
 
 _SHORT_ROW = 16
 _GZIP_START = b"\x1f\x8b"
@@ -28,6 +28,13 @@ def printable(text: str) -> str:
 def counted(number: int, noun: str) -> str:
     """Give "1 fold" or "2 folds"."""
     return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
+def show_share(share: float) -> str:
+    """Give a percentage that is 0 only if the share is."""
+    if not share:
+        return "none"
+    return "under 0.1%" if share < 0.001 else f"{share:.1%}"
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:

@@ -8,9 +8,17 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..support.arguments import check_choice, check_int, check_number
-from .plan.arms import BUILT_IN, ROLES
+from ..support.arguments import check_choice, check_flag, check_int, check_number
+from ..support.typing import Array
+from .doubts import of_data
+from .doubts.doubt import Doubt
+from .plan.arms import ROLES
+from .plan.reference import BUILT_IN
+from .upgrade import with_codes
+from .verdict.answer import RINGS
+from .verdict.design import REFERENCE, as_many, first_with
 from .verdict.metrics import METRICS
+from .verdict.record import ArmRecord, Evidence
 from .verdict.result import AblationResult
 from .verdict.score_table import ScoreTable
 
@@ -73,70 +81,95 @@ def judge(
     >>> result.findings["help"].answer
     'yes'
     """
+    if higher_is_better is not None:
+        higher_is_better = check_flag("higher_is_better", higher_is_better)
     table = ScoreTable(scores)
-    stated = table.stated("dataset")
-    dataset = str(
-        name or stated or (Path(scores).stem if isinstance(scores, str | PathLike) else "scores")
-    )
-    metric, evidence = _metric(metric, table.stated("metric"), higher_is_better)
+    name = name or table.stated("dataset")
+    metric, own_metric = _metric(metric, table.stated("metric"), higher_is_better)
     by_arm, test_sets = table.by_arm()
-    scale, notes = _scale(metric, np.array(list(by_arm.values())))
-    roles = _roles(table, roles or {})
-    arms = {
-        arm: {
-            "test_scores": (np.mean(rows, axis=1) / scale).tolist(),
-            "seed_scores": (np.array(rows) / scale).tolist(),
-            "cells": _number(table, "cells", arm),
-            "ring_overlap": _number(table, "ring_overlap", arm, most=1),
-            "cell_lengths": {},
-        }
-        for arm, rows in by_arm.items()
-    }
-    margin = _number(table, "margin") if margin is None else check_number("margin", margin, np.inf)
-    if margin == 0:
-        raise ValueError("margin must be above 0: no run can show that two arms are equal.")
-    if (constant := _number(table, "constant", least=-np.inf)) is not None:
-        evidence["constant_scores"] = [constant / scale]
+    scale = _scale(metric, np.array(list(by_arm.values())))
+    arms = {arm: _arm(table, arm, np.array(rows), scale) for arm, rows in by_arm.items()}
+    constant = _number(table, "constant", least=-np.inf)
     items = _number(table, "items")
-    evidence |= {
-        "scores_only": True,
-        "fixed_split": max(test_sets) == 0,
-        "test_sets": test_sets,
-        "items": items and check_int("items", round(items), 1),
-        "notes": notes,
-        **{key: table.stated(key) for key in ("withheld", "unread_features")},
-    }
-    known = {
-        arm: BUILT_IN[arm] for arm in arms if arm in BUILT_IN and BUILT_IN[arm].role == roles[arm]
-    }
+    evidence = Evidence(
+        trained_by="table",
+        reference=RINGS,
+        test_sets=test_sets,
+        fixed_split=max(test_sets) == 0,
+        items=check_int("items", round(items), 1) if items else None,
+        metric=own_metric,
+        constant_scores=None if constant is None else [constant / scale],
+        withheld=_doubt(table, "withheld"),
+        unread_features=_doubt(table, "unread_features"),
+        notes=[of_data.percentages()] if scale == 100 else [],
+    )
+    dataset = str(name or _file_name(scores))
+    all_roles = _roles(table, roles or {})
     settings = {
         "dataset": dataset,
-        "arms": {arm: f"It has the role {role}." if role else "" for arm, role in roles.items()},
-        "roles": roles,
-        "phrases": {arm: each.phrase for arm, each in known.items() if each.phrase},
+        "arms": {arm: f"It has the role {x}." if x else "" for arm, x in all_roles.items()},
+        "roles": all_roles,
+        "phrases": _phrases(all_roles),
         "repeats": 1,
         "folds": len(test_sets),
         "seeds": len(by_arm[table.arms[0]][0]),
         "metric": metric,
-        "margin": margin,
+        "margin": _margin(table, margin),
     }
-    if test_ratio is None:
-        test_ratio = _number(table, "test_ratio")
-    if test_ratio is not None and evidence["fixed_split"] and not table.has("test_set"):
+    if name not in (None, "dataset"):  # It is all that tells `pool` of the same data.
+        settings["data_digest"] = f"of {dataset}"
+    return AblationResult(
+        dataset=dataset,
+        metric=metric,
+        arms={arm: record.to_dict() for arm, record in arms.items()},
+        settings=settings,
+        seeds={},
+        versions={"raccoon-topo": __version__},
+        test_ratio=_test_ratio(table, test_ratio, evidence.fixed_split),
+        evidence=evidence.to_dict(),
+    )
+
+
+def _file_name(scores: Any) -> str:
+    return Path(scores).stem if isinstance(scores, str | PathLike) else "scores"
+
+
+def _arm(table: ScoreTable, arm: str, scores: Array, scale: int) -> ArmRecord:
+    """Make the record of an arm that has these `scores` by fold and seed."""
+    return ArmRecord(
+        test_scores=(scores.mean(axis=1) / scale).tolist(),
+        seed_scores=(scores / scale).tolist(),
+        cells=_number(table, "cells", arm),
+        ring_overlap=_number(table, "ring_overlap", arm, most=1),
+    )
+
+
+def _margin(table: ScoreTable, given: float | None) -> float | None:
+    margin = _number(table, "margin") if given is None else check_number("margin", given)
+    if margin == 0:
+        raise ValueError("margin must be above 0: no run can show that two arms are equal.")
+    return margin
+
+
+def _test_ratio(table: ScoreTable, given: float | None, fixed_split: bool) -> float:
+    ratio = _number(table, "test_ratio") if given is None else given
+    if ratio is None:
+        return 1 / max(1, int(table.folds_in_a_repeat()) - 1)
+    if fixed_split and not table.has("test_set"):
         raise ValueError(
             "A test_ratio is given, but all rows seem to share one test set. If each seed has its "
             "own split, call that column fold. If not, leave test_ratio out."
         )
-    if (name or stated) not in (None, "dataset"):  # It is all that tells `pool` of the same data.
-        settings["data_digest"] = f"of {dataset}"
-    if test_ratio is None:
-        test_ratio = 1 / max(1, table.folds_in_a_repeat() - 1)
-    ratio = float(check_number("test_ratio", test_ratio, np.inf))
-    versions = {"raccoon-topo": __version__}
-    return AblationResult(dataset, metric, arms, settings, {}, versions, ratio, evidence)
+    return float(check_number("test_ratio", ratio))
 
 
-def _metric(given: Any, stated: Any, higher: bool | None) -> tuple[str, dict[str, Any]]:
+def _doubt(table: ScoreTable, column: str) -> Doubt | None:
+    """Read a doubt that `to_frame` wrote as a sentence."""
+    text = table.stated(column)
+    return with_codes([text], [])[0] if text else None
+
+
+def _metric(given: Any, stated: Any, higher: bool | None) -> tuple[str, dict[str, Any] | None]:
     """Give the metric's name, and what the evidence must say of one that is not ours."""
     if given is None and stated is None:
         raise ValueError(f"Name the metric (--metric): one of {', '.join(METRICS)}, or your own.")
@@ -147,31 +180,29 @@ def _metric(given: Any, stated: Any, higher: bool | None) -> tuple[str, dict[str
     if name in METRICS:
         if higher not in (None, METRICS[name].higher_is_better):
             raise ValueError(f"higher_is_better={higher} contradicts the metric {name}.")
-        return name, {}
+        return name, None
     if higher is None:
         raise ValueError(
             f"The metric {name!r} is none of {', '.join(METRICS)}. Say which way is better, with "
             "higher_is_better=True or False (--better higher or lower)."
         )
-    return name, {"metric": {"label": name, "higher_is_better": bool(higher)}}
+    return name, {"label": name, "higher_is_better": higher}
 
 
-def _scale(metric: str, scores: Any) -> tuple[int, list[str]]:
+def _scale(metric: str, scores: Any) -> int:
     """Give 100 for shares that were written as percentages."""
     if metric not in METRICS:
-        return 1, []
+        return 1
     if scores.min() < 0 or (METRICS[metric].in_percent and scores.max() > 100):
         raise ValueError(
             f"The scores run from {scores.min():g} to {scores.max():g}, which no {metric} does. "
             "Check the metric. scikit-learn's negated errors need their sign turned."
         )
     if not METRICS[metric].in_percent or scores.max() <= 1:
-        return 1, []
+        return 1
     if scores.min() <= 1:
         raise ValueError("Some scores are over 1 and some are not. Write all as shares of 1.")
-    return 100, [
-        "The scores are over 1, and were read as percentages. A margin of 0.01 is still one point."
-    ]
+    return 100
 
 
 def _roles(table: ScoreTable, given: Mapping[str, str]) -> dict[str, Any]:
@@ -179,15 +210,30 @@ def _roles(table: ScoreTable, given: Mapping[str, str]) -> dict[str, Any]:
         raise ValueError(f"The table has no arm {unknown[0]!r}. It has {', '.join(table.arms)}.")
     stated = {arm: given.get(arm) or table.stated("role", arm) for arm in table.arms}
     roles = {arm: role and check_choice("A role", role, *ROLES) for arm, role in stated.items()}
+    if table.stated("roles_complete"):  # Its run has left these arms without a role on purpose.
+        return roles
     taken = set(roles.values())
     for arm, role in roles.items():
         if role is None and (known := BUILT_IN.get(arm.casefold())) and known.role not in taken:
             roles[arm] = known.role
+    # As in `ablate`, a name makes no control of an arm that is known to have too few or too many.
+    reference = first_with(REFERENCE, roles)
+    for arm, role in roles.items():
+        if role == "control" and reference and not stated[arm]:
+            cells = _number(table, "cells", arm), _number(table, "cells", reference)
+            if None not in cells and not as_many(*cells):
+                roles[arm] = None
     return roles
+
+
+def _phrases(roles: Mapping[str, str | None]) -> dict[str, str]:
+    """Give the words for the cells of each arm that has a built-in name, and that arm's role."""
+    built_in = {arm: BUILT_IN[arm] for arm in roles if arm in BUILT_IN}
+    return {arm: x.phrase for arm, x in built_in.items() if x.phrase and x.role == roles[arm]}
 
 
 def _number(
     table: ScoreTable, column: str, arm: str | None = None, least: float = 0, most: float = np.inf
-) -> float | None:
+) -> Any:
     value = table.stated(column, arm)
     return None if value is None else check_number(f"The column {column}", value, most, least)

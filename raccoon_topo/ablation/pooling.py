@@ -10,16 +10,26 @@ import numpy as np
 import pandas as pd
 
 from ..support.arguments import check_number
+from .doubts import of_pools
+from .doubts.doubt import Doubt
 from .plan.settings import defaults_of, not_default
-from .verdict.pooled import PooledResult
+from .verdict import estimates
+from .verdict.answer import RINGS
+from .verdict.decision import design_of
+from .verdict.learning import clearly_rose, late_scores
+from .verdict.pooled import PooledResult, pooled_result
+from .verdict.record import Record
 from .verdict.result import AblationResult
-from .verdict.warnings import clearly_rose, late_scores
 
 _RECIPE = "preset", "ring_length", "redraw", "draws", "prepare", *defaults_of("training")
 _FROM_DATA = "device", "categorical", "layers_digest"  # These tell no recipe from another.
-_SHOWN = 3
+
+_WITHOUT_RING_FLAGS = "without ring flags"  # In the stored name of the features of molecules.
 
 Runs = dict[str, AblationResult]
+Records = dict[str, Record]
+# By run, from the name of each pooled arm to the name that it has in that run.
+OwnNames = dict[str, dict[str, str]]
 
 
 def pool(
@@ -66,40 +76,38 @@ def pool(
     if not 0 < check_number("margin", margin, 1) < 1:
         raise ValueError("margin must lie between 0 and 1, as 0.01 does for 1% of the error.")
     runs = _named(results)
-    group_of, warnings = _groups(runs, groups), []
-    for name, run in list(runs.items()):
-        if reason := _unfit(name, run):
-            warnings.append(f"{name} is left out, because {reason}")
-            del runs[name]
+    group_of = _groups(runs, groups)
+    records = {name: Record.of(run) for name, run in runs.items()}
+    doubts = []
+    for name in list(runs):
+        if reason := _unfit(name, records[name]):
+            doubts.append(of_pools.run_left_out(name, reason))
+            del runs[name], records[name]
     if len({group_of[name] for name in runs}) < 2:
-        raise ValueError(
-            " ".join(["Pooling needs runs from at least two groups of datasets.", *warnings])
-        )
-    _refuse_twins(runs, group_of)
-    own = {name: _arms_by_role(run) for name, run in runs.items()}
-    first = next(iter(own.values()))
-    shared = [key for key in first if all(key in each for each in own.values())]
-    for key in dict.fromkeys(key for each in own.values() for key in each if key not in shared):
-        arm = next(each[key] for each in own.values() if key in each)
-        lacking = [name for name in runs if key not in own[name]]
-        warnings.append(
-            f"The arm {arm} is not pooled, because it is missing in {_listed(lacking)}."
-        )
-    names = {name: {first[key]: own[name][key] for key in shared} for name in runs}
-    warnings += _differences(runs, names)
-    rows = [_row(name, group_of[name], run, names[name], warnings) for name, run in runs.items()]
-    arms = {first[key]: _arm(key[0], [(runs[x], own[x][key]) for x in runs]) for key in shared}
+        lack = "Pooling needs runs from at least two groups of datasets."
+        raise ValueError(" ".join([lack, *map(str, doubts)]))
+    _refuse_twins(records, group_of)
+
+    roles, own_names, left_out = _match_arms(records)
+    doubts += left_out + _differences(runs, own_names)
+    rows = []
+    for name, record in records.items():
+        row, is_perfect = _row(name, record, own_names[name])
+        rows.append({"name": name, "group": group_of[name], **row})
+        if is_perfect:
+            doubts.append(of_pools.perfect_score(name))
+    arms = {arm: _arm(arm, role, records, own_names) for arm, role in roles.items()}
     if any(arm["role"] == "control" and arm["ring_overlap"] is None for arm in arms.values()):
-        warnings.append(
-            "No run states the control's ring_overlap. If it is high, a tie shows nothing."
-        )
-    idle = [name for name, run in runs.items() if run._design().rings in run._at_chance()]
-    doubt = f"rings did not clearly beat the constant predictor in {_listed(idle)}."
+        doubts.append(of_pools.overlap_unknown())
+
+    obstacle = None
+    idle = [x for x, run in records.items() if design_of(run).reference in estimates.at_chance(run)]
     if idle:  # To leave them out would select by the scores.
-        warnings.append(f"The {doubt}")
-    obstacle = f"the {doubt} Mend those runs first." if 2 * len(idle) > len(runs) else None
-    warnings += _of_runs(runs) + _unfinished(runs, names, group_of, margin)
-    return PooledResult(rows, arms, margin, warnings, obstacle)
+        doubts.append(of_pools.runs_at_chance(idle, noun=RINGS))
+    if 2 * len(idle) > len(runs):
+        obstacle = of_pools.most_runs_at_chance(idle, noun=RINGS)
+    doubts += _of_runs(runs) + _unfinished(records, own_names, group_of, margin)
+    return pooled_result(rows, arms, margin, doubts, obstacle)
 
 
 def _named(results: Any) -> Runs:
@@ -137,130 +145,167 @@ def _groups(runs: Runs, groups: Any) -> dict[str, str]:
         groups = dict(zip(runs, groups, strict=True))
     found = {name: groups.get(name, groups.get(run.dataset)) for name, run in runs.items()}
     if lacking := [name for name, group in found.items() if pd.isna(group) is True]:
-        raise ValueError(f"There is no group for {_listed(lacking)}. Give every dataset one.")
+        raise ValueError(
+            f"There is no group for {of_pools.some_of(lacking)}. Give every dataset one."
+        )
     return {name: str(group) for name, group in found.items()}
 
 
-def _unfit(name: str, run: AblationResult) -> str | None:
+def _unfit(name: str, record: Record) -> str | None:
     """Give a reason to leave a run out that does not depend on its scores."""
-    design = run._design()
-    if design.rings is None or design.none is None:
+    design = design_of(record)
+    if design.reference is None or design.none is None:
         raise ValueError(
             f"{name} lacks the arm rings or the arm none. Add it, or leave the run out."
         )
-    return (
-        "it has no rings." if run.arms[design.rings]["cells"] == 0 else run.evidence.get("withheld")
-    )
+    if record.arms[design.reference].cells == 0:
+        return "it has no rings."
+    withheld = record.evidence.withheld
+    return withheld.text if withheld else None
 
 
-def _refuse_twins(runs: Runs, group_of: dict[str, str]) -> None:
-    seen: dict[str, str] = {}
-    for name, run in runs.items():
-        data = run.settings.get("data_digest") or repr(run.arms)
-        if group_of[other := seen.setdefault(data, name)] != group_of[name]:
+def _refuse_twins(records: Records, group_of: dict[str, str]) -> None:
+    first_on: dict[Any, str] = {}  # By what tells one dataset from another.
+    for name, record in records.items():
+        scores = tuple(tuple(arm.test_scores) for arm in record.arms.values())
+        other = first_on.setdefault(record.setup.data_digest or scores, name)
+        if group_of[other] != group_of[name]:
             raise ValueError(
                 f"{other} and {name} are runs on the same data, and so are no independent "
                 "evidence. Leave one out, or put them into one group."
             )
 
 
-def _arms_by_role(run: AblationResult) -> dict[tuple[str | None, str], str]:
+def _match_arms(records: Records) -> tuple[dict[str, str | None], OwnNames, list[Doubt]]:
+    """Find the arms that all runs have, with their roles. They are named as in the first run."""
+    keyed = {name: _keyed_arms(record) for name, record in records.items()}
+    arm_of: dict[tuple[str | None, str], str] = {}
+    for arms in keyed.values():
+        for key, arm in arms.items():
+            arm_of.setdefault(key, arm)
+    roles = {}
+    own_names: OwnNames = {name: {} for name in records}
+    doubts = []
+    for key, arm in arm_of.items():
+        if lacking := [name for name in records if key not in keyed[name]]:
+            doubts.append(of_pools.arm_left_out(arm, lacking))
+            continue
+        roles[arm] = key[0]
+        for name in records:
+            own_names[name][arm] = keyed[name][key]
+    return roles, own_names, doubts
+
+
+def _keyed_arms(record: Record) -> dict[tuple[str | None, str], str]:
     """Key the arms that the questions compare by their role, and the others by their name."""
-    design, roles = run._design(), dict(run.settings["roles"])
+    design = design_of(record)
+    roles = dict(record.setup.roles)
     for _, control in design.controls:
         roles[control] = roles[control] or "control"
-    asked = {arm for pair in design.planned for arm in pair}
-    if run.evidence.get("unread_features"):
-        roles.pop(design.features)
-    return {(roles[x], "") if x in asked else ("baseline", x): x for x in run.arms if x in roles}
+    compared = {arm for pair in design.planned for arm in pair}
+    keyed: dict[tuple[str | None, str], str] = {}
+    for arm in record.arms:
+        if arm == design.features and record.evidence.unread_features:
+            continue
+        key = (roles[arm], "") if arm in compared else ("baseline", arm)
+        keyed[key] = arm
+    return keyed
 
 
-def _row(
-    name: str, group: str, run: AblationResult, arms: dict[str, str], warnings: list[str]
-) -> dict[str, Any]:
-    scores = {arm: float(np.mean(run.scores(own))) for arm, own in arms.items()}
-    errors = {arm: 1 - x if run.measure.higher_is_better else x for arm, x in scores.items()}
-    if min(errors.values()) <= 0:
-        if not (run.measure.in_percent and (items := run.evidence["items"])):
+def _row(name: str, record: Record, own_names: dict[str, str]) -> tuple[dict[str, Any], bool]:
+    """Give what the pooled result keeps of a run, and tell whether it has a perfect score."""
+    metric = record.metric
+    scores = {arm: float(np.mean(estimates.scores(record, x))) for arm, x in own_names.items()}
+    errors = {arm: _error(score, record) for arm, score in scores.items()}
+    is_perfect = min(errors.values()) <= 0
+    if is_perfect:
+        if not (metric.in_percent and record.evidence.items):
             raise ValueError(
                 f"An arm of {name} has an error of {min(errors.values()):.3g}, which has no "
                 "logarithm. Pool a metric whose best score is 0 or 1, or leave that run out."
             )
-        errors = {arm: max(error, 0.5 / items) for arm, error in errors.items()}
-        warnings.append(f"In {name}, a perfect score counts as half an item wrong.")
-    rings = run._design().rings or ""
-    size, half_widths = errors[next(arm for arm, own in arms.items() if own == rings)], {}
-    for arm, own in arms.items():
-        if own != rings and (gap := run._estimate(rings, own)).known:
-            half_widths[arm] = 2 * gap.half_width() / (size + errors[arm])
-    row = {"name": name, "group": group, "metric": run.metric}
-    return row | {"scores": scores, "errors": errors, "half_widths": half_widths}
+        errors = {arm: max(error, 0.5 / record.evidence.items) for arm, error in errors.items()}
+    reference = next(arm for arm, x in own_names.items() if x == design_of(record).reference)
+    half_widths = {}
+    for arm, own_name in own_names.items():
+        difference = estimates.difference(record, own_names[reference], own_name)
+        if arm != reference and difference.known:
+            # To first order, the logarithm of a ratio is the difference over the mean.
+            half_widths[arm] = 2 * difference.half_width() / (errors[reference] + errors[arm])
+    row = {"metric": metric.name, "scores": scores, "errors": errors, "half_widths": half_widths}
+    return row, is_perfect
 
 
-def _arm(role: str | None, each: list[tuple[AblationResult, str]]) -> dict[str, Any]:
-    def mean(key: str) -> float | None:
-        known = [run.arms[arm][key] for run, arm in each if run.arms[arm][key] is not None]
-        return float(np.mean(known)) if known else None
-
-    phrase = each[0][0].settings["phrases"].get(each[0][1])
-    return {"role": role, "phrase": phrase, **{key: mean(key) for key in ("cells", "ring_overlap")}}
+def _error(score: float, record: Record) -> float:
+    return 1 - score if record.metric.higher_is_better else score
 
 
-def _differences(runs: Runs, names: dict[str, dict[str, str]]) -> list[str]:
-    """Point out each setting, and each arm's transform, that is not the same in all runs."""
-    recipes = {}
-    for name, run in runs.items():
-        settings, model = run.settings, run.settings.get("model", {})
-        recipe = {key: settings[key] for key in _RECIPE if key in settings}
-        recipe |= {"model" if key == "name" else key: value for key, value in model.items()}
-        if "without ring flags" in settings.get("features", ""):
-            recipe["ring_flags"] = False
-        if not run.evidence.get("scores_only"):
-            recipe |= {f"the arm {x}": settings["arms"][own] for x, own in names[name].items()}
-        recipes[name] = not_default(recipe)
-    found = []
-    for key in dict.fromkeys(key for each in recipes.values() for key in each):
-        values = defaultdict(list)
-        for name, recipe in recipes.items():
-            values[str(recipe.get(key, "the default"))].append(name)
-        if len(values) > 1 and key not in _FROM_DATA:
-            told = "; ".join(f"{value} in {_listed(each)}" for value, each in values.items())
-            found.append(f"The runs differ in {key}: {told}.")
-    return found
-
-
-def _of_runs(runs: Runs) -> list[str]:
-    """Pass on the runs' doubts that bear on the pooled answer."""
-    doubts = {
-        "still improved": "An arm was still improving",
-        "was extended": "The run was extended after an answer had been seen",
+def _arm(arm: str, role: str | None, records: Records, own_names: OwnNames) -> dict[str, Any]:
+    """Give what the pooled result keeps of an arm."""
+    in_runs = [record.arms[own_names[name][arm]] for name, record in records.items()]
+    first_run = next(iter(records.values()))
+    return {
+        "role": role,
+        "phrase": first_run.setup.phrases.get(arm),
+        "cells": _mean_of_known([each.cells for each in in_runs]),
+        "ring_overlap": _mean_of_known([each.ring_overlap for each in in_runs]),
     }
-    warned = {name: " ".join(run.warnings) for name, run in runs.items()}
-    named = {text: [x for x in runs if mark in warned[x]] for mark, text in doubts.items()}
-    return [f"{text} in {_listed(names)}." for text, names in named.items() if names]
+
+
+def _mean_of_known(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return float(np.mean(known)) if known else None
+
+
+def _differences(runs: Runs, own_names: OwnNames) -> list[Doubt]:
+    """Point out each setting, and each arm's transform, that is not the same in all runs."""
+    recipes = {name: _recipe(run, own_names[name]) for name, run in runs.items()}
+    doubts = []
+    for setting in dict.fromkeys(key for recipe in recipes.values() for key in recipe):
+        runs_by_value = defaultdict(list)
+        for name, recipe in recipes.items():
+            runs_by_value[str(recipe.get(setting, "the default"))].append(name)
+        if len(runs_by_value) > 1 and setting not in _FROM_DATA:
+            doubts.append(of_pools.recipes_differ(setting, runs_by_value))
+    return doubts
+
+
+def _recipe(run: AblationResult, own_names: dict[str, str]) -> dict[str, Any]:
+    record = Record.of(run)
+    recipe = {key: run.settings[key] for key in _RECIPE if key in run.settings}
+    for key, value in record.setup.model.items():
+        recipe["model" if key == "name" else key] = value
+    if _WITHOUT_RING_FLAGS in (record.setup.features or ""):
+        recipe["ring_flags"] = False
+    if not record.is_table:
+        recipe |= {f"the arm {arm}": record.setup.arms[x] for arm, x in own_names.items()}
+    return not_default(recipe)
+
+
+def _of_runs(runs: Runs) -> list[Doubt]:
+    """Pass on the runs' doubts that bear on the pooled answer."""
+    codes = {name: {doubt.code for doubt in run.doubts} for name, run in runs.items()}
+    doubts = []
+    if improving := [name for name in runs if "still-improving" in codes[name]]:
+        doubts.append(of_pools.runs_still_improving(improving))
+    if extended := [name for name in runs if "extended" in codes[name]]:
+        doubts.append(of_pools.runs_extended(extended))
+    return doubts
 
 
 def _unfinished(
-    runs: Runs, names: dict[str, dict[str, str]], group_of: dict[str, str], margin: float
-) -> list[str]:
-    """Warn of arms that still improved over many runs, which one training cannot tell."""
+    records: Records, own_names: OwnNames, group_of: dict[str, str], margin: float
+) -> list[Doubt]:
+    """Doubt arms that still improved over many runs, which one training cannot tell."""
     falls: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
-    for name, run in runs.items():
-        for arm, own in names[name].items():
-            if run.has_curves and (scores := late_scores(run.arms[own])):
-                ends = np.mean(scores, axis=0)
-                before, last = 1 - ends if run.measure.higher_is_better else ends
+    for name, record in records.items():
+        for arm, own_name in own_names[name].items():
+            if record.has_curves and (scores := late_scores(record.arms[own_name].curves)):
+                before, last = (_error(score, record) for score in np.mean(scores, axis=0))
                 falls[arm][group_of[name]].append((before - last) / (max(before, last) or 1))
-    means = {arm: [float(np.mean(x)) for x in groups.values()] for arm, groups in falls.items()}
-    return [
-        f"The validation error of {arm} still fell by {np.mean(each):.1%} in the last epochs, on "
-        "average over the runs that have curves. So the answer holds for this schedule only."
-        for arm, each in means.items()
-        if clearly_rose(each, margin)
-    ]
-
-
-def _listed(names: list[str]) -> str:
-    return ", ".join(names[:_SHOWN]) + (
-        f" and {len(names) - _SHOWN} more" if names[_SHOWN:] else ""
-    )
+    doubts = []
+    for arm, by_group in falls.items():
+        means = [float(np.mean(each)) for each in by_group.values()]
+        if clearly_rose(means, margin):
+            doubts.append(of_pools.error_still_falling(arm, float(np.mean(means))))
+    return doubts

@@ -1,7 +1,10 @@
-"""Read formats 1 and 2 as the current one. No other module knows of them.
+"""Read formats 1 to 3 as the current one. No other module knows of them.
 
-An old folder's trainings stay in its `folds`, named by their place, and are taken over when a
-run asks for the same ones. Its old `settings.json` is then kept beside them.
+They did not store all that is stored today, so this is the one place that infers it from missing
+keys and from the words of sentences.
+
+In a folder of format 1 or 2, the trainings stay in `folds`, named by their place, and are taken
+over when a run asks for the same ones. Its old `settings.json` is then kept beside them.
 """
 
 import math
@@ -10,10 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from .files import FORMAT, read_json, write_atomically
+from .doubts.doubt import Doubt
+from .files import read_json, write_atomically
 from .folds import by_test_set, number_test_sets
 
 Record = dict[str, Any]
+
+_BY_DIGEST = 3  # The first format that stores trainings under their digests.
 
 # What format 1 did not store, since it had no choice.
 _FORMAT_1 = {"seeds": 1, "average": False, "plateau": None, "level": "graph", "repeats": 1}
@@ -24,11 +30,93 @@ _ROLES |= {name: name for name in ("rings", "none", "few-rings", "non-rings", "c
 _TRANSFORMS = {"FewRingLifting(": "few-rings", "RingLifting(": "rings", "NoCellLifting(": "none"}
 _PHRASES = {"random": "as many random cycles", "same-lengths": "random cycles of the same lengths"}
 
+# Words that mark each doubt of formats 1 to 3. One that quotes others comes before them.
+_MARKS = {
+    " is left out, because ": "run-left-out",
+    "is not pooled, because": "arm-left-out",
+    "The runs differ in ": "recipes-differ",
+    "counts as half an item wrong": "perfect-score",
+    "No run states the control's": "overlap-unknown",
+    "Mend those runs first": "most-runs-at-chance",
+    "did not clearly beat the constant predictor in ": "runs-at-chance",
+    "An arm was still improving in": "runs-still-improving",
+    "was extended after an answer had been seen in": "runs-extended",
+    " still fell by ": "error-still-falling",
+    "This run was extended after": "extended",
+    "still improved in the last epochs": "still-improving",
+    "Evaluation collapsed for": "collapsed",
+    "did not clearly beat the constant predictor's": "at-chance",
+    "so it is a weak control": "weak-control",
+    "No arm has any cells": "no-cells",
+    "all hold rings, and the answer": "several-references",
+    "The model cwn (--model cwn) has": "idle-settings",
+    "training_step and configure_optimizers": "ignored-training-step",
+    "cells cannot change this model's output": "blind-model",
+    "cells cannot change the output of train": "blind-train",
+    "counts the rings of up to": "other-counts",
+    "appends to x cannot change": "counts-unread-by-model",
+    "train does not read the columns": "counts-unread-by-train",
+    "train kept one draw": "frozen-draw",
+    "may show which arm remembers best": "many-copies",
+    "flatters the arms that remember best": "some-copies",
+    "ignore their masks": "ignored-masks",
+    "which are taken for the labels of its nodes": "level-guessed",
+    "is taken to mean no label": "unlabelled-guessed",
+    "is taken for a class": "class-guessed",
+    "whole numbers as floats": "regression-guessed",
+    "has exactly one of the labels": "multilabel-guessed",
+    "a few large values decide": "skewed-target",
+    "standard deviations run from": "unlike-targets",
+    "regressed on their alphabetical order": "ordered-words",
+    "classes are very unbalanced": "unbalanced-classes",
+    "holds integers, which are taken as quantities": "integer-features",
+    "were read as percentages": "percentages",
+}
+
+
+def with_codes(sentences: list[str], stored: list[Record]) -> list[Doubt]:
+    """Give the `stored` doubt of each sentence. One that has none gets a code by its words."""
+    by_text = {each["text"]: Doubt(**each) for each in stored}
+    return [by_text.get(text) or Doubt(_code_of(text), text) for text in map(str, sentences)]
+
+
+def _code_of(text: str) -> str:
+    # What is left is from a reader of files, which words its own notes.
+    return next((code for mark, code in _MARKS.items() if mark in text), "reader")
+
+
+def could_withhold(evidence: Record) -> bool:
+    """Tell whether a result is from a release that checked for copies and for blind models."""
+    return "withheld" in evidence
+
 
 def upgraded_result(result: Record) -> Record:
     """Give a result's `arms`, `settings` and `evidence`, with all that they have today."""
-    if "roles" in result["settings"]:
-        return {}
+    upgraded = {key: result[key] for key in ("arms", "settings", "evidence")}
+    if is_before_format_3(result):
+        upgraded = _as_format_3(result)
+    evidence = upgraded["evidence"]
+    if "trained_by" not in evidence:
+        upgraded["evidence"] = {**evidence, "trained_by": trained_by(result), "reference": "rings"}
+    return upgraded
+
+
+def trained_by(result: Record) -> str:
+    """Tell what made the scores of a result of any format."""
+    evidence = result.get("evidence", {})
+    if "trained_by" in evidence:
+        return evidence["trained_by"]
+    if evidence.get("scores_only"):
+        return "table"
+    return "loop" if "epochs" in result["settings"] else "function"
+
+
+def is_before_format_3(result: Record) -> bool:
+    """Tell whether a result's evidence is yet to be filled in."""
+    return "roles" not in result["settings"]
+
+
+def _as_format_3(result: Record) -> Record:
     arms = {
         name: {"seed_scores": [[score] for score in arm["test_scores"]], **arm}
         for name, arm in result["arms"].items()
@@ -124,7 +212,7 @@ def keep_old_settings(folder: Path) -> None:
 def _old_settings_file(folder: Path) -> Path | None:
     names = "folds/settings.json", "settings.json", "results.json"
     file = next((folder / name for name in names if (folder / name).is_file()), None)
-    return file if file and read_json(file)["format"] < FORMAT else None
+    return file if file and read_json(file)["format"] < _BY_DIGEST else None
 
 
 def _old_run(folder: Path) -> Record | None:

@@ -3,7 +3,6 @@
 import copy
 import io
 import pickle
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +12,7 @@ from torch import Tensor, nn
 from .files import write_atomically
 from .inputs import node_features
 from .isolation import copied, isolated
+from .registry import stored_class
 
 Weights = dict[str, Any]
 
@@ -57,7 +57,7 @@ def restore_model(
             model = factory(*weights["channels"])
             model = copied(model) if weights["shared"] else model
         else:
-            model = _built_in(network["name"])(**network["arguments"])
+            model = stored_class(network["name"])(**network["arguments"])
             model = model.to(getattr(torch, weights["dtype"]))
     model.cpu().load_state_dict(weights["state"])
     dtype = torch.long if weights["integers"] else getattr(torch, weights["dtype"])
@@ -68,16 +68,12 @@ def restore_model(
     return model.eval()
 
 
-def _built_in(name: str) -> type[nn.Module]:
-    """Find a class of `nn`, in the module of its own name."""
-    return getattr(import_module(f"raccoon_topo.nn.{name.lower()}"), name)
-
-
 class _Rescale:
     """Undoes the standardising of a regression's targets."""
 
     def __init__(self, centre: Tensor, scale: Tensor) -> None:
-        self._centre, self._scale = centre, scale
+        self._centre = centre
+        self._scale = scale
 
     def __call__(self, _: nn.Module, inputs: Any, output: Tensor) -> Tensor:
         return output * self._scale.to(output.device) + self._centre.to(output.device)
@@ -89,8 +85,9 @@ class _Prepare:
     def __init__(
         self, dtype: torch.dtype, categories: dict[str, dict[int, list[float]]], appended: int
     ) -> None:
-        # `appended` counts the columns that an arm added to the constant feature.
-        self._dtype, self._categories, self._appended = dtype, categories, appended
+        self._dtype = dtype
+        self._categories = categories
+        self._appended = appended  # The columns that an arm added to the constant feature.
 
     def __call__(self, _: nn.Module, inputs: Any) -> Any:
         data = copy.copy(inputs[0])
@@ -101,7 +98,8 @@ class _Prepare:
             rows = data[field].to_dense().float().clone()
             rows = rows.unsqueeze(1) if rows.dim() == 1 else rows
             for column, values in columns.items():
-                known, given = rows.new_tensor(values), rows[:, column].contiguous()
+                known = rows.new_tensor(values)
+                given = rows[:, column].contiguous()
                 if (new := given[~torch.isin(given, known)]).numel():
                     raise ValueError(
                         f"Column {column} of {field} holds {new[0]:g}, which no graph of the run "

@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from ..cycles.runtime.limits import Limits
 from ..cycles.runtime.streams import subkey
-from ..support.arguments import Seed, check_choice, check_int, open_space, seed_key
+from ..support.arguments import Seed, check_choice, check_flag, check_int, open_space, seed_key
 from ..support.graphs import read_complex
 from ..support.partitions import check_blocks, read_partition
 from ..support.typing import Array
@@ -127,6 +127,7 @@ def null_test(
     >>> rt.analysis.null_test(book, statistic, draws=99, seed=0, alternative="greater").p_value
     0.01
     """
+    check_flag("prepare", prepare)
     from ..complexes import build_complex
 
     if not callable(statistic):

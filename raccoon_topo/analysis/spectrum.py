@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import eigvalsh_tridiagonal
 
+from ..support.arguments import check_flag
 from .boundaries import Boundaries
 
 if TYPE_CHECKING:
@@ -40,6 +41,7 @@ def largest_eigenvalue(cc: "CellComplex", *, normalized: bool = False) -> float:
     >>> round(rt.analysis.largest_eigenvalue(CellComplex([(0, 1, 2), (1, 2, 3)])), 9)
     4.0
     """
+    check_flag("normalized", normalized)
     boundaries = Boundaries.of(cc)
     curl = boundaries.curl()
     if normalized:

@@ -13,7 +13,7 @@ import torch
 from torch_geometric.data import Data
 
 from ..support.alerts import warn
-from ..support.arguments import check_choice
+from ..support.arguments import check_choice, check_flag
 from ..support.typing import Array
 from .formats import read_sheet
 from .graph_set import GraphSet, Labels
@@ -96,6 +96,7 @@ def read_molecules(
     >>> [len(rt.find_rings(graph)) for graph in graphs]
     [0, 1]
     """
+    check_flag("ring_flags", ring_flags)
     names = target.split(",") if isinstance(target, str) else list(map(str, _listed(target)))
     sought = {normalize(name) for name in (*names, ",".join(names), smiles or "smiles")}
 

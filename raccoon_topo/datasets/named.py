@@ -13,6 +13,7 @@ from torch_geometric.datasets import ZINC, MoleculeNet, Planetoid
 from torch_geometric.io import read_planetoid_data
 
 from ..support.alerts import warn
+from ..support.arguments import check_flag
 from .download import check_size, download
 from .formats import read_sheet
 from .generated import csl_task
@@ -88,6 +89,7 @@ def load_dataset(
     >>> len(graphs), graphs[0].num_nodes
     (150, 41)
     """
+    check_flag("ring_flags", ring_flags)
     root, known = Path(root).expanduser(), _SPELLINGS.get(name.casefold())
     is_tu = known is None or has_tu_files(root, name)
     if not ring_flags and (is_tu or known in _READERS):

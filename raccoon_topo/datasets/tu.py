@@ -10,7 +10,7 @@ from torch_geometric.data import Data
 from torch_geometric.datasets import TUDataset
 
 from ..support.alerts import warn
-from ..support.arguments import check_choice
+from ..support.arguments import check_choice, check_flag
 from ..support.typing import Array
 from .download import check_size, download
 from .graph_set import GraphSet, Labels
@@ -85,6 +85,7 @@ def read_tu_dataset(
     >>> [(graph.num_nodes, int(graph.y)) for graph in graphs]
     [(2, 0), (2, 1)]
     """
+    check_flag("node_attributes", node_attributes)
     check_choice("node_features", node_features, *NODE_FEATURES)
     if node_attributes and node_features not in ("auto", "both"):
         raise ValueError(f"node_attributes contradicts node_features={node_features!r}. Drop one.")

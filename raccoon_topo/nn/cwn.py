@@ -1,6 +1,7 @@
 """The CW network of the paper's ablation."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import torch
 from torch import Tensor, nn
@@ -9,7 +10,13 @@ from torch_geometric.utils import scatter
 
 from ..pyg import CellData
 from ..support.alerts import warn
-from ..support.arguments import check_choice, check_int, check_number, check_optional_int
+from ..support.arguments import (
+    check_choice,
+    check_flag,
+    check_int,
+    check_number,
+    check_optional_int,
+)
 from .encoder import check_categories, checked_width, make_encoder
 from .fast import model as shared
 from .layer import NORMS, CINLayer
@@ -122,7 +129,7 @@ class CWN(nn.Module):
         fast: bool = False,
     ) -> None:
         super().__init__()
-        self.fast = bool(fast)
+        self.fast = check_flag("fast", fast)
         self.in_channels = max(1, check_int("in_channels", in_channels, 0))
         self.edge_dim = check_optional_int("edge_dim", edge_dim, 0) or len(edge_categories or ())
         hidden = check_int("hidden_channels", hidden_channels, 1)
@@ -132,11 +139,11 @@ class CWN(nn.Module):
         self.readout = check_choice("readout", readout, "sum", "mean")
         self.level = check_choice("level", level, "graph", "node")
         self.start = check_choice("start", start, "mean", "sum", "bonds")
-        self.join_layers = bool(join_layers)
+        self.join_layers = check_flag("join_layers", join_layers)
         self.layer_dropout = check_number("layer_dropout", layer_dropout, 1)
         self.typical_size = check_typical_size(typical_size)
         self._watches_features = norm == "batch"
-        self._embeds = bool(embed or node_categories or edge_categories)
+        self._embeds = check_flag("embed", embed) or bool(node_categories or edge_categories)
         self._embeds |= level == "node" or start == "bonds"
         if self._embeds:
             self.node_encoder = make_encoder("x", node_categories, self.in_channels, hidden)
@@ -255,3 +262,13 @@ class CWN(nn.Module):
                 "variance, and the model may train well yet score chance. "
                 'Pass norm="damped" or norm="layer".'
             )
+
+
+def quiet_cwn(**arguments: Any) -> CWN:
+    """Build a fast CWN for a caller that chose its norm on the whole dataset.
+
+    It does not warn if the features of its first batch happen to be constant.
+    """
+    model = CWN(**arguments, fast=True)
+    model._watches_features = False
+    return model

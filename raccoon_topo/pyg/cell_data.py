@@ -15,7 +15,7 @@ from torch_geometric.utils import scatter
 from ..cycles.graph.cycle_list import CycleList
 from ..cycles.graph.skeleton import Skeleton, edge_keys
 from ..support.alerts import warn
-from ..support.arguments import check_choice
+from ..support.arguments import check_choice, check_flag
 from ..support.attributes import CELL_FIELDS, first_columns
 from ..support.graphs import Cycle, Graph, edge_pairs, read_complex
 from ..support.private_pyg import assemble, fields_in, fields_of, is_going_to_disk, store_of
@@ -422,6 +422,7 @@ class CellData(Data):
         Tensor
             A sparse COO matrix.
         """
+        check_flag("signed", signed)
         if _check_rank(rank, 0, 1, 2) == 0:
             return sparse.zeros(0, self.rank_size(0), self.skeleton_index.device)
         rows, columns = self.boundary(rank)

@@ -2,13 +2,13 @@
 
 import copy
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 import torch
 from torch_geometric.data import Batch
-from torch_geometric.transforms import BaseTransform, Compose
+from torch_geometric.transforms import BaseTransform
 
 from ..block_model import BlockModel, make_block_model
 from ..cycles.draw.many import draw_listed
@@ -29,13 +29,23 @@ from ..support.graphs import Graph, is_data, read_graph
 from ..support.partitions import describe_blocks
 from .batches import as_cell_batch, read_batch, set_cells, with_attribute
 from .cell_data import with_cells
-from .preparations import DEFAULT_MEMORY, Preparations
+from .preparations import Preparations
 from .ring_counts import AddRingCounts
+from .tags import Tags
+
+# By `num_cells` and `exclude`.
+_RANDOM_KINDS: dict[tuple[str, str | None], str] = {
+    ("rings", None): "random",
+    ("rings", "rings"): "non-rings",
+    ("ring_lengths", None): "same-lengths",
+    ("cycle_rank", None): "cycle-rank",
+}
 
 
 class Lifting(BaseTransform):
     """Reads a graph, asks a subclass for its cells, and gives the output form."""
 
+    _kind: str  # As in `Tags`.
     _preparations: Preparations | None = None
     _block_model: BlockModel | None = None
 
@@ -89,6 +99,14 @@ class Lifting(BaseTransform):
 
     def _settings(self) -> dict[str, Any]:
         return {}
+
+    def _tags(self) -> Tags:
+        edges_only = self.output != "complex" and self._block_model is None
+        return Tags(self._kind, self._settings(), random=False, pure=True, edges_only=edges_only)
+
+    def _prepared(self, memory: int) -> "Lifting":
+        """Give a lifting that prepares each graph once, where that makes its draws quicker."""
+        return self
 
     def __repr__(self) -> str:
         # PyG spots a stale cache by this text, so it shows all that decides the cells.
@@ -266,6 +284,23 @@ class RandomCellLifting(Lifting):
         }
         return graphs.grouped(listed, others) if others else listed
 
+    @property
+    def _kind(self) -> str:  # type: ignore[override]
+        num_cells = self._request.num_cells
+        if not isinstance(num_cells, str):
+            return "other-random"
+        return _RANDOM_KINDS.get((num_cells, self._request.exclude), "other-random")
+
+    def _tags(self) -> Tags:
+        return replace(super()._tags(), random=True, seeded=self.seed is not None)
+
+    def _prepared(self, memory: int) -> Lifting:
+        if self.seed is not None or self._block_model or not may_prepare(self._request):
+            return self
+        prepared = copy.copy(self)
+        prepared._preparations = Preparations(memory)
+        return prepared
+
     def _thread_count(self) -> int | None:
         # torch runs on one thread in a DataLoader's workers, and so should we.
         return self._threads or (1 if torch.get_num_threads() == 1 else None)
@@ -325,6 +360,8 @@ class RingLifting(_BoundedLifting):
     [(2, 3, 4), (0, 1, 3, 2)]
     """
 
+    _kind = "rings"
+
     def __init__(
         self, max_length: int | None = 6, *, output: str = "auto", limits: Limits | None = None
     ) -> None:
@@ -337,6 +374,8 @@ class RingLifting(_BoundedLifting):
 class AllCycleLifting(_BoundedLifting):
     """Attach every cycle of up to `max_length` nodes, with or without chords."""
 
+    _kind = "all-cycles"
+
     def __init__(self, max_length: int, limits: Limits | None) -> None:
         super().__init__(max_length, "auto", limits)
 
@@ -347,6 +386,8 @@ class AllCycleLifting(_BoundedLifting):
 class FewRingLifting(Lifting):
     """Attach a uniform choice of the rings: as many as there are other cycles, or all."""
 
+    _kind = "few-rings"
+
     def __init__(self, ring_length: int, limits: Limits | None) -> None:
         super().__init__("auto")
         self._rings = RingLifting(ring_length, limits=limits)
@@ -355,12 +396,16 @@ class FewRingLifting(Lifting):
         )
 
     def _cycles(self, graph: Graph) -> CycleList:
-        rings, count = self._rings._cycles(graph), len(self._others._cycles(graph).lengths)
+        rings = self._rings._cycles(graph)
+        count = len(self._others._cycles(graph).lengths)
         order = torch.randperm(len(rings.lengths), device="cpu").numpy()
         return rings.take(np.sort(order[:count]))
 
     def _settings(self) -> dict[str, Any]:
         return self._rings._settings()
+
+    def _tags(self) -> Tags:
+        return replace(super()._tags(), random=True)
 
 
 class CycleBasisLifting(_BoundedLifting):
@@ -391,6 +436,8 @@ class CycleBasisLifting(_BoundedLifting):
     >>> rt.CycleBasisLifting()(nx.complete_graph(4)).shape
     (4, 6, 3)
     """
+
+    _kind = "basis"
 
     def __init__(
         self, max_length: int | None = None, *, output: str = "auto", limits: Limits | None = None
@@ -424,6 +471,8 @@ class NoCellLifting(Lifting):
     (4, 6, 0)
     """
 
+    _kind = "none"
+
     def __init__(self, *, output: str = "auto") -> None:
         super().__init__(output)
 
@@ -437,6 +486,8 @@ class NoCellLifting(Lifting):
 class RingCountLifting(NoCellLifting):
     """Attach no cells, and append each node's numbers of rings to its features."""
 
+    _kind = "ring-features"
+
     def __init__(self, max_length: int, limits: Limits | None) -> None:
         super().__init__()
         self._add = AddRingCounts(max_length, limits=limits)
@@ -448,21 +499,5 @@ class RingCountLifting(NoCellLifting):
     def _settings(self) -> dict[str, Any]:
         return {"max_length": self._add.max_length}
 
-
-def prepared(transform: Any, memory: int = DEFAULT_MEMORY) -> Any:
-    """Give a copy of a random lifting that prepares each graph once. Others stay as they are."""
-    if type(transform) is Compose:
-        return Compose([prepared(part, memory) for part in transform.transforms])
-    unseeded = isinstance(transform, RandomCellLifting) and transform.seed is None
-    if unseeded and not transform._block_model and may_prepare(transform._request):
-        transform = copy.copy(transform)
-        transform._preparations = Preparations(memory)
-    return transform
-
-
-def is_plain(transform: Any) -> bool:
-    """Tell whether a transform is one of our liftings, and needs nothing but a graph's edges."""
-    kind = type(transform)
-    ours = isinstance(transform, Lifting) and transform.output != "complex"
-    ours = ours and not transform._block_model
-    return ours and kind.forward is Lifting.forward and kind.__call__ is Lifting.__call__
+    def _tags(self) -> Tags:
+        return replace(super()._tags(), edges_only=False)

@@ -9,13 +9,14 @@ from torch import distributed
 from torch_geometric.data import Batch
 from torch_geometric.loader.dataloader import Collater
 
-from ..support.arguments import check_int
+from ..support.arguments import check_flag, check_int
 from ..support.attributes import CELL_FIELDS
 from .batches import as_cell_batch, read_batch, set_cells
-from .liftings import is_plain, prepared
+from .declared import Declared, declare
 from .preparations import DEFAULT_MEMORY, Preparations
 
 _NEW = "_newly_prepared"  # What a worker sends along with a batch, for the next epoch's workers.
+_LIFTED_FIELDS = {"edge_index", "num_nodes", *CELL_FIELDS}
 
 
 class CellLoader(torch.utils.data.DataLoader[Any]):
@@ -84,10 +85,17 @@ class CellLoader(torch.utils.data.DataLoader[Any]):
         # Lightning makes the loader anew from these attributes, and passes on our collate_fn.
         if not isinstance(options.pop("collate_fn", None), _Collater | None):
             raise TypeError("CellLoader collates by itself. Call the lifting in your collate_fn.")
-        self.lifting, self.prepare, self.memory = lifting, prepare, check_int("memory", memory, 0)
-        self.follow_batch, self.exclude_keys = follow_batch, exclude_keys
+        self.lifting = lifting
+        self.prepare = check_flag("prepare", prepare)
+        self.memory = check_int("memory", memory, 0)
+        self.follow_batch = follow_batch
+        self.exclude_keys = exclude_keys
+        check_flag("shuffle", shuffle)
+        declared = declare(lifting)
+        if prepare:
+            declared = declared.prepared(memory)
         collate = Collater(dataset, follow_batch, exclude_keys)
-        self._collater = _Collater(prepared(lifting, memory) if prepare else lifting, collate)
+        self._collater = _Collater(declared, collate)
         super().__init__(dataset, batch_size, shuffle, collate_fn=self._collater, **options)
 
     def __iter__(self) -> Iterator[Any]:  # type: ignore[override]
@@ -113,16 +121,13 @@ class _Batches(Iterator[Any]):
 
 
 class _Collater:
-    def __init__(self, lifting: Any, collate: Collater) -> None:
-        self._lifting, self._collate = lifting, collate
-        kept = (
-            getattr(part, "_preparations", None)
-            for part in getattr(lifting, "transforms", [lifting])
-        )
-        self.preparations: Preparations | None = next(filter(None, kept), None)
+    def __init__(self, lifting: Declared, collate: Collater) -> None:
+        self._lifting = lifting
+        self._collate = collate
+        self.preparations = lifting.preparations
         # PyG follows and excludes fields as it collates, so those must be there before it does.
         named = {*(collate.follow_batch or ()), *(collate.exclude_keys or ())}
-        self._at_once = is_plain(lifting) and not named & {"edge_index", "num_nodes", *CELL_FIELDS}
+        self._at_once = lifting.tags.edges_only and not named & _LIFTED_FIELDS
         self.rank = 0  # The processes of DistributedDataParallel often share one seed.
 
     def __call__(self, graphs: list[Any]) -> Any:
@@ -139,7 +144,7 @@ class _Collater:
         """Lift each batch in `value`, since an item of a dataset may be a pair or a dict."""
         if isinstance(value, Batch):
             graphs, batch = read_batch(value), as_cell_batch(value, shared=True)
-            set_cells(batch, graphs, self._lifting._cells(graphs, self.rank))
+            set_cells(batch, graphs, self._lifting.cells_of(graphs, self.rank))
             return batch
         if isinstance(value, Mapping):
             return {key: self._lifted(each) for key, each in value.items()}
@@ -152,4 +157,4 @@ class _Collater:
         seed = int(torch.randint(2**62, (), device="cpu"))
         with torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(seed + self.rank)
-            return list(map(self._lifting, graphs))
+            return list(map(self._lifting.transform, graphs))

@@ -14,6 +14,7 @@ from ..sampling import ring_cycles
 from ..support.arguments import check_int, check_limits
 from ..support.graphs import is_data, read_graph
 from ..support.private_pyg import register_field
+from .tags import Tags
 
 
 class AddRingCounts(BaseTransform):
@@ -88,6 +89,9 @@ class AddRingCounts(BaseTransform):
         counts = np.zeros((graph.skeleton.num_nodes, self.max_length - 2), np.int64)
         np.add.at(counts, (nodes, np.repeat(lengths, lengths) - 3), 1)
         return torch.from_numpy(counts)
+
+    def _tags(self) -> Tags:
+        return Tags(random=False, counts_rings=True)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(max_length={self.max_length}, attr_name={self.attr_name!r})"

@@ -75,7 +75,7 @@ def is_marked_fresh(data: Any) -> bool:
 
 def passes_quietly(data: Any) -> bool:
     """Tell whether a graph on the CPU is fresh, and leave any complaint to whoever reads it."""
-    tensors = [fields_of(data).get(key) for key in ("edge_index", "skeleton_index")]
+    tensors: list[Any] = [fields_of(data).get(key) for key in ("edge_index", "skeleton_index")]
     if is_marked_fresh(data):
         return True
     for each in tensors:

@@ -29,6 +29,13 @@ def check_choice(name: str, value: Any, *options: str) -> str:
     return value
 
 
+def check_flag(name: str, value: Any) -> bool:
+    """Check that `value` says yes or no. Python would take any text, even "no", for a yes."""
+    if value is not None and not (isinstance(value, Real | np.bool_) and value in (0, 1)):
+        raise TypeError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
 def check_int(name: str, value: Any, least: int, most: float = math.inf) -> int:
     """Check that `value` is an integer from `least` to `most`."""
     if isinstance(value, bool) or not isinstance(value, Integral):

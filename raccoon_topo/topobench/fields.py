@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from ..pyg import CellData, sparse
+from ..support.arguments import check_flag
 
 
 def topobench_fields(data: CellData, *, edge_features: bool = False) -> dict[str, Any]:
@@ -38,6 +39,7 @@ def topobench_fields(data: CellData, *, edge_features: bool = False) -> dict[str
     >>> fields["shape"], fields["incidence_2"].shape
     ([5, 6, 2], torch.Size([6, 2]))
     """
+    check_flag("edge_features", edge_features)
     shape, device = [data.rank_size(rank) for rank in range(3)], data.skeleton_index.device
     fields: dict[str, Any] = {"shape": shape, "x_0": data.features(0) if data.x is None else data.x}
     for rank, size in enumerate(shape):

@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import torch
-from helpers import as_data
+from helpers import as_data, codes
 from oracles import run_python
 from scipy import stats
 from torch_geometric.nn import global_add_pool
@@ -37,6 +37,7 @@ def snapshot(folder):
     return {path: (path.read_bytes(), path.stat().st_mtime_ns) for path in folder.rglob("*.json")}
 
 
+@pytest.mark.slow
 def test_no_winner_is_declared_when_the_label_ignores_rings():
     # Cells slow the first epochs down, so all arms need the time to converge.
     result = rt.ablate(feature_task(150), epochs=20, progress=False, **SMALL)
@@ -50,7 +51,7 @@ def test_results_hold_the_scores_the_cells_and_the_record(graphs, tmp_path):
     stored = json.loads((tmp_path / "results.json").read_text())
     networks = [nx.Graph(graph.edge_index.t().tolist()) for graph in graphs]
     rings = sum(len(list(nx.chordless_cycles(network, 6))) for network in networks)
-    assert (stored["format"], stored["dataset"]) == (3, "toy")
+    assert (stored["format"], stored["dataset"]) == (4, "toy")
     assert [arm["cells"] for arm in stored["arms"].values()] == [rings, rings, 0]
     overlaps = [arm["ring_overlap"] for arm in stored["arms"].values()]
     assert overlaps == [1, pytest.approx(0.25, abs=0.1), None]
@@ -196,6 +197,7 @@ def test_folds_of_an_edited_model_are_not_reused_silently(graphs, tmp_path, edit
         assert caught[0].filename == __file__
 
 
+@pytest.mark.slow
 def test_comments_and_a_new_process_are_no_edit(tmp_path):
     code = """
         import sys, warnings
@@ -210,14 +212,13 @@ def test_comments_and_a_new_process_are_no_edit(tmp_path):
 
 
 @pytest.mark.parametrize("fault", ["nan", "interrupt", "signal", "hidden", "swallowed"])
-def test_finished_folds_survive_a_failure(graphs, tmp_path, ctrl_c, fault):
-    made, failing = [], [4]
+def test_finished_folds_survive_a_failure(graphs, tmp_path, ctrl_c, trained, fault):
 
     def model(*channels):
-        made.append(NodeSum(*channels))
-        if len(made) in failing:  # After two trials and the first fold.
+        network = NodeSum(*channels)
+        if len(trained) == 2:  # In the second fold of the first run.
             if fault == "nan":
-                made[-1].bias.data.fill_(torch.nan)
+                network.bias.data.fill_(torch.nan)
             elif fault == "interrupt":
                 raise KeyboardInterrupt
             elif fault == "signal":
@@ -227,7 +228,7 @@ def test_finished_folds_survive_a_failure(graphs, tmp_path, ctrl_c, fault):
                     ctrl_c()
                 if fault == "hidden":  # As when Ctrl-C falls inside one of torch's contexts.
                     raise RuntimeError("trying to pop from empty mode stack")
-        return made[-1]
+        return network
 
     expected = (
         (RuntimeError, "fold 2 failed. The loss turned NaN")
@@ -236,8 +237,9 @@ def test_finished_folds_survive_a_failure(graphs, tmp_path, ctrl_c, fault):
     )
     with pytest.raises(expected[0], match=f"(?s){expected[1]}.*1 finished folds are kept"):
         rt.ablate(graphs, NONE, model=model, out=tmp_path, **QUICK)
+    trained.append("mended")
     resumed = rt.ablate(graphs, NONE, model=model, out=tmp_path, **QUICK)
-    assert len(made) == 7  # Two more trials, and only the missing fold.
+    assert [place.fold for place in trained[3:]] == [1]
     assert resumed == rt.ablate(graphs, NONE, model=model, **QUICK)
 
 
@@ -334,7 +336,7 @@ def test_a_correlation_is_a_metric(metric):
     result = rt.ablate(graphs, NONE, model=NodeSum, **options)
     assert (result.constant, result.margin) == (0, 0.01)
     assert min(result.scores("none")) > 0.9
-    assert not any("constant predictor" in warning for warning in result.warnings)
+    assert not {"at-chance", "collapsed"} & set(codes(result))
 
     class Blind(NodeSum):
         def forward(self, batch):
@@ -342,7 +344,7 @@ def test_a_correlation_is_a_metric(metric):
 
     blind = rt.ablate(graphs, NONE, model=Blind, **options)
     assert blind.scores("none") == [0, 0]
-    assert any("did not clearly beat the constant" in warning for warning in blind.warnings)
+    assert "at-chance" in codes(blind)
 
 
 @pytest.mark.parametrize("average", [False, True])
@@ -367,7 +369,7 @@ def test_a_training_step_that_is_ignored_is_warned_of(graphs):
 
     with pytest.warns(UserWarning, match="training_step .* are ignored.*train="):
         result = rt.ablate(graphs, NONE, model=Lightning, **QUICK)
-    assert "training_step" in result.warnings[-1]
+    assert "ignored-training-step" in codes(result)
 
 
 def test_the_signature_and_the_docstring_show_every_setting():

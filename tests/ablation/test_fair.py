@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import torch
-from helpers import as_data, write_tu
+from helpers import as_data, figures, write_tu
 from torch_geometric.data import Batch
 from torch_geometric.nn import global_add_pool
 from torch_geometric.transforms import Compose
@@ -195,7 +195,7 @@ def test_a_stored_answer_is_shown_as_stored_and_a_differing_rule_is_named(tmp_pa
     (tmp_path / "results.json").write_text(json.dumps(content))
     result = rt.AblationResult.load(tmp_path)
     assert (result.answer.kind, str(result).splitlines()[0]) == ("rings", "It is the rings.")
-    assert "this version's rules give 'undecided'" in result.warnings[0]
+    assert figures(result, "outdated")["today"] == "undecided"
 
 
 def test_rings_of_their_own_length_are_not_compared_with_controls_for_shorter_ones():

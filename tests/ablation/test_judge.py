@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import codes
 from oracles import run_python
 from scipy import stats
 
@@ -44,7 +45,7 @@ def test_folds_are_corrected_for_their_stated_overlap():
     for given, ratio in ((None, 1 / 4), (1.0, 1.0)):
         found = rt.judge(table(), metric="accuracy", test_ratio=given).findings["help"]
         assert found.high - found.lead == pytest.approx(half * (1 / 5 + ratio) ** 0.5)
-        assert "seeds only" not in found.text
+        assert found.text.endswith(").")  # With the interval, and no note on its scope.
 
 
 def test_percentages_other_names_and_other_metrics_give_the_same_lead():
@@ -56,7 +57,7 @@ def test_percentages_other_names_and_other_metrics_give_the_same_lead():
         higher_is_better=False,
     )
     assert [x.findings["help"].lead for x in (percent, loss)] == pytest.approx([0.094] * 2)
-    assert "read as percentages" in percent.warnings[0]
+    assert codes(percent) == ["percentages"]
 
 
 def test_a_tie_says_that_the_control_may_be_weak_unless_the_overlap_is_known():

@@ -4,13 +4,14 @@ import networkx as nx
 import numpy as np
 import pytest
 import torch
-from helpers import as_data
+from helpers import as_data, figures
 from torch_geometric.data import Data
 from torch_geometric.utils import to_networkx
 
 import raccoon_topo as rt
 from raccoon_topo.datasets import count_task, csl_task, cycle_task, feature_task, transfer_task
 
+pytestmark = pytest.mark.slow
 SMALL = {"preset": "fair", "folds": 5, "hidden_channels": 16, "num_layers": 1}
 SMALL |= {"learning_rate": 0.01, "epochs": 12, "progress": False}
 
@@ -85,4 +86,4 @@ def test_a_collapse_of_evaluation_is_warned_of():
     splits = [(range(30, 150), range(30))]
     options = {"splits": splits, "ring_length": 8, "num_layers": 2, "epochs": 25, "progress": False}
     result = rt.ablate(csl_task(), ["rings"], norm="batch", **options)
-    assert any(warning.startswith("Evaluation collapsed for rings") for warning in result.warnings)
+    assert "rings" in figures(result, "collapsed")["arms"]

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import codes, figures
 from matplotlib.figure import Figure
 from oracles import ROOT
 from scipy import stats
@@ -101,6 +102,7 @@ def test_what_cannot_be_pooled_says_why(runs, options, message):
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
+@pytest.mark.slow
 def test_one_command_runs_three_tables_on_a_cluster_and_another_pools_them(
     data_root, tmp_path, dask_client
 ):
@@ -140,12 +142,10 @@ def test_an_arm_that_still_improves_is_found_over_runs_that_cannot_tell_alone(na
             arms[arm] = stored.arms[arm] | {"curves": stored.arms[arm]["curves"] | curves}
         settings = stored.settings | {"data_digest": str(fall)}
         runs.append(replace(stored, arms=stored.arms | arms, settings=settings))
-    found = [text for text in rt.pool(runs).warnings if "still fell" in text]
-    assert [text.split(" in the last")[0] for text in found] == [
-        "The validation error of none still fell by 5.2%"
-    ]
-    assert "still fell" not in str(rt.pool(runs, margin=0.1))
-    assert "none still fell by 5.4%" in str(rt.pool(runs, groups=list("aab")))
+    code = "error-still-falling"
+    assert figures(rt.pool(runs), code) == {"arm": "none", "fall": pytest.approx(0.052)}
+    assert code not in codes(rt.pool(runs, margin=0.1))
+    assert figures(rt.pool(runs, groups=list("aab")), code)["fall"] == pytest.approx(0.054)
 
 
 def test_twice_the_error_is_a_hundred_percent_worse():

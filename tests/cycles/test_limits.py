@@ -53,6 +53,7 @@ def test_a_limit_must_be_positive():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's memory cap")
+@pytest.mark.slow
 def test_explosions_are_refused_under_a_cap_on_memory_and_time():
     code = """
         import resource
@@ -94,6 +95,7 @@ SHAPES = {
 
 @pytest.mark.filterwarnings("ignore:A biconnected component has over 5,000 nodes")
 @pytest.mark.parametrize("name", SHAPES)
+@pytest.mark.slow
 def test_awkward_shapes_finish(name):
     make, rings, cells = SHAPES[name]
     edges = make().reshape(-1, 2)

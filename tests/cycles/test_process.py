@@ -28,6 +28,7 @@ def test_the_functions_load_neither_torch_nor_toponetx():
     assert run_python(code).split() == ["[]", "False"]
 
 
+@pytest.mark.slow
 def test_an_install_with_nowhere_to_cache_still_works(tmp_path):
     package = tmp_path / "raccoon_topo"
     shutil.copytree(Path(rt.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))
@@ -47,6 +48,7 @@ def test_an_install_with_nowhere_to_cache_still_works(tmp_path):
 
 
 @pytest.mark.parametrize("ending", ["nbi", "nbc"])
+@pytest.mark.slow
 def test_a_damaged_cache_is_compiled_again(tmp_path, ending):
     code = """
         from raccoon_topo.cycles.runtime.streams import subkey
@@ -59,6 +61,7 @@ def test_a_damaged_cache_is_compiled_again(tmp_path, ending):
     assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)) == f"{value} 1"
 
 
+@pytest.mark.slow
 def test_the_kernels_stay_in_bounds(tmp_path):
     here = Path(__file__).parent
     tests = [
@@ -126,6 +129,7 @@ def test_ctrl_c_that_the_compiler_swallows_is_raised(ctrl_c):
         "rt.sample_cells(graph, {24: 10**6}, method='walks', limits=endless, progress=True)",
     ],
 )
+@pytest.mark.slow
 def test_ctrl_c_stops_a_call_that_would_take_hours(call):
     for method in ("trees", "walks"):  # Fills the cache for the child.
         rt.count_cycles(nx.karate_club_graph(), max_length=5, method=method)

@@ -125,6 +125,7 @@ def test_a_workbook_asks_for_its_sheet_and_for_computed_formulas(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it caps memory as Linux does")
+@pytest.mark.slow
 def test_files_that_unpack_past_the_limit_are_refused_under_a_cap_on_memory(tmp_path):
     (tmp_path / "a.csv.gz").write_bytes(gzip.compress(b"CCO,1\n" * 10**6) * 1000)
     with (

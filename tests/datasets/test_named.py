@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import write_tu
+from helpers import codes, write_tu
 from torch_geometric.datasets import TUDataset
 
 import raccoon_topo as rt
@@ -15,9 +15,10 @@ QUICK |= {"average": True, "epochs": 6}
 
 
 def assert_learned(result):
-    assert not any("constant predictor" in warning for warning in result.warnings), result
+    assert not {"at-chance", "collapsed"} & set(codes(result)), result
 
 
+@pytest.mark.slow
 def test_zinc_has_its_split_and_is_only_read(data_root):
     before = sorted(data_root.rglob("*"))
     zinc = rt.load_dataset("zinc", data_root)
@@ -39,6 +40,7 @@ def test_zinc_has_its_split_and_is_only_read(data_root):
         ("Tox21", "tox21/raw/tox21.csv", 6, "multilabel", "roc_auc"),
     ],
 )
+@pytest.mark.slow
 def test_moleculenet_comes_with_its_task_metric_and_split(
     data_root, tmp_path, name, file, step, task, metric
 ):
@@ -60,6 +62,7 @@ def test_rings_that_training_seldom_saw_do_not_blow_up_the_scores(data_root):
     assert max(result.arms["rings"]["curves"]["validation"][0][1:]) < result.constant
 
 
+@pytest.mark.slow
 def test_hiv_takes_the_split_in_its_folder_by_row(data_root, tmp_path):
     pytest.importorskip("rdkit")
     header, *rows = (data_root / "hiv/raw/HIV.csv").read_text().split()
@@ -83,6 +86,7 @@ def test_hiv_takes_the_split_in_its_folder_by_row(data_root, tmp_path):
     assert_learned(result)
 
 
+@pytest.mark.slow
 def test_cora_is_a_task_on_nodes_with_its_masks(data_root):
     result = rt.ablate(rt.load_dataset("Cora", data_root), ["none"], epochs=25, progress=False)
     assert (result.settings["level"], result.evidence["items"]) == ("node", 1000)

@@ -58,6 +58,7 @@ def ablated(dataset, **options):
 
 @pytest.mark.parametrize("labels", LABELS)
 @pytest.mark.parametrize("categorical", [False, True])
+@pytest.mark.slow
 def test_a_step_of_ablate_waits_at_most_once_and_gives_the_cpus_losses(device, labels, categorical):
     dataset = graphs(LABELS[labels], torch.float64)
     options = {

@@ -125,6 +125,7 @@ def test_topomodelx_batches_equal_single_graphs(topomodelx):
 
 
 @pytest.mark.filterwarnings("ignore:Sparse")
+@pytest.mark.slow
 def test_topomodelx_trains_on_mutag(topomodelx, data_root):
     graphs = [RINGS(graph) for graph in rt.read_tu_dataset(data_root, "MUTAG")]
     model = topomodelx(7)

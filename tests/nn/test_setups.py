@@ -60,6 +60,7 @@ def test_an_embedded_constant_keeps_the_first_messages_alive():
         assert all(message.weight.grad.any() for message in model.layers[0].messages)
 
 
+@pytest.mark.slow
 def test_distributed_training_goes_on_after_a_batch_without_cells(tmp_path):
     code = """
         import sys, pathlib, networkx as nx, torch, raccoon_topo as rt

@@ -16,6 +16,7 @@ RESULTS = {
     "Answer",
     "CellSample",
     "Comparison",
+    "Doubt",
     "CycleCounts",
     "DryRun",
     "Finding",

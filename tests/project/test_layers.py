@@ -20,8 +20,10 @@ LEVELS = [
     "pyg",
     "nn topobench datasets",
     "ablation.files ablation.folds ablation.inputs ablation.isolation ablation.status",
+    "ablation.doubts ablation.registry",
     "ablation.upgrade ablation.weights",
-    "ablation.plan ablation.verdict",
+    "ablation.verdict",
+    "ablation.plan",
     "ablation.training ablation.report",
     "ablation.running",
     "ablation",
@@ -53,3 +55,36 @@ def test_imports_point_down_the_levels():
 def test_every_folder_of_code_is_a_package_that_says_what_it_holds():
     for folder in {path.parent for path in PACKAGE.rglob("*.py")}:
         assert ast.get_docstring(ast.parse((folder / "__init__.py").read_text("utf-8"))), folder
+
+
+def private_names(path):
+    """Give the private names that a module defines, and those that it takes from elsewhere."""
+    defined, used = set(), set()
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            defined.add(node.name)
+        elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store):
+            defined.add(node.id)
+        elif isinstance(node, ast.ImportFrom):
+            used.update([*(node.module or "").split("."), *(alias.name for alias in node.names)])
+        elif isinstance(node, ast.Attribute):
+            is_own = isinstance(node.value, ast.Name) and node.value.id in ("self", "cls")
+            stores = isinstance(node.ctx, ast.Store)
+            (defined if is_own and stores else used).add(node.attr)
+    return defined, {name for name in used if name.startswith("_") and not name.endswith("__")}
+
+
+def test_private_names_stay_in_their_package_and_those_of_libraries_in_one_module_each():
+    documented = {"_replace", "_asdict", "_fields", "_make", "_getframe"}  # By Python.
+    adapters = {"private_pyg.py", "private_torch.py", "jit.py"}
+    foreign, seen = [], 0
+    for folder in {path.parent for path in PACKAGE.rglob("*.py")}:
+        names = {path: private_names(path) for path in folder.glob("*.py")}
+        defined = documented.union(*(each for each, _ in names.values()))
+        for path, (_, used) in names.items():
+            seen += len(used)
+            if path.name not in adapters:
+                foreign += [(path.name, name) for name in sorted(used - defined)]
+    assert seen > 100
+    # TopoNetX's one private field, and a mark of ours on a graph, which PyG then does not batch.
+    assert sorted(foreign) == [("graphs.py", "_G"), ("own.py", "_origin")]

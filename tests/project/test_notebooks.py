@@ -16,6 +16,7 @@ def outputs(notebook, kind):
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::DeprecationWarning")
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_a_notebook_runs_without_data_and_draws_its_stored_figures(path, tmp_path, monkeypatch):
     notebook = nbformat.read(path, as_version=4)
     stored = len(outputs(notebook, "image/png"))

@@ -2,6 +2,8 @@ import gzip
 import json
 import re
 import shlex
+from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import networkx as nx
@@ -44,20 +46,24 @@ STUDIES = {
 POOLED = [name for name in STUDIES if name.startswith("MoleculeACE")]
 
 
+@cache
 def load(name):
     (path,) = FOLDER.glob(f"{name}.json*")
     text = gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
-    stored, result = json.loads(text), rt.AblationResult.load(path)
-    assert result.answer.text == stored["answer"]["text"]
-    assert result.warnings == stored["warnings"]
-    return stored, result
+    stored = json.loads(text)
+    loaded = rt.AblationResult.load(path)
+    arms = {name: rescored(stored, name) for name in stored["arms"]}
+    # A new result has no stored answer, so it works one out from these scores.
+    return stored, replace(loaded, arms=arms)
 
 
-def mean_score(stored, arm):
-    """Score an arm again from its stored predictions."""
+def rescored(stored, name):
+    """Give an arm with the scores that scikit-learn finds for its stored predictions."""
     score, seeds = SCORES[stored["metric"]], stored["settings"]["seeds"]
-    targets, predictions = stored["evidence"]["test_targets"], stored["arms"][arm]["predictions"]
-    return np.mean([score(targets[run // seeds], each) for run, each in enumerate(predictions)])
+    targets, arm = stored["evidence"]["test_targets"], stored["arms"][name]
+    scores = [score(targets[run // seeds], each) for run, each in enumerate(arm["predictions"])]
+    by_fold = np.reshape(scores, (-1, seeds))
+    return {**arm, "seed_scores": by_fold.tolist(), "test_scores": by_fold.mean(axis=1).tolist()}
 
 
 def shown(value, metric, sign=""):
@@ -96,15 +102,16 @@ def test_every_file_is_small_and_on_the_page():
 @pytest.mark.parametrize("name", [name for name in STUDIES if name not in POOLED])
 def test_the_rows_of_a_study_follow_from_its_predictions(name):
     (stored, result), (answers, scores) = load(name), STUDIES[name]
-    metric, means = stored["metric"], {arm: mean_score(stored, arm) for arm in stored["arms"]}
+    metric = stored["metric"]
+    means = {name: np.mean(arm["test_scores"]) for name, arm in result.arms.items()}
     assert answers["Dataset"].startswith(f"[{scores['Dataset']}]")
     assert [scores[arm] for arm in ARMS] == [shown(means[arm], metric) for arm in ARMS]
     others = [f"{shown(mean, metric)} ({arm})" for arm, mean in means.items() if arm not in ARMS]
     assert scores["Other model"] == (", ".join(others) or "–")
     assert scores["Overlap"] == f"{stored['arms']['random']['ring_overlap']:.0%}"
     assert scores["Trainings of each arm"].startswith(f"{len(result.scores('rings'))} ")
-    flagged = " ".join(text for text in stored["warnings"] if "still improved" in text)
-    improving = [arm for arm in means if arm in re.findall(r"[\w-]+", flagged)]
+    flagged = [doubt for doubt in result.doubts if doubt.code == "still-improving"]
+    improving = [arm for doubt in flagged for arm in doubt.figures["arms"]]
     assert scores["Still improving"] == (", ".join(improving) or "–")
 
     sign = -1 if metric == "mae" else 1
@@ -114,6 +121,25 @@ def test_the_rows_of_a_study_follow_from_its_predictions(name):
     *cells, _, flags = list(answers.values())[2:]
     assert cells == list(answer_cells(result.findings, bounds, metric))
     check_command(flags, stored)
+
+
+@pytest.mark.parametrize("path", sorted(FOLDER.iterdir()), ids=lambda path: path.name)
+def test_the_stored_leads_follow_from_the_predictions_or_else_from_the_scores(path):
+    stored = json.loads(
+        gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
+    )
+    if "runs" in stored:
+        result = replace(rt.PooledResult.load(path))
+    elif "evidence" in stored:
+        result = load(path.name.partition(".json")[0])[1]
+    else:  # The paper's protocol, in format 1.
+        result = replace(rt.AblationResult.load(path))
+        differences = [each["difference"] for each in stored["comparisons"]]
+        assert [each.difference for each in result.comparisons] == pytest.approx(differences)
+        return
+    for key, finding in result.findings.items():
+        expected = [stored["findings"][key][name] for name in ("lead", "low", "high")]
+        assert [finding.lead, finding.low, finding.high] == pytest.approx(expected, abs=1e-4)
 
 
 @pytest.mark.parametrize("name", POOLED)
@@ -136,14 +162,15 @@ def test_the_rows_of_a_pooled_study_follow_from_the_scores_of_its_tables(name):
 
 def test_the_leads_over_the_ppgn_follow_from_the_predictions():
     for row in table("NCI109 and PROTEINS"):
-        stored, result = load(file_in(row["Dataset"]))
-        rings, ppgn = (mean_score(stored, arm) for arm in ("rings", "ppgn"))
+        _, result = load(file_in(row["Dataset"]))
+        rings, ppgn = (np.mean(result.scores(arm)) for arm in ("rings", "ppgn"))
         gap = result.compare("rings", "ppgn")
         bounds = (shown(x, "accuracy", "+") for x in (rings - ppgn, gap.low, gap.high))
         assert row["PPGN"] == shown(ppgn, "accuracy")
         assert row["Lead of rings over the PPGN"] == "{} ({} to {})".format(*bounds)
 
 
+@pytest.mark.slow
 def test_zincs_errors_by_the_size_of_the_rings_follow_from_the_predictions(data_root):
     molecules = rt.load_dataset("ZINC", data_root)
     items = load("ZINC")[0]["evidence"]["test_items"][0]

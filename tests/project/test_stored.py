@@ -3,6 +3,7 @@
 import gzip
 import json
 import shutil
+from dataclasses import asdict
 from functools import partial
 from types import SimpleNamespace
 
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 import released_runs as released
 import torch
+from helpers import codes, figures
 from oracles import ROOT, run_python
 from torch_geometric.data import Batch
 
@@ -71,7 +73,7 @@ def test_an_unfinished_run_goes_on(stored):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b'{"format": 4}', "Upgrade raccoon-topo"),
+        (b'{"format": 99}', "Upgrade raccoon-topo"),
         (b'{"format": 1}', "lacks 'dataset'"),
         (b'{"format": 1, "data', "damaged"),
         (b"cos\nmkdir\n(S'ran'\ntR.", "damaged"),  # A pickle.
@@ -158,7 +160,8 @@ def test_a_run_in_format_2_grows_to_a_fresh_runs_scores(stored, second, trained)
         np.testing.assert_allclose(*losses, rtol=0.02)
     for name, arm in before.arms.items():
         assert [row[:2] for row in grown.arms[name]["seed_scores"]] == arm["seed_scores"]
-    assert "seeds went from 2 to 3 and it gained random" in grown.warnings[0]
+    extension = figures(grown, "extended")
+    assert (extension["grown"], extension["added"]) == ({"seeds": [2, 3]}, ["random"])
     assert folds.items() <= files_of(second / "folds").items()
 
 
@@ -250,4 +253,51 @@ def test_a_run_in_format_3_goes_on_and_grows(stored, third, trained):
     assert main(["ablate", "TOY", *options]) == 0
     assert [place for place in trained if place.seed == 0] == [("none", 0, 1, 0)]
     arms = rt.AblationResult.load(third).arms
+    assert arms["rings"]["curves"]["test"][::2] == expected.arms["rings"]["curves"]["test"]
+
+
+@pytest.mark.filterwarnings("ignore:.*Python's version")
+@pytest.mark.parametrize("recipe", released.STOPPED)
+def test_a_stopped_run_in_format_3_trains_only_the_rest_and_ends_as_it_did(
+    tmp_path, trained, recipe
+):
+    samples = ROOT / "tests" / "stored" / "format3-more"
+    expected = json.loads((samples / "finished.json").read_text())[recipe]
+    folder = shutil.copytree(samples / recipe, tmp_path / recipe)
+    kept = files_of(folder / "trainings")
+    result = rt.ablate(released.GRAPHS, out=folder, **released.STOPPED[recipe])
+    assert result.evidence["digests"] == expected["digests"]
+    assert len(trained) == 2 * len(result.arms) - len(kept) > 0
+    assert kept.items() <= files_of(folder / "trainings").items()
+    for name, arm in result.arms.items():
+        learned = arm["curves"]["train_loss"] if result.has_curves else arm["predictions"]
+        np.testing.assert_allclose(learned, expected["learned"][name], rtol=0.01)
+
+
+def test_the_sentences_of_format_3_get_codes(third):
+    assert codes(rt.AblationResult.load(third)) == ["extended", "at-chance"]
+
+
+@pytest.fixture
+def fourth(tmp_path):
+    return shutil.copytree(ROOT / "tests" / "stored" / "format4", tmp_path / "fourth")
+
+
+def test_the_files_of_format_4_open_whole(fourth):
+    original = json.loads((fourth / "run" / "results.json").read_text())
+    result = rt.AblationResult.load(fourth / "run")
+    assert (result.arms, result.evidence) == (original["arms"], original["evidence"])
+    assert list(map(asdict, result.doubts)) == original["doubts"] != []
+    assert main(["report", str(fourth / "run")]) == 0
+    pooled = rt.PooledResult.load(fourth)
+    stored = json.loads((fourth / "pooled.json").read_text())
+    assert list(map(asdict, pooled.doubts)) == stored["doubts"] != []
+
+
+def test_a_run_in_format_4_goes_on_and_grows(stored, fourth, trained):
+    expected = rt.AblationResult.load(fourth / "run")
+    options = ["--root", str(stored), "--out", str(fourth / "run"), *FORMAT_3.split(), "--seeds=2"]
+    assert main(["ablate", "TOY", *options]) == 0
+    assert [place.seed for place in trained] == [1] * 4
+    arms = rt.AblationResult.load(fourth / "run").arms
     assert arms["rings"]["curves"]["test"][::2] == expected.arms["rings"]["curves"]["test"]

@@ -20,6 +20,7 @@ LIFTINGS = [rt.RandomCellLifting("rings", seed=0), rt.RingLifting(), rt.NoCellLi
 @pytest.mark.parametrize(
     ("name", "total"), [("MUTAG", 538), ("PROTEINS", 62209), ("NCI109", 14564)]
 )
+@pytest.mark.slow
 def test_real_datasets(data_root, name, total):
     found = 0
     for data in rt.read_tu_dataset(data_root, name):
@@ -144,6 +145,7 @@ def test_transform_pre_transform_and_cache_agree(tmp_path):
 
 @pytest.mark.filterwarnings("ignore:.*(fork|worker processes)")
 @pytest.mark.parametrize("context", ["fork", "spawn"])
+@pytest.mark.slow
 def test_unseeded_draws_differ_by_worker_and_epoch_and_obey_seed_everything(context):
     dataset = InMemoryDataset(transform=rt.RandomCellLifting(6))
     dataset._data, dataset.slices = dataset.collate([as_data(nx.complete_graph(8))] * 8)

@@ -195,6 +195,7 @@ def test_ablate_redraws_the_cells_of_one_call_for_each_graph(model):
     assert set(map(int, quick["cell_lengths"])) <= {len(cell) for each in loaded for cell in each}
 
 
+@pytest.mark.slow
 def test_lightning_trains_on_two_processes_that_draw_other_cells(tmp_path):
     pytest.importorskip("lightning")
     code = """

@@ -73,6 +73,7 @@ def test_the_configs_name_our_liftings_and_their_arguments():
         assert theirs <= config.keys() <= theirs | inspect.signature(kind).parameters.keys()
 
 
+@pytest.mark.slow
 def test_our_package_never_imports_topobench(tmp_path):
     (tmp_path / "topobench.py").write_text("raise ImportError('a stand-in')")
     code = """

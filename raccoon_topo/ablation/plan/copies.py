@@ -12,12 +12,10 @@ from ...datasets.smiles import canonical
 from ...support.graphs import read_graph
 from ...support.typing import Array
 from .isomorphism import Coloured, colours, equal_keys, isomorphism_classes, signature, undirected
-from .splits import Split
 from .task import Task
 
-LARGE_SHARE = 0.2  # Of the test graphs. From there on, the scores are much about memory.
-
-_OF_NODES, _OF_EDGES = ("x", "z", "pos"), ("edge_attr", "edge_weight", "edge_type")
+_OF_NODES = "x", "z", "pos"
+_OF_EDGES = "edge_attr", "edge_weight", "edge_type"
 FIELDS = *_OF_NODES, *_OF_EDGES, "direction"
 
 
@@ -27,7 +25,8 @@ def find_copies(task: Task, fields: Collection[str] = FIELDS) -> Array:
     Molecules are copies if their canonical SMILES agree, and other graphs if they are equal in
     these `fields`, up to renumbering.
     """
-    graphs, smiles = task.graphs, task.smiles
+    graphs = task.graphs
+    smiles = task.smiles
     if len(graphs) == 1:
         return np.zeros(1, np.int64)
     if smiles is not None and find_spec("rdkit"):
@@ -44,20 +43,10 @@ def find_copies(task: Task, fields: Collection[str] = FIELDS) -> Array:
     return first
 
 
-def copied_share(task: Task, copies: Array, splits: list[Split]) -> float:
-    """Give the mean share of a test set's graphs of which another copy is in the training set."""
-    shares = []
-    for split in splits:
-        train, test = (np.unique(task.graph_of(items)) for items in (split.train, split.test))
-        trained = np.bincount(copies[train], minlength=len(copies))[copies[test]]
-        # Under masks, a graph has nodes on both sides without being its own copy.
-        shares.append(np.mean(trained > np.isin(test, train)))
-    return float(np.mean(shares))
-
-
 def _same_molecules(task: Task, smiles: list[str]) -> list[list[int]]:
     """Parse only those that share their shape with another spelling, since parsing is slow."""
-    spellings, keys = equal_keys(smiles), list[Any]()
+    spellings = equal_keys(smiles)
+    keys: list[Any] = []
     for members in spellings:
         graph = task.graphs[members[0]]
         # The first column of PyG's features is the element. Others depend on the spelling.
@@ -74,9 +63,8 @@ def _same_molecules(task: Task, smiles: list[str]) -> list[list[int]]:
 
 def _coloured(graph: Data, fields: Collection[str]) -> Coloured:
     ends = _ends(graph)
-    of_nodes, of_edges = (
-        [name for name in each if name in fields] for each in (_OF_NODES, _OF_EDGES)
-    )
+    of_nodes = [name for name in _OF_NODES if name in fields]
+    of_edges = [name for name in _OF_EDGES if name in fields]
     nodes = _field_colours(graph, of_nodes, len(graph.x))
     edges = _field_colours(graph, of_edges, ends.shape[1])
     return Coloured(nodes, ends, edges) if "direction" in fields else undirected(nodes, ends, edges)

@@ -1,11 +1,31 @@
-"""What a dataset's features are like: constant, continuous or categorical."""
+"""What a dataset's features are like, and the form in which its models get them."""
+
+import copy
+from dataclasses import dataclass, field
 
 import torch
 from torch import Tensor
+from torch_geometric.data import Data
 
+from ..doubts import of_data
+from ..doubts.doubt import Doubt
+from .settings import Settings
 from .task import Task
 
 _MOST_CATEGORIES = 100_000
+
+Renumbered = dict[int, list[float]]  # By column, the former value of each category.
+
+
+@dataclass
+class Encoding:
+    """How the built-in models read the fields ``"x"`` and ``"edge_attr"``."""
+
+    edge_width: int | None = None  # None if they read no edge features.
+    # By field, the number of categories in each column, with 0 for a quantity.
+    categories: dict[str, list[int]] = field(default_factory=dict)
+    renumbered: dict[str, Renumbered] = field(default_factory=dict)
+    doubts: list[Doubt] = field(default_factory=list)
 
 
 def is_featureless(task: Task) -> bool:
@@ -14,58 +34,81 @@ def is_featureless(task: Task) -> bool:
     return first is None or all((graph.x == first).all() for graph in task.graphs)
 
 
-def edge_width(task: Task) -> int:
+def with_integer_features(task: Task) -> Task:
+    """Give `x` the integer type that it came in, for a caller's model that embeds it."""
+    return _with_field(task, "x", [graph.x.long() for graph in task.graphs])
+
+
+def encode_features(task: Task, settings: Settings) -> tuple[Task, Encoding]:
+    """Find the categories, and renumber those that are no indices of an embedding."""
+    encoding = Encoding()
+    came_as_integers = {"x": task.integer_features}
+    if settings.edge_features:
+        encoding.edge_width = _edge_width(task.graphs)
+        floats = any(graph.edge_attr.is_floating_point() for graph in task.graphs)
+        came_as_integers["edge_attr"] = not floats
+    for name, integers in came_as_integers.items():
+        if settings.categorical is True or (settings.categorical == "auto" and integers):
+            values = _joined(task.graphs, name)
+            encoding.categories[name], renumbered = _number_categories(values)
+            if renumbered:
+                encoding.renumbered[name] = renumbered
+                parts = values.split([len(graph[name]) for graph in task.graphs])
+                task = _with_field(task, name, [part.clone() for part in parts])
+        elif settings.categorical is None and integers and not _is_binary(task.graphs, name):
+            encoding.doubts.append(of_data.integer_features(name))
+    return task, encoding
+
+
+def _edge_width(graphs: list[Data]) -> int:
     """Check that all graphs have edge features, and count their columns."""
-    widths = []
-    for index, graph in enumerate(task.graphs):
-        values = graph.edge_attr
-        widths.append(0 if values is None else 1 if values.dim() == 1 else values.size(1))
-        if not widths[-1] or widths[-1] != widths[0]:
-            lack = "another number of columns in" if widths[-1] else "no"
-            lack = "no column in" if values is not None and not widths[-1] else lack
-            raise ValueError(
-                f"edge_features is on, but graph {index} has {lack} edge_attr. "
-                "Give all graphs the same columns, or turn it off."
-            )
+    widths: list[int] = []
+    for index, graph in enumerate(graphs):
+        if graph.edge_attr is None:
+            raise _edge_error(index, "no")
+        widths.append(1 if graph.edge_attr.dim() == 1 else graph.edge_attr.size(1))
+        if widths[-1] == 0:
+            raise _edge_error(index, "no column in")
+        if widths[-1] != widths[0]:
+            raise _edge_error(index, "another number of columns in")
     return widths[0]
 
 
-def came_as_integers(task: Task, field: str) -> bool:
-    """Tell whether ``"x"`` or ``"edge_attr"`` was given in an integer type."""
-    if field == "x":
-        return task.integer_features
-    return not any(graph.edge_attr.is_floating_point() for graph in task.graphs)
+def _edge_error(index: int, lack: str) -> ValueError:
+    return ValueError(
+        f"edge_features is on, but graph {index} has {lack} edge_attr. "
+        "Give all graphs the same columns, or turn it off."
+    )
 
 
-def looks_categorical(task: Task, field: str) -> bool:
-    """Tell whether a field has integers that are more than a yes or a no."""
-    if not came_as_integers(task, field):
-        return False
-    values = _joined(task, field)
-    return bool(((values != 0) & (values != 1)).any())
+def _number_categories(values: Tensor) -> tuple[list[int], Renumbered]:
+    """Count the categories in each column of whole numbers.
 
-
-def categories(task: Task, field: str) -> tuple[list[int], dict[int, list[float]]]:
-    """Count the categories in each column of whole numbers, with 0 for the other columns.
-
-    A column with negative values or large gaps is renumbered in the task's graphs. The second
-    result lists its former values.
+    A column with negative values or large gaps is renumbered in `values`.
     """
-    values, former = _joined(task, field), {}
     if not len(values):
         return [1] * values.size(1), {}
-    whole = (values == values.round()).all(dim=0)
-    odd = whole & ((values.amin(dim=0) < 0) | (values.amax(dim=0) >= _MOST_CATEGORIES))
-    for column in odd.nonzero().flatten().tolist():
+    is_whole = (values == values.round()).all(dim=0)
+    is_no_index = (values.amin(dim=0) < 0) | (values.amax(dim=0) >= _MOST_CATEGORIES)
+    renumbered = {}
+    for column in (is_whole & is_no_index).nonzero().flatten().tolist():
         distinct, values[:, column] = values[:, column].unique(return_inverse=True)
-        former[column] = distinct.tolist()
-    if former:
-        parts = values.split([len(graph[field]) for graph in task.graphs])
-        for graph, part in zip(task.graphs, parts, strict=True):
-            graph[field] = part.clone()
-    return torch.where(whole, values.amax(dim=0) + 1, 0).long().tolist(), former
+        renumbered[column] = distinct.tolist()
+    return torch.where(is_whole, values.amax(dim=0) + 1, 0).long().tolist(), renumbered
 
 
-def _joined(task: Task, field: str) -> Tensor:
-    values = torch.cat([graph[field].to_dense().float() for graph in task.graphs])
+def _is_binary(graphs: list[Data], name: str) -> bool:
+    values = _joined(graphs, name)
+    return bool(((values == 0) | (values == 1)).all())
+
+
+def _joined(graphs: list[Data], name: str) -> Tensor:
+    values = torch.cat([graph[name].to_dense().float() for graph in graphs])
     return values.unsqueeze(1) if values.dim() == 1 else values
+
+
+def _with_field(task: Task, name: str, values: list[Tensor]) -> Task:
+    graphs = list(map(copy.copy, task.graphs))
+    for graph, value in zip(graphs, values, strict=True):
+        graph[name] = value
+    return task._replace(graphs=graphs)

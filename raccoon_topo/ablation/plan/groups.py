@@ -13,13 +13,13 @@ from .task import Task
 
 
 def read_groups(task: Task, given: Any) -> Array | None:
-    """Give each item its group's number. `given` is a value for each graph, or a field's name."""
+    """Give each item its group's number. `given` is a value for each unit, or a field's name."""
     if given is None:
         return None
-    on_nodes = len(task.graphs) == 1
+    items = task.items
     if isinstance(given, str):
         if all(given in graph for graph in task.graphs):
-            given = task.graphs[0][given] if on_nodes else [graph[given] for graph in task.graphs]
+            given = items.unit_values(task.graphs, given)
         elif given == "scaffold":
             given = scaffolds(task.required_smiles())
         else:
@@ -28,13 +28,14 @@ def read_groups(task: Task, given: Any) -> Array | None:
                 "for each graph, or name a table's column in read_molecules(groups=...)."
             )
     values = [_plain(each) for each in given]
-    unit, size = ("node", len(task.targets)) if on_nodes else ("graph", len(task.graphs))
-    if len(values) != size:
-        raise ValueError(f"groups has {len(values):,} values, for {size:,} {unit}s. Give one each.")
+    if len(values) != items.num_units:
+        raise ValueError(
+            f"groups has {len(values):,} values, for {items.num_units:,} {items.unit}s. "
+            "Give one each."
+        )
     if None in values:
-        raise ValueError(f"{unit.title()} {values.index(None)} has no group. Give each one.")
-    numbers = numbered(values)
-    return numbers if on_nodes else numbers[task.graph_of(np.arange(len(task.targets)))]
+        raise ValueError(f"{items.unit.title()} {values.index(None)} has no group. Give each one.")
+    return numbered(values)[items.units]
 
 
 def numbered(values: Sequence[Any]) -> Array:
@@ -47,7 +48,8 @@ def merged(*groupings: Array | None) -> Array | None:
     """Join the groups that any of the `groupings` joins. None stands for each item on its own."""
     if not (given := [each for each in groupings if each is not None]):
         return None
-    items, links = len(given[0]), []
+    items = len(given[0])
+    links = []
     for grouping in given:
         _, first, inverse = np.unique(grouping, return_index=True, return_inverse=True)
         links.append(first[inverse])
@@ -63,7 +65,8 @@ def deal(groups: Array, labels: Array | None, folds: int, seed: int) -> Array:
     counts = coo_array((np.ones_like(groups), (groups, labels))).toarray()
     order = np.random.default_rng(seed).permutation(len(counts))
     order = order[np.argsort(-counts.sum(axis=1)[order], kind="stable")]
-    held, sizes = np.zeros((counts.shape[1], folds), np.int64), np.zeros(folds, np.int64)
+    held = np.zeros((counts.shape[1], folds), np.int64)  # By class and fold.
+    sizes = np.zeros(folds, np.int64)
     fold_of = np.empty(len(counts), np.int64)
     for group, commonest, size in zip(
         order, counts.argmax(axis=1)[order], counts.sum(axis=1)[order], strict=True

@@ -51,7 +51,8 @@ class Digest:
     """Hashes the graphs that pass through it: their dense `tensors`, and their other `fields`."""
 
     def __init__(self) -> None:
-        self._tensors, self._fields = hashlib.sha256(), hashlib.sha256()
+        self._tensors = hashlib.sha256()
+        self._fields = hashlib.sha256()
 
     def add(self, graph: Data | Mapping[str, Any]) -> None:
         """Take in one more graph, or any named tensors."""
@@ -128,7 +129,9 @@ def function_digest(function: Any) -> str:
 
     Lists and sets are left out, since they may be logs, unless they are arguments of a `partial`.
     """
-    state, stack, seen = hashlib.sha256(), [function], {}
+    state = hashlib.sha256()
+    stack = [function]
+    seen = {}  # By id. It holds the values, so that no other takes their id.
     while stack:
         value = stack.pop()
         if isinstance(value, (*_PLAIN, np.ndarray, np.generic, torch.Tensor)):

@@ -5,6 +5,9 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
+from ..doubts import of_data
+from ..doubts.doubt import Doubt
+
 _BINARY = ({0, 1}, {-1, 1})
 _UNLABELLED = (-1, -100)  # On nodes, by PyG's and by torch's convention.
 _FEW = 20  # So few whole numbers may be classes.
@@ -19,14 +22,15 @@ class Targets(NamedTuple):
     values: Tensor  # Class numbers, or rows of numbers in which NaN is a missing label.
     classes: list[Any]  # The caller's label for each class number.
     labelled: Tensor  # Marks the items that may be in a split.
-    notes: list[str]
+    doubts: list[Doubt]
 
 
 def read_targets(y: Tensor, kind: str, level: str, missing_label: float | None) -> Targets:
     """Read the rows `y` as a task of this `kind`, which may be ``"auto"``."""
     _refuse(y.isinf(), level)
-    notes: list[str] = []
-    single, whole = y.size(1) == 1 and kind != "multilabel", not y.is_floating_point()
+    doubts = []
+    single = y.size(1) == 1 and kind != "multilabel"
+    whole = not y.is_floating_point()
     if single and level == "graph" and missing_label is None:
         _refuse(y.isnan(), level)
     elif single:  # A NaN forces floats, so they say nothing about the task.
@@ -37,10 +41,7 @@ def read_targets(y: Tensor, kind: str, level: str, missing_label: float | None) 
         if kind == "classification" or (kind == "auto" and (whole or binary)):
             missing_label = _unlabelled_mark(y)
         if missing_label == -1 and binary:
-            notes.append(
-                "The nodes' label -1 is taken to mean no label. Pass missing_label=-1 if it does. "
-                "If it is a third class, name a value that does not occur, such as -100."
-            )
+            doubts.append(of_data.unlabelled_guessed())
     if missing_label is not None:
         y = torch.where(y == missing_label, torch.nan, y.double())
     if y.isnan().all():
@@ -50,20 +51,20 @@ def read_targets(y: Tensor, kind: str, level: str, missing_label: float | None) 
         labelled = (y == 1).any(dim=1)
     values = _values(y)
     if kind == "auto":
-        kind, doubts = _inferred(values, y.size(1), whole)
-        notes += doubts
+        kind, of_kind = _inferred(values, y.size(1), whole)
+        doubts += of_kind
     if kind == "classification":
         classes, numbers = _numbered(y, labelled, level)
-        return Targets(kind, numbers, classes, labelled, notes)
+        return Targets(kind, numbers, classes, labelled, doubts)
     if kind == "regression":
-        return Targets(kind, y.float(), [], labelled, notes + _skewed(y))
+        return Targets(kind, y.float(), [], labelled, doubts + _skewed(y))
     if values not in _BINARY:
         raise ValueError(
             f"A multilabel task needs both 0 and 1 in y, and NaN for a missing label, but y holds "
             f"{sorted(values)[:5]}. Name the value of a missing label with missing_label=, or "
             "pass task='regression'."
         )
-    return Targets(kind, y.float().clamp(min=0), [], labelled, notes)
+    return Targets(kind, y.float().clamp(min=0), [], labelled, doubts)
 
 
 def is_one_hot(y: Any) -> bool:
@@ -93,7 +94,7 @@ def _unlabelled_mark(y: Tensor) -> float | None:
     return None
 
 
-def _inferred(values: set[float], columns: int, whole: bool) -> tuple[str, list[str]]:
+def _inferred(values: set[float], columns: int, whole: bool) -> tuple[str, list[Doubt]]:
     if values in _BINARY:
         return "classification" if columns == 1 else "multilabel", []
     if columns > 1 and values == {-1, 0, 1}:
@@ -102,18 +103,13 @@ def _inferred(values: set[float], columns: int, whole: bool) -> tuple[str, list[
             "of a multilabel task, pass missing_label=0 or missing_label=-1 (--missing-label). "
             "If they are quantities, pass task='regression'."
         )
-    notes = []
     if whole and min(values) in _UNLABELLED and sorted(values)[1:2] == [0]:
-        notes.append(
-            f"The label {min(values):g} is taken for a class. If it marks a missing label, pass "
-            f"missing_label={min(values):g}; if not, task='classification'."
-        )
-    if not whole and columns == 1 and _look_like_classes(values):
-        notes.append(
-            f"y holds {len(values)} whole numbers as floats, which is taken for a regression. If "
-            "they are classes, pass task='classification'; if not, task='regression'."
-        )
-    return "classification" if whole else "regression", notes
+        return "classification", [of_data.class_guessed(min(values))]
+    if whole:
+        return "classification", []
+    if columns == 1 and _look_like_classes(values):
+        return "regression", [of_data.regression_guessed(len(values))]
+    return "regression", []
 
 
 def _refuse(bad: Tensor, level: str) -> None:
@@ -139,14 +135,14 @@ def _numbered(y: Tensor, labelled: Tensor, level: str) -> tuple[list[Any], Tenso
     return classes.tolist(), numbers
 
 
-def _skewed(y: Tensor) -> list[str]:
+def _skewed(y: Tensor) -> list[Doubt]:
     for place, column in enumerate(y.double().t()):
-        if len(above := column[column > 0]) and not (column < 0).any():
-            low, high = float(above.min()), float(above.max())
-            if high > _SKEW * above.median() and high > _SPAN * low:
-                name = f"Target {place + 1}" if y.size(1) > 1 else "The target"
-                return [
-                    f"{name} runs from {low:,.3g} to {high:,.7g}, so a few large values decide the "
-                    "error. Predict its logarithm, as pIC50 does for IC50."
-                ]
+        positive = column[column > 0]
+        if not len(positive) or (column < 0).any():
+            continue
+        low = float(positive.min())
+        high = float(positive.max())
+        if high > _SKEW * positive.median() and high > _SPAN * low:
+            name = f"Target {place + 1}" if y.size(1) > 1 else "The target"
+            return [of_data.skewed_target(name, low, high)]
     return []

@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
 from typing import Any
 
-from ...support.arguments import check_choice, check_int, check_number
+from ...support.arguments import check_choice, check_flag, check_int, check_number
 
 
 def _setting(default: Any, kind: Any, text: str, group: str, **bounds: float) -> Any:
@@ -34,8 +34,7 @@ class Settings:
     seed : int, default 0
         The seed from which all folds, cells and initial weights follow.
     ring_length : int, default 6
-        The largest number of nodes in a ring. It applies to the built-in arms, and to the ring
-        overlap, which is the share of an arm's cells that are rings.
+        The largest number of nodes in a ring. It applies to the built-in arms.
     redraw : bool, default False
         Whether to lift the training graphs anew in each epoch, so that a model cannot memorise
         their random cells. The validation and test graphs keep their first cells.
@@ -191,10 +190,6 @@ class Settings:
     device: str = _setting("cpu", str, "a torch device", "training")
 
     def __post_init__(self) -> None:
-        for each in fields(self):
-            value = getattr(self, each.name)
-            if value is not None or each.default is not None:
-                object.__setattr__(self, each.name, _checked(each.name, value, each.metadata))
         if self.margin == 0:
             raise ValueError("margin must be above 0: no run can show that two arms are equal.")
         if self.stop_below and self.stop_below > self.learning_rate:
@@ -214,6 +209,26 @@ def defaults_of(group: str) -> dict[str, Any]:
     return {each.name: each.metadata["default"] for each in chosen}
 
 
+# What a caller's own `train` function decides for itself.
+FOR_OUR_LOOP = (
+    "model",
+    "draws",
+    *defaults_of("model"),
+    *(name for name in defaults_of("training") if name != "device"),
+)
+
+
+def checked_settings(arguments: Mapping[str, Any]) -> dict[str, Any]:
+    """Give the value of every setting: that among the `arguments`, checked, or its default."""
+    values = {}
+    for setting in fields(Settings):
+        value = arguments.get(setting.name, setting.default)
+        if value is not None or setting.default is not None:
+            value = _checked(setting.name, value, setting.metadata)
+        values[setting.name] = value
+    return values
+
+
 def not_default(values: Mapping[str, Any]) -> dict[str, Any]:
     """Leave out settings at their default, so that a new one changes no stored training."""
     defaults = {each.name: each.metadata["default"] for each in fields(Settings)}
@@ -230,4 +245,6 @@ def _checked(name: str, value: Any, rule: Mapping[str, Any]) -> Any:
         return float(check_number(name, value, rule.get("most", math.inf), rule.get("least", 0)))
     if name == "categorical" and isinstance(value, str):
         return check_choice("categorical, unless it is True or False,", value, "auto")
-    return value if name == "metric" else kind(value)
+    if kind is bool:
+        return check_flag(name, value)
+    return value if name == "metric" else str(value)

@@ -12,6 +12,7 @@ from ...datasets.split_files import PARTS, SCAFFOLD_SPLITS
 from ...support.arguments import check_choice
 from ...support.typing import Array
 from .groups import deal, merged, numbered
+from .items import MASKS, Items, Nodes
 from .task import Task
 
 _VALIDATION_SHARE = 0.1
@@ -39,8 +40,9 @@ def make_splits(
     No split parts one of the `groups`, and none that is made here parts `copies`.
     """
     by_masks = isinstance(given, str) and given == "masks"
-    graph_of = None if task.on_one_graph or by_masks else task.graph_of(range(len(task.targets)))
-    together = merged(groups, copies, graph_of)
+    # Masks may divide a graph, so under them each node is a unit.
+    items = Nodes(task.items.starts) if by_masks else task.items
+    together = merged(groups, copies, items.units)
     if given is None:
         return [_make_folds(task, folds, seed, together) for seed in seeds]
     if isinstance(given, str):
@@ -49,7 +51,7 @@ def make_splits(
     given = [given] if isinstance(given, Mapping) else list(given)
     if not given:
         raise ValueError("splits is empty. Give at least one, or None for cross-validation.")
-    checked = [_checked(task, *each, graph_of, groups) for each in enumerate(given)]
+    checked = [_checked(task, items, number, split, groups) for number, split in enumerate(given)]
     return [[_completed(task, parts, seed, together) for parts in checked] for seed in seeds]
 
 
@@ -60,7 +62,8 @@ def has_masks(graph: Any) -> bool:
 
 def _make_folds(task: Task, folds: int, seed: int, together: Array | None) -> list[Split]:
     """Make shuffled folds, stratified for classification."""
-    items, labels = task.items, None if task.labels is None else task.known
+    items = task.labelled
+    labels = None if task.labels is None else task.known
     if labels is not None and (sizes := np.bincount(labels)).min() < folds:
         raise ValueError(
             f"Class {task.classes[sizes.argmin()]} has {sizes.min()} {task.level}s, fewer than the "
@@ -84,7 +87,7 @@ def _by_scaffold(task: Task, name: str, together: Array | None) -> list[list[int
     """Fill the training set with the commonest scaffolds, as MoleculeNet and OGB do."""
     smiles = task.required_smiles()
     numbers = numbered(scaffolds(smiles, chiral=name == "ogb-scaffold"))
-    joined = merged(numbers, None if together is None else together[task.starts[:-1]])
+    joined = merged(numbers, None if together is None else together[task.items.starts[:-1]])
     groups = defaultdict(list)
     for index, number in enumerate(numbers if joined is None else joined):
         groups[number].append(index)
@@ -108,8 +111,7 @@ def _by_scaffold(task: Task, name: str, together: Array | None) -> list[list[int
 def _by_masks(task: Task) -> list[list[Array]]:
     if task.level != "node" or not all(map(has_masks, task.graphs)):
         raise ValueError("splits='masks' needs node labels, a train_mask and a test_mask.")
-    names = [f"{part}_mask" for part in ("train", "val", "test")]
-    names = [name for name in names if all(name in graph for graph in task.graphs)]
+    names = [name for name in MASKS if all(name in graph for graph in task.graphs)]
     columns = [np.concatenate([graph[name].numpy() for graph in task.graphs]) for name in names]
     if any(len(mask) != len(task.targets) or mask.max() > 1 for mask in columns):
         raise ValueError("Each mask needs a True or a False for every node.")
@@ -118,10 +120,9 @@ def _by_masks(task: Task) -> list[list[Array]]:
 
 
 def _checked(
-    task: Task, number: int, split: Any, graph_of: Array | None, groups: Array | None
+    task: Task, items: Items, number: int, split: Any, groups: Array | None
 ) -> list[Array]:
-    """Give the labelled items of each part. With `graph_of`, the parts list graphs."""
-    unit, size = ("node", len(task.targets)) if graph_of is None else ("graph", graph_of[-1] + 1)
+    """Give the labelled items of each part of a `split`, which lists units."""
     if isinstance(split, Mapping):
         named = {PARTS.get(str(key).casefold()): part for key, part in split.items()}
         if None in named or len(named) < len(split) or not {"train", "test"} <= named.keys():
@@ -135,16 +136,15 @@ def _checked(
     if any(part.ndim != 1 or not len(part) or part.dtype.kind not in "iu" for part in parts):
         raise ValueError(f"Each part of split {number} must be a non-empty list of integers.")
     indices, times = np.unique(np.concatenate(parts), return_counts=True)
-    if indices[0] < 0 or indices[-1] >= size:
-        raise ValueError(f"Split {number} has an index outside 0 to {size - 1}.")
+    if indices[0] < 0 or indices[-1] >= items.num_units:
+        raise ValueError(f"Split {number} has an index outside 0 to {items.num_units - 1}.")
     if times.max() > 1:
         raise ValueError(
-            f"Split {number} uses {unit} {indices[times.argmax()]} twice. "
+            f"Split {number} uses {items.unit} {indices[times.argmax()]} twice. "
             "Its training, validation and test sets must not overlap."
         )
-    if graph_of is not None and task.level == "node":
-        parts = [np.flatnonzero(np.isin(graph_of, part)) for part in parts]
-    parts = [part[np.isin(part, task.items)] for part in parts]
+    parts = list(map(items.in_units, parts))
+    parts = [part[np.isin(part, task.labelled)] for part in parts]
     if not all(map(len, parts)):
         raise ValueError(f"A part of split {number} has no label. Choose another split.")
     if groups is not None:

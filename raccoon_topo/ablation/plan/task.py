@@ -7,10 +7,12 @@ import numpy as np
 import torch
 from torch_geometric.data import Data
 
-from ...cycles.graph.cycle_list import offsets
 from ...support.graphs import read_graph
 from ...support.typing import Array
+from ..doubts import of_data
+from ..doubts.doubt import Doubt
 from ..inputs import node_features
+from .items import Items, items_of
 from .labels import read_targets
 
 
@@ -19,18 +21,22 @@ class Task(NamedTuple):
 
     graphs: list[Data]
     kind: str
-    level: str
+    items: Items
     targets: Array  # Class numbers, or rows of numbers in which NaN is a missing label.
     classes: list[Any]  # The caller's label for each class number.
     integer_features: bool  # Whether `x` came as integers.
-    items: Array  # Those that have a label, and so may be in a split.
-    starts: Array  # The first item of each graph, and last the number of items.
-    notes: tuple[str, ...] = ()
+    labelled: Array  # The items that have a label, and so may be in a split.
+    doubts: tuple[Doubt, ...] = ()
+
+    @property
+    def level(self) -> str:
+        """The noun for an item."""
+        return self.items.level
 
     @property
     def known(self) -> Array:
         """The targets of the items that have a label."""
-        return self.targets[self.items]
+        return self.targets[self.labelled]
 
     @property
     def labels(self) -> Array | None:
@@ -48,11 +54,6 @@ class Task(NamedTuple):
         return len(self.classes) or self.targets.shape[1]
 
     @property
-    def on_one_graph(self) -> bool:
-        """Whether the items are the nodes of a single graph."""
-        return self.level == "node" and len(self.starts) == 2
-
-    @property
     def smiles(self) -> list[str] | None:
         """Each graph's SMILES, if all have one."""
         found: list[Any] = [getattr(graph, "smiles", None) for graph in self.graphs]
@@ -67,21 +68,6 @@ class Task(NamedTuple):
             )
         return found
 
-    def graph_of(self, items: Any) -> Array:
-        """Give the graph that each of the `items` is, or lies in."""
-        return np.searchsorted(self.starts, items, side="right") - 1
-
-    def graphs_of(self, items: Any) -> list[int]:
-        """Give the graphs of the `items`, each once, in their order."""
-        return list(dict.fromkeys(self.graph_of(items).tolist()))
-
-    def bundles(self, items: list[int]) -> list[list[int]]:
-        """Bundle the `items` that must share a batch: a graph's nodes, unless it is alone."""
-        if self.level == "graph" or self.on_one_graph:
-            return [[item] for item in items]
-        cuts = np.flatnonzero(np.diff(self.graph_of(items))) + 1
-        return [part.tolist() for part in np.split(np.array(items), cuts)]
-
 
 def prepare_task(
     dataset: Any, kind: str, level: str = "auto", missing_label: float | None = None
@@ -94,34 +80,35 @@ def prepare_task(
             f"dataset must be a PyG dataset or a list of Data, not {type(dataset).__name__}. "
             "load_dataset reads one by its name, and read_molecules a table."
         )
-    graphs, integers = [], True
+    graphs = []
+    integer_features = True
     for index, graph in enumerate(dataset):
         graphs.append(_prepared(graph, index))
-        integers &= graph.x is not None and not graph.x.is_floating_point()
+        integer_features &= graph.x is not None and not graph.x.is_floating_point()
     if not graphs:
         raise ValueError("The dataset has no graphs.")
     _check_widths("node features", [graph.x.size(1) for graph in graphs])
-    level, notes = _level(graphs, level, kind)
-    sizes = [len(graph.x) if level == "node" else 1 for graph in graphs]
+    level, doubts = _level(graphs, level, kind)
+    items = items_of(graphs, level)
+    sizes = np.diff(items.starts).tolist()
     rows = [graph.y.reshape(size, -1) for graph, size in zip(graphs, sizes, strict=True)]
     _check_widths("values in y", [each.size(1) for each in rows])
-    read = read_targets(torch.cat(rows), kind, level, missing_label)
-    for graph, part in zip(graphs, read.values.split(sizes), strict=True):
+    targets = read_targets(torch.cat(rows), kind, level, missing_label)
+    for graph, part in zip(graphs, targets.values.split(sizes), strict=True):
         graph.y = part.clone()
     return Task(
         graphs,
-        read.kind,
-        level,
-        read.values.numpy(force=True),
-        read.classes,
-        integers,
-        np.flatnonzero(read.labelled.numpy()),
-        offsets(np.array(sizes)),
-        (*notes, *read.notes),
+        targets.kind,
+        items,
+        targets.values.numpy(force=True),
+        targets.classes,
+        integer_features,
+        labelled=np.flatnonzero(targets.labelled.numpy()),
+        doubts=(*doubts, *targets.doubts),
     )
 
 
-def _level(graphs: list[Data], level: str, kind: str) -> tuple[str, list[str]]:
+def _level(graphs: list[Data], level: str, kind: str) -> tuple[str, list[Doubt]]:
     """Tell whether the labels are on graphs or on nodes."""
     odd = next((at for at, graph in enumerate(graphs) if len(graph.y) != len(graph.x)), None)
     if level == "node" and odd is not None:
@@ -138,10 +125,7 @@ def _level(graphs: list[Data], level: str, kind: str) -> tuple[str, list[str]]:
         return "node", []
     if kind == "multilabel":
         return "graph", []
-    return "node", [
-        f"Every graph has {len(graphs[0].x)} nodes and as many values in y, which are taken for "
-        "the labels of its nodes. Pass level='node' if they are, and level='graph' if not."
-    ]
+    return "node", [of_data.level_guessed(len(graphs[0].x))]
 
 
 def _check_widths(name: str, widths: list[int]) -> None:

@@ -11,7 +11,7 @@ from typing import Any
 import matplotlib
 from matplotlib.figure import Figure
 
-from ..verdict.answer import QUESTIONS
+from ..verdict.answer import asked
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1c1c1c; background: #fff;
@@ -39,8 +39,9 @@ pre { white-space: pre-wrap; font-size: .8rem; }
 """
 
 
-def document(title: str, answer: str, doubts: list[str], body: str) -> str:
-    """Give a page that opens with an answer and its warnings."""
+def document(title: str, answer: str, noun: str, doubts: list[str], body: str) -> str:
+    """Give a page that opens with an answer about the cells called `noun`, and its warnings."""
+    answers = "".join(_answer(line, noun) for line in answer.splitlines())
     return f"""<!doctype html>
 <html lang="en">
 <head>
@@ -51,7 +52,7 @@ def document(title: str, answer: str, doubts: list[str], body: str) -> str:
 </head>
 <body>
 <h1>{escape(title)}</h1>
-<div class="answer">{"".join(map(_answer, answer.splitlines()))}</div>
+<div class="answer">{answers}</div>
 {"".join(f'<p class="warning">{_with_flags(text)}</p>' for text in doubts)}
 {body}
 </body>
@@ -68,9 +69,9 @@ def _with_flags(text: str) -> str:
     return re.sub(r"(?<!\S)--[a-z-]+ [\w,-]*\w", r"<code>\g<0></code>", escape(text))
 
 
-def _answer(line: str) -> str:
-    question = next(filter(line.startswith, QUESTIONS.values()), "")
-    bold = f"<strong>{question}</strong>" if question else ""
+def _answer(line: str, noun: str) -> str:
+    question = next(filter(line.startswith, asked(noun).values()), "")
+    bold = f"<strong>{escape(question)}</strong>" if question else ""
     return f"<p>{bold}{_with_flags(line.removeprefix(question))}</p>"
 
 

@@ -10,7 +10,9 @@ from toponetx import CellComplex
 
 from ... import plotting
 from ..files import counted
+from ..verdict.answer import RINGS
 from ..verdict.pooled import PooledResult
+from ..verdict.record import Record
 from ..verdict.result import AblationResult
 from .html import document, figure, html_table, tags
 from .molecules import plot_molecule
@@ -30,9 +32,10 @@ _ON_LEADS = (
 def run_page(result: AblationResult) -> str:
     """Give the page of one run."""
     verdicts = [comparison.verdict for comparison in result.main_comparisons]
-    fixed = result.evidence["fixed_split"]
+    record = Record.of(result)
+    fixed = record.evidence.fixed_split
     unit = "seed" if fixed else "fold"
-    on_one_split = _ON_SEEDS if result.evidence.get("scores_only") else _ON_ONE_SPLIT
+    on_one_split = _ON_SEEDS if record.is_table else _ON_ONE_SPLIT
     margin = f"{result.measure.show(result.margin)}{result.measure.unit}"
     differences = figure(
         partial(plotting.plot_differences, result),
@@ -42,7 +45,7 @@ def run_page(result: AblationResult) -> str:
     scores = (
         f"Test score of each {unit}. Bars mark the means; a dotted line, the constant predictor."
     )
-    record = {"settings": result.settings, "seeds": result.seeds, "versions": result.versions}
+    details = {"settings": result.settings, "seeds": result.seeds, "versions": result.versions}
     curves = "".join(
         figure(
             partial(plotting.plot_curves, result, curve=curve), f"{name}: mean ± sd over trainings."
@@ -55,8 +58,8 @@ def run_page(result: AblationResult) -> str:
         caption = "Cells by length, up to where 99% lie."
         lengths = figure(partial(plotting.plot_cell_lengths, result), caption)
     body = f"""<h2>The arms</h2>
-{_arms(result)}
-{_example(result)}
+{_arms(record)}
+{_example(record)}
 <h2>Leads</h2>
 {html_table(leads) if (leads := result.lead_table()) else ""}
 {f'<div class="wide">{differences}</div>' if verdicts else ""}
@@ -66,7 +69,7 @@ def run_page(result: AblationResult) -> str:
 {html_table(result.table())}
 <p class="note">{escape(result.caption)}</p>
 {_by_target(result)}
-{_where_cells_differ(result)}
+{_where_cells_differ(result, record)}
 <h2>{unit.title()}s{" and cell lengths" if lengths else ""}</h2>
 <div class="figures">
 {figure(partial(plotting.plot_folds, result), scores)}
@@ -74,8 +77,9 @@ def run_page(result: AblationResult) -> str:
 </div>
 {f'<h2>Learning curves</h2><div class="figures">{curves}</div>' if curves else ""}
 <details><summary>Settings, seeds and versions</summary>
-<pre>{escape(json.dumps(record, indent=2, ensure_ascii=False))}</pre></details>"""
-    return document(f"Ablation on {result.dataset}", result.answer.text, result.warnings, body)
+<pre>{escape(json.dumps(details, indent=2, ensure_ascii=False))}</pre></details>"""
+    title = f"Ablation on {result.dataset}"
+    return document(title, result.answer.text, record.evidence.reference, result.warnings, body)
 
 
 def pooled_page(result: PooledResult) -> str:
@@ -94,15 +98,14 @@ def pooled_page(result: PooledResult) -> str:
 dataset's own bar is approximate, and no part of the pooling.</p>
 <h2>Scores</h2>
 {html_table(result.table())}"""
-    return document(
-        f"Ablation over {len(result.runs)} datasets", result.answer.text, result.warnings, body
-    )
+    title = f"Ablation over {len(result.runs)} datasets"
+    return document(title, result.answer.text, RINGS, result.warnings, body)
 
 
-def _arms(result: AblationResult) -> str:
+def _arms(record: Record) -> str:
     """Explain each arm in a line. One that is not built in is shown by its transform."""
-    meanings = {**result.settings["arms"], **result.evidence.get("meanings", {})}
-    items = [tags("dt", [arm]) + tags("dd", [meanings.get(arm, "")]) for arm in result.arms]
+    meanings = {**record.setup.arms, **record.evidence.meanings}
+    items = [tags("dt", [arm]) + tags("dd", [meanings.get(arm, "")]) for arm in record.arms]
     return f"<dl>{''.join(items)}</dl>"
 
 
@@ -111,16 +114,15 @@ def _by_target(result: AblationResult) -> str:
     return f"<h2>Scores for each target</h2>{html_table(table)}" if table else ""
 
 
-def _where_cells_differ(result: AblationResult) -> str:
-    if "where_cells_differ" not in result.evidence or result.settings["level"] != "graph":
+def _where_cells_differ(result: AblationResult, record: Record) -> str:
+    if record.evidence.where_cells_differ is None or record.setup.level != "graph":
         return ""
-    show, sign, rows = partial(result.measure.show, sign="+"), result.measure.sign, []
+    metric = record.metric
+    rows = []
     for each, graphs in result.where_cells_differ:
-        ends = sorted(sign * end for end in (each.low, each.high) if end is not None)
-        lead, interval = (
-            show(sign * each.difference) + result.measure.unit,
-            " to ".join(map(show, ends)),
-        )
+        lead = metric.show(metric.sign * each.difference, "+") + metric.unit
+        ends = sorted(metric.sign * end for end in (each.low, each.high) if end is not None)
+        interval = " to ".join(metric.show(end, "+") for end in ends)
         rows.append([f"{each.first} over {each.second}", f"{graphs:,}", lead, interval or "–"])
     note = (
         "A graph on which two arms have the same cells dilutes their difference, so here it is "
@@ -132,16 +134,18 @@ def _where_cells_differ(result: AblationResult) -> str:
     return f'<h2>Where the cells differ</h2>{table if rows else ""}<p class="note">{note}</p>'
 
 
-def _example(result: AblationResult) -> str:
-    if not (example := result.evidence.get("example")) or not example["nodes"]:
+def _example(record: Record) -> str:
+    example = record.evidence.example
+    if not example or not example["nodes"]:
         return ""
     network = nx.Graph(list(map(tuple, example["edges"])))
     network.add_nodes_from(example["nodes"])
     layout = (
         nx.kamada_kawai_layout if nx.is_connected(network) else partial(nx.spring_layout, seed=0)
     )
-    places, figures = layout(network), []
-    for arm, cells in zip(result.arms, example["cells"], strict=False):
+    places = layout(network)
+    figures = []
+    for arm, cells in zip(record.arms, example["cells"], strict=False):
         if molecule := example.get("molecule"):
             plot: Any = partial(plot_molecule, molecule, example["nodes"], cells)
         else:

@@ -1,4 +1,4 @@
-"""A run as a whole: its list of jobs, where they execute, and its folder.
+"""A run as a whole: `outline`, then `drawing`, then `plan`, then `run`, then `summary`.
 
-Of the ablation, it imports `plan`, `verdict` and `training`.
+`checks` asks whether the arms can be told apart, and `folder` stores what is done.
 """

@@ -10,10 +10,11 @@ from ..files import counted
 from ..plan.splits import Split
 from ..status import Status, showing
 from ..training.job import Job
-from ..training.loop import train
+from ..training.trainers import train
 from .run import Run
 
-_STEPS, _EPOCHS = 10, 3  # The first epoch warms up, and draws no new cells.
+_STEPS = 10
+_EPOCHS = 3  # The first epoch warms up, and draws no new cells.
 _WORKER_START = 5  # Seconds, to import torch.
 
 
@@ -84,26 +85,26 @@ def estimate(run: Run, processes: int, preparation: float) -> DryRun:
         dict(trainings),
         each,
         workers,
-        bool(run.plan.settings.stop_below),
+        bool(run.plan.outline.settings.stop_below),
     )
 
 
 def _epoch_seconds(job: Job) -> float:
     """Run the real loop on a sample of each set, and scale its time up."""
-    split, share = job.split, 1.0
-    if not job.task.on_one_graph:
-        parts, choose = list(map(job.task.bundles, split)), np.random.default_rng(0).permutation
-        share = min(1, _STEPS * job.settings.batch_size / len(parts[0]))
-        chosen = [
-            [part[at] for at in choose(len(part))[: max(1, round(share * len(part)))]]
-            for part in parts
-        ]
-        split = Split(*([item for bundle in each for item in bundle] for each in chosen))
+    items = job.task.items
+    sides = list(map(items.bundles, job.split))
+    share = min(1, _STEPS * items.batch_size(job.settings.batch_size) / len(sides[0]))
+    generator = np.random.default_rng(0)
+    samples = []
+    for bundles in sides:
+        chosen = generator.permutation(len(bundles))[: max(1, round(share * len(bundles)))]
+        samples.append([item for at in chosen for item in bundles[at]])
+    split = Split(*samples)
     # The sample may lack a class, and no score is to be seen before the run.
     blind = replace(job.metric, function=lambda *_: 0.0)
     settings = replace(job.settings, epochs=_EPOCHS, stop_below=None)
     _, outcome = train(replace(job, split=split, settings=settings, metric=blind))
-    return float(np.mean(outcome["seconds"][1:])) / share
+    return float(np.mean(outcome.seconds[1:])) / share
 
 
 def _duration(seconds: float) -> str:

@@ -10,8 +10,8 @@ import joblib
 
 from ...support.alerts import warn
 from ..training.job import Job, Outcome, TrainingError
-from ..training.loop import train
 from ..training.spool import pack
+from ..training.trainers import train
 
 PATIENCE = 60  # Seconds for which a cluster may stay without workers, as while they restart.
 _SILENCE = 120  # Seconds for which a scheduler may not answer, as while it imports torch.
@@ -46,16 +46,15 @@ def _on_cluster(jobs: list[Job], scheduler: Any) -> Outcomes:
         raise ImportError(
             "A scheduler needs Dask. Install the dask extra: pip install 'dask[distributed]'."
         ) from error
-    theirs, futures = isinstance(scheduler, Client), list[Any]()
+    theirs = isinstance(scheduler, Client)  # So we must not close it.
+    futures: list[Any] = []
     if not (theirs or isinstance(scheduler, str) or hasattr(scheduler, "scheduler_address")):
         raise TypeError(f"scheduler must be an address or a Dask Client, not {scheduler!r}.")
     if theirs and scheduler.status != "running":
         raise ConnectionError(f"The Dask Client is {scheduler.status}. Pass one that is running.")
-    address = (
-        scheduler.scheduler.address
-        if theirs
-        else getattr(scheduler, "scheduler_address", scheduler)
-    )
+    address = getattr(scheduler, "scheduler_address", scheduler)
+    if theirs:
+        address = scheduler.scheduler.address
     try:
         client = scheduler if theirs else Client(scheduler, set_as_default=False)
     except OSError as error:
@@ -87,7 +86,8 @@ def _on_cluster(jobs: list[Job], scheduler: Any) -> Outcomes:
 
 def _as_done(client: Any, futures: list[Any]) -> Outcomes:
     """Yield the results, and notice a cluster that will never give the rest."""
-    last_seen, asked = None, 0.0  # When a worker was last seen, and when one was last sought.
+    last_seen = None  # When a worker was last seen,
+    asked = 0.0  # and when one was last sought.
     while futures:
         if client.status != "running":
             raise ConnectionError(client.status)

@@ -1,9 +1,10 @@
 """The run folder, which stores trainings under their digests. Opening one runs no code."""
 
 import json
+import math
 import os
 import shutil
-from collections.abc import Container, Iterator
+from collections.abc import Container, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
 from pathlib import Path
@@ -13,18 +14,26 @@ from filelock import FileLock, Timeout
 
 from ...support.alerts import warn
 from .. import upgrade
+from ..doubts.doubt import Doubt
 from ..files import FORMAT, read_json, write_json
 from ..plan.settings import not_default
 from ..training.job import Job, Outcome, Place
-from ..verdict.design import find_design
+from ..verdict.decision import design_of
+from ..verdict.record import EarlierAnswer, Record
 from ..verdict.result import AblationResult
 from ..weights import load_stamped, save_stamped, weights_file
+from .checks import Checks
+from .description import stored_settings
+from .outline import Outline
 from .plan import Plan
+from .summary import notes_of, withheld_for
 
 # These say how large a run is, describe it or judge it, and decide no training's scores.
 _FREE = {"seeds", "repeats", "splits_digest", "margin", "preset", "features", "roles", "phrases"}
 _FREE |= {"copies"}  # It acts through the splits, which are compared.
-_KEPT = "code_digest", "curves", "predictions", "num_weights", "score", "outputs_digest", "redrew"
+# The stored fields of an `Outcome`. Only its trainer's own are set.
+_ALWAYS_STORED = "code_digest", "curves", "predictions"
+_STORED = *_ALWAYS_STORED, "num_weights", "score", "outputs_digest", "redrew"
 
 
 @contextmanager
@@ -52,41 +61,43 @@ def locked(path: Path) -> Iterator[None]:
 class RunFolder:
     """The stored trainings of one run, and its last result."""
 
-    def __init__(self, path: Path, plan: Plan) -> None:
+    def __init__(self, path: Path, outline: Outline) -> None:
         """Refuse, without writing, a folder that holds another run."""
-        self.path, self._plan = path.absolute(), plan
+        self.path = path.absolute()
+        self.result: AblationResult | None = None
         self._listed: dict[str, dict[str, str]] = {}  # The digests, by arm and place.
-        self._upgraded: dict[str, Outcome] = {}
+        self._upgraded: dict[str, Outcome] = {}  # Those of formats 1 and 2, by digest.
         self._stated_roles = None
-        self.result = AblationResult.load(path) if (path / "results.json").exists() else None
+        if (path / "results.json").exists():
+            self.result = AblationResult.load(path)
         if (path / "settings.json").exists():
             stored = upgrade.read_settings(path / "settings.json")
             self._listed = stored.get("trainings", {})
             self._stated_roles = stored["settings"].get("roles")
-            self._refuse(self._other_settings(stored["settings"]))
+            self._refuse(_other_settings(stored["settings"], outline))
         if self.result:
-            if self.result.evidence.get("scores_only"):
+            if Record.of(self.result).is_table:
                 raise ValueError(f"{path} holds a judged table of scores. Choose another folder.")
-            self._refuse(self._other_settings(self.result.settings))
-            self._refuse_less(self.result.settings)
+            self._refuse(_other_settings(self.result.settings, outline))
+            self._refuse_less(self.result.settings, outline)
 
-    def finished(self, keep_weights: bool) -> dict[str, Outcome]:
+    def finished(self, plan: Plan, keep_weights: bool) -> dict[str, Outcome]:
         """Give the planned trainings that are stored, by digest."""
-        jobs, found, of_other_code = list(self._plan.jobs.values()), {}, 0
-        self._upgraded, obstacles = upgrade.old_trainings(
-            self.path, jobs, self._plan.settings.repeats
-        )
+        jobs = list(plan.jobs.values())
+        old, obstacles = upgrade.old_trainings(self.path, jobs, plan.outline.settings.repeats)
         self._refuse(obstacles)
+        self._upgraded = {digest: Outcome(**content) for digest, content in old.items()}
+        found: dict[str, Outcome] = {}
+        of_other_code = 0
         for job in jobs:
-            digest, listed = job.training.digest, self._listed.get(job.place.arm, {})
-            before = listed.get(_key(job.place), digest)
-            if before != digest and (other := self._load(before)):
-                self._refuse(_other_training(job, other["training"]))
-            if digest in found or not (outcome := self._load(digest) or self._upgraded.get(digest)):
+            self._refuse_replacing(job)
+            digest = job.training.digest
+            outcome = None if digest in found else self._outcome(digest)
+            if outcome is None:
                 continue
             if not keep_weights or load_stamped(weights_file(self.path, digest), digest):
                 found[digest] = outcome
-                if outcome["code_digest"] != job.model.code_digest:
+                if outcome.code_digest != job.model.code_digest:
                     of_other_code += 1
         if of_other_code:
             # No refusal: mending a model that failed must not cost the finished folds.
@@ -97,17 +108,17 @@ class RunFolder:
             )
         return found
 
-    def begin(self) -> None:
+    def begin(self, plan: Plan) -> None:
         """Write the plan, before anything else is written."""
         upgrade.keep_old_settings(self.path)
         for name in ("trainings", "checkpoints"):
             (self.path / name).mkdir(exist_ok=True)
-        for job in self._plan.jobs.values():
+        for job in plan.jobs.values():
             digest = job.training.digest
             self._listed.setdefault(job.place.arm, {})[_key(job.place)] = digest
             if digest in self._upgraded and not self._file(digest).exists():
                 self._write(job, self._upgraded[digest])
-        content = {"format": FORMAT, "settings": self._plan.record, "trainings": self._listed}
+        content = {"format": FORMAT, "settings": plan.stored_settings, "trainings": self._listed}
         write_json(self.path / "settings.json", content)
 
     def checkpoint(self, job: Job) -> tuple[Path, str]:
@@ -117,85 +128,85 @@ class RunFolder:
         return upgrade.old_checkpoint(self.path, job) or (file, stamp)
 
     def save(self, job: Job, outcome: Outcome) -> None:
-        """Store a finished training. Its weights are taken out of `outcome`."""
+        """Store a finished training."""
         file = weights_file(self.path, job.training.digest)
-        if "weights" in outcome:
+        if outcome.weights is not None:
             file.parent.mkdir(exist_ok=True)
-            save_stamped(file, outcome.pop("weights"), job.training.digest)
+            save_stamped(file, outcome.weights, job.training.digest)
         else:  # Those of an earlier time may be of other code.
             file.unlink(missing_ok=True)
-        self._write(job, {**outcome, "code_digest": job.model.code_digest})
+        self._write(job, outcome)
         self.checkpoint(job)[0].unlink(missing_ok=True)
 
-    def earlier_answers(self) -> list[dict[str, Any]]:
-        """List the answers that this folder gave before its run had today's extent."""
+    def earlier_answers(self, plan: Plan) -> list[EarlierAnswer]:
+        """List the answers that this folder gave before its run had the extent of `plan`."""
         if self.result is None:
             return []
-        earlier = self.result.evidence.get("earlier_answers", [])
-        if not self._is_extended(self.result):
-            return earlier
-        extent = {key: self.result.settings[key] for key in ("seeds", "repeats", "roles")}
-        return [*earlier, {**extent, "kind": self.result.answer.kind}]
+        stored = Record.of(self.result)
+        if not _is_extended(stored, plan):
+            return stored.evidence.earlier_answers
+        setup = stored.setup
+        last = EarlierAnswer(setup.seeds, setup.repeats, setup.roles, self.result.answer.kind)
+        return [*stored.evidence.earlier_answers, last]
 
-    def is_current(self, outcomes: dict[Place, Outcome], withheld: str | None) -> bool:
-        """Tell whether the stored result is that of this plan and these `outcomes`."""
-        record, result = self._plan.record, self.result
-        if result is None or list(result.arms) != list(record["arms"]) or self._is_extended(result):
+    def is_current(self, plan: Plan, outcomes: Mapping[Place, Outcome], checks: Checks) -> bool:
+        """Tell whether the stored result says all that a new one would."""
+        if self.result is None:
             return False
-        margin = self._plan.settings.margin or self._plan.scorer.default_margin()
-        same = self._stated_roles in (None, record["roles"])
-        if "withheld" in result.evidence or result.answer.kind != "undecided":
-            same &= result.evidence.get("withheld") == withheld
-        if result.has_curves:
-            stored = [x for arm in result.arms.values() for x in arm["curves"]["train_loss"]]
-            same &= stored == [outcome["curves"]["train_loss"] for outcome in outcomes.values()]
-        else:
-            stored = [x for arm in result.arms.values() for x in arm["predictions"]]
-            same &= stored == [outcome["predictions"] for outcome in outcomes.values()]
-        return same and result.margin == margin
+        stored = Record.of(self.result)
+        if list(stored.arms) != list(plan.outline.arms) or _is_extended(stored, plan):
+            return False
+        if self._stated_roles not in (None, plan.roles) or stored.margin != plan.outline.margin:
+            return False
+        if not (_has_trainings(stored, outcomes) and _has_overlaps(stored, plan)):
+            return False
+        withheld = withheld_for(plan, checks)
+        if not upgrade.could_withhold(self.result.evidence):
+            return withheld is None or self.result.answer.kind == "undecided"
+        new_codes = _codes(notes_of(plan, checks)) - _codes(stored.evidence.notes)
+        return not new_codes and _codes([stored.evidence.withheld]) == _codes([withheld])
 
     def end(self, result: AblationResult) -> None:
         """Write the result, and remove what only an unfinished run needs."""
         result.save(self.path / "results.json")
         shutil.rmtree(self.path / "checkpoints", ignore_errors=True)
 
-    def _is_extended(self, result: AblationResult) -> bool:
-        """Tell whether the plan has other trainings than `result`, or compares other arms."""
-        there, here = result.settings, self._plan.record
-        if set(result.arms) != set(here["arms"]):
-            return True
-        before, now = (find_design(result.arms, each["roles"]).planned for each in (there, here))
-        return before != now or any(there[key] != here[key] for key in ("seeds", "repeats"))
-
     def _file(self, digest: str) -> Path:
         return self.path / "trainings" / f"{digest}.json"
 
-    def _load(self, digest: str) -> Outcome | None:
+    def _read(self, digest: str) -> dict[str, Any] | None:
         if not self._file(digest).exists():
             return None
-        keys = "digest", "training", "code_digest", "curves", "predictions"
-        stored = read_json(self._file(digest), *keys)
-        return stored if stored["digest"] == digest else None
+        content = read_json(self._file(digest), "digest", "training", *_ALWAYS_STORED)
+        return content if content["digest"] == digest else None
+
+    def _outcome(self, digest: str) -> Outcome | None:
+        content = self._read(digest)
+        if content is None:
+            return self._upgraded.get(digest)
+        return Outcome(**{key: content[key] for key in _STORED if key in content})
 
     def _write(self, job: Job, outcome: Outcome) -> None:
-        stamp = {"format": FORMAT, "digest": job.training.digest, "training": asdict(job.training)}
-        kept = {key: outcome[key] for key in _KEPT if key in outcome}
-        write_json(self._file(job.training.digest), stamp | kept)
+        content = {
+            "format": FORMAT,
+            "digest": job.training.digest,
+            "training": asdict(job.training),
+        }
+        for key in _STORED:
+            if key in _ALWAYS_STORED or getattr(outcome, key) is not None:
+                content[key] = getattr(outcome, key)
+        write_json(self._file(job.training.digest), content)
 
-    def _other_settings(self, stored: dict[str, Any]) -> list[str]:
-        given = json.loads(json.dumps(self._plan.record))
-        both = {"arms": {arm: text for arm, text in stored["arms"].items() if arm in given["arms"]}}
-        given["arms"] = {arm: given["arms"][arm] for arm in both["arms"]}
-        found = _differences({**stored, **both}, given, _FREE)
-        if not found and stored["repeats"] <= given["repeats"]:
-            same = stored["splits_digest"] == self._plan.splits_digest(stored["repeats"])
-            return [] if same else ["its splits differ"]
-        return found
+    def _refuse_replacing(self, job: Job) -> None:
+        """Refuse a job whose place holds another finished training."""
+        listed = self._listed.get(job.place.arm, {}).get(_key(job.place), job.training.digest)
+        if listed != job.training.digest and (content := self._read(listed)):
+            self._refuse(_other_training(job, content["training"]))
 
-    def _refuse_less(self, stored: dict[str, Any]) -> None:
-        record = self._plan.record
-        lost = [f"{key}={stored[key]}" for key in ("seeds", "repeats") if stored[key] > record[key]]
-        lost += [f"the arm {arm!r}" for arm in stored["arms"] if arm not in record["arms"]]
+    def _refuse_less(self, stored: dict[str, Any], outline: Outline) -> None:
+        wanted = {"seeds": outline.settings.seeds, "repeats": outline.settings.repeats}
+        lost = [f"{key}={stored[key]}" for key in wanted if stored[key] > wanted[key]]
+        lost += [f"the arm {arm!r}" for arm in stored["arms"] if arm not in outline.arms]
         if lost:
             raise ValueError(
                 f"{self.path} holds an answer with {' and '.join(lost)}, and a run can only grow. "
@@ -212,6 +223,53 @@ class RunFolder:
 
 def _key(place: Place) -> str:
     return f"repeat{place.repeat}-fold{place.fold}-seed{place.seed}"
+
+
+def _is_extended(stored: Record, plan: Plan) -> bool:
+    """Tell whether the plan has other trainings than a stored result, or compares other arms."""
+    settings = plan.outline.settings
+    return (
+        set(stored.arms) != set(plan.outline.arms)
+        or design_of(stored).planned != plan.design.planned
+        or stored.setup.seeds != settings.seeds
+        or stored.setup.repeats != settings.repeats
+    )
+
+
+def _has_trainings(stored: Record, outcomes: Mapping[Place, Outcome]) -> bool:
+    arms = stored.arms.values()
+    if stored.has_curves:
+        losses = [curve for arm in arms for curve in arm.curves["train_loss"]]
+        return losses == [(outcome.curves or {})["train_loss"] for outcome in outcomes.values()]
+    predictions = [each for arm in arms for each in arm.predictions or []]
+    return predictions == [outcome.predictions for outcome in outcomes.values()]
+
+
+def _has_overlaps(stored: Record, plan: Plan) -> bool:
+    """Tell whether they were measured against the cells of today's reference."""
+    return all(
+        math.isclose(arm.ring_overlap or 0, plan.cells.overlap(name) or 0)
+        for name, arm in stored.arms.items()
+    )
+
+
+def _codes(doubts: Iterable[Doubt | None]) -> set[str]:
+    return {doubt.code for doubt in doubts if doubt}
+
+
+def _other_settings(stored: dict[str, Any], outline: Outline) -> list[str]:
+    """List what keeps a run from going on with one that has the `stored` settings."""
+    given = json.loads(json.dumps(stored_settings(outline)))  # As they would be read back.
+    # A run may gain arms, so only those that both have are compared.
+    common = [arm for arm in stored["arms"] if arm in given["arms"]]
+    stored = {**stored, "arms": {arm: stored["arms"][arm] for arm in common}}
+    given["arms"] = {arm: given["arms"][arm] for arm in common}
+    differences = _differences(stored, given, _FREE)
+    if differences or stored["repeats"] > given["repeats"]:
+        return differences
+    if stored["splits_digest"] != outline.splits_digest(stored["repeats"]):
+        return ["its splits differ"]
+    return []
 
 
 def _other_training(job: Job, stored: dict[str, Any]) -> list[str]:
@@ -231,7 +289,8 @@ def _differences(
     found = []
     # A setting that came after the run was stored had its default there.
     for key in {**stored, **not_default(given)}:
-        there, here = stored.get(key), given.get(key)
+        there = stored.get(key)
+        here = given.get(key)
         if isinstance(there, dict) and isinstance(here, dict) and key not in free:
             found += _differences(there, here, prefix=f"{prefix}{key}.")
         elif there != here and key not in free:

@@ -2,7 +2,7 @@
 
 import threading
 import time
-from collections import Counter
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from statistics import median_low
@@ -16,17 +16,18 @@ from ..training.job import Job
 class Progress(Status):
     """Counts epochs, and weighs each by its arm's cost to estimate the time that is left."""
 
-    def __init__(self, jobs: list[Job], sizes: Counter[str], folder: Path) -> None:
-        self._epochs = jobs[0].settings.epochs
-        super().__init__(
-            "Training", len(jobs) * self._epochs, "trainings" if jobs[0].model.train else "epochs"
-        )
+    def __init__(self, jobs: list[Job], sizes: Mapping[str, int], folder: Path) -> None:
+        trainer = jobs[0].trainer
+        self._epochs = trainer.steps(jobs[0].settings)
+        super().__init__("Training", len(jobs) * self._epochs, trainer.step_noun)
         self._arms = {job.training.digest: job.place.arm for job in jobs}
-        self._sizes, self._folder = sizes, folder
+        self._sizes = sizes
+        self._folder = folder
         self._reached = dict.fromkeys(self._arms, 0)  # Epochs, by training.
         self._resumed: dict[str, int] = {}  # Those that were not seen to be trained.
         self._seconds: dict[str, float] = {}  # Of an epoch, by arm.
-        self._start, self._lock = 0.0, threading.Lock()
+        self._start = 0.0
+        self._lock = threading.Lock()
 
     def finish(self, digest: str, seconds: list[float]) -> None:
         """Count a finished training, which has just spent these `seconds` on epochs."""
@@ -63,5 +64,6 @@ class Progress(Status):
     def _note(self, digest: str, epoch: int, seconds: float, trained: int) -> None:
         if not self._seconds:  # Starting workers is no guide to the rest.
             self._start = time.monotonic() - seconds * trained
-        self._reached[digest], self._resumed[digest] = epoch, epoch - trained
+        self._reached[digest] = epoch
+        self._resumed[digest] = epoch - trained
         self._seconds[self._arms[digest]] = seconds

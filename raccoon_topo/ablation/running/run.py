@@ -2,38 +2,39 @@
 
 import tempfile
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..files import counted
 from ..status import Status, showing
-from ..training.job import Job, Outcome
-from ..verdict.result import AblationResult
+from ..training.job import Job, Outcome, Place
+from ..verdict.result import AblationResult, origin_of, with_origin
+from .checks import Checks, check_after_training
 from .executors import run_jobs
 from .folder import RunFolder
-from .hindsight import with_hindsight
 from .plan import Plan
 from .progress import Progress
+from .summary import summarise
 
 
-@dataclass
 class Run:
-    """A lifted plan, with the trainings that are finished and the jobs that are left."""
+    """A plan, with the trainings that are finished and the `jobs` that are left."""
 
-    plan: Plan
-    folder: RunFolder | None
-    keep_weights: bool
-    shown: bool
-
-    def __post_init__(self) -> None:
-        self._outcomes = self.folder.finished(self.keep_weights) if self.folder else {}
-        # Each arm comes in turn, so that its cost and its faults show early.
-        by_turns = sorted(self.plan.jobs.values(), key=lambda job: job.place[1:])
+    def __init__(
+        self, plan: Plan, checks: Checks, folder: RunFolder | None, keep_weights: bool, shown: bool
+    ) -> None:
+        self.plan = plan
+        self.shown = shown
+        self._checks = checks
+        self._folder = folder
+        self._keep_weights = keep_weights
+        self._outcomes = folder.finished(plan, keep_weights) if folder else {}  # By digest.
         left: dict[str, Job] = {}
-        for job in by_turns:
+        # Each arm comes in turn, so that its cost and its faults show early.
+        for job in sorted(plan.jobs.values(), key=lambda job: job.place[1:]):
             if job.training.digest not in self._outcomes:
-                left.setdefault(job.training.digest, replace(job, keep_weights=self.keep_weights))
+                left.setdefault(job.training.digest, replace(job, keep_weights=keep_weights))
         self.jobs = list(left.values())
 
     def __str__(self) -> str:
@@ -48,70 +49,79 @@ class Run:
         """Run the jobs, and store each training as it ends."""
         if not self.jobs:
             return
-        if self.folder:
-            self.folder.begin()
+        if self._folder:
+            self._folder.begin(self.plan)
         try:
             with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as reports:
-                progress = Progress(self.jobs, self.plan.cells.sizes, Path(reports))
-                jobs = (
-                    self.jobs
-                    if scheduler is not None
-                    else [self._local(j, reports) for j in self.jobs]
-                )
-                by_digest = {job.training.digest: job for job in jobs}
-                outcomes = run_jobs(jobs, processes, scheduler)
-                with showing(progress, self.shown, leave=True), closing(outcomes):
-                    for digest, outcome in outcomes:
-                        self._keep(by_digest[digest], outcome)
-                        progress.finish(digest, outcome["seconds"])
+                self._train(processes, scheduler, Path(reports))
         except BaseException as error:
-            if self.folder:
+            if self._folder:
                 error.add_note(
-                    f"{len(self._outcomes)} finished folds are kept in {self.folder.path}. "
+                    f"{len(self._outcomes)} finished folds are kept in {self._folder.path}. "
                     "The same command goes on from there."
                 )
             raise
 
     def result(self) -> AblationResult:
         """Judge the trainings, unless the folder has their result already."""
-        plan, folder = self.plan, self.folder
-        digests = {
-            arm: {p: job.training.digest for p, job in sorted(plan.jobs.items()) if p.arm == arm}
-            for arm in plan.arms
+        plan = self.plan
+        folder = self._folder
+        outcomes = self._by_place()
+        checks = check_after_training(plan, self._checks, outcomes)
+        if folder and folder.result and not self.jobs and folder.is_current(plan, outcomes, checks):
+            return self._with_models(folder.result)
+        earlier_answers = folder.earlier_answers(plan) if folder else []
+        with showing(Status("Judging the scores"), self.shown):
+            result = summarise(plan, outcomes, checks, earlier_answers)
+            if folder:
+                folder.begin(plan)
+                folder.end(result)
+        return self._with_models(result)
+
+    def _train(self, processes: int, scheduler: Any, reports: Path) -> None:
+        """Train, while each training on this machine notes its epoch in the folder `reports`."""
+        sizes = {name: arm.census.size for name, arm in self.plan.drawn.items()}
+        progress = Progress(self.jobs, sizes, reports)
+        jobs = self.jobs
+        if scheduler is None:
+            jobs = [self._on_this_machine(job, reports) for job in jobs]
+        by_digest = {job.training.digest: job for job in jobs}
+        outcomes = run_jobs(jobs, processes, scheduler)
+        with showing(progress, self.shown, leave=True), closing(outcomes):
+            for digest, outcome in outcomes:
+                if self._folder:
+                    self._folder.save(by_digest[digest], outcome)
+                    outcome = replace(outcome, weights=None)  # They are read from there.
+                self._outcomes[digest] = outcome
+                progress.finish(digest, outcome.seconds)
+
+    def _on_this_machine(self, job: Job, reports: Path) -> Job:
+        if self._folder:
+            job = replace(job, checkpoint=self._folder.checkpoint(job))
+        if self.shown:
+            job = replace(job, progress=reports / job.training.digest)
+        return job
+
+    def _by_place(self) -> dict[Place, Outcome]:
+        """Give the outcomes by arm, in the caller's order, and then by repeat, fold and seed."""
+        jobs = self.plan.jobs
+        return {
+            place: self._outcomes[jobs[place].training.digest]
+            for arm in self.plan.outline.arms
+            for place in sorted(jobs)
+            if place.arm == arm
         }
-        outcomes = {p: self._outcomes[d] for each in digests.values() for p, d in each.items()}
-        evidence = with_hindsight(plan, outcomes)
-        if (
-            folder
-            and folder.result
-            and not self.jobs
-            and folder.is_current(outcomes, evidence["withheld"])
-        ):
-            result = folder.result
-        else:
-            record = {
-                **evidence,
-                "digests": {arm: list(each.values()) for arm, each in digests.items()},
-                "earlier_answers": folder.earlier_answers() if folder else [],
-            }
-            with showing(Status("Judging the scores"), self.shown):
-                result = plan.scorer.result(outcomes, plan.cells, plan.record, plan.seeds, record)
-                if folder:
-                    folder.begin()
-                    folder.end(result)
-        result._source["folder"] = folder.path if folder else None
-        if self.keep_weights:
-            own = {arm: each.factory for arm, each in plan.models.items() if not each.network}
-            kept = {digest: outcome.get("weights") for digest, outcome in self._outcomes.items()}
-            result._source.update(weights=kept, factories=own)
-        return result
 
-    def _local(self, job: Job, reports: str) -> Job:
-        checkpoint = self.folder.checkpoint(job) if self.folder else None
-        progress = Path(reports, job.training.digest) if self.shown else None
-        return replace(job, checkpoint=checkpoint, progress=progress)
-
-    def _keep(self, job: Job, outcome: Outcome) -> None:
-        if self.folder:
-            self.folder.save(job, outcome)
-        self._outcomes[job.training.digest] = outcome
+    def _with_models(self, result: AblationResult) -> AblationResult:
+        """Tell a result where to find what `AblationResult.model` needs."""
+        origin = origin_of(result)
+        if self._folder:
+            origin = replace(origin, folder=self._folder.path)
+        if self._keep_weights:
+            models = self.plan.outline.models
+            origin = replace(
+                origin,
+                weights={digest: outcome.weights for digest, outcome in self._outcomes.items()},
+                factories={arm: x.factory for arm, x in models.items() if not x.is_built_in},
+            )
+        return with_origin(result, origin)

@@ -1,6 +1,5 @@
-"""The models that have a name, shaped by a run's settings and its data."""
+"""Shape a model of the registry by a run's settings and its data."""
 
-import inspect
 from bisect import bisect_left
 from collections.abc import Callable
 from functools import partial
@@ -10,96 +9,93 @@ import numpy as np
 import torch
 from torch import nn
 
-from ...nn import CWN, PPGN
-from ...nn.cellgcn import CellGCN
-from ...nn.gin import GIN
-from ...nn.ppgn import check_size
 from ...support.arguments import check_choice
-from ..plan import features
+from ..doubts import of_arms
+from ..plan.features import Encoding, is_featureless
 from ..plan.settings import defaults_of
 from ..plan.task import Task
+from ..registry import MODELS, BuiltInModel
 from .batches import Packed
 from .job import Model
 
-_CLASSES: dict[str, type[nn.Module]] = {"cwn": CWN, "cell-gcn": CellGCN, "gin": GIN, "ppgn": PPGN}
-_OF_FEATURES = "edge_features", "categorical"  # Every model takes these settings.
-_PPGN_LAYERS = 3
+_OF_FEATURES = "edge_features", "categorical"  # Every model follows these settings.
+_CATEGORIES = {"x": "node_categories", "edge_attr": "edge_categories"}  # The models' arguments.
 
 
-def built_in_model(name: str, task: Task, given: dict[str, Any], beside: Model | None) -> Model:
+def built_in_model(
+    name: str, task: Task, encoding: Encoding, given: dict[str, Any], beside: Model | None
+) -> Model:
     """Shape a model by the settings that are `given`. A baseline follows the model `beside` it."""
-    kind = _CLASSES[check_choice("model, as a name,", name, *_CLASSES)]
-    takes = inspect.signature(kind).parameters
-    applies = {*takes, *_OF_FEATURES, *(["rescale"] if "typical_size" in takes else [])}
-    for_data = {"norm": "damped"} if features.is_featureless(task) else {}
-    options: dict[str, Any] = {**defaults_of("model"), **for_data, **given}
-    options = {key: value for key, value in options.items() if key in applies}
-    of_features, notes, renumbered = _feature_arguments(task, options, "categorical" in given)
-    options["categorical"] = any(of_features.get(f"{x}_categories") for x in ("node", "edge"))
-    if beside is None and (idle := [key for key in given if key not in applies and key != "embed"]):
-        notes.append(
-            f"The model {name} has no setting {', '.join(idle)}. The model cwn (--model cwn) has."
+    kind = MODELS[check_choice("model, as a name,", name, *MODELS)]
+    if task.level not in kind.levels:
+        raise ValueError(
+            f"The model {name} is for tasks on {kind.levels[0]}s. Use cwn for {task.level}s."
         )
-
-    sizes = [len(graph.x) for graph in task.graphs]
-    of_data: dict[str, Any] = {"level": task.level} if "level" in takes else {}
-    if options.get("rescale"):
-        of_data["typical_size"] = max(1.0, float(np.mean(sizes)))
-    if kind is CellGCN and task.level != "node":
-        raise ValueError("The model cell-gcn is for tasks on nodes. Use cwn for graphs.")
-    if kind is CellGCN:
-        norms = torch.cat([graph.x.float().asinh().norm(dim=1) for graph in task.graphs])
-        of_data["typical_norm"] = float(norms.mean()) or 1.0
+    if kind.size_check:
+        kind.find(kind.size_check)(max(len(graph.x) for graph in task.graphs))
+    options = _options(kind, task, encoding, given)
+    of_data = _of_features(encoding) | _of_data(kind, task, bool(options.get("rescale")))
 
     def network(**changes: Any) -> Callable[[int, int], dict[str, Any]]:
-        shape = {key: value for key, value in (options | changes).items() if key in takes}
-        return partial(_network, name=kind.__name__, **shape, **of_features, **of_data)
+        shape = {key: value for key, value in (options | changes).items() if key in kind.options}
+        return partial(_network, name=kind.class_name, **shape, **of_data)
 
     def size(**changes: Any) -> int:
         with torch.random.fork_rng(devices=[]):
             model = _build(kind, network(**changes), task.in_channels, task.out_channels)
         return sum(weight.numel() for weight in model.parameters())
 
-    if kind is PPGN:
-        check_size(max(sizes))
-    if beside and kind is PPGN:  # It has a state for each pair of nodes.
-        options |= {
-            "hidden_channels": -(-options["hidden_channels"] // 2),
-            "num_layers": _PPGN_LAYERS,
-        }
-    if beside and kind is GIN:
-        options["hidden_channels"] = _width(lambda x: size(hidden_channels=x), beside.size)
+    doubts = list(encoding.doubts)
+    if beside is not None:
+        matching_width = partial(_width, lambda width: size(hidden_channels=width), beside.size)
+        options |= kind.as_baseline(options, matching_width)
+    elif idle := [key for key in given if key not in options and key != "embed"]:
+        doubts.append(of_arms.idle_settings(name, idle))  # The other models always embed.
     return Model(
-        partial(_build, kind, network()),
-        partial(Packed, edge_features=options["edge_features"]),
-        {"name": kind.__name__, **options},
-        tuple(notes),
-        size(),
-        network(),
-        renumbered,
+        factory=partial(_build, kind, network()),
+        store=partial(Packed, edge_features=options["edge_features"]),
+        settings={"name": kind.class_name, **options},
+        doubts=tuple(doubts),
+        size=size(),
+        network=network(),
     )
 
 
-def _feature_arguments(
-    task: Task, options: dict[str, Any], stated: bool
-) -> tuple[dict[str, Any], list[str], dict[str, dict[int, list[float]]]]:
-    """Give a model's arguments for its inputs, any doubts, and the renumbered categories."""
+def _options(
+    kind: BuiltInModel, task: Task, encoding: Encoding, given: dict[str, Any]
+) -> dict[str, Any]:
+    """Give the value of each setting that this kind of model follows."""
+    options = defaults_of("model")
+    if is_featureless(task):  # Batch normalisation would divide by a spread of about 0.
+        options["norm"] = "damped"
+    options |= given
+    options["categorical"] = any(map(any, encoding.categories.values()))
+    followed = {*kind.options, *_OF_FEATURES}
+    if "typical_size" in kind.from_data:
+        followed.add("rescale")
+    return {key: value for key, value in options.items() if key in followed}
+
+
+def _of_features(encoding: Encoding) -> dict[str, Any]:
     arguments: dict[str, Any] = {}
-    fields, notes, renumbered = {"x": "node_categories"}, [], {}
-    if options["edge_features"]:
-        arguments["edge_dim"], fields["edge_attr"] = features.edge_width(task), "edge_categories"
-    for field, argument in fields.items():
-        if options["categorical"] is True or (
-            options["categorical"] == "auto" and features.came_as_integers(task, field)
-        ):
-            sizes, renumbered[field] = features.categories(task, field)
-            arguments[argument] = sizes if any(sizes) else None
-        elif not stated and features.looks_categorical(task, field):
-            notes.append(
-                f"{field} holds integers, which are taken as quantities. If they are categories, "
-                "as of atoms or bonds, pass categorical=True; if not, categorical=False."
-            )
-    return arguments, notes, {field: columns for field, columns in renumbered.items() if columns}
+    if encoding.edge_width:
+        arguments["edge_dim"] = encoding.edge_width
+    for field, sizes in encoding.categories.items():
+        arguments[_CATEGORIES[field]] = sizes if any(sizes) else None
+    return arguments
+
+
+def _of_data(kind: BuiltInModel, task: Task, rescale: bool) -> dict[str, Any]:
+    arguments: dict[str, Any] = {}
+    if "level" in kind.from_data:
+        arguments["level"] = task.level
+    if rescale:
+        sizes = [len(graph.x) for graph in task.graphs]
+        arguments["typical_size"] = max(1.0, float(np.mean(sizes)))
+    if "typical_norm" in kind.from_data:
+        norms = torch.cat([graph.x.float().asinh().norm(dim=1) for graph in task.graphs])
+        arguments["typical_norm"] = float(norms.mean()) or 1.0
+    return arguments
 
 
 def _width(size: Callable[[int], int], wanted: int) -> int:
@@ -118,10 +114,7 @@ def _network(in_channels: int, out_channels: int, name: str, **options: Any) -> 
     return {"name": name, "arguments": channels | options}
 
 
-def _build(kind: type[nn.Module], network: Callable[..., Any], *channels: int) -> nn.Module:
+def _build(kind: BuiltInModel, network: Callable[..., Any], *channels: int) -> nn.Module:
+    build = kind.find(kind.builder or kind.class_name)
     with torch.device("cpu"):  # Its weights must not depend on the default device.
-        model = kind(**network(*channels)["arguments"])
-    if isinstance(model, CWN):
-        # The norm was chosen on the whole dataset, and not on one batch.
-        model.fast, model._watches_features = True, False
-    return model
+        return build(**network(*channels)["arguments"])

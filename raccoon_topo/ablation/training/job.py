@@ -1,43 +1,62 @@
 """What one training is given, and what it gives back. All of it can travel to another process."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 from ...pyg import CellData
-from ..plan.arms import Transform
+from ..doubts.doubt import Doubt
+from ..plan.arms import PlannedArm
+from ..plan.features import Renumbered
 from ..plan.identity import Training
 from ..plan.settings import Settings
 from ..plan.splits import Split
 from ..plan.task import Task
 from ..verdict.metrics import Metric
+from ..verdict.record import TrainedBy
+from ..weights import Weights
 from .batches import Graphs
+from .redrawing import Redrawing
 from .spool import Spooled
 
-# The "curves" by epoch, the "num_weights", and at the chosen epoch the test "predictions" and
-# perhaps the "weights". A caller's own training has a "score" in place of curves.
-Outcome = dict[str, Any]
 
-
-class Model(NamedTuple):
+@dataclass(frozen=True)
+class Model:
     """A factory, the form in which it takes its graphs, and what tells it from others."""
 
     factory: Any  # A function of the numbers of input and output channels.
     store: Callable[[Iterable[CellData]], Graphs]
     settings: dict[str, Any]
-    notes: tuple[str, ...] = ()
+    doubts: tuple[Doubt, ...] = ()
     size: int = 0  # Its number of weights, on the dataset's own features.
-    # Of a built-in model: its class in `nn` with its arguments, and renumbered categories.
+
+    # Of a built-in model: for those channels, the name of its class and its arguments.
     network: Callable[[int, int], dict[str, Any]] | None = None
-    categories: Mapping[str, dict[int, list[float]]] = {}
-    constant: bool = False  # Whether the dataset's x is one constant, as for graphs without any.
+
     # Of a caller's own.
     code_digest: str | None = None
     given_weights: str | None = None  # A digest of those that no seed changes.
     shared: bool = False  # Whether two of its models have a part in common,
     shares_state: bool = False  # and whether training changes that part.
-    train: Callable[..., Any] | None = None  # The caller's whole training, in place of a factory.
+
+    # What kept weights must know, to take graphs as the caller has them.
+    renumbered: Mapping[str, Renumbered] = field(default_factory=dict)
+    constant_feature: bool = False  # The dataset's x is one constant, as for graphs without any.
+
+    @property
+    def is_built_in(self) -> bool:
+        """Whether it is ours, so that we know what it reads."""
+        return self.network is not None
+
+
+class Models(NamedTuple):
+    """The models of a run, and its task with the features in the form that they take."""
+
+    task: Task
+    of_run: Model
+    by_arm: dict[str, Model]
 
 
 class TrainingError(RuntimeError):
@@ -63,16 +82,71 @@ class Job:
 
     place: Place
     training: Training
+    trainer: "Trainer"
     settings: Settings
     task: Task  # Without its graphs.
     split: Split
-    graphs: Spooled
-    # For further draws: one of our liftings, or else a transform and the plain graphs.
-    lifting: Spooled | None
-    relift: tuple[Transform, Spooled] | None
     model: Model
     metric: Metric
+    graphs: Spooled  # With the first draw of their cells.
+    redrawing: Redrawing | None  # Where more than that draw may be needed.
     keep_weights: bool = False
     # Set only where it runs on the caller's machine.
     checkpoint: tuple[Path, str] | None = None  # The file, and its stamp.
     progress: Path | None = None
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """A finished training."""
+
+    predictions: list[Any] | None  # For the test items. Format 1 did not store them.
+    code_digest: str | None = None  # That of the model, at the time.
+
+    # From our loop.
+    curves: dict[str, list[float]] | None = None  # By kind and epoch.
+    num_weights: int | None = None
+
+    # From a caller's function.
+    score: float | None = None
+    outputs_digest: str | None = None  # Only of outputs that no other arm would give by chance.
+    redrew: bool | None = None  # Whether it asked for new cells.
+
+    # These are not stored with the others.
+    seconds: list[float] = field(default_factory=list)  # Of each step of the progress bar.
+    weights: Weights | None = None
+
+
+class Trainer(ABC):
+    """How a job becomes predictions, and what that means for the plan of a run."""
+
+    name: ClassVar[TrainedBy]
+    step_noun: ClassVar[str]  # For the steps of the progress bar.
+    # Whether a model can be tried out before training. If not, only predictions show what it reads.
+    shows_models: ClassVar[bool]
+
+    @abstractmethod
+    def models(
+        self, model: Any, arms: Mapping[str, PlannedArm], task: Task, settings: Settings
+    ) -> Models:
+        """Check and shape the run's `model`, and that of each arm."""
+
+    @abstractmethod
+    def recipe(self, settings: Settings) -> dict[str, Any]:
+        """Give those of the training's settings that it follows."""
+
+    @abstractmethod
+    def redraws(self, arm: PlannedArm, settings: Settings) -> bool:
+        """Tell whether an arm's training graphs may get new cells."""
+
+    @abstractmethod
+    def steps(self, settings: Settings) -> int:
+        """Count the steps that one training has in the progress bar."""
+
+    @abstractmethod
+    def schedule(self, settings: Settings) -> str:
+        """Say how long a training is, as the end of a sentence."""
+
+    @abstractmethod
+    def train(self, job: Job, graphs: Any) -> Outcome:
+        """Train on the job's loaded `graphs`. The random generators are seeded already."""

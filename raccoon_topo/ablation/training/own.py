@@ -14,15 +14,17 @@ from torch_geometric.data import Data
 from torch_geometric.loader import DataLoader
 
 from ...pyg import CellData, CellLoader
+from ...pyg.declared import Declared
 from ...support.typing import Array
 from ..plan.identity import content
+from ..plan.items import MASKS
 from ..plan.task import Task
 from ..verdict.scoring import few_digits
 from .batches import Unpacked
 from .job import Job, Outcome, TrainingError
 from .lifting import lift_graph
 
-_MASKS = "train_mask", "val_mask", "test_mask"
+_TEST = 2  # Its place among the sides of a split.
 
 
 class LiftedGraphs(list[CellData]):
@@ -53,7 +55,8 @@ class LiftedGraphs(list[CellData]):
         self, graphs: Iterable[CellData], lifting: Callable[[Data], CellData] | None = None
     ) -> None:
         super().__init__(graphs)
-        self._lifting, self._redrawn = lifting, False
+        self._lifting = lifting
+        self._redrawn = False
 
     def redraw(self) -> list[CellData]:
         """Give the graphs with newly drawn cells.
@@ -90,69 +93,69 @@ class LiftedGraphs(list[CellData]):
         return CellLoader(list(self), self._lifting, batch_size, shuffle, prepare=False, **options)
 
 
-def train_own(job: Job, graphs: Unpacked) -> Outcome:
-    """Call the caller's function, under the training's seed."""
-    start, task, function = time.perf_counter(), job.task, job.model.train
-    assert function is not None
-    chosen = list(map(task.graphs_of, job.split))
-    parts = [_part(job, graphs, side, each) for side, each in enumerate(chosen)]
-    given = _as_array(function(*parts, job.training.seed))
-    outputs = _outputs(
-        _test_rows(given, task, job.split.test, chosen[2]), task, job.metric.reads_classes
-    )
+def call_function(function: Callable[..., Any], job: Job, graphs: Unpacked) -> Outcome:
+    """Give the caller's `function` the three sides of the split, and score what it returns."""
+    start = time.perf_counter()
+    task = job.task
+    training, validation, test = (_side(job, graphs, side) for side in range(len(job.split)))
+    returned = _as_array(function(training, validation, test, job.training.seed))
+    outputs = _outputs(_test_rows(returned, task, job.split.test), task, job.metric.reads_classes)
     predictions = few_digits(job.metric.predictions(outputs, task.kind))
     score = job.metric.score(task.targets[job.split.test], predictions)
     if not np.isfinite(score):
         raise TrainingError(f"The {job.metric.label} of train's predictions is undefined.")
     # Two arms that both classify well may agree, but their probabilities or values would not.
-    telling = len(np.unique(outputs)) > 2 and len(np.unique(outputs, axis=0)) > 1
-    return {
-        "curves": None,
-        "score": score,
-        "predictions": predictions.tolist(),
-        "outputs_digest": hashlib.sha256(outputs.tobytes()).hexdigest()[:16] if telling else None,
-        "redrew": parts[0]._redrawn,
-        "seconds": [time.perf_counter() - start],
-    }
+    are_telling = len(np.unique(outputs)) > 2 and len(np.unique(outputs, axis=0)) > 1
+    return Outcome(
+        predictions=predictions.tolist(),
+        score=score,
+        outputs_digest=hashlib.sha256(outputs.tobytes()).hexdigest()[:16] if are_telling else None,
+        redrew=training._redrawn,
+        seconds=[time.perf_counter() - start],
+    )
 
 
-def _part(job: Job, graphs: Unpacked, side: int, chosen: list[int]) -> LiftedGraphs:
+def _side(job: Job, graphs: Unpacked, side: int) -> LiftedGraphs:
     """Give one `side` of the split, with none of the labels of the others."""
-    task, masks = job.task, np.zeros((len(_MASKS), len(job.task.targets)), bool)
+    task = job.task
+    chosen = task.items.graphs_of(job.split[side])
+    masks = np.zeros((len(MASKS), len(task.items)), bool)
     for mask, items in zip(masks, job.split, strict=True):
         mask[items] = True
+    blank = -1 if task.kind == "classification" else torch.nan
+    # The function may change its graphs, which another side or training must not see.
+    is_shared = task.items.unit != "graph" or job.graphs.in_memory
 
     def labelled(graph: Any, index: int) -> Any:
-        graph = copy.deepcopy(graph) if task.on_one_graph or job.graphs.in_memory else graph
-        graph = copy.copy(graph)
-        if task.level == "node":
-            own = torch.from_numpy(masks[:, task.starts[index] : task.starts[index + 1]].copy())
-            graph.update(dict(zip(_MASKS, own, strict=True)))
-            graph.y = graph.y.clone()
-            graph.y[~own[side]] = -1 if task.kind == "classification" else torch.nan
-        if side == 2:
+        graph = copy.deepcopy(graph) if is_shared else copy.copy(graph)
+        task.items.mask(graph, index, masks, side, blank)
+        if side == _TEST:
             graph.y = None
         return graph
 
     lifted = [labelled(graphs.typed(graphs[index]), index) for index in chosen]
-    if job.relift is None:
-        return LiftedGraphs(lifted, job.lifting.load() if job.lifting else None)
-    transform, plain = copy.deepcopy(job.relift[0]), job.relift[1].load()
+    if job.redrawing is None:
+        return LiftedGraphs(lifted)
+    lifting = job.redrawing.new_lifting()
+    if job.redrawing.unlifted is None:
+        return LiftedGraphs(lifted, lifting.transform)
+    unlifted = job.redrawing.unlifted.load()
     for graph, index in zip(lifted, chosen, strict=True):
-        graph._origin = labelled(plain[index], index), copy.deepcopy(graph.to_dict())
-    return LiftedGraphs(lifted, partial(_relifted, job.place.arm, transform, graphs.integers))
+        graph._origin = labelled(unlifted[index], index), copy.deepcopy(graph.to_dict())
+    return LiftedGraphs(lifted, partial(_lifted_again, job.place.arm, lifting, graphs.integers))
 
 
-def _relifted(arm: str, transform: Any, integers: bool, graph: Any) -> CellData:
-    """Apply a caller's transform to the plain graph again, and keep what `train` has changed."""
+def _lifted_again(arm: str, lifting: Declared, integers: bool, graph: Any) -> CellData:
+    """Apply a caller's transform to the unlifted graph again, and keep what `train` has changed."""
     if not hasattr(graph, "_origin"):
         raise TrainingError(
             f"The arm {arm!r} can draw new cells only for the graphs that train was given, or for "
             "their clones. Change those, and do not build new ones."
         )
-    plain, as_given = graph._origin
-    lifted = lift_graph(arm, transform, plain)
-    lifted.x = lifted.x.long() if integers else lifted.x
+    unlifted, as_given = graph._origin
+    lifted = lift_graph(arm, lifting, unlifted)
+    if integers:
+        lifted.x = lifted.x.long()
     now = graph.to_dict()
     for key in now.keys() | as_given.keys():
         if content(now.get(key)) != content(as_given.get(key)):
@@ -179,9 +182,9 @@ def _as_array(given: Any) -> Array:
     return array.reshape(len(array), -1) if array.size else array.reshape(0, 1)
 
 
-def _test_rows(given: Array, task: Task, items: list[int], graphs: list[int]) -> Array:
+def _test_rows(given: Array, task: Task, items: list[int]) -> Array:
     """Give the rows of the test `items`, from one for each test graph or each of its nodes."""
-    every = np.concatenate([np.arange(task.starts[at], task.starts[at + 1]) for at in graphs])
+    every = task.items.in_graphs(task.items.graphs_of(items))
     for rows in (every, every[np.isin(every, items)]):
         if len(given) == len(rows):
             order = np.argsort(rows)
@@ -195,7 +198,8 @@ def _test_rows(given: Array, task: Task, items: list[int], graphs: list[int]) ->
 
 def _outputs(given: Array, task: Task, reads_classes: bool) -> Array:
     """Turn logits, probabilities or class numbers into probabilities. Values stay as they are."""
-    width, values = task.out_channels, given.astype(np.float32)
+    width = task.out_channels
+    values = given.astype(np.float32)
     chances = bool(values.min() >= 0 and values.max() <= 1)
     if task.kind == "classification" and given.shape[1] == 1:
         if width == 2 and given.dtype.kind == "f":

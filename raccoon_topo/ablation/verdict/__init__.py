@@ -1,4 +1,5 @@
-"""From predictions to an answer: metrics, intervals and the result.
+"""From predictions to an answer. It needs no model, and no torch.
 
-Of the ablation, it imports nothing else, and it needs no model.
+A run's `record` goes to `decision`, which applies the rules of `questions`. `text` puts the
+outcome into words, and `result` and `pooled` are the fronts that users see.
 """

@@ -1,58 +1,89 @@
 """The comparisons that the answer rests on.
 
-They follow from the arms' roles and cells, and never from a name or a score.
+They follow from the arms' roles and cells, and never from a name or a score. The reference is
+the arm that the questions are about.
 """
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 Pair = tuple[str, str]
 Roles = Mapping[str, str | None]
 
-WEAK_OVERLAP = 0.5  # Above this share of rings, a control's tie with them shows nothing.
-_AS_MANY = 0.8  # An arm with this share of the rings' cells, or its inverse, has as many.
+REFERENCE = "rings"  # Its role.
+WEAK_OVERLAP = 0.5  # Above this share of the reference's cells, a control's tie shows nothing.
+_AS_MANY = 0.8  # An arm with this share of the reference's cells, or its inverse, has as many.
+
+
+class Cells(NamedTuple):
+    """An arm's number of cells, and the share of them that the reference has too, if known."""
+
+    number: float | None
+    overlap: float | None
 
 
 class Design(NamedTuple):
     """The first arm of each role, where the run has one, and the pairs that they form."""
 
-    rings: str | None
+    reference: str | None
     none: str | None
     features: str | None
-    controls: list[Pair]  # Rings, or few of them, and as many other cells.
-    by_count: Pair | None  # Random cells with and without the number of rings.
+    controls: list[Pair]  # The reference, or few of its cells, and as many other cells.
+    by_count: Pair | None  # Random cells with and without the reference's number of cells.
 
     @property
     def planned(self) -> list[Pair]:
         """The comparisons that are fixed in advance."""
-        gain = [(self.rings, self.none)] if self.rings and self.none else []
-        features = [(self.rings, self.features)] if self.rings and self.features else []
-        return [*gain, *self.controls, *features, *([self.by_count] if self.by_count else [])]
+        pairs = []
+        if self.reference and self.none:
+            pairs.append((self.reference, self.none))
+        pairs += self.controls
+        if self.reference and self.features:
+            pairs.append((self.reference, self.features))
+        if self.by_count:
+            pairs.append(self.by_count)
+        return pairs
 
 
-def as_many(cells: int | None, rings: int | None) -> bool:
-    """Tell whether an arm is known to have about as many `cells` as there are `rings`."""
-    if cells is None or rings is None:
+def as_many(cells: float | None, of_reference: float | None) -> bool:
+    """Tell whether an arm is known to have about as many `cells` as the reference."""
+    if cells is None or of_reference is None:
         return False
-    return 0 < _AS_MANY * rings <= cells <= rings / _AS_MANY
+    return 0 < _AS_MANY * of_reference <= cells <= of_reference / _AS_MANY
 
 
-def find_design(arms: Mapping[str, Mapping[str, Any]], roles: Roles) -> Design:
-    """Pair the `arms`. Without a control, an arm without a role serves if it has as many cells."""
-    rings, none, features, few_rings, non_rings, control, cycle_rank = (
-        next((name for name in arms if roles.get(name) == role), None)
-        for role in ("rings", "none", "features", "few-rings", "non-rings", "control", "cycle-rank")
+def first_with(role: str, roles: Roles) -> str | None:
+    """Name the first arm that has a `role`."""
+    return next((name for name in roles if roles[name] == role), None)
+
+
+def find_design(cells: Mapping[str, float | None], roles: Roles) -> Design:
+    """Pair the arms, which have these numbers of `cells`."""
+    roles = {name: roles.get(name) for name in cells}
+    reference = first_with(REFERENCE, roles)
+    control = first_with("control", roles)
+    cycle_rank = first_with("cycle-rank", roles)
+    return Design(
+        reference,
+        none=first_with("none", roles),
+        features=first_with("features", roles),
+        controls=_controls(reference, cells, roles) if reference else [],
+        by_count=(control, cycle_rank) if control and cycle_rank else None,
     )
-    controls = []
-    if rings is not None:
-        alike = [name for name in arms if as_many(arms[name]["cells"], arms[rings]["cells"])]
-        if control and arms[control]["cells"] != 0:
-            controls.append((rings, control))
-        else:
-            controls += [(rings, name) for name in alike if roles.get(name) is None][:1]
-        if few_rings and non_rings and arms[non_rings]["cells"] != 0:
-            controls.append((few_rings, non_rings))
-        elif non_rings and non_rings in alike:
-            controls.append((rings, non_rings))
-    by_count = (control, cycle_rank) if control and cycle_rank else None
-    return Design(rings, none, features, controls, by_count)
+
+
+def _controls(reference: str, cells: Mapping[str, float | None], roles: Roles) -> list[Pair]:
+    alike = [name for name in cells if as_many(cells[name], cells[reference])]
+    pairs = []
+    control = first_with("control", roles)
+    if control and cells[control] != 0:
+        pairs.append((reference, control))
+    elif stand_ins := [name for name in alike if roles[name] is None]:
+        pairs.append((reference, stand_ins[0]))
+    few = first_with("few-rings", roles)
+    others = first_with("non-rings", roles)
+    if few and others and cells[others] != 0:
+        pairs.append((few, others))
+    elif others and others in alike:
+        pairs.append((reference, others))
+    return pairs

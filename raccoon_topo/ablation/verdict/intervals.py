@@ -7,8 +7,6 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
-from .metrics import Metric
-
 LEVEL = 0.05
 # If none of n items differs, up to 3/n of all may: an interval of about twice this over n.
 UNSEEN_ITEMS = 1.5
@@ -66,6 +64,14 @@ class Comparison:
     equivalent: bool = False
 
 
+class Tests(NamedTuple):
+    """Whether a difference is shown not to be 0, and whether it is shown to be within a margin."""
+
+    p_value: float
+    differs: bool
+    equivalent: bool
+
+
 class Estimate(NamedTuple):
     """A mean difference. Its standard error is infinite where nothing is known of it."""
 
@@ -103,6 +109,11 @@ class Estimate(NamedTuple):
     def p_within(self, margin: float) -> float:
         """Test that the difference is within ± `margin`."""
         return max(self.p_below(margin, 1), self.p_below(margin, -1))
+
+    def tested(self, margin: float, level: float = LEVEL) -> Tests:
+        """Run both tests. A `level` that is shared between comparisons raises the p-value."""
+        p_value = min(1, self.p_differs() * LEVEL / level)
+        return Tests(p_value, p_value < LEVEL, self.p_within(margin) < level)
 
 
 def across_folds(differences: Any, test_ratio: float, least_stderr: float) -> Estimate:
@@ -167,36 +178,3 @@ def share_of_gain(gain: Estimate, kept: Estimate, lost: Estimate, level: float) 
     middle = gain.mean * kept.mean - (of_gain + of_kept - of_lost) / 2
     half = math.sqrt(max(0, middle**2 - square * (kept.mean**2 - of_kept)))
     return Share(kept.mean / gain.mean, (middle - half) / square, (middle + half) / square)
-
-
-def compare(
-    pair: tuple[str, str], estimate: Estimate, metric: Metric, margin: float, level: float = LEVEL
-) -> Comparison:
-    """Judge a difference. A lower `level` widens the interval, and raises the p-value to match."""
-    (first, second), lead = pair, estimate.times(metric.sign)
-    claim = f"Cannot tell {first} from {second}"
-    gap = f"the lead of {first} is {show_lead(lead, metric, level)}"
-    if not estimate.known:
-        verdict = f"{claim}: {gap}, and one split gives no interval without several seeds."
-        return Comparison(first, second, estimate.mean, None, None, None, None, verdict)
-    p_value, winner = min(1, estimate.p_differs() * LEVEL / level), None
-    equivalent = estimate.p_within(margin) < level
-    if p_value < LEVEL:
-        winner, loser = (first, second) if lead.mean > 0 else (second, first)
-        claim = f"{winner} beats {loser}"
-        if equivalent:
-            claim += ", by less than the margin"
-    elif equivalent:
-        claim = f"{first} and {second} are within the margin"
-    low, high = estimate.interval(level)
-    verdict = f"{claim}: {gap}."
-    return Comparison(first, second, estimate.mean, low, high, p_value, winner, verdict, equivalent)
-
-
-def show_lead(lead: Estimate, metric: Metric, level: float = LEVEL, sign: str = "+") -> str:
-    """Format a lead with its unit and its interval."""
-    shown = metric.show(lead.mean, sign, 3) + metric.unit
-    if not lead.known:
-        return shown
-    low, high = (metric.show(end, sign, 3) for end in lead.interval(level))
-    return f"{shown} ({100 * (1 - level):g}% interval {low} to {high})"

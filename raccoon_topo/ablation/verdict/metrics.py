@@ -65,6 +65,13 @@ class Metric:
         percent = round(100 * value, 9) + 0.0  # A tie must not take its sign from rounding.
         return f"{percent:{sign}.1f}"
 
+    def show_spread(self, scores: list[float]) -> str:
+        """Format the mean of `scores`, with their standard deviation if there are several."""
+        mean = self.show(float(np.mean(scores)))
+        if len(scores) < 2:
+            return mean
+        return f"{mean} ± {self.show(float(np.std(scores, ddof=1)), '', 2)}"
+
     def predictions(self, outputs: Array, task: str) -> Array:
         """Give what the metric reads of a model's `outputs`."""
         if task == "classification":

@@ -1,7 +1,6 @@
 """The three questions over many datasets, which `pooled.json` stores."""
 
 import math
-import textwrap
 from collections import defaultdict
 from dataclasses import asdict, dataclass, field
 from os import PathLike
@@ -11,13 +10,17 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ..files import FORMAT, counted, printable, read_json, write_json
-from .answer import Answer, Finding, Wording
-from .design import find_design
-from .intervals import Estimate, show_lead
+from ..doubts.doubt import Doubt
+from ..files import FORMAT, counted, read_json, write_json
+from ..upgrade import with_codes
+from .answer import RINGS, Answer, Finding
+from .design import REFERENCE, Cells, find_design
+from .intervals import Estimate
 from .metrics import Metric
-from .printing import WIDTH, aligned, in_columns, lead_table
-from .questions import Contrast, Questions
+from .questions import Questions
+from .text import printing
+from .text.tables import lead_table
+from .text.wording import PoolWording
 
 FILE = "pooled.json"
 _KEYS = "runs", "arms", "margin", "warnings", "obstacle"
@@ -79,6 +82,10 @@ class PooledResult:
     warnings: list[str]
     obstacle: str | None = None
     _stored: dict[str, Any] = field(default_factory=dict, init=False, compare=False)
+    _codes: list[dict[str, Any]] = field(default_factory=list, init=False, compare=False)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({"_codes": [], **state})  # Version 0.3 pickled none.
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "PooledResult":
@@ -99,6 +106,7 @@ class PooledResult:
         )
         result = cls(**{key: content[key] for key in _KEYS})
         result._stored.update(content["findings"])
+        result._codes.extend(content.get("doubts", []))
         return result
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -110,7 +118,7 @@ class PooledResult:
             The file to write. If its name ends in ``.gz``, it is compressed with gzip.
         """
         findings = {key: asdict(each) for key, each in self.findings.items()}
-        content = {"format": FORMAT, "findings": findings}
+        content = {"format": FORMAT, "findings": findings, "doubts": self._codes}
         write_json(Path(path), content | {key: getattr(self, key) for key in _KEYS})
 
     @property
@@ -126,13 +134,13 @@ class PooledResult:
         """
         if self._stored:
             return {key: Finding(**each) for key, each in self._stored.items()}
-        settings = {
-            f"{key}s": {x: arm[key] for x, arm in self.arms.items() if arm[key]}
-            for key in ("role", "phrase")
-        }
-        return _PoolWording(
-            self._questions(), self.measure, {}, settings, {}, self.obstacle
-        ).findings()
+        phrases = {name: arm["phrase"] for name, arm in self.arms.items() if arm["phrase"]}
+        return PoolWording(self._questions(), self.measure, RINGS, self._roles, phrases).findings()
+
+    @property
+    def doubts(self) -> list[Doubt]:
+        """A list with a `Doubt`, which has a code, for each of the `warnings`."""
+        return with_codes(self.warnings, self._codes)
 
     @property
     def answer(self) -> Answer:
@@ -142,7 +150,7 @@ class PooledResult:
     @property
     def rings(self) -> str:
         """The name of the arm that has the rings."""
-        return next(name for name, arm in self.arms.items() if arm["role"] == "rings")
+        return next(name for name, arm in self.arms.items() if arm["role"] == REFERENCE)
 
     @property
     def caption(self) -> str:
@@ -188,7 +196,8 @@ class PooledResult:
         list of list of str
             The header, and then a row for each other arm.
         """
-        return lead_table(self._questions(), self.measure, self.findings["help"].answer == "yes")
+        helps = self.findings["help"].answer == "yes"
+        return lead_table(self._questions(), self.measure, RINGS, helps)
 
     def table(self) -> list[list[str]]:
         """Tabulate each arm's mean test score on each dataset.
@@ -206,28 +215,36 @@ class PooledResult:
         return rows if grouped else [row[:1] + row[2:] for row in rows]
 
     def __repr__(self) -> str:
-        parts = [
-            in_columns(self.answer.text),
-            "\n".join(aligned(self.lead_table())),
-            textwrap.fill(self.caption, WIDTH),
-            "\n".join(aligned(self.table())),
-            "\n".join(f"Warning: {warning}" for warning in self.warnings),
+        blocks = [
+            printing.in_columns(self.answer.text, RINGS),
+            printing.aligned(self.lead_table()),
+            printing.wrapped(self.caption),
+            printing.aligned(self.table()),
         ]
-        return printable("\n\n".join(parts).rstrip())
+        return printing.as_page(blocks, [], self.warnings)
+
+    @property
+    def _roles(self) -> dict[str, str | None]:
+        return {name: arm["role"] for name, arm in self.arms.items()}
 
     def _questions(self) -> Questions:
-        design = find_design(self.arms, {name: arm["role"] for name, arm in self.arms.items()})
-        return Questions(design, self.lead, -math.log1p(-self.margin), self.arms)
+        cells = {name: Cells(arm["cells"], arm["ring_overlap"]) for name, arm in self.arms.items()}
+        design = find_design({name: cells[name].number for name in cells}, self._roles)
+        obstacle = None
+        if self.obstacle:
+            (obstacle,) = with_codes([self.obstacle], self._codes)
+        return Questions(design, self.lead, -math.log1p(-self.margin), cells, obstacle)
 
 
-class _PoolWording(Wording):
-    def _gained(self, gain: Contrast) -> str:
-        return f"They lower the error by {show_lead(gain.lead, self.metric, sign='')}"
-
-    def _adding(self, *arms: str) -> str:
-        return f"Add {' and '.join(arms)} to the arms of every run."
-
-    def _narrowing(self, contrast: Contrast) -> str:
-        if contrast.lead.known:
-            return "More datasets, or more groups of them, would narrow this."
-        return "All groups have the very same lead, so there is no interval."
+def pooled_result(
+    runs: list[dict[str, Any]],
+    arms: dict[str, dict[str, Any]],
+    margin: float,
+    doubts: list[Doubt],
+    obstacle: Doubt | None,
+) -> PooledResult:
+    """Make a result that shows its doubts as sentences, and keeps their codes."""
+    warnings = [doubt.text for doubt in doubts]
+    result = PooledResult(runs, arms, margin, warnings, obstacle.text if obstacle else None)
+    result._codes.extend(asdict(doubt) for doubt in [*doubts, obstacle] if doubt)
+    return result

@@ -1,18 +1,19 @@
-"""The rules that answer the three questions. `answer` puts them into words."""
+"""The rules that answer the three questions. `text.wording` puts them into words."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
-from .design import WEAK_OVERLAP, Design, Pair
+from ..doubts.doubt import Doubt
+from .design import WEAK_OVERLAP, Cells, Design, Pair
 from .intervals import LEVEL, Estimate, Share, share_of_gain
 
 TYING_SHARE = 0.9
 
 
 class Contrast(NamedTuple):
-    """The lead of rings over another arm, and what its interval shows."""
+    """The lead of the reference over another arm, and what its interval shows."""
 
     pair: Pair
     lead: Estimate
@@ -20,7 +21,7 @@ class Contrast(NamedTuple):
     share: Share | None
     ahead: bool
     behind: bool
-    within: bool  # The rings are at most the margin ahead.
+    within: bool  # The reference is at most the margin ahead.
 
     @property
     def ties(self) -> bool:
@@ -30,20 +31,21 @@ class Contrast(NamedTuple):
 
 @dataclass
 class Questions:
-    """Weighs the planned comparisons.
-
-    `lead` gives one arm's lead over another, and `arms` each one's "cells" and "ring_overlap".
-    """
+    """The verdict: it weighs the planned comparisons, and answers each question in one word."""
 
     design: Design
-    lead: Callable[[str, str], Estimate]
+    lead: Callable[[str, str], Estimate]  # That of one arm over another.
     margin: float
-    arms: Mapping[str, Mapping[str, float | None]]
+    cells: Mapping[str, Cells]  # By arm.
+    obstacle: Doubt | None = None  # Why there can be no answer at all,
+    unread_features: Doubt | None = None  # and why there can be none to the third question.
 
     def contrast(self, pair: Pair, level: float = LEVEL) -> Contrast:
         """Compare two arms. The share is that of the first one's gain over no cells."""
-        (first, second), none, share = pair, self.design.none, None
+        first, second = pair
+        none = self.design.none
         lead = self.lead(first, second)
+        share = None
         if none is not None and none not in pair:
             share = share_of_gain(self.lead(first, none), self.lead(second, none), lead, level)
         low, high = lead.interval(level)
@@ -51,28 +53,33 @@ class Questions:
 
     @cached_property
     def gain(self) -> Contrast | None:
-        """Rings against no cells."""
-        rings, none = self.design.rings, self.design.none
-        return None if rings is None or none is None else self.contrast((rings, none))
+        """The reference against no cells."""
+        return self._against(self.design.none)
 
     @cached_property
     def controls(self) -> list[Contrast]:
-        """Rings against as many other cells. Two such comparisons share one level."""
+        """The reference against as many other cells. Two such comparisons share one level."""
         pairs = self.design.controls
         return [self.contrast(pair, LEVEL / len(pairs)) for pair in pairs]
 
     @cached_property
     def features(self) -> Contrast | None:
-        """Rings against their counts."""
-        rings, features = self.design.rings, self.design.features
-        return None if rings is None or features is None else self.contrast((rings, features))
+        """The reference against counts of its cells."""
+        return self._against(self.design.features)
+
+    @cached_property
+    def by_count(self) -> Contrast | None:
+        """Random cells whose number is the reference's, against those whose number is not."""
+        return self.contrast(self.design.by_count) if self.design.by_count else None
 
     @property
     def help(self) -> str:
-        """Whether rings help."""
-        if self.gain is None:
+        """Whether the reference's cells help."""
+        if self.obstacle or self.gain is None:
             return "unclear"
-        return "no" if self.gain.within else "yes" if self.gain.ahead else "unclear"
+        if self.gain.within:
+            return "no"
+        return "yes" if self.gain.ahead else "unclear"
 
     @property
     def any_cells(self) -> str:
@@ -86,13 +93,23 @@ class Questions:
     @property
     def cells_needed(self) -> str:
         """Whether cells are needed at all."""
-        if self.help != "yes" or self.features is None:
+        if self.help != "yes" or self.features is None or self.unread_features:
             return "unclear"
-        return "no" if self.features.ties else "yes" if self.features.ahead else "unclear"
+        if self.features.ties:
+            return "no"
+        return "yes" if self.features.ahead else "unclear"
+
+    @property
+    def main_control(self) -> Contrast:
+        """The control that decides the second question, or else the most telling one."""
+        decides = self.loses if self.any_cells == "no" else self.would_do
+        deciding = list(filter(decides, self.controls))
+        telling = list(filter(self.tie_tells, self.controls))
+        return (deciding or telling or self.controls)[0]
 
     @property
     def disagree(self) -> bool:
-        """Whether the rings beat one control, while the other beats them or tellingly ties."""
+        """Whether the reference beats one control, while the other beats it or tellingly ties."""
         against = (each.behind or self.would_do(each) for each in self.controls)
         return any(map(self.loses, self.controls)) and any(against)
 
@@ -101,14 +118,30 @@ class Questions:
         return control.ties and self.tie_tells(control)
 
     def loses(self, control: Contrast) -> bool:
-        """Tell whether a control is behind the rings. If it is mostly rings, any loss counts."""
+        """Tell whether a control is behind. If it overlaps much, any loss counts."""
         return control.ahead and not self.would_do(control)
 
     def tie_tells(self, control: Contrast) -> bool:
-        """Tell whether a control differs from the rings, and from rings that carry the gain."""
-        (first, second), rings, none = control.pair, self.design.rings, self.design.none
-        if (self.arms[second]["ring_overlap"] or 0) > WEAK_OVERLAP or not (rings and none):
+        """Tell whether a control differs from the reference, and from cells that carry the gain."""
+        first, second = control.pair
+        reference = self.design.reference
+        none = self.design.none
+        if not (reference and none) or (self.cells[second].overlap or 0) > WEAK_OVERLAP:
             return False
-        few, all_rings = self.arms[first]["cells"], self.arms[rings]["cells"]
-        most = first == rings or (few and all_rings and 2 * few >= all_rings)
-        return bool(most) or self.contrast((first, none)).ahead
+        if first == reference:
+            return True
+        sampled = self.cells[first].number
+        total = self.cells[reference].number
+        has_half = bool(sampled and total and 2 * sampled >= total)
+        return has_half or self.contrast((first, none)).ahead
+
+    def largest_tying_lead(self, contrast: Contrast) -> float:
+        """Give the lead up to which the other arm would tie."""
+        if self.gain and contrast.share:
+            return max(self.margin, (1 - TYING_SHARE) * self.gain.lead.mean)
+        return self.margin
+
+    def _against(self, arm: str | None) -> Contrast | None:
+        if self.design.reference is None or arm is None:
+            return None
+        return self.contrast((self.design.reference, arm))

@@ -1,49 +1,35 @@
-"""The outcome of an ablation, which `results.json` stores."""
+"""`AblationResult`, a thin front to a run's record, its verdict and their text."""
 
-import json
-import math
-import textwrap
-from dataclasses import asdict, dataclass, field, replace
-from itertools import combinations, product
+from dataclasses import asdict, dataclass, field
+from itertools import combinations
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-from scipy import stats
-
 from ...support.arguments import check_choice, check_int
 from ...support.typing import Array
-from ..files import FORMAT, counted, printable, read_json, read_plain, write_atomically, write_json
-from ..folds import by_test_set
-from ..upgrade import upgraded_result
-from .advice import NEW_FOLDER
-from .answer import Answer, Finding, TableWording, Wording
-from .data import describe_data
-from .design import Design, Pair, find_design
-from .intervals import (
-    LEVEL,
-    UNSEEN_ITEMS,
-    Comparison,
-    Estimate,
-    across_folds,
-    compare,
-    on_one_split,
-)
-from .metrics import METRICS, Metric
-from .printing import WIDTH, aligned, in_columns, lead_table
-from .questions import Questions
+from ..doubts import of_scores
+from ..doubts.doubt import Doubt
+from ..files import FORMAT, counted, write_atomically, write_json
+from ..upgrade import upgraded_result, with_codes
+from . import estimates
+from .answer import Answer, Finding
+from .decision import decide, design_of, find_doubts
+from .design import Pair
+from .frame import places, training_rows
+from .intervals import LEVEL, Comparison, Estimate
+from .metrics import Metric
+from .origin import KEYS, Origin, read_result
+from .record import Record
 from .scoring import held
-from .warnings import extended, failures_to_learn, unfinished, weak_controls
+from .text import leads, printing, tables
+from .text.caption import caption
+from .text.wording import word_findings
 
 if TYPE_CHECKING:
     import pandas
     import torch
 
-_KEYS = ("dataset", "metric", "arms", "settings", "seeds", "versions", "test_ratio")
-_ARM_KEYS = ("test_scores", "cells", "ring_overlap", "cell_lengths")
-_CURVE_KEYS = ("optimistic_scores", "curves")  # Of a run that our own loop trained.
-_EVIDENCE_KEYS = ("fixed_split", "items", "test_sets")
 _ALL_PAIRS_UP_TO = 3  # Arms.
 _SHOWN_TARGETS = 12
 
@@ -66,7 +52,7 @@ class AblationResult:
     arms : dict
         A dict for each arm, by its name. Among its keys are ``"test_scores"``, by fold;
         ``"cells"``, the number of cells in the whole dataset; and ``"ring_overlap"``, the share of
-        those cells that are rings.
+        those cells that the arm with the rings has too.
     settings : dict
         The settings of the run, with each arm's role under ``"roles"``.
     seeds : dict
@@ -104,18 +90,14 @@ class AblationResult:
     versions: dict[str, str] = field(compare=False)
     test_ratio: float
     evidence: dict[str, Any] = field(default_factory=dict)
-    # Where it came from: its file's text, its folder, kept weights, and the caller's factories.
-    _source: dict[str, Any] = field(default_factory=dict, init=False, compare=False)
+    _origin: Origin = field(default_factory=Origin, init=False, compare=False)
 
     def __post_init__(self) -> None:
         vars(self).update(upgraded_result(vars(self)))
 
-    def __getstate__(self) -> dict[str, Any]:
-        source = {key: value for key, value in self._source.items() if key != "factories"}
-        return {**vars(self), "_source": source}  # A lambda cannot be pickled.
-
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"_source": {}, "evidence": {}, **state})
+        origin = Origin(**state.pop("_source", {}))  # As version 0.3 pickled it.
+        vars(self).update({"_origin": origin, "evidence": {}, **state})
         self.__post_init__()
 
     @classmethod
@@ -133,25 +115,13 @@ class AblationResult:
         AblationResult
             The result, with its answer as it was stored.
         """
-        file = Path(path) / "results.json" if Path(path).is_dir() else Path(path)
-        if not file.is_file():
-            begun = (Path(path) / "settings.json").is_file()
-            remedy = "Repeat its command to finish the run" if begun else "Give a run's folder"
-            raise FileNotFoundError(f"There is no results.json at {path}. {remedy}.")
-        content = read_json(file, *_KEYS)
-        arms, trained = content["arms"], _has(content["settings"], ("epochs",))
-        keys = (*_ARM_KEYS, *_CURVE_KEYS) if trained else _ARM_KEYS
-        if not isinstance(arms, dict) or not all(_has(arm, keys) for arm in arms.values()):
-            raise ValueError(f"{file} is damaged: each arm needs {', '.join(keys)}.")
-        result = cls._of(content)
-        if not _has(result.evidence, _EVIDENCE_KEYS):
-            raise ValueError(f"{file} is damaged: its evidence needs {', '.join(_EVIDENCE_KEYS)}.")
-        result._source.update(text=read_plain(file), folder=file.absolute().parent)
-        return result
+        origin = read_result(Path(path))
+        result = cls._of(origin.content())
+        return with_origin(result, origin)
 
     @classmethod
     def _of(cls, content: dict[str, Any]) -> "AblationResult":
-        return cls(**{key: content[key] for key in _KEYS}, evidence=content.get("evidence", {}))
+        return cls(**{key: content[key] for key in KEYS}, evidence=content.get("evidence", {}))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the result as a JSON file, which `load` reads.
@@ -164,7 +134,7 @@ class AblationResult:
             The file to write. If its name ends in ``.gz``, it is compressed with gzip.
         """
         if self._stored():
-            write_atomically(Path(path), self._source["text"])
+            write_atomically(Path(path), self._origin.text)
             return
         verdict = {
             "format": FORMAT,
@@ -172,8 +142,9 @@ class AblationResult:
             "findings": {key: asdict(each) for key, each in self.findings.items()},
             "comparisons": list(map(asdict, self.comparisons)),
             "warnings": self.warnings,
+            "doubts": list(map(asdict, self.doubts)),
         }
-        write_json(Path(path), verdict | {key: getattr(self, key) for key in (*_KEYS, "evidence")})
+        write_json(Path(path), verdict | {key: getattr(self, key) for key in (*KEYS, "evidence")})
 
     def to_frame(self) -> "pandas.DataFrame":
         """Give a table with a row for each training.
@@ -189,39 +160,7 @@ class AblationResult:
         """
         import pandas
 
-        rows, folds, evidence = [], self.settings["folds"], self.evidence
-        of_run = {
-            "constant": self.constant,
-            "margin": self.margin,
-            "test_ratio": self.test_ratio,
-            "items": evidence.get("independent_items", evidence["items"]),
-        }
-        of_run |= {
-            key: evidence[key] for key in ("withheld", "unread_features") if evidence.get(key)
-        }
-        for name, arm in self.arms.items():
-            for at, (repeat, fold, seed) in enumerate(self._places()):
-                epoch = arm["best_epochs"][at] if self.has_curves else None
-                place = repeat * folds + fold
-                rows.append(
-                    {
-                        "dataset": self.dataset,
-                        "arm": name,
-                        "role": self.settings["roles"].get(name),
-                        "repeat": repeat,
-                        "fold": fold,
-                        "seed": seed,
-                        "test_set": self.evidence["test_sets"][place],
-                        "metric": self.metric,
-                        "score": arm["seed_scores"][place][seed],
-                        "validation_score": epoch and arm["curves"]["validation"][at][epoch - 1],
-                        "epoch": epoch,
-                        "cells": arm["cells"],
-                        "ring_overlap": arm["ring_overlap"],
-                        **of_run,
-                    }
-                )
-        return pandas.DataFrame(rows)
+        return pandas.DataFrame(training_rows(self._record))
 
     def model(
         self, arm: str, fold: int = 0, seed: int = 0, *, repeat: int = 0, factory: Any = None
@@ -253,21 +192,23 @@ class AblationResult:
             if check_int(count[:-1], value, 0) >= self.settings[count]:
                 last = self.settings[count] - 1
                 raise ValueError(f"This run has the {count} 0 to {last}, and not {value}.")
-        digests = self.evidence.get("digests", {}).get(arm)
-        digest = digests[self._places().index((repeat, fold, seed))] if digests else None
-        kept = self._source.get("weights", {}).get(digest)
-        factory = factory or self._source.get("factories", {}).get(arm)
-        return restore_model(digest, kept, self._source.get("folder"), factory)
+        record = self._record
+        digest = None
+        if arm in record.evidence.digests:
+            digest = record.evidence.digests[arm][places(record).index((repeat, fold, seed))]
+        origin = self._origin
+        factory = factory or origin.factories.get(arm)
+        return restore_model(digest, origin.weights.get(digest or ""), origin.folder, factory)
 
     @property
     def has_curves(self) -> bool:
         """Whether each epoch's scores are known, which they are not after `train` or `judge`."""
-        return "epochs" in self.settings
+        return self._record.has_curves
 
     @property
     def measure(self) -> Metric:
         """The metric as an object, with the attributes `name`, `label` and `higher_is_better`."""
-        return METRICS.get(self.metric) or Metric(self.metric, **self.evidence["metric"])
+        return self._record.metric
 
     @property
     def constant(self) -> float | None:
@@ -275,13 +216,12 @@ class AblationResult:
 
         That value is the training set's commonest class, its median or its mean.
         """
-        scores = self.evidence.get("constant_scores")
-        return None if scores is None else float(np.mean(scores))
+        return self._record.constant
 
     @property
     def margin(self) -> float:
         """The largest difference between two arms' scores that counts as none."""
-        return self.settings.get("margin") or self.measure.default_margin(self._scale())
+        return self._record.margin
 
     @property
     def findings(self) -> dict[str, Finding]:
@@ -293,7 +233,7 @@ class AblationResult:
         """
         if stored := self._stored().get("findings"):
             return {key: Finding(**each) for key, each in stored.items()}
-        return self._findings()
+        return self._todays_findings()
 
     @property
     def answer(self) -> Answer:
@@ -304,12 +244,7 @@ class AblationResult:
         if stored := self._stored().get("answer"):
             compared = [Comparison(**each) for each in stored["comparisons"]]
             return Answer(stored["kind"], stored["text"], compared)
-        levels = {each.pair: each.level for each in self._questions().controls}
-        compared = [
-            self._judged(pair, self._estimate(*pair), levels.get(pair, LEVEL))
-            for pair in self._design().planned
-        ]
-        return Answer.of(self._findings(), compared)
+        return self._todays_answer()
 
     @property
     def comparisons(self) -> list[Comparison]:
@@ -329,7 +264,7 @@ class AblationResult:
         Comparison
             The mean score of `first` minus that of `second`, with its interval and its verdict.
         """
-        return self._judged((first, second), self._estimate(first, second))
+        return self._compared((first, second), estimates.difference(self._record, first, second))
 
     @property
     def main_comparisons(self) -> list[Comparison]:
@@ -341,7 +276,7 @@ class AblationResult:
         planned = self.answer.comparisons
         judged = [{each.first, each.second} for each in planned]
         used = set[str]().union(*judged)
-        reference = self._design().rings or next(iter(self.arms))
+        reference = design_of(self._record).reference or next(iter(self.arms))
         pairs = [(reference, name) for name in self.arms if name not in {reference, *used}]
         if len(self.arms) <= _ALL_PAIRS_UP_TO:
             pairs = [pair for pair in combinations(self.arms, 2) if set(pair) not in judged]
@@ -353,54 +288,36 @@ class AblationResult:
 
         Each entry of the list is a pair of a `Comparison` and the number of those graphs.
         """
-        return [
-            (self._judged((part["first"], part["second"]), self._from(**part)), part["items"])
-            for part in self.evidence.get("where_cells_differ", [])
-        ]
+        record = self._record
+        compared = []
+        for part in record.evidence.where_cells_differ or []:
+            difference = estimates.difference_on(record, part)
+            compared.append((self._compared((part.first, part.second), difference), part.items))
+        return compared
+
+    @property
+    def doubts(self) -> list[Doubt]:
+        """A list of reasons to distrust the answer, each as a `Doubt` with a code."""
+        stored = self._stored()
+        if "answer" not in stored:
+            return find_doubts(self._record)
+        doubts = with_codes(stored.get("warnings", []), stored.get("doubts", []))
+        today = self._todays_answer()
+        if today.kind != stored["answer"]["kind"]:
+            doubts.insert(
+                0, of_scores.outdated(stored["answer"]["kind"], today.kind, text=today.text)
+            )
+        return doubts
 
     @property
     def warnings(self) -> list[str]:
-        """A list of reasons to distrust the answer, each as a text."""
-        if "answer" in (stored := self._stored()):
-            return [*self._outdated(stored["answer"]["kind"]), *stored.get("warnings", [])]
-        found = extended(self.evidence.get("earlier_answers", []), self.settings)
-        found += weak_controls(self.arms, self.settings["roles"])
-        if self.constant is not None:
-            spared = self.evidence.get("meant_to_fail", [])
-            arms = {name: arm for name, arm in self.arms.items() if name not in spared}
-            at_chance = [name for name in self._at_chance() if name in arms]
-            longer = self._longer()
-            norm = self.settings.get("model", {}).get("norm")
-            curves = arms if self.has_curves else {}
-            found += failures_to_learn(curves, at_chance, self.constant, self.measure, longer, norm)
-            found += unfinished(self.arms if curves else {}, self.measure, self.margin, longer)
-        return found + self.evidence.get("notes", [])
+        """A list with the text of each of the `doubts`."""
+        return [doubt.text for doubt in self.doubts]
 
     @property
     def caption(self) -> str:
         """A paragraph that says what `table` shows."""
-        measure, sets = self.measure, self._by_test_set(next(iter(self.arms)))
-        over, seeds = counted(len(sets), "fold"), sorted(set(map(len, sets)))
-        if self.evidence["fixed_split"]:
-            over = f"{counted(seeds[0], 'seed')} on one split"
-        elif seeds != [1]:
-            over += f", each the mean of {' or '.join(map(str, seeds))} seeds"
-        label = f"{measure.label} in %" if measure.in_percent else measure.label
-        sentences = [f"{self.dataset}: {label}, mean ± sd over {over}."]
-        if self.constant is not None:
-            sentences.append(f"The constant predictor scores {measure.show(self.constant)}.")
-        sentences += describe_data(self.settings, self.evidence)
-        if "features" in self.settings:
-            sentences.append(f"Features: {self.settings['features']}.")
-        if self.has_curves:
-            sentences.append(
-                "Test: at the epoch chosen on validation. "
-                "Optimistic: at the best epoch of the mean test curve."
-            )
-        elif self.evidence.get("scores_only") and not self.evidence["fixed_split"]:
-            share = self.test_ratio / (1 + self.test_ratio)
-            sentences.append(f"Each test set is taken to be {share:.0%} of the data.")
-        return " ".join(sentences)
+        return caption(self._record)
 
     def scores(self, arm: str) -> list[float]:
         """Give the test scores of an arm.
@@ -416,7 +333,7 @@ class AblationResult:
             A score for each fold, which is the mean over its seeds. On one fixed split, there is a
             score for each seed instead.
         """
-        return self._spread(self._by_test_set(arm))
+        return estimates.scores(self._record, arm)
 
     def curves(self, arm: str, curve: str = "test") -> Array:
         """Give the learning curves of an arm. They exist only if `has_curves` is true.
@@ -435,7 +352,7 @@ class AblationResult:
         """
         if not self.has_curves:
             raise ValueError("This result has no curves, since it was trained by another loop.")
-        return held(self.arms[arm]["curves"][curve])
+        return held(self._record.arms[arm].curves[curve])
 
     def table(self) -> list[list[str]]:
         """Tabulate each arm's test score and the statistics of its cells.
@@ -446,24 +363,7 @@ class AblationResult:
             The header, and then a row for each arm. The page "The ablation" of the manual explains
             the columns.
         """
-        columns = {
-            "Arm": list(self.arms),
-            "Test": [self._summary(self.scores(x)) for x in self.arms],
-        }
-        if self.has_curves:
-            columns["Optimistic"] = [self._summary(self._optimistic_scores(x)) for x in self.arms]
-        arms = self.arms.values()
-        if not self.evidence.get("scores_only"):
-            columns["Cells"] = [str(arm["cells"]) for arm in arms]
-            columns["Lengths (mean)"] = [_lengths(arm["cell_lengths"]) for arm in arms]
-        shares = [arm["ring_overlap"] for arm in arms]
-        if "Cells" in columns or any(share is not None for share in shares):
-            columns["Ring overlap"] = ["–" if x is None else f"{x:.0%}" for x in shares]
-        if all("differs" in arm for arm in arms):
-            columns["Graphs unlike rings"] = [f"{arm['differs']:.0%}" for arm in arms]
-        if weights := self.evidence.get("num_weights"):
-            columns["Weights"] = [f"{weights[x]:,}" if x in weights else "–" for x in self.arms]
-        return [list(columns), *map(list, zip(*columns.values(), strict=True))]
+        return tables.score_table(self._record)
 
     def lead_table(self) -> list[list[str]]:
         """Tabulate the lead of the rings over each other arm, with its 95% interval.
@@ -474,7 +374,9 @@ class AblationResult:
             The header, and then a row for each other arm. The list is empty if no arm has the
             rings.
         """
-        return lead_table(self._questions(), self.measure, self.findings["help"].answer == "yes")
+        record = self._record
+        helps = self.findings["help"].answer == "yes"
+        return tables.lead_table(decide(record), record.metric, record.evidence.reference, helps)
 
     def target_table(self) -> list[list[str]]:
         """Tabulate each arm's mean test score on each target of a task with several targets.
@@ -485,181 +387,61 @@ class AblationResult:
             The header, and then a row for each target. The list is empty if there is only one
             target.
         """
-        if (found := self.evidence.get("target_scores")) is None:
-            return []
-        metric = METRICS.get(found["metric"]) or self.measure
-        columns = self.evidence["targets"], *found["arms"].values(), found["constant"]
-        return [[f"Target ({metric.label})", *found["arms"], "Constant"]] + [
-            [name, *("–" if score is None else metric.show(score) for score in scores)]
-            for name, *scores in zip(*columns, strict=True)
-        ]
+        return tables.target_table(self._record)
 
     def __repr__(self) -> str:
-        table = aligned(self.table())
-        if by_target := self.target_table():
-            table += ["", *aligned(by_target[: 1 + _SHOWN_TARGETS])]
-            if (more := len(by_target) - 1 - _SHOWN_TARGETS) > 0:
-                table.append(f"The report has {counted(more, 'further target')}.")
-        rings = None if self.evidence.get("withheld") else self._design().rings
-        verdicts = [x.verdict for x in self.main_comparisons if rings not in (x.first, x.second)]
-        leads = [*aligned(self.lead_table()), ""] if rings and len(self.arms) > 1 else []
-        warnings = [f"Warning: {warning}" for warning in self.warnings]
-        caption = textwrap.fill(self.caption, WIDTH)
-        lines = [
-            in_columns(self.answer.text),
-            "",
-            *leads,
-            caption,
-            "",
-            *table,
-            "",
-            *verdicts,
-            *warnings,
-        ]
-        return printable("\n".join(lines).rstrip())
+        record = self._record
+        reference = None if record.evidence.withheld else design_of(record).reference
+        blocks = [printing.in_columns(self.answer.text, record.evidence.reference)]
+        if reference:
+            blocks.append(printing.aligned(self.lead_table()))
+        blocks += [printing.wrapped(self.caption), printing.aligned(self.table())]
+        by_target = self.target_table()
+        blocks.append(printing.aligned(by_target[: 1 + _SHOWN_TARGETS]))
+        if further := by_target[1 + _SHOWN_TARGETS :]:
+            blocks[-1] += f"\nThe report has {counted(len(further), 'further target')}."
+        # The table of leads has the comparisons with the reference.
+        others = [x for x in self.main_comparisons if reference not in (x.first, x.second)]
+        return printing.as_page(blocks, [each.verdict for each in others], self.warnings)
+
+    @property
+    def _record(self) -> Record:
+        # Read anew each time, since a user may change the dicts.
+        return Record.of(self)
 
     def _stored(self) -> dict[str, Any]:
         """Give the content of the file that this result came from, unless it was changed since."""
-        if "text" not in self._source:
-            return {}
-        content = json.loads(self._source["text"])
-        return content if self == self._of(content) else {}
+        content = self._origin.content()
+        return content if content and self == self._of(content) else {}
 
-    def _questions(self) -> Questions:
-        def lead(first: str, second: str) -> Estimate:
-            return self._estimate(first, second).times(self.measure.sign)
+    def _todays_findings(self) -> dict[str, Finding]:
+        record = self._record
+        return word_findings(decide(record), record)
 
-        return Questions(self._design(), lead, self.margin, self.arms)
-
-    def _findings(self) -> dict[str, Finding]:
-        scores = {name: float(np.mean(self.scores(name))) for name in self.arms}
-        run = self.settings, self.evidence, self._obstacle()
-        kind = TableWording if self.evidence.get("scores_only") else Wording
-        return kind(self._questions(), self.measure, scores, *run).findings()
-
-    def _obstacle(self) -> str | None:
-        rings, withheld = self._design().rings, self.evidence.get("withheld")
-        if withheld or rings is None:
-            return withheld
-        if self.arms[rings]["cells"] == 0:
-            longer = 2 * self.settings.get("ring_length", 6)
-            return f"these graphs have no rings. Try --ring-length {longer} {NEW_FOLDER}."
-        if rings in self._at_chance() and self.constant is not None:
-            return (
-                f"with {self._summary(self.scores(rings))}, the rings did not clearly "
-                f"beat the constant predictor's {self.measure.show(self.constant)}, so the model "
-                f"may have learned nothing. Check the features, or try {self._longer()}."
-            )
-        return None
-
-    def _longer(self) -> str:
-        """Give the flags for a schedule of twice the length."""
-        if not self.has_curves:
-            return "a longer training"
-        flags = f"--epochs {2 * self.settings['epochs']}"
-        if self.settings["plateau"]:
-            flags += f" --plateau {2 * self.settings['plateau']}"
-        elif self.settings["halve_every"]:
-            flags += f" --halve-every {2 * self.settings['halve_every']}"
-        return f"{flags} {NEW_FOLDER}"
-
-    def _outdated(self, stored: str) -> list[str]:
-        today = Answer.of(self._findings(), [])
-        if today.kind == stored:
-            return []
-        return [
-            f"The answer {stored!r} is shown as it was stored. On the same scores, this version's "
-            f"rules give {today.kind!r}: {' '.join(today.text.splitlines())}"
+    def _todays_answer(self) -> Answer:
+        record = self._record
+        questions = decide(record)
+        levels = {control.pair: control.level for control in questions.controls}
+        compared = [
+            self._compared(pair, estimates.difference(record, *pair), levels.get(pair, LEVEL))
+            for pair in questions.design.planned
         ]
+        return Answer.of(word_findings(questions, record), compared, record.evidence.reference)
 
-    def _design(self) -> Design:
-        return find_design(self.arms, self.settings["roles"])
-
-    def _places(self) -> list[tuple[int, ...]]:
-        return list(product(*(range(self.settings[key]) for key in ("repeats", "folds", "seeds"))))
-
-    def _by_test_set(self, name: str) -> list[list[float]]:
-        return by_test_set(self.arms[name]["seed_scores"], self.evidence["test_sets"])
-
-    def _optimistic_scores(self, name: str) -> list[float]:
-        sets = self.evidence["test_sets"]
-        scores = self.curves(name)[:, self.arms[name]["optimistic_epoch"] - 1]
-        return self._spread(by_test_set(np.reshape(scores, (len(sets), -1)), sets))
-
-    def _spread(self, sets: list[list[float]]) -> list[float]:
-        """Give the scores whose spread the table shows: by test set, or on one split by seed."""
-        return sets[0] if self.evidence["fixed_split"] else [float(np.mean(row)) for row in sets]
-
-    def _summary(self, scores: list[float]) -> str:
-        show = self.measure.show
-        mean = show(float(np.mean(scores)))
-        return mean if len(scores) < 2 else f"{mean} ± {show(float(np.std(scores, ddof=1)), '', 2)}"
-
-    def _scale(self) -> float:
-        """Give the size of one item's error."""
-        if self.measure.in_percent:
-            return 1.0
-        worst = max(abs(np.mean(arm["test_scores"])) for arm in self.arms.values())
-        return float(max(abs(self.constant or 0), 0 if self.constant else worst)) or 1.0
-
-    def _estimate(self, first: str, second: str) -> Estimate:
-        differences = list(map(np.subtract, self._by_test_set(first), self._by_test_set(second)))
-        variances = self.evidence.get("variances")
-        if self.evidence.get("scores_only"):
-            return self._from_scores(differences)
-        if variances is None and self.evidence["fixed_split"]:
-            # Without predictions, the noise of the one test set is unknown.
-            return Estimate(float(np.mean(differences)))
-        one, other = map(list(self.arms).index, (first, second))
-        variance = variances[one][other] if variances else 0.0
-        items = self.evidence.get("independent_items", self.evidence["items"])
-        return self._from(differences, variance, items)
-
-    def _from_scores(self, differences: Any) -> Estimate:
-        """Do without predictions. Differences that all agree need the number of test items."""
-        items, fixed = self.evidence["items"], self.evidence["fixed_split"]
-        values = differences[0] if fixed else list(map(np.mean, differences))
-        if not items and np.ptp(values) <= 1e-9 * self._scale():
-            return Estimate(float(np.mean(values)))
-        unseen = UNSEEN_ITEMS * self._scale() / items if items else 0.0
-        if fixed:  # Seeds are like folds that do not overlap.
-            return across_folds(np.transpose(differences), 0, unseen)
-        return across_folds(differences, self.test_ratio, unseen)
-
-    def _from(self, differences: Any, variance: float, items: int, **_: Any) -> Estimate:
-        unseen = UNSEEN_ITEMS * self._scale() / items
-        if self.evidence["fixed_split"]:
-            return on_one_split(differences, variance, items, unseen)
-        return across_folds(differences, self.test_ratio, max(unseen, math.sqrt(variance)))
-
-    def _judged(self, pair: Pair, estimate: Estimate, level: float = LEVEL) -> Comparison:
-        found = compare(pair, estimate, self.measure, self.margin, level)
-        if not self.evidence.get("withheld"):
-            return found
-        lead = self.measure.show(self.measure.sign * found.difference, "+") + self.measure.unit
-        verdict = f"No verdict on the lead of {pair[0]} over {pair[1]}, {lead}: it is withheld."
-        return replace(found, winner=None, equivalent=False, verdict=verdict)
-
-    def _at_chance(self) -> list[str]:
-        """Name the arms whose lead over the constant predictor could be luck of the test sets."""
-        if self.constant is None:
-            return []
-        variances = self.evidence.get("variances", [[0.0] * len(self.arms)])[-1]
-        return [
-            name
-            for (name, arm), variance in zip(self.arms.items(), variances, strict=False)
-            if self.measure.sign * (np.mean(arm["test_scores"]) - self.constant)
-            <= stats.norm.isf(LEVEL) * math.sqrt(variance) + 1e-9 * self._scale()
-        ]
+    def _compared(self, pair: Pair, difference: Estimate, level: float = LEVEL) -> Comparison:
+        record = self._record
+        comparison = leads.compare(pair, difference, record.metric, record.margin, level)
+        if record.evidence.withheld:
+            return leads.withheld(comparison, record.metric)
+        return comparison
 
 
-def _lengths(counts: dict[str, int]) -> str:
-    if not (lengths := list(map(int, counts))):
-        return "–"
-    return (
-        f"{min(lengths)}–{max(lengths)} ({np.average(lengths, weights=list(counts.values())):.1f})"
-    )
+def with_origin(result: AblationResult, origin: Origin) -> AblationResult:
+    """Tell a `result` where its file, its weights and its caller's models are."""
+    object.__setattr__(result, "_origin", origin)
+    return result
 
 
-def _has(value: Any, keys: tuple[str, ...]) -> bool:
-    return isinstance(value, dict) and set(keys) <= set(value)
+def origin_of(result: AblationResult) -> Origin:
+    """Give what `with_origin` has set."""
+    return result._origin

@@ -41,8 +41,8 @@ def held(curves: Sequence[Curve]) -> Array:
 
 
 def score_arm(
-    validation: list[Curve],
-    test: list[Curve],
+    validation: Sequence[Curve],
+    test: Sequence[Curve],
     metric: Metric,
     seeds: int,
     averaged: bool,
@@ -105,9 +105,14 @@ class Tested(NamedTuple):
 
     def difference_on(
         self, chosen: Array, metric: Metric, pair: list[Predictions]
-    ) -> dict[str, Any] | None:
-        """Compare two models on the items marked in `chosen`, in the folds that allow it."""
-        part, models, differences = Tested([], [], self.groups), [[], []], []  # type: ignore[var-annotated]
+    ) -> tuple[int, list[list[float]], float] | None:
+        """Compare two models on the items marked in `chosen`, in the folds that allow it.
+
+        It gives the number of those items, the differences by test set, and their variance.
+        """
+        part = Tested([], [], self.groups)
+        models: list[Predictions] = [[], []]
+        differences = []
         for fold, (items, targets) in enumerate(zip(self.items, self.targets, strict=True)):
             rows = chosen[items]
             both = [[seed[rows] for seed in model[fold]] for model in pair]
@@ -120,11 +125,8 @@ class Tested(NamedTuple):
                     model.append(each)
         if not differences:
             return None
-        return {
-            "items": part.distinct,
-            "differences": by_test_set(differences, number_test_sets(part.items)),
-            "variance": float(part.variances(metric, models)[0, 1]),
-        }
+        by_set = by_test_set(differences, number_test_sets(part.items))
+        return part.distinct, by_set, float(part.variances(metric, models)[0, 1])
 
     def _groups_of(self, items: Array) -> Array:
         return items if self.groups is None else self.groups[items]

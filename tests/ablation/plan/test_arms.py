@@ -2,6 +2,7 @@
 
 import networkx as nx
 import pytest
+from helpers import figures, planned
 from torch_geometric.transforms import Compose, Constant
 
 import raccoon_topo as rt
@@ -13,9 +14,7 @@ RANDOM = rt.RandomCellLifting
 
 
 def compared(arms):
-    return [
-        (each.first, each.second) for each in rt.ablate(GRAPHS, arms, **TINY).answer.comparisons
-    ]
+    return planned(GRAPHS, arms, folds=2).design.planned
 
 
 def long_rings(graph):
@@ -67,6 +66,8 @@ def test_built_in_arms_keep_their_roles_under_any_name():
         ({"a": "rings", "c": "same-lengths", "x": "basis"}, "ac"),
         ({"a": "rings", "c": rt.Arm("basis", role="control")}, "ac"),
         ({"a": rt.Arm("basis", role="rings"), "x": rt.RingLifting(), "b": "none"}, "ab"),
+        ({"a": Compose([rt.NoCellLifting(), long_rings]), "b": "none"}, "ab"),
+        ({"x": Compose([RANDOM("ring_lengths")]), "b": "none"}, ""),
         ({"rings": lambda graph: rt.RandomCellLifting("rings")(graph), "none": "none"}, ""),
     ],
 )
@@ -75,9 +76,10 @@ def test_the_roles_of_other_arms(arms, pairs):
 
 
 def test_a_choice_among_rings_is_told():
-    result = rt.ablate(GRAPHS, {"five": rt.RingLifting(5), "six": rt.RingLifting()}, **TINY)
-    assert result.settings["roles"] == {"five": "rings", "six": "baseline"}
-    assert "five, six all hold rings, and the answer is about the first" in result.warnings[-1]
+    plan = planned(GRAPHS, {"five": rt.RingLifting(5), "six": rt.RingLifting()}, folds=2)
+    assert plan.roles == {"five": "rings", "six": "baseline"}
+    (doubt,) = plan.role_doubts
+    assert (doubt.code, doubt.figures) == ("several-references", {"arms": ["five", "six"]})
 
 
 def test_an_arm_has_its_own_model_and_its_own_redraw(tmp_path):
@@ -104,7 +106,7 @@ def test_another_role_in_a_finished_folder_is_another_look(tmp_path, trained):
     arms = {"rings": "rings", "basis": rt.Arm("basis", role="control")}
     result = rt.ablate(GRAPHS, arms, out=tmp_path, **TINY)
     assert (len(trained), result.answer.comparisons[0].second) == (4, "basis")
-    assert "the roles of its arms changed" in result.warnings[0]
+    assert figures(result, "extended") == {"answer": "undecided", "grown": {}, "added": []}
 
 
 def test_an_unknown_role_is_named():

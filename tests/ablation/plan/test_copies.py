@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import torch
-from helpers import as_data
+from helpers import as_data, figures
 from torch_geometric.data import Data
 
 import raccoon_topo as rt
@@ -111,6 +111,7 @@ def replicates(tmp_path_factory):
     return file
 
 
+@pytest.mark.slow
 def test_replicate_rows_get_no_answer_and_kept_together_score_chance(replicates, tmp_path, capsys):
     graphs = rt.read_molecules(replicates, "y")
     options = {**TINY, "epochs": 12, "hidden_channels": 24, "num_layers": 2, "learning_rate": 0.01}
@@ -126,7 +127,7 @@ def test_replicate_rows_get_no_answer_and_kept_together_score_chance(replicates,
     assert "Test graphs with a copy in training: none." in fair.caption
     assert np.mean(fair.scores("rings")) == pytest.approx(0.5, abs=0.17)
     allowed = rt.ablate(graphs, "rings,none", out=tmp_path, copies="allow", **options)
-    assert "copy" not in allowed.answer.text
+    assert allowed.evidence["withheld"] is None
     assert allowed.scores("rings") == leaky.scores("rings")
 
 
@@ -148,7 +149,7 @@ def test_the_share_is_counted_and_a_given_split_is_never_changed():
     graphs[38] = graphs[29]
     result = rt.ablate(graphs, ["none"], **options)
     assert result.evidence["withheld"] is None
-    assert "10.0% of the test graphs have a copy" in result.warnings[-1]
+    assert figures(result, "some-copies")["share"] == pytest.approx(0.1)
 
 
 @pytest.mark.parametrize("form", [lambda graphs: graphs, list])

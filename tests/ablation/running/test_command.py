@@ -54,11 +54,12 @@ def unbroken(tmp_path_factory):
     return arguments, rt.AblationResult.load(root / "run")
 
 
+@pytest.mark.slow
 def test_in_the_demo_rings_win(tmp_path, capsys):
     assert main(["ablate", "--preset", "fair", "--out", str(tmp_path)]) == 0
     printed, result = capsys.readouterr().out, rt.AblationResult.load(tmp_path)
     assert [line[27:29] for line in printed.splitlines() if "?" in line] == ["Ye", "No", "No"]
-    assert "Warning" not in printed
+    assert result.doubts == []
     assert (result.answer.kind, result.findings["help"].low > 0.25) == ("rings", True)
 
 
@@ -107,6 +108,8 @@ def test_an_error_that_ctrl_c_caused_counts_as_ctrl_c(tmp_path, monkeypatch, cap
 
 @posix
 @pytest.mark.parametrize(("stop", "status"), [("SIGKILL", -9), ("SIGINT", 130)])
+@pytest.mark.usefixtures("ctrl_c")  # Or a child would inherit a SIGINT that is ignored.
+@pytest.mark.slow
 def test_a_stopped_run_goes_on_to_the_same_scores(unbroken, tmp_path, stop, status):
     arguments, expected = unbroken
     with process("raccoon_topo", *arguments, tmp_path) as child:
@@ -120,6 +123,7 @@ def test_a_stopped_run_goes_on_to_the_same_scores(unbroken, tmp_path, stop, stat
     assert kept == {path: path.stat().st_mtime_ns for path in kept}
 
 
+@pytest.mark.slow
 def test_two_jobs_give_the_same_scores(unbroken, tmp_path):
     arguments, expected = unbroken
     assert main([*arguments, str(tmp_path), "--jobs", "2"]) == 0
@@ -154,6 +158,7 @@ def cluster(folder, workers):
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::RuntimeWarning")
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 @pytest.mark.parametrize(("victim", "message"), [(0, "scheduler .* is gone"), (1, "no worker")])
+@pytest.mark.slow
 def test_a_dying_cluster_is_named_and_its_folds_are_kept(
     unbroken, tmp_path, monkeypatch, capsys, victim, message
 ):
@@ -173,6 +178,7 @@ def test_a_dying_cluster_is_named_and_its_folds_are_kept(
 
 
 @posix
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_scores(unbroken, tmp_path):
     arguments, expected = unbroken
     out = tmp_path / "run"

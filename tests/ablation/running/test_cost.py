@@ -13,6 +13,7 @@ import raccoon_topo as rt
 from raccoon_topo.ablation import status
 from raccoon_topo.ablation.running import progress
 from raccoon_topo.ablation.training import loop
+from raccoon_topo.ablation.training.trainers import LoopTrainer
 from raccoon_topo.cli import main
 from raccoon_topo.datasets import ring_task
 
@@ -75,8 +76,10 @@ def test_the_command_prints_a_dry_run(tmp_path, capsys):
 def test_the_time_left_allows_for_arms_of_different_cost(tmp_path, monkeypatch):
     def job(digest):
         place, training = SimpleNamespace(arm=digest[0]), SimpleNamespace(digest=digest)
-        settings, model = SimpleNamespace(epochs=10), SimpleNamespace(train=None)
-        return SimpleNamespace(place=place, training=training, settings=settings, model=model)
+        settings = SimpleNamespace(epochs=10)
+        return SimpleNamespace(
+            place=place, training=training, settings=settings, trainer=LoopTrainer()
+        )
 
     now = [0]
     monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: now[0]))

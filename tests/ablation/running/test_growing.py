@@ -8,7 +8,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import torch
-from helpers import as_data
+from helpers import as_data, codes, figures
 from sklearn.metrics import fbeta_score
 from torch_geometric.nn import global_add_pool
 
@@ -36,14 +36,14 @@ def contents(folder):
 )
 def test_a_grown_run_trains_only_what_is_new(tmp_path, trained, more, new, words):
     options = {**TINY, "arms": "rings,random", "average": True, "dropout": 0.2}
-    assert "extended" not in str(rt.ablate(GRAPHS, out=tmp_path, **options))
+    assert "extended" not in codes(rt.ablate(GRAPHS, out=tmp_path, **options))
     trained.clear()
     grown = rt.ablate(GRAPHS, out=tmp_path, **{**options, **more})
     assert len(trained) == new
     fresh = rt.ablate(GRAPHS, **{**options, **more})
     assert (grown.arms, grown.answer) == (fresh.arms, fresh.answer)
     assert grown.warnings[1:] == fresh.warnings
-    assert "extended after its answer, 'undecided', had been seen" in grown.warnings[0]
+    assert figures(grown, "extended")["answer"] == "undecided"
     assert words in grown.warnings[0]
     assert rt.ablate(GRAPHS, out=tmp_path, **{**options, **more}) == grown
     assert rt.AblationResult.load(tmp_path).warnings == grown.warnings

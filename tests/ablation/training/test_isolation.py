@@ -283,6 +283,7 @@ class Counting(nn.Linear):
         return super().forward(global_mean_pool(batch.x, batch.batch))
 
 
+@pytest.mark.slow
 def test_only_the_lifted_graphs_in_use_are_held():
     log, options = [], {"splits": [(range(30), range(30, 40))], "epochs": 1, "progress": False}
     rt.ablate(ring_task(40), ["rings", "random"], model=partial(Counting, log), seeds=2, **options)

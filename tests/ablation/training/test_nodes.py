@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import torch
+from helpers import codes
 from torch_geometric.data import Batch
 
 import raccoon_topo as rt
@@ -59,7 +60,7 @@ def test_masks_on_many_graphs_are_used_on_request():
     for graph in graphs:
         graph.train_mask, graph.test_mask = torch.arange(21) < 15, torch.arange(21) >= 15
     options = {**SMALL, "level": "node", "epochs": 1}
-    assert "ignore their masks" in rt.ablate(graphs, ["none"], **options).warnings[-1]
+    assert "ignored-masks" in codes(rt.ablate(graphs, ["none"], **options))
     result = rt.ablate(graphs, ["none"], splits="masks", **options)
     assert result.evidence["test_items"] == [[n for n in range(8 * 21) if n % 21 >= 15]]
     assert result.evidence["copies"] == 0

@@ -7,7 +7,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import torch
-from helpers import as_data
+from helpers import as_data, figures
 from sklearn.linear_model import LogisticRegression
 
 import raccoon_topo as rt
@@ -50,7 +50,8 @@ def test_it_gets_each_fold_without_test_labels_and_its_predictions_are_judged(tm
     )
     result.save(tmp_path / "results.json")
     assert rt.AblationResult.load(tmp_path) == result
-    assert "Learning curves" not in write_report(result, tmp_path)[0].read_text("utf-8")
+    assert not result.has_curves
+    assert result.dataset in write_report(result, tmp_path)[0].read_text("utf-8")
 
 
 def test_only_a_random_arm_gets_new_cells_and_features_are_not_added_twice():
@@ -78,7 +79,7 @@ def test_a_frozen_random_arm_and_a_blind_model_are_noticed():
 
     result = rt.ablate(GRAPHS, preset="fair", train=blind, **QUICK)
     assert "cells cannot change the output of train" in result.findings["help"].text
-    assert any("kept one draw of the cells of random" in text for text in result.warnings)
+    assert figures(result, "frozen-draw") == {"arms": ["random"]}
 
 
 @pytest.mark.parametrize("graphs", [1, 8])
@@ -142,6 +143,7 @@ def test_what_train_would_ignore_is_refused(options):
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
+@pytest.mark.slow
 def test_growing_jobs_and_a_client_give_a_fresh_runs_scores(
     tmp_path, trained, dask_client, monkeypatch
 ):

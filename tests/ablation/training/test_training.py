@@ -13,7 +13,7 @@ from torch_geometric.utils import dropout_edge
 
 import raccoon_topo as rt
 from raccoon_topo.ablation import ring_task
-from raccoon_topo.ablation.plan.arms import BUILT_IN, resolve_arms
+from raccoon_topo.ablation.plan.reference import BUILT_IN, Reference
 from raccoon_topo.ablation.training import checkpoint, loop
 from raccoon_topo.ablation.training.averaging import Average
 from raccoon_topo.ablation.training.batches import Packed
@@ -28,8 +28,8 @@ def test_each_named_arm_has_the_cells_that_it_promises(seed):
     graph = nx.gnm_random_graph(12, 13 + seed, seed)
     rings, cycles = as_set(nx.chordless_cycles(graph, 6)), as_set(cycles_by_networkx(graph))
     got = {
-        name: as_set(arm.transform(as_data(graph)).cells())
-        for name, arm in resolve_arms(list(BUILT_IN), 6, None).items()
+        name: as_set(Reference(6).lifting(name).transform(as_data(graph)).cells())
+        for name in BUILT_IN
     }
     assert got["all-cycles"] == {cycle for cycle in cycles if len(cycle) <= 6}
     assert got["non-rings"] <= cycles - rings
@@ -41,7 +41,7 @@ def test_each_named_arm_has_the_cells_that_it_promises(seed):
 
 def test_few_rings_chooses_uniformly():
     data = as_data(nx.disjoint_union(nx.diamond_graph(), nx.cycle_graph(5)))
-    arm = resolve_arms("few-rings", 6, None)["few-rings"].transform
+    arm = Reference(6).lifting("few-rings").transform
     _, times = np.unique([str(arm(data).cells()) for _ in range(450)], return_counts=True)
     assert times == pytest.approx([150] * 3, abs=33)
 
@@ -97,7 +97,7 @@ def test_the_kept_predictions_give_the_scores(metric, function, tmp_path):
     scores = [function(targets, each) for each in result.arms["rings"]["predictions"]]
     assert scores == pytest.approx(result.scores("rings"))
     assert "3 seeds on one split" in result.caption
-    assert " folds" not in str(result)
+    assert result.evidence["fixed_split"]
     assert result.compare("rings", "none").low is not None
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import raccoon_topo as rt
-from raccoon_topo.ablation.plan.arms import BUILT_IN
+from raccoon_topo.ablation.plan.reference import BUILT_IN
 
 NOISE = np.random.default_rng(0).normal(size=(8, 10))
 NOISE -= NOISE.mean(axis=1, keepdims=True)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from raccoon_topo.ablation.verdict import intervals, scoring
+from raccoon_topo.ablation.verdict import scoring
 from raccoon_topo.ablation.verdict.intervals import (
     Estimate,
     across_folds,
@@ -11,13 +11,14 @@ from raccoon_topo.ablation.verdict.intervals import (
 )
 from raccoon_topo.ablation.verdict.metrics import METRICS
 from raccoon_topo.ablation.verdict.scoring import score_arm
+from raccoon_topo.ablation.verdict.text import leads
 
 ACCURACY, MAE = METRICS["accuracy"], METRICS["mae"]
 
 
 def compare(differences, test_ratio, metric, margin=0.01):
     estimate = across_folds(np.array(differences)[:, None], test_ratio, 0.015)
-    return intervals.compare(("a", "b"), estimate, metric, margin)
+    return leads.compare(("a", "b"), estimate, metric, margin)
 
 
 def test_the_epoch_is_chosen_on_validation():

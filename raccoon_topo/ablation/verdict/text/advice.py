@@ -1,22 +1,23 @@
 """What to do about an unclear answer, as flags that can be added to the same command."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 from scipy import stats
 
-from .questions import Contrast
+from ...doubts.doubt import NEW_FOLDER
+from ..questions import Contrast
+from ..record import Setup
 
 _POWER = 0.8  # The chance of an answer that advice aims for.
 _MOST_SEEDS, _MOST_DATA = 30, 100  # Past these, an extrapolation is no advice.
 ENOUGH_FOLDS = 5  # With fewer, it is the t distribution that makes an interval wide.
-NEW_FOLDER = "in a new folder"  # A run's folder takes only more seeds, repeats and arms.
 
 
-def narrowing(contrast: Contrast, tie: float, settings: Mapping[str, Any], can_refold: bool) -> str:
+def narrowing(contrast: Contrast, tie: float, setup: Setup, can_refold: bool) -> str:
     """Say what would show that the lead is above 0 or under `tie`, if it stays as it is."""
-    lead, seeds = contrast.lead, settings["seeds"]
+    lead = contrast.lead
+    seeds = setup.seeds
     more = f"--seeds {max(3, seeds + 1)}"
     if not lead.known:
         return f"One split gives an interval only over several seeds: run it with {more}."
@@ -30,10 +31,10 @@ def narrowing(contrast: Contrast, tie: float, settings: Mapping[str, Any], can_r
         enough = max(seeds + 1, math.ceil(seeds * lead.seed_variance / allowed))
         if enough <= _MOST_SEEDS:
             return f"Running with --seeds {enough} would likely settle it."
-    if can_refold and settings["folds"] in range(2, ENOUGH_FOLDS):
+    if can_refold and setup.folds in range(2, ENOUGH_FOLDS):
         return f"So few folds give wide intervals. Try --folds {2 * ENOUGH_FOLDS} {NEW_FOLDER}."
     times = f"about {factor}" if factor <= _MOST_DATA else f"over {_MOST_DATA}"
-    return f"Settling it would take {times} times as many {settings['level']}s."
+    return f"Settling it would take {times} times as many {setup.level}s."
 
 
 def adding(missing: Sequence[str], arms: Sequence[str], by_name: bool) -> str:

@@ -32,9 +32,8 @@ def cells_can_matter(
             with repeatable(seed), isolated(model.factory) as snapshot, torch.no_grad():
                 network = model.factory(pair[0].width, out_channels)
                 snapshot.add(network)
-                network.cpu().eval()(
-                    model_input(pair[0], parts[0])
-                )  # Lazy layers get their weights.
+                network.cpu().eval()
+                network(model_input(pair[0], parts[0]))  # Lazy layers get their weights.
                 for weight in network.parameters():
                     if weight.requires_grad and not nn.parameter.is_lazy(weight):
                         weight.add_(noise * torch.randn_like(weight))
@@ -78,7 +77,8 @@ def _outputs(
     network: nn.Module, pair: tuple[Graphs, Graphs], part: Sequence[int]
 ) -> Iterator[list[Tensor]]:
     for training in (False, True) if len(part) > 1 else (False,):
-        outputs, buffers = [], [(buffer, buffer.clone()) for buffer in network.buffers()]
+        outputs = []
+        buffers = [(buffer, buffer.clone()) for buffer in network.buffers()]
         for graphs in pair:
             with repeatable(0):  # The same dropout for both.
                 outputs.append(network.train(training)(model_input(graphs, part)))

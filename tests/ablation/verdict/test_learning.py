@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from raccoon_topo.ablation.verdict.learning import is_rising
 from raccoon_topo.ablation.verdict.metrics import METRICS
-from raccoon_topo.ablation.verdict.warnings import unfinished
 
 EPOCHS = np.arange(50)
 RISING, LEVEL = 0.3 + 0.01 * EPOCHS, np.minimum(0.3 + 0.02 * EPOCHS, 0.8)
@@ -10,12 +10,12 @@ RISING, LEVEL = 0.3 + 0.01 * EPOCHS, np.minimum(0.3 + 0.02 * EPOCHS, 0.8)
 
 def warned(curve, metric="accuracy", noise=0.01, runs=5, seed=0):
     curves = curve + noise * np.random.default_rng(seed).normal(size=(runs, len(curve)))
-    return unfinished({"slow": {"curves": {"validation": curves}}}, METRICS[metric], 0.01, "")
+    return is_rising({"validation": curves}, METRICS[metric], 0.01)
 
 
-def test_an_arm_that_still_improves_is_named_whichever_way_is_better():
-    assert warned(RISING) == warned(1 - RISING, "mae")
-    assert warned(RISING)[0].startswith("The validation score of slow still improved")
+def test_an_arm_that_still_improves_is_noticed_whichever_way_is_better():
+    assert warned(RISING)
+    assert warned(1 - RISING, "mae")
 
 
 @pytest.mark.parametrize(
@@ -24,8 +24,8 @@ def test_an_arm_that_still_improves_is_named_whichever_way_is_better():
     ids=["level", "falling", "under the margin", "too short"],
 )
 def test_other_curves_pass(curve):
-    assert warned(curve, noise=0.001) == []
+    assert not warned(curve, noise=0.001)
 
 
 def test_noise_is_seldom_taken_for_a_rise():
-    assert np.mean([bool(warned(LEVEL, noise=0.2, seed=seed)) for seed in range(400)]) < 0.08
+    assert np.mean([warned(LEVEL, noise=0.2, seed=seed) for seed in range(400)]) < 0.08

@@ -1,0 +1,106 @@
+"""Doubts about the arms, and about whether their models can tell them apart."""
+
+from .doubt import NEW_FOLDER, coded
+
+
+@coded("several-references")
+def several_references(arms: list[str]) -> str:
+    """Say that the answer could have been about another arm."""
+    return (
+        f"The arms {', '.join(arms)} all hold rings, and the answer is about the first. "
+        "To choose another, pass it as Arm(transform, role='rings')."
+    )
+
+
+@coded("weak-control")
+def weak_control(overlaps: dict[str, float], *, noun: str) -> str:
+    """Say that arms that are meant to differ from the reference hardly do."""
+    (name, overlap), *others = overlaps.items()
+    also = "".join(f", as are {share:.0%} of {other}" for other, share in others)
+    return (
+        f"{overlap:.0%} of the cells of {name} are {noun}{also}, so it is a weak control: "
+        f"a tie with {noun} does not show that any cells would do."
+    )
+
+
+@coded("no-cells")
+def no_cells() -> str:
+    """Say that all arms are empty."""
+    return "No arm has any cells, so the run says nothing about them."
+
+
+@coded("empty-reference")
+def empty_reference(ring_length: int) -> str:
+    """Say why there is no answer if the reference is empty."""
+    return f"these graphs have no rings. Try --ring-length {2 * ring_length} {NEW_FOLDER}."
+
+
+@coded("idle-settings")
+def idle_settings(model: str, settings: list[str]) -> str:
+    """Say that a built-in model ignores settings that were given."""
+    return (
+        f"The model {model} has no setting {', '.join(settings)}. The model cwn (--model cwn) has."
+    )
+
+
+@coded("ignored-training-step")
+def ignored_training_step() -> str:
+    """Say that a Lightning module is trained as a plain one."""
+    return (
+        "The model's training_step and configure_optimizers are ignored: ablate calls its "
+        "forward, under its own loss and Adam. To use them, pass a function as train=."
+    )
+
+
+@coded("blind-model")
+def blind_model(arms: list[str], too_shallow: bool) -> str:
+    """Say why there is no answer if a model ignores the cells."""
+    remedy = "Use a model that reads the cells, such as nn.CWN."
+    if too_shallow:
+        remedy = "Cells reach the nodes only in the second layer, so use num_layers=2 or more."
+    return (
+        f"cells cannot change this model's output, which is the same for the arms {arms[0]} "
+        f"and {arms[1]}. {remedy}"
+    )
+
+
+@coded("blind-train")
+def blind_train(arms: list[str]) -> str:
+    """Say why there is no answer if a caller's `train` ignores the cells."""
+    return (
+        f"cells cannot change the output of train, which is the same for the arms "
+        f"{arms[0]} and {arms[1]}. Use a model that reads the cells, such as nn.CWN."
+    )
+
+
+@coded("other-counts")
+def other_counts(arm: str, reference: str, ring_length: int) -> str:
+    """Say why the third question has no answer if the counts are not of the reference's cells."""
+    return (
+        f"the arm {arm} counts the rings of up to {ring_length} nodes, and those are not the "
+        f"cells of {reference}. Set ring_length to their longest length."
+    )
+
+
+@coded("counts-unread-by-model")
+def counts_unread_by_model(arm: str) -> str:
+    """Say why the third question has no answer if a model ignores the counts."""
+    return (
+        f"the columns that the arm {arm} appends to x cannot change this model's output. "
+        "It must read all of its in_channels at the nodes, also where there are no cells."
+    )
+
+
+@coded("counts-unread-by-train")
+def counts_unread_by_train(arm: str) -> str:
+    """Say why the third question has no answer if a caller's `train` ignores the counts."""
+    return f"train does not read the columns that the arm {arm} appends to x."
+
+
+@coded("frozen-draw")
+def frozen_draw(arms: list[str]) -> str:
+    """Say that a caller's `train` never asked for new cells."""
+    return (
+        f"train kept one draw of the cells of {', '.join(arms)}, which a model can memorise, "
+        "so that arm is handicapped. Take your batches from training.loader()."
+    )

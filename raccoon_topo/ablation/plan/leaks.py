@@ -1,0 +1,95 @@
+"""Make a run's splits, and find what could leak across them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...datasets.generated import is_csl
+from ...support.typing import Array
+from ..doubts import of_data
+from ..doubts.doubt import Doubt
+from ..verdict.text.advice import ENOUGH_FOLDS
+from .copies import FIELDS, find_copies
+from .groups import merged, read_groups
+from .items import Items
+from .request import DataSettings
+from .splits import Split, has_masks, make_splits
+from .task import Task
+
+_NOTABLE_SHARE = 0.05  # Of the test graphs, those with a copy in training.
+_LARGE_SHARE = 0.2  # From there on, the scores are much about memory.
+
+
+class Splits(NamedTuple):
+    """The splits of each repeat, and what is known of their leaks."""
+
+    by_repeat: list[list[Split]]
+    dependent: Array | None  # Groups of items that are no independent evidence.
+    copied: float | None  # The share of test graphs with a copy in training.
+    withheld: Doubt | None  # Why there can be no answer.
+    doubts: list[Doubt]
+    can_refold: bool  # Whether few folds could give way to ten.
+
+
+def split_task(
+    task: Task,
+    settings: DataSettings,
+    given: Any,
+    groups: Any,
+    seeds: list[int],
+    may_read_any_field: bool,
+) -> Splits:
+    """Split the `task` as `given`, or else into folds, once for each of the `seeds`.
+
+    A caller's own model or lifting `may_read_any_field` of a graph.
+    """
+    items = task.items
+    groups = read_groups(task, groups)
+    if items.unit != "graph":  # There is one graph, and so no copy of it.
+        splits = make_splits(task, settings.folds, given, seeds, groups)
+        can_refold = given is None and _can_refold(task, settings.folds, groups, None)
+        return Splits(splits, merged(groups), None, None, [], can_refold)
+
+    # What nothing reads cannot tell a graph from its copy.
+    fields: tuple[str, ...] = FIELDS
+    if not may_read_any_field:
+        fields = ("x", "edge_attr") if settings.edge_features else ("x",)
+    copies = find_copies(task, fields)
+    are_allowed = settings.copies == "allow" or is_csl(task.graphs)
+    alike = items.units if are_allowed else copies[items.units]
+    together = alike if settings.copies == "together" and not are_allowed else None
+    splits = make_splits(task, settings.folds, given, seeds, groups, together)
+
+    share = _copied_share(items, copies, [split for repeat in splits for split in repeat])
+    withheld = None
+    doubts = []
+    if share >= _LARGE_SHARE and not are_allowed:
+        withheld = of_data.many_copies(share, given is not None)
+    elif share >= _NOTABLE_SHARE and not are_allowed:
+        doubts.append(of_data.some_copies(share, given is not None))
+    if given is None and task.level == "node" and all(map(has_masks, task.graphs)):
+        doubts.append(of_data.ignored_masks())
+    can_refold = given is None and _can_refold(task, settings.folds, groups, together)
+    return Splits(splits, merged(groups, alike), share, withheld, doubts, can_refold)
+
+
+def _copied_share(items: Items, copies: Array, splits: list[Split]) -> float:
+    """Give the mean share of a test set's graphs of which another copy is in the training set."""
+    shares = []
+    for split in splits:
+        train = np.unique(items.graph_of(split.train))
+        test = np.unique(items.graph_of(split.test))
+        trained = np.bincount(copies[train], minlength=len(copies))[copies[test]]
+        # Under masks, a graph has nodes on both sides without being its own copy.
+        shares.append(np.mean(trained > np.isin(test, train)))
+    return float(np.mean(shares))
+
+
+def _can_refold(task: Task, folds: int, groups: Array | None, together: Array | None) -> bool:
+    if folds >= ENOUGH_FOLDS:
+        return False
+    try:
+        make_splits(task, 2 * ENOUGH_FOLDS, None, [0], groups, together)
+    except ValueError:
+        return False
+    return True

@@ -1,0 +1,91 @@
+"""Describe a run's outline: to its caller before it starts, and in its folder and its result."""
+
+from itertools import product
+from typing import Any
+
+from ..files import counted
+from ..plan.arms import PlannedArm
+from ..plan.features import is_featureless
+from ..plan.identity import describe
+from .outline import Outline
+
+
+def announcement(outline: Outline) -> str:
+    """Say what is predicted, what will be trained, and what is known to leak."""
+    task = outline.task
+    settings = outline.settings
+    sizes = {
+        "arm": len(outline.arms),
+        "repeat": settings.repeats,
+        "split": outline.folds,
+        "seed": settings.seeds,
+    }
+    factors = [counted(size, noun) for noun, size in sizes.items() if size > 1] or ["1 arm"]
+    trainings = counted(len(outline.arms) * len(outline.draws) * outline.folds, "training")
+    items = counted(len(task.labelled), task.level)
+    lines = [
+        f"{outline.name}: {task.kind} of {items}, scored by {outline.metric.label}.",
+        f"Arms: {', '.join(outline.arms)}. Model: {outline.model.settings['name']}.",
+        f"Plan: {' x '.join(factors)} = {trainings}{outline.trainer.schedule(settings)}.",
+    ]
+    if outline.splits.withheld:
+        lines.append(f"There will be no answer: {outline.splits.withheld}")
+    return "\n".join([*lines, *map(str, outline.splits.doubts)])
+
+
+def stored_settings(outline: Outline) -> dict[str, Any]:
+    """Give `AblationResult.settings`, but for the roles and phrases, which need the cells."""
+    settings = outline.settings
+    return {
+        "dataset": outline.name,
+        "preset": outline.preset,
+        "graphs": len(outline.task.graphs),
+        "data_digest": outline.data_digest,
+        "features": _features(outline),
+        "arms": {name: _arm(arm) for name, arm in outline.arms.items()},
+        "model": outline.model.settings,
+        **settings.group("run"),
+        **outline.trainer.recipe(settings),
+        # These replace "auto", None, and a number of folds that given splits may not have.
+        "task": outline.task.kind,
+        "level": outline.task.level,
+        "metric": outline.metric.name,
+        "margin": outline.margin,
+        "folds": outline.folds,
+        "splits_digest": outline.splits_digest(settings.repeats),
+    }
+
+
+def stored_seeds(outline: Outline) -> dict[str, Any]:
+    """Give `AblationResult.seeds`."""
+    seeds = outline.seeds
+    repeats = outline.settings.repeats
+    places = list(product(range(outline.folds), range(outline.settings.seeds)))
+    return {
+        "splits": seeds.of_splits(repeats),
+        "cells": [seeds.of_cells(*draw) for draw in outline.draws],
+        "models": [[seeds.of_model(repeat, *at) for at in places] for repeat in range(repeats)],
+    }
+
+
+def _arm(arm: PlannedArm) -> str:
+    parts = [describe(arm.lifting.transform)]
+    if arm.model is not None:
+        parts.append(f"model={describe(arm.model)}")
+    if arm.redraw is not None:
+        parts.append(f"redraw={describe(arm.redraw)}")
+    return ", ".join(parts)
+
+
+def _features(outline: Outline) -> str:
+    """Name the features that the model is given."""
+    source = outline.source
+    model = outline.model.settings
+    names = []
+    if not is_featureless(outline.task):
+        columns = counted(outline.task.in_channels, "column")
+        names.append(f"{source.node_features or 'x'} ({columns})")
+    if model.get("edge_features"):
+        names.append(source.edge_features or "edge_attr")
+    text = " and ".join(names) or "none"
+    return f"{text}, embedded" if model.get("categorical") else text

@@ -1,0 +1,61 @@
+"""Pick the graph that the report shows with each arm's cells."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import networkx as nx
+from torch_geometric.data import Data
+
+from ...datasets.depiction import depict
+from ...support.graphs import Cycle, read_graph
+from .census import KEPT_GRAPHS, CellStatistics
+
+# What a small picture can show.
+_GOOD_NODES = 20
+_MOST_NODES = 40
+_MOST_CELLS = 60
+
+
+def pick_example(
+    graphs: list[Data], cells: CellStatistics, elements: Sequence[str]
+) -> dict[str, Any]:
+    """Give a small graph on which the arms differ, or a part of a large one."""
+
+    def merit(index: int) -> tuple[int, int]:
+        nodes = len(graphs[index].x)
+        variety = 0
+        if nodes <= _MOST_NODES:
+            variety = len({census.graph_hashes[0][index] for census in cells.arms.values()})
+        return variety, -abs(nodes - _GOOD_NODES)
+
+    index = max(range(min(KEPT_GRAPHS, len(graphs))), key=merit)
+    skeleton = read_graph(graphs[index]).skeleton
+    network = nx.Graph(skeleton.edges().T.tolist())
+    is_whole = skeleton.num_nodes <= _MOST_NODES
+    if is_whole:
+        shown = set(range(skeleton.num_nodes))
+        network.add_nodes_from(shown)
+    else:
+        shown = _around_longest_cell(network, cells.reference.kept[index])
+    return {
+        "graph": index,
+        "whole": is_whole,
+        "molecule": depict(graphs[index], elements),
+        "nodes": sorted(shown),
+        "edges": sorted(map(sorted, network.subgraph(shown).edges)),
+        "cells": [
+            [list(cell) for cell in census.kept[index] if shown.issuperset(cell)][:_MOST_CELLS]
+            for census in cells.arms.values()
+        ],
+    }
+
+
+def _around_longest_cell(network: nx.Graph, cells: list[Cycle]) -> set[int]:
+    if not network:
+        return set()
+    centre = min(network)
+    # A transform may have added the edges that its cells lie on.
+    if cells := [cell for cell in cells if cell[0] in network]:
+        centre = min(cells, key=lambda cell: (-len(cell), cell))[0]
+    nearest_first = list(nx.single_source_shortest_path_length(network, centre))
+    return set(nearest_first[:_MOST_NODES])

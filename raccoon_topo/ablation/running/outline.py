@@ -1,0 +1,131 @@
+"""All that can be known of a run, and checked, before any graph is lifted."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from typing import Any
+
+from ...cycles.runtime.limits import Limits
+from ...datasets.graph_set import GraphSet
+from ..doubts.doubt import Doubt
+from ..plan.arms import PlannedArm, check_redraw, resolve_arms
+from ..plan.identity import digest, text_digest
+from ..plan.leaks import Splits, split_task
+from ..plan.metric import LabelNames, name_labels, task_and_metric
+from ..plan.reference import Reference
+from ..plan.request import Request, resolve_settings
+from ..plan.settings import Settings
+from ..plan.task import Task
+from ..training.job import Model, Trainer
+from ..training.seeding import repeatable
+from ..training.trainers import choose_trainer
+from ..verdict.metrics import Metric
+from .scorer import Scorer
+from .seeds import Seeds
+
+
+@dataclass(frozen=True)
+class Outline:
+    """A run whose arguments are resolved, and whose data is read and split."""
+
+    name: str  # Of the dataset.
+    preset: str | None
+    source: GraphSet  # What its reader said of it. It is empty for a caller's own graphs.
+    settings: Settings
+    seeds: Seeds
+    reference: Reference
+    arms: dict[str, PlannedArm]
+    task: Task
+    label_names: LabelNames
+    metric: Metric
+    splits: Splits
+    trainer: Trainer
+    model: Model  # The run's, which an arm has unless it brings its own.
+    models: dict[str, Model]  # By arm.
+    scorer: Scorer
+
+    @property
+    def folds(self) -> int:
+        """The number of splits in a repeat."""
+        return len(self.splits.by_repeat[0])
+
+    @property
+    def draws(self) -> list[tuple[int, int]]:
+        """The repeat and the seed of each draw of cells."""
+        return list(product(range(self.settings.repeats), range(self.settings.seeds)))
+
+    @property
+    def margin(self) -> float:
+        """The largest difference between two arms' scores that counts as none."""
+        return self.settings.margin or self.scorer.default_margin()
+
+    @property
+    def doubts(self) -> list[Doubt]:
+        """Those about the labels, the models and the metric, each once."""
+        doubts = list(self.task.doubts)
+        for model in self.models.values():
+            doubts += [doubt for doubt in model.doubts if doubt not in doubts]
+        return doubts + self.scorer.doubts()
+
+    @cached_property
+    def data_digest(self) -> str:
+        """A hash of the graphs, as the liftings get them."""
+        return digest(self.task.graphs)
+
+    def splits_digest(self, repeats: int) -> str:
+        """Hash the splits of the first `repeats`."""
+        by_repeat = self.splits.by_repeat[:repeats]
+        return text_digest([tuple(split) for splits in by_repeat for split in splits])
+
+
+def outline_run(dataset: Any, request: Request, name: str, limits: Limits | None) -> Outline:
+    """Resolve the arms, read the task, split it, and resolve the settings and the models."""
+    reference = Reference(request.values["ring_length"], limits)
+    arms = resolve_arms(request.arms, reference)
+    check_redraw(arms.values(), request.values["redraw"])
+
+    source = dataset if isinstance(dataset, GraphSet) else GraphSet()
+    labels = source.labels
+    of_data = request.data_settings
+    with repeatable(0):  # The dataset may have a random transform of its own.
+        task, metric = task_and_metric(dataset, labels, of_data)
+
+    seeds = Seeds(of_data.seed)
+    has_own_code = (
+        request.train is not None
+        or not isinstance(request.model, str | None)
+        or not all(arm.lifting.tags.pure for arm in arms.values())
+    )
+    split_seeds = seeds.of_splits(of_data.repeats)
+    splits = split_task(task, of_data, request.splits, request.groups, split_seeds, has_own_code)
+
+    settings, model = resolve_settings(request, _traits(task, splits))
+    trainer = choose_trainer(request.train)
+    models = trainer.models(model, arms, task, settings)
+    return Outline(
+        name=name,
+        preset=request.preset,
+        source=source,
+        settings=settings,
+        seeds=seeds,
+        reference=reference,
+        arms=arms,
+        task=models.task,
+        label_names=name_labels(task, labels),
+        metric=metric,
+        splits=splits,
+        trainer=trainer,
+        model=models.of_run,
+        models=models.by_arm,
+        scorer=Scorer(models.task, splits.by_repeat, metric, splits.dependent),
+    )
+
+
+def _traits(task: Task, splits: Splits) -> list[str]:
+    """Name what a preset may adapt to, in the order of `FAIR_FOR_DATA`."""
+    traits = {
+        "regression": task.kind == "regression",
+        "one split": len(splits.by_repeat[0]) == 1,
+        "one graph": len(task.graphs) == 1,
+    }
+    return [trait for trait, holds in traits.items() if holds]

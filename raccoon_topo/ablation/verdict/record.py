@@ -1,0 +1,242 @@
+"""All that is known of a finished run, as typed fields.
+
+`AblationResult` shows the same as dicts, and `results.json` stores those. The manual's page
+"Stored formats" describes each key.
+"""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any, Literal, NamedTuple, Self
+
+import numpy as np
+
+from ..doubts.doubt import Doubt
+from ..upgrade import with_codes
+from .metrics import METRICS, Metric
+
+# What made the scores: our own loop, a caller's `train`, or whoever wrote a table for `judge`.
+TrainedBy = Literal["loop", "function", "table"]
+Curves = dict[str, list[list[float]]]  # By kind, training and epoch.
+
+
+@dataclass(frozen=True)
+class ArmRecord:
+    """The scores and the cells of one arm. Lists run by fold, or by fold and then by seed."""
+
+    test_scores: list[float]
+    seed_scores: list[list[float]]
+    cells: int | None = None
+    ring_overlap: float | None = None  # The share of its cells that the reference has too.
+    cell_lengths: dict[str, int] = field(default_factory=dict)
+    differs: float | None = None  # The share of graphs whose cells are not the reference's.
+    predictions: list[Any] | None = None
+    # Only from our own loop.
+    curves: Curves = field(default_factory=dict)
+    best_epochs: list[int] | None = None
+    optimistic_scores: list[float] | None = None
+    optimistic_epoch: int | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the form that is shown and stored."""
+        content = _known(self, always=("cells", "ring_overlap"))
+        if not self.curves:
+            del content["curves"]
+        return content
+
+
+@dataclass(frozen=True)
+class Setup:
+    """Those of a run's settings that its verdict and its texts read."""
+
+    roles: dict[str, str | None]
+    phrases: dict[str, str]  # By arm, how the answer names its cells.
+    folds: int
+    seeds: int
+    repeats: int = 1
+    arms: dict[str, str] = field(default_factory=dict)  # The text of each one's transform.
+    margin: float | None = None
+    data_digest: str | None = None
+    # A table of scores states none of these.
+    task: str | None = None
+    level: str = "graph"
+    features: str | None = None
+    ring_length: int = 6
+    model: dict[str, Any] = field(default_factory=dict)
+    # Only from our own loop.
+    epochs: int | None = None
+    plateau: int | None = None
+    halve_every: int | None = None
+
+
+class Part(NamedTuple):
+    """The comparison of two arms on only the test graphs whose cells differ between them."""
+
+    first: str
+    second: str
+    items: int
+    differences: list[list[float]]  # By test set and seed.
+    variance: float
+
+
+class EarlierAnswer(NamedTuple):
+    """The `kind` of answer that a folder gave, and the extent of its run at that time."""
+
+    seeds: int
+    repeats: int
+    roles: dict[str, str | None]
+    kind: str
+
+
+class TargetScores(NamedTuple):
+    """The score of each target on its own."""
+
+    metric: str
+    arms: dict[str, list[float | None]]
+    constant: list[float | None]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What an answer rests on, beside the scores. None stands for what is not known."""
+
+    trained_by: TrainedBy
+    reference: str  # The noun for the cells that the questions are about.
+
+    # The test sets.
+    test_sets: list[int]  # By fold, a number that is the same for folds with the same items.
+    fixed_split: bool
+    items: int | None
+    independent_items: int | None = None
+    test_items: list[list[int]] | None = None
+    test_targets: list[Any] | None = None
+    copies: float | None = None
+    can_refold: bool = True
+
+    # The labels.
+    targets: list[str] | None = None
+    classes: list[Any] | None = None
+    target_classes: list[list[Any]] | None = None
+    unlabelled: int | None = None
+    metric: dict[str, Any] | None = None  # The label and the direction of one that is not ours.
+
+    # What the predictions show.
+    constant_scores: list[float] | None = None
+    variances: list[list[float]] | None = None  # The constant predictor comes after the arms.
+    where_cells_differ: list[Part] | None = None
+    target_scores: TargetScores | None = None
+
+    # The arms.
+    meanings: dict[str, str] = field(default_factory=dict)
+    own_arms: list[str] = field(default_factory=list)
+    meant_to_fail: list[str] = field(default_factory=list)
+    num_weights: dict[str, int] = field(default_factory=dict)
+    digests: dict[str, list[str]] = field(default_factory=dict)
+    example: dict[str, Any] | None = None
+
+    # Doubts that the scores cannot show.
+    withheld: Doubt | None = None  # Why there is no answer at all,
+    unread_features: Doubt | None = None  # and why there is none to the third question.
+    notes: list[Doubt] = field(default_factory=list)
+    earlier_answers: list[EarlierAnswer] = field(default_factory=list)
+
+    @classmethod
+    def read(cls, content: Mapping[str, Any]) -> Self:
+        """Undo `to_dict`."""
+        values = _fields_in(content, cls)
+        codes = content.get("doubts", [])
+        values["notes"] = with_codes(content.get("notes", []), codes)
+        for key in ("withheld", "unread_features"):
+            if content.get(key):
+                (values[key],) = with_codes([content[key]], codes)
+        for key, kind in (("where_cells_differ", Part), ("earlier_answers", EarlierAnswer)):
+            if content.get(key):
+                values[key] = [kind(**each) for each in content[key]]
+        if content.get("target_scores"):
+            values["target_scores"] = TargetScores(**content["target_scores"])
+        return cls(**values)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Give the form that is shown and stored. Doubts are sentences, with their codes apart."""
+        content = _known(self, always=("items", "copies", "withheld"))
+        if self.trained_by == "table":
+            content = {"scores_only": True, "unread_features": None, **content}
+        doubts = list(self.notes)
+        content["notes"] = [doubt.text for doubt in self.notes]
+        for key, doubt in (("withheld", self.withheld), ("unread_features", self.unread_features)):
+            if doubt:
+                content[key] = doubt.text
+                doubts.append(doubt)
+        content["doubts"] = list(map(asdict, doubts))
+        content["earlier_answers"] = [answer._asdict() for answer in self.earlier_answers]
+        if self.where_cells_differ:
+            content["where_cells_differ"] = [part._asdict() for part in self.where_cells_differ]
+        if self.target_scores:
+            content["target_scores"] = self.target_scores._asdict()
+        return content
+
+
+@dataclass(frozen=True)
+class Record:
+    """A finished run. Its verdict follows from this alone."""
+
+    dataset: str
+    metric: Metric
+    arms: dict[str, ArmRecord]
+    setup: Setup
+    evidence: Evidence
+    test_ratio: float
+
+    @classmethod
+    def of(cls, result: Any) -> Self:
+        """Read an `AblationResult` as it is now. No list is copied, so this is quick."""
+        evidence = Evidence.read(result.evidence)
+        metric = METRICS.get(result.metric) or Metric(result.metric, **(evidence.metric or {}))
+        arms = {name: ArmRecord(**_fields_in(arm, ArmRecord)) for name, arm in result.arms.items()}
+        setup = Setup(**_fields_in(result.settings, Setup))
+        return cls(result.dataset, metric, arms, setup, evidence, result.test_ratio)
+
+    @property
+    def has_curves(self) -> bool:
+        """Whether each epoch's scores are known."""
+        return self.evidence.trained_by == "loop"
+
+    @property
+    def is_table(self) -> bool:
+        """Whether it was made from scores alone."""
+        return self.evidence.trained_by == "table"
+
+    @property
+    def constant(self) -> float | None:
+        """The mean test score of the constant predictor, if it is known."""
+        if self.evidence.constant_scores is None:
+            return None
+        return float(np.mean(self.evidence.constant_scores))
+
+    @property
+    def scale(self) -> float:
+        """The size of one item's error."""
+        if self.metric.in_percent:
+            return 1.0
+        if self.constant:
+            return abs(self.constant)
+        largest = max(abs(np.mean(arm.test_scores)) for arm in self.arms.values())
+        return float(largest) or 1.0
+
+    @property
+    def margin(self) -> float:
+        """The largest difference between two arms' scores that counts as none."""
+        return self.setup.margin or self.metric.default_margin(self.scale)
+
+    @property
+    def independent_items(self) -> int | None:
+        """The number of test items, with each group of copies counted once."""
+        return self.evidence.independent_items or self.evidence.items
+
+
+def _fields_in(content: Mapping[str, Any], kind: Any) -> dict[str, Any]:
+    return {each.name: content[each.name] for each in fields(kind) if each.name in content}
+
+
+def _known(record: Any, always: tuple[str, ...]) -> dict[str, Any]:
+    """Give the fields of a `record` that are not None, and those that are `always` there."""
+    return {key: x for key, x in vars(record).items() if x is not None or key in always}

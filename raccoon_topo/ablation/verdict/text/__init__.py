@@ -1,0 +1,1 @@
+"""A verdict in words and in tables. Nothing is decided here."""

@@ -1,0 +1,57 @@
+"""A lead or a share in words, and the comparison of two arms that a user gets."""
+
+from dataclasses import replace
+
+from ..design import Pair
+from ..intervals import LEVEL, Comparison, Estimate, Share
+from ..metrics import Metric
+
+
+def show_lead(lead: Estimate, metric: Metric, level: float = LEVEL, sign: str = "+") -> str:
+    """Format a lead with its unit and its interval."""
+    shown = metric.show(lead.mean, sign, 3) + metric.unit
+    if not lead.known:
+        return shown
+    low, high = (metric.show(end, sign, 3) for end in lead.interval(level))
+    return f"{shown} ({100 * (1 - level):g}% interval {low} to {high})"
+
+
+def show_kept(share: Share, of: str = "") -> str:
+    """Format a share of the gain with its interval."""
+    value, low, high = (f"{round(100 * each)}%" for each in share)
+    return f"{value}{of} ({low} to {high})"
+
+
+def compare(
+    pair: Pair, difference: Estimate, metric: Metric, margin: float, level: float = LEVEL
+) -> Comparison:
+    """Word the tests of a difference. A lower `level` widens its interval."""
+    first, second = pair
+    lead = difference.times(metric.sign)
+    claim = f"Cannot tell {first} from {second}"
+    gap = f"the lead of {first} is {show_lead(lead, metric, level)}"
+    if not difference.known:
+        verdict = f"{claim}: {gap}, and one split gives no interval without several seeds."
+        return Comparison(first, second, difference.mean, None, None, None, None, verdict)
+    tests = difference.tested(margin, level)
+    winner = None
+    if tests.differs:
+        winner, loser = pair if lead.mean > 0 else (second, first)
+        claim = f"{winner} beats {loser}"
+        if tests.equivalent:
+            claim += ", by less than the margin"
+    elif tests.equivalent:
+        claim = f"{first} and {second} are within the margin"
+    low, high = difference.interval(level)
+    verdict = f"{claim}: {gap}."
+    return Comparison(
+        first, second, difference.mean, low, high, tests.p_value, winner, verdict, tests.equivalent
+    )
+
+
+def withheld(comparison: Comparison, metric: Metric) -> Comparison:
+    """Take the verdict out of a comparison, and keep its figures."""
+    lead = metric.show(metric.sign * comparison.difference, "+") + metric.unit
+    pair = f"{comparison.first} over {comparison.second}"
+    verdict = f"No verdict on the lead of {pair}, {lead}: it is withheld."
+    return replace(comparison, winner=None, equivalent=False, verdict=verdict)

@@ -1,0 +1,279 @@
+"""The answers to the three questions, in words."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from .. import estimates
+from ..answer import Finding
+from ..design import WEAK_OVERLAP, Roles
+from ..metrics import Metric
+from ..questions import Contrast, Questions
+from ..record import Record
+from .advice import adding, narrowing
+from .leads import show_kept, show_lead
+
+
+class Wording(ABC):
+    """Words what `Questions` has decided. Subclasses give the advice that suits their source."""
+
+    def __init__(
+        self,
+        questions: Questions,
+        metric: Metric,
+        noun: str,
+        roles: Roles,
+        phrases: Mapping[str, str],
+    ) -> None:
+        self._questions = questions
+        self._metric = metric
+        self._noun = noun  # For the reference's cells.
+        self._roles = roles
+        self._phrases = phrases  # For the other arms' cells.
+
+    def findings(self) -> dict[str, Finding]:
+        """Word the three answers."""
+        return {
+            "help": self._help(),
+            "any-cells": self._any_cells(),
+            "cells-needed": self._cells_needed(),
+        }
+
+    @abstractmethod
+    def _gained(self, gain: Contrast) -> str:
+        """Say by how much the reference helps."""
+
+    @abstractmethod
+    def _adding(self, *arms: str) -> str:
+        """Say how to add built-in arms."""
+
+    @abstractmethod
+    def _narrowing(self, contrast: Contrast) -> str:
+        """Say what would narrow an interval."""
+
+    @property
+    def _measure(self) -> str:
+        return self._metric.label
+
+    @property
+    def _margin(self) -> str:
+        return self._metric.show(self._questions.margin) + self._metric.unit
+
+    def _help(self) -> Finding:
+        questions = self._questions
+        gain = questions.gain
+        if questions.obstacle:
+            return self._finding("unclear", f"Unclear, because {questions.obstacle}", gain)
+        if gain is None:
+            needed = {"rings": questions.design.reference, "none": questions.design.none}
+            return self._lacking(*[name for name, arm in needed.items() if arm is None])
+        if questions.help == "yes":
+            text = f"Yes. {self._gained(gain)}."
+        elif questions.help == "no":
+            text = f"No. {self._bounds(gain)}, and a gain of up to {self._margin} counts as none."
+        else:
+            text = f"Unclear. {self._bounds(gain)}. {self._narrowing(gain)}"
+        return self._finding(questions.help, text, gain)
+
+    def _any_cells(self) -> Finding:
+        questions = self._questions
+        if questions.help != "yes":
+            return self._not_asked(next(iter(questions.controls), None))
+        if not questions.controls:
+            return self._lacking("random")
+        answer = questions.any_cells
+        main = questions.main_control
+        sentences = [f"{answer.title()}."]
+        if questions.disagree:
+            sentences.append("The two controls disagree.")
+        sentences.append(self._kept(main))
+        sentences += [self._kept(control) for control in questions.controls if control != main]
+        if answer == "unclear" and not questions.disagree:
+            advice = self._narrowing if questions.tie_tells(main) else self._weak
+            sentences.append(advice(main))
+        if questions.by_count and questions.by_count.ahead:
+            part = "part of " if answer == "no" else ""
+            sentences.append(
+                f"The count of {self._noun} may carry {part}the gain: random cells, whose number "
+                f"is the number of {self._noun}, lead those of cycle-rank, whose number is not, "
+                f"by {show_lead(questions.by_count.lead, self._metric)}."
+            )
+        return self._finding(answer, " ".join(sentences), main)
+
+    def _cells_needed(self) -> Finding:
+        questions = self._questions
+        features = questions.features
+        answer = questions.cells_needed
+        if questions.help != "yes":
+            return self._not_asked(features)
+        if features is None:
+            return self._lacking("ring-features")
+        if questions.unread_features:
+            return self._finding(answer, f"Unclear, because {questions.unread_features}", features)
+        text = f"{answer.title()}. {self._kept(features)}"
+        if answer == "unclear":
+            text += f" {self._narrowing(features)}"
+        return self._finding(answer, text, features)
+
+    def _finding(self, answer: str, text: str, contrast: Contrast | None) -> Finding:
+        if contrast is None:
+            return Finding(answer, text)
+        finding = Finding(answer, text, arm=contrast.pair[1], lead=contrast.lead.mean)
+        if contrast.lead.known:
+            low, high = contrast.lead.interval(contrast.level)
+            finding = replace(finding, low=low, high=high)
+        if self._questions.help == "yes" and (share := contrast.share):
+            finding = replace(
+                finding, share=share.value, share_low=share.low, share_high=share.high
+            )
+        return finding
+
+    def _not_asked(self, contrast: Contrast | None) -> Finding:
+        text = f"This is asked only once {self._noun} are shown to help."
+        return self._finding("unclear", text, contrast)
+
+    def _lacking(self, *arms: str) -> Finding:
+        if arms == ("random",) and "random" in self._questions.cells:
+            lack = f"The arm random does not have as many cells as the {self._noun}."
+            return Finding("unclear", f"Unclear. {lack} Give both the same ring length.")
+        lack = f"The run has no arm like {' or '.join(arms)}."
+        return Finding("unclear", f"Unclear. {lack} {self._adding(*arms)}")
+
+    def _weak(self, control: Contrast) -> str:
+        """Say why a tie with this control would show nothing."""
+        reason = f"With so many {self._noun} among them, a tie shows nothing."
+        if control.pair[0] != self._questions.design.reference:
+            reason = f"So few {self._noun} bring no clear gain themselves, so a tie shows nothing."
+        if {"few-rings", "non-rings"} <= set(self._roles.values()):
+            return f"{reason} These graphs have too few other cycles to show that any would do."
+        return f"{reason} {self._adding('few-rings', 'non-rings')}"
+
+    def _kept(self, contrast: Contrast) -> str:
+        """Give an arm's share of the gain, and the lead of the reference."""
+        first, second = contrast.pair
+        design = self._questions.design
+        if first == design.reference:
+            leader = self._noun
+            gain = "that gain"
+            kind = "features" if second == design.features else "cells"
+            others = self._phrases.get(second, f"the {kind} of {second}")
+        else:
+            leader = f"a sample of the {self._noun}"
+            gain = f"the gain of as many {self._noun}"
+            others = f"cycles that are not {self._noun}"
+        overlap = self._questions.cells[second].overlap or 0
+        lead = show_lead(contrast.lead, self._metric, contrast.level)
+        if contrast.within and overlap <= WEAK_OVERLAP:
+            lead += f", and up to {self._margin} counts as none"
+        alike = f", and {overlap:.0%} of them are {self._noun}" if overlap else ""
+        if contrast.share is None:
+            return f"The lead of {leader} over {others} is {lead}{alike}."
+        share = show_kept(contrast.share, f" of {gain}")
+        return f"{_capitalised(others)} keep {share}{alike}. The lead of {leader} is {lead}."
+
+    def _bounds(self, gain: Contrast) -> str:
+        metric = self._metric
+        if not gain.lead.known:
+            return f"The lead of {self._noun} in {self._measure} is {show_lead(gain.lead, metric)}"
+        low, high = gain.lead.interval()
+        least, most = (metric.show(end, "", 3).lstrip("-") + metric.unit for end in (low, high))
+        if low > 0:
+            span = f"{least} and {most} better"
+        elif high < 0:
+            span = f"{most} and {least} worse"
+        else:
+            span = f"{least} worse and {most} better"
+        return f"{_capitalised(self._noun)} make the {self._measure} between {span} (95% interval)"
+
+
+class RunWording(Wording):
+    """Words the answers of a run of `ablate`, with flags to add to its command."""
+
+    def __init__(self, questions: Questions, record: Record) -> None:
+        setup = record.setup
+        noun = record.evidence.reference
+        super().__init__(questions, record.metric, noun, setup.roles, setup.phrases)
+        self._record = record
+
+    @property
+    def _measure(self) -> str:
+        """Name the metric, and the target whose unit it has."""
+        targets = self._record.evidence.targets or ["y"]
+        if self._metric.in_percent or len(targets) > 1 or targets == ["y"]:
+            return self._metric.label
+        return f"{self._metric.label} of {targets[0]}"
+
+    def _gained(self, gain: Contrast) -> str:
+        verb = "raise" if self._metric.higher_is_better else "lower"
+        with_cells, without = map(self._score, gain.pair)
+        lead = show_lead(gain.lead, self._metric, sign="")
+        return f"They {verb} the {self._measure} from {without} to {with_cells}, by {lead}"
+
+    def _score(self, arm: str) -> str:
+        mean = float(np.mean(estimates.scores(self._record, arm)))
+        return self._metric.show(mean, "", 3) + ("%" if self._metric.in_percent else "")
+
+    def _adding(self, *arms: str) -> str:
+        return adding(arms, list(self._record.arms), by_name=not self._record.evidence.own_arms)
+
+    def _narrowing(self, contrast: Contrast) -> str:
+        tie = self._questions.largest_tying_lead(contrast)
+        return narrowing(contrast, tie, self._record.setup, self._record.evidence.can_refold)
+
+
+class TableWording(RunWording):
+    """Words the answers for a table of scores, to which no flag of ours applies."""
+
+    def _help(self) -> Finding:
+        finding = super()._help()
+        if not self._record.evidence.fixed_split or finding.low is None:
+            return finding
+        scope = "The interval covers the seeds only, and not the luck of the one test set."
+        return replace(finding, text=f"{finding.text} {scope}")
+
+    def _any_cells(self) -> Finding:
+        finding = super()._any_cells()
+        if finding.answer != "yes" or self._questions.cells[finding.arm or ""].overlap is not None:
+            return finding
+        condition = (
+            f"This holds only if most of those cells are not {self._noun}, which a column "
+            "ring_overlap would show."
+        )
+        return replace(finding, text=f"{finding.text} {condition}")
+
+    def _adding(self, *arms: str) -> str:
+        return f"Add scores under the name {' and '.join(arms)}, or give an arm that role."
+
+    def _narrowing(self, contrast: Contrast) -> str:
+        if contrast.lead.known:
+            return "More seeds may narrow this, if the noise is from training."
+        if self._record.setup.folds * self._record.setup.seeds == 1:
+            return "An interval needs several folds or seeds."
+        return "All differences agree, so an interval needs a column items: the test set's size."
+
+
+class PoolWording(Wording):
+    """Words the answers over many runs."""
+
+    def _gained(self, gain: Contrast) -> str:
+        return f"They lower the error by {show_lead(gain.lead, self._metric, sign='')}"
+
+    def _adding(self, *arms: str) -> str:
+        return f"Add {' and '.join(arms)} to the arms of every run."
+
+    def _narrowing(self, contrast: Contrast) -> str:
+        if contrast.lead.known:
+            return "More datasets, or more groups of them, would narrow this."
+        return "All groups have the very same lead, so there is no interval."
+
+
+def word_findings(questions: Questions, record: Record) -> dict[str, Finding]:
+    """Word the answers of one run."""
+    wording = TableWording if record.is_table else RunWording
+    return wording(questions, record).findings()
+
+
+def _capitalised(text: str) -> str:
+    return text[0].upper() + text[1:]

@@ -1,0 +1,143 @@
+"""A lifting is treated by what it does, whatever its class or its text."""
+
+import networkx as nx
+import numpy as np
+import pytest
+import torch
+from helpers import as_data, codes, figures, planned
+from torch_geometric.data import Batch
+
+import raccoon_topo as rt
+from raccoon_topo.datasets import ring_task
+
+TINY = {"folds": 2, "epochs": 3, "hidden_channels": 4, "num_layers": 1, "progress": False}
+GRAPHS = ring_task(12)
+
+
+class Renamed(rt.RingLifting):
+    pass
+
+
+class SometimesRandom(rt.RingLifting):
+    def forward(self, graph):
+        return rt.RandomCellLifting("rings")(graph)
+
+
+class Overwriting(rt.RingLifting):
+    def forward(self, graph):
+        graph.x = graph.x + 1
+        return super().forward(graph)
+
+
+def first_weights(training, validation, test, seed):
+    model = rt.nn.CWN(training[0].x.size(1), 4, 2, 1).eval()
+    return model(Batch.from_data_list(test)).detach()
+
+
+def counts_long_cells(training, validation, test, seed):
+    return [[0.5, float((graph.cell_lengths > 10).sum())] for graph in test]
+
+
+def test_the_very_same_cells_overlap_in_full_and_their_tie_shows_nothing():
+    graphs = [as_data(nx.cycle_graph(8 + 8 * (at % 2)), seed=at, y=at % 2) for at in range(80)]
+    arms = {
+        "rings": rt.RingLifting(16),
+        "random": rt.RandomCellLifting("rings", ring_length=16),
+        "none": "none",
+    }
+    result = rt.ablate(graphs, arms, train=counts_long_cells, progress=False)
+    assert (result.arms["random"]["ring_overlap"], result.arms["random"]["differs"]) == (1, 0)
+    assert [each.answer for each in result.findings.values()][:2] == ["yes", "unclear"]
+    assert figures(result, "weak-control") == {"overlaps": {"random": 1}}
+
+
+def test_overlap_is_with_the_cells_of_the_reference():
+    arms = {"all": "all-cycles", "basis": rt.Arm("basis", role="rings")}
+    shared = total = unlike = 0
+    for graph in GRAPHS:
+        network = nx.Graph(graph.edge_index.T.tolist())
+        cycles = [
+            set(map(frozenset, nx.utils.pairwise(x, cyclic=True)))
+            for x in nx.simple_cycles(network, 6)
+        ]
+        cells = rt.CycleBasisLifting()(graph).cells()
+        basis = [set(map(frozenset, nx.utils.pairwise(x, cyclic=True))) for x in cells]
+        common = sum(cycle in basis for cycle in cycles)
+        shared += common
+        total += len(cycles)
+        unlike += not common == len(cycles) == len(basis)
+    cells = planned(GRAPHS, arms, folds=2).cells
+    assert 0 < shared < total
+    assert cells.overlap("all") == pytest.approx(shared / total)
+    assert cells.unlike_reference("all") == pytest.approx(unlike / len(GRAPHS))
+    assert (cells.overlap("basis"), cells.unlike_reference("basis")) == (1, 0)
+
+
+def test_a_run_without_a_reference_is_compared_with_the_rings():
+    with_rings = planned(GRAPHS, ["random", "rings"], folds=2).cells
+    assert planned(GRAPHS, ["random"], folds=2).cells.overlap("random") == with_rings.overlap(
+        "random"
+    )
+
+
+def test_an_empty_subclass_is_the_rings():
+    plan = planned(GRAPHS, {"mine": Renamed(), "none": "none"}, folds=2)
+    assert plan.design.planned == [("mine", "none")]
+    assert plan.outline.arms["mine"].built_in == "rings"
+
+
+@pytest.mark.parametrize(
+    "lifting", [SometimesRandom(), Overwriting()], ids=lambda x: type(x).__name__
+)
+def test_a_subclass_that_does_more_is_treated_as_the_same_object_in_a_lambda(lifting):
+    runs = [
+        rt.ablate(GRAPHS, {"mine": mine, "none": "none"}, redraw=True, **TINY)
+        for mine in (lifting, lambda graph: lifting(graph))
+    ]
+    assert runs[0].arms == runs[1].arms
+    alone = rt.ablate(GRAPHS, ["none"], **TINY)
+    assert runs[0].arms["none"]["curves"] == alone.arms["none"]["curves"]
+
+
+def test_a_random_subclass_is_drawn_anew():
+    fresh, frozen = (
+        rt.ablate(GRAPHS, {"mine": SometimesRandom()}, redraw=redraw, **TINY).curves(
+            "mine", "train_loss"
+        )
+        for redraw in (True, False)
+    )
+    assert np.array_equal(fresh[:, 0], frozen[:, 0])
+    assert (fresh[:, 1:] != frozen[:, 1:]).all()
+
+
+def test_one_kept_draw_is_noticed_for_every_random_lifting_and_for_no_fixed_one():
+    generator = torch.Generator().manual_seed(0)
+
+    def with_own_generator(graph):
+        seed = int(torch.randint(1000, (), generator=generator))
+        return rt.RandomCellLifting("rings", seed=seed)(graph)
+
+    arms = {
+        "fixed": lambda graph: rt.RingLifting()(graph),
+        "ours": "random",
+        "function": lambda graph: rt.RandomCellLifting("rings")(graph),
+        "generator": with_own_generator,
+        "subclass": SometimesRandom(),
+        "meant": rt.Arm("random", redraw=False),
+    }
+    options = {"train": first_weights, "folds": 2, "progress": False}
+    result = rt.ablate(GRAPHS, arms, redraw=True, **options)
+    assert figures(result, "frozen-draw") == {"arms": ["ours", "function", "generator", "subclass"]}
+    assert "frozen-draw" not in codes(rt.ablate(GRAPHS, arms, **options))
+
+
+def test_a_runs_table_gives_no_role_back_that_the_run_took():
+    graphs = [as_data(nx.cycle_graph(8 + 8 * (at % 2)), seed=at, y=at % 2) for at in range(80)]
+    arms = {"rings": rt.RingLifting(16), "random": rt.RandomCellLifting("rings", ring_length=8)}
+    result = rt.ablate(graphs, {**arms, "none": "none"}, train=counts_long_cells, progress=False)
+    assert (result.settings["roles"]["random"], result.answer.kind) == (None, "undecided")
+    table = result.to_frame()
+    for scores in (table, table.drop(columns="roles_complete")):  # As it was before that column.
+        judged = rt.judge(scores)
+        assert judged.settings["roles"] == result.settings["roles"]
+        assert (judged.findings["help"].answer, judged.answer.kind) == ("yes", "undecided")
