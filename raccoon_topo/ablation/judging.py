@@ -210,11 +210,11 @@ def _roles(table: ScoreTable, given: Mapping[str, str]) -> dict[str, Any]:
         raise ValueError(f"The table has no arm {unknown[0]!r}. It has {', '.join(table.arms)}.")
     stated = {arm: given.get(arm) or table.stated("role", arm) for arm in table.arms}
     roles = {arm: role and check_choice("A role", role, *ROLES) for arm, role in stated.items()}
-    if table.stated("roles_complete"):  # Its run has left these arms without a role on purpose.
-        return roles
     taken = set(roles.values())
     for arm, role in roles.items():
-        if role is None and (known := BUILT_IN.get(arm.casefold())) and known.role not in taken:
+        # A run's own table may leave an arm without a role on purpose.
+        is_settled = role or (table.has("role") and table.stated("roles_complete", arm))
+        if not is_settled and (known := BUILT_IN.get(arm.casefold())) and known.role not in taken:
             roles[arm] = known.role
     # As in `ablate`, a name makes no control of an arm that is known to have too few or too many.
     reference = first_with(REFERENCE, roles)

@@ -26,8 +26,14 @@ class Declared:
     tags: Tags
 
     @property
-    def shows_settings(self) -> bool:
-        """Whether the transform's `repr` lists its settings, as a function's does not."""
+    def may_be_fixed(self) -> bool:
+        """Whether it alters a lifting whose cells are fixed, so that only trying it can tell."""
+        transform = self.transform
+        return isinstance(transform, Lifting) and self.tags.varies and not transform._tags().varies
+
+    @property
+    def is_lifting(self) -> bool:
+        """Whether it derives from ours, so that its `repr` lists its settings."""
         return isinstance(self.transform, Lifting)
 
     @property
@@ -48,15 +54,18 @@ class Declared:
 
 def declare(transform: Callable[[Any], Any]) -> Declared:
     """Wrap a lifting, a `Compose` or any function."""
-    if isinstance(transform, Compose):
+    if isinstance(getattr(transform, "transforms", None), list | tuple):  # As in a `Compose`.
         return Declared(transform, _tags_of_chain(transform))
     return Declared(transform, _tags_of(transform))
 
 
 def _tags_of(transform: Any) -> Tags:
-    if isinstance(transform, Lifting | AddRingCounts) and not _is_altered(transform):
-        return transform._tags()
-    return Tags()
+    if not isinstance(transform, Lifting | AddRingCounts):
+        return Tags()
+    tags = transform._tags()
+    if _is_altered(transform):  # What it is meant to give is still a hint for its role.
+        return Tags(tags.kind, counts_rings=tags.counts_rings)
+    return tags
 
 
 def _is_altered(transform: Any) -> bool:
@@ -70,7 +79,7 @@ def _is_altered(transform: Any) -> bool:
     return False
 
 
-def _tags_of_chain(chain: Compose) -> Tags:
+def _tags_of_chain(chain: Any) -> Tags:
     """Give a chain the kind of its last lifting. It is random if any of its parts may be."""
     parts = [_tags_of(part) for part in chain.transforms]
     kind = None

@@ -9,7 +9,8 @@ from typing import Any
 class Tags:
     """The defaults promise nothing, so they are the tags of any function."""
 
-    # The cells that it attaches, by the name of the built-in arm that has such cells.
+    # The cells that it attaches, by the name of the built-in arm that has such cells. Unless it
+    # is `pure`, that is only what its last lifting, or its base class, would give.
     kind: str | None = None
     settings: Mapping[str, Any] = field(default_factory=dict)  # All else that decides them.
     random: bool = True  # It may draw random numbers.

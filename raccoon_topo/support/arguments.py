@@ -31,7 +31,9 @@ def check_choice(name: str, value: Any, *options: str) -> str:
 
 def check_flag(name: str, value: Any) -> bool:
     """Check that `value` says yes or no. Python would take any text, even "no", for a yes."""
-    if value is not None and not (isinstance(value, Real | np.bool_) and value in (0, 1)):
+    if getattr(value, "shape", None) == ():  # Of NumPy or torch.
+        value = value.item()
+    if value is not None and not (isinstance(value, Real) and value in (0, 1)):
         raise TypeError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
 

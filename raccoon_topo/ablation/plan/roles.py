@@ -26,7 +26,7 @@ class Ground(IntEnum):
 
     STATED = 0
     DECLARED = 1  # By the lifting's tags.
-    CHAINED = 2  # By those of the last lifting in a `Compose`, whose other steps may do anything.
+    HINTED = 2  # By those of a chain's last lifting or of a base class, while other code runs too.
     FOUND = 3  # In the cells.
 
 
@@ -73,7 +73,7 @@ def _claim(arm: PlannedArm, found: Found) -> Claim:
     if declared and tags.pure:
         return Claim(declared, Ground.DECLARED)
     if declared and _fits(declared, found):
-        return Claim(declared, Ground.CHAINED)
+        return Claim(declared, Ground.HINTED)
     if not found.cells:
         return Claim("none", Ground.FOUND)
     # Cells that are declared to be random may all be rings, and are no reference even so.
@@ -83,7 +83,7 @@ def _claim(arm: PlannedArm, found: Found) -> Claim:
 
 
 def _fits(role: str, found: Found) -> bool:
-    """Tell whether a chain's cells are still what its last lifting gave, as far as that shows."""
+    """Tell whether an arm's cells are what its tags hint at, as far as that shows."""
     if role in ("none", "features"):
         return not found.cells
     return role != REFERENCE or found.only_rings

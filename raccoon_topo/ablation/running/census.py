@@ -6,9 +6,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
+from torch_geometric.data import Data
 
 from ...pyg import CellData
-from ...support.graphs import Cycle
+from ...support.graphs import Cycle, read_graph
 from ...support.typing import Array
 
 KEPT_GRAPHS = 200  # From the start of the dataset. One of them is shown in the report.
@@ -21,7 +22,9 @@ class Census:
         self.graph_hashes: list[array[int]] = []  # By draw and graph, a hash of all its cells.
         # Of the first draw.
         self.cell_hashes = array("q")  # Of each cell, with its graph.
-        self.lengths: Counter[int] = Counter()
+        self.owners = array("q")  # The graph of each cell,
+        self.cell_lengths = array("q")  # and its length.
+        self.numberings = array("q")  # By graph: 0, or a hash of its edges if it was renumbered.
         self.size = 0  # Nodes, edges and the cells' lengths, added up.
         self.only_rings = looks_for_chords  # True until a chord is found.
         self.kept: list[list[Cycle]] = []  # The cells of the first graphs.
@@ -30,21 +33,23 @@ class Census:
         """Start another pass over the graphs."""
         self.graph_hashes.append(array("q"))
 
-    def add(self, lifted: CellData, num_nodes: int) -> None:
-        """Take in the next graph, which had `num_nodes` before it was lifted."""
+    def add(self, lifted: CellData, unlifted: Data | None = None) -> None:
+        """Take in the next graph. Give it `unlifted` too, if its nodes may have been renumbered."""
         cells = lifted.cells()
         index = len(self.graph_hashes[-1])
         self.graph_hashes[-1].append(hash_of(cells))
         if len(self.graph_hashes) > 1:
             return
         self.cell_hashes.extend(hash((index, cell)) for cell in cells)
-        self.lengths.update(map(len, cells))
+        self.owners.extend([index] * len(cells))
+        self.cell_lengths.extend(map(len, cells))
+        self.numberings.append(0 if unlifted is None else _numbering(lifted, unlifted))
         self.size += lifted.rank_size(0) + lifted.rank_size(1) + sum(map(len, cells))
         if self.only_rings and _has_chord(lifted, cells):
             self.only_rings = False
         if index < KEPT_GRAPHS:
             # Cells on other nodes cannot be drawn into the graph as it was given.
-            self.kept.append(cells if lifted.num_nodes == num_nodes else [])
+            self.kept.append([] if self.numberings[-1] else cells)
 
     @property
     def cells(self) -> int:
@@ -61,10 +66,19 @@ class CellStatistics:
 
     def overlap(self, arm: str) -> float | None:
         """Give the share of an arm's cells that the reference has too, if it has any cells."""
-        hashes = self.arms[arm].cell_hashes
-        if not hashes:
+        census = self.arms[arm]
+        reference = self.reference
+        if not census.cells:
             return None
-        return float(np.isin(hashes, self.reference.cell_hashes).mean())
+        is_renumbered = np.not_equal(census.numberings, reference.numberings)
+        is_shared = np.isin(census.cell_hashes, reference.cell_hashes)
+        shared = np.count_nonzero(is_shared & ~is_renumbered[census.owners])
+        if is_renumbered.any():
+            # Their cells cannot be matched. Too high an overlap only makes a tie count for less,
+            # so cells of the same length are taken for the same.
+            both = _lengths_in(census, is_renumbered) & _lengths_in(reference, is_renumbered)
+            shared += both.total()
+        return float(shared / census.cells)
 
     def unlike_reference(self, arm: str) -> float:
         """Give the share of graphs whose cells are not just those of the reference."""
@@ -80,6 +94,21 @@ class CellStatistics:
 def hash_of(cells: list[Cycle]) -> int:
     """Hash a graph's cells, in any order."""
     return hash(frozenset(cells))
+
+
+def _numbering(lifted: CellData, unlifted: Data) -> int:
+    """Give 0 if a transform has only added edges or only removed some, and else a hash of them."""
+    after = read_graph(lifted).skeleton.keys
+    before = read_graph(unlifted).skeleton.keys
+    if len(np.intersect1d(after, before, assume_unique=True)) == min(len(after), len(before)):
+        return 0
+    return hash(tuple(after.tolist()))
+
+
+def _lengths_in(census: Census, marked: Array) -> Counter[tuple[int, int]]:
+    """Count the cells of the `marked` graphs, by graph and length."""
+    cells = zip(census.owners, census.cell_lengths, strict=True)
+    return Counter((graph, length) for graph, length in cells if marked[graph])
 
 
 def _has_chord(graph: CellData, cells: list[Cycle]) -> bool:

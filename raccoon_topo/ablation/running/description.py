@@ -21,7 +21,9 @@ def announcement(outline: Outline) -> str:
         "seed": settings.seeds,
     }
     factors = [counted(size, noun) for noun, size in sizes.items() if size > 1] or ["1 arm"]
-    trainings = counted(len(outline.arms) * len(outline.draws) * outline.folds, "training")
+    trainings = counted(
+        len(outline.arms) * len(outline.repeats_and_seeds) * outline.folds, "training"
+    )
     items = counted(len(task.labelled), task.level)
     lines = [
         f"{outline.name}: {task.kind} of {items}, scored by {outline.metric.label}.",
@@ -63,7 +65,7 @@ def stored_seeds(outline: Outline) -> dict[str, Any]:
     places = list(product(range(outline.folds), range(outline.settings.seeds)))
     return {
         "splits": seeds.of_splits(repeats),
-        "cells": [seeds.of_cells(*draw) for draw in outline.draws],
+        "cells": [seeds.of_cells(*draw) for draw in outline.repeats_and_seeds],
         "models": [[seeds.of_model(repeat, *at) for at in places] for repeat in range(repeats)],
     }
 

@@ -54,7 +54,7 @@ def draw_arms(outline: Outline, spool: IO[bytes], status: Status) -> dict[str, D
 
 
 def _distinct_draws(outline: Outline, arm: PlannedArm) -> list[tuple[int, int]]:
-    return outline.draws if arm.lifting.tags.varies else outline.draws[:1]
+    return outline.repeats_and_seeds if arm.lifting.tags.varies else outline.repeats_and_seeds[:1]
 
 
 def _draw_arm(
@@ -73,7 +73,7 @@ def _draw_arm(
         for index, graph in enumerate(outline.task.graphs):
             lifted = lift_graph(arm.name, lifting, graph, index)
             digest.add(lifted)
-            census.add(lifted, len(graph.x))
+            census.add(lifted, None if lifting.tags.pure else graph)
             if is_first and index < SAMPLE:
                 sample.append(lifted)
             status.done += 1
@@ -85,7 +85,7 @@ def _draw_arm(
         with repeatable(outline.seeds.of_cells(*place)):
             stored = outline.models[arm.name].store(lifted_graphs(digest, is_first=not draws))
         draws[place] = Draw(Spooled(stored, spool), digest)
-    for place in outline.draws:
+    for place in outline.repeats_and_seeds:
         draws.setdefault(place, draws[0, 0])
     redrawing = _redrawing(outline, arm, lifting, spool, unlifted)
     return DrawnArm(draws, census, Spooled(sample, spool), redrawing)

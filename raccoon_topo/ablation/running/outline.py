@@ -1,6 +1,6 @@
-"""All that can be known of a run, and checked, before any graph is lifted."""
+"""All that can be known of a run, and checked, before its cells are drawn."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -17,6 +17,7 @@ from ..plan.request import Request, resolve_settings
 from ..plan.settings import Settings
 from ..plan.task import Task
 from ..training.job import Model, Trainer
+from ..training.lifting import with_tried_tags
 from ..training.seeding import repeatable
 from ..training.trainers import choose_trainer
 from ..verdict.metrics import Metric
@@ -50,7 +51,7 @@ class Outline:
         return len(self.splits.by_repeat[0])
 
     @property
-    def draws(self) -> list[tuple[int, int]]:
+    def repeats_and_seeds(self) -> list[tuple[int, int]]:
         """The repeat and the seed of each draw of cells."""
         return list(product(range(self.settings.repeats), range(self.settings.seeds)))
 
@@ -94,11 +95,13 @@ def outline_run(dataset: Any, request: Request, name: str, limits: Limits | None
     has_own_code = (
         request.train is not None
         or not isinstance(request.model, str | None)
-        or not all(arm.lifting.tags.pure for arm in arms.values())
+        or not all(arm.lifting.is_lifting for arm in arms.values())
     )
     split_seeds = seeds.of_splits(of_data.repeats)
     splits = split_task(task, of_data, request.splits, request.groups, split_seeds, has_own_code)
 
+    for arm in arms.values():
+        arms[arm.name] = replace(arm, lifting=with_tried_tags(arm.name, arm.lifting, task.graphs))
     settings, model = resolve_settings(request, _traits(task, splits))
     trainer = choose_trainer(request.train)
     models = trainer.models(model, arms, task, settings)

@@ -67,7 +67,7 @@ def _count_reference(outline: Outline) -> Census:
     census.begin_draw()
     lift = outline.reference.own_lifting.transform
     for graph in outline.task.graphs:
-        census.add(lift(graph), len(graph.x))
+        census.add(lift(graph))
     return census
 
 
@@ -79,7 +79,7 @@ def _list_jobs(outline: Outline, drawn: Mapping[str, DrawnArm]) -> dict[Place, J
     for name, arm in outline.arms.items():
         model = outline.models[name]
         redrawing = drawn[name].redrawing
-        for repeat, seed in outline.draws:
+        for repeat, seed in outline.repeats_and_seeds:
             draw = drawn[name].draws[repeat, seed]
             for fold, split in enumerate(by_repeat[repeat]):
                 training = Training(
@@ -112,7 +112,7 @@ def _list_jobs(outline: Outline, drawn: Mapping[str, DrawnArm]) -> dict[Place, J
 def _transform_text(arm: PlannedArm, model: Model, redrawing: Redrawing | None) -> str | None:
     """Describe the transform where it decides more than the digest of its first draw shows."""
     text = describe(arm.lifting.transform)
-    if arm.lifting.shows_settings:
+    if arm.lifting.is_lifting:
         return text if redrawing else None
     # A caller's model may read objects that the transform attaches, which no digest sees into.
     if redrawing or not model.is_built_in:

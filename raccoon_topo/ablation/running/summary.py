@@ -1,6 +1,7 @@
 """Write the record of a finished run, from which its verdict follows."""
 
 import platform
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import replace
 from importlib.metadata import version
@@ -83,11 +84,12 @@ def summarise(
 def _arm_record(plan: Plan, arm: str, outcomes: list[Outcome]) -> ArmRecord:
     census = plan.drawn[arm].census
     scored = plan.outline.scorer.score(outcomes, plan.outline.settings)
+    lengths = Counter(census.cell_lengths)
     return replace(
         scored,
         cells=census.cells,
         ring_overlap=plan.cells.overlap(arm),
-        cell_lengths={str(length): number for length, number in sorted(census.lengths.items())},
+        cell_lengths={str(length): lengths[length] for length in sorted(lengths)},
         # An arm from format 1, which has no predictions, stays as it was stored.
         differs=plan.cells.unlike_reference(arm) if scored.predictions else None,
     )

@@ -1,6 +1,7 @@
-"""Lift one graph for an arm."""
+"""Lift graphs for an arm."""
 
 import copy
+from dataclasses import replace
 
 from torch_geometric.data import Data
 
@@ -8,6 +9,9 @@ from ...pyg import CellData
 from ...pyg.declared import Declared
 from ...pyg.staleness import check_fresh
 from ...support.graphs import is_complex
+from ..isolation import isolated
+from ..plan.identity import Digest
+from .seeding import repeatable
 
 
 def lift_graph(arm: str, lifting: Declared, graph: Data, index: int | None = None) -> CellData:
@@ -33,3 +37,19 @@ def lift_graph(arm: str, lifting: Declared, graph: Data, index: int | None = Non
         error.add_note(f"This happened in the arm {arm!r}{at}.")
         raise
     return lifted
+
+
+def with_tried_tags(arm: str, lifting: Declared, graphs: list[Data]) -> Declared:
+    """Take a subclass of a fixed lifting for fixed too, if two passes give the very same graphs."""
+    if not lifting.may_be_fixed:
+        return lifting
+    trial = copy.deepcopy(lifting)
+    hashes = []
+    with isolated(trial.transform):
+        for seed in range(2):
+            digest = Digest()
+            with repeatable(seed):
+                for index, graph in enumerate(graphs):
+                    digest.add(lift_graph(arm, trial, graph, index))
+            hashes.append((digest.tensors, digest.fields))
+    return replace(lifting, tags=replace(lifting.tags, random=hashes[0] != hashes[1]))

@@ -2,10 +2,12 @@
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 from helpers import as_data, codes, figures, planned
 from torch_geometric.data import Batch
+from torch_geometric.transforms import Compose, RemoveIsolatedNodes
 
 import raccoon_topo as rt
 from raccoon_topo.datasets import ring_task
@@ -141,3 +143,72 @@ def test_a_runs_table_gives_no_role_back_that_the_run_took():
         judged = rt.judge(scores)
         assert judged.settings["roles"] == result.settings["roles"]
         assert (judged.findings["help"].answer, judged.answer.kind) == ("yes", "undecided")
+
+
+def passing_through(kind):
+    return type(f"My{kind.__name__}", (kind,), {"forward": lambda self, x: kind.forward(self, x)})
+
+
+def test_cells_are_the_same_under_other_numbers_of_their_nodes():
+    graphs = [
+        as_data(nx.disjoint_union(nx.empty_graph(1), nx.cycle_graph(5 + at % 2)), seed=at, y=at % 2)
+        for at in range(8)
+    ]
+    renumbered = Compose([RemoveIsolatedNodes(), rt.RingLifting()])
+    assert (
+        planned(graphs, {"rings": renumbered, "random": "random"}, folds=2).cells.overlap("random")
+        == 1
+    )
+
+
+def test_arms_that_change_the_graphs_alike_or_only_add_to_them_are_compared_cell_by_cell():
+    def reverse(graph):
+        graph.edge_index = graph.num_nodes - 1 - graph.edge_index
+        return graph
+
+    def overlap(for_rings, for_all):
+        rings = Compose([*for_rings, rt.RingLifting(4)])
+        cycles = Compose([*for_all, rt.RandomCellLifting({4: 100})])
+        graphs = [
+            as_data(nx.disjoint_union(nx.complete_graph(4), nx.cycle_graph(4)), seed=at, y=at % 2)
+            for at in range(8)
+        ]
+        return planned(graphs, {"rings": rings, "all": cycles}, folds=2).cells.overlap("all")
+
+    assert overlap([reverse], [reverse]) == overlap([], []) == 1 / 4
+
+
+def test_an_altered_lifting_keeps_its_role_where_its_cells_fit():
+    class Pipeline:
+        def __init__(self, *transforms):
+            self.transforms = transforms
+
+        def __call__(self, graph):
+            return Compose(list(self.transforms))(graph)
+
+    graphs = [as_data(nx.cycle_graph(5 + at % 2), seed=at, y=at % 2) for at in range(8)]
+    arms = {
+        "control": passing_through(rt.RandomCellLifting)("rings"),
+        "rings": lambda graph: rt.RingLifting()(graph),
+        "features": Pipeline(passing_through(rt.AddRingCounts)(), rt.NoCellLifting()),
+        "none": Pipeline(rt.NoCellLifting()),
+    }
+    assert planned(graphs, arms, folds=2).roles == {name: name for name in arms}
+
+
+def test_a_subclass_that_changes_nothing_has_the_trainings_of_its_base():
+    def digests(lifting):
+        plan = planned(GRAPHS, {"mine": lifting}, folds=2, preset="fair")
+        return [job.training.digest for job in plan.jobs.values()]
+
+    assert digests(passing_through(rt.RingLifting)()) == digests(rt.RingLifting())
+
+
+def test_rows_that_are_added_to_a_runs_table_get_their_role_by_name():
+    table = rt.ablate(GRAPHS, ["rings"], **TINY).to_frame()
+    added = table[["repeat", "fold", "seed", "test_set", "score"]].assign(arm="none")
+    assert rt.judge(pd.concat([table, added])).settings["roles"] == {
+        "rings": "rings",
+        "none": "none",
+    }
+    assert rt.judge(table.drop(columns="role")).settings["roles"] == {"rings": "rings"}
