@@ -31,14 +31,14 @@ def load(file):
     """Give a study's findings, its margin, its unit, and a function from a lead to that unit."""
     (path,) = (DOCS / "results").glob(f"{file}.json*")
     if file.startswith("MoleculeACE"):
-        pooled = rt.PooledResult.load(path)
+        pooled = rt.PooledResult.load(path).judged_again()
         return (
             pooled.findings,
             100 * pooled.margin,
             "% of the error",
             lambda x: -100 * math.expm1(-x),
         )
-    result = rt.AblationResult.load(path)
+    result = rt.AblationResult.load(path).judged_again()
     measure = result.measure
     unit = measure.label + (", points" if measure.in_percent else "")
     return result.findings, measure.scale * result.margin, unit, lambda x: measure.scale * x

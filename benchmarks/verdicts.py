@@ -38,6 +38,7 @@ TRUTHS = {
     "margin": (MARGIN, 0),
     "all": (GAIN, 0),
     "edge": (GAIN, MARGIN),
+    "fifth": (GAIN, GAIN / 5),
     "half": (GAIN, GAIN / 2),
 }
 # By column: the truth, the question, and the answer that is counted.
@@ -45,13 +46,14 @@ WRONG = {
     "Help: false yes": ("same", "help", "yes"),
     "false no": ("margin", "help", "no"),
     "Any cells: false yes": ("edge", "any-cells", "yes"),
-    "false no ": ("all", "any-cells", "no"),
-    "Cells needed: false yes": ("all", "cells-needed", "yes"),
+    "false no ": ("edge", "any-cells", "no"),
+    "Cells needed: false yes": ("edge", "cells-needed", "yes"),
     "false no  ": ("edge", "cells-needed", "no"),
 }
 RIGHT = {
     "Finds no gain": ("same", "help", "no"),
     "Finds a tie": ("all", "any-cells", "yes"),
+    "Finds a fifth lost": ("fifth", "any-cells", "no"),
     "Finds half lost": ("half", "any-cells", "no"),
 }
 
@@ -92,7 +94,7 @@ def simulate(number, splits, seeds, signals):
             weights = signs[train] @ x[train] / len(train)
             for _ in range(seeds):
                 found = x[test] @ (weights + SEED_NOISE * generator.normal(size=FEATURES)) > 0
-                outcomes.append(Outcome(found, score=np.mean(found == labels[test])))
+                outcomes.append(Outcome(found.tolist(), score=np.mean(found == labels[test])))
         arms[arm] = replace(
             scorer.score(outcomes, Settings(seeds=seeds)),
             cells=int(arm not in ("none", "ring-features")),

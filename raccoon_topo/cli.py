@@ -5,12 +5,14 @@ import re
 import shlex
 import sys
 import warnings
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from . import __version__
+from .ablation.files import REPORT_FILES, printable, read_json
 from .ablation.plan.presets import PRESETS
 from .ablation.plan.reference import BUILT_IN
 from .ablation.plan.settings import Settings
@@ -23,9 +25,9 @@ _LIMIT_NAMES = [field.name for field in fields(Limits)]
 # Smaller than the defaults for datasets, so that the generated task takes about a minute.
 _DEMO = {"folds": 5, "epochs": 15, "hidden_channels": 32, "num_layers": 2, "learning_rate": 3e-3}
 _TABLES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".xlsm", ".xls", ".sdf", ".smi", ".parquet")
-_FOR_TABLES = ("target", "smiles", "groups", "positive", "censored", "sheet")
+_FOR_TABLES = ("target", "smiles", "groups", "positive", "censored", "sheet", "test")
 _POOLED = "pooled.json"
-_WRITTEN = _POOLED, "report.html", "table.md", "table.tex"
+_WRITTEN = _POOLED, *REPORT_FILES
 _EXAMPLES = {
     "ablate": """\
   raccoon-topo ablate --preset fair
@@ -64,11 +66,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _complain(message: str, error: BaseException) -> None:
-    print(message, *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+    print(printable("\n".join([message, *getattr(error, "__notes__", ())])), file=sys.stderr)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    say(f"Warning: {message}")
+    say(printable(f"Warning: {message}"))
 
 
 def _ablate(
@@ -77,6 +79,8 @@ def _ablate(
     limits = Limits(**dict(limit))  # type: ignore[arg-type]
     if "folds" in options and "split" in options:
         raise ValueError("--folds and --split exclude each other. Give one of them.")
+    if "test" in options and ("folds" in options or "split" in options):
+        raise ValueError("--test is a split already. Leave --folds and --split out.")
     if "keep_weights" in options and "out" not in options:
         raise ValueError("--keep-weights needs --out, the folder in which to keep them.")
     reading: dict[str, Any] = {
@@ -88,13 +92,17 @@ def _ablate(
         options["groups"] = reading.pop("groups")
     if not dataset:
         options = {**_DEMO, "name": "generated", **options}
-    progress, out = options.get("progress", True), options.pop("out", None)
+    progress = options.get("progress", True)
+    out = options.pop("out", None)
     names = _folder_names(dataset) if len(dataset) > 1 else [""]
-    for source, name in zip(dataset or [None], names, strict=True):  # type: ignore[list-item]
+    readings = [_reading_of(source, reading, len(dataset)) for source in dataset] or [reading]
+    for source, name, how in zip(dataset or [None], names, readings, strict=True):  # type: ignore[list-item]
         with showing(Status("Loading"), progress):
             from .ablation import ablate
 
-            graphs = _read(source, dict(reading), progress)
+            graphs = _read(source, how, progress)
+        if source and name and name != _own_name(source):
+            graphs.name = name
         result = ablate(graphs, limits=limits, out=out and out / name, **options)
         _say(f"== {name} ==\n{result}\n" if name else str(result))
     if out and "dry_run" not in options:
@@ -106,19 +114,41 @@ def _ablate(
         )
 
 
+def _own_name(source: str) -> str:
+    name = Path(source).name
+    return Path(name.removesuffix(".gz")).stem if name.lower().endswith(_TABLES) else name
+
+
 def _folder_names(sources: Sequence[str]) -> list[str]:
     """Name each dataset's folder. A file that is missing is noticed before any run starts."""
+    for source in sources:
+        if source.lower().endswith(_TABLES) and not Path(source).expanduser().is_file():
+            raise FileNotFoundError(f"There is no file {source}. Check its name.")
+    times = Counter(_own_name(source).casefold() for source in sources)
     names: list[str] = []
     for source in sources:
-        name = Path(source).name
-        if name.lower().endswith(_TABLES):
-            if not Path(source).expanduser().is_file():
-                raise FileNotFoundError(f"There is no file {source}. Check its name.")
-            name = Path(name.removesuffix(".gz")).stem
+        name = _own_name(source)
+        if times[name.casefold()] > 1 and Path(source).expanduser().is_file():
+            name = Path(source).expanduser().resolve().parent.name  # As in assay/train_val.csv.
         if name.casefold() in map(str.casefold, names):
             raise ValueError(f"Two datasets have the name {name}. Rename one, or run it apart.")
         names.append(name)
     return names
+
+
+def _reading_of(source: str, reading: dict[str, Any], datasets: int) -> dict[str, Any]:
+    """Find a table's test file. A bare name is sought beside that table first."""
+    if "test" not in reading:
+        return dict(reading)
+    test = Path(reading["test"]).expanduser()
+    beside = Path(source).expanduser().parent / test
+    if reading["test"] == test.name and (datasets > 1 or beside.is_file()):
+        test = beside
+    elif datasets > 1:
+        raise ValueError("With several tables, --test must name a file that lies beside each.")
+    if not test.is_file():
+        raise FileNotFoundError(f"There is no file {test}. Check its name.")
+    return {**reading, "test": test}
 
 
 def _read(dataset: str | None, options: dict[str, Any], progress: bool) -> Any:
@@ -190,7 +220,6 @@ def _finish(result: Any, out: Path | None, name: str) -> None:
 
 def _report(directory: Path, out: Path | None = None) -> None:
     from .ablation import AblationResult, PooledResult, write_report
-    from .ablation.files import read_json
 
     pooled = (
         "runs" in read_json(directory) if directory.is_file() else (directory / _POOLED).exists()
@@ -203,8 +232,6 @@ def _report(directory: Path, out: Path | None = None) -> None:
 
 
 def _say(text: str) -> None:
-    from .ablation.files import printable
-
     print(printable(text))
 
 
@@ -249,7 +276,8 @@ def _parser() -> argparse.ArgumentParser:
 
     _ablate_options(command("ablate", _ablate, "compare rings, random cells and no cells"))
     add = command("judge", _judge, "answer from a table of scores of any framework").add_argument
-    add("scores", type=Path, metavar="FILE", help="a CSV file with arm, score, and fold or seed")
+    add("scores", type=Path, metavar="FILE", help="a table with arm, score, and fold or seed")
+    add("--sheet", metavar="NAME", help="of a workbook (the one that has the columns)")
     add("--metric", metavar="NAME", help="such as accuracy, roc_auc or mae (the column metric)")
     add("--better", choices=["higher", "lower"], help="for a metric that is not ours")
     add(
@@ -261,7 +289,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--out", type=Path, metavar="DIR", help="save the result and its report here")
     add = command("pool", _pool, "give one answer over many runs").add_argument
     add("runs", type=Path, nargs="+", metavar="RUN", help="run folders, or their results.json")
-    add("--groups", type=Path, metavar="FILE", help="a CSV file with the columns dataset and group")
+    add("--groups", type=Path, metavar="FILE", help="a table with the columns dataset and group")
     add(
         "--margin",
         type=float,
@@ -304,6 +332,7 @@ def _ablate_options(parser: argparse.ArgumentParser) -> None:
         metavar="COLUMN",
         help="rows that agree in it, or in their scaffold, stay together",
     )
+    add("--test", metavar="FILE", help="a second table to test on; sought beside the first")
     add("--positive", action="append", metavar="CLASS", help="the positive class; may be repeated")
     add("--censored", choices=["drop", "clip"], help="what to do with values such as >30 and ND")
     add("--sheet", metavar="NAME", help="of a workbook (the one that has the columns)")

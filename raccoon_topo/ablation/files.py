@@ -5,19 +5,23 @@ import json
 import os
 import sys
 import uuid
-import zlib
 from pathlib import Path
 from typing import Any
 
+from ..support.text import one_line
+from ..tables.text import GZIP, MOST_UNPACKED, unpacked
+
 FORMAT = 4
+REPORT_FILES = "report.html", "table.md", "table.tex"
 
 _SHORT_ROW = 16
-_GZIP_START = b"\x1f\x8b"
+_MOST_PACKING = 100  # Times its size. The predictions of a large run pack far less tightly.
 _PLAIN_SIGNS = {"−": "-", "–": "-", "±": "+/-", "…": "..."}
 
 
 def printable(text: str) -> str:
-    """Spell out or escape what the console cannot encode, as on Windows."""
+    """Spell out or escape what the console cannot encode, as on Windows, or would obey."""
+    text = "\n".join(map(one_line, text.split("\n")))
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     for sign, plain in _PLAIN_SIGNS.items():
         if not sign.encode(encoding, "ignore"):
@@ -61,14 +65,17 @@ def write_json(path: Path, content: dict[str, Any]) -> None:
 def read_plain(path: Path) -> bytes:
     """Read a file, and unpack it if it is compressed, whatever its name."""
     data = path.read_bytes()
-    return gzip.decompress(data) if data.startswith(_GZIP_START) else data
+    if data.startswith(GZIP):
+        return unpacked(path, max(MOST_UNPACKED, _MOST_PACKING * len(data)))
+    return data
 
 
 def read_json(path: Path, *keys: str) -> dict[str, Any]:
     """Read a file of the run folder, and check its format and that it has `keys`."""
+    text = read_plain(path)
     try:
-        content = json.loads(read_plain(path))
-    except (ValueError, EOFError, gzip.BadGzipFile, zlib.error) as error:
+        content = json.loads(text)
+    except (ValueError, RecursionError) as error:
         raise ValueError(f"{path} is damaged ({error}). Restore it or delete it.") from None
     if not isinstance(content, dict) or "format" not in content:
         raise ValueError(f"{path} is not from raccoon-topo: it names no format.")

@@ -19,6 +19,8 @@ import torch
 from torch import Tensor, nn
 from torch_geometric.data import Data
 
+from .logbook import Logbook
+
 _MISSING = object()
 # A counter, or a model that the caller collects. One that is used again counts as shared.
 _LEFT_ALONE = (int, nn.Module)
@@ -30,7 +32,9 @@ class Snapshot:
     Lists, sets and counters outside a module are left alone, so that they can serve as logs.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, logbook: Logbook | None = None) -> None:
+        """Put the entries that are added to a dict into the `logbook`, if there is one."""
+        self._logbook = logbook
         self._seen: dict[int, Any] = {}
         self._undo: list[Callable[[], Any]] = []
 
@@ -54,7 +58,9 @@ class Snapshot:
             return self._module(value)
         if isinstance(value, dict):
             if not isinstance(value, Counter | defaultdict):
-                self._undo.append(partial(_restore_entries, value, dict(value)))
+                self._undo.append(
+                    partial(_restore_entries, value, dict(value), None, self._logbook)
+                )
             return list(value.values())
         if isinstance(value, list | tuple | set | frozenset):
             return list(value)
@@ -106,9 +112,9 @@ class Snapshot:
 
 
 @contextmanager
-def isolated(factory: Any) -> Iterator[Snapshot]:
+def isolated(factory: Any, logbook: Logbook | None = None) -> Iterator[Snapshot]:
     """Leave all that `factory` leads to as it was, whatever happens in between."""
-    snapshot = Snapshot()
+    snapshot = Snapshot(logbook)
     snapshot.add(factory)
     try:
         yield snapshot
@@ -164,16 +170,20 @@ def _refill(container: Any, saved: Any) -> None:
     (container.extend if isinstance(container, list | deque) else container.update)(saved)
 
 
-def _restore_entries(entries: dict[Any, Any], saved: dict[Any, Any], keys: Any = None) -> None:
+def _restore_entries(
+    entries: dict[Any, Any], saved: dict[Any, Any], keys: Any = None, logbook: Logbook | None = None
+) -> None:
     """Take out what was added, as to a cache, and put back what was replaced."""
     for key in {**entries, **saved} if keys is None else keys:
         before, now = saved.get(key, _MISSING), entries.get(key, _MISSING)
         if now is before or isinstance(now, nn.Module if before is _MISSING else _LEFT_ALONE):
             continue
-        if before is _MISSING:
-            del entries[key]
-        else:
+        if before is not _MISSING:
             entries[key] = before
+        elif logbook is not None:
+            logbook.take(entries, key)
+        else:
+            del entries[key]
 
 
 def _attribute(owner: Any, name: str) -> Any:

@@ -17,10 +17,13 @@ from .plan.reference import BUILT_IN
 from .upgrade import with_codes
 from .verdict.answer import RINGS
 from .verdict.design import REFERENCE, as_many, first_with
-from .verdict.metrics import METRICS
+from .verdict.metrics import METRICS, check_margin_of_shares
 from .verdict.record import ArmRecord, Evidence
 from .verdict.result import AblationResult
 from .verdict.score_table import ScoreTable
+
+_MOST_USUAL_FOLDS = 10  # More are seldom one cross-validation.
+_LARGEST_MARGIN = 0.1  # Beside percentages, a larger one was meant in points.
 
 
 def judge(
@@ -32,6 +35,7 @@ def judge(
     margin: float | None = None,
     test_ratio: float | None = None,
     name: str | None = None,
+    sheet: str | None = None,
 ) -> AblationResult:
     """Answer an ablation's questions from a table of test scores that were made elsewhere.
 
@@ -40,7 +44,7 @@ def judge(
 
     Parameters
     ----------
-    scores : pandas.DataFrame, path of a CSV file, list of dict, or dict of lists
+    scores : pandas.DataFrame, path of a CSV, .xlsx or .parquet file, list of dict, or dict of lists
         A table with a row for each training. It has the columns ``arm`` and ``score``, and any of
         ``repeat``, ``fold`` and ``seed``. All arms need the same folds and seeds. Without folds,
         all rows are taken to share one test set. The page "Many datasets" of the manual lists
@@ -63,6 +67,8 @@ def judge(
     name : str, optional
         The dataset's name in the result. By default it comes from a column ``dataset``, or from the
         name of the file.
+    sheet : str, optional
+        The sheet of a workbook to read, if several have the columns.
 
     Returns
     -------
@@ -83,25 +89,28 @@ def judge(
     """
     if higher_is_better is not None:
         higher_is_better = check_flag("higher_is_better", higher_is_better)
-    table = ScoreTable(scores)
-    name = name or table.stated("dataset")
-    metric, own_metric = _metric(metric, table.stated("metric"), higher_is_better)
+    table = ScoreTable(scores, sheet)
+    name = name or table.text("dataset")
+    metric, own_metric = _metric(metric, table.text("metric"), higher_is_better)
     by_arm, test_sets = table.by_arm()
     scale = _scale(metric, np.array(list(by_arm.values())))
     arms = {arm: _arm(table, arm, np.array(rows), scale) for arm, rows in by_arm.items()}
-    constant = _number(table, "constant", least=-np.inf)
+    constant = _constant(table, metric, scale)
     items = _number(table, "items")
+    fixed_split = max(test_sets) == 0
+    test_ratio, guessed = _test_ratio(table, test_ratio, fixed_split)
+    notes = [of_data.percentages()] if scale == 100 else []
     evidence = Evidence(
         trained_by="table",
         reference=RINGS,
         test_sets=test_sets,
-        fixed_split=max(test_sets) == 0,
+        fixed_split=fixed_split,
         items=check_int("items", round(items), 1) if items else None,
         metric=own_metric,
-        constant_scores=None if constant is None else [constant / scale],
+        constant_scores=None if constant is None else [constant],
         withheld=_doubt(table, "withheld"),
         unread_features=_doubt(table, "unread_features"),
-        notes=[of_data.percentages()] if scale == 100 else [],
+        notes=[*guessed, *table.doubts, *notes],
     )
     dataset = str(name or _file_name(scores))
     all_roles = _roles(table, roles or {})
@@ -114,7 +123,7 @@ def judge(
         "folds": len(test_sets),
         "seeds": len(by_arm[table.arms[0]][0]),
         "metric": metric,
-        "margin": _margin(table, margin),
+        "margin": _margin(table, margin, metric, scale),
     }
     if name not in (None, "dataset"):  # It is all that tells `pool` of the same data.
         settings["data_digest"] = f"of {dataset}"
@@ -125,9 +134,13 @@ def judge(
         settings=settings,
         seeds={},
         versions={"raccoon-topo": __version__},
-        test_ratio=_test_ratio(table, test_ratio, evidence.fixed_split),
+        test_ratio=test_ratio,
         evidence=evidence.to_dict(),
     )
+
+
+def _folded(name: str | None) -> str | None:
+    return name and name.casefold()
 
 
 def _file_name(scores: Any) -> str:
@@ -136,41 +149,77 @@ def _file_name(scores: Any) -> str:
 
 def _arm(table: ScoreTable, arm: str, scores: Array, scale: int) -> ArmRecord:
     """Make the record of an arm that has these `scores` by fold and seed."""
+    late_gain = _number(table, "late_gain", arm)
     return ArmRecord(
         test_scores=(scores.mean(axis=1) / scale).tolist(),
         seed_scores=(scores / scale).tolist(),
         cells=_number(table, "cells", arm),
         ring_overlap=_number(table, "ring_overlap", arm, most=1),
+        late_gain=late_gain / scale if late_gain else None,
+        at_chance=table.flag("at_chance", arm) or None,
     )
 
 
-def _margin(table: ScoreTable, given: float | None) -> float | None:
+def _constant(table: ScoreTable, metric: str, scale: int) -> float | None:
+    """Give the constant predictor's score, which must be written as the other scores are."""
+    constant = _number(table, "constant", least=0 if metric in METRICS else -np.inf)
+    if constant is None:
+        return None
+    if _is_share(metric) and (constant > scale or (scale == 100 and 0 < constant <= 1)):
+        form = "percentages" if scale == 100 else "shares of 1"
+        raise ValueError(
+            f"The scores are {form}, but the column constant has {constant:g}. Write all as "
+            "shares of 1."
+        )
+    return constant / scale
+
+
+def _margin(table: ScoreTable, given: float | None, metric: str, scale: int) -> float | None:
     margin = _number(table, "margin") if given is None else check_number("margin", given)
     if margin == 0:
         raise ValueError("margin must be above 0: no run can show that two arms are equal.")
+    if _is_share(metric):
+        check_margin_of_shares(margin)
+    if scale == 100 and margin and margin > _LARGEST_MARGIN:
+        raise ValueError(
+            f"The scores are percentages, but margin is always a share of 1, so {margin:g} would "
+            f"be {100 * margin:g} points. For {margin:g} points, give {margin / 100:g}."
+        )
     return margin
 
 
-def _test_ratio(table: ScoreTable, given: float | None, fixed_split: bool) -> float:
+def _is_share(metric: str) -> bool:
+    return metric in METRICS and METRICS[metric].in_percent
+
+
+def _test_ratio(
+    table: ScoreTable, given: float | None, fixed_split: bool
+) -> tuple[float, list[Doubt]]:
+    """Give the ratio, and a doubt if it is a guess that may be far too small."""
     ratio = _number(table, "test_ratio") if given is None else given
     if ratio is None:
-        return 1 / max(1, int(table.folds_in_a_repeat()) - 1)
+        folds = table.folds_in_a_repeat()
+        is_usual = table.has("fold") and folds <= _MOST_USUAL_FOLDS
+        doubts = [] if is_usual or fixed_split or folds == 1 else [of_data.guessed_test_size(folds)]
+        return 1 / max(1, folds - 1), doubts
     if fixed_split and not table.has("test_set"):
         raise ValueError(
             "A test_ratio is given, but all rows seem to share one test set. If each seed has its "
             "own split, call that column fold. If not, leave test_ratio out."
         )
-    return float(check_number("test_ratio", ratio))
+    return float(check_number("test_ratio", ratio)), []
 
 
 def _doubt(table: ScoreTable, column: str) -> Doubt | None:
     """Read a doubt that `to_frame` wrote as a sentence."""
-    text = table.stated(column)
+    text = table.text(column)
     return with_codes([text], [])[0] if text else None
 
 
 def _metric(given: Any, stated: Any, higher: bool | None) -> tuple[str, dict[str, Any] | None]:
     """Give the metric's name, and what the evidence must say of one that is not ours."""
+    if _folded(stated) in METRICS and higher is None and given in (None, _folded(stated)):
+        stated = _folded(stated)
     if given is None and stated is None:
         raise ValueError(f"Name the metric (--metric): one of {', '.join(METRICS)}, or your own.")
     if not isinstance(name := stated if given is None else given, str):
@@ -208,12 +257,12 @@ def _scale(metric: str, scores: Any) -> int:
 def _roles(table: ScoreTable, given: Mapping[str, str]) -> dict[str, Any]:
     if unknown := [arm for arm in given if arm not in table.arms]:
         raise ValueError(f"The table has no arm {unknown[0]!r}. It has {', '.join(table.arms)}.")
-    stated = {arm: given.get(arm) or table.stated("role", arm) for arm in table.arms}
+    stated = {arm: given.get(arm) or _folded(table.text("role", arm)) for arm in table.arms}
     roles = {arm: role and check_choice("A role", role, *ROLES) for arm, role in stated.items()}
     taken = set(roles.values())
     for arm, role in roles.items():
         # A run's own table may leave an arm without a role on purpose.
-        is_settled = role or (table.has("role") and table.stated("roles_complete", arm))
+        is_settled = role or (table.has("role") and table.flag("roles_complete", arm))
         if not is_settled and (known := BUILT_IN.get(arm.casefold())) and known.role not in taken:
             roles[arm] = known.role
     # As in `ablate`, a name makes no control of an arm that is known to have too few or too many.
@@ -235,5 +284,5 @@ def _phrases(roles: Mapping[str, str | None]) -> dict[str, str]:
 def _number(
     table: ScoreTable, column: str, arm: str | None = None, least: float = 0, most: float = np.inf
 ) -> Any:
-    value = table.stated(column, arm)
+    value = table.number(column, arm)
     return None if value is None else check_number(f"The column {column}", value, most, least)

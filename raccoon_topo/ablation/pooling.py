@@ -1,22 +1,26 @@
 """`pool`: check that many runs can be pooled, and take from each what that needs."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from itertools import count
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..support.arguments import check_number
+from ..tables import read_sheet
+from ..tables.numbers import MISSING
+from ..tables.sheet import Sought, normalize
 from .doubts import of_pools
 from .doubts.doubt import Doubt
 from .plan.settings import defaults_of, not_default
+from .twins import refuse_twins
 from .verdict import estimates
 from .verdict.answer import RINGS
 from .verdict.decision import design_of
-from .verdict.learning import clearly_rose, late_scores
+from .verdict.learning import clearly_rose, late_gains, late_scores
 from .verdict.pooled import PooledResult, pooled_result
 from .verdict.record import Record
 from .verdict.result import AblationResult
@@ -51,7 +55,7 @@ def pool(
     groups : dict, list, pandas.DataFrame or path, optional
         The group of each dataset. Related datasets, such as tables that share molecules, belong in
         one group, which counts as one piece of evidence. Give a dict by the datasets' names, a list
-        in the order of `results`, or a table or CSV file with the columns ``dataset`` and
+        in the order of `results`, or a table or its file with the columns ``dataset`` and
         ``group``. By default each dataset is its own group. There must be at least two groups.
     margin : float, default 0.01
         The largest relative fall of the error that counts as none. 0.01 is 1%.
@@ -75,8 +79,8 @@ def pool(
     """
     if not 0 < check_number("margin", margin, 1) < 1:
         raise ValueError("margin must lie between 0 and 1, as 0.01 does for 1% of the error.")
-    runs = _named(results)
-    group_of = _groups(runs, groups)
+    runs, given_names = _named(results)
+    group_of = _groups(runs, given_names, groups)
     records = {name: Record.of(run) for name, run in runs.items()}
     doubts = []
     for name in list(runs):
@@ -86,7 +90,7 @@ def pool(
     if len({group_of[name] for name in runs}) < 2:
         lack = "Pooling needs runs from at least two groups of datasets."
         raise ValueError(" ".join([lack, *map(str, doubts)]))
-    _refuse_twins(records, group_of)
+    refuse_twins(records, given_names, None if groups is None else group_of)
 
     roles, own_names, left_out = _match_arms(records)
     doubts += left_out + _differences(runs, own_names)
@@ -106,49 +110,80 @@ def pool(
         doubts.append(of_pools.runs_at_chance(idle, noun=RINGS))
     if 2 * len(idle) > len(runs):
         obstacle = of_pools.most_runs_at_chance(idle, noun=RINGS)
-    doubts += _of_runs(runs) + _unfinished(records, own_names, group_of, margin)
+    doubts += _of_runs(runs)
+    for arm in arms:
+        in_runs = {name: own_names[name][arm] for name in records}
+        on_average, where_flagged = _late_falls(records, in_runs, group_of, margin)
+        if on_average:
+            doubts.append(of_pools.error_still_falling(arm, on_average))
+        arms[arm]["late_gain"] = max(on_average, where_flagged)
     return pooled_result(rows, arms, margin, doubts, obstacle)
 
 
-def _named(results: Any) -> Runs:
+def _named(results: Any) -> tuple[Runs, dict[str, str]]:
+    """Give the runs under distinct names, and by those the name that each was given."""
     if isinstance(results, str | PathLike | AblationResult):
         raise TypeError("results must be a list of runs, such as Path('runs').glob('*').")
     given = results.items() if isinstance(results, Mapping) else ((None, x) for x in results)
-    runs: Runs = {}
-    times = Counter[str]()
+    named = []
     for name, each in given:
         run = each if isinstance(each, AblationResult) else AblationResult.load(each)
-        name = str(name or run.dataset)
-        times[name] += 1
-        runs[name if times[name] == 1 else f"{name} ({times[name]})"] = run
-    return runs
+        named.append((str(name or run.dataset), run))
+    taken = {name for name, _ in named}
+    runs: Runs = {}
+    given_names = {}
+    for name, run in named:
+        distinct = name
+        if name in runs:
+            distinct = next(x for n in count(2) if (x := f"{name} ({n})") not in taken)
+            taken.add(distinct)
+        runs[distinct] = run
+        given_names[distinct] = name
+    return runs, given_names
 
 
-def _groups(runs: Runs, groups: Any) -> dict[str, str]:
+def _groups(runs: Runs, given_names: dict[str, str], groups: Any) -> dict[str, str]:
     if groups is None:
         return {name: name for name in runs}
-    if isinstance(groups, str | PathLike):
-        with Path(groups).open("rb") as file:
-            groups = pd.read_csv(file, dtype=str, encoding="utf-8-sig", skipinitialspace=True)
-    if isinstance(groups, pd.DataFrame):
-        groups = groups.rename(columns=lambda name: str(name).strip().casefold())
-        if not {"dataset", "group"} <= set(groups):
-            raise ValueError("A table of groups needs the columns dataset and group.")
-        groups = groups.set_index("dataset")["group"]
-    if isinstance(groups, pd.Series) and not pd.api.types.is_integer_dtype(groups.index):
-        if twice := [name for name, n in groups.groupby(level=0).nunique().items() if n > 1]:
-            raise ValueError(f"{twice[0]} is in two groups. Keep one.")
-        groups = groups.to_dict()
-    if not isinstance(groups, Mapping):
-        if len(groups := list(groups)) != len(runs):
+    if isinstance(groups, str | PathLike | pd.DataFrame):
+        groups = _group_by_name(_read_groups(groups))
+    elif isinstance(groups, pd.Series) and not pd.api.types.is_integer_dtype(groups.index):
+        groups = _group_by_name(groups.dropna().items())
+    elif not isinstance(groups, Mapping):
+        groups = list(groups)
+        if len(groups) != len(runs):
             raise ValueError(f"There are {len(groups)} groups for {len(runs)} runs. Give one each.")
         groups = dict(zip(runs, groups, strict=True))
-    found = {name: groups.get(name, groups.get(run.dataset)) for name, run in runs.items()}
+    found = {}
+    for name, run in runs.items():
+        aliases = name, given_names[name], run.dataset
+        found[name] = next((groups[alias] for alias in aliases if alias in groups), None)
     if lacking := [name for name, group in found.items() if pd.isna(group) is True]:
         raise ValueError(
             f"There is no group for {of_pools.some_of(lacking)}. Give every dataset one."
         )
     return {name: str(group) for name, group in found.items()}
+
+
+def _read_groups(source: Any) -> list[tuple[str, str]]:
+    """Give the dataset and the group of each row of a table that states both."""
+    sheet = read_sheet(source, Sought.by_names(("dataset", "group")))
+    if not (sheet.has("dataset") and sheet.has("group")):
+        raise ValueError("A table of groups needs the columns dataset and group.")
+    datasets = sheet.columns[sheet.only_column("dataset")]
+    groups = sheet.columns[sheet.only_column("group")]
+    # "Kinases" and "kinases" must not count as independent evidence.
+    spellings = {normalize(group): group for group in reversed(groups)}
+    pairs = zip(datasets, map(normalize, groups), strict=True)
+    return [(dataset, spellings[group]) for dataset, group in pairs if group not in MISSING]
+
+
+def _group_by_name(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:
+    groups: dict[Any, Any] = {}
+    for dataset, group in pairs:
+        if groups.setdefault(dataset, group) != group:
+            raise ValueError(f"{dataset} is in two groups. Keep one.")
+    return groups
 
 
 def _unfit(name: str, record: Record) -> str | None:
@@ -162,18 +197,6 @@ def _unfit(name: str, record: Record) -> str | None:
         return "it has no rings."
     withheld = record.evidence.withheld
     return withheld.text if withheld else None
-
-
-def _refuse_twins(records: Records, group_of: dict[str, str]) -> None:
-    first_on: dict[Any, str] = {}  # By what tells one dataset from another.
-    for name, record in records.items():
-        scores = tuple(tuple(arm.test_scores) for arm in record.arms.values())
-        other = first_on.setdefault(record.setup.data_digest or scores, name)
-        if group_of[other] != group_of[name]:
-            raise ValueError(
-                f"{other} and {name} are runs on the same data, and so are no independent "
-                "evidence. Leave one out, or put them into one group."
-            )
 
 
 def _match_arms(records: Records) -> tuple[dict[str, str | None], OwnNames, list[Doubt]]:
@@ -293,19 +316,24 @@ def _of_runs(runs: Runs) -> list[Doubt]:
     return doubts
 
 
-def _unfinished(
-    records: Records, own_names: OwnNames, group_of: dict[str, str], margin: float
-) -> list[Doubt]:
-    """Doubt arms that still improved over many runs, which one training cannot tell."""
-    falls: dict[str, dict[str, list[float]]] = defaultdict(lambda: defaultdict(list))
+def _late_falls(
+    records: Records, arms: dict[str, str], group_of: dict[str, str], margin: float
+) -> tuple[float, float]:
+    """Give the share by which an arm's error still fell at the end, as a mean over the groups.
+
+    `arms` has its name in each run. The first mean is 0 unless it is clear, which one training
+    cannot tell but many can. The second counts only the runs that have noticed it themselves.
+    """
+    falls = defaultdict(list)
+    flagged = defaultdict(list)
     for name, record in records.items():
-        for arm, own_name in own_names[name].items():
-            if record.has_curves and (scores := late_scores(record.arms[own_name].curves)):
-                before, last = (_error(score, record) for score in np.mean(scores, axis=0))
-                falls[arm][group_of[name]].append((before - last) / (max(before, last) or 1))
-    doubts = []
-    for arm, by_group in falls.items():
-        means = [float(np.mean(each)) for each in by_group.values()]
-        if clearly_rose(means, margin):
-            doubts.append(of_pools.error_still_falling(arm, float(np.mean(means))))
-    return doubts
+        arm = record.arms[arms[name]]
+        if record.has_curves and (scores := late_scores(arm.curves)):
+            before, last = (_error(score, record) for score in np.mean(scores, axis=0))
+            falls[group_of[name]].append((before - last) / (max(before, last) or 1))
+        gain = late_gains(record).get(arms[name], 0)
+        error = _error(float(np.mean(arm.test_scores)), record)
+        flagged[group_of[name]].append(gain / (error + gain) if gain else 0)
+    means = [float(np.mean(each)) for each in falls.values()]
+    on_average = float(np.mean(means)) if clearly_rose(means, margin) else 0.0
+    return on_average, float(np.mean(list(map(np.mean, flagged.values()))))

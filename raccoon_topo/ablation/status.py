@@ -10,6 +10,7 @@ from typing import Any
 from tqdm import tqdm
 
 from ..cycles.runtime.jit import Compilations, watching_compilations
+from ..support.text import one_line
 
 _SECONDS = 0.5  # Between two updates.
 _CLOCK = "{desc} [{elapsed}{postfix}]"
@@ -46,7 +47,7 @@ def showing(status: Status, shown: bool, leave: bool = False) -> Iterator[Any]:
                 if compilations.under_way:
                     details.append("compiling, as on first use")
                 bar.n = status.done
-                bar.set_postfix_str("; ".join(details))
+                bar.set_postfix_str(one_line("; ".join(details)))
                 if last:
                     return
                 stop.wait(_SECONDS)

@@ -2,7 +2,9 @@
 
 import copy
 import io
-import pickle
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -25,17 +27,48 @@ def weights_file(folder: Path, digest: str) -> Path:
 def save_stamped(file: Path, content: dict[str, Any], stamp: str) -> None:
     """Write weights or a checkpoint."""
     stream = io.BytesIO()
-    torch.save({**content, "stamp": stamp}, stream)
+    with _with_checksums():
+        torch.save({**content, "stamp": stamp}, stream)
     write_atomically(file, stream.getvalue())
+
+
+@contextmanager
+def _with_checksums() -> Iterator[None]:
+    """Undo `torch.serialization.set_crc32_options(False)`, which newer versions of torch have."""
+    serialization = torch.serialization
+    is_off = hasattr(serialization, "get_crc32_options") and not serialization.get_crc32_options()
+    if is_off:
+        serialization.set_crc32_options(True)
+    try:
+        yield
+    finally:
+        if is_off:
+            serialization.set_crc32_options(False)
 
 
 def load_stamped(file: Path, stamp: str) -> dict[str, Any] | None:
     """Load weights or a checkpoint. A file that is damaged, or has another stamp, gives None."""
     try:
-        content = torch.load(file, map_location="cpu", weights_only=True)
-    except (EOFError, OSError, RuntimeError, ValueError, pickle.UnpicklingError):
+        content = torch.load(_verified(file), map_location="cpu", weights_only=True)
+    except Exception:  # Damage may show as nearly any error of zipfile, pickle or torch.
         return None
     return content if isinstance(content, dict) and content.get("stamp") == stamp else None
+
+
+def _verified(file: Path) -> io.BytesIO:
+    """Check each member of torch's zip archive against its checksum, which torch does not do.
+
+    They go into a new archive, since torch may read a damaged header otherwise than Python does.
+    """
+    stream = io.BytesIO()
+    with zipfile.ZipFile(file) as stored, zipfile.ZipFile(stream, "w") as fresh:
+        members = stored.infolist()
+        if sum(member.file_size for member in members) > file.stat().st_size:
+            raise ValueError("torch compresses nothing.")
+        for member in members:
+            fresh.writestr(member.filename, stored.read(member))
+    stream.seek(0)
+    return stream
 
 
 def restore_model(

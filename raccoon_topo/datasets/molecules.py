@@ -15,12 +15,12 @@ from torch_geometric.data import Data
 from ..support.alerts import warn
 from ..support.arguments import check_choice, check_flag
 from ..support.typing import Array
-from .formats import read_sheet
+from ..tables import read_sheet
+from ..tables.sheet import Sheet, Sought, normalize
 from .graph_set import GraphSet, Labels
-from .qualifiers import bounded, mixed_units
+from .qualifiers import bounded, may_qualify, mixed_units
 from .smiles import parse_molecules
 from .split_files import PARTS, SCAFFOLD_SPLITS, read_split_folder
-from .table import Sheet, normalize
 from .targets import Target, evident_positive, read_target
 
 if TYPE_CHECKING:
@@ -36,6 +36,7 @@ def read_molecules(
     *,
     smiles: str | None = None,
     split: str | PathLike[str] | None = None,
+    test: "str | PathLike[str] | pandas.DataFrame | None" = None,
     groups: str | None = None,
     positive: str | int | Sequence[str | int] | None = None,
     censored: str | None = None,
@@ -63,6 +64,9 @@ def read_molecules(
         split by Bemis–Murcko scaffold, or ``"ogb-scaffold"`` for the Open Graph Benchmark's version
         of it. Or name a column that says train, valid or test, or a folder with files of those
         names that list rows, counted from 0.
+    test : str, path or pandas.DataFrame, optional
+        A second table with the same columns, which is the test set. A tenth of the first is then
+        held out for validation. It cannot be combined with `split`.
     groups : str, optional
         The name of a column, or ``"scaffold"``. Rows that agree in it stay on the same side of
         every fold.
@@ -98,20 +102,14 @@ def read_molecules(
     """
     check_flag("ring_flags", ring_flags)
     names = target.split(",") if isinstance(target, str) else list(map(str, _listed(target)))
-    sought = {normalize(name) for name in (*names, ",".join(names), smiles or "smiles")}
-
-    def header_score(header: list[str]) -> int:
-        shown = set(map(normalize, header))
-        matches = len(sought & shown)
-        if len(shown) > 1 and any("smiles" in name for name in shown):
-            matches += 1
-        return matches
-
     if censored is not None:
         check_choice("censored", censored, "drop", "clip")
-    table = read_sheet(path, header_score, sheet, (split, groups))
+    if test is not None and split is not None:
+        raise ValueError("test and split exclude each other (--test, --split). Give one of them.")
+    sought = _sought([*names, ",".join(names), smiles or "smiles"], [split, groups])
+    table = read_sheet(path, sought, sheet)
     smiles_column = _smiles_column(table) if smiles is None else table.column(smiles)
-    if normalize(",".join(names)) in map(normalize, table.header):  # One name, with a comma in it.
+    if table.has(",".join(names)):  # One name, with a comma in it.
         names = [",".join(names)]
     if not any(names):
         raise ValueError(
@@ -120,7 +118,34 @@ def read_molecules(
     reading = Reading(split, groups, list(map(str, _listed(positive))), censored, ring_flags)
     name = None if hasattr(path, "columns") else table.path.name.split(".")[0]
     columns = list(map(table.column, names))
+    if test is not None:
+        tested = read_sheet(test, sought, sheet)
+        for column in (smiles_column, *columns):
+            tested.column(table.header[column])  # It refuses a table that lacks one.
+        rows = np.arange(len(table) + len(tested))
+        reading.split = {"train": rows[: len(table)], "test": rows[len(table) :]}
+        if name and name.casefold().startswith("train"):  # As in assay/train_val.csv.
+            name = table.path.absolute().parent.name
+        table = table.followed_by(tested)
     return molecules_of(table, smiles_column, columns, reading, progress, name=name)
+
+
+def _sought(required: list[str], optional: list[Any]) -> Sought:
+    """Look for the `required` columns, and keep also those that may say something about them."""
+    required_names = set(map(normalize, required))
+    names = required_names | {normalize(name) for name in optional if isinstance(name, str)}
+
+    def header_score(header: Sequence[str]) -> int:
+        shown = set(map(normalize, header))
+        matches = len(required_names & shown)
+        if len(shown) > 1 and any("smiles" in name for name in shown):
+            matches += 1
+        return matches
+
+    def is_wanted(name: str) -> bool:
+        return normalize(name) in names or "smiles" in normalize(name) or may_qualify(name)
+
+    return Sought(header_score, is_wanted)
 
 
 @dataclass
@@ -138,9 +163,9 @@ def molecules_of(
     sheet: Sheet, smiles: int, columns: list[int], reading: Reading, progress: bool, **known: Any
 ) -> GraphSet:
     """Make a dataset of these columns. `known` is what a benchmark's name tells of it."""
-    if not sheet.rows:
+    if not len(sheet):
         raise ValueError(f"{sheet.path} has a header but no rows. Add one for each molecule.")
-    graphs = parse_molecules([row[smiles] for row in sheet.rows], progress, reading.ring_flags)
+    graphs = parse_molecules(sheet.columns[smiles], progress, reading.ring_flags)
     parsed = np.flatnonzero([graph is not None for graph in graphs])
     if not len(parsed):
         raise ValueError(
@@ -150,7 +175,8 @@ def molecules_of(
     targets, of_targets = _targets(sheet.only(parsed.tolist()), columns, reading)
     values = np.stack([target.values for target in targets], axis=1)
     labelled = ~np.isnan(values).all(axis=1)
-    rows, unparsed = parsed[labelled], np.setdiff1d(np.arange(len(graphs)), parsed)
+    rows = parsed[labelled]
+    unparsed = np.setdiff1d(np.arange(len(graphs)), parsed)
     notes = _left_out(sheet, unparsed, "no molecule that could be parsed")
     notes += _left_out(sheet, parsed[~labelled], "no label")
     notes += _cut_short(sheet, smiles, rows) + of_targets
@@ -212,7 +238,7 @@ def _targets(sheet: Sheet, columns: list[int], reading: Reading) -> tuple[list[T
                 "positive ones with positive=."
             )
         if guessed and evident_positive(classes):
-            warn(
+            notes.append(
                 f"In {name!r}, the alphabet makes {classes[0]} 0 and {classes[1]} 1. Pass "
                 f"positive={classes[0]!r} (--positive) to make it the positive class."
             )
@@ -267,13 +293,13 @@ def _left_out(sheet: Sheet, rows: Array, lack: str) -> list[str]:
     if not len(rows):
         return []
     return [
-        f"Left out {len(rows):,} of the {len(sheet.rows):,} rows of {sheet.path.name}, with "
+        f"Left out {len(rows):,} of the {len(sheet):,} rows of {sheet.path.name}, with "
         f"{lack}: {sheet.where(rows.tolist())}."
     ]
 
 
 def _cut_short(sheet: Sheet, column: int, rows: Array) -> list[str]:
-    if not (cut := [row for row in rows.tolist() if _CUT_SHORT.match(sheet.rows[row][column])]):
+    if not (cut := [row for row in rows.tolist() if _CUT_SHORT.match(sheet.columns[column][row])]):
         return []
     return [
         f"In {sheet.path.name}, a SMILES has a space, and only the part before it is read: "
@@ -283,11 +309,11 @@ def _cut_short(sheet: Sheet, column: int, rows: Array) -> list[str]:
 
 def _groups(sheet: Sheet, name: str, graphs: list[Data]) -> str:
     """Note each row's group on its graph, and give the `groups` of `ablate`."""
-    if name == "scaffold" and name not in map(normalize, sheet.header):
+    if name == "scaffold" and not sheet.has(name):
         return name
     column = sheet.column(name)
     for row, graph in enumerate(graphs):
-        graph.group = normalize(sheet.rows[row][column])
+        graph.group = normalize(sheet.columns[column][row])
         if not graph.group:
             raise sheet.error(row, column, "names no group. Give every row one.")
     return "group"
@@ -295,16 +321,19 @@ def _groups(sheet: Sheet, name: str, graphs: list[Data]) -> str:
 
 def _split(sheet: Sheet, split: Any, kept: Array) -> Any:
     """Give positions among the `kept` rows, so that a row that is left out shifts nothing."""
-    if split in SCAFFOLD_SPLITS:
+    rows: dict[str, Any] = {}
+    if isinstance(split, dict):  # The rows of two tables.
+        rows = split
+    elif split in SCAFFOLD_SPLITS:
         return split
-    if isinstance(split, str) and normalize(split) in map(normalize, sheet.header):
-        column, rows = sheet.column(split), {}  # type: ignore[var-annotated]
+    elif isinstance(split, str) and sheet.has(split):
+        column = sheet.column(split)
         for row in kept.tolist():
-            if (part := PARTS.get(normalize(sheet.rows[row][column]))) is None:
+            if (part := PARTS.get(normalize(sheet.columns[column][row]))) is None:
                 raise sheet.error(row, column, "is none of train, valid and test. Write one.")
             rows.setdefault(part, []).append(row)
     elif os.path.isdir(split):
-        rows = read_split_folder(Path(split), len(sheet.rows))
+        rows = read_split_folder(Path(split), len(sheet))
     else:
         raise ValueError(
             f"The split {str(split)!r} is not 'scaffold', 'ogb-scaffold', a folder, or one of "

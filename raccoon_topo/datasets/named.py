@@ -2,7 +2,7 @@
 
 import difflib
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
@@ -14,15 +14,15 @@ from torch_geometric.io import read_planetoid_data
 
 from ..support.alerts import warn
 from ..support.arguments import check_flag
+from ..tables import read_sheet
+from ..tables.sheet import Sheet, Sought, normalize
 from .download import check_size, download
-from .formats import read_sheet
 from .generated import csl_task
 from .graph_set import GraphSet, Labels
 from .molecules import Reading, molecules_of
 from .recipes import RECIPES
 from .split_files import SCAFFOLD_SPLITS, read_split_folder
 from .storage import cached
-from .table import Sheet, normalize
 from .tu import COMMON, has_tu_files, read_tu_dataset
 
 _ZINC_PARTS = {"train": 10_000, "val": 1000, "test": 1000}
@@ -186,8 +186,10 @@ def _planetoid(root: Path, name: str) -> GraphSet:
     raw, files = root / name / "raw", [f"ind.{name.lower()}.{end}" for end in _PLANETOID_FILES]
 
     def check(fresh: Path) -> None:
-        graph, tested = read_planetoid_data(str(fresh), name), (fresh / files[-1]).read_text()
+        graph = read_planetoid_data(str(fresh), name)
+        tested = (fresh / files[-1]).read_text()
         check_size(graph.num_nodes, _NODES[name], "nodes")
+        check_size(len(graph.y), _NODES[name], "labels")
         check_size(tested.count("\n"), _TEST_NODES, "test nodes")
 
     _require(name, raw, files, {file: f"{Planetoid.url}/{file}" for file in files}, check)
@@ -211,16 +213,21 @@ def _molecule_net(root: Path, name: str, reading: Reading, progress: bool) -> Gr
     _, served, stem, smiles_column, target_columns = MoleculeNet.names[key]
 
     def check(fresh: Path) -> None:
-        check_size(len(_table(fresh / f"{stem}.csv").rows), _ROWS[key], "rows")
+        sheet = _table(fresh / f"{stem}.csv")
+        check_size(len(sheet), _ROWS[key], "rows")
+        for column in _places(sheet, target_columns):
+            if not any(sheet.columns[column]):
+                raise ValueError(f"it has no label in {sheet.header[column]!r}")
 
     raw = root / key / "raw"
     if not (path := raw / f"{stem}.csv.gz").is_file():
         path = raw / f"{stem}.csv"
         _require(name, raw, [path.name], {served: MoleculeNet.url.format(served)}, check)
-    sheet, notes = _table(path), []
-    if len(sheet.rows) < _ROWS[key]:
+    sheet = _table(path)
+    notes = []
+    if len(sheet) < _ROWS[key]:
         notes.append(
-            f"{path.name} has only {len(sheet.rows):,} of {name}'s {_ROWS[key]:,} rows, so its "
+            f"{path.name} has only {len(sheet):,} of {name}'s {_ROWS[key]:,} rows, so its "
             "scores are not the benchmark's. If a download was cut off, delete the file."
         )
         warn(notes[0])
@@ -228,8 +235,8 @@ def _molecule_net(root: Path, name: str, reading: Reading, progress: bool) -> Gr
         reading.split = root / key / "split" if (root / key / "split").is_dir() else "scaffold"
     defaults = {"metric": "average_precision" if key in _RARE_LABELS else "roc_auc"}
     defaults = {"metric": "rmse", "task": "regression"} if key in _REGRESSION else defaults
-    places = np.arange(len(sheet.header))
-    smiles, columns = int(places[smiles_column]), np.atleast_1d(places[target_columns]).tolist()
+    (smiles,) = _places(sheet, smiles_column)
+    columns = _places(sheet, target_columns)
     dataset = molecules_of(sheet, smiles, columns, reading, progress, name=name, **defaults)
     dataset.notes += notes
     dataset.recipe = RECIPES.get(name, {})
@@ -237,7 +244,20 @@ def _molecule_net(root: Path, name: str, reading: Reading, progress: bool) -> Gr
 
 
 def _table(path: Path) -> Sheet:
-    return read_sheet(path, lambda header: bool({"smiles", "mol"} & set(map(normalize, header))))
+    def header_score(header: Sequence[str]) -> bool:
+        return bool({"smiles", "mol"} & set(map(normalize, header)))
+
+    return read_sheet(path, Sought(header_score, is_wanted=lambda name: True))
+
+
+def _places(sheet: Sheet, columns: int | slice) -> list[int]:
+    """Give the places of the `columns` that PyG names for a benchmark."""
+    places = range(len(sheet.header))
+    if isinstance(columns, int) and -len(places) <= columns < len(places):
+        return [places[columns]]
+    if isinstance(columns, slice) and len(places[columns]) == columns.stop - columns.start:
+        return list(places[columns])
+    raise ValueError(f"{sheet.path} lacks a column of the benchmark. Delete it, to fetch it again.")
 
 
 _READERS: dict[str, Callable[[Path, str], GraphSet]] = {

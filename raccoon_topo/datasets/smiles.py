@@ -12,6 +12,7 @@ from torch_geometric.data import Data
 from torch_geometric.utils.smiles import e_map, x_map
 from tqdm import tqdm
 
+from ..tables.chemistry import load_rdkit, parse_smiles
 from .storage import cached
 
 _WORTH_CACHING = 2000  # Molecules, of which about a thousand are read in a second.
@@ -28,17 +29,6 @@ _ATOMS = {
 }
 _RING_FLAGS = {"is_aromatic": "GetIsAromatic", "is_in_ring": "IsInRing"}
 _BONDS = {"bond_type": "GetBondType", "stereo": "GetStereo", "is_conjugated": "GetIsConjugated"}
-
-
-@cache
-def _rdkit() -> Any:
-    try:
-        import rdkit.Chem.Scaffolds.MurckoScaffold
-    except ImportError as error:
-        raise ImportError(
-            "Molecules need RDKit. Install the molecules extra: pip install rdkit."
-        ) from error
-    return rdkit
 
 
 def parse_molecules(
@@ -58,7 +48,7 @@ def parse_molecules(
             arrays[f"{key}_sizes"] = [part.shape[axis] for part in parts]
         np.savez_compressed(folder / "graphs.npz", **arrays)
 
-    inputs = _rdkit().__version__, version("torch_geometric"), ring_flags, list(smiles)
+    inputs = load_rdkit().__version__, version("torch_geometric"), ring_flags, list(smiles)
     with cached("molecules", inputs, fill) as folder, np.load(folder / "graphs.npz") as arrays:
         fields = {
             key: iter(
@@ -74,17 +64,11 @@ def parse_molecules(
         ]
 
 
-def _molecule(text: str) -> Any:
-    with _rdkit().rdBase.BlockLogs():
-        molecule = _rdkit().Chem.MolFromSmiles(text) if text.isascii() else None
-    return molecule if molecule is not None and molecule.GetNumAtoms() else None
-
-
 def _graph(text: str, ring_flags: bool) -> Data | None:
-    if (molecule := _molecule(text)) is None:
+    if (molecule := parse_smiles(text)) is None:
         return None
     if not ring_flags:
-        _rdkit().Chem.Kekulize(molecule, clearAromaticFlags=True)
+        load_rdkit().Chem.Kekulize(molecule, clearAromaticFlags=True)
     atoms = list(map(molecule.GetAtomWithIdx, range(molecule.GetNumAtoms())))
     bonds = list(map(molecule.GetBondWithIdx, range(molecule.GetNumBonds())))
     ends = np.array([(b.GetBeginAtomIdx(), b.GetEndAtomIdx()) for b in bonds], np.int64)
@@ -112,36 +96,20 @@ def _category(column: str, value: Any) -> int:
     return known.index(str(value)) if str(value) in known else len(known)
 
 
-def is_smiles(text: str) -> bool:
-    """Tell whether RDKit can parse `text`."""
-    return _molecule(text) is not None
-
-
 def canonical(text: str) -> str:
     """Give the one spelling of a molecule, with its stereochemistry; `text` if it is none."""
-    if (molecule := _molecule(text)) is None:
+    if (molecule := parse_smiles(text)) is None:
         return text
     if ":" in text:
         for atom in molecule.GetAtoms():
             atom.SetAtomMapNum(0)
-    return _rdkit().Chem.MolToSmiles(molecule)
-
-
-def smiles_of_molecule(molecule: Any) -> str:
-    """Write a molecule with its atoms in their order, as far as SMILES allows."""
-    return _rdkit().Chem.MolToSmiles(molecule, canonical=False)
-
-
-def smiles_of_block(block: str) -> str:
-    """Give the SMILES of a molfile, or "" if RDKit rejects it."""
-    with _rdkit().rdBase.BlockLogs():
-        molecule = _rdkit().Chem.MolFromMolBlock(block)
-    return "" if molecule is None else smiles_of_molecule(molecule)
+    return load_rdkit().Chem.MolToSmiles(molecule)
 
 
 def scaffolds(smiles: Sequence[str], chiral: bool = False) -> list[str]:
     """Give each molecule's Bemis–Murcko scaffold."""
-    rdkit, found = _rdkit(), []
+    rdkit = load_rdkit()
+    found = []
     murcko = rdkit.Chem.Scaffolds.MurckoScaffold.MurckoScaffoldSmiles
     with rdkit.rdBase.BlockLogs():
         for index, text in enumerate(smiles):

@@ -3,7 +3,7 @@
 import re
 from pathlib import Path
 
-from .text import read_text
+from ..tables.text import read_text
 
 SCAFFOLD_SPLITS = "scaffold", "ogb-scaffold"
 PARTS = {

@@ -7,14 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.typing import Array
-from .table import Sheet, normalize
+from ..tables.numbers import MISSING, NUMBER, plain, with_points
+from ..tables.sheet import Sheet
 
-MISSING = {"", "na", "n/a", "#n/a", "nan", "null"}
 _UNDETERMINED = {"nd", "n.d.", "n.d", "n/d", "not determined", "n.a.", "nt", "n.t.", "not tested"}
 _DASHES = {"-", "--", "–", "—", "?"}  # Not determined too, where they stand among numbers.
 _BOOLEANS = {"true": 1, "false": 0, "yes": 1, "no": 0}
-_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
 _BOUND = re.compile(r"([<>]{1,2}=?|[≤≥~≈]) ?")
 _CLASS_NAME = re.compile(r"[^\W\d_].*|[<>≤≥].*|[-+]+|[\d.]+ ?(-|–|to) ?[\d.]+ ?[^\d.,-]*")
 _MAX_NAMED_CLASSES = 20
@@ -36,7 +34,7 @@ class Target(NamedTuple):
 
 def read_target(sheet: Sheet, column: int, positive: Sequence[str], censored: str | None) -> Target:
     """Read a column. Where it holds one of the `positive` classes, those are 1 and the rest 0."""
-    texts = [_plain(row[column]) for row in sheet.rows]
+    texts = list(map(plain, sheet.columns[column]))
     texts = ["" if text in MISSING else text for text in texts]
     words = set(texts) - {""}
     marks = _UNDETERMINED | ({"?"} if "+" in words else _DASHES)
@@ -44,9 +42,11 @@ def read_target(sheet: Sheet, column: int, positive: Sequence[str], censored: st
         return _numbers(sheet, column, texts, positive, censored)
     if censored or len(words - marks) != 1:  # Beside a single class, "ND" or "-" may be the other.
         texts = _determined(sheet, column, texts, marks, censored)
-    spellings = {text: row[column] for text, row in zip(texts[::-1], sheet.rows[::-1], strict=True)}
-    names, chosen = sorted(set(texts) - {""}), set(map(_plain, positive))
-    numbers, guessed = {name: number for number, name in enumerate(names)}, False
+    spellings = dict(zip(texts[::-1], sheet.columns[column][::-1], strict=True))  # The first wins.
+    names = sorted(set(texts) - {""})
+    chosen = set(map(plain, positive))
+    numbers = {name: number for number, name in enumerate(names)}
+    guessed = False
     if chosen & set(names) or (chosen and len(names) == 1):
         numbers = {name: int(name in chosen) for name in names}
     elif all(name in _BOOLEANS for name in names):
@@ -74,15 +74,11 @@ def _are_classes(words: set[str]) -> bool:
 def evident_positive(classes: Sequence[str]) -> str | None:
     """Give the one of two `classes` that any reader takes for the positive one, if there is one."""
     for name, other in (classes, classes[::-1]):
-        word, opposite = _plain(name), _plain(other)
+        word, opposite = plain(name), plain(other)
         negated = opposite.endswith(word) and _NEGATION.fullmatch(opposite.removesuffix(word))
         if negated or word in _POSITIVES or (word.endswith("+") and opposite == word[:-1] + "-"):
             return name
     return None
-
-
-def _plain(field: str) -> str:
-    return normalize(field).replace("−", "-").lstrip("'")
 
 
 def _determined(
@@ -103,8 +99,8 @@ def _numbers(
         text[at.end() :] or text if at else text for text, at in zip(texts, bounds, strict=True)
     ]
     values = np.full(len(texts), np.nan)
-    for row, text in enumerate(_with_points(sheet, column, texts)):
-        if text and not (_NUMBER.fullmatch(text) and abs(float(text)) < np.finfo("f").max):
+    for row, text in enumerate(with_points(sheet, column, texts)):
+        if text and not (NUMBER.fullmatch(text) and abs(float(text)) < np.finfo("f").max):
             remedy = "Write a plain one, or leave it empty."
             if text.startswith("=") and sheet.unit == "row":
                 remedy = "Open and save the workbook, so that its formulas are computed."
@@ -113,7 +109,7 @@ def _numbers(
             raise sheet.error(row, column, f"is no number, but a bound. {_CHOICE}")
         if text and not (bounds[row] and censored == "drop"):
             values[row] = float(text)
-    chosen = [float(name) for name in map(_plain, positive) if _NUMBER.fullmatch(name)]
+    chosen = [float(name) for name in map(plain, positive) if NUMBER.fullmatch(name)]
     distinct = set(values[~np.isnan(values)])
     if not chosen or not (distinct & set(chosen) or len(distinct) == 1):
         return Target(values, [])
@@ -128,18 +124,3 @@ def _numbers(
     if len(np.unique(parts[0])) > _MAX_NAMED_CLASSES:
         raise ValueError(f"{sheet.header[column]!r} holds no classes. Leave positive out.")
     return Target(np.where(np.isnan(values), np.nan, hits), classes)
-
-
-def _with_points(sheet: Sheet, column: int, texts: list[str]) -> list[str]:
-    commas = [row for row, text in enumerate(texts) if "," in text]
-    if not commas:
-        return texts
-    grouped = all(_THOUSANDS.fullmatch(texts[row]) for row in commas)
-    if any("." in text for text in texts) or (grouped and sheet.delimiter != ";"):
-        raise sheet.error(
-            commas[0],
-            column,
-            "has a comma that may be a decimal comma or a thousands separator. "
-            "Write the column with decimal points, and without separators.",
-        )
-    return [text.replace(",", ".") for text in texts]

@@ -1,6 +1,7 @@
 """Read a TU dataset, without writing beside it."""
 
 import glob
+import warnings
 from os import PathLike
 from pathlib import Path
 
@@ -9,7 +10,7 @@ import torch
 from torch_geometric.data import Data
 from torch_geometric.datasets import TUDataset
 
-from ..support.alerts import warn
+from ..support.alerts import noting, warn
 from ..support.arguments import check_choice, check_flag
 from ..support.typing import Array
 from .download import check_size, download
@@ -97,7 +98,8 @@ def read_tu_dataset(
     indicator = files.required("graph_indicator")
     graph_of = _graph_numbers(indicator)
     num_graphs = int(graph_of[-1]) + 1
-    y, labels = _targets(files, indicator, num_graphs)
+    with noting(UserWarning) as notes:
+        y, labels = _targets(files, indicator, num_graphs)
     x, of_nodes = files.features("node", indicator, "both" if node_attributes else node_features)
     edge_table = files.required("A")
     edges = _edges(edge_table, indicator, graph_of)
@@ -121,7 +123,9 @@ def read_tu_dataset(
                 num_nodes=end - first,
             )
         )
-    return GraphSet(graphs, node_features=of_nodes, edge_features=of_edges, labels=labels)
+    return GraphSet(
+        graphs, node_features=of_nodes, edge_features=of_edges, notes=notes, labels=labels
+    )
 
 
 def _download(name: str, folder: Path) -> None:
@@ -129,8 +133,16 @@ def _download(name: str, folder: Path) -> None:
         files = _Files(fresh, name)
         indicator = files.required("graph_indicator")
         graph_of = _graph_numbers(indicator)
-        check_size(int(graph_of[-1]) + 1, COMMON.get(name, 0), "graphs")
-        _edges(files.required("A"), indicator, graph_of)
+        num_graphs = int(graph_of[-1]) + 1
+        check_size(num_graphs, COMMON.get(name, 0), "graphs")
+        edge_table = files.required("A")
+        _edges(edge_table, indicator, graph_of)
+        with warnings.catch_warnings(action="ignore"):  # The reader warns, once they are in place.
+            _targets(files, indicator, num_graphs)
+        for kind, owner in (("node", indicator), ("edge", edge_table)):
+            for part in (f"{kind}_labels", f"{kind}_attributes"):
+                if files.path(part).is_file():
+                    _check_rows(files.required(part), owner, len(owner.values), f"{kind}s")
 
     url = f"{TUDataset.url}/{name}.zip"
     advice = f"check the name, or fetch {url} and put {name}_A.txt and its other files"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..support.typing import Array
-from .text import read_text
+from ..tables.text import read_text
 
 _NOISE = str.maketrans({"\u00a0": " ", "\ufeff": None, "\x1a": None, "\u2212": "-"})
 _SEPARATORS = ",;|"

@@ -5,6 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 from matplotlib.axes import Axes
 
+from ..support.text import one_line
 from .axes import given_or_new, labelled
 
 _NEAR = 2  # The constant predictor is drawn within so many ranges of the scores.
@@ -82,7 +83,7 @@ def plot_differences(result: _Ablation, ax: Axes | None = None) -> Axes:
     ax.set_yticks(range(len(compared)), names, parse_math=False)
     ax.set_ylim(max(1, len(compared)) - 0.5, -0.5)
     unit = " (points)" if measure.in_percent else ""
-    ax.set_xlabel(f"Lead in {measure.label}{unit}", parse_math=False)
+    ax.set_xlabel(f"Lead in {one_line(measure.label)}{unit}", parse_math=False)
     return ax
 
 
@@ -133,7 +134,7 @@ def plot_folds(result: _Ablation, ax: Axes | None = None) -> Axes:
     crowded = sum(map(len, result.arms)) > 30
     tilt: dict[str, Any] = {"rotation": 25, "horizontalalignment": "right"} if crowded else {}
     ax.set_xticks(range(len(scores)), _names(result), parse_math=False, **tilt)
-    ax.set_ylabel(f"Test {_metric(result)}")
+    ax.set_ylabel(f"Test {_metric(result)}", parse_math=False)
     return ax
 
 
@@ -235,12 +236,12 @@ def _long_length(arm: dict[str, Any]) -> int:
 
 
 def _metric(result: _Ablation) -> str:
-    label = result.measure.label
+    label = one_line(result.measure.label)
     return f"{label} (%)" if result.measure.in_percent else label
 
 
 def _names(result: _Ablation, names: list[str] | None = None) -> list[str]:
-    shown = ["".join(c if c.isprintable() else " " for c in name) for name in names or result.arms]
+    shown = map(one_line, names or result.arms)
     return [name if len(name) <= 30 else name[:29] + "…" for name in shown]
 
 

@@ -6,6 +6,7 @@ from typing import Any
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from ..support.text import one_line
 from .axes import given_or_new
 
 
@@ -50,10 +51,8 @@ def plot_forest(pooled: Any, ax: Axes | None = None, *, arm: str | None = None) 
     if arm not in others:
         raise ValueError(f"arm must be one of {', '.join(others)}, not {arm!r}.")
     ax, groups = given_or_new(ax), list(dict.fromkeys(run["group"] for run in pooled.runs))
-    runs, margin = (
-        sorted(pooled.runs, key=lambda x: groups.index(x["group"])),
-        -math.log1p(-pooled.margin),
-    )
+    runs = sorted(pooled.runs, key=lambda x: groups.index(x["group"]))
+    margin = -math.log1p(-pooled.margin)
     ax.axvspan(-margin, margin, color="0.88", linewidth=0)
     ax.axvline(0, color="0.4", linewidth=0.8)
     for row, run in enumerate(runs):
@@ -71,12 +70,12 @@ def plot_forest(pooled: Any, ax: Axes | None = None, *, arm: str | None = None) 
     lead = pooled.lead(pooled.rings, arm)
     half = lead.half_width() if lead.known else None
     ax.errorbar(lead.mean, len(runs) + 0.5, xerr=half, fmt="D", color="0.1", linewidth=2.5)
-    names = ["".join(c if c.isprintable() else " " for c in run["name"])[:40] for run in runs]
+    names = [one_line(run["name"])[:40] for run in runs]
     ax.set_yticks([*range(len(runs)), len(runs) + 0.5], [*names, "Pooled"], parse_math=False)
     ax.set_ylim(len(runs) + 1.5, -1)
     # The axis is that of the logarithm, with its ticks at round percentages.
     low, high = (-100 * math.expm1(-end) for end in ax.get_xlim())
     ticks = [x for x in MaxNLocator(6).tick_values(low, high) if low <= x <= high]
     ax.set_xticks([-math.log1p(-x / 100) for x in ticks], [f"{round(x, 9) + 0.0:g}" for x in ticks])
-    ax.set_xlabel(f"Lead of rings over {arm} (% of its error)", parse_math=False)
+    ax.set_xlabel(f"Lead of rings over {one_line(arm)} (% of its error)", parse_math=False)
     return ax

@@ -15,7 +15,7 @@ from ..cycles.draw.many import draw_listed
 from ..cycles.draw.prepared import may_prepare
 from ..cycles.graph.cycle_list import CycleList
 from ..cycles.graph.many import Skeletons
-from ..cycles.runtime.limits import LimitError, Limits
+from ..cycles.runtime.limits import DEFAULT_LIMITS, LimitError, Limits, check_batch
 from ..sampling import all_cycles, basis_cycles, random_cycles, ring_cycles
 from ..support.arguments import (
     NumCells,
@@ -48,6 +48,7 @@ class Lifting(BaseTransform):
     _kind: str  # As in `Tags`.
     _preparations: Preparations | None = None
     _block_model: BlockModel | None = None
+    _limits: Limits = DEFAULT_LIMITS
 
     def __init__(self, output: str) -> None:
         self.output = check_choice("output", output, "auto", "complex", "data")
@@ -76,7 +77,7 @@ class Lifting(BaseTransform):
             graphs, batch = read_batch(graph), as_cell_batch(graph)
             if self._block_model:
                 each = map(self._cycles, with_attribute(graph, graphs, self._block_model.blocks))
-                cycles = graphs.grouped(CycleList.join([]), dict(enumerate(each)))
+                cycles = graphs.grouped(CycleList.join([]), self._collected(enumerate(each)))
             else:
                 cycles = self._cells(graphs)
             set_cells(batch, graphs, cycles)
@@ -94,8 +95,18 @@ class Lifting(BaseTransform):
 
     def _cells(self, graphs: Skeletons, stream: int = 0) -> CycleList:
         """Give the cells of many graphs in their union. Each `stream` draws other ones."""
-        each = {at: self._cycles(Graph(graphs.one(at), None, None)) for at in range(graphs.count)}
-        return graphs.grouped(CycleList.join([]), each)
+        each = (self._cycles(Graph(graphs.one(at), None, None)) for at in range(graphs.count))
+        return graphs.grouped(CycleList.join([]), self._collected(enumerate(each)))
+
+    def _collected(self, by_graph: Iterable[tuple[int, CycleList]]) -> dict[int, CycleList]:
+        """Take in the cells of a batch graph by graph, and stop as soon as they are too many."""
+        collected = {}
+        total_length = 0
+        for at, cycles in by_graph:
+            collected[at] = cycles
+            total_length += len(cycles.nodes)
+            check_batch(self._limits, total_length)
+        return collected
 
     def _settings(self) -> dict[str, Any]:
         return {}
@@ -264,7 +275,9 @@ class RandomCellLifting(Lifting):
         return random_cycles(graph, self._request, seed_key(seed), *how, model=self._block_model)
 
     def _cells(self, graphs: Skeletons, stream: int = 0) -> CycleList:
-        request, limits, draw = self._request, self._limits, random_cycles
+        request = self._request
+        limits = self._limits
+        draw = random_cycles
         if self.seed is not None:
             keys = np.full(graphs.count, seed_key(self.seed), np.int64)
         else:  # The very numbers that one call for each graph would draw.
@@ -272,16 +285,11 @@ class RandomCellLifting(Lifting):
             if self._preparations is not None:
                 draw = self._preparations.draw  # type: ignore[assignment]
         listed, left = draw_listed(graphs, request, keys, limits)
-        others = {
-            at: draw(
-                Graph(graphs.one(at), None, None),
-                request,
-                int(keys[at]),
-                limits,
-                self._thread_count(),
-            )
+        threads = self._thread_count()
+        others = self._collected(
+            (at, draw(Graph(graphs.one(at), None, None), request, int(keys[at]), limits, threads))
             for at in left
-        }
+        )
         return graphs.grouped(listed, others) if others else listed
 
     @property
@@ -390,6 +398,7 @@ class FewRingLifting(Lifting):
 
     def __init__(self, ring_length: int, limits: Limits | None) -> None:
         super().__init__("auto")
+        self._limits = check_limits(limits)
         self._rings = RingLifting(ring_length, limits=limits)
         self._others = RandomCellLifting(
             "rings", ring_length=ring_length, exclude="rings", limits=limits

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 _SCORE = re.compile(r"'test_best_rerun/(\w+)': ([^,}]+)")
 _METRICS = {"auroc": "roc_auc"}
 _ARMS = {"RaccoonRingLifting": "rings", "RaccoonNoCellLifting": "none", "CellCycleLifting": "basis"}
+_RANDOM_SPLITS = 10  # It makes so many, and takes data_seed modulo their number.
 _LIFTING = "transforms.graph2cell_lifting."
 _LONGEST = "max_cell_length", "ring_length", "max_length"
 _SHARED = "feature_lifting", "preserve_edge_attr", "neighborhoods"  # By the liftings of all arms.
@@ -41,7 +42,8 @@ def read_logs(folder: str | PathLike[str], metric: str | None = None) -> "pandas
     pandas.DataFrame
         A row for each run, with the columns ``dataset``, ``arm``, ``fold``, ``seed``, ``metric``
         and ``score``. The ``fold`` is TopoBench's ``data_seed``, or 0 on a fixed split. Random and
-        k-fold splits also give a column ``test_ratio``.
+        k-fold splits also give a column ``test_ratio``. Random ones have a ``test_set`` too, since
+        TopoBench makes only ten of them, and reuses them for larger seeds.
 
     Examples
     --------
@@ -99,7 +101,8 @@ def _row(run: Path, config: dict[str, Any], metric: str | None) -> dict[str, Any
     kind = config["dataset.split_params.split_type"]
     if kind == "random":  # Half of what is not trained on is tested.
         tested = (1 - config["dataset.split_params.train_prop"]) / 2
-        return row | {"test_ratio": tested / (1 - tested)}
+        test_set = row["fold"] % _RANDOM_SPLITS
+        return row | {"test_set": test_set, "test_ratio": tested / (1 - tested)}
     if kind == "k-fold":
         return row | {"test_ratio": 1 / (config["dataset.split_params.k"] - 1)}
     return row | {"fold": 0}  # A fixed split ignores data_seed.

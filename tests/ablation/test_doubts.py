@@ -26,8 +26,15 @@ WORDS = [
     (of_data.unbalanced_classes(0.95), "95.0% of the labels are in one"),
     (of_data.integer_features("edge_attr"), "edge_attr holds integers"),
     (of_data.ignored_masks(), "splits='masks' uses them."),
-    (of_data.some_copies(0.1, False), "10.0% of the test graphs have a copy"),
-    (of_data.many_copies(0.5, True), "A given split is never changed"),
+    (of_data.some_copies(0.1, "graph", False), "10.0% of the test graphs have a copy"),
+    (of_data.many_copies(0.5, "node", True), "A given split is never changed"),
+    (of_data.summary_rows("lines 7, 13"), "are no trainings and were left out: lines 7, 13."),
+    (of_data.guessed_test_size(100), "each with 1.0% of the data. If they are larger"),
+    (of_arms.skewed_cells("a", 2, "Skewed."), "2 warnings for the arm a. The first: Skewed."),
+    (of_arms.code_changed(3), "3 finished folds are reused, but your model's code"),
+    (of_arms.doubtful_logits("percentages"), "They look like percentages."),
+    (of_scores.wide_margin(0.5, shown="50.0 points"), "The margin is 50.0 points, which is over"),
+    (of_scores.outdated("rings", "rings", text="A"), "give another answer to one question: A"),
     (of_data.percentages(), "were read as percentages"),
     (
         of_arms.several_references(["a", "b"]),
@@ -70,7 +77,9 @@ WORDS = [
 ]
 CODES = {doubt.code for doubt, _ in WORDS}
 # These were never stored as sentences of their own.
-NEVER_STORED = {"empty-reference", "reference-at-chance", "outdated"}
+NEVER_STORED = {"empty-reference", "reference-at-chance", "outdated", "wide-margin"}
+NEVER_STORED |= {"summary-rows", "test-size-guessed", "skewed-cells", "code-changed"}
+NEVER_STORED |= {"doubtful-logits"}
 
 
 @pytest.mark.parametrize(("doubt", "words"), WORDS, ids=[doubt.code for doubt, _ in WORDS])

@@ -75,12 +75,15 @@ def test_differences_that_all_agree_get_no_interval_of_no_width():
     assert (found.answer, found.low < 0.89) == ("yes", True)
 
 
+IN_PERCENT = table().assign(score=lambda x: 100 * x.score)
+
+
 @pytest.mark.parametrize(
     ("scores", "options", "message"),
     [
         (table().drop(7), {}, "no score for arm none, fold 2"),
         (pd.concat([table(), table()[3:4]]), {}, "several scores for arm rings, fold 3"),
-        (table().replace(0.93, np.nan), {}, "arm rings, fold 2 is no number"),
+        (table().replace(0.93, np.nan), {}, "no score for arm rings, fold 2"),
         (
             pd.concat([table().assign(seed=x) for x in (0, 1)])[
                 lambda x: (x.fold != 4) | (x.seed == 0)
@@ -94,7 +97,15 @@ def test_differences_that_all_agree_get_no_interval_of_no_width():
         (table().assign(metric="mse"), {}, "table's metric is mse"),
         (table("seed"), {"test_ratio": 0.25}, "call that column fold"),
         (table().assign(test_set=range(10)), {}, "no score for arm rings, fold 0, test_set 5"),
-        (table().assign(score="0,9"), {}, "'0,9'.*with a point"),
+        (table().assign(score="0.9 ± 0.1"), {}, "row 0: '0.9 ± 0.1' in 'score' is no number"),
+        (table().replace(0.93, np.inf), {}, "row 2: 'inf' in 'score' is no number"),
+        (table().assign(score=lambda x: x.score.mask(x.fold == 4)), {}, "arm none, fold 4. Add"),
+        (table(), {"margin": 1}, "For 1 point, give 0.01"),
+        (table().assign(margin=2), {}, "For 2 points, give 0.02"),
+        (IN_PERCENT, {"margin": 1}, "For 1 point, give 0.01"),
+        (IN_PERCENT.assign(margin=0.5), {}, "For 0.5 points, give 0.005"),
+        (IN_PERCENT.assign(constant=0.92), {}, "percentages, but the column constant has 0.92"),
+        (table().assign(constant=50), {}, "shares of 1, but the column constant has 50"),
         (table(), {"metric": "f1"}, "which way is better"),
         (table().assign(score=-1), {"metric": "mae"}, "sign turned"),
         (table(), {"roles": {"ring": "rings"}}, "no arm 'ring'"),

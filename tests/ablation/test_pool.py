@@ -1,3 +1,4 @@
+import json
 from dataclasses import replace
 
 import numpy as np
@@ -141,7 +142,7 @@ def test_an_arm_that_still_improves_is_found_over_runs_that_cannot_tell_alone(na
             curves = {"validation": [list(1 - errors if better > 0 else errors)]}
             arms[arm] = stored.arms[arm] | {"curves": stored.arms[arm]["curves"] | curves}
         settings = stored.settings | {"data_digest": str(fall)}
-        runs.append(replace(stored, arms=stored.arms | arms, settings=settings))
+        runs.append(replace(stored, dataset=str(fall), arms=stored.arms | arms, settings=settings))
     code = "error-still-falling"
     assert figures(rt.pool(runs), code) == {"arm": "none", "fall": pytest.approx(0.052)}
     assert code not in codes(rt.pool(runs, margin=0.1))
@@ -156,3 +157,75 @@ def test_twice_the_error_is_a_hundred_percent_worse():
 def test_judged_tables_of_one_dataset_are_no_independent_evidence():
     with pytest.raises(ValueError, match="on the same data"):
         rt.pool([judged(errors, dataset="MUTAG") for errors in ERRORS])
+
+
+def folds_of(seed):
+    scores = np.random.default_rng(seed).normal([[0.82], [0.8]], 0.02, (2, 5))
+    return pd.DataFrame(
+        {"arm": ["rings"] * 5 + ["none"] * 5, "fold": [*range(5)] * 2, "score": scores.ravel()}
+    )
+
+
+@pytest.mark.parametrize(
+    "copy",
+    [
+        lambda x: x[::-1],
+        lambda x: x.sort_values("score"),
+        lambda x: x.round(4),
+        lambda x: x.assign(score=100 * x.score),
+    ],
+    ids=["reversed", "sorted", "rounded", "in percent"],
+)
+def test_a_copy_of_a_table_is_no_further_evidence(copy):
+    runs = [rt.judge(folds_of(seed), metric="accuracy") for seed in range(3)]
+    assert len(rt.pool(runs).runs) == 3
+    runs.append(rt.judge(copy(folds_of(1)), metric="accuracy", name="other"))
+    with pytest.raises(ValueError, match=r"scores \(2\) and other are runs on the same data"):
+        rt.pool(runs)
+    assert len(rt.pool(runs, groups=list("abcb")).runs) == 4
+
+
+def test_a_run_counts_once_beside_its_table_and_beside_its_graphs_in_another_order():
+    graphs = list(rt.datasets.ring_task(12))
+    tiny = {"folds": 2, "epochs": 1, "hidden_channels": 2, "num_layers": 1, "progress": False}
+    run = rt.ablate(graphs, "rings,none", name="a", **tiny)
+    reversal = rt.ablate(graphs[::-1], "rings,none", name="b", **tiny)
+    for twin in (reversal, rt.judge(run.to_frame(), name="b")):
+        with pytest.raises(ValueError, match="a and b are runs on the same data"):
+            rt.pool([run, twin])
+
+
+def test_runs_with_one_name_need_groups_or_other_names_and_none_is_dropped(tmp_path):
+    runs = []
+    for seed, name in enumerate(["x", "x", "x (2)"]):
+        folds_of(seed).to_csv(tmp_path / f"{name}.csv")
+        runs.append(rt.judge(tmp_path / f"{name}.csv", metric="accuracy"))
+    with pytest.raises(ValueError, match="Two runs are named x"):
+        rt.pool(runs)
+    assert [run["name"] for run in rt.pool(runs, groups=list("abc")).runs] == [
+        "x",
+        "x (3)",
+        "x (2)",
+    ]
+    assert len(rt.pool(dict(zip("abc", runs, strict=True))).runs) == 3
+
+
+def test_no_pooled_answer_rests_on_arms_that_were_still_improving():
+    def answer(late_gain):
+        errors = [[1, 0.98], [2, 1.95], [3, 2.95]]
+        runs = [judged(x, late_gain=[late_gain * x[0], 0]) for x in errors]
+        return rt.pool(runs).findings["help"].answer
+
+    assert (answer(0), answer(0.03)) == ("no", "unclear")
+
+
+def test_a_stored_answer_is_shown_with_todays_beside_it(tmp_path):
+    rt.pool(list(map(judged, ERRORS))).save(tmp_path / "pooled.json")
+    stored = json.loads((tmp_path / "pooled.json").read_text())
+    stored["findings"]["any-cells"]["answer"] = "yes"
+    (tmp_path / "pooled.json").write_text(json.dumps(stored))
+    loaded = rt.PooledResult.load(tmp_path)
+    assert (loaded.answer.kind, figures(loaded, "outdated")["today"]) == ("any-cells", "rings")
+    assert loaded.judged_again() == rt.pool(list(map(judged, ERRORS)))
+    loaded.save(tmp_path / "again.json")
+    assert json.loads((tmp_path / "again.json").read_text()) == stored

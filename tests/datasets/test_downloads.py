@@ -174,3 +174,36 @@ def test_several_files_arrive_together(data_root, tmp_path, monkeypatch, name, c
 
 def stop(*_):
     raise InterruptedError
+
+
+@pytest.mark.parametrize(
+    "part", ["graph_labels", "node_labels", "edge_labels", "node_attributes", None]
+)
+def test_a_download_whose_labels_are_short_or_missing_never_appears(tmp_path, monkeypatch, part):
+    source, archive = write_tu(tmp_path / "source"), io.BytesIO()
+    path = source / f"TOY_{part or 'graph_labels'}.txt"
+    path.write_text("".join(path.read_text().splitlines(keepends=True)[:-1]))
+    with zipfile.ZipFile(archive, "w") as file:
+        for each in source.iterdir():
+            if part or each != path:
+                file.write(each, f"TOY/{each.name}")
+    with (
+        serving(monkeypatch, sending(archive.getvalue())),
+        pytest.raises(FileNotFoundError, match=path.name),
+    ):
+        rt.load_dataset("TOY", tmp_path / "root")
+    assert not (tmp_path / "root").exists()
+
+
+@pytest.mark.parametrize(
+    "table",
+    [b"iupac,smiles\n" + b"m,CCO\n" * 642, b"iupac,smiles,expt,calc\n" + b"m,CCO,,0\n" * 642],
+    ids=["no column", "empty"],
+)
+def test_a_table_without_its_labels_never_appears(tmp_path, monkeypatch, table):
+    with (
+        serving(monkeypatch, sending(table)),
+        pytest.raises(FileNotFoundError, match=r"lacks a column|no label"),
+    ):
+        rt.load_dataset("FreeSolv", tmp_path / "root")
+    assert not (tmp_path / "root").exists()

@@ -3,6 +3,7 @@
 import gzip
 import io
 import sys
+import tracemalloc
 import zipfile
 
 import numpy as np
@@ -14,6 +15,8 @@ from torch_geometric.utils import from_smiles
 
 import raccoon_topo as rt
 from raccoon_topo.cli import main
+from raccoon_topo.tables import read_sheet
+from raccoon_topo.tables.sheet import Sought
 
 Chem = pytest.importorskip("rdkit.Chem")
 openpyxl = pytest.importorskip("openpyxl")
@@ -100,7 +103,7 @@ def test_fingerprints_in_a_parquet_file_count_against_no_limit(tmp_path, monkeyp
     FRAME.join(pd.DataFrame(np.zeros((6, 300), np.int8)).add_prefix("bit")).to_parquet(
         tmp_path / "t.parquet"
     )
-    monkeypatch.setattr("raccoon_topo.datasets.text.MOST_UNPACKED", 6 * 300 * 30)
+    monkeypatch.setattr("raccoon_topo.tables.text.MOST_UNPACKED", 6 * 300 * 30)
     assert_clean(rt.read_molecules(tmp_path / "t.parquet", "pIC50"))
 
 
@@ -165,3 +168,79 @@ def test_files_that_unpack_past_the_limit_are_refused_under_a_cap_on_memory(tmp_
         print(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before < 200_000)
     """
     assert run_python(code, tmp_path) == "True True True True True"
+
+
+def test_an_sdf_that_is_cut_short_is_refused_and_one_record_needs_no_end(tmp_path):
+    path = tmp_path / "a.sdf"
+    text = sdf(FRAME.assign(pIC50=19.125))
+    path.write_text(text[: text.rindex("19.125") + 2])
+    with pytest.raises(ValueError, match="seems to be cut short"):
+        rt.read_molecules(path, "pIC50")
+    path.write_text(text[: text.index("$$$$")])
+    (graph,) = rt.read_molecules(path, "pIC50")
+    assert (graph.smiles, graph.y.item()) == ("CCO", 19.125)
+
+
+def test_a_categorical_column_is_measured_by_what_its_rows_hold(tmp_path):
+    texts = [f"{'C' * 30}{at}" for at in range(20_000)]
+    pd.DataFrame({"smiles": pd.Categorical(texts)}).to_parquet(tmp_path / "a.parquet")
+    assert read_sheet(tmp_path / "a.parquet", SOUGHT).columns[0] == texts
+    long = pd.Categorical.from_codes(np.zeros(10**4, int), ["C" * 10**5])
+    pd.DataFrame({"smiles": long}).to_parquet(tmp_path / "b.parquet")
+    with pytest.raises(ValueError, match="unpacks to more than"):
+        read_sheet(tmp_path / "b.parquet", SOUGHT)
+
+
+SOUGHT = Sought.by_names(["smiles", "y"])
+
+
+def with_fingerprints(rows):
+    return (
+        "smiles,y," + ",".join(map(str, range(200))) + "\n" + ("CCO,1" + ",10" * 200 + "\n") * rows
+    )
+
+
+def with_own_fields(rows):
+    record = sdf(pd.DataFrame({"SMILES": ["C"], "smiles": ["C"], "y": [1], "NAME": [0]}))
+    return "".join(record.replace("NAME", f"field {row}") for row in range(rows))
+
+
+@pytest.mark.parametrize("make", [with_fingerprints, with_own_fields])
+def test_memory_is_in_proportion_to_the_file_and_the_columns_that_are_used(tmp_path, make):
+    for rows in (500, 5000):
+        size = (tmp_path / "table").write_text(make(rows))
+        tracemalloc.start()
+        try:
+            assert len(read_sheet(tmp_path / "table", SOUGHT)) == rows
+            peak = tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+        assert peak < 8 * size + 10**6
+
+
+def test_a_huge_table_of_gaps_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr("raccoon_topo.tables.sheet.MOST_FILLED_FIELDS", 10**4)
+    (tmp_path / "a.csv").write_text("smiles" + ",y" * 200 + "\n" + "C\n" * 200)
+    (tmp_path / "a.sdf").write_text(with_own_fields(200).replace("field", "unit"))
+    for name in ("a.csv", "a.sdf"):
+        with pytest.raises(ValueError, match="lack more than the limit of 10,000 fields"):
+            rt.read_molecules(tmp_path / name, "y")
+
+
+def test_assays_with_a_test_file_each_are_named_after_their_folders(tmp_path, capsys):
+    for length, assay in enumerate(["herg", "caco"], start=1):
+        frame = pd.DataFrame({"Drug": ["C1CC1" + "C" * n + "O" * length for n in range(16)]})
+        frame["Y"] = np.arange(16) / 7
+        (tmp_path / assay).mkdir()
+        frame[:12].to_csv(tmp_path / assay / "train_val.csv")
+        frame[12:][["Y", "Drug"]].to_csv(tmp_path / assay / "test.csv", sep=";", index=False)
+    tables = [str(tmp_path / assay / "train_val.csv") for assay in ("herg", "caco")]
+    flags = "--smiles Drug --target Y --test test.csv --epochs 1 --num-layers 1 --arms none".split()  # noqa: SIM905
+    assert main(["ablate", *tables, *flags, "--out", str(tmp_path / "runs")]) == 0
+    for assay in ("herg", "caco"):
+        result = rt.AblationResult.load(tmp_path / "runs" / assay)
+        assert (result.dataset, result.evidence["test_items"]) == (assay, [[12, 13, 14, 15]])
+        assert np.ravel(result.evidence["test_targets"]) == pytest.approx(np.arange(12, 16) / 7)
+    frame[12:][["Drug"]].to_csv(tmp_path / "herg" / "test.csv")
+    assert main(["ablate", tables[0], *flags]) == 1
+    assert "test.csv has no column named 'Y'" in capsys.readouterr().err

@@ -6,7 +6,7 @@ PACKAGE = ROOT / "raccoon_topo"
 # From the bottom up. A module takes the level of the longest entry that leads to it, and ""
 # stands for the public functions. Those that share an entry may not import each other.
 LEVELS = [
-    "support.typing support.alerts support.private_pyg support.private_torch",
+    "support.typing support.text support.alerts support.private_pyg support.private_torch",
     "cycles.runtime",
     "cycles.graph",
     "cycles.listing",
@@ -14,13 +14,14 @@ LEVELS = [
     "cycles.trees cycles.walks",
     "cycles.draw",
     "support",
+    "tables",
     "",
     "analysis",
     "plotting",
     "pyg",
     "nn topobench datasets",
-    "ablation.files ablation.folds ablation.inputs ablation.isolation ablation.status",
-    "ablation.doubts ablation.registry",
+    "ablation.files ablation.folds ablation.inputs ablation.logbook ablation.status",
+    "ablation.doubts ablation.isolation ablation.registry",
     "ablation.upgrade ablation.weights",
     "ablation.verdict",
     "ablation.plan",
@@ -75,7 +76,7 @@ def private_names(path):
 
 
 def test_private_names_stay_in_their_package_and_those_of_libraries_in_one_module_each():
-    documented = {"_replace", "_asdict", "_fields", "_make", "_getframe"}  # By Python.
+    documented = {"_replace", "_asdict", "_fields", "_make", "_getframe", "_exit"}  # By Python.
     adapters = {"private_pyg.py", "private_torch.py", "jit.py"}
     foreign, seen = [], 0
     for folder in {path.parent for path in PACKAGE.rglob("*.py")}:

@@ -10,6 +10,7 @@ import networkx as nx
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import codes
 from oracles import ROOT
 from scipy import stats
 from sklearn import metrics
@@ -129,11 +130,11 @@ def test_the_stored_leads_follow_from_the_predictions_or_else_from_the_scores(pa
         gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
     )
     if "runs" in stored:
-        result = replace(rt.PooledResult.load(path))
+        result = rt.PooledResult.load(path).judged_again()
     elif "evidence" in stored:
         result = load(path.name.partition(".json")[0])[1]
     else:  # The paper's protocol, in format 1.
-        result = replace(rt.AblationResult.load(path))
+        result = rt.AblationResult.load(path).judged_again()
         differences = [each["difference"] for each in stored["comparisons"]]
         assert [each.difference for each in result.comparisons] == pytest.approx(differences)
         return
@@ -144,7 +145,8 @@ def test_the_stored_leads_follow_from_the_predictions_or_else_from_the_scores(pa
 
 @pytest.mark.parametrize("name", POOLED)
 def test_the_rows_of_a_pooled_study_follow_from_the_scores_of_its_tables(name):
-    pooled, (answers, scores) = rt.PooledResult.load(FOLDER / f"{name}.json"), STUDIES[name]
+    pooled = rt.PooledResult.load(FOLDER / f"{name}.json").judged_again()
+    answers, scores = STUDIES[name]
     errors = pd.DataFrame([run["scores"] for run in pooled.runs], [x["group"] for x in pooled.runs])
     assert [scores[arm] for arm in ARMS] == [shown(errors[arm].mean(), "rmse") for arm in ARMS]
     assert scores["Overlap"] == f"{pooled.arms['random']['ring_overlap']:.0%}"
@@ -208,3 +210,13 @@ def test_the_papers_table_follows_from_the_stored_curves(dataset):
     for control in ("random", "none"):
         gap = result.compare("rings", control)
         assert f"{100 * gap.low:+.1f} to {100 * gap.high:+.1f}".replace("-", "−") in page
+
+
+def test_a_study_whose_answer_has_changed_says_so_when_it_is_loaded():
+    paths = [
+        path for name in STUDIES if name not in POOLED for path in FOLDER.glob(f"{name}.json*")
+    ]
+    results = [rt.AblationResult.load(path) for path in paths]
+    outdated = [result for result in results if "outdated" in codes(result)]
+    kinds = [(x.answer.kind, x.judged_again().answer.kind) for x in outdated]
+    assert kinds == [("rings", "undecided"), ("no-gain", "undecided")]

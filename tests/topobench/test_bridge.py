@@ -148,3 +148,10 @@ def test_topobench_trains_on_our_cells_and_judge_reads_its_scores(data_root, tmp
         [*launcher, *options.split(), *paths, "--multirun"], check=True, capture_output=True
     )
     assert list(rt.judge(read_logs(tmp_path / "logs")).arms) == ["rings", "random", "none"]
+
+
+def test_seeds_that_differ_by_ten_are_one_split(tmp_path):
+    for seed in range(0, 50, 10):
+        write_log(tmp_path, "Ring", seed, 0.8 + seed / 1000)
+        write_log(tmp_path, "NoCell", seed, 0.6)
+    assert "over 5 seeds on one split" in rt.judge(read_logs(tmp_path)).caption

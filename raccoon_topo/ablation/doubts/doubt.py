@@ -7,6 +7,8 @@ from dataclasses import dataclass, field
 from functools import wraps
 from typing import Any, ParamSpec
 
+from ...support.text import one_line
+
 Figures = ParamSpec("Figures")
 
 NEW_FOLDER = "in a new folder"  # A run's folder takes only more seeds, repeats and arms.
@@ -61,7 +63,7 @@ def coded(code: str) -> Callable[[Callable[Figures, str]], Callable[Figures, Dou
             figures = {name: values[name] for name in names}
             # By way of JSON, so that a doubt equals its stored copy.
             as_json = json.dumps(figures, default=lambda number: number.item())
-            return Doubt(code, word(*arguments, **keywords), json.loads(as_json))
+            return Doubt(code, one_line(word(*arguments, **keywords)), json.loads(as_json))
 
         return make
 

@@ -1,5 +1,6 @@
 """Doubts about the arms, and about whether their models can tell them apart."""
 
+from ..files import counted
 from .doubt import NEW_FOLDER, coded
 
 
@@ -95,6 +96,30 @@ def counts_unread_by_model(arm: str) -> str:
 def counts_unread_by_train(arm: str) -> str:
     """Say why the third question has no answer if a caller's `train` ignores the counts."""
     return f"train does not read the columns that the arm {arm} appends to x."
+
+
+@coded("skewed-cells")
+def skewed_cells(arm: str, warnings: int, first: str) -> str:
+    """Pass on the sampler's warnings about an arm's draws."""
+    return f"The sampler gave {counted(warnings, 'warning')} for the arm {arm}. The first: {first}"
+
+
+@coded("code-changed")
+def code_changed(trainings: int) -> str:
+    """Say that stored trainings were made by other code than the caller has now."""
+    return (
+        f"{trainings} finished folds are reused, but your model's code or attributes have changed "
+        "since, or Python's version has. If it now computes something else, choose another folder."
+    )
+
+
+@coded("doubtful-logits")
+def doubtful_logits(resemble: str) -> str:
+    """Say that what a caller's `train` returned may not be what it was read as."""
+    return (
+        f"train's predictions were read as logits, and so give every item the same class. They "
+        f"look like {resemble}. If they are, return logits or probabilities in their place."
+    )
 
 
 @coded("frozen-draw")

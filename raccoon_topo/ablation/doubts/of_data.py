@@ -108,22 +108,23 @@ def ignored_masks() -> str:
 
 
 @coded("some-copies")
-def some_copies(share: float, given_split: bool) -> str:
-    """Say that some test graphs were trained on."""
-    return f"{_copied(share)}, which flatters the arms that remember best. {_remedy(given_split)}."
+def some_copies(share: float, unit: str, given_split: bool) -> str:
+    """Say that some test items were trained on."""
+    copied = _copied(share, unit)
+    return f"{copied}, which flatters the arms that remember best. {_remedy(given_split)}."
 
 
 @coded("many-copies")
-def many_copies(share: float, given_split: bool) -> str:
+def many_copies(share: float, unit: str, given_split: bool) -> str:
     """Say why there is no answer if many were."""
     return (
-        f"{_copied(share)}, so the scores may show which arm remembers best. "
+        f"{_copied(share, unit)}, so the scores may show which arm remembers best. "
         f"{_remedy(given_split)}. If copies are the point of the task, pass copies='allow'."
     )
 
 
-def _copied(share: float) -> str:
-    return f"{show_share(share)} of the test graphs have a copy in the training set"
+def _copied(share: float, unit: str) -> str:
+    return f"{show_share(share)} of the test {unit}s have a copy in the training set"
 
 
 def _remedy(given_split: bool) -> str:
@@ -133,6 +134,23 @@ def _remedy(given_split: bool) -> str:
             "copies='together' (--folds 10 --copies together)"
         )
     return "Pass copies='together' (--copies together) to keep copies on one side of each fold"
+
+
+@coded("summary-rows")
+def summary_rows(where: str) -> str:
+    """Say that rows such as "Mean" were left out of a table of scores."""
+    return f"Rows that sum up others, such as a mean, are no trainings and were left out: {where}."
+
+
+@coded("test-size-guessed")
+def guessed_test_size(test_sets: int) -> str:
+    """Say that a table's test sets may be larger than those of a cross-validation."""
+    return (
+        f"The {test_sets} test sets are taken for one cross-validation, each with "
+        f"{1 / test_sets:.1%} of the data. If they are larger, as in random splits or repeats, the "
+        "intervals are too narrow. State test_ratio (--test-ratio), the size of a test set over "
+        "that of the rest."
+    )
 
 
 @coded("percentages")

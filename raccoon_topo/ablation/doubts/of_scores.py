@@ -16,7 +16,7 @@ def at_chance(arms: list[str], constant: float, longer: dict[str, int], *, show:
     return (
         f"{joined(arms)} did not clearly beat the constant predictor's {show(constant)}, and so "
         "may have learned nothing. Unless that is expected, check the features, or try "
-        f"{_flags(longer)}."
+        f"{as_flags(longer)}."
     )
 
 
@@ -28,7 +28,7 @@ def reference_at_chance(
     return (
         f"with {score}, the {noun} did not clearly beat the constant predictor's "
         f"{show(constant)}, so the model may have learned nothing. Check the features, or try "
-        f"{_flags(longer)}."
+        f"{as_flags(longer)}."
     )
 
 
@@ -50,7 +50,16 @@ def still_improving(arms: list[str], longer: dict[str, int]) -> str:
     """Say that arms had not finished learning."""
     return (
         f"The validation score of {joined(arms)} still improved in the last epochs, so the "
-        f"answer holds for this schedule only. Try {_flags(longer)}."
+        f"answer holds for this schedule only. Try {as_flags(longer)}."
+    )
+
+
+@coded("wide-margin")
+def wide_margin(margin: float, *, shown: str) -> str:
+    """Say that the margin may have been meant in another unit."""
+    return (
+        f"The margin is {shown}, which is over half of all that a model could gain, so even a "
+        "large gain counts as none. It is in the unit of the scores, in which 0.01 is one point."
     )
 
 
@@ -69,14 +78,16 @@ def extended(answer: str, grown: dict[str, list[int]], added: list[str]) -> str:
 
 @coded("outdated")
 def outdated(stored: str, today: str, *, text: str) -> str:
-    """Say that today's rules give another kind of answer than the stored one."""
+    """Say that today's rules give another answer than the stored one, perhaps of the same kind."""
+    differing = repr(today) if today != stored else "another answer to one question"
     return (
         f"The answer {stored!r} is shown as it was stored. On the same scores, this version's "
-        f"rules give {today!r}: {' '.join(text.splitlines())}"
+        f"rules give {differing}: {' '.join(text.splitlines())}"
     )
 
 
-def _flags(longer: dict[str, int]) -> str:
+def as_flags(longer: dict[str, int]) -> str:
+    """Say how to get a `longer` schedule."""
     if not longer:
         return "a longer training"
     flags = [f"--{name.replace('_', '-')} {value}" for name, value in longer.items()]

@@ -1,5 +1,6 @@
 """Make a run's splits, and find what could leak across them."""
 
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,11 +13,12 @@ from ..verdict.text.advice import ENOUGH_FOLDS
 from .copies import FIELDS, find_copies
 from .groups import merged, read_groups
 from .items import Items
+from .node_copies import find_node_copies
 from .request import DataSettings
 from .splits import Split, has_masks, make_splits
 from .task import Task
 
-_NOTABLE_SHARE = 0.05  # Of the test graphs, those with a copy in training.
+_NOTABLE_SHARE = 0.05  # Of the test graphs or nodes, those with a copy in training.
 _LARGE_SHARE = 0.2  # From there on, the scores are much about memory.
 
 
@@ -25,7 +27,9 @@ class Splits(NamedTuple):
 
     by_repeat: list[list[Split]]
     dependent: Array | None  # Groups of items that are no independent evidence.
-    copied: float | None  # The share of test graphs with a copy in training.
+    copied: (
+        float | None
+    )  # The share of test graphs, or nodes of one graph, with a copy in training.
     withheld: Doubt | None  # Why there can be no answer.
     doubts: list[Doubt]
     can_refold: bool  # Whether few folds could give way to ten.
@@ -45,40 +49,51 @@ def split_task(
     """
     items = task.items
     groups = read_groups(task, groups)
-    if items.unit != "graph":  # There is one graph, and so no copy of it.
-        splits = make_splits(task, settings.folds, given, seeds, groups)
-        can_refold = given is None and _can_refold(task, settings.folds, groups, None)
-        return Splits(splits, merged(groups), None, None, [], can_refold)
-
-    # What nothing reads cannot tell a graph from its copy.
-    fields: tuple[str, ...] = FIELDS
-    if not may_read_any_field:
-        fields = ("x", "edge_attr") if settings.edge_features else ("x",)
-    copies = find_copies(task, fields)
     are_allowed = settings.copies == "allow" or is_csl(task.graphs)
+    copies = _copies_by_unit(task, settings, may_read_any_field)
     alike = items.units if are_allowed else copies[items.units]
-    together = alike if settings.copies == "together" and not are_allowed else None
-    splits = make_splits(task, settings.folds, given, seeds, groups, together)
+    keeps_together = settings.copies == "together" and not are_allowed
 
-    share = _copied_share(items, copies, [split for repeat in splits for split in repeat])
+    def split(together: Array | None) -> tuple[list[list[Split]], float]:
+        splits = make_splits(task, settings.folds, given, seeds, groups, together)
+        return splits, _copied_share(items, copies, list(chain.from_iterable(splits)))
+
+    together = alike if keeps_together and items.unit == "graph" else None
+    splits, share = split(together)
+    # Most graphs have a few nodes with the same neighbours, which is no reason for other folds.
+    if keeps_together and together is None and given is None and share >= _NOTABLE_SHARE:
+        together = alike
+        splits, share = split(together)
+
     withheld = None
     doubts = []
     if share >= _LARGE_SHARE and not are_allowed:
-        withheld = of_data.many_copies(share, given is not None)
+        withheld = of_data.many_copies(share, items.unit, given is not None)
     elif share >= _NOTABLE_SHARE and not are_allowed:
-        doubts.append(of_data.some_copies(share, given is not None))
-    if given is None and task.level == "node" and all(map(has_masks, task.graphs)):
+        doubts.append(of_data.some_copies(share, items.unit, given is not None))
+    if given is None and task.level != items.unit and all(map(has_masks, task.graphs)):
         doubts.append(of_data.ignored_masks())
     can_refold = given is None and _can_refold(task, settings.folds, groups, together)
     return Splits(splits, merged(groups, alike), share, withheld, doubts, can_refold)
 
 
+def _copies_by_unit(task: Task, settings: DataSettings, may_read_any_field: bool) -> Array:
+    if task.items.unit == "node":
+        return find_node_copies(task)
+    # What nothing reads cannot tell a graph from its copy.
+    fields: tuple[str, ...] = FIELDS
+    if not may_read_any_field:
+        fields = ("x", "edge_attr") if settings.edge_features else ("x",)
+    return find_copies(task, fields)
+
+
 def _copied_share(items: Items, copies: Array, splits: list[Split]) -> float:
-    """Give the mean share of a test set's graphs of which another copy is in the training set."""
+    """Give the mean share of a test set's units of which another copy is in the training set."""
+    units = items.units
     shares = []
     for split in splits:
-        train = np.unique(items.graph_of(split.train))
-        test = np.unique(items.graph_of(split.test))
+        train = np.unique(units[split.train])
+        test = np.unique(units[split.test])
         trained = np.bincount(copies[train], minlength=len(copies))[copies[test]]
         # Under masks, a graph has nodes on both sides without being its own copy.
         shares.append(np.mean(trained > np.isin(test, train)))

@@ -54,10 +54,10 @@ class Settings:
     missing_label : float, optional
         The value in `y` that stands for no label. On nodes, -1 and NaN do so by default.
     copies : {"report", "together", "allow"}, default "report"
-        What to do about test graphs that have a copy in the training set. ``"report"`` gives their
-        share in the result, and withholds the answer if it is a fifth or more. ``"together"`` keeps
-        copies on the same side of the folds that `ablate` makes. ``"allow"`` gives an answer in any
-        case, for tasks such as CSL that consist of copies.
+        What to do about test graphs, or test nodes of a single graph, that have a copy in the
+        training set. ``"report"`` gives their share in the result, and withholds the answer if it
+        is a fifth or more. ``"together"`` keeps copies on the same side of the folds that `ablate`
+        makes. ``"allow"`` gives an answer in any case, for tasks that consist of copies, as CSL.
     metric : str or callable, optional
         The score, which is ``"accuracy"``, ``"balanced_accuracy"``, ``"roc_auc"``,
         ``"average_precision"``, ``"mae"``, ``"rmse"``, ``"scaled_mae"``, or a function

@@ -1,16 +1,17 @@
 """The parts of a self-contained page."""
 
 import base64
+import html
 import io
 import re
 import warnings
 from collections.abc import Callable, Iterable
-from html import escape
 from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
 
+from ...support.text import one_line
 from ..verdict.answer import asked
 
 _STYLE = """
@@ -37,6 +38,11 @@ figure { margin: .6rem; max-width: 32rem; }
 img { width: 100%; }
 pre { white-space: pre-wrap; font-size: .8rem; }
 """
+
+
+def escape(text: str) -> str:
+    """Make any text safe in a page, as one line."""
+    return html.escape(one_line(text))
 
 
 def document(title: str, answer: str, noun: str, doubts: list[str], body: str) -> str:

@@ -2,7 +2,6 @@
 
 import json
 from functools import partial
-from html import escape
 from typing import Any
 
 import networkx as nx
@@ -14,7 +13,7 @@ from ..verdict.answer import RINGS
 from ..verdict.pooled import PooledResult
 from ..verdict.record import Record
 from ..verdict.result import AblationResult
-from .html import document, figure, html_table, tags
+from .html import document, escape, figure, html_table, tags
 from .molecules import plot_molecule
 
 _ON_FOLDS = (
@@ -46,6 +45,8 @@ def run_page(result: AblationResult) -> str:
         f"Test score of each {unit}. Bars mark the means; a dotted line, the constant predictor."
     )
     details = {"settings": result.settings, "seeds": result.seeds, "versions": result.versions}
+    lines = json.dumps(details, indent=2, ensure_ascii=False).split("\n")
+    listing = "\n".join(map(escape, lines))
     curves = "".join(
         figure(
             partial(plotting.plot_curves, result, curve=curve), f"{name}: mean ± sd over trainings."
@@ -77,7 +78,7 @@ def run_page(result: AblationResult) -> str:
 </div>
 {f'<h2>Learning curves</h2><div class="figures">{curves}</div>' if curves else ""}
 <details><summary>Settings, seeds and versions</summary>
-<pre>{escape(json.dumps(details, indent=2, ensure_ascii=False))}</pre></details>"""
+<pre>{listing}</pre></details>"""
     title = f"Ablation on {result.dataset}"
     return document(title, result.answer.text, record.evidence.reference, result.warnings, body)
 

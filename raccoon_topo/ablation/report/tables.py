@@ -84,6 +84,7 @@ def latex_table(result: AblationResult | PooledResult) -> str:
 
 
 def _one_line(text: str) -> str:
+    # pdfLaTeX also stops at invisible characters that do no harm elsewhere.
     return "".join(character if character.isprintable() else " " for character in text).strip()
 
 

@@ -1,9 +1,10 @@
 """Write a result's page and tables."""
 
+from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
-from ..files import write_atomically
+from ..files import REPORT_FILES, write_atomically
 from ..verdict.pooled import PooledResult
 from ..verdict.result import AblationResult
 from .page import pooled_page, run_page
@@ -40,13 +41,18 @@ def write_report(result: AblationResult | PooledResult, folder: str | PathLike[s
     ...     [path.name for path in rt.ablation.write_report(result, folder)]
     ['report.html', 'table.md', 'table.tex']
     """
+    return write_files(result, Path(folder), REPORT_FILES)
+
+
+def write_files(
+    result: AblationResult | PooledResult, folder: Path, names: Sequence[str]
+) -> list[Path]:
+    """Write those of the report's files that have these `names`."""
     page = pooled_page(result) if isinstance(result, PooledResult) else run_page(result)
-    files = {
-        Path(folder, "report.html"): page,
-        Path(folder, "table.md"): markdown_table(result),
-        Path(folder, "table.tex"): latex_table(result),
-    }
-    Path(folder).mkdir(parents=True, exist_ok=True)
-    for path, text in files.items():
-        write_atomically(path, text)
-    return list(files)
+    texts = dict(
+        zip(REPORT_FILES, (page, markdown_table(result), latex_table(result)), strict=True)
+    )
+    folder.mkdir(parents=True, exist_ok=True)
+    for name in names:
+        write_atomically(folder / name, texts[name])
+    return [folder / name for name in names]

@@ -4,6 +4,7 @@ Where the trainer shows its models, they are tried before any training. A caller
 only its predictions, so the same questions are put to those afterwards.
 """
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -43,9 +44,9 @@ def check_before_training(plan: Plan) -> Checks:
 
 def check_after_training(plan: Plan, before: Checks, outcomes: Outcomes) -> Checks:
     """Add what the predictions of a caller's `train` show."""
-    if plan.outline.trainer.shows_models:
-        return before
     checks = before
+    if plan.outline.trainer.shows_models:
+        return checks
     design = plan.design
     if design.reference and design.none and plan.drawn[design.reference].census.cells:
         if _predict_alike(outcomes, design.reference, design.none):
@@ -53,9 +54,12 @@ def check_after_training(plan: Plan, before: Checks, outcomes: Outcomes) -> Chec
         if design.features and _predict_alike(outcomes, design.features, design.none):
             unread = of_arms.counts_unread_by_train(design.features)
             checks = replace(checks, unread_features=unread)
+    doubts = list(checks.doubts)
     if frozen := [arm for arm in plan.drawn if _was_kept_frozen(plan, outcomes, arm)]:
-        checks = replace(checks, doubts=[of_arms.frozen_draw(frozen)])
-    return checks
+        doubts.append(of_arms.frozen_draw(frozen))
+    if resemble := _misread(outcomes, design.reference):
+        doubts.append(of_arms.doubtful_logits(resemble))
+    return replace(checks, doubts=doubts)
 
 
 def _blind_model(plan: Plan) -> Doubt | None:
@@ -131,6 +135,14 @@ def _predict_alike(outcomes: Outcomes, first: str, second: str) -> bool:
         for arm in (first, second)
     )
     return any(one) and one == other
+
+
+def _misread(outcomes: Outcomes, reference: str | None) -> str | None:
+    """Name what most of an arm's logits look like. Those of one weak training may by chance."""
+    arm = reference or next(iter(outcomes)).arm
+    names = [outcome.resembles for place, outcome in outcomes.items() if place.arm == arm]
+    name, times = Counter(names).most_common(1)[0]
+    return name if 2 * times > len(names) else None
 
 
 def _was_kept_frozen(plan: Plan, outcomes: Outcomes, name: str) -> bool:

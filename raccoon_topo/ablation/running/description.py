@@ -3,6 +3,7 @@
 from itertools import product
 from typing import Any
 
+from ...support.text import one_line
 from ..files import counted
 from ..plan.arms import PlannedArm
 from ..plan.features import is_featureless
@@ -32,7 +33,7 @@ def announcement(outline: Outline) -> str:
     ]
     if outline.splits.withheld:
         lines.append(f"There will be no answer: {outline.splits.withheld}")
-    return "\n".join([*lines, *map(str, outline.splits.doubts)])
+    return "\n".join(map(one_line, [*lines, *map(str, outline.splits.doubts)]))
 
 
 def stored_settings(outline: Outline) -> dict[str, Any]:

@@ -5,8 +5,12 @@ from dataclasses import dataclass
 from functools import cache
 from typing import IO, NamedTuple
 
+from ...diagnostics import SamplingWarning
 from ...pyg import CellData
 from ...pyg.declared import Declared
+from ...support.alerts import noting
+from ..doubts import of_arms
+from ..doubts.doubt import Doubt
 from ..plan.arms import PlannedArm
 from ..plan.identity import Digest
 from ..status import Status
@@ -34,6 +38,7 @@ class DrawnArm:
     census: Census
     sample: Spooled  # The first graphs of the first draw, to try a model on.
     redrawing: Redrawing | None
+    doubts: list[Doubt]
 
 
 def count_liftings(outline: Outline) -> int:
@@ -80,15 +85,18 @@ def _draw_arm(
             yield lifted
 
     draws: dict[tuple[int, int], Draw] = {}
+    warnings = []
     for place in _distinct_draws(outline, arm):
         digest = Digest()
-        with repeatable(outline.seeds.of_cells(*place)):
+        with repeatable(outline.seeds.of_cells(*place)), noting(SamplingWarning) as noted:
             stored = outline.models[arm.name].store(lifted_graphs(digest, is_first=not draws))
+        warnings += noted
         draws[place] = Draw(Spooled(stored, spool), digest)
     for place in outline.repeats_and_seeds:
         draws.setdefault(place, draws[0, 0])
     redrawing = _redrawing(outline, arm, lifting, spool, unlifted)
-    return DrawnArm(draws, census, Spooled(sample, spool), redrawing)
+    doubts = [of_arms.skewed_cells(arm.name, len(warnings), warnings[0])] if warnings else []
+    return DrawnArm(draws, census, Spooled(sample, spool), redrawing, doubts)
 
 
 def _redrawing(

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import joblib
 import numpy as np
 
+from ...support.text import one_line
 from ..files import counted
 from ..plan.splits import Split
 from ..status import Status, showing
@@ -64,7 +65,9 @@ class DryRun:
         ]
         total = f"{_duration(self.seconds)} on {counted(self.workers, 'worker')}"
         total = f"at most {total}" if self.at_most else f"about {total}"
-        return "\n".join([*lines, f"Expected duration: {total}. Nothing was trained or stored."])
+        return "\n".join(
+            [*map(one_line, lines), f"Expected duration: {total}. Nothing was trained or stored."]
+        )
 
 
 def estimate(run: Run, processes: int, preparation: float) -> DryRun:

@@ -1,5 +1,7 @@
 """Run jobs here, side by side, or on a Dask cluster."""
 
+import os
+import threading
 import time
 from collections.abc import Generator
 from concurrent.futures import BrokenExecutor, CancelledError
@@ -30,13 +32,35 @@ def run_jobs(jobs: list[Job], processes: int, scheduler: Any) -> Outcomes:
 
 
 def _side_by_side(jobs: list[Job], processes: int) -> Outcomes:
-    parallel = joblib.Parallel(processes, return_as="generator_unordered", batch_size=1)
+    parallel = joblib.Parallel(
+        processes,
+        return_as="generator_unordered",
+        batch_size=1,
+        initializer=_end_with,
+        initargs=(os.getpid(),),
+    )
     try:
         yield from parallel(joblib.delayed(train)(pack(job)) for job in jobs)
     except BrokenExecutor as error:
         raise TrainingError(
             "A worker process died, perhaps for lack of memory. Try fewer jobs."
         ) from error
+
+
+def _end_with(caller: int) -> None:
+    """Make this worker end soon after the `caller`'s process, which may be killed at any time."""
+    if os.name != "posix" or os.getpid() == caller:  # Elsewhere, no orphan gets a new parent.
+        return
+    parent = os.getppid()
+
+    def watch() -> None:
+        with suppress(ProcessLookupError):
+            while os.getppid() == parent:
+                os.kill(caller, 0)  # It sends nothing, but fails if the caller was gone already.
+                time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
 
 
 def _on_cluster(jobs: list[Job], scheduler: Any) -> Outcomes:

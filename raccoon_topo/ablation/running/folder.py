@@ -15,7 +15,7 @@ from filelock import FileLock, Timeout
 from ...support.alerts import warn
 from .. import upgrade
 from ..doubts.doubt import Doubt
-from ..files import FORMAT, read_json, write_json
+from ..files import FORMAT, REPORT_FILES, read_json, write_json
 from ..plan.settings import not_default
 from ..training.job import Job, Outcome, Place
 from ..verdict.decision import design_of
@@ -33,7 +33,7 @@ _FREE = {"seeds", "repeats", "splits_digest", "margin", "preset", "features", "r
 _FREE |= {"copies"}  # It acts through the splits, which are compared.
 # The stored fields of an `Outcome`. Only its trainer's own are set.
 _ALWAYS_STORED = "code_digest", "curves", "predictions"
-_STORED = *_ALWAYS_STORED, "num_weights", "score", "outputs_digest", "redrew"
+_STORED = *_ALWAYS_STORED, "num_weights", "score", "outputs_digest", "redrew", "resembles"
 
 
 @contextmanager
@@ -88,7 +88,6 @@ class RunFolder:
         self._refuse(obstacles)
         self._upgraded = {digest: Outcome(**content) for digest, content in old.items()}
         found: dict[str, Outcome] = {}
-        of_other_code = 0
         for job in jobs:
             self._refuse_replacing(job)
             digest = job.training.digest
@@ -97,15 +96,6 @@ class RunFolder:
                 continue
             if not keep_weights or load_stamped(weights_file(self.path, digest), digest):
                 found[digest] = outcome
-                if outcome.code_digest != job.model.code_digest:
-                    of_other_code += 1
-        if of_other_code:
-            # No refusal: mending a model that failed must not cost the finished folds.
-            warn(
-                f"{of_other_code} finished folds in {self.path} are reused, but your "
-                "model's code or attributes have changed since, or Python's version has. "
-                "If it now computes something else, choose another folder."
-            )
         return found
 
     def begin(self, plan: Plan) -> None:
@@ -167,9 +157,17 @@ class RunFolder:
         return not new_codes and _codes([stored.evidence.withheld]) == _codes([withheld])
 
     def end(self, result: AblationResult) -> None:
-        """Write the result, and remove what only an unfinished run needs."""
+        """Write the result and any report anew, and remove what only an unfinished run needs."""
+        # A report of the last result must not outlive it, even if writing the new one fails.
+        reported = [name for name in REPORT_FILES if self.result and (self.path / name).exists()]
+        for name in reported:
+            (self.path / name).unlink()
         result.save(self.path / "results.json")
         shutil.rmtree(self.path / "checkpoints", ignore_errors=True)
+        if reported:
+            from ..report.writing import write_files  # Late, since it imports Matplotlib.
+
+            write_files(result, self.path, reported)
 
     def _file(self, digest: str) -> Path:
         return self.path / "trainings" / f"{digest}.json"

@@ -44,6 +44,7 @@ class Outline:
     model: Model  # The run's, which an arm has unless it brings its own.
     models: dict[str, Model]  # By arm.
     scorer: Scorer
+    margin: float  # The largest difference between two arms' scores that counts as none.
 
     @property
     def folds(self) -> int:
@@ -54,11 +55,6 @@ class Outline:
     def repeats_and_seeds(self) -> list[tuple[int, int]]:
         """The repeat and the seed of each draw of cells."""
         return list(product(range(self.settings.repeats), range(self.settings.seeds)))
-
-    @property
-    def margin(self) -> float:
-        """The largest difference between two arms' scores that counts as none."""
-        return self.settings.margin or self.scorer.default_margin()
 
     @property
     def doubts(self) -> list[Doubt]:
@@ -72,6 +68,11 @@ class Outline:
     def data_digest(self) -> str:
         """A hash of the graphs, as the liftings get them."""
         return digest(self.task.graphs)
+
+    @property
+    def content_digest(self) -> str:
+        """A hash of the graphs that no reordering of them changes."""
+        return text_digest(sorted(digest([graph]) for graph in self.task.graphs))
 
     def splits_digest(self, repeats: int) -> str:
         """Hash the splits of the first `repeats`."""
@@ -105,6 +106,7 @@ def outline_run(dataset: Any, request: Request, name: str, limits: Limits | None
     settings, model = resolve_settings(request, _traits(task, splits))
     trainer = choose_trainer(request.train)
     models = trainer.models(model, arms, task, settings)
+    scorer = Scorer(models.task, splits.by_repeat, metric, splits.dependent)
     return Outline(
         name=name,
         preset=request.preset,
@@ -120,7 +122,8 @@ def outline_run(dataset: Any, request: Request, name: str, limits: Limits | None
         trainer=trainer,
         model=models.of_run,
         models=models.by_arm,
-        scorer=Scorer(models.task, splits.by_repeat, metric, splits.dependent),
+        scorer=scorer,
+        margin=scorer.margin(settings.margin),
     )
 
 

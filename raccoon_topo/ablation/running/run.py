@@ -6,6 +6,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ...support.alerts import warn
+from ..doubts import of_arms
 from ..files import counted
 from ..status import Status, showing
 from ..training.job import Job, Outcome, Place
@@ -30,6 +32,7 @@ class Run:
         self._folder = folder
         self._keep_weights = keep_weights
         self._outcomes = folder.finished(plan, keep_weights) if folder else {}  # By digest.
+        self._note_changed_code()
         left: dict[str, Job] = {}
         # Each arm comes in turn, so that its cost and its faults show early.
         for job in sorted(plan.jobs.values(), key=lambda job: job.place[1:]):
@@ -77,6 +80,15 @@ class Run:
                 folder.begin(plan)
                 folder.end(result)
         return self._with_models(result)
+
+    def _note_changed_code(self) -> None:
+        """Doubt stored trainings of other code. They stay, so that mending a model costs none."""
+        code = {job.training.digest: job.model.code_digest for job in self.plan.jobs.values()}
+        changed = sum(each.code_digest != code[digest] for digest, each in self._outcomes.items())
+        if changed:
+            doubt = of_arms.code_changed(changed)
+            warn(doubt.text)
+            self._checks = replace(self._checks, doubts=[*self._checks.doubts, doubt])
 
     def _train(self, processes: int, scheduler: Any, reports: Path) -> None:
         """Train, while each training on this machine notes its epoch in the folder `reports`."""

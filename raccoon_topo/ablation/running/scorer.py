@@ -16,7 +16,7 @@ from ..plan.splits import Split
 from ..plan.task import Task
 from ..training.job import Outcome
 from ..verdict.design import Pair
-from ..verdict.metrics import METRICS, Metric, perfect_outputs
+from ..verdict.metrics import METRICS, Metric, check_margin_of_shares, perfect_outputs
 from ..verdict.record import ArmRecord, Evidence, Part, TargetScores, TrainedBy
 from ..verdict.scoring import (
     Predictions,
@@ -55,13 +55,15 @@ class Scorer:
         train, validation, test = np.sum([list(map(len, split)) for split in self._splits], axis=0)
         return float(test / (train + validation))
 
-    def default_margin(self) -> float:
-        """Give the metric's margin for this dataset."""
+    def margin(self, given: float | None) -> float:
+        """Check a `given` margin against the metric's scale, or else give its default one."""
         task = self._task
         metric = self._metric
         right = metric.predictions(perfect_outputs(task.known, task.kind), task.kind)
-        constant = float(np.mean(self._constant_scores))
-        return metric.default_margin(constant, metric.score(task.known, right))
+        perfect = metric.score(task.known, right)
+        if metric.higher_is_better and math.isclose(perfect, 1):
+            check_margin_of_shares(given)
+        return given or metric.default_margin(float(np.mean(self._constant_scores)), perfect)
 
     def doubts(self) -> list[Doubt]:
         """Doubt a metric that suits the labels badly."""

@@ -30,8 +30,13 @@ def withheld_for(plan: Plan, checks: Checks) -> Doubt | None:
 def notes_of(plan: Plan, checks: Checks) -> list[Doubt]:
     """List the other doubts that the scores alone would not show."""
     outline = plan.outline
-    of_reader = map(of_data.from_reader, outline.source.notes)
-    return [*outline.doubts, *plan.role_doubts, *outline.splits.doubts, *of_reader, *checks.doubts]
+    notes = [*outline.doubts, *plan.role_doubts, *outline.splits.doubts]
+    for arm in plan.drawn.values():
+        notes += arm.doubts
+    notes += map(of_data.from_reader, outline.source.notes)
+    if checks.blind and outline.splits.withheld:  # The answer names only the first reason.
+        notes.append(replace(checks.blind, text=f"Besides, {checks.blind}"))
+    return notes + checks.doubts
 
 
 def summarise(
@@ -50,6 +55,7 @@ def summarise(
         outline.scorer.evidence(
             outline.trainer.name, outline.reference.noun, arms, _differing_items(plan)
         ),
+        content_digest=outline.content_digest,
         copies=outline.splits.copied,
         can_refold=outline.splits.can_refold,
         targets=outline.label_names.targets,

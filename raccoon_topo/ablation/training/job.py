@@ -111,6 +111,7 @@ class Outcome:
     score: float | None = None
     outputs_digest: str | None = None  # Only of outputs that no other arm would give by chance.
     redrew: bool | None = None  # Whether it asked for new cells.
+    resembles: str | None = None  # What its outputs look like, if they were read as logits even so.
 
     # These are not stored with the others.
     seconds: list[float] = field(default_factory=list)  # Of each step of the progress bar.

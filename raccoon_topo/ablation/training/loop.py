@@ -24,6 +24,7 @@ from .batches import Graphs, model_input
 from .checkpoint import Checkpoint
 from .job import Job, Outcome, TrainingError
 from .objective import Objective
+from .probabilities import unsaturated
 from .seeding import derived_seed, generator_states, repeatable, restore_generators
 
 _EVALUATION_BATCHES = 4  # Training batches to one for evaluation, which keeps no gradients.
@@ -210,13 +211,17 @@ class _Loop:
         _, validation, test = self._job.split
         size = _EVALUATION_BATCHES * self._batch_size
         batches = self._items.evaluation_batches([validation, test], size)
-        outputs = []
+        by_draw = []
         for graphs in self._scored_draws:
             parts = [self._logits(model, self._batch(graphs, items), items) for items in batches]
             logits = torch.cat(parts).cpu()
             _finite(logits.abs().max().item(), "validation or test output", epoch)
-            outputs.append(self._objective.outputs(logits))
-        predictions: Array = metric.predictions(np.mean(outputs, axis=0), self._task.kind)
+            by_draw.append(logits)
+        outputs = np.mean(list(map(self._objective.outputs, by_draw)), axis=0)
+        if self._task.kind != "regression" and not metric.reads_classes:
+            exact = [logits.double().numpy() for logits in by_draw]
+            outputs = unsaturated(outputs, exact, self._task.kind)
+        predictions: Array = metric.predictions(outputs, self._task.kind)
         on_validation, on_test = np.split(predictions, [len(validation)])
         for name, items, predicted in (
             ("validation", validation, on_validation),

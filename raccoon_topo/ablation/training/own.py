@@ -9,20 +9,19 @@ from typing import Any
 
 import numpy as np
 import torch
-from scipy.special import expit, softmax
 from torch_geometric.data import Data
 from torch_geometric.loader import DataLoader
 
 from ...pyg import CellData, CellLoader
 from ...pyg.declared import Declared
-from ...support.typing import Array
+from ...support.arguments import check_flag
 from ..plan.identity import content
 from ..plan.items import MASKS
-from ..plan.task import Task
 from ..verdict.scoring import few_digits
 from .batches import Unpacked
 from .job import Job, Outcome, TrainingError
 from .lifting import lift_graph
+from .returned import read_returned
 
 _TEST = 2  # Its place among the sides of a split.
 
@@ -57,6 +56,7 @@ class LiftedGraphs(list[CellData]):
         super().__init__(graphs)
         self._lifting = lifting
         self._redrawn = False
+        self._must_keep_order = False
 
     def redraw(self) -> list[CellData]:
         """Give the graphs with newly drawn cells.
@@ -77,7 +77,7 @@ class LiftedGraphs(list[CellData]):
         batch_size : int, default 32
             The number of graphs in a batch.
         shuffle : bool, default False
-            Whether to shuffle the graphs in each pass. Leave it off for the test graphs, whose
+            Whether to shuffle the graphs in each pass. It is refused for the test graphs, whose
             predictions must be in order.
         **options : dict
             Further arguments of PyG's `DataLoader`, such as `num_workers`.
@@ -87,6 +87,11 @@ class LiftedGraphs(list[CellData]):
         torch.utils.data.DataLoader
             A `CellLoader` on an arm with random cells, and PyG's `DataLoader` otherwise.
         """
+        if check_flag("shuffle", shuffle) and self._must_keep_order:
+            raise ValueError(
+                "test.loader cannot shuffle, since the predictions must be in the order of the "
+                "test graphs. Leave shuffle out."
+            )
         self._redrawn = True
         if self._lifting is None:
             return DataLoader(list(self), batch_size, shuffle, **options)
@@ -98,8 +103,9 @@ def call_function(function: Callable[..., Any], job: Job, graphs: Unpacked) -> O
     start = time.perf_counter()
     task = job.task
     training, validation, test = (_side(job, graphs, side) for side in range(len(job.split)))
-    returned = _as_array(function(training, validation, test, job.training.seed))
-    outputs = _outputs(_test_rows(returned, task, job.split.test), task, job.metric.reads_classes)
+    test._must_keep_order = len(test) > 1
+    returned = function(training, validation, test, job.training.seed)
+    outputs, resembles = read_returned(returned, task, job.split.test, job.metric)
     predictions = few_digits(job.metric.predictions(outputs, task.kind))
     score = job.metric.score(task.targets[job.split.test], predictions)
     if not np.isfinite(score):
@@ -111,6 +117,7 @@ def call_function(function: Callable[..., Any], job: Job, graphs: Unpacked) -> O
         score=score,
         outputs_digest=hashlib.sha256(outputs.tobytes()).hexdigest()[:16] if are_telling else None,
         redrew=training._redrawn,
+        resembles=resembles,
         seconds=[time.perf_counter() - start],
     )
 
@@ -161,62 +168,3 @@ def _lifted_again(arm: str, lifting: Declared, integers: bool, graph: Any) -> Ce
         if content(now.get(key)) != content(as_given.get(key)):
             setattr(lifted, key, now.get(key))
     return lifted
-
-
-def _as_array(given: Any) -> Array:
-    if isinstance(given, list | tuple) and given and isinstance(given[0], torch.Tensor):
-        given = torch.cat(list(given)) if given[0].dim() > 1 else torch.stack(list(given))
-    if isinstance(given, torch.Tensor):
-        given = (given.float() if given.is_floating_point() else given).numpy(force=True)
-    try:
-        array = np.asarray(given)
-    except ValueError:
-        array = np.asarray(None)
-    if array.dtype.kind not in "biuf" or array.ndim not in (1, 2):
-        raise TrainingError(
-            "train must return its predictions for the test graphs, as a tensor or an array with "
-            f"a row for each. It returned a {type(given).__name__} of the shape {array.shape}."
-        )
-    if not np.isfinite(array).all():
-        raise TrainingError("train's predictions hold NaN or infinity. Lower its learning rate.")
-    return array.reshape(len(array), -1) if array.size else array.reshape(0, 1)
-
-
-def _test_rows(given: Array, task: Task, items: list[int]) -> Array:
-    """Give the rows of the test `items`, from one for each test graph or each of its nodes."""
-    every = task.items.in_graphs(task.items.graphs_of(items))
-    for rows in (every, every[np.isin(every, items)]):
-        if len(given) == len(rows):
-            order = np.argsort(rows)
-            return given[order[np.searchsorted(rows, items, sorter=order)]]
-    masked = f", or for the {len(items)} in test_mask" if task.level == "node" else ""
-    raise TrainingError(
-        f"train returned {len(given)} rows. It must give one for each of the {len(every)} "
-        f"{'nodes of the ' if masked else ''}test graphs{masked}, in their order."
-    )
-
-
-def _outputs(given: Array, task: Task, reads_classes: bool) -> Array:
-    """Turn logits, probabilities or class numbers into probabilities. Values stay as they are."""
-    width = task.out_channels
-    values = given.astype(np.float32)
-    chances = bool(values.min() >= 0 and values.max() <= 1)
-    if task.kind == "classification" and given.shape[1] == 1:
-        if width == 2 and given.dtype.kind == "f":
-            positive = values if chances else expit(values)
-            return np.hstack([1 - positive, positive])
-        if not reads_classes or not np.isin(given, range(width)).all():
-            raise TrainingError(
-                f"train returned one number for each {task.level}. Return {width} logits or "
-                f"probabilities, or for an accuracy a class number from 0 to {width - 1}."
-            )
-        return np.eye(width, dtype=np.float32)[given[:, 0].astype(np.int64)]
-    if given.shape[1] != width:
-        raise TrainingError(f"train returned {given.shape[1]} columns, and the task has {width}.")
-    if task.kind == "classification":
-        return (
-            values
-            if chances and np.allclose(values.sum(axis=1), 1, atol=0.01)
-            else softmax(values, axis=1)
-        )
-    return values if chances or task.kind == "regression" else expit(values)

@@ -9,6 +9,11 @@ RINGS = "rings"  # The noun for the cells that the questions are about, unless a
 _KINDS = {("yes", "no"): "rings", ("yes", "yes"): "any-cells", ("no", "unclear"): "no-gain"}
 
 
+def differ(stored: Mapping[str, "Finding"], today: Mapping[str, "Finding"]) -> bool:
+    """Tell whether any question has another answer than it had."""
+    return any(stored[key].answer != today[key].answer for key in today)
+
+
 def asked(noun: str) -> dict[str, str]:
     """Give the three questions about the cells that have this `noun`."""
     return {

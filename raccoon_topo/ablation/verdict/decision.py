@@ -1,15 +1,18 @@
 """The verdict on a run, as pure functions of its record."""
 
+from dataclasses import replace
+
 from ..doubts import of_arms, of_scores
 from ..doubts.doubt import Doubt
 from . import estimates
 from .design import WEAK_OVERLAP, Cells, Design, find_design
 from .intervals import Estimate
-from .learning import has_collapsed, is_rising
+from .learning import has_collapsed, late_gains, still_to_gain
 from .questions import Questions
 from .record import Record
 
 _MEANT_TO_DIFFER = "control", "non-rings", "cycle-rank", None  # Roles.
+_WIDE_MARGIN = 0.5  # Of the way from the constant predictor's score to a perfect one.
 
 
 def decide(record: Record) -> Questions:
@@ -26,6 +29,7 @@ def decide(record: Record) -> Questions:
         cells=_cells(record),
         obstacle=_obstacle(record, design),
         unread_features=record.evidence.unread_features,
+        unfinished={arm: still_to_gain(gain) for arm, gain in late_gains(record).items()},
     )
 
 
@@ -37,7 +41,14 @@ def design_of(record: Record) -> Design:
 
 def find_doubts(record: Record) -> list[Doubt]:
     """List the reasons to distrust the answer, the gravest first."""
-    return [*_of_history(record), *_of_cells(record), *_of_learning(record), *record.evidence.notes]
+    return [
+        *_of_history(record),
+        *_of_margin(record),
+        *_of_cells(record),
+        *_of_learning(record),
+        *record.evidence.notes,
+        *_of_features(record),
+    ]
 
 
 def _cells(record: Record) -> dict[str, Cells]:
@@ -53,7 +64,7 @@ def _obstacle(record: Record, design: Design) -> Doubt | None:
     if record.constant is not None and design.reference in estimates.at_chance(record):
         return of_scores.reference_at_chance(
             record.constant,
-            _longer_schedule(record),
+            longer_schedule(record),
             score=record.metric.show_spread(estimates.scores(record, design.reference)),
             show=record.metric.show,
             noun=record.evidence.reference,
@@ -72,6 +83,25 @@ def _of_history(record: Record) -> list[Doubt]:
     return [of_scores.extended(first.kind, grown, added)]
 
 
+def _of_margin(record: Record) -> list[Doubt]:
+    """Doubt a margin under which hardly any gain could count, as when it was meant in points."""
+    metric = record.metric
+    room = record.scale
+    if metric.in_percent:
+        room = 1 - (0.5 if record.constant is None else record.constant)
+    if record.margin <= max(_WIDE_MARGIN * room, metric.default_margin(record.scale)):
+        return []
+    return [of_scores.wide_margin(record.margin, shown=metric.show(record.margin) + metric.unit)]
+
+
+def _of_features(record: Record) -> list[Doubt]:
+    """Give the reason why the third question has no answer, where its text does not."""
+    unread = record.evidence.unread_features
+    if unread is None or decide(record).help == "yes":
+        return []
+    return [replace(unread, text=f"The third question could have no answer, because {unread}")]
+
+
 def _of_cells(record: Record) -> list[Doubt]:
     overlaps = {}
     for name, arm in record.arms.items():
@@ -87,26 +117,27 @@ def _of_cells(record: Record) -> list[Doubt]:
 
 def _of_learning(record: Record) -> list[Doubt]:
     constant = record.constant
-    if constant is None:
-        return []
     metric = record.metric
-    longer = _longer_schedule(record)
+    longer = longer_schedule(record)
     should_learn = [name for name in record.arms if name not in record.evidence.meant_to_fail]
     doubts = []
-    if idle := [name for name in estimates.at_chance(record) if name in should_learn]:
-        doubts.append(of_scores.at_chance(idle, constant, longer, show=metric.show))
-    if not record.has_curves:
-        return doubts
-    curves = {name: arm.curves for name, arm in record.arms.items()}
-    if collapsed := [x for x in should_learn if has_collapsed(curves[x], constant, metric)]:
-        norm = record.setup.model.get("norm")
-        doubts.append(of_scores.collapsed(collapsed, constant, norm, show=metric.show))
-    if rising := [name for name in curves if is_rising(curves[name], metric, record.margin)]:
+    if constant is not None:
+        if idle := [name for name in estimates.at_chance(record) if name in should_learn]:
+            doubts.append(of_scores.at_chance(idle, constant, longer, show=metric.show))
+        curves = {name: record.arms[name].curves for name in should_learn}
+        if collapsed := [
+            name
+            for name in curves
+            if curves[name] and has_collapsed(curves[name], constant, metric)
+        ]:
+            norm = record.setup.model.get("norm")
+            doubts.append(of_scores.collapsed(collapsed, constant, norm, show=metric.show))
+    if rising := list(late_gains(record)):
         doubts.append(of_scores.still_improving(rising, longer))
     return doubts
 
 
-def _longer_schedule(record: Record) -> dict[str, int]:
+def longer_schedule(record: Record) -> dict[str, int]:
     """Give the settings of a schedule of twice the length, if the training was ours."""
     setup = record.setup
     if not record.has_curves or setup.epochs is None:

@@ -94,6 +94,6 @@ def at_chance(record: Record) -> list[str]:
     for (name, arm), variance in zip(record.arms.items(), variances, strict=False):
         lead = record.metric.sign * (np.mean(arm.test_scores) - record.constant)
         luck = stats.norm.isf(LEVEL) * math.sqrt(variance)
-        if lead <= luck + _ROUNDING * record.scale:
+        if arm.at_chance or lead <= luck + _ROUNDING * record.scale:
             names.append(name)
     return names

@@ -3,6 +3,8 @@
 from itertools import product
 from typing import Any
 
+from .estimates import at_chance
+from .learning import late_gains
 from .record import Record
 
 
@@ -16,6 +18,8 @@ def training_rows(record: Record) -> list[dict[str, Any]]:
     """Give the rows of `AblationResult.to_frame`."""
     rows = []
     of_run = _of_run(record)
+    idle = at_chance(record)
+    gains = late_gains(record)
     for name, arm in record.arms.items():
         for training, (repeat, fold, seed) in enumerate(places(record)):
             split = repeat * record.setup.folds + fold
@@ -33,6 +37,8 @@ def training_rows(record: Record) -> list[dict[str, Any]]:
                 "epoch": None,
                 "cells": arm.cells,
                 "ring_overlap": arm.ring_overlap,
+                "at_chance": name in idle,
+                "late_gain": gains.get(name, 0.0),
             }
             if arm.best_epochs:
                 row["epoch"] = epoch = arm.best_epochs[training]

@@ -5,19 +5,19 @@ from scipy import stats
 
 from .intervals import LEVEL
 from .metrics import Metric
-from .record import Curves
+from .record import Curves, Record
 from .scoring import held
 
 _FALLEN_LOSS = 0.5  # Of the first epoch's.
 _LOST_GAIN = 0.9  # Of the best epoch's lead over the constant predictor.
-_LAST_PART = 5  # The last fifth of the epochs is compared with the fifth before it.
+PARTS = 5  # The last fifth of the epochs is compared with the fifth before it.
 
 
 def late_scores(curves: Curves) -> list[tuple[float, float]]:
     """Give each training's validation score in the second last and the last part of its epochs."""
     pairs = []
-    for curve in curves["validation"]:
-        if epochs := len(curve) // _LAST_PART:
+    for curve in curves.get("validation", []):
+        if epochs := len(curve) // PARTS:
             before = float(np.mean(curve[-2 * epochs : -epochs]))
             last = float(np.mean(curve[-epochs:]))
             pairs.append((before, last))
@@ -32,10 +32,24 @@ def clearly_rose(gains: list[float], margin: float) -> bool:
     return bool(np.mean(gains) > max(margin, noise))
 
 
-def is_rising(curves: Curves, metric: Metric, margin: float) -> bool:
-    """Tell whether the validation score still rose by over the `margin` when training ended."""
+def late_gain(curves: Curves, metric: Metric, margin: float) -> float | None:
+    """Give the validation score's rise in the last part, if it is clear and over the `margin`."""
     gains = [metric.sign * (last - before) for before, last in late_scores(curves)]
-    return clearly_rose(gains, margin)
+    return float(np.mean(gains)) if clearly_rose(gains, margin) else None
+
+
+def late_gains(record: Record) -> dict[str, float]:
+    """Give that rise for each arm that was still improving. A table of scores may state it."""
+    gains = {name: arm.late_gain for name, arm in record.arms.items()}
+    if record.has_curves:
+        arms = record.arms.items()
+        gains = {name: late_gain(arm.curves, record.metric, record.margin) for name, arm in arms}
+    return {name: gain for name, gain in gains.items() if gain}
+
+
+def still_to_gain(late: float) -> float:
+    """Give what an arm would gain in a training of twice the length, at its `late` pace."""
+    return PARTS * late
 
 
 def has_collapsed(curves: Curves, constant: float, metric: Metric) -> bool:

@@ -40,6 +40,7 @@ class Metric:
     reads_classes: bool = False  # The likeliest class, in place of probabilities.
     by_item: Function | None = None  # Each item's own score, if the metric is their mean.
     by_counts: Callable[[Array, Array, Array], Array] | None = None  # As in `bootstrap`.
+    only_ranks: bool = False  # It reads only the order of the predictions.
     chance: float = math.nan  # For constant predictions, on which a correlation is undefined.
     probes: tuple[str, ...] = ()  # A function's scores on fixed inputs, which tell it from others.
 
@@ -108,6 +109,15 @@ class Metric:
         if self.in_percent:
             return _POINT
         return float(f"{_POINT * abs(constant - perfect):.2g}") or _POINT
+
+
+def check_margin_of_shares(margin: float | None) -> None:
+    """Refuse a margin that was meant in points, for scores that end at 1."""
+    if margin is not None and margin >= 1:
+        raise ValueError(
+            f"margin is {margin:g}, but these scores are shares of 1, so no gain could pass it. "
+            f"For {margin:g} {'point' if margin == 1 else 'points'}, give {margin / 100:g}."
+        )
 
 
 def _is_constant(rows: Array) -> bool:
@@ -189,12 +199,13 @@ METRICS = {
             bootstrap.balanced_accuracy,
             reads_classes=True,
         ),
-        _share("roc_auc", "ROC-AUC", partial(_ranking, _area), bootstrap.roc_auc),
+        _share("roc_auc", "ROC-AUC", partial(_ranking, _area), bootstrap.roc_auc, only_ranks=True),
         _share(
             "average_precision",
             "average precision",
             partial(_ranking, average_precision_score),
             bootstrap.average_precision,
+            only_ranks=True,
         ),
         _error("mae", "mean absolute error", 1, by_item=_errors),
         _error("rmse", "root mean squared error", 2),

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,12 +10,14 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
+from ..doubts import of_scores
 from ..doubts.doubt import Doubt
 from ..files import FORMAT, counted, read_json, write_json
 from ..upgrade import with_codes
-from .answer import RINGS, Answer, Finding
+from .answer import RINGS, Answer, Finding, differ
 from .design import REFERENCE, Cells, find_design
 from .intervals import Estimate
+from .learning import still_to_gain
 from .metrics import Metric
 from .questions import Questions
 from .text import printing
@@ -53,7 +55,8 @@ class PooledResult:
         rings' leads.
     arms : dict
         For each arm that all runs have, its ``"role"``, the ``"phrase"`` that names it in the
-        answer, and its mean number of ``"cells"`` and mean ``"ring_overlap"``.
+        answer, and its mean number of ``"cells"`` and mean ``"ring_overlap"``. Its
+        ``"late_gain"`` is the share by which its error still fell at the end of the trainings.
     margin : float
         The largest relative fall of the error that counts as none. 0.01 is 1%.
     warnings : list of str
@@ -107,6 +110,26 @@ class PooledResult:
         result = cls(**{key: content[key] for key in _KEYS})
         result._stored.update(content["findings"])
         result._codes.extend(content.get("doubts", []))
+        today = result.judged_again()
+        if differ(result.findings, today.findings):
+            doubt = of_scores.outdated(
+                result.answer.kind, today.answer.kind, text=today.answer.text
+            )
+            result.warnings.insert(0, doubt.text)
+            result._codes.append(asdict(doubt))
+        return result
+
+    def judged_again(self) -> "PooledResult":
+        """Apply this version's rules to the scores of a result that was loaded.
+
+        Returns
+        -------
+        PooledResult
+            The same runs, with the findings and the answer that they would get today.
+        """
+        doubts = self._lasting_doubts()
+        result = replace(self, warnings=[doubt.text for doubt in doubts])
+        result._codes.extend(self._codes)
         return result
 
     def save(self, path: str | PathLike[str]) -> None:
@@ -118,8 +141,11 @@ class PooledResult:
             The file to write. If its name ends in ``.gz``, it is compressed with gzip.
         """
         findings = {key: asdict(each) for key, each in self.findings.items()}
-        content = {"format": FORMAT, "findings": findings, "doubts": self._codes}
-        write_json(Path(path), content | {key: getattr(self, key) for key in _KEYS})
+        content = {"format": FORMAT, "findings": findings}
+        content |= {key: getattr(self, key) for key in _KEYS}
+        content["warnings"] = [doubt.text for doubt in self._lasting_doubts()]
+        content["doubts"] = [each for each in self._codes if each["code"] != "outdated"]
+        write_json(Path(path), content)
 
     @property
     def measure(self) -> Metric:
@@ -227,13 +253,20 @@ class PooledResult:
     def _roles(self) -> dict[str, str | None]:
         return {name: arm["role"] for name, arm in self.arms.items()}
 
+    def _lasting_doubts(self) -> list[Doubt]:
+        """Leave out the one that `load` adds, which depends on the version that reads the file."""
+        return [doubt for doubt in self.doubts if doubt.code != "outdated"]
+
     def _questions(self) -> Questions:
         cells = {name: Cells(arm["cells"], arm["ring_overlap"]) for name, arm in self.arms.items()}
         design = find_design({name: cells[name].number for name in cells}, self._roles)
         obstacle = None
         if self.obstacle:
             (obstacle,) = with_codes([self.obstacle], self._codes)
-        return Questions(design, self.lead, -math.log1p(-self.margin), cells, obstacle)
+        late = {name: arm["late_gain"] for name, arm in self.arms.items() if arm.get("late_gain")}
+        unfinished = {name: still_to_gain(fall) for name, fall in late.items()}
+        margin = -math.log1p(-self.margin)
+        return Questions(design, self.lead, margin, cells, obstacle, unfinished=unfinished)
 
 
 def pooled_result(

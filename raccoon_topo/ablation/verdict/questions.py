@@ -1,7 +1,7 @@
 """The rules that answer the three questions. `text.wording` puts them into words."""
 
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -22,11 +22,22 @@ class Contrast(NamedTuple):
     ahead: bool
     behind: bool
     within: bool  # The reference is at most the margin ahead.
+    beyond: bool  # It is more than the margin ahead.
 
     @property
     def ties(self) -> bool:
         """Whether the other arm is shown to be within the margin, or to keep most of the gain."""
         return self.within or (self.share is not None and self.share.low >= TYING_SHARE)
+
+    @property
+    def falls_short(self) -> bool:
+        """Whether it is shown not to keep most of the gain, by the same interval as a tie.
+
+        Without a clear gain there is no share, and it must be behind by more than the margin.
+        """
+        if self.share is None:
+            return self.beyond
+        return self.ahead and self.share.high < TYING_SHARE
 
 
 @dataclass
@@ -39,6 +50,8 @@ class Questions:
     cells: Mapping[str, Cells]  # By arm.
     obstacle: Doubt | None = None  # Why there can be no answer at all,
     unread_features: Doubt | None = None  # and why there can be none to the third question.
+    # By arm that had not finished learning, what it might still have gained.
+    unfinished: Mapping[str, float] = field(default_factory=dict)
 
     def contrast(self, pair: Pair, level: float = LEVEL) -> Contrast:
         """Compare two arms. The share is that of the first one's gain over no cells."""
@@ -49,7 +62,9 @@ class Questions:
         if none is not None and none not in pair:
             share = share_of_gain(self.lead(first, none), self.lead(second, none), lead, level)
         low, high = lead.interval(level)
-        return Contrast(pair, lead, level, share, low > 0, high < 0, high <= self.margin)
+        return Contrast(
+            pair, lead, level, share, low > 0, high < 0, high <= self.margin, low > self.margin
+        )
 
     @cached_property
     def gain(self) -> Contrast | None:
@@ -72,40 +87,36 @@ class Questions:
         """Random cells whose number is the reference's, against those whose number is not."""
         return self.contrast(self.design.by_count) if self.design.by_count else None
 
-    @property
+    @cached_property
     def help(self) -> str:
         """Whether the reference's cells help."""
-        if self.obstacle or self.gain is None:
-            return "unclear"
-        if self.gain.within:
-            return "no"
-        return "yes" if self.gain.ahead else "unclear"
+        return self._answer("help")
 
-    @property
+    @cached_property
     def any_cells(self) -> str:
         """Whether any cells would do."""
-        if self.help != "yes" or self.disagree:
-            return "unclear"
-        if any(map(self.loses, self.controls)):
-            return "no"
-        return "yes" if any(map(self.would_do, self.controls)) else "unclear"
+        return self._answer("any-cells")
 
-    @property
+    @cached_property
     def cells_needed(self) -> str:
         """Whether cells are needed at all."""
-        if self.help != "yes" or self.features is None or self.unread_features:
-            return "unclear"
-        if self.features.ties:
-            return "no"
-        return "yes" if self.features.ahead else "unclear"
+        return self._answer("cells-needed")
+
+    def overturning(self, question: str) -> list[str]:
+        """Name the unfinished arms that an answer goes against, if their gain would change it."""
+        answer, against = self._from_scores(question)
+        arms = [arm for arm in dict.fromkeys(against) if arm in self.unfinished]
+        if arms and self._once_finished(arms)._from_scores(question)[0] != answer:
+            return arms
+        return []
 
     @property
     def main_control(self) -> Contrast:
         """The control that decides the second question, or else the most telling one."""
-        decides = self.loses if self.any_cells == "no" else self.would_do
-        deciding = list(filter(decides, self.controls))
+        losing = list(filter(self.loses, self.controls))
+        tying = list(filter(self.would_do, self.controls))
         telling = list(filter(self.tie_tells, self.controls))
-        return (deciding or telling or self.controls)[0]
+        return (tying or losing or telling or self.controls)[0]
 
     @property
     def disagree(self) -> bool:
@@ -118,8 +129,8 @@ class Questions:
         return control.ties and self.tie_tells(control)
 
     def loses(self, control: Contrast) -> bool:
-        """Tell whether a control is behind. If it overlaps much, any loss counts."""
-        return control.ahead and not self.would_do(control)
+        """Tell whether a control falls short. That counts even if it overlaps much."""
+        return control.falls_short and not self.would_do(control)
 
     def tie_tells(self, control: Contrast) -> bool:
         """Tell whether a control differs from the reference, and from cells that carry the gain."""
@@ -140,6 +151,43 @@ class Questions:
         if self.gain and contrast.share:
             return max(self.margin, (1 - TYING_SHARE) * self.gain.lead.mean)
         return self.margin
+
+    def _answer(self, question: str) -> str:
+        if self.obstacle or (question != "help" and self.help != "yes"):
+            return "unclear"
+        return "unclear" if self.overturning(question) else self._from_scores(question)[0]
+
+    def _from_scores(self, question: str) -> tuple[str, list[str]]:
+        """Give the answer that the scores suggest, and the arms that it goes against."""
+        if question == "help" and self.gain:
+            reference, none = self.gain.pair
+            if self.gain.within:
+                return "no", [reference]
+            if self.gain.ahead:
+                return "yes", [none]
+        if question == "any-cells" and not self.disagree:
+            if losing := [each.pair[1] for each in self.controls if self.loses(each)]:
+                return "no", losing
+            if tied := [each.pair[0] for each in self.controls if self.would_do(each)]:
+                return "yes", tied
+        if question == "cells-needed" and self.features and not self.unread_features:
+            reference, features = self.features.pair
+            if self.features.ties:
+                return "no", [reference]
+            if self.features.falls_short:
+                return "yes", [features]
+        return "unclear", []
+
+    def _once_finished(self, arms: Iterable[str]) -> "Questions":
+        """Give the same run after these `arms` have gained what they still might."""
+        gains = {arm: self.unfinished[arm] for arm in arms}
+
+        def lead(first: str, second: str) -> Estimate:
+            estimate = self.lead(first, second)
+            shift = gains.get(first, 0) - gains.get(second, 0)
+            return estimate._replace(mean=estimate.mean + shift)
+
+        return replace(self, lead=lead, unfinished={})
 
     def _against(self, arm: str | None) -> Contrast | None:
         if self.design.reference is None or arm is None:

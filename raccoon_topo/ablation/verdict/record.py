@@ -35,6 +35,9 @@ class ArmRecord:
     best_epochs: list[int] | None = None
     optimistic_scores: list[float] | None = None
     optimistic_epoch: int | None = None
+    # Only from a table of scores, which may state what curves and predictions would show.
+    late_gain: float | None = None
+    at_chance: bool | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """Give the form that is shown and stored."""
@@ -59,6 +62,7 @@ class Setup:
     # A table of scores states none of these.
     task: str | None = None
     level: str = "graph"
+    graphs: int | None = None
     features: str | None = None
     ring_length: int = 6
     model: dict[str, Any] = field(default_factory=dict)
@@ -109,6 +113,7 @@ class Evidence:
     independent_items: int | None = None
     test_items: list[list[int]] | None = None
     test_targets: list[Any] | None = None
+    content_digest: str | None = None  # Of the graphs, in any order.
     copies: float | None = None
     can_refold: bool = True
 

@@ -1,6 +1,6 @@
 """`AblationResult`, a thin front to a run's record, its verdict and their text."""
 
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from itertools import combinations
 from os import PathLike
 from pathlib import Path
@@ -13,7 +13,7 @@ from ..doubts.doubt import Doubt
 from ..files import FORMAT, counted, write_atomically, write_json
 from ..upgrade import upgraded_result, with_codes
 from . import estimates
-from .answer import Answer, Finding
+from .answer import Answer, Finding, differ
 from .decision import decide, design_of, find_doubts
 from .design import Pair
 from .frame import places, training_rows
@@ -145,6 +145,16 @@ class AblationResult:
             "doubts": list(map(asdict, self.doubts)),
         }
         write_json(Path(path), verdict | {key: getattr(self, key) for key in (*KEYS, "evidence")})
+
+    def judged_again(self) -> "AblationResult":
+        """Apply this version's rules to the scores of a result that was loaded.
+
+        Returns
+        -------
+        AblationResult
+            The same run, with the findings, the answer and the warnings that it would get today.
+        """
+        return with_origin(replace(self), replace(self._origin, text=b""))
 
     def to_frame(self) -> "pandas.DataFrame":
         """Give a table with a row for each training.
@@ -303,7 +313,7 @@ class AblationResult:
             return find_doubts(self._record)
         doubts = with_codes(stored.get("warnings", []), stored.get("doubts", []))
         today = self._todays_answer()
-        if today.kind != stored["answer"]["kind"]:
+        if today.kind != stored["answer"]["kind"] or differ(self.findings, self._todays_findings()):
             doubts.insert(
                 0, of_scores.outdated(stored["answer"]["kind"], today.kind, text=today.text)
             )

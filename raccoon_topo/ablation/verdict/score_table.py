@@ -1,143 +1,329 @@
 """Check a table with a row for each training, from any framework."""
 
+import math
+import re
 from collections import Counter
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
+from itertools import islice, product
 from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...support.text import one_line
+from ...tables import read_sheet
+from ...tables.numbers import MISSING, NUMBER, plain, with_points
+from ...tables.sheet import Sought, normalize
+from ..doubts import of_data
+from ..doubts.doubt import Doubt
+
 _PLACE = "repeat", "fold", "test_set", "seed"
+_OF_ARMS = "role", "cells", "ring_overlap", "at_chance", "late_gain"
+_OF_RUN = "dataset", "metric", "constant", "margin", "test_ratio", "items", "roles_complete"
+_SOUGHT = Sought.by_names(
+    ("arm", "score"), (*_PLACE, *_OF_ARMS, *_OF_RUN, "withheld", "unread_features")
+)
+_SUMMARY = re.compile(
+    r"\b(mean|average|avg|median|std|stdev|stddev|sd|sem|se|stderr|deviation|var|variance|min|"
+    r"minimum|max|maximum|best|total|sum|summary|overall|all|count|ci)(\b|_)|±"
+)
+# As Python prints a number of torch or of NumPy.
+_WRAPPED = re.compile(r"(?:tensor|np\.float\d+)\(\[?([^,\]]*)\]?(,.*)?\)")
+_FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
+_POINTED_THOUSANDS = re.compile(r"[1-9]\d{0,2}(\.\d{3})+")
+_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+")
+_BLANK = "", "-", "–", "—"
 _SHOWN = 3
+_MOST_COUNTED = 1000
+
 Place = tuple[Hashable, ...]
+Key = tuple[str, Place]  # An arm, and the place of one of its trainings.
 
 
 class ScoreTable:
     """The scores of each arm by test set and seed, and what else the columns state."""
 
-    def __init__(self, scores: Any) -> None:
-        frame = _read_csv(scores) if isinstance(scores, str | PathLike) else pd.DataFrame(scores)
-        frame = frame.rename(columns=lambda name: str(name).strip().casefold())
-        self._frame = frame.dropna(how="all").reset_index(drop=True)
-        if frame.columns.has_duplicates:
+    def __init__(self, source: Any, sheet: str | None = None) -> None:
+        if not isinstance(source, str | PathLike | pd.DataFrame):
+            source = pd.DataFrame(source)
+        self._sheet = read_sheet(source, _SOUGHT, sheet)
+        if not (self.has("arm") and self.has("score") and len(self._sheet)):
             raise ValueError(
-                f"The column {frame.columns[frame.columns.duplicated()][0]} is repeated."
-            )
-        if not {"arm", "score"} <= set(frame) or self._frame.empty:
-            raise ValueError(
-                f"The table has {len(self._frame)} rows and the columns {list(frame)}. It needs a "
-                "row for each training, with the columns arm and score, and fold or seed. "
+                f"The table has {len(self._sheet)} rows and the columns {self._sheet.listed()}. It "
+                "needs a row for each training, with the columns arm and score, and fold or seed. "
                 "pandas.melt makes that from a column for each arm."
             )
-        self._keys = [key for key in _PLACE if key in frame]
-        for key in ("arm", *self._keys):
-            if len(empty := np.flatnonzero(self._frame[key].isna())):
-                raise ValueError(f"Row {empty[0] + 1} of the scores has no {key}. Fill it in.")
-        self._frame["arm"] = self._frame["arm"].astype(str).str.strip()
-        self.arms: list[str] = self._frame["arm"].unique().tolist()
+        self._place_columns = [name for name in _PLACE if self.has(name)]
+        self.doubts: list[Doubt] = []
+        self._unify_spellings()
+        self._drop_summaries()
+        self._drop_rows_without_score()
+        self._row_arms = self._texts("arm")
+        self.arms: list[str] = list(dict.fromkeys(self._row_arms))
 
     def has(self, column: str) -> bool:
         """Tell whether there is such a `column`."""
-        return column in self._frame
+        return self._sheet.has(column)
 
-    def stated(self, column: str, arm: str | None = None) -> Any:
-        """Give the one value in a `column`, for an `arm` or for all, or None if it has none."""
-        if column not in self._frame:
+    def text(self, column: str, arm: str | None = None) -> Any:
+        """Give the one text in a `column`, for an `arm` or for all, or None if it has none."""
+        if not self.has(column):
             return None
-        rows = self._frame if arm is None else self._frame[self._frame["arm"] == arm]
-        values = rows[column].dropna().unique().tolist()
-        if len(values) > 1:
+        texts = [None if plain(text) in MISSING else text for text in _unified(self._texts(column))]
+        return self._single(column, arm, texts)
+
+    def number(self, column: str, arm: str | None = None) -> float | None:
+        """Give the one number in a `column`, in the same way."""
+        return self._single(column, arm, self._numbers(column)) if self.has(column) else None
+
+    def flag(self, column: str, arm: str | None = None) -> bool | None:
+        """Give the one yes or no in a `column`, in the same way."""
+        text = self.text(column, arm)
+        if text is None:
+            return None
+        if (flag := _FLAGS.get(plain(text).removesuffix(".0"))) is None:
+            raise ValueError(f"The column {column} has {text!r}. Write true or false.")
+        return flag
+
+    def by_arm(self) -> tuple[dict[str, list[list[float]]], list[int]]:
+        """Give each arm's scores by fold and seed, and the number of each fold's test set."""
+        scores = self._scores()
+        folds = self._folds(scores)
+        by_arm = {
+            arm: [[scores[arm, place] for place in places] for places in folds.values()]
+            for arm in self.arms
+        }
+        test_sets: list[Hashable] = list(folds)
+        if self.has("test_set"):
+            test_sets = [fold[self._place_columns.index("test_set")] for fold in folds]
+        numbers = {name: number for number, name in enumerate(dict.fromkeys(test_sets))}
+        return by_arm, [numbers[name] for name in test_sets]
+
+    def folds_in_a_repeat(self) -> int:
+        """Count the folds of one cross-validation. Without a column fold, others stand in."""
+        if not self.has("fold"):
+            others = [name for name in self._place_columns if name != "seed"]
+            return max([1, *(len(set(self._labels(name))) for name in others)])
+        folds = self._labels("fold")
+        repeats = self._labels("repeat") if self.has("repeat") else [0] * len(folds)
+        return min(Counter(repeat for repeat, _ in set(zip(repeats, folds, strict=True))).values())
+
+    def _texts(self, column: str) -> list[str]:
+        return self._sheet.columns[self._sheet.only_column(column)]
+
+    def _labels(self, column: str) -> list[Hashable]:
+        return list(map(_label, self._texts(column)))
+
+    def _numbers(self, name: str) -> list[Any]:
+        """Read a column of numbers, with None for a missing one. "85%" is 0.85."""
+        sheet = self._sheet
+        column = sheet.only_column(name)
+        texts = with_points(sheet, column, list(map(_unwrapped, sheet.columns[column])))
+        self._check_points(column)
+        numbers: list[float | None] = []
+        for row, text in enumerate(texts):
+            digits = text.removesuffix("%").strip()
+            if text in MISSING:
+                numbers.append(None)
+            elif NUMBER.fullmatch(digits) and math.isfinite(float(digits)):
+                numbers.append(float(digits) / (1 if digits == text else 100))
+            else:
+                raise sheet.error(row, column, "is no number. Write each like 0.91.")
+        return numbers
+
+    def _check_points(self, column: int) -> None:
+        """Refuse "1.250" in a table whose other numbers have decimal commas."""
+        columns = self._sheet.columns
+        pointed = [row for row, text in enumerate(columns[column]) if "." in text]
+        if not pointed or not all(
+            _POINTED_THOUSANDS.fullmatch(columns[column][x]) for x in pointed
+        ):
+            return
+        if any(any(map(_DECIMAL_COMMA.fullmatch, texts)) for texts in columns.values()):
+            problem = "has a point that may separate thousands. Write it without separators."
+            raise self._sheet.error(pointed[0], column, problem)
+
+    def _single(self, column: str, arm: str | None, values: list[Any]) -> Any:
+        rows = zip(values, self._row_arms, strict=True)
+        found = list(dict.fromkeys(x for x, of in rows if x is not None and arm in (None, of)))
+        if len(found) > 1:
             remedy = "Keep one."
             if column == "dataset":
                 remedy = "Judge the rows of each on their own, and pool the results."
             where = "" if arm is None else f" for the arm {arm}"
-            raise ValueError(
-                f"The column {column} has {values[0]} and {values[1]}{where}. {remedy}"
-            )
-        return values[0] if values else None
+            raise ValueError(f"The column {column} has {found[0]} and {found[1]}{where}. {remedy}")
+        return found[0] if found else None
 
-    def by_arm(self) -> tuple[dict[str, list[list[float]]], list[int]]:
-        """Give each arm's scores by fold and seed, and the number of each fold's test set."""
-        rows, sets = self._rows(), {}
-        folds: dict[Place, list[Place]] = {}
-        for place in dict.fromkeys(place for _, place in rows):
-            folds.setdefault(place[:-1] if "seed" in self._keys else place, []).append(place)
-        places = [place for each in folds.values() for place in each]
-        seeds = {place[-1] for place in places} if "seed" in self._keys else set()
-        most = max(map(len, folds.values()))
-        if len(seeds) == most:  # The folds share their seeds, so a gap has a name.
-            places = [(*fold, seed) for fold in folds for seed in sorted(seeds, key=str)]
-        missing = [
-            (arm, place) for arm in self.arms for place in places if (arm, place) not in rows
+    def _keys(self) -> list[Key]:
+        labels = [self._labels(name) for name in self._place_columns]
+        return [
+            (arm, tuple(place)) for arm, *place in zip(self._texts("arm"), *labels, strict=True)
         ]
-        if missing:
-            raise ValueError(
-                f"There is no score for {self._listed(missing)}. Add each, or leave out that "
-                "fold or seed for all arms."
-            )
-        if short := [each[0] for each in folds.values() if len(each) < most]:
-            raise ValueError(
-                f"The fold of {self._name(self.arms[0], short[0])} has under {most} seeds. "
-                "Give every fold as many."
-            )
-        for fold, each in folds.items():
-            sets[fold] = rows[self.arms[0], each[0]].get("test_set", fold)
-        numbers = {name: at for at, name in enumerate(dict.fromkeys(sets.values()))}
-        scores = {
-            arm: [[rows[arm, place]["score"] for place in each] for each in folds.values()]
-            for arm in self.arms
-        }
-        return scores, [numbers[name] for name in sets.values()]
 
-    def folds_in_a_repeat(self) -> int:
-        """Count the folds of one cross-validation."""
-        frame = self._frame
-        if "fold" not in frame:
-            return max([1, *(frame[key].nunique() for key in self._keys if key != "seed")])
-        return (
-            frame.groupby("repeat")["fold"].nunique().min()
-            if "repeat" in frame
-            else frame["fold"].nunique()
-        )
+    def _unify_spellings(self) -> None:
+        """Take "Rings" and "rings" for one arm, unless both have a score in the same place."""
+        keys = self._keys()
+        arms = _unified(self._texts("arm"))
+        if len({(arm, place) for arm, (_, place) in zip(arms, keys, strict=True)}) == len(
+            set(keys)
+        ):
+            self._texts("arm")[:] = arms
 
-    def _rows(self) -> dict[tuple[str, Place], dict[str, Any]]:
-        frame = self._frame.assign(score=pd.to_numeric(self._frame["score"], errors="coerce"))
-        rows = frame.to_dict("records")
-        keys = [(row["arm"], tuple(row[key] for key in self._keys)) for row in rows]
+    def _drop_summaries(self) -> None:
+        """Leave out rows such as "Mean", which are no further evidence."""
+        keys = self._keys()
+        texts = self._texts("score")
+        rows = [row for row, key in enumerate(keys) if texts[row] and _is_no_training(*key)]
+        rows += self._named_totals(keys, set(rows))
+        rows += _repeating_the_mean(keys, texts, set(rows))
+        if rows and len(rows) < len(keys):
+            self.doubts.append(of_data.summary_rows(self._sheet.where(sorted(rows))))
+            self._sheet = self._sheet.only(sorted(set(range(len(keys))) - set(rows)))
+
+    def _named_totals(self, keys: list[Key], known: set[int]) -> list[int]:
+        """Find the rows without an arm that say "Total" in some other column."""
+        columns = self._sheet.columns.values()
+        rows = [row for row, (arm, _) in enumerate(keys) if not arm and row not in known]
+        return [row for row in rows if any(_SUMMARY.search(plain(x[row])) for x in columns)]
+
+    def _drop_rows_without_score(self) -> None:
+        """Pass over the rows of a log that has one for each epoch, and over footers."""
+        keys = self._keys()
+        rows = [row for row, score in enumerate(self._numbers("score")) if score is not None]
+        if not rows:
+            raise ValueError("The column score is empty. Give each training its test score.")
+        scored = {keys[row] for row in rows}
+        scored_arms = {arm for arm, _ in scored}
+        for row in rows:
+            arm, place = keys[row]
+            for name, label in zip(["arm", *self._place_columns], [arm, *place], strict=True):
+                if label == "":
+                    where = self._sheet.where([row]).capitalize()
+                    raise ValueError(f"{where} of the scores has no {name}. Fill it in.")
+        # A training that is named and has no score at all may have failed, which is no chance.
+        unscored = [
+            (arm, place)
+            for arm, place in dict.fromkeys(keys)
+            if (arm, place) not in scored
+            and arm
+            and "" not in place
+            and (place or arm in scored_arms)
+        ]
+        if unscored:
+            raise self._missing(unscored)
+        self._sheet = self._sheet.only(rows)
+
+    def _scores(self) -> dict[Key, float]:
+        keys = self._keys()
         if repeated := [key for key, times in Counter(keys).items() if times > 1]:
             raise ValueError(
                 f"There are several scores for {self._listed(repeated)}. Remove the extra rows, or "
                 "tell them apart in a column repeat, fold or seed."
             )
-        if len(wrong := np.flatnonzero(~np.isfinite(frame["score"].astype(float)))):
+        return dict(zip(keys, self._numbers("score"), strict=True))
+
+    def _folds(self, scores: dict[Key, float]) -> dict[Place, list[Place]]:
+        """Give the places of each fold's seeds, and refuse any gap."""
+        has_seeds = self.has("seed")
+        folds: dict[Place, list[Place]] = {}
+        for place in dict.fromkeys(place for _, place in scores):
+            folds.setdefault(place[:-1] if has_seeds else place, []).append(place)
+        places = [place for each in folds.values() for place in each]
+        seeds = {place[-1] for place in places} if has_seeds else set()
+        most = max(map(len, folds.values()))
+
+        def wanted() -> Iterable[Place]:
+            if len(seeds) != most:
+                return places
+            # The folds share their seeds, so a gap has a name.
+            return ((*fold, seed) for fold, seed in product(folds, sorted(seeds, key=str)))
+
+        gaps = (
+            (arm, place) for arm in self.arms for place in wanted() if (arm, place) not in scores
+        )
+        # A table of unrelated rows lacks nearly every pair, so only the first few are sought.
+        if missing := list(islice(gaps, _MOST_COUNTED)):
+            raise self._missing(missing)
+        if short := [each[0] for each in folds.values() if len(each) < most]:
             raise ValueError(
-                f"The score of {self._name(*keys[wrong[0]])} is no number, but "
-                f"{str(self._frame['score'][wrong[0]])!r}. Write each like 0.91, with a point."
+                f"The fold of {self._name(self.arms[0], short[0])} has under {most} seeds. "
+                "Give every fold as many."
             )
-        return dict(zip(keys, rows, strict=True))
+        return folds
+
+    def _missing(self, keys: list[Key]) -> ValueError:
+        return ValueError(
+            f"There is no score for {self._listed(keys)}. Add each, or leave out that fold or seed "
+            "for all arms."
+        )
 
     def _name(self, arm: str, place: Place) -> str:
-        parts = (f"{key} {value}" for key, value in zip(self._keys, place, strict=True))
-        return ", ".join([f"arm {arm}", *parts])
+        parts = (f"{name} {x}" for name, x in zip(self._place_columns, place, strict=True))
+        return one_line(", ".join([f"arm {arm}", *parts]))
 
-    def _listed(self, keys: list[tuple[str, Place]]) -> str:
-        more = f"; and {len(keys) - _SHOWN} more" if len(keys) > _SHOWN else ""
-        return "; ".join(self._name(*key) for key in keys[:_SHOWN]) + more
+    def _listed(self, keys: list[Key]) -> str:
+        listed = "; ".join(self._name(*key) for key in keys[:_SHOWN])
+        if len(keys) >= _MOST_COUNTED:
+            return f"{listed}; and many more"
+        return f"{listed}; and {len(keys) - _SHOWN} more" if len(keys) > _SHOWN else listed
 
 
-def _read_csv(path: Any) -> pd.DataFrame:
-    with open(path, "rb") as file:  # pandas would also fetch a URL.
-        header = file.readline()
-        file.seek(0)
-        separator = max(",;\t", key=lambda each: header.count(each.encode()))
-        # pandas would take an arm named None for a gap.
-        return pd.read_csv(
-            file,
-            sep=separator,
-            encoding="utf-8-sig",
-            keep_default_na=False,
-            na_values=[""],
-            index_col=False,
-            skipinitialspace=True,
-        )
+def _label(text: str) -> Hashable:
+    """Give a fold's or a seed's number, so that 1 and 1.0 are the same, or else its name."""
+    digits = plain(text)
+    if digits in MISSING:
+        return ""
+    whole = re.fullmatch(r"([-+]?\d{1,100})([.,]0*)?", digits)
+    return int(whole[1]) if whole else text
+
+
+def _unwrapped(field: str) -> str:
+    text = plain(field)
+    wrapped = _WRAPPED.fullmatch(text)
+    return wrapped[1] if wrapped else text
+
+
+def _unified(names: list[str]) -> list[str]:
+    """Give the commonest spelling of names that differ only in case or in encoding."""
+    commonest: dict[str, str] = {}
+    spellings = {}
+    for name, _ in Counter(names).most_common():
+        spellings[name] = commonest.setdefault(normalize(name), name)
+    return [spellings[name] for name in names]
+
+
+def _is_no_training(arm: str, place: Place) -> bool:
+    if all(label in _BLANK for label in (arm, *place)):  # A total, or a row of units.
+        return True
+    words = [label for label in place if isinstance(label, str)]
+    if place and all(label == "" for label in place):
+        words.append(arm)  # As in "rings (mean)", which belongs to no fold.
+    return any(_SUMMARY.search(plain(word)) for word in words)
+
+
+def _repeating_the_mean(keys: list[Key], texts: list[str], known: set[int]) -> list[int]:
+    """Find summaries in any language: among numbered rows, a word beside their mean or their sd."""
+    numbered: dict[str, list[float]] = {}
+    worded: dict[Place, list[tuple[int, str]]] = {}
+    for row, (arm, place) in enumerate(keys):
+        digits = _unwrapped(texts[row]).removesuffix("%").strip().replace(",", ".")
+        if row in known or not NUMBER.fullmatch(digits):
+            continue
+        if all(isinstance(label, int) for label in place):
+            numbered.setdefault(arm, []).append(float(digits))
+        elif "" not in place:
+            worded.setdefault(place, []).append((row, digits))
+    found = []
+    for rows in worded.values():
+        if all(_sums_up(digits, numbered.get(keys[row][0], [])) for row, digits in rows):
+            found += [row for row, _ in rows]
+    return found
+
+
+def _sums_up(digits: str, scores: list[float]) -> bool:
+    if len(scores) < 2:
+        return False
+    rounding = max(10.0 ** -len(digits.partition(".")[2]) / 2, 1e-6 * abs(float(digits)))
+    summaries = np.mean(scores), np.std(scores), np.std(scores, ddof=1)
+    return any(abs(float(digits) - each) <= 1.01 * rounding for each in summaries)

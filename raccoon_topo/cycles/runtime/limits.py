@@ -36,6 +36,9 @@ class Limits:
         `random_cell_complex`.
     total_length : int, default 50,000,000
         The summed length of those cycles.
+    batch_length : int, default 50,000,000
+        The summed length of the cells that one call may attach to a batch of graphs, for each of
+        which the other limits hold. If `total_length` is larger, it takes this one's place.
     search_steps : int, default 1,000,000,000
         The steps that one search for cycles or rings may take, dead ends included. It also bounds
         the steps that sampling by walks is expected to take for one length.
@@ -65,6 +68,7 @@ class Limits:
 
     cells: int = 5_000_000
     total_length: int = 50_000_000
+    batch_length: int = 50_000_000
     search_steps: int = 1_000_000_000
     exact_nodes: int = 10_000
     walk_steps: int = 100_000_000
@@ -97,3 +101,10 @@ class Limits:
 
 
 DEFAULT_LIMITS = Limits()
+
+
+def check_batch(limits: Limits, total_length: int) -> None:
+    """Refuse to go on with a batch whose cells have grown too large."""
+    if total_length > max(limits.batch_length, limits.total_length):
+        cause = f"The cells of this batch have over {total_length:.3g} nodes in all"
+        raise limits.exceeded("batch_length", cause, "Use smaller batches or shorter cells")

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+from pathlib import Path
 
 import pytest
 from helpers import write_tu
@@ -193,3 +194,22 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_scores(unbroken, tmp_path)
         next(child for child in workers if child.pid == busy).kill()
         assert run.wait(timeout=240) == 0
     assert rt.AblationResult.load(out) == expected
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+def test_the_workers_of_a_killed_run_end(unbroken, tmp_path):
+    def alive(session):
+        found = 0
+        for path in Path("/proc").glob("[0-9]*/stat"):
+            with contextlib.suppress(OSError):
+                state, _, _, its_session, *_ = path.read_text().rpartition(")")[2].split()
+                found += state != "Z" and int(its_session) == session
+        return found
+
+    with process("raccoon_topo", *unbroken[0], tmp_path, "--jobs", 2) as child:
+        wait_for(lambda: finished_folds(tmp_path))
+        assert alive(child.pid) >= 3
+        child.kill()
+        child.wait()
+        wait_for(lambda: not alive(child.pid))  # Left alone, they would idle for longer than this.

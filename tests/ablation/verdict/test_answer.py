@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers import codes
 
 import raccoon_topo as rt
 from raccoon_topo.ablation.plan.reference import BUILT_IN
@@ -48,7 +49,9 @@ KINDS = {"no": "rings", "yes": "any-cells", "unclear": "undecided"}
     ("answer", "words", "arms"),
     [
         ("no", "As many random cycles keep 50% of that gain", {"random": 0.85}),
-        ("no", "90% of them are rings", {"random": (0.894, 1000, 0.9)}),
+        ("no", "90% of them are rings", {"random": (0.88, 1000, 0.9)}),
+        ("unclear", "a tie shows nothing", {"random": (0.894, 1000, 0.9)}),
+        ("unclear", "behind, but may keep 90% of the gain", {"random": 0.888, "noise": 0.004}),
         ("no", "not rings keep 0%", {"few_rings": (0.85, *FEW), "non_rings": (0.8, *OTHERS)}),
         ("no", "same lengths", {"same_lengths": 0.8}),
         ("no", "cells of mine", {"mine": 0.8}),
@@ -140,3 +143,61 @@ def test_a_figure_and_its_verdict_agree():
         assert found.answer == (
             "no" if found.high <= 0.01 else "yes" if found.low > 0 else "unclear"
         )
+
+
+def test_a_loss_needs_the_same_interval_as_a_tie():
+    seen = set()
+    for score in np.linspace(0.7, 0.9, 81):
+        run = result(0.02, 0.1, rings=0.9, none=0.3, random=score, ring_features=score)
+        any_cells, needed = run.findings["any-cells"], run.findings["cells-needed"]
+        expected = "unclear", "unclear"
+        if needed.share_high < 0.9:
+            expected = "no", "yes"
+        elif needed.share_low >= 0.9:
+            expected = "yes", "no"
+        assert (any_cells.answer, needed.answer) == expected
+        assert ("they are behind" in needed.text) == (expected[0] == "unclear" and needed.low > 0)
+        seen.add(expected)
+    assert len(seen) == 3
+
+
+def improving(run, **late_gains):
+    """Give some arms curves that still rise by so much in each fifth of the epochs."""
+    for name, gain in late_gains.items():
+        curve = [0.5 + gain * epoch for epoch in range(5)]
+        curves = dict.fromkeys(("validation", "test", "train_loss"), [curve] * 10)
+        run.arms[name.replace("_", "-")]["curves"] = curves
+    return [finding.answer for finding in run.findings.values()]
+
+
+@pytest.mark.parametrize(
+    ("late_gains", "answers"),
+    [
+        ({}, "yes no no"),
+        ({"none": 0.02}, "yes no no"),  # Five times that is far from its gap of 0.4.
+        ({"none": 0.09}, "unclear unclear unclear"),
+        ({"random": 0.02}, "yes no no"),
+        ({"random": 0.04}, "yes unclear no"),
+        ({"rings": 0.02}, "yes no unclear"),  # Only the tie goes against the rings.
+        ({"ring_features": 0.09}, "yes no no"),
+    ],
+)
+def test_no_answer_rests_on_an_arm_that_could_still_overturn_it(late_gains, answers):
+    run = result(constant=0.1, rings=0.8, none=0.4, random=0.6, ring_features=0.8)
+    assert improving(run, **late_gains) == answers.split()
+
+
+def test_rings_that_still_improve_get_no_no():
+    run = result(rings=0.8, none=0.81)
+    assert run.findings["help"].answer == "no"
+    assert improving(run, rings=0.015)[0] == "unclear"
+    assert "rings was still improving, by enough" in run.findings["help"].text
+    assert "Try --epochs 100 --halve-every 40" in run.findings["help"].text
+    assert improving(result(rings=0.6, none=0.9), rings=0.015)[0] == "no"
+
+
+def test_a_margin_that_leaves_no_room_for_a_gain_is_doubted():
+    run = result(rings=0.9, none=0.6)
+    assert codes(run) == []
+    run.settings["margin"] = 0.5
+    assert (run.findings["help"].answer, codes(run)) == ("no", ["wide-margin"])

@@ -10,19 +10,21 @@ from ..questions import Contrast
 from ..record import Setup
 
 _POWER = 0.8  # The chance of an answer that advice aims for.
-_MOST_SEEDS, _MOST_DATA = 30, 100  # Past these, an extrapolation is no advice.
+# Past these, an extrapolation is no advice.
+_MOST_SEEDS = 30
+_MOST_DATA = 100
 ENOUGH_FOLDS = 5  # With fewer, it is the t distribution that makes an interval wide.
 
 
-def narrowing(contrast: Contrast, tie: float, setup: Setup, can_refold: bool) -> str:
-    """Say what would show that the lead is above 0 or under `tie`, if it stays as it is."""
+def narrowing(contrast: Contrast, distance: float, setup: Setup, can_refold: bool) -> str:
+    """Say what would settle a lead, if it stays at this `distance` from deciding nothing."""
     lead = contrast.lead
     seeds = setup.seeds
     more = f"--seeds {max(3, seeds + 1)}"
     if not lead.known:
         return f"One split gives an interval only over several seeds: run it with {more}."
     reach = stats.t.isf(contrast.level / 2, lead.df) + stats.norm.ppf(_POWER)
-    needed = max(lead.mean, tie - lead.mean) / reach
+    needed = max(distance / reach, lead.stderr / _MOST_DATA)
     factor = max(2, math.ceil((lead.stderr / needed) ** 2))
     if lead.seed_variance is None:
         if factor <= _MOST_SEEDS:

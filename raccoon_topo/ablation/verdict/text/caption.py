@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from ....support.text import one_line
 from ...files import counted, show_share
 from ..estimates import scores_by_test_set
 from ..record import Record
@@ -29,7 +30,7 @@ def caption(record: Record) -> str:
     elif record.is_table and not record.evidence.fixed_split:
         share = record.test_ratio / (1 + record.test_ratio)
         sentences.append(f"Each test set is taken to be {share:.0%} of the data.")
-    return " ".join(sentences)
+    return one_line(" ".join(sentences))
 
 
 def _extent(record: Record) -> str:
@@ -66,7 +67,8 @@ def _of_data(record: Record) -> list[str]:
     if evidence.unlabelled:
         sentences.append(f"In no split: {counted(evidence.unlabelled, level)} without a label.")
     if evidence.copies is not None:
-        sentences.append(f"Test graphs with a copy in training: {show_share(evidence.copies)}.")
+        unit = level if record.setup.graphs == 1 else "graph"
+        sentences.append(f"Test {unit}s with a copy in training: {show_share(evidence.copies)}.")
     return sentences
 
 

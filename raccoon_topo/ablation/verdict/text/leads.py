@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from ....support.text import one_line
 from ..design import Pair
 from ..intervals import LEVEL, Comparison, Estimate, Share
 from ..metrics import Metric
@@ -31,7 +32,9 @@ def compare(
     claim = f"Cannot tell {first} from {second}"
     gap = f"the lead of {first} is {show_lead(lead, metric, level)}"
     if not difference.known:
-        verdict = f"{claim}: {gap}, and one split gives no interval without several seeds."
+        verdict = one_line(
+            f"{claim}: {gap}, and one split gives no interval without several seeds."
+        )
         return Comparison(first, second, difference.mean, None, None, None, None, verdict)
     tests = difference.tested(margin, level)
     winner = None
@@ -43,7 +46,7 @@ def compare(
     elif tests.equivalent:
         claim = f"{first} and {second} are within the margin"
     low, high = difference.interval(level)
-    verdict = f"{claim}: {gap}."
+    verdict = one_line(f"{claim}: {gap}.")
     return Comparison(
         first, second, difference.mean, low, high, tests.p_value, winner, verdict, tests.equivalent
     )
@@ -53,5 +56,5 @@ def withheld(comparison: Comparison, metric: Metric) -> Comparison:
     """Take the verdict out of a comparison, and keep its figures."""
     lead = metric.show(metric.sign * comparison.difference, "+") + metric.unit
     pair = f"{comparison.first} over {comparison.second}"
-    verdict = f"No verdict on the lead of {pair}, {lead}: it is withheld."
+    verdict = one_line(f"No verdict on the lead of {pair}, {lead}: it is withheld.")
     return replace(comparison, winner=None, equivalent=False, verdict=verdict)

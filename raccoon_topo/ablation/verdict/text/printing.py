@@ -3,6 +3,7 @@
 import re
 import textwrap
 
+from ....support.text import one_line
 from ...files import printable
 from ..answer import asked
 from .tables import Table
@@ -33,6 +34,7 @@ def in_columns(answer: str, noun: str) -> str:
 
 def aligned(rows: Table) -> str:
     """Set a table, with its first column to the left and the others to the right."""
+    rows = [list(map(one_line, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = []
     for row in rows:
@@ -48,5 +50,5 @@ def wrapped(paragraph: str) -> str:
 
 def as_page(blocks: list[str], verdicts: list[str], warnings: list[str]) -> str:
     """Join the blocks that are not empty, and end with a line for each verdict and warning."""
-    last = "\n".join([*verdicts, *(f"Warning: {warning}" for warning in warnings)])
+    last = "\n".join([*verdicts, *(f"Warning: {one_line(warning)}" for warning in warnings)])
     return printable("\n\n".join(filter(None, [*blocks, last])))

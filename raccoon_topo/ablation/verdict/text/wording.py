@@ -6,11 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from ....support.text import one_line
+from ...doubts.doubt import joined
+from ...doubts.of_scores import as_flags
 from .. import estimates
 from ..answer import Finding
+from ..decision import longer_schedule
 from ..design import WEAK_OVERLAP, Roles
 from ..metrics import Metric
-from ..questions import Contrast, Questions
+from ..questions import TYING_SHARE, Contrast, Questions
 from ..record import Record
 from .advice import adding, narrowing
 from .leads import show_kept, show_lead
@@ -35,11 +39,13 @@ class Wording(ABC):
 
     def findings(self) -> dict[str, Finding]:
         """Word the three answers."""
-        return {
+        findings = {
             "help": self._help(),
             "any-cells": self._any_cells(),
             "cells-needed": self._cells_needed(),
         }
+        # No name may start a line of its own.
+        return {key: replace(each, text=one_line(each.text)) for key, each in findings.items()}
 
     @abstractmethod
     def _gained(self, gain: Contrast) -> str:
@@ -52,6 +58,11 @@ class Wording(ABC):
     @abstractmethod
     def _narrowing(self, contrast: Contrast) -> str:
         """Say what would narrow an interval."""
+
+    @property
+    def _longer(self) -> str:
+        """Name what would let an arm finish learning."""
+        return as_flags({})
 
     @property
     def _measure(self) -> str:
@@ -74,7 +85,7 @@ class Wording(ABC):
         elif questions.help == "no":
             text = f"No. {self._bounds(gain)}, and a gain of up to {self._margin} counts as none."
         else:
-            text = f"Unclear. {self._bounds(gain)}. {self._narrowing(gain)}"
+            text = f"Unclear. {self._bounds(gain)}. {self._why_unclear('help', gain)}"
         return self._finding(questions.help, text, gain)
 
     def _any_cells(self) -> Finding:
@@ -91,8 +102,7 @@ class Wording(ABC):
         sentences.append(self._kept(main))
         sentences += [self._kept(control) for control in questions.controls if control != main]
         if answer == "unclear" and not questions.disagree:
-            advice = self._narrowing if questions.tie_tells(main) else self._weak
-            sentences.append(advice(main))
+            sentences.append(self._why_unclear("any-cells", main))
         if questions.by_count and questions.by_count.ahead:
             part = "part of " if answer == "no" else ""
             sentences.append(
@@ -114,8 +124,26 @@ class Wording(ABC):
             return self._finding(answer, f"Unclear, because {questions.unread_features}", features)
         text = f"{answer.title()}. {self._kept(features)}"
         if answer == "unclear":
-            text += f" {self._narrowing(features)}"
+            text += f" {self._why_unclear('cells-needed', features)}"
         return self._finding(answer, text, features)
+
+    def _why_unclear(self, question: str, contrast: Contrast) -> str:
+        """Say what keeps a comparison from deciding its `question`, and what might help."""
+        questions = self._questions
+        if arms := questions.overturning(question):
+            return (
+                f"But the score of {joined(arms)} was still improving, by enough to overturn "
+                f"that. Try {self._longer}."
+            )
+        advice = self._narrowing(contrast)
+        if question == "any-cells" and not questions.tie_tells(contrast):
+            advice = self._weak(contrast)
+        if question == "help" or not contrast.ahead or contrast.ties:
+            return advice
+        may_tie = (
+            f"keep {TYING_SHARE:.0%} of the gain" if contrast.share else "be within the margin"
+        )
+        return f"So they are behind, but may {may_tie}. {advice}"
 
     def _finding(self, answer: str, text: str, contrast: Contrast | None) -> Finding:
         if contrast is None:
@@ -219,8 +247,16 @@ class RunWording(Wording):
         return adding(arms, list(self._record.arms), by_name=not self._record.evidence.own_arms)
 
     def _narrowing(self, contrast: Contrast) -> str:
+        lead = contrast.lead.mean
         tie = self._questions.largest_tying_lead(contrast)
-        return narrowing(contrast, tie, self._record.setup, self._record.evidence.can_refold)
+        distance = abs(lead - tie)
+        if contrast == self._questions.gain:  # A lead above 0 settles it too.
+            distance = max(lead, tie - lead)
+        return narrowing(contrast, distance, self._record.setup, self._record.evidence.can_refold)
+
+    @property
+    def _longer(self) -> str:
+        return as_flags(longer_schedule(self._record))
 
 
 class TableWording(RunWording):

@@ -9,16 +9,16 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from ..table import TITLE_LINES, HeaderScore, Row, Sheet, normalize, trimmed
-from ..text import check_unpacked
 from .frames import FIELD_BYTES
+from .sheet import TITLE_LINES, Row, Sheet, Sought, normalize, trimmed
+from .text import check_unpacked
 
 _EMPTY_BYTES = 8
 _MOST_ROWS = 2**20  # Excel's own limit.
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, KeyError, IndexError, OSError, SyntaxError)
 
 
-def read_workbook(path: Path, header_score: HeaderScore, name: str | None) -> Sheet:
+def read_workbook(path: Path, sought: Sought, name: str | None) -> Sheet:
     """Read the sheet of this `name`, or else the one whose header has the best score."""
     try:
         import openpyxl
@@ -39,11 +39,11 @@ def read_workbook(path: Path, header_score: HeaderScore, name: str | None) -> Sh
                     title: list(islice(_rows(path, values[title], formulas[title]), TITLE_LINES))
                     for title in _titles(path, values, name)
                 }
-                title, (top, header) = _header(path, tops, header_score)
-                below = [row for row in _rows(path, values[title], formulas[title]) if row[0] > top]
+                title, (top, header) = _header(path, tops, sought)
+                below = (row for row in _rows(path, values[title], formulas[title]) if row[0] > top)
+                return Sheet.of(path, header, below, sought, unit="row")
     except _DAMAGE as error:
         raise ValueError(f"{path} is a damaged workbook ({error}). Save it again.") from None
-    return Sheet.of(path, header, below, unit="row")
 
 
 def _check_archive(path: Path, file: Any) -> None:
@@ -64,14 +64,15 @@ def _titles(path: Path, book: Any, name: str | None) -> list[str]:
     return found
 
 
-def _header(path: Path, tops: dict[str, list[Row]], header_score: HeaderScore) -> tuple[str, Row]:
+def _header(path: Path, tops: dict[str, list[Row]], sought: Sought) -> tuple[str, Row]:
+    header_score = sought.header_score
     best = {
         title: max(rows, key=lambda row: (header_score(row[1]), sum(map(bool, row[1])) > 1))
         for title, rows in tops.items()
         if rows
     }
     if not best:
-        raise ValueError(f"{path} is empty. It needs a header, and then a row for each molecule.")
+        raise ValueError(f"{path} is empty. It needs a header, and rows below it.")
     scores = {title: header_score(row[1]) for title, row in best.items()}
     titles = [title for title, score in scores.items() if score == max(scores.values())]
     if len(titles) > 1 and scores[titles[0]]:
@@ -85,7 +86,8 @@ def _header(path: Path, tops: dict[str, list[Row]], header_score: HeaderScore) -
 def _rows(path: Path, values: Any, formulas: Any) -> Iterator[Row]:
     for sheet in (values, formulas):
         sheet.reset_dimensions()  # Some programs state a size that is too small.
-    both, size = zip(values.iter_rows(), formulas.iter_rows(values_only=True), strict=True), 0
+    both = zip(values.iter_rows(), formulas.iter_rows(values_only=True), strict=True)
+    size = 0
     for number, (cells, written) in enumerate(both, start=1):
         if number > _MOST_ROWS:
             raise IndexError(f"a sheet has over {_MOST_ROWS:,} rows")

@@ -14,7 +14,7 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_GZIP = b"\x1f\x8b"
+GZIP = b"\x1f\x8b"
 # Zip, an old or encrypted workbook, bzip2, xz, Zstandard and 7-Zip.
 _ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"BZh9", b"\xfd7zXZ", b"(\xb5/\xfd", b"7z\xbc\xaf")
 _CHUNK = 2**20
@@ -23,8 +23,8 @@ _CHUNK = 2**20
 def read_text(path: Path) -> str:
     """Unpack gzip, and decode UTF-8, UTF-16, UTF-32 or else cp1252. Lines end in a newline."""
     content = path.read_bytes()
-    if content.startswith(_GZIP):
-        content = _unpacked(path)
+    if content.startswith(GZIP):
+        content = unpacked(path)
     if content.startswith(_ARCHIVES):
         raise ValueError(
             f"{path} is an archive, or a workbook that is old or has a password. "
@@ -41,20 +41,22 @@ def read_text(path: Path) -> str:
     return text.replace("\ufeff", "").replace("\x1a", "").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def check_unpacked(path: Path, size: int) -> None:
+def check_unpacked(path: Path, size: int, limit: int | None = None) -> None:
     """Refuse a compressed file that has unpacked to `size` bytes, if that is past the limit."""
-    if size > MOST_UNPACKED:
+    limit = limit or MOST_UNPACKED
+    if size > limit:
         raise ValueError(
-            f"{path} unpacks to more than the limit of {MOST_UNPACKED // 10**6} MB. If you trust "
-            "it, unpack it or save it as a plain CSV file, which has no limit."
+            f"{path} unpacks to more than the limit of {limit // 10**6} MB. If you trust it, "
+            "unpack it or save it as plain text, such as CSV, which has no limit."
         )
 
 
-def _unpacked(path: Path) -> bytes:
+def unpacked(path: Path, limit: int | None = None) -> bytes:
+    """Give the content of a gzip file."""
     try:
         with gzip.open(path) as file:
             while file.read(_CHUNK):  # Measure first, without holding any of it.
-                check_unpacked(path, file.tell())
+                check_unpacked(path, file.tell(), limit)
             file.seek(0)
             return file.read()
     except (EOFError, OSError, zlib.error) as error:
