@@ -18,7 +18,7 @@ from ..cycles.runtime.limits import Limits
 from ..support.alerts import warn
 from ..support.arguments import check_flag, check_int
 from .files import printable
-from .logbook import keeping_logs
+from .logbook import LOGBOOK
 from .plan.arms import Arms
 from .plan.request import read_request
 from .plan.settings import FOR_OUR_LOOP, Settings
@@ -180,7 +180,7 @@ def ablate(
     started = time.monotonic()
     with ExitStack() as stack:
         if train is not None:
-            stack.enter_context(keeping_logs(train))
+            stack.enter_context(LOGBOOK.kept())
         with watching_compilations() as compilations, _on_the_cpu():
             with showing(Status("Checking the data"), progress):
                 outline = outline_run(dataset, request, name, limits)

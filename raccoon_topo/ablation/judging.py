@@ -165,7 +165,11 @@ def _constant(table: ScoreTable, metric: str, scale: int) -> float | None:
     constant = _number(table, "constant", least=0 if metric in METRICS else -np.inf)
     if constant is None:
         return None
-    if _is_share(metric) and (constant > scale or (scale == 100 and 0 < constant <= 1)):
+    if table.has_percent_signs("constant"):
+        return constant
+    # Only the average precision of a rare class is often under 1% for a constant.
+    is_low = scale == 100 and 0 < constant < 1 and metric != "average_precision"
+    if _is_share(metric) and (constant > scale or is_low):
         form = "percentages" if scale == 100 else "shares of 1"
         raise ValueError(
             f"The scores are {form}, but the column constant has {constant:g}. Write all as "
@@ -180,7 +184,8 @@ def _margin(table: ScoreTable, given: float | None, metric: str, scale: int) -> 
         raise ValueError("margin must be above 0: no run can show that two arms are equal.")
     if _is_share(metric):
         check_margin_of_shares(margin)
-    if scale == 100 and margin and margin > _LARGEST_MARGIN:
+    in_percent = scale == 100 or (_is_share(metric) and table.has_percent_signs("score"))
+    if in_percent and margin and margin > _LARGEST_MARGIN:
         raise ValueError(
             f"The scores are percentages, but margin is always a share of 1, so {margin:g} would "
             f"be {100 * margin:g} points. For {margin:g} points, give {margin / 100:g}."

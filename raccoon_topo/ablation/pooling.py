@@ -11,7 +11,7 @@ import pandas as pd
 
 from ..support.arguments import check_number
 from ..tables import read_sheet
-from ..tables.numbers import MISSING
+from ..tables.numbers import missing_names
 from ..tables.sheet import Sought, normalize
 from .doubts import of_pools
 from .doubts.doubt import Doubt
@@ -175,7 +175,8 @@ def _read_groups(source: Any) -> list[tuple[str, str]]:
     # "Kinases" and "kinases" must not count as independent evidence.
     spellings = {normalize(group): group for group in reversed(groups)}
     pairs = zip(datasets, map(normalize, groups), strict=True)
-    return [(dataset, spellings[group]) for dataset, group in pairs if group not in MISSING]
+    missing = missing_names(groups)
+    return [(dataset, spellings[group]) for dataset, group in pairs if group not in missing]
 
 
 def _group_by_name(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, Any]:

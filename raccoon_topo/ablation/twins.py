@@ -10,7 +10,9 @@ from .verdict.decision import design_of
 from .verdict.record import Record
 
 _UNNAMED = "dataset", "scores"  # What `ablate` and `judge` call data that has no name.
-_ROUNDING = 0.05  # Of the scores' spread. A table may have been saved with fewer digits.
+_DIGITS = range(2, 8)  # With which a table may have been saved.
+_LEAST_SHARED = 2 / 3  # A copy may lack some folds.
+_LEAST_DISTINCT = 3  # Fewer scores may be among those of another table by chance.
 
 
 def refuse_twins(
@@ -26,8 +28,8 @@ def refuse_twins(
             continue
         one = records[first]
         other = records[second]
-        is_copy = _are_equal(scores[first], scores[second])
-        if _have_one_digest(one, other, bool(groups)) or (is_copy and _has_table(one, other)):
+        is_copy = _has_table(one, other) and _are_copies(scores[first], scores[second])
+        if _have_one_digest(one, other, bool(groups)) or is_copy:
             raise ValueError(
                 f"{first} and {second} are runs on the same data, and so are no independent "
                 "evidence. Leave one out, or put them into one group."
@@ -61,8 +63,27 @@ def _sorted_scores(record: Record) -> Array:
     return np.array([np.sort(arm.seed_scores, axis=None) for arm in arms])
 
 
-def _are_equal(one: Array, other: Array) -> bool:
-    if one.shape != other.shape:
-        return False
-    tolerance = _ROUNDING * one.std(axis=1).min() if one.shape[1] > 2 else 0
-    return bool(np.allclose(one, other, rtol=1e-9, atol=tolerance))
+def _are_copies(one: Array, other: Array) -> bool:
+    """Tell whether two runs' scores are the same, up to their rounding and a few missing rows."""
+    fewer, more = sorted((one, other), key=np.size)
+    if fewer.size < more.size:
+        distinct = min(len(set(scores)) for scores in fewer)
+        if fewer.size < _LEAST_SHARED * more.size or distinct < _LEAST_DISTINCT:
+            return False
+    rounding = abs(_rounding(one) - _rounding(other)) if one.shape[1] > 2 else 0
+    tolerance = 1.2 * rounding + 1e-9 * np.abs(more).max()
+    return all(_are_among(*pair, tolerance) for pair in zip(fewer, more, strict=True))
+
+
+def _rounding(scores: Array) -> float:
+    """Give the most by which saving the scores with their digits can have changed them."""
+    for digits in _DIGITS:
+        if np.allclose(scores, scores.round(digits), rtol=1e-12, atol=0):
+            return 10.0**-digits / 2
+    return 0.0
+
+
+def _are_among(scores: Array, others: Array, tolerance: float) -> bool:
+    """Tell whether each of the sorted `scores` has a match of its own among the sorted `others`."""
+    unused = iter(others)
+    return all(any(abs(score - other) <= tolerance for other in unused) for score in scores)

@@ -15,7 +15,7 @@ from torch_geometric.data import Data
 from ..support.alerts import warn
 from ..support.arguments import check_choice, check_flag
 from ..support.typing import Array
-from ..tables import read_sheet
+from ..tables import is_workbook, read_sheet
 from ..tables.sheet import Sheet, Sought, normalize
 from .graph_set import GraphSet, Labels
 from .qualifiers import bounded, may_qualify, mixed_units
@@ -119,7 +119,12 @@ def read_molecules(
     name = None if hasattr(path, "columns") else table.path.name.split(".")[0]
     columns = list(map(table.column, names))
     if test is not None:
-        tested = read_sheet(test, sought, sheet)
+        tested = read_sheet(test, sought, sheet if is_workbook(test) else None)
+        if name and not hasattr(test, "columns") and tested.path.samefile(table.path):
+            raise ValueError(
+                f"{table.path} is given as its own test set. Save the test rows as a file of their "
+                "own, or name a column that says train or test as the split."
+            )
         for column in (smiles_column, *columns):
             tested.column(table.header[column])  # It refuses a table that lacks one.
         rows = np.arange(len(table) + len(tested))

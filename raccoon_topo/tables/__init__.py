@@ -16,17 +16,24 @@ from .workbook import read_workbook
 
 def read_sheet(source: Any, sought: Sought, sheet: str | None = None) -> Sheet:
     """Read a DataFrame, or a file whose content tells its kind. `sheet` is for a workbook."""
-    start = b""
-    if not hasattr(source, "columns"):
-        with (path := Path(source).expanduser()).open("rb") as file:
-            start = file.read(4)
-    if start == b"PK\x03\x04":
-        return read_workbook(path, sought, sheet)
+    if is_workbook(source):
+        return read_workbook(Path(source).expanduser(), sought, sheet)
     if sheet is not None:
         raise ValueError("Only an .xlsx workbook has sheets. Leave sheet out.")
     if hasattr(source, "columns"):
         return read_frame(source, sought)
-    if start == b"PAR1" and path.suffix.casefold() != ".csv":
+    path = Path(source).expanduser()
+    if _start(path) == b"PAR1" and path.suffix.casefold() != ".csv":
         return read_parquet(path, sought)
     text = read_text(path)
     return read_sdf(path, text, sought) if is_sdf(text) else read_delimited(path, text, sought)
+
+
+def is_workbook(source: Any) -> bool:
+    """Tell whether `source` is a file that may have sheets."""
+    return not hasattr(source, "columns") and _start(Path(source).expanduser()) == b"PK\x03\x04"
+
+
+def _start(path: Path) -> bytes:
+    with path.open("rb") as file:
+        return file.read(4)

@@ -34,7 +34,7 @@ def read_delimited(path: Path, text: str, sought: Sought) -> Sheet:
         # Read again, since a very long header was cut short while it was sought.
         names = next((row for line, row in rows if line == header.line), header.names)
         header = header._replace(names=list(map(trimmed, names)))
-    checked = _checked(path, rows, header)
+    checked = _checked(path, rows, header, sought)
     return Sheet.of(path, header.names, checked, sought, delimiter=header.delimiter)
 
 
@@ -69,14 +69,16 @@ def _first_rows(path: Path, text: str, delimiter: str) -> list[_Header]:
     return [_Header(line, delimiter, list(map(trimmed, row))) for line, row in rows]
 
 
-def _checked(path: Path, rows: Iterator[Row], header: _Header) -> Iterator[Row]:
+def _checked(path: Path, rows: Iterator[Row], header: _Header, sought: Sought) -> Iterator[Row]:
     """Refuse a row whose fields do not line up with the header."""
     width = max(place for place, name in enumerate(header.names) if name) + 1
     model_line = header.line
     for line, row in rows:
         model_line = model_line or line
+        is_long = any(map(trimmed, row[len(header.names) :]))
         # A lone field is a footer, or a molecule without labels.
-        if any(map(trimmed, row[len(header.names) :])) or 1 < len(row) < width:
+        is_short = 1 < len(row) < width and not sought.allows_short_rows
+        if is_long or is_short:
             empty = "write NA for" if header.delimiter == " " else "keep the separators of"
             raise ValueError(
                 f"{path}, line {line}: found {len(row)} fields, but line {model_line} has "

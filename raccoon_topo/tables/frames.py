@@ -62,14 +62,23 @@ def read_parquet(path: Path, sought: Sought) -> Sheet:
             header = list(map(trimmed, names))
             wanted = {place: names[place] for place in sought.places(header)}
             _check_size(path, file, list(wanted.values()))
-            columns = {}
-            for place, name in wanted.items():
-                table = file.read([name]).to_pandas(ignore_metadata=True, integer_object_nulls=True)
-                columns[place] = _texts(table.iloc[:, 0])
-            rows = file.metadata.num_rows if wanted else 0
-            return Sheet(path, header, columns, list(range(rows)), unit="row")
+            columns = {place: _read_column(file, name) for place, name in wanted.items()}
+            rows = range(file.metadata.num_rows if wanted else 0)
+            empty = {row for row in rows if not any(texts[row] for texts in columns.values())}
+            for name in set(names) - set(wanted.values()):  # They matter only for rows left empty.
+                if empty:
+                    _check_size(path, file, [name])
+                    texts = _read_column(file, name)
+                    empty = {row for row in empty if not texts[row]}
+            sheet = Sheet(path, header, columns, list(rows), unit="row")
+            return sheet.only([row for row in rows if row not in empty]) if empty else sheet
     except (pyarrow.ArrowException, OSError) as error:
         raise ValueError(f"{path} is a damaged Parquet file ({error}). Write it again.") from None
+
+
+def _read_column(file: Any, name: str) -> list[str]:
+    table = file.read([name]).to_pandas(ignore_metadata=True, integer_object_nulls=True)
+    return _texts(table.iloc[:, 0])
 
 
 def _check_size(path: Path, file: Any, names: list[str]) -> None:

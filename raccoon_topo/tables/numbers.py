@@ -14,17 +14,24 @@ def plain(field: str) -> str:
     return normalize(field).replace("−", "-").lstrip("'")
 
 
+def missing_names(names: list[str]) -> set[str]:
+    """Give the texts that leave a name out. Among other names, "NA" may be North America."""
+    has_names = any(text.isalpha() and plain(text) not in MISSING for text in set(names))
+    return MISSING - {"na"} if has_names else MISSING
+
+
 def with_points(sheet: Sheet, column: int, texts: list[str]) -> list[str]:
     """Turn the decimal commas in a column's `texts` into points, unless they are ambiguous."""
-    commas = [row for row, text in enumerate(texts) if "," in text]
-    if not commas:
-        return texts
-    grouped = all(_THOUSANDS.fullmatch(texts[row]) for row in commas)
-    if any("." in text for text in texts) or (grouped and sheet.delimiter != ";"):
-        raise sheet.error(
-            commas[0],
-            column,
-            "has a comma that may be a decimal comma or a thousands separator. "
-            "Write the column with decimal points, and without separators.",
-        )
+    for delimiter, rows in sheet.by_table():
+        commas = [row for row in rows if "," in texts[row]]
+        if not commas:
+            continue
+        grouped = all(_THOUSANDS.fullmatch(texts[row]) for row in commas)
+        if any("." in texts[row] for row in rows) or (grouped and delimiter != ";"):
+            raise sheet.error(
+                commas[0],
+                column,
+                "has a comma that may be a decimal comma or a thousands separator. "
+                "Write the column with decimal points, and without separators.",
+            )
     return [text.replace(",", ".") for text in texts]

@@ -29,6 +29,7 @@ class Sought(NamedTuple):
 
     header_score: Callable[[Sequence[str]], int]  # How much a row looks like its header.
     is_wanted: Callable[[str], bool]  # Whether to keep the column of this name.
+    allows_short_rows: bool = False  # Whether a row may leave out its last fields.
 
     @classmethod
     def by_names(cls, required: Collection[str], optional: Collection[str] = ()) -> "Sought":
@@ -41,6 +42,18 @@ class Sought(NamedTuple):
     def places(self, header: Sequence[str]) -> list[int]:
         """Give the places of the wanted columns."""
         return [place for place, name in enumerate(header) if self.is_wanted(name)]
+
+
+class _Elsewhere(NamedTuple):
+    """A line of a second table."""
+
+    path: Path
+    unit: str
+    line: Any
+    delimiter: str
+
+    def __str__(self) -> str:
+        return f"{self.line} of {self.path.name}"
 
 
 @dataclass(frozen=True)
@@ -113,13 +126,26 @@ class Sheet:
 
     def followed_by(self, other: "Sheet") -> "Sheet":
         """Append the rows of an `other` table. Columns are matched by name, and may be missing."""
+        header = list(self.header)
         columns = {}
         for place, column in self.columns.items():
-            name = self.header[place]
+            name = header[place]
             more = other.columns[other.column(name)] if other.has(name) else [""] * len(other)
             columns[place] = column + more
-        lines = [f"{line} of {other.path.name}" for line in other.lines]
-        return replace(self, columns=columns, lines=self.lines + lines)
+        for place, column in other.columns.items():
+            if not self.has(other.header[place]):
+                columns[len(header)] = [""] * len(self) + column
+                header.append(other.header[place])
+        lines = [_Elsewhere(other.path, other.unit, line, other.delimiter) for line in other.lines]
+        return replace(self, header=header, columns=columns, lines=self.lines + lines)
+
+    def by_table(self) -> list[tuple[str, list[int]]]:
+        """Give the delimiter and the rows of each table that this one was joined from."""
+        tables: dict[tuple[bool, str], list[int]] = {}
+        for row, line in enumerate(self.lines):
+            is_second = isinstance(line, _Elsewhere)
+            tables.setdefault((is_second, (line if is_second else self).delimiter), []).append(row)
+        return [(delimiter, rows) for (_, delimiter), rows in tables.items()]
 
     def where(self, rows: Sequence[int]) -> str:
         """Name the lines of the first few of these `rows`."""
@@ -131,7 +157,11 @@ class Sheet:
         """Make an error that points at a field."""
         value = self.columns[column][row][:60]
         name = self.header[column]
-        return ValueError(f"{self.path}, {self.where([row])}: {value!r} in {name!r} {problem}")
+        line = self.lines[row]
+        path, unit, line = (
+            line[:3] if isinstance(line, _Elsewhere) else (self.path, self.unit, line)
+        )
+        return ValueError(f"{path}, {unit} {line}: {value!r} in {name!r} {problem}")
 
 
 def check_filled(path: Path, fields: int) -> None:

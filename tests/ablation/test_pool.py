@@ -172,9 +172,11 @@ def folds_of(seed):
         lambda x: x[::-1],
         lambda x: x.sort_values("score"),
         lambda x: x.round(4),
+        lambda x: x.round(2),
+        lambda x: x[x.fold != 2].round(3),
         lambda x: x.assign(score=100 * x.score),
     ],
-    ids=["reversed", "sorted", "rounded", "in percent"],
+    ids=["reversed", "sorted", "rounded", "coarsely", "without a fold", "in percent"],
 )
 def test_a_copy_of_a_table_is_no_further_evidence(copy):
     runs = [rt.judge(folds_of(seed), metric="accuracy") for seed in range(3)]

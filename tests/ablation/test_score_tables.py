@@ -161,3 +161,64 @@ def test_groups_are_read_as_other_tables_are(tmp_path):
     text = "Our assays\nDataset;Group\n1;Kinases\n2;kinases \n3;other\n"
     pooled = rt.pool(runs, groups=written(tmp_path, text.encode("utf-16")))
     assert [run["group"] for run in pooled.runs] == ["Kinases", "Kinases", "other"]
+
+
+@pytest.mark.parametrize(
+    "folds",
+    [
+        ["DE", "FR", "SE", "NO", "IT"],
+        ["AML", "ALL", "CLL", "Max Planck", "SD"],
+        ["EU", "NA", "AS", "AF", "SA"],
+        [*(f"run{at}/best.ckpt" for at in range(4)), "run4/last.ckpt"],
+        [*(f"run{at}/last.ckpt" for at in range(4)), "run4/best.ckpt"],
+        [-1, 0, 1, 2, 3],
+    ],
+    ids=lambda folds: str(folds[-1]),
+)
+def test_folds_with_names_are_all_kept(folds):
+    result = judge(TABLE.assign(fold=folds * 2))
+    assert_right(result)
+    assert "summary-rows" not in codes(result)
+
+
+@pytest.mark.parametrize("folds", [[f"fold_{at}" for at in range(5)], list("VWXYZ")], ids=str)
+@pytest.mark.parametrize(
+    "summaries",
+    [
+        {"cv_mean": np.mean},
+        {"Averages": np.mean},
+        {"test_mean": np.mean, "test_std": np.std},
+        {"Mittelwert": np.mean, "Abweichung": np.std},
+        {"SE": stats.sem, "Max": np.max},
+        {-1: np.mean},
+    ],
+    ids=lambda summaries: str(list(summaries)),
+)
+def test_summaries_are_found_among_folds_with_names(folds, summaries):
+    rows = [
+        {"arm": arm, "fold": fold, "score": f"{statistic(scores):.5f}"}
+        for fold, statistic in summaries.items()
+        for arm, scores in (("rings", RINGS), ("none", NONE))
+    ]
+    result = judge(pd.concat([TABLE.assign(fold=folds * 2), pd.DataFrame(rows)]))
+    assert_right(result)
+    assert "summary-rows" in codes(result)
+
+
+def test_named_folds_with_seeds_keep_a_name_that_a_summary_may_have():
+    table = TABLE.assign(fold=["DE", "FR", "SE", "NO", "IT"] * 2)
+    assert_right(judge(pd.concat([table.assign(seed=seed) for seed in range(3)])))
+
+
+def test_rows_may_leave_out_a_last_column(tmp_path):
+    assert_right(judge(written(tmp_path, CSV.replace("score", "score,note"))))
+
+
+def test_percent_signs_are_a_scale_like_any_other():
+    signs = TABLE.assign(score=[f"{100 * x:.1f}%" for x in TABLE.score])
+    with pytest.raises(ValueError, match=r"For 0\.5 points, give 0\.005"):
+        judge(signs, margin=0.5)
+    percent = TABLE.assign(score=100 * TABLE.score)
+    assert judge(percent.assign(constant="50%")).evidence["constant_scores"] == [0.5]
+    rare = rt.judge(percent.assign(constant=0.9), metric="average_precision")
+    assert rare.evidence["constant_scores"] == pytest.approx([0.009])

@@ -244,3 +244,26 @@ def test_assays_with_a_test_file_each_are_named_after_their_folders(tmp_path, ca
     frame[12:][["Drug"]].to_csv(tmp_path / "herg" / "test.csv")
     assert main(["ablate", tables[0], *flags]) == 1
     assert "test.csv has no column named 'Y'" in capsys.readouterr().err
+
+
+def test_a_test_table_is_read_as_it_would_be_alone(tmp_path):
+    (tmp_path / "a.csv").write_text("smiles;y\nC;1,5\nCC;2,5\n")
+    (tmp_path / "b.csv").write_text("smiles,y,Relation\nCO,30,>\nCN,4,=\n")
+    with pytest.warns(UserWarning, match="only bounds.*line 2 of b.csv"):
+        rt.read_molecules(tmp_path / "a.csv", "y", test=tmp_path / "b.csv")
+    (tmp_path / "c.csv").write_text('smiles,y\nCO,"1,250"\n')
+    with pytest.raises(ValueError, match=r"c\.csv, line 2: '1,250'"):
+        rt.read_molecules(tmp_path / "a.csv", "y", test=tmp_path / "c.csv")
+
+    book = tmp_path / "w.xlsx"
+    pd.DataFrame({"smiles": ["C", "CC"], "y": [1.5, 2.5]}).to_excel(book, sheet_name="train")
+    graphs = rt.read_molecules(book, "y", sheet="train", test=tmp_path / "b.csv", censored="clip")
+    assert [graph.y.item() for graph in graphs] == [1.5, 2.5, 30, 4]
+    with pytest.raises(ValueError, match="its own test set"):
+        rt.read_molecules(book, "y", sheet="train", test=book)
+
+
+def test_an_empty_row_of_a_parquet_file_has_no_number(tmp_path):
+    table = {"smiles": ["C", None, None, "CC"], "y": [1, None, None, 2], "id": [1, None, 3, 4]}
+    pd.DataFrame(table).to_parquet(tmp_path / "a.parquet")
+    assert read_sheet(tmp_path / "a.parquet", SOUGHT).lines == [0, 2, 3]

@@ -266,6 +266,11 @@ def _other_settings(stored: dict[str, Any], outline: Outline) -> list[str]:
     if differences or stored["repeats"] > given["repeats"]:
         return differences
     if stored["splits_digest"] != outline.splits_digest(stored["repeats"]):
+        are_nodes_together = (
+            outline.task.items.unit == "node" and outline.settings.copies == "together"
+        )
+        if are_nodes_together:
+            return ["its splits differ, and may be those of copies='report'"]
         return ["its splits differ"]
     return []
 

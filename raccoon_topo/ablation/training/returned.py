@@ -30,7 +30,7 @@ def read_returned(returned: Any, task: Task, items: list[int], metric: Metric) -
     if task.kind == "classification" and rows.shape[1] == 1:
         if width > 2 or rows.dtype.kind != "f":
             return Returned(_of_classes(rows[:, 0], task, metric))
-        if set(rows[:, 0]) == {1, 2}:
+        if set(rows[:, 0]) == {1, 2} and not metric.only_ranks:
             raise TrainingError(
                 "train returned only the numbers 1 and 2. Return logits or probabilities, or for "
                 "an accuracy the class numbers 0 and 1, which the graphs have in y."

@@ -8,7 +8,7 @@ import torch
 
 from ..files import counted
 from ..isolation import isolated
-from ..logbook import logbook_of
+from ..logbook import LOGBOOK
 from ..plan.arms import PlannedArm
 from ..plan.settings import Settings
 from ..plan.task import Task
@@ -101,7 +101,7 @@ class FunctionTrainer(Trainer):
 
     def train(self, job: Job, graphs: Any) -> Outcome:
         """Call the function, and undo what that did to the things that it closes over."""
-        with isolated(self.function, logbook_of(self.function)):
+        with isolated(self.function, LOGBOOK):
             return call_function(self.function, job, graphs)
 
 

@@ -165,15 +165,17 @@ class Questions:
                 return "no", [reference]
             if self.gain.ahead:
                 return "yes", [none]
+        # A tie may rest on a share of the gain, which a better score without cells makes smaller.
+        baseline = [self.design.none] if self.design.none else []
         if question == "any-cells" and not self.disagree:
             if losing := [each.pair[1] for each in self.controls if self.loses(each)]:
                 return "no", losing
             if tied := [each.pair[0] for each in self.controls if self.would_do(each)]:
-                return "yes", tied
+                return "yes", tied + baseline
         if question == "cells-needed" and self.features and not self.unread_features:
             reference, features = self.features.pair
             if self.features.ties:
-                return "no", [reference]
+                return "no", [reference, *baseline]
             if self.features.falls_short:
                 return "yes", [features]
         return "unclear", []

@@ -8,36 +8,30 @@ from itertools import islice, product
 from os import PathLike
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ...support.text import one_line
 from ...tables import read_sheet
-from ...tables.numbers import MISSING, NUMBER, plain, with_points
+from ...tables.numbers import MISSING, NUMBER, missing_names, plain, with_points
 from ...tables.sheet import Sought, normalize
 from ..doubts import of_data
 from ..doubts.doubt import Doubt
+from .summaries import Place, Row, find_summaries, names_summary
 
 _PLACE = "repeat", "fold", "test_set", "seed"
 _OF_ARMS = "role", "cells", "ring_overlap", "at_chance", "late_gain"
 _OF_RUN = "dataset", "metric", "constant", "margin", "test_ratio", "items", "roles_complete"
 _SOUGHT = Sought.by_names(
     ("arm", "score"), (*_PLACE, *_OF_ARMS, *_OF_RUN, "withheld", "unread_features")
-)
-_SUMMARY = re.compile(
-    r"\b(mean|average|avg|median|std|stdev|stddev|sd|sem|se|stderr|deviation|var|variance|min|"
-    r"minimum|max|maximum|best|total|sum|summary|overall|all|count|ci)(\b|_)|±"
-)
+)._replace(allows_short_rows=True)
 # As Python prints a number of torch or of NumPy.
 _WRAPPED = re.compile(r"(?:tensor|np\.float\d+)\(\[?([^,\]]*)\]?(,.*)?\)")
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
 _POINTED_THOUSANDS = re.compile(r"[1-9]\d{0,2}(\.\d{3})+")
 _DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+")
-_BLANK = "", "-", "–", "—"
 _SHOWN = 3
 _MOST_COUNTED = 1000
 
-Place = tuple[Hashable, ...]
 Key = tuple[str, Place]  # An arm, and the place of one of its trainings.
 
 
@@ -70,12 +64,18 @@ class ScoreTable:
         """Give the one text in a `column`, for an `arm` or for all, or None if it has none."""
         if not self.has(column):
             return None
-        texts = [None if plain(text) in MISSING else text for text in _unified(self._texts(column))]
-        return self._single(column, arm, texts)
+        texts = self._texts(column)
+        missing = missing_names(texts) if column == "dataset" else MISSING
+        found = [None if plain(text) in missing else text for text in _unified(texts)]
+        return self._single(column, arm, found)
 
     def number(self, column: str, arm: str | None = None) -> float | None:
         """Give the one number in a `column`, in the same way."""
         return self._single(column, arm, self._numbers(column)) if self.has(column) else None
+
+    def has_percent_signs(self, column: str) -> bool:
+        """Tell whether a `column` has numbers such as "85%", which are read as shares of 1."""
+        return self.has(column) and any(plain(text).endswith("%") for text in self._texts(column))
 
     def flag(self, column: str, arm: str | None = None) -> bool | None:
         """Give the one yes or no in a `column`, in the same way."""
@@ -113,7 +113,9 @@ class ScoreTable:
         return self._sheet.columns[self._sheet.only_column(column)]
 
     def _labels(self, column: str) -> list[Hashable]:
-        return list(map(_label, self._texts(column)))
+        texts = self._texts(column)
+        missing = missing_names(texts)
+        return ["" if plain(text) in missing else _label(text) for text in texts]
 
     def _numbers(self, name: str) -> list[Any]:
         """Read a column of numbers, with None for a missing one. "85%" is 0.85."""
@@ -174,9 +176,10 @@ class ScoreTable:
         """Leave out rows such as "Mean", which are no further evidence."""
         keys = self._keys()
         texts = self._texts("score")
-        rows = [row for row, key in enumerate(keys) if texts[row] and _is_no_training(*key)]
+        scored = [row for row, text in enumerate(texts) if text]
+        found = find_summaries([Row(*keys[row], _digits(texts[row])) for row in scored])
+        rows = [scored[at] for at in found]
         rows += self._named_totals(keys, set(rows))
-        rows += _repeating_the_mean(keys, texts, set(rows))
         if rows and len(rows) < len(keys):
             self.doubts.append(of_data.summary_rows(self._sheet.where(sorted(rows))))
             self._sheet = self._sheet.only(sorted(set(range(len(keys))) - set(rows)))
@@ -185,7 +188,7 @@ class ScoreTable:
         """Find the rows without an arm that say "Total" in some other column."""
         columns = self._sheet.columns.values()
         rows = [row for row, (arm, _) in enumerate(keys) if not arm and row not in known]
-        return [row for row in rows if any(_SUMMARY.search(plain(x[row])) for x in columns)]
+        return [row for row in rows if any(names_summary(x[row]) for x in columns)]
 
     def _drop_rows_without_score(self) -> None:
         """Pass over the rows of a log that has one for each epoch, and over footers."""
@@ -271,10 +274,7 @@ class ScoreTable:
 
 def _label(text: str) -> Hashable:
     """Give a fold's or a seed's number, so that 1 and 1.0 are the same, or else its name."""
-    digits = plain(text)
-    if digits in MISSING:
-        return ""
-    whole = re.fullmatch(r"([-+]?\d{1,100})([.,]0*)?", digits)
+    whole = re.fullmatch(r"([-+]?\d{1,100})([.,]0*)?", plain(text))
     return int(whole[1]) if whole else text
 
 
@@ -284,6 +284,10 @@ def _unwrapped(field: str) -> str:
     return wrapped[1] if wrapped else text
 
 
+def _digits(field: str) -> str:
+    return _unwrapped(field).removesuffix("%").strip().replace(",", ".")
+
+
 def _unified(names: list[str]) -> list[str]:
     """Give the commonest spelling of names that differ only in case or in encoding."""
     commonest: dict[str, str] = {}
@@ -291,39 +295,3 @@ def _unified(names: list[str]) -> list[str]:
     for name, _ in Counter(names).most_common():
         spellings[name] = commonest.setdefault(normalize(name), name)
     return [spellings[name] for name in names]
-
-
-def _is_no_training(arm: str, place: Place) -> bool:
-    if all(label in _BLANK for label in (arm, *place)):  # A total, or a row of units.
-        return True
-    words = [label for label in place if isinstance(label, str)]
-    if place and all(label == "" for label in place):
-        words.append(arm)  # As in "rings (mean)", which belongs to no fold.
-    return any(_SUMMARY.search(plain(word)) for word in words)
-
-
-def _repeating_the_mean(keys: list[Key], texts: list[str], known: set[int]) -> list[int]:
-    """Find summaries in any language: among numbered rows, a word beside their mean or their sd."""
-    numbered: dict[str, list[float]] = {}
-    worded: dict[Place, list[tuple[int, str]]] = {}
-    for row, (arm, place) in enumerate(keys):
-        digits = _unwrapped(texts[row]).removesuffix("%").strip().replace(",", ".")
-        if row in known or not NUMBER.fullmatch(digits):
-            continue
-        if all(isinstance(label, int) for label in place):
-            numbered.setdefault(arm, []).append(float(digits))
-        elif "" not in place:
-            worded.setdefault(place, []).append((row, digits))
-    found = []
-    for rows in worded.values():
-        if all(_sums_up(digits, numbered.get(keys[row][0], [])) for row, digits in rows):
-            found += [row for row, _ in rows]
-    return found
-
-
-def _sums_up(digits: str, scores: list[float]) -> bool:
-    if len(scores) < 2:
-        return False
-    rounding = max(10.0 ** -len(digits.partition(".")[2]) / 2, 1e-6 * abs(float(digits)))
-    summaries = np.mean(scores), np.std(scores), np.std(scores, ddof=1)
-    return any(abs(float(digits) - each) <= 1.01 * rounding for each in summaries)

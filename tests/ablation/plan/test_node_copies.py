@@ -67,6 +67,22 @@ def test_siblings_kinds_and_nodes_whose_labels_differ_are_no_copies():
     assert [splits_of(graph).copied for graph in (star, kinds, bipartite)] == [0, 0, 0]
 
 
+@pytest.mark.parametrize(("bits", "noise"), [(8, 0), (8, 0.15), (9, 0.5)])
+def test_rows_that_are_equal_by_chance_are_no_copies(bits, noise):
+    generator = np.random.default_rng(bits)
+    x = generator.integers(2, size=(600, bits))
+    y = x[:, 0] ^ (generator.random(600) < noise)
+    graph = as_data(nx.gnm_random_graph(600, 1800, seed=0), y=torch.tensor(y))
+    graph.x = torch.tensor(x, dtype=torch.float32)
+    assert splits_of(graph).copied == 0
+
+
+def test_twins_whose_labels_agree_only_by_chance_are_no_copies():
+    graph = tripled("neighbours")
+    graph.y = torch.randint(2, (300,), generator=torch.Generator().manual_seed(1))
+    assert splits_of(graph).copied == 0
+
+
 @pytest.mark.parametrize(
     ("name", "low", "high"), [("chameleon", 0.4, 0.55), ("chameleon_filtered", 0, 0.05)]
 )
@@ -78,4 +94,4 @@ def test_chameleon(data_root, name, low, high):
         arrays = {key: torch.from_numpy(file[key]) for key in file}
     masks = {f"{part}_mask": arrays[f"{part}_masks"].T for part in ("train", "val", "test")}
     graph = Data(arrays["node_features"], arrays["edges"].T, y=arrays["node_labels"], **masks)
-    assert low < planned(graph, ["none"]).outline.splits.copied < high
+    assert low < planned(graph, ["none"], ring_length=3).outline.splits.copied < high

@@ -1,5 +1,8 @@
 """Predictions are scored as they were meant, and what `train` logs is kept."""
 
+import gc
+import weakref
+
 import networkx as nx
 import numpy as np
 import pytest
@@ -128,6 +131,44 @@ def test_what_train_adds_to_a_dict_is_kept_and_reaches_no_other_training(tmp_pat
     grown = rt.ablate(GRAPHS, train=train, out=tmp_path, seeds=2, **OPTIONS)
     assert (len(history), len(nested["scores"]), seen) == (4, 4, [0] * 4)
     assert "code-changed" not in codes(grown)
+
+
+@pytest.mark.parametrize("kind", [list, tuple])
+def test_no_state_in_a_dict_reaches_another_fold_or_run(kind):
+    cache, found = {}, []
+
+    def train(training, validation, test, seed):
+        found.append("graphs" in cache)
+        cache.setdefault("graphs", kind(training))
+        return torch.cat([graph.truth for graph in test])
+
+    for _ in range(2):
+        rt.ablate(GRAPHS, train=lambda *given: train(*given), **OPTIONS)
+    assert (found, list(cache)) == ([False] * 4, ["graphs"])
+
+
+def test_the_log_of_a_dict_that_was_dropped_is_let_go():
+    def run():
+        cache = {}
+
+        def train(training, validation, test, seed):
+            cache["weights"] = torch.ones(1)
+            return torch.cat([graph.truth for graph in test])
+
+        rt.ablate(GRAPHS, train=train, **OPTIONS)
+        return weakref.ref(cache["weights"])
+
+    first = run()
+    gc.collect()
+    run()
+    assert first() is None
+
+
+def test_the_classes_one_and_two_rank_as_well_as_any_numbers():
+    result = rt.ablate(
+        GRAPHS, train=returning(lambda truth, _: truth + 1), metric="roc_auc", **OPTIONS
+    )
+    assert result.scores("none") == pytest.approx([1, 1])
 
 
 def test_a_function_that_changed_between_two_arms_is_doubted_in_the_result(tmp_path):

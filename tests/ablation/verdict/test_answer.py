@@ -187,6 +187,12 @@ def test_no_answer_rests_on_an_arm_that_could_still_overturn_it(late_gains, answ
     assert improving(run, **late_gains) == answers.split()
 
 
+def test_no_tie_rests_on_a_gain_that_the_arm_without_cells_could_still_shrink():
+    scores = {"constant": 0.1, "rings": 0.9, "none": 0.6, "random": 0.88, "ring_features": 0.88}
+    assert improving(result(**scores)) == ["yes", "yes", "no"]
+    assert improving(result(**scores), none=0.05) == ["yes", "unclear", "unclear"]
+
+
 def test_rings_that_still_improve_get_no_no():
     run = result(rings=0.8, none=0.81)
     assert run.findings["help"].answer == "no"
