@@ -24,10 +24,13 @@ if TYPE_CHECKING:
         read_tu_dataset,
     )
     from .pyg import (
+        AddCellCounts,
         AddRingCounts,
         CellData,
         CellLoader,
         CycleBasisLifting,
+        FaceLifting,
+        Lifting,
         NoCellLifting,
         RandomCellLifting,
         RingLifting,
@@ -37,6 +40,7 @@ __version__ = "0.3.0"
 
 __all__ = [
     "AblationResult",
+    "AddCellCounts",
     "AddRingCounts",
     "Arm",
     "CellData",
@@ -44,6 +48,8 @@ __all__ = [
     "CellSample",
     "CycleBasisLifting",
     "CycleCounts",
+    "FaceLifting",
+    "Lifting",
     "LimitError",
     "Limits",
     "NoCellLifting",
@@ -87,7 +93,10 @@ _LAZY_NAMES = {
     "load_dataset": "ablation",
     "read_molecules": "ablation",
     "read_tu_dataset": "ablation",
+    "AddCellCounts": "pyg",
     "AddRingCounts": "pyg",
+    "FaceLifting": "pyg",
+    "Lifting": "pyg",
     "CellData": "pyg",
     "CellLoader": "pyg",
     "CycleBasisLifting": "pyg",

@@ -95,6 +95,8 @@ def make_block_model(blocks: Any, across: Any, request: Request) -> BlockModel |
             "The block model needs all of blocks, probability (within a block) and across, as in "
             "probability={3: 0.5}, blocks='club', across={3: 0.1}. An empty dict gives no cells."
         )
+    if request.reads_cells:
+        raise ValueError("The block model cannot exclude given cells. Leave exclude out.")
     return BlockModel(
         check_blocks(blocks), check_probabilities("across", across, request.max_length)
     )

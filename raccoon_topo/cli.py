@@ -14,7 +14,7 @@ from typing import Any
 from . import __version__
 from .ablation.files import REPORT_FILES, printable, read_json
 from .ablation.plan.presets import PRESETS
-from .ablation.plan.reference import BUILT_IN
+from .ablation.plan.reference import ALL_NAMES, CELL_NAMES
 from .ablation.plan.settings import Settings
 from .ablation.registry import DEFAULT_MODEL, MODELS
 from .ablation.status import Status, say, showing
@@ -314,7 +314,8 @@ def _ablate_options(parser: argparse.ArgumentParser) -> None:
     )
     add("--preset", choices=list(PRESETS), help="a recipe, which other flags override; use fair")
     add("--out", type=Path, metavar="DIR", help="save the run here, or resume or extend it")
-    add("--arms", metavar="A,B", help=f"of {', '.join(BUILT_IN)} (the first three)")
+    add("--arms", metavar="A,B", help=f"of {', '.join(ALL_NAMES)} (the first three)")
+    add("--cells", choices=CELL_NAMES[1:], help="ask about these cells, in place of the rings")
     add("--dry-run", action="store_true", help="only print the plan and how long it will take")
     add("--keep-weights", action="store_true", help="store each training's weights under --out")
 

@@ -1,6 +1,6 @@
 """Build a `CellComplex` from a graph and its cells."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import networkx as nx
@@ -43,11 +43,16 @@ class UnsortedCellComplex(CellComplex):
         return *({named(key): place for key, place in table.items()} for table in tables), matrix
 
 
-def build_complex(graph: Graph, cells: Iterable[Cycle]) -> CellComplex:
-    """Attach `cells` to a copy of `graph`."""
+def build_complex(
+    graph: Graph, cells: Iterable[Cycle], attributes: Sequence[dict[str, Any]] = ()
+) -> CellComplex:
+    """Attach `cells` to a copy of `graph`. Each gets its `attributes`, if there are any."""
     network = build_network(graph)
     sortable = not isinstance(graph.labels, list) or natural_order(graph.labels) is not None
     result = CellComplex(network) if sortable else UnsortedCellComplex(network)
     result.complex.update(network.graph)
-    result.add_cells_from(map(Cell, cells))
+    made = list(map(Cell, cells))
+    for cell, values in zip(made, attributes, strict=False):
+        cell.update(values)
+    result.add_cells_from(made)
     return result

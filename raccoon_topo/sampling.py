@@ -30,6 +30,7 @@ from .support.arguments import (
     open_space,
     seed_key,
 )
+from .support.given import given_cycles
 from .support.graphs import Cycle, Graph, read_graph
 
 if TYPE_CHECKING:
@@ -108,7 +109,7 @@ def sample_cells(
 
     Parameters
     ----------
-    graph : networkx.Graph, Data, CellComplex, sparse matrix or array of shape (m, 2)
+    graph : networkx.Graph, Data, complex, sparse matrix or array of shape (m, 2)
         The graph. Its directions, self-loops, repeated edges and weights are ignored.
     num_cells : int, dict or str, optional
         How many cells to draw.
@@ -118,6 +119,9 @@ def sample_cells(
         - ``"rings"`` draws as many cells as the graph has rings (chordless cycles) of up to
           `ring_length` nodes.
         - ``"ring_lengths"`` draws as many cells of each length as there are such rings.
+        - ``"given"`` draws as many cells as the graph has already, as a `CellData`, a mesh or a
+          complex.
+        - ``"given_lengths"`` draws as many cells of each length as it has.
         - ``"cycle_rank"``, the default, draws m − n + c cells on a graph with m edges, n nodes and
           c connected components.
     ratio : float, default 1.0
@@ -147,9 +151,9 @@ def sample_cells(
         Spreads a single number of cells evenly over exactly these lengths. Each length is drawn by
         the cheapest method that samples it uniformly. If a length has too few cycles, the other
         lengths make up the difference.
-    exclude : {"rings"}, optional
+    exclude : {"rings", "given"}, optional
         With ``"rings"``, cells are drawn only among the cycles that are not rings of up to
-        `ring_length` nodes.
+        `ring_length` nodes. With ``"given"``, they are drawn among those that are not its cells.
     blocks : str, dict, list of sets or array, optional
         Divides the nodes into groups, called blocks, for the block model. Give the name of a node
         attribute, a dict from node to block, a list of sets of nodes, or one block for each of the
@@ -217,7 +221,10 @@ def sample_cells(
         exclude=exclude,
     )
     model = make_block_model(blocks, across, request)
-    key, checked = seed_key(seed), read_graph(graph)
+    key = seed_key(seed)
+    checked = read_graph(graph)
+    if request.reads_cells:
+        request = request.for_cells(given_cycles(checked))
     drawer = partial(_draw, limits=limits, threads=threads, progress=progress)
     if model:
         drawn = model.draw(checked, request, key, drawer)
@@ -360,7 +367,7 @@ def _draw(
         limits=limits,
         threads=threads,
         progress=progress,
-        excluded_rings=request.excluded_rings,
+        request=request,
     )
     draw = draw_cells(space, request, key)
     warn_of_bias(space, draw)

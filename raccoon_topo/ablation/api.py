@@ -48,6 +48,7 @@ def ablate(
     dataset: Any,
     arms: Arms | None = None,
     *,
+    cells: Callable[[Any], Any] | str | None = None,
     preset: str | None = None,
     model: ModelFactory | str | None = None,
     train: Callable[..., Any] | None = None,
@@ -77,12 +78,18 @@ def ablate(
 
     Parameters
     ----------
-    dataset : PyG dataset, list of Data, or Data
+    dataset : PyG dataset, list of Data or of TopoNetX complexes, or one of them
         The graphs, each with a label or targets in `y`. If `y` has a row for each node, the task is
         on nodes. Graphs without `x` get a constant feature.
     arms : list of str, or dict, optional
         The names of built-in arms, which `Arm` lists. A dict maps names of your choice to an `Arm`,
         a transform or the name of a built-in arm. The default is ``("rings", "random", "none")``.
+    cells : callable or str, optional
+        The cells that the questions are about, in place of the rings. Give a lifting, a function
+        that takes a `Data` and returns cycles, the name of a built-in arm such as ``"basis"``, or
+        ``"given"`` for the cells or faces that the data has. The default arms are then ``"cells"``,
+        ``"none"``, ``"random"`` and ``"cell-features"``. No lifting sees a label in such a run. The
+        page "Your own cells" of the manual is the guide.
     preset : {"fair", "careful", "zinc", "molhiv", "csl"}, optional
         A set of values for the arguments that you leave out. Use ``"fair"``, which has the arms
         that the three questions need, new random cells in each epoch, and a model and schedule that
@@ -167,7 +174,7 @@ def ablate(
     if path and path.exists() and not path.is_dir():
         raise ValueError(f"{path} is a file. Give a folder for the run.")
     _refuse_unknown(options)
-    named = {"arms": arms, "preset": preset, "model": model, "train": train}
+    named = {"arms": arms, "cells": cells, "preset": preset, "model": model, "train": train}
     given = options | {key: value for key, value in named.items() if value is not None}
     if path and model is None and train is None and options.get("norm") is None:
         given |= old_defaults(path)
@@ -214,6 +221,8 @@ def _refuse_unknown(options: dict[str, Any]) -> None:
 
 
 def _warn_of(checks: Checks) -> None:
+    for doubt in checks.doubts:
+        warn(doubt.text)
     if checks.unread_features:
         warn(f"The third question will have no answer: {checks.unread_features}")
     if checks.blind:

@@ -10,20 +10,21 @@ import numpy as np
 from .. import __version__
 from ..support.arguments import check_choice, check_flag, check_int, check_number
 from ..support.typing import Array
-from .doubts import of_data
+from .doubts import of_arms, of_data
 from .doubts.doubt import Doubt
 from .plan.arms import ROLES
-from .plan.reference import BUILT_IN
+from .plan.reference import BUILT_IN, FOR_CELLS, BuiltIn
 from .upgrade import with_codes
-from .verdict.answer import RINGS
-from .verdict.design import REFERENCE, as_many, first_with
+from .verdict.design import as_many, find_design, find_reference
 from .verdict.metrics import METRICS, check_margin_of_shares
 from .verdict.record import ArmRecord, Evidence
 from .verdict.result import AblationResult
 from .verdict.score_table import ScoreTable
+from .words import CELLS, RINGS, Words
 
 _MOST_USUAL_FOLDS = 10  # More are seldom one cross-validation.
 _LARGEST_MARGIN = 0.1  # Beside percentages, a larger one was meant in points.
+_SHARED_NAMES = {CELLS.arm, *BUILT_IN}  # They do not show which of the two is the reference.
 
 
 def judge(
@@ -56,7 +57,8 @@ def judge(
         Whether a higher score is better. Only a metric that is not built in needs it.
     roles : dict of str to str, optional
         The role of each arm, as in `Arm`. An arm with a built-in name, such as ``rings``, ``none``,
-        ``random`` or ``ring-features``, has its role already.
+        ``random`` or ``ring-features``, has its role already. An arm named ``cells``, or one with
+        the role ``"reference"``, makes the questions about its cells and not about the rings.
     margin : float, optional
         The largest difference between two arms' scores that counts as none. For an accuracy or an
         area under a curve, the default is 0.01, which is one point. For another metric, it is 1% of
@@ -100,9 +102,11 @@ def judge(
     fixed_split = max(test_sets) == 0
     test_ratio, guessed = _test_ratio(table, test_ratio, fixed_split)
     notes = [of_data.percentages()] if scale == 100 else []
+    all_roles, words = _roles(table, roles or {})
+    notes += _guessed_control(table, arms, all_roles)
     evidence = Evidence(
         trained_by="table",
-        reference=RINGS,
+        reference=words.noun,
         test_sets=test_sets,
         fixed_split=fixed_split,
         items=check_int("items", round(items), 1) if items else None,
@@ -113,12 +117,11 @@ def judge(
         notes=[*guessed, *table.doubts, *notes],
     )
     dataset = str(name or _file_name(scores))
-    all_roles = _roles(table, roles or {})
     settings = {
         "dataset": dataset,
         "arms": {arm: f"It has the role {x}." if x else "" for arm, x in all_roles.items()},
         "roles": all_roles,
-        "phrases": _phrases(all_roles),
+        "phrases": _phrases(all_roles, words),
         "repeats": 1,
         "folds": len(test_sets),
         "seeds": len(by_arm[table.arms[0]][0]),
@@ -259,30 +262,60 @@ def _scale(metric: str, scores: Any) -> int:
     return 100
 
 
-def _roles(table: ScoreTable, given: Mapping[str, str]) -> dict[str, Any]:
+def _roles(table: ScoreTable, given: Mapping[str, str]) -> tuple[dict[str, Any], Words]:
+    """Give each arm's role, and the words for the reference."""
     if unknown := [arm for arm in given if arm not in table.arms]:
         raise ValueError(f"The table has no arm {unknown[0]!r}. It has {', '.join(table.arms)}.")
     stated = {arm: given.get(arm) or _folded(table.text("role", arm)) for arm in table.arms}
     roles = {arm: role and check_choice("A role", role, *ROLES) for arm, role in stated.items()}
+    unsettled = [arm for arm in roles if not (roles[arm] or _has_no_role(table, arm))]
+    if reference := find_reference(roles):
+        words = RINGS if roles[reference] == RINGS.role else CELLS
+    else:
+        names = {arm.casefold() for arm in unsettled}
+        # Beside an arm named rings, "cells" has always been any other arm.
+        is_beside_rings = RINGS.arm in names and not names & (FOR_CELLS.keys() - _SHARED_NAMES)
+        words = CELLS if CELLS.arm in names and not is_beside_rings else RINGS
     taken = set(roles.values())
-    for arm, role in roles.items():
-        # A run's own table may leave an arm without a role on purpose.
-        is_settled = role or (table.has("role") and table.flag("roles_complete", arm))
-        if not is_settled and (known := BUILT_IN.get(arm.casefold())) and known.role not in taken:
+    for arm in unsettled:
+        known = _built_in(words).get(arm.casefold())
+        if known and known.role not in taken:
             roles[arm] = known.role
+        elif words is CELLS:  # Nothing shows that its cells are random, as a control's are.
+            roles[arm] = "baseline"
     # As in `ablate`, a name makes no control of an arm that is known to have too few or too many.
-    reference = first_with(REFERENCE, roles)
+    reference = find_reference(roles)
     for arm, role in roles.items():
         if role == "control" and reference and not stated[arm]:
             cells = _number(table, "cells", arm), _number(table, "cells", reference)
             if None not in cells and not as_many(*cells):
                 roles[arm] = None
-    return roles
+    return roles, words
 
 
-def _phrases(roles: Mapping[str, str | None]) -> dict[str, str]:
+def _has_no_role(table: ScoreTable, arm: str) -> bool:
+    """Tell whether a run's own table leaves an arm without a role on purpose."""
+    return bool(table.has("role") and table.flag("roles_complete", arm))
+
+
+def _guessed_control(
+    table: ScoreTable, arms: Mapping[str, ArmRecord], roles: Mapping[str, str | None]
+) -> list[Doubt]:
+    design = find_design({name: arm.cells for name, arm in arms.items()}, roles)
+    return [
+        of_arms.guessed_control(arm)
+        for _, arm in design.controls
+        if not (roles[arm] or arm.casefold() in BUILT_IN or _has_no_role(table, arm))
+    ]
+
+
+def _built_in(words: Words) -> Mapping[str, BuiltIn]:
+    return BUILT_IN if words is RINGS else FOR_CELLS
+
+
+def _phrases(roles: Mapping[str, str | None], words: Words) -> dict[str, str]:
     """Give the words for the cells of each arm that has a built-in name, and that arm's role."""
-    built_in = {arm: BUILT_IN[arm] for arm in roles if arm in BUILT_IN}
+    built_in = {arm: known for arm, known in _built_in(words).items() if arm in roles}
     return {arm: x.phrase for arm, x in built_in.items() if x.phrase and x.role == roles[arm]}
 
 

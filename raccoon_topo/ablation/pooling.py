@@ -18,12 +18,12 @@ from .doubts.doubt import Doubt
 from .plan.settings import defaults_of, not_default
 from .twins import refuse_twins
 from .verdict import estimates
-from .verdict.answer import RINGS
 from .verdict.decision import design_of
 from .verdict.learning import clearly_rose, late_gains, late_scores
-from .verdict.pooled import PooledResult, pooled_result
+from .verdict.pooled import PooledResult, pooled_result, words_of
 from .verdict.record import Record
 from .verdict.result import AblationResult
+from .words import CELLS, RINGS
 
 _RECIPE = "preset", "ring_length", "redraw", "draws", "prepare", *defaults_of("training")
 _FROM_DATA = "device", "categorical", "layers_digest"  # These tell no recipe from another.
@@ -51,7 +51,7 @@ def pool(
     ----------
     results : iterable or dict
         The runs, each as an `AblationResult` or as the path of a stored one. A dict also gives each
-        run a name. Every run needs an arm with rings and one without cells.
+        run a name. Every run needs an arm with rings, or with its `cells`, and one without cells.
     groups : dict, list, pandas.DataFrame or path, optional
         The group of each dataset. Related datasets, such as tables that share molecules, belong in
         one group, which counts as one piece of evidence. Give a dict by the datasets' names, a list
@@ -107,9 +107,9 @@ def pool(
     obstacle = None
     idle = [x for x, run in records.items() if design_of(run).reference in estimates.at_chance(run)]
     if idle:  # To leave them out would select by the scores.
-        doubts.append(of_pools.runs_at_chance(idle, noun=RINGS))
+        doubts.append(of_pools.runs_at_chance(idle, words=words_of(arms)))
     if 2 * len(idle) > len(runs):
-        obstacle = of_pools.most_runs_at_chance(idle, noun=RINGS)
+        obstacle = of_pools.most_runs_at_chance(idle, words=words_of(arms))
     doubts += _of_runs(runs)
     for arm in arms:
         in_runs = {name: own_names[name][arm] for name in records}
@@ -192,17 +192,19 @@ def _unfit(name: str, record: Record) -> str | None:
     design = design_of(record)
     if design.reference is None or design.none is None:
         raise ValueError(
-            f"{name} lacks the arm rings or the arm none. Add it, or leave the run out."
+            f"{name} lacks the arm {record.words.arm} or the arm none. Add it, or leave the run "
+            "out."
         )
     if record.arms[design.reference].cells == 0:
-        return "it has no rings."
+        return "it has no rings." if record.words is RINGS else "it has none of these cells."
     withheld = record.evidence.withheld
     return withheld.text if withheld else None
 
 
 def _match_arms(records: Records) -> tuple[dict[str, str | None], OwnNames, list[Doubt]]:
     """Find the arms that all runs have, with their roles. They are named as in the first run."""
-    keyed = {name: _keyed_arms(record) for name, record in records.items()}
+    words = RINGS if all(record.words is RINGS for record in records.values()) else CELLS
+    keyed = {name: _keyed_arms(record, words.role) for name, record in records.items()}
     arm_of: dict[tuple[str | None, str], str] = {}
     for arms in keyed.values():
         for key, arm in arms.items():
@@ -220,12 +222,12 @@ def _match_arms(records: Records) -> tuple[dict[str, str | None], OwnNames, list
     return roles, own_names, doubts
 
 
-def _keyed_arms(record: Record) -> dict[tuple[str | None, str], str]:
+def _keyed_arms(record: Record, reference_role: str) -> dict[tuple[str | None, str], str]:
     """Key the arms that the questions compare by their role, and the others by their name."""
     design = design_of(record)
-    roles = dict(record.setup.roles)
+    roles = {**record.setup.roles, design.reference or "": reference_role}
     for _, control in design.controls:
-        roles[control] = roles[control] or "control"
+        roles[control] = "non-rings" if roles[control] == "non-rings" else "control"
     compared = {arm for pair in design.planned for arm in pair}
     keyed: dict[tuple[str | None, str], str] = {}
     for arm in record.arms:
@@ -297,6 +299,7 @@ def _differences(runs: Runs, own_names: OwnNames) -> list[Doubt]:
 def _recipe(run: AblationResult, own_names: dict[str, str]) -> dict[str, Any]:
     record = Record.of(run)
     recipe = {key: run.settings[key] for key in _RECIPE if key in run.settings}
+    recipe["the reference"] = record.setup.cells or record.words.noun
     for key, value in record.setup.model.items():
         recipe["model" if key == "name" else key] = value
     if _WITHOUT_RING_FLAGS in (record.setup.features or ""):

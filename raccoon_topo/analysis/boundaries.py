@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..support.graphs import Graph, read_complex
+from ..support.given import read_complex
+from ..support.graphs import Graph
 from ..support.typing import Array
 
 
@@ -21,10 +22,9 @@ class Boundaries(NamedTuple):
     @classmethod
     def of(cls, cell_complex: Any) -> "Boundaries":
         """Check and read `cell_complex`."""
-        graph, cells = read_complex(cell_complex)
-        cycles = graph.number_cycles(cells, simple=False)
+        graph, cycles = read_complex(cell_complex, simple=False)
         signs = np.where(cycles.nodes < cycles.successors(), 1.0, -1.0)
-        owners = np.repeat(np.arange(len(cells)), cycles.lengths)
+        owners = np.repeat(np.arange(len(cycles.lengths)), cycles.lengths)
         return cls(graph, cycles.lengths, owners, cycles.boundary_edges(graph.skeleton.keys), signs)
 
     def gradient(self) -> sparse.csr_array:

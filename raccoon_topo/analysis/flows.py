@@ -24,8 +24,8 @@ def flow_error(cc: "CellComplex", flows: Any, *, limits: Limits | None = None) -
 
     Parameters
     ----------
-    cc : CellComplex
-        A TopoNetX cell complex.
+    cc : CellComplex, SimplicialComplex, CombinatorialComplex, CellData or mesh
+        The complex. Cells of a rank above 2 are left out.
     flows : array of shape (edges,) or (edges, k), or dict
         One flow, or k of them. The rows of an array follow the columns of
         ``cc.incidence_matrix(1)``, and a positive flow runs from the smaller node to the larger. A

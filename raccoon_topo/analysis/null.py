@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,7 +13,8 @@ from tqdm import tqdm
 from ..cycles.runtime.limits import Limits
 from ..cycles.runtime.streams import subkey
 from ..support.arguments import Seed, check_choice, check_flag, check_int, open_space, seed_key
-from ..support.graphs import read_complex
+from ..support.given import cell_attributes, dealt, read_complex
+from ..support.graphs import is_complex
 from ..support.partitions import check_blocks, read_partition
 from ..support.typing import Array
 from .redraws import BlockRedraws, Redraws
@@ -82,11 +84,12 @@ def null_test(
 
     Parameters
     ----------
-    cc : CellComplex
-        A TopoNetX complex, whose cells must be distinct simple cycles.
+    cc : CellComplex, SimplicialComplex, CombinatorialComplex, CellData or mesh
+        The complex, whose cells must be distinct simple cycles.
     statistic : callable
-        A function that takes a complex and returns a number. Each complex that it gets has the
-        graph of `cc`, with its attributes.
+        A function that takes a `CellComplex` and returns a number. Each complex that it gets has
+        the graph of `cc`, with its attributes. Those of the cells are dealt at random to the drawn
+        cells of the same length.
     draws : int, default 200
         The number of complexes with random cells, at least 2.
     seed : int or numpy.random.Generator, optional
@@ -135,7 +138,10 @@ def null_test(
     check_choice("alternative", alternative, "two-sided", "greater", "less")
     draws, key = check_int("draws", draws, 2), seed_key(seed)
     graph, cells = read_complex(cc)
-    own = graph.number_cycles(cells).canonical(np.arange(graph.skeleton.num_nodes))[0]
+    attributes = cell_attributes(graph)
+    if not is_complex(cc):  # The statistic gets one kind of complex, for the draws and for this.
+        cc = build_complex(graph, graph.name_cycles(cells), attributes)
+    own = cells.canonical(np.arange(graph.skeleton.num_nodes))[0]
     if repeated := [cell for cell, times in Counter(graph.name_cycles(own)).items() if times > 1]:
         raise ValueError(
             f"The cell {repeated[0]} is there more than once, perhaps turned or reversed. "
@@ -144,18 +150,31 @@ def null_test(
     space = open_space(graph, occurrence=occurrence, limits=limits)
     redraws: Redraws | BlockRedraws
     if blocks is None:
-        redraws = Redraws(space, Counter(map(len, cells)), prepare)
+        redraws = Redraws(space, Counter(cells.lengths.tolist()), prepare)
     else:
         partition = read_partition(check_blocks(blocks), graph)
         inner = graph._replace(skeleton=partition.inner(graph.skeleton))
         inner_space = open_space(inner, occurrence=occurrence, limits=limits)
         redraws = BlockRedraws(space, inner_space, partition, own, prepare)
 
-    observed, null = _number(statistic(cc)), np.empty(draws)
+    observed = _number(statistic(cc))
+    null = np.empty(draws)
     for index in tqdm(range(draws), "Draws", leave=False, disable=not progress):
         cycles = redraws.draw(subkey(key, index))
-        null[index] = _number(statistic(build_complex(graph, graph.name_cycles(cycles))))
+        rows = _dealt(attributes, cells.lengths, cycles.lengths, subkey(key, -1 - index))
+        null[index] = _number(statistic(build_complex(graph, graph.name_cycles(cycles), rows)))
     return _test_result(observed, null, alternative)
+
+
+def _dealt(
+    attributes: list[dict[str, Any]], lengths: Array, drawn_lengths: Array, key: int
+) -> list[dict[str, Any]]:
+    """Deal copies of the cells' `attributes` at random to drawn cells of the same length."""
+    if not attributes:
+        return []
+    shuffled = np.random.default_rng(key).permutation(len(lengths))
+    sources = dealt(shuffled, lengths, drawn_lengths)
+    return [deepcopy(attributes[source]) for source in sources.tolist()]
 
 
 def _number(value: Any) -> float:

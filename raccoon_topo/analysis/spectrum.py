@@ -24,8 +24,8 @@ def largest_eigenvalue(cc: "CellComplex", *, normalized: bool = False) -> float:
 
     Parameters
     ----------
-    cc : CellComplex
-        A TopoNetX cell complex.
+    cc : CellComplex, SimplicialComplex, CombinatorialComplex, CellData or mesh
+        The complex. Cells of a rank above 2 are left out.
     normalized : bool, default False
         Whether to use B₂D⁻¹B₂ᵀ instead, where D is the diagonal matrix of the cells' lengths.
 

@@ -7,7 +7,9 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from ..cycles.runtime.limits import Limits
+from ..support.alerts import warn
 from ..support.arguments import check_limits
+from ..support.graphs import is_any_complex, is_complex
 from ..support.typing import Array
 from .boundaries import Boundaries
 from .rank import matrix_rank
@@ -23,8 +25,8 @@ def betti_numbers(cc: "CellComplex", *, limits: Limits | None = None) -> tuple[i
 
     Parameters
     ----------
-    cc : CellComplex
-        A TopoNetX cell complex.
+    cc : CellComplex, SimplicialComplex, CombinatorialComplex, CellData or mesh
+        The complex. Cells of a rank above 2 are left out.
     limits : Limits, optional
         Bounds on time and memory. The matrix that is left after sparse elimination must fit
         ``limits.rank_entries``, or `LimitError` is raised.
@@ -45,6 +47,8 @@ def betti_numbers(cc: "CellComplex", *, limits: Limits | None = None) -> tuple[i
     (1, 0, 1)
     """
     boundaries = Boundaries.of(cc)
+    if is_any_complex(cc) and not is_complex(cc) and cc.dim > 2:
+        warn("The cells of a rank above 2 are left out, so the last Betti number may be too large.")
     skeleton = boundaries.graph.skeleton
     # A cycle is fixed by its edges off a spanning forest, so the forest's rows add no rank.
     closing = np.ones(len(skeleton.keys), np.bool_)
@@ -64,8 +68,8 @@ def is_orientable(cc: "CellComplex") -> bool:
 
     Parameters
     ----------
-    cc : CellComplex
-        A TopoNetX cell complex.
+    cc : CellComplex, SimplicialComplex, CombinatorialComplex, CellData or mesh
+        The complex. Cells of a rank above 2 are left out.
 
     Returns
     -------

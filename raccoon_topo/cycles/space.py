@@ -10,6 +10,7 @@ from .graph.blocks import Blocks
 from .graph.cycle_list import CycleList
 from .listing.chords import are_rings
 from .listing.enumeration import list_cycles
+from .listing.matching import are_among, cycle_hashes
 from .runtime.jit import formula
 from .runtime.limits import LimitError, Limits
 from .runtime.workers import default_threads
@@ -36,12 +37,19 @@ class CycleSpace:
         threads: int | None,
         progress: bool,
         excluded_rings: int = 0,
+        excluded_cells: CycleList | None = None,
     ) -> None:
         self.blocks = blocks
         self.occurrence = occurrence
         self.limits = limits
         self.progress = progress
         self.excluded_rings = excluded_rings  # Rings up to this length count as no cycles.
+        self.excluded_cells = excluded_cells  # Nor do these, which are in the skeleton's nodes.
+        self.longest_excluded = excluded_rings
+        if excluded_cells is not None:
+            self.longest_excluded = int(excluded_cells.lengths.max(initial=0))
+            numbers = np.arange(int(excluded_cells.nodes.max(initial=0)) + 1)
+            self._excluded_hashes = np.sort(cycle_hashes(*excluded_cells, numbers))
         self.tree_work = tree_work(len(blocks.original), len(blocks.tails))
         self._threads = threads
         self._listings: dict[tuple[bytes, int | None], CycleList | None] = {}
@@ -66,9 +74,15 @@ class CycleSpace:
         cycles = list_cycles(
             self.blocks, wanted, self.limits, budget=budget, progress=self.progress
         )
-        if not self.excluded_rings:
+        if not self.longest_excluded:
             return cycles
-        return cycles.take(np.flatnonzero(~are_rings(self.blocks, cycles, self.excluded_rings)))
+        return cycles.take(np.flatnonzero(~self.are_excluded(cycles)))
+
+    def are_excluded(self, cycles: CycleList) -> Array:
+        """Mark the `cycles`, in block nodes, that may not be drawn."""
+        if self.excluded_cells is None:
+            return are_rings(self.blocks, cycles, self.excluded_rings)
+        return are_among(cycle_hashes(*cycles, self.blocks.original), self._excluded_hashes)
 
     def try_listing(self, wanted: Array, budget: int | None = None) -> CycleList | None:
         """List the cycles of the `wanted` lengths, unless that passes a limit or `budget`."""

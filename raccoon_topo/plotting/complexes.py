@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ..support.graphs import read_complex
+from ..support.given import read_complex
 from .axes import given_or_new, labelled
 
 if TYPE_CHECKING:
@@ -48,7 +48,8 @@ def plot_complex(
     >>> ax = rt.plotting.plot_complex(cc, pos={node: node for node in cc.nodes})
     >>> plt.close(ax.figure)
     """
-    graph, cells = read_complex(cc)
+    graph, cycles = read_complex(cc, simple=False)
+    cells = graph.name_cycles(cycles)
     nodes, edges = graph.nodes(), graph.edges()
     if pos is None:
         network = nx.Graph(edges)

@@ -77,5 +77,6 @@ def plot_forest(pooled: Any, ax: Axes | None = None, *, arm: str | None = None) 
     low, high = (-100 * math.expm1(-end) for end in ax.get_xlim())
     ticks = [x for x in MaxNLocator(6).tick_values(low, high) if low <= x <= high]
     ax.set_xticks([-math.log1p(-x / 100) for x in ticks], [f"{round(x, 9) + 0.0:g}" for x in ticks])
-    ax.set_xlabel(f"Lead of rings over {one_line(arm)} (% of its error)", parse_math=False)
+    noun = "rings" if pooled.arms[pooled.rings]["role"] == "rings" else "these cells"
+    ax.set_xlabel(f"Lead of {noun} over {one_line(arm)} (% of its error)", parse_math=False)
     return ax

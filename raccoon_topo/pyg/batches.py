@@ -12,23 +12,25 @@ from ..cycles.graph.cycle_list import CycleList, offsets
 from ..cycles.graph.many import Skeletons
 from ..support.alerts import warn
 from ..support.attributes import CELL_FIELDS
+from ..support.given import CELL_ATTR, given_cycles, has_cells
 from ..support.graphs import Graph, read_data, read_graph
 from ..support.private_pyg import (
     can_be_separated,
     copy_batching,
     empty_batch,
     fields_of,
+    forget_field,
     register_field,
     register_node_counts,
 )
 from .cell_data import CellData
 from .devices import upload
-from .fields import cell_fields, copied_fields
+from .fields import cell_fields, copied_fields, mesh_edges
 from .staleness import mark_fresh
 
 
-def read_batch(batch: Any) -> Skeletons:
-    """Check a batch, and give its graphs."""
+def read_batch(batch: Any, with_given: bool = False) -> Skeletons:
+    """Check a batch, and give its graphs, perhaps with the cells that they have."""
     if not isinstance(batch, Data):
         read_graph(batch.get_example(0))  # It names what is wrong with the graphs.
     union = read_data(batch)
@@ -41,7 +43,10 @@ def read_batch(batch: Any) -> Skeletons:
     count = max(batch.num_graphs, int(owners[-1]) + 1 if len(owners) else 0)
     if (owners[union.keys >> 32] != owners[union.keys & 0xFFFFFFFF]).any():
         raise ValueError("An edge of the Batch joins two of its graphs. Check each edge_index.")
-    return Skeletons.of(union, np.searchsorted(owners, np.arange(count + 1)))
+    graphs = Skeletons.of(union, np.searchsorted(owners, np.arange(count + 1)))
+    if with_given:
+        return graphs._replace(given=graphs.grouped(given_cycles(Graph(union, None, batch))))
+    return graphs
 
 
 def with_attribute(batch: Any, graphs: Skeletons, name: Any) -> Iterator[Graph]:
@@ -77,9 +82,20 @@ def as_cell_batch(batch: Any, shared: bool = False) -> Any:
     return made
 
 
-def set_cells(batch: Any, graphs: Skeletons, cycles: CycleList) -> None:
+def set_cells(
+    batch: Any, graphs: Skeletons, cycles: CycleList, cell_attr: torch.Tensor | None = None
+) -> None:
     """Give `batch` these cells of the union, which are in the order of their graphs."""
     fields = fields_of(batch)
+    if CELL_ATTR in fields and has_cells(batch):
+        forget_field(batch, CELL_ATTR)
+    if "face" in fields and "edge_index" not in fields:
+        fields["edge_index"] = mesh_edges(graphs.union, fields["face"].device)
+        if can_be_separated(batch):
+            layout = map(torch.from_numpy, (2 * graphs.edge_start, graphs.node_start[:-1]))
+            register_field(batch, "edge_index", *layout)
+    if cell_attr is not None:
+        fields[CELL_ATTR] = cell_attr
     added = CELL_FIELDS if "edge_index" in fields else (*CELL_FIELDS, "edge_index")
     device = fields.get("edge_index", fields["batch"]).device
     aliased = fields.get("edge_index") is fields.get("skeleton_index")  # Or both are missing.
@@ -90,7 +106,7 @@ def set_cells(batch: Any, graphs: Skeletons, cycles: CycleList) -> None:
     if not can_be_separated(batch):
         return
     # What to_data_list needs: where each graph's part begins, and what was added to it.
-    cell_start = np.searchsorted(graphs.owners(cycles), np.arange(graphs.count + 1))
+    cell_start = graphs.cell_start(cycles)
     entry_start = offsets(cycles.lengths)[cell_start]
     nodes, edges = graphs.node_start[:-1], graphs.edge_start[:-1]
     starts = graphs.edge_start, cell_start, entry_start, entry_start, graphs.edge_start
@@ -101,4 +117,7 @@ def set_cells(batch: Any, graphs: Skeletons, cycles: CycleList) -> None:
             owners = np.repeat(np.arange(graphs.count), np.diff(start))
             fields[f"{name}_batch"] = upload(owners, device)
             fields[f"{name}_ptr"] = upload(start.copy(), device)
+    if cell_attr is not None:
+        no_shifts = torch.zeros(graphs.count, dtype=torch.long)
+        register_field(batch, CELL_ATTR, torch.from_numpy(cell_start), no_shifts)
     register_node_counts(batch, np.diff(graphs.node_start).tolist())

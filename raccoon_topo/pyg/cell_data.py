@@ -17,10 +17,11 @@ from ..cycles.graph.skeleton import Skeleton, edge_keys
 from ..support.alerts import warn
 from ..support.arguments import check_choice, check_flag
 from ..support.attributes import CELL_FIELDS, first_columns
-from ..support.graphs import Cycle, Graph, edge_pairs, read_complex
+from ..support.given import CELL_ATTR, cell_attributes, cell_rows, listed_cycles, read_complex
+from ..support.graphs import Cycle, Graph, edge_pairs, read_graph
 from ..support.private_pyg import assemble, fields_in, fields_of, is_going_to_disk, store_of
 from . import sparse
-from .fields import lifted_fields, warn_if_batched_otherwise
+from .fields import attribute_rows, lifted_fields, warn_if_batched_otherwise
 from .reindexing import node_numbers, reindex_cells, reindex_if_compacted
 from .staleness import MEMO, check_fresh, is_marked_fresh, mark_fresh, passes_quietly
 
@@ -46,11 +47,17 @@ class CellStorage(GlobalStorage):
 
     def is_node_attr(self, key: str) -> bool:
         """Tell whether `key` holds a row for each node."""
-        return key not in CELL_FIELDS and bool(super().is_node_attr(key))
+        return not self._is_of_cells(key) and bool(super().is_node_attr(key))
 
     def is_edge_attr(self, key: str) -> bool:
         """Tell whether `key` holds a row for each column of `edge_index`."""
-        return key not in CELL_FIELDS and bool(super().is_edge_attr(key))
+        return not self._is_of_cells(key) and bool(super().is_edge_attr(key))
+
+    def _is_of_cells(self, key: str) -> bool:
+        fields = fields_in(self)
+        if key == CELL_ATTR and "cell_lengths" in fields:
+            return len(fields[key]) == len(fields["cell_lengths"])
+        return key in CELL_FIELDS
 
 
 class CellData(Data):
@@ -63,8 +70,8 @@ class CellData(Data):
     Parameters
     ----------
     *args, **fields : Any
-        The fields of the graph, as for `Data`. The constructor attaches no cells, so use a lifting
-        or `from_complex` to get a graph that has them.
+        The fields of the graph, as for `Data`. The constructor attaches no cells, so use a lifting,
+        `from_cells` or `from_complex` to get a graph that has them.
 
     Attributes
     ----------
@@ -79,6 +86,9 @@ class CellData(Data):
 
     Notes
     -----
+    A field `cell_attr` holds a row for each cell. It is batched, follows `subgraph`, and goes to
+    and from TopoNetX. A lifting that replaces the cells drops it.
+
     If a field has the name of a method or property, read it by its key, as in ``data["features"]``.
 
     If the class of your graphs has its own `__inc__` or `__cat_dim__`, derive it from `CellData`,
@@ -285,8 +295,9 @@ class CellData(Data):
 
     def _without_cells(self) -> Self:
         plain = copy.copy(self)
-        for key in CELL_FIELDS:
-            del plain[key]
+        for key in (*CELL_FIELDS, CELL_ATTR):
+            if key in self and (key != CELL_ATTR or len(self[key]) == self.num_cells):
+                del plain[key]
         return plain
 
     def _pass_cells(self, part: Any, subset: Tensor) -> Self:
@@ -296,14 +307,47 @@ class CellData(Data):
         return part
 
     @classmethod
+    def from_cells(cls, data: Any, cells: Any, cell_attr: Tensor | None = None) -> "CellData":
+        """Attach cells of your choice to a copy of a graph.
+
+        Parameters
+        ----------
+        data : Data, or any graph that a lifting takes
+            The graph. Any cells that it has are replaced.
+        cells : iterable of sequence
+            The nodes around each cell, in their order. What is not a simple cycle of the graph, or
+            is listed twice, is refused by name.
+        cell_attr : Tensor, optional
+            A row of features for each cell.
+
+        Returns
+        -------
+        CellData
+            The graph with these cells, which keep their order and their direction.
+
+        Examples
+        --------
+        >>> import networkx as nx
+        >>> import raccoon_topo as rt
+        >>> rt.CellData.from_cells(nx.house_graph(), [(4, 3, 2)]).cells()
+        [(2, 3, 4)]
+        """
+        graph = read_graph(data)
+        lifted = with_cells(graph, listed_cycles(graph, cells), cls)
+        if cell_attr is not None:
+            lifted[CELL_ATTR] = torch.as_tensor(cell_attr).clone()
+            cell_rows(lifted._graph())  # It checks their number.
+        return lifted
+
+    @classmethod
     def from_complex(cls, cell_complex: "CellComplex") -> "CellData":
         """Convert a TopoNetX complex to a `CellData`.
 
         Parameters
         ----------
-        cell_complex : CellComplex
+        cell_complex : CellComplex, SimplicialComplex or CombinatorialComplex
             The complex. The attributes of its nodes, of its edges and of the complex itself become
-            fields. Those of its cells are dropped.
+            fields. Of those of its cells, only `cell_attr` does.
 
         Returns
         -------
@@ -311,8 +355,8 @@ class CellData(Data):
             A graph whose nodes are numbered in the sorted order of their labels, and whose cells
             keep their order.
         """
-        graph, cells = read_complex(cell_complex)
-        return with_cells(graph, graph.number_cycles(cells), cls)
+        graph, cycles = read_complex(cell_complex)
+        return with_cells(graph, cycles, cls, keeps_attributes=True)
 
     def to_complex(self) -> "CellComplex":
         """Convert the graph and its cells to a TopoNetX complex.
@@ -320,12 +364,18 @@ class CellData(Data):
         Returns
         -------
         CellComplex
-            A complex that has the rows of `x` and `edge_attr` as attributes of its nodes and edges.
+            A complex that has the rows of `x`, `edge_attr` and `cell_attr` as attributes of its
+            nodes, edges and cells.
         """
         from ..complexes import build_complex
 
         graph = self._graph()
-        return build_complex(graph, graph.name_cycles(self._cycles()))
+        has_rows = isinstance(self.get(CELL_ATTR), Tensor) and len(self.cell_attr) == self.num_cells
+        attributes = cell_attributes(graph) if has_rows else []
+        result = build_complex(graph, graph.name_cycles(self._cycles()), attributes)
+        if CELL_ATTR in self and not attributes:  # Without cells, it still tells their width.
+            result.complex[CELL_ATTR] = copy.deepcopy(self[CELL_ATTR])
+        return result
 
     @property
     def num_cells(self) -> int:
@@ -552,9 +602,17 @@ class CellData(Data):
         return CycleList(nodes, self.cell_lengths.numpy(force=True))
 
 
-def with_cells(graph: Graph, cycles: CycleList, kind: type[CellData] = CellData) -> CellData:
-    """Copy `graph` into a `CellData` that has `cycles` as its cells. A subclass stays one."""
-    source, fields = graph.source, lifted_fields(graph, cycles)
+def with_cells(
+    graph: Graph, cycles: CycleList, kind: type[CellData] = CellData, keeps_attributes: bool = False
+) -> CellData:
+    """Copy `graph` into a `CellData` that has `cycles` as its cells. A subclass stays one.
+
+    If those are the cells that it had, it `keeps_attributes`.
+    """
+    source = graph.source
+    fields = lifted_fields(graph, cycles)
+    if keeps_attributes and (rows := attribute_rows(graph)) is not None:
+        fields[CELL_ATTR] = rows
     if isinstance(source, CellData):
         return _from_fields(type(source), fields)
     if kind is CellData:

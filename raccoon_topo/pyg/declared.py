@@ -1,16 +1,20 @@
 """Any transform, wrapped once with its tags, so that no other code has to ask what it is."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Set
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import numpy as np
+from torch import Tensor
 from torch_geometric.transforms import Compose
 
 from ..cycles.graph.cycle_list import CycleList
 from ..cycles.graph.many import Skeletons
-from .liftings import Lifting
+from ..support.graphs import is_any_complex, is_data, read_graph
+from .cell_data import CellData, with_cells
+from .lifting import Lifting, cycles_in
 from .preparations import DEFAULT_MEMORY, Preparations
-from .ring_counts import AddRingCounts
+from .ring_counts import NodeCounts
 from .tags import Tags
 
 # A subclass that replaces one of these may do anything, whatever its base class declares.
@@ -33,14 +37,29 @@ class Declared:
 
     @property
     def is_lifting(self) -> bool:
-        """Whether it derives from ours, so that its `repr` lists its settings."""
-        return isinstance(self.transform, Lifting)
+        """Whether one of our liftings chooses its cells, so that its `repr` lists the settings."""
+        return isinstance(self.transform, Lifting) and not self.transform._has_own_cells
 
     @property
     def preparations(self) -> Preparations | None:
         """The graphs that it has prepared so far, if it is `prepared`."""
         liftings = [part for part in _parts(self.transform) if isinstance(part, Lifting)]
         return next((part._preparations for part in liftings if part._preparations), None)
+
+    def lift(self, graph: Any) -> Any:
+        """Call the transform. Cycles or a complex, from any of its steps, become a `CellData`."""
+        transform: Any = self.transform
+        steps = transform.transforms if type(transform) is Compose else [transform]
+        for number, step in enumerate(steps, start=1):
+            returned = step(graph)
+            if is_any_complex(returned):
+                graph = CellData.from_complex(returned) if number == len(steps) else returned
+            elif is_data(graph) and _lists_cycles(returned):
+                checked = read_graph(graph)
+                graph = with_cells(checked, cycles_in(checked, returned))
+            else:
+                graph = returned
+        return graph
 
     def prepared(self, memory: int = DEFAULT_MEMORY) -> Self:
         """Give a copy whose random liftings work out only once how to draw from each graph."""
@@ -60,11 +79,13 @@ def declare(transform: Callable[[Any], Any]) -> Declared:
 
 
 def _tags_of(transform: Any) -> Tags:
-    if not isinstance(transform, Lifting | AddRingCounts):
+    if not isinstance(transform, Lifting | NodeCounts):
         return Tags()
     tags = transform._tags()
-    if _is_altered(transform):  # What it is meant to give is still a hint for its role.
-        return Tags(tags.kind, counts_rings=tags.counts_rings)
+    has_own_cells = isinstance(transform, Lifting) and transform._has_own_cells
+    if has_own_cells or _is_altered(transform):
+        # What it is meant to give is still a hint for its role.
+        return Tags(tags.kind, counts_rings=tags.counts_rings, reads_cells=tags.reads_cells)
     return tags
 
 
@@ -89,7 +110,15 @@ def _tags_of_chain(chain: Any) -> Tags:
     if kind == "none" and any(tags.counts_rings for tags in parts):
         kind = "ring-features"
     is_fixed = type(chain) is Compose and not any(tags.random for tags in parts)
-    return Tags(kind, random=not is_fixed)
+    reads_cells = bool(parts) and parts[0].reads_cells
+    return Tags(kind, random=not is_fixed, reads_cells=reads_cells)
+
+
+def _lists_cycles(returned: Any) -> bool:
+    """Tell cycles from what else a transform may give, such as a graph or a pair with its label."""
+    if isinstance(returned, list | tuple):
+        return not any(map(is_data, returned))
+    return isinstance(returned, Iterator | Set | np.ndarray | Tensor)
 
 
 def _parts(transform: Any) -> list[Any]:

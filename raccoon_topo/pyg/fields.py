@@ -11,7 +11,8 @@ from ..cycles.graph.cycle_list import CycleList
 from ..cycles.graph.skeleton import Skeleton
 from ..support.alerts import warn
 from ..support.attributes import CELL_FIELDS, build_network
-from ..support.graphs import Graph
+from ..support.given import CELL_ATTR, cell_attributes, cell_rows, has_cells
+from ..support.graphs import Graph, is_complex, is_data
 from ..support.private_pyg import fields_of, store_of
 from .devices import upload
 
@@ -20,13 +21,38 @@ def lifted_fields(graph: Graph, cycles: CycleList) -> dict[str, Any]:
     """Copy the graph's own fields, and add those that hold `cycles`."""
     if isinstance(graph.source, Data):
         fields = copied_fields(graph.source)
+        if has_cells(graph.source):  # Its rows were of the cells that are replaced.
+            fields.pop(CELL_ATTR, None)
         if "edge_index" not in fields:
             fields["edge_index"] = torch.from_numpy(graph.skeleton.edges())
+            if "face" in fields:
+                fields["edge_index"] = mesh_edges(graph.skeleton, fields["face"].device)
     else:
         fields = _attribute_fields(graph, torch.from_numpy(graph.skeleton.edges()))
     fields["num_nodes"] = graph.skeleton.num_nodes
     fields.update(cell_fields(graph.skeleton, cycles, fields["edge_index"].device))
     return fields
+
+
+def mesh_edges(skeleton: Skeleton, device: torch.device) -> torch.Tensor:
+    """Give each edge in both directions and sorted, as PyG's `FaceToEdge` does."""
+    edges = skeleton.edges()
+    both = np.concatenate([edges, edges[::-1]], axis=1)
+    return upload(np.ascontiguousarray(both[:, np.lexsort(both[::-1])]), device)
+
+
+def attribute_rows(graph: Graph) -> torch.Tensor | None:
+    """Give the `cell_attr` of the cells that a graph's source has, if they have one."""
+    source = graph.source
+    if is_data(source):
+        return cell_rows(graph) if has_cells(source) and CELL_ATTR in source else None
+    rows = [each.get(CELL_ATTR) for each in cell_attributes(graph)] if is_complex(source) else []
+    if all(row is None for row in rows):
+        return None
+    stacked = _as_tensor(rows)
+    if not isinstance(stacked, torch.Tensor):
+        raise ValueError("Give every cell a cell_attr, as numbers of one shape, or give none one.")
+    return stacked
 
 
 def copied_fields(data: Data) -> dict[str, Any]:

@@ -3,130 +3,73 @@
 import copy
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict, replace
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 import torch
-from torch_geometric.data import Batch
-from torch_geometric.transforms import BaseTransform
 
-from ..block_model import BlockModel, make_block_model
+from ..block_model import make_block_model
 from ..cycles.draw.many import draw_listed
 from ..cycles.draw.prepared import may_prepare
+from ..cycles.draw.request import Request
 from ..cycles.graph.cycle_list import CycleList
 from ..cycles.graph.many import Skeletons
-from ..cycles.runtime.limits import DEFAULT_LIMITS, LimitError, Limits, check_batch
+from ..cycles.runtime.limits import LimitError, Limits
 from ..sampling import all_cycles, basis_cycles, random_cycles, ring_cycles
 from ..support.arguments import (
     NumCells,
-    check_choice,
     check_limits,
     check_optional_int,
     make_request,
     seed_key,
 )
-from ..support.graphs import Graph, is_data, read_graph
+from ..support.given import CELL_ATTR, given_cycles
+from ..support.graphs import Graph, read_graph
 from ..support.partitions import describe_blocks
-from .batches import as_cell_batch, read_batch, set_cells, with_attribute
 from .cell_data import with_cells
+from .lifting import Lifting
 from .preparations import Preparations
-from .ring_counts import AddRingCounts
+from .ring_counts import AddCellCounts, AddRingCounts
 from .tags import Tags
 
 # By `num_cells` and `exclude`.
-_RANDOM_KINDS: dict[tuple[str, str | None], str] = {
+_KIND_BY_REQUEST: dict[tuple[str, str | None], str] = {
     ("rings", None): "random",
     ("rings", "rings"): "non-rings",
     ("ring_lengths", None): "same-lengths",
     ("cycle_rank", None): "cycle-rank",
+    ("given", None): "random",
+    ("given", "given"): "non-rings",
+    ("given_lengths", None): "same-lengths",
 }
+RANDOM_KINDS = {*_KIND_BY_REQUEST.values(), "other-random"}
 
 
-class Lifting(BaseTransform):
-    """Reads a graph, asks a subclass for its cells, and gives the output form."""
+class _BuiltInLifting(Lifting):
+    """A lifting of ours, which reads only the graph's structure."""
 
     _kind: str  # As in `Tags`.
-    _preparations: Preparations | None = None
-    _block_model: BlockModel | None = None
-    _limits: Limits = DEFAULT_LIMITS
 
     def __init__(self, output: str) -> None:
-        self.output = check_choice("output", output, "auto", "complex", "data")
-
-    def __call__(self, graph: Any) -> Any:
-        """Lift `graph`. PyG's shallow copy is skipped, since `forward` copies in full."""
-        return self.forward(graph)
-
-    def forward(self, graph: Any) -> Any:
-        """Attach cells to a copy of a graph, or to each graph of a batch.
-
-        Parameters
-        ----------
-        graph : Data, Batch, networkx.Graph, CellComplex, sparse matrix or array of shape (m, 2)
-            The graph, which is not changed. Any cells that it has are replaced.
-
-        Returns
-        -------
-        CellData, CellComplex or Batch
-            The lifted graph, which shares nothing with `graph`. A `Batch` gives the batch of its
-            lifted graphs.
-        """
-        if isinstance(graph, Batch):
-            if self.output == "complex":
-                raise TypeError("A CellComplex cannot be batched. Lift batch.to_data_list().")
-            graphs, batch = read_batch(graph), as_cell_batch(graph)
-            if self._block_model:
-                each = map(self._cycles, with_attribute(graph, graphs, self._block_model.blocks))
-                cycles = graphs.grouped(CycleList.join([]), self._collected(enumerate(each)))
-            else:
-                cycles = self._cells(graphs)
-            set_cells(batch, graphs, cycles)
-            return batch
-        checked = read_graph(graph)
-        cycles = self._cycles(checked)
-        if self.output == "data" or (self.output == "auto" and is_data(graph)):
-            return with_cells(checked, cycles)
-        from ..complexes import build_complex
-
-        return build_complex(checked, checked.name_cycles(cycles))
-
-    def _cycles(self, graph: Graph) -> CycleList:
-        raise NotImplementedError
-
-    def _cells(self, graphs: Skeletons, stream: int = 0) -> CycleList:
-        """Give the cells of many graphs in their union. Each `stream` draws other ones."""
-        each = (self._cycles(Graph(graphs.one(at), None, None)) for at in range(graphs.count))
-        return graphs.grouped(CycleList.join([]), self._collected(enumerate(each)))
-
-    def _collected(self, by_graph: Iterable[tuple[int, CycleList]]) -> dict[int, CycleList]:
-        """Take in the cells of a batch graph by graph, and stop as soon as they are too many."""
-        collected = {}
-        total_length = 0
-        for at, cycles in by_graph:
-            collected[at] = cycles
-            total_length += len(cycles.nodes)
-            check_batch(self._limits, total_length)
-        return collected
+        super().__init__(output=output)
 
     def _settings(self) -> dict[str, Any]:
         return {}
 
     def _tags(self) -> Tags:
         edges_only = self.output != "complex" and self._block_model is None
-        return Tags(self._kind, self._settings(), random=False, pure=True, edges_only=edges_only)
-
-    def _prepared(self, memory: int) -> "Lifting":
-        """Give a lifting that prepares each graph once, where that makes its draws quicker."""
-        return self
-
-    def __repr__(self) -> str:
-        # PyG spots a stale cache by this text, so it shows all that decides the cells.
-        settings = {**self._settings(), "output": self.output}
-        shown = ", ".join(f"{name}={value!r}" for name, value in settings.items())
-        return f"{type(self).__name__}({shown})"
+        return Tags(
+            self._kind,
+            self._settings(),
+            random=False,
+            pure=True,
+            edges_only=edges_only,
+            reads_cells=self._reads_cells,
+        )
 
 
-class RandomCellLifting(Lifting):
+class RandomCellLifting(_BuiltInLifting):
     """A transform that attaches random cycles to a graph as 2-cells.
 
     Each cycle is as likely to be drawn as any other of its length. A graph with fewer cycles than
@@ -151,6 +94,9 @@ class RandomCellLifting(Lifting):
         - ``"rings"`` draws as many cells as the graph has rings (chordless cycles) of up to
           `ring_length` nodes.
         - ``"ring_lengths"`` draws as many cells of each length as there are such rings.
+        - ``"given"`` draws as many cells as the graph has already, as a `CellData`, a mesh or a
+          complex.
+        - ``"given_lengths"`` draws as many cells of each length as it has.
         - ``"cycle_rank"``, the default, draws m − n + c cells on a graph with m edges, n nodes and
           c connected components.
     ratio : float, default 1.0
@@ -180,9 +126,9 @@ class RandomCellLifting(Lifting):
         Spreads a single number of cells evenly over exactly these lengths. Each length is drawn by
         the cheapest method that samples it uniformly. If a length has too few cycles, the other
         lengths make up the difference.
-    exclude : {"rings"}, optional
+    exclude : {"rings", "given"}, optional
         With ``"rings"``, cells are drawn only among the cycles that are not rings of up to
-        `ring_length` nodes.
+        `ring_length` nodes. With ``"given"``, they are drawn among those that are not its cells.
     blocks : str, dict, list of sets or array, optional
         Divides the nodes into groups, called blocks, for the block model. Give the name of a node
         attribute, a dict from node to block, a list of sets of nodes, or one block for each of the
@@ -266,13 +212,14 @@ class RandomCellLifting(Lifting):
         self._limits = check_limits(limits)
 
     def _cycles(self, graph: Graph) -> CycleList:
+        given = given_cycles(graph) if self._reads_cells else None
         if self._preparations is not None:
-            return self._cells(
-                Skeletons.of(graph.skeleton, np.array([0, graph.skeleton.num_nodes]))
-            )
+            alone = Skeletons.of(graph.skeleton, np.array([0, graph.skeleton.num_nodes]))
+            return self._cells(alone._replace(given=given))
+        request = self._request if given is None else self._request.for_cells(given)
         seed = int(torch.randint(2**62, (), device="cpu")) if self.seed is None else self.seed
         how = self._limits, self._thread_count()
-        return random_cycles(graph, self._request, seed_key(seed), *how, model=self._block_model)
+        return random_cycles(graph, request, seed_key(seed), *how, model=self._block_model)
 
     def _cells(self, graphs: Skeletons, stream: int = 0) -> CycleList:
         request = self._request
@@ -286,9 +233,12 @@ class RandomCellLifting(Lifting):
                 draw = self._preparations.draw  # type: ignore[assignment]
         listed, left = draw_listed(graphs, request, keys, limits)
         threads = self._thread_count()
+        requests: Iterable[Request] = repeat(request)
+        if self._reads_cells:
+            requests = map(request.for_cells, graphs.given_of(left))
         others = self._collected(
-            (at, draw(Graph(graphs.one(at), None, None), request, int(keys[at]), limits, threads))
-            for at in left
+            (at, draw(Graph(graphs.one(at), None, None), its, int(keys[at]), limits, threads))
+            for at, its in zip(left, requests, strict=False)
         )
         return graphs.grouped(listed, others) if others else listed
 
@@ -297,10 +247,18 @@ class RandomCellLifting(Lifting):
         num_cells = self._request.num_cells
         if not isinstance(num_cells, str):
             return "other-random"
-        return _RANDOM_KINDS.get((num_cells, self._request.exclude), "other-random")
+        return _KIND_BY_REQUEST.get((num_cells, self._request.exclude), "other-random")
 
     def _tags(self) -> Tags:
-        return replace(super()._tags(), random=True, seeded=self.seed is not None)
+        request = self._request
+        is_exact = request.ratio == 1 and request.count == "exact" and not request.max_length
+        keeps_count = is_exact and self._reads_cells and not (request.exclude or request.lengths)
+        seeded = self.seed is not None
+        return replace(super()._tags(), random=True, seeded=seeded, keeps_count=keeps_count)
+
+    @property
+    def _reads_cells(self) -> bool:  # type: ignore[override]
+        return self._request.reads_cells
 
     def _prepared(self, memory: int) -> Lifting:
         if self.seed is not None or self._block_model or not may_prepare(self._request):
@@ -316,13 +274,14 @@ class RandomCellLifting(Lifting):
     def _settings(self) -> dict[str, Any]:
         # Shown only when set, so that the caches and runs of 0.1 still find their own text.
         unset = [name for name in ("lengths", "exclude") if getattr(self._request, name) is None]
+        unset.append("excluded_cells")
         shown = {name: value for name, value in asdict(self._request).items() if name not in unset}
         if model := self._block_model:
             shown |= {"blocks": describe_blocks(model.blocks), "across": model.across}
         return {**shown, "seed": self.seed}
 
 
-class _BoundedLifting(Lifting):
+class _BoundedLifting(_BuiltInLifting):
     """A lifting that draws nothing, and lists cycles up to a length."""
 
     def __init__(self, max_length: int | None, output: str, limits: Limits | None) -> None:
@@ -391,7 +350,7 @@ class AllCycleLifting(_BoundedLifting):
         return all_cycles(graph, self.max_length, self._limits)
 
 
-class FewRingLifting(Lifting):
+class FewRingLifting(_BuiltInLifting):
     """Attach a uniform choice of the rings: as many as there are other cycles, or all."""
 
     _kind = "few-rings"
@@ -457,7 +416,7 @@ class CycleBasisLifting(_BoundedLifting):
         return basis_cycles(graph, self.max_length, self._limits)
 
 
-class NoCellLifting(Lifting):
+class NoCellLifting(_BuiltInLifting):
     """A transform that attaches no cells, but gives the same form as the other liftings.
 
     Use it to run a model for cell complexes on the nodes and edges alone.
@@ -500,6 +459,70 @@ class RingCountLifting(NoCellLifting):
     def __init__(self, max_length: int, limits: Limits | None) -> None:
         super().__init__()
         self._add = AddRingCounts(max_length, limits=limits)
+
+    def forward(self, graph: Any) -> Any:
+        """Give a `CellData` with a wider `x`."""
+        return super().forward(self._add(graph))
+
+    def _settings(self) -> dict[str, Any]:
+        return {"max_length": self._add.max_length}
+
+    def _tags(self) -> Tags:
+        return replace(super()._tags(), edges_only=False)
+
+
+class GivenCellLifting(_BuiltInLifting):
+    """Keep the cells that a graph has, with their `cell_attr`."""
+
+    _kind = "given"
+    _reads_cells = True
+
+    def __init__(self) -> None:
+        super().__init__("auto")
+
+    def forward(self, graph: Any) -> Any:
+        """Give a `CellData`."""
+        checked = read_graph(graph)
+        return with_cells(checked, given_cycles(checked), keeps_attributes=True)
+
+    def _tags(self) -> Tags:
+        return replace(super()._tags(), edges_only=False)
+
+
+class FewCellLifting(_BuiltInLifting):
+    """Keep a uniform choice of a graph's cells: as many as there are other cycles, or all."""
+
+    _kind = "few-rings"
+    _reads_cells = True
+
+    def __init__(self, limits: Limits | None) -> None:
+        super().__init__("auto")
+        self._others = RandomCellLifting("given", exclude="given", limits=limits)
+
+    def forward(self, graph: Any) -> Any:
+        """Give a `CellData`, in which the chosen cells keep their rows of `cell_attr`."""
+        checked = read_graph(graph)
+        given = given_cycles(checked)
+        count = len(self._others._cycles(checked).lengths)
+        chosen = torch.randperm(len(given.lengths), device="cpu")[:count].sort().values
+        lifted = with_cells(checked, given.take(chosen.numpy()))
+        if CELL_ATTR in graph:
+            lifted[CELL_ATTR] = graph[CELL_ATTR][chosen]
+        return lifted
+
+    def _tags(self) -> Tags:
+        return replace(super()._tags(), random=True, edges_only=False)
+
+
+class CellCountLifting(NoCellLifting):
+    """Replace a graph's cells by each node's numbers of them, as further features."""
+
+    _kind = "ring-features"
+    _reads_cells = True
+
+    def __init__(self, max_length: int) -> None:
+        super().__init__()
+        self._add = AddCellCounts(max_length)
 
     def forward(self, graph: Any) -> Any:
         """Give a `CellData` with a wider `x`."""

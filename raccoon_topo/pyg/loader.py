@@ -11,7 +11,9 @@ from torch_geometric.loader.dataloader import Collater
 
 from ..support.arguments import check_flag, check_int
 from ..support.attributes import CELL_FIELDS
+from ..support.graphs import is_any_complex
 from .batches import as_cell_batch, read_batch, set_cells
+from .cell_data import CellData
 from .declared import Declared, declare
 from .preparations import DEFAULT_MEMORY, Preparations
 
@@ -30,10 +32,11 @@ class CellLoader(torch.utils.data.DataLoader[Any]):
     Parameters
     ----------
     dataset : PyG dataset or list of Data
-        The graphs, which need not be lifted.
+        The graphs, which need not be lifted. TopoNetX complexes are converted each time.
     lifting : callable
         The transform that attaches the cells. A lifting of this package lifts a whole batch in one
-        call. Any other transform is called on each graph, which is slower.
+        call. Any other is called on each graph, which is slower. It takes a `Data`, and gives
+        cycles, a `CellData` or a complex.
     batch_size : int, default 1
         The number of graphs in a batch.
     shuffle : bool, default False
@@ -132,6 +135,7 @@ class _Collater:
 
     def __call__(self, graphs: list[Any]) -> Any:
         known = len(self.preparations.entries) if self.preparations else 0
+        graphs = [CellData.from_complex(x) if is_any_complex(x) else x for x in graphs]
         if self._at_once:
             batch = self._lifted(self._collate(graphs))
         else:
@@ -143,7 +147,8 @@ class _Collater:
     def _lifted(self, value: Any) -> Any:
         """Lift each batch in `value`, since an item of a dataset may be a pair or a dict."""
         if isinstance(value, Batch):
-            graphs, batch = read_batch(value), as_cell_batch(value, shared=True)
+            graphs = read_batch(value, self._lifting.tags.reads_cells)
+            batch = as_cell_batch(value, shared=True)
             set_cells(batch, graphs, self._lifting.cells_of(graphs, self.rank))
             return batch
         if isinstance(value, Mapping):
@@ -157,4 +162,11 @@ class _Collater:
         seed = int(torch.randint(2**62, (), device="cpu"))
         with torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(seed + self.rank)
-            return list(map(self._lifting.transform, graphs))
+            return [self._lifted_alone(graph, at) for at, graph in enumerate(graphs)]
+
+    def _lifted_alone(self, graph: Any, at: int) -> Any:
+        try:
+            return self._lifting.lift(graph)
+        except Exception as error:
+            error.add_note(f"This happened at graph {at} of the batch.")
+            raise

@@ -20,18 +20,22 @@ class Preparations:
 
     def __init__(self, memory: int = DEFAULT_MEMORY) -> None:
         self.entries: Entries = {}
-        self.nbytes, self._memory, self._warned = 0, memory, False
+        self.nbytes = 0
+        self._memory = memory
+        self._warned = False
 
     def draw(
         self, graph: Graph, request: Request, key: int, limits: Limits, threads: int | None
     ) -> CycleList:
         """Draw cells in the skeleton's nodes. They do not depend on what is kept."""
-        edges = graph.skeleton.keys.tobytes()
+        # A number of cells that was matched to the graph's own is part of what is prepared.
+        edges = graph.skeleton.keys.tobytes() + str(request.num_cells).encode()
         if edges in self.entries:
             prepared = self.entries[edges]
         else:
-            settings = {"limits": limits, "excluded_rings": request.excluded_rings}
-            prepared = prepare(open_space(graph, threads=1, **settings), request)  # type: ignore[arg-type]
+            prepared = prepare(
+                open_space(graph, threads=1, limits=limits, request=request), request
+            )
             self.keep({edges: prepared})
         if prepared is None:
             return random_cycles(graph, request, key, limits, threads)

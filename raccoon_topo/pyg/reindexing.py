@@ -9,6 +9,7 @@ from torch import Tensor
 from ..cycles.graph.cycle_list import CycleList
 from ..cycles.graph.skeleton import Skeleton
 from ..support.attributes import CELL_FIELDS
+from ..support.given import CELL_ATTR
 from ..support.typing import Array
 from .fields import cell_fields
 from .staleness import same_edges
@@ -18,7 +19,7 @@ def reindex_cells(fields: dict[str, Any], number: Array, pairs: Array | None) ->
     """Give the cell fields for a graph in which node u is ``number[u]``, or gone if that is −1.
 
     `pairs` are its edges; by default, the old ones between the nodes that are left.
-    A cell that lost a node or an edge is dropped.
+    A cell that lost a node or an edge is dropped, and so is its row of `cell_attr`.
     """
     edges, lengths, nodes, _ = (fields[key].numpy(force=True) for key in CELL_FIELDS)
     if pairs is None:
@@ -28,7 +29,12 @@ def reindex_cells(fields: dict[str, Any], number: Array, pairs: Array | None) ->
     broken = (number[nodes] < 0) | (moved.boundary_edges(skeleton.keys) < 0)
     whole = np.ones(len(lengths), np.bool_)
     whole[np.repeat(np.arange(len(lengths)), lengths)[broken]] = False
-    return cell_fields(skeleton, moved.take(np.flatnonzero(whole)), fields["skeleton_index"].device)
+    kept = np.flatnonzero(whole)
+    reindexed = cell_fields(skeleton, moved.take(kept), fields["skeleton_index"].device)
+    rows = fields.get(CELL_ATTR)
+    if isinstance(rows, Tensor) and rows.shape[:1] == lengths.shape:
+        reindexed[CELL_ATTR] = rows[torch.from_numpy(kept)]
+    return reindexed
 
 
 def node_numbers(subset: Tensor, num_nodes: int) -> Array:

@@ -1,6 +1,7 @@
-"""Tell a model about the rings through its features, and not through cells."""
+"""Tell a model about rings or cells through its features, and not through cells."""
 
 import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,15 +10,72 @@ from torch import Tensor
 from torch_geometric.data import Batch
 from torch_geometric.transforms import BaseTransform
 
+from ..cycles.graph.cycle_list import CycleList
 from ..cycles.runtime.limits import Limits
 from ..sampling import ring_cycles
 from ..support.arguments import check_int, check_limits
-from ..support.graphs import is_data, read_graph
+from ..support.given import given_cycles
+from ..support.graphs import Graph, is_data, read_data, read_graph
 from ..support.private_pyg import register_field
 from .tags import Tags
 
 
-class AddRingCounts(BaseTransform):
+class NodeCounts(BaseTransform):
+    """Appends to each node the numbers of some cycles through it, which a subclass chooses."""
+
+    def __init__(self, max_length: int, attr_name: str | None) -> None:
+        self.max_length = check_int("max_length", max_length, 3)
+        self.attr_name = attr_name
+
+    def forward(self, data: Any) -> Any:
+        """Add the counts to a graph, or to each graph of a batch.
+
+        Parameters
+        ----------
+        data : Data or Batch
+            The graph, which is not changed.
+
+        Returns
+        -------
+        Data or Batch
+            A shallow copy of `data`, with the counts.
+        """
+        if not is_data(data):
+            raise TypeError(
+                f"{type(self).__name__} takes a PyG Data, not {type(data).__name__}. "
+                "Convert the graph first, as with NoCellLifting(output='data')."
+            )
+        counts = self._counts(data)
+        data = copy.copy(data)
+        field = self.attr_name or "x"
+        if self.attr_name is None and data.x is not None:
+            data.x = _appended(data.x, counts)
+            return data
+        if isinstance(data, Batch):
+            no_shifts = torch.zeros(data.num_graphs, dtype=torch.long)
+            register_field(data, field, data.ptr.cpu(), no_shifts)
+        data[field] = counts.to(getattr(data.edge_index, "device", None), torch.get_default_dtype())
+        return data
+
+    def _counts(self, data: Any) -> Tensor:
+        raise NotImplementedError
+
+    def _through_nodes(self, cycles: CycleList, num_nodes: int) -> Tensor:
+        """Count the `cycles` through each node by length. Longer ones share the last column."""
+        nodes, lengths = cycles
+        columns = np.minimum(np.repeat(lengths, lengths), self.max_length) - 3
+        counts = np.zeros((num_nodes, self.max_length - 2), np.int64)
+        np.add.at(counts, (nodes, columns), 1)
+        return torch.from_numpy(counts)
+
+    def _tags(self) -> Tags:
+        return Tags(random=False, counts_rings=True)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(max_length={self.max_length}, attr_name={self.attr_name!r})"
+
+
+class AddRingCounts(NodeCounts):
     """A transform that gives each node the number of rings of each length through it.
 
     A ring is a chordless cycle. The transform attaches no cells, so it tells an ordinary graph
@@ -48,53 +106,50 @@ class AddRingCounts(BaseTransform):
     def __init__(
         self, max_length: int = 6, attr_name: str | None = None, *, limits: Limits | None = None
     ) -> None:
-        self.max_length, self.attr_name = check_int("max_length", max_length, 3), attr_name
+        super().__init__(max_length, attr_name)
         self._limits = check_limits(limits)
 
-    def forward(self, data: Any) -> Any:
-        """Add the counts to a graph, or to each graph of a batch.
-
-        Parameters
-        ----------
-        data : Data or Batch
-            The graph, which is not changed.
-
-        Returns
-        -------
-        Data or Batch
-            A shallow copy of `data`, with the counts.
-        """
-        if not is_data(data):
-            raise TypeError(
-                f"AddRingCounts takes a PyG Data, not {type(data).__name__}. "
-                "Convert the graph first, as with NoCellLifting(output='data')."
-            )
+    def _counts(self, data: Any) -> Tensor:
         if isinstance(data, Batch):  # The limits hold for each graph.
-            counts = torch.cat([self._counts(graph) for graph in data.to_data_list()])
-        else:
-            counts = self._counts(data)
-        data, field = copy.copy(data), self.attr_name or "x"
-        if self.attr_name is None and data.x is not None:
-            data.x = _appended(data.x, counts)
-            return data
-        if isinstance(data, Batch):
-            no_shifts = torch.zeros(data.num_graphs, dtype=torch.long)
-            register_field(data, field, data.ptr.cpu(), no_shifts)
-        data[field] = counts.to(getattr(data.edge_index, "device", None), torch.get_default_dtype())
-        return data
+            return torch.cat([self._counts(graph) for graph in data.to_data_list()])
+        graph = read_graph(data)
+        rings = ring_cycles(graph, self.max_length, self._limits)
+        return self._through_nodes(rings, graph.skeleton.num_nodes)
+
+
+class AddCellCounts(NodeCounts):
+    """A transform that gives each node the number of the graph's own cells through it, by length.
+
+    Calling it on a `CellData`, a mesh or a `Batch` of either returns a shallow copy that has the
+    counts, and still has its cells. Follow it with `NoCellLifting` to tell a model about the cells
+    through its features alone.
+
+    Parameters
+    ----------
+    max_length : int, default 6
+        The counts have a column for each length from 3 to this one. Longer cells share the last.
+    attr_name : str, optional
+        The field that gets the counts, as floats. By default they are appended to `x`, which stays
+        an integer tensor if it was one. A graph without `x` gets the counts as its `x`.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> import raccoon_topo as rt
+    >>> house = rt.CellData.from_cells(nx.house_graph(), [(2, 3, 4), (0, 1, 3, 4, 2)])
+    >>> rt.AddCellCounts(4)(house).x.tolist()
+    [[0.0, 1.0], [0.0, 1.0], [1.0, 1.0], [1.0, 1.0], [1.0, 1.0]]
+    """
+
+    def __init__(self, max_length: int = 6, attr_name: str | None = None) -> None:
+        super().__init__(max_length, attr_name)
 
     def _counts(self, data: Any) -> Tensor:
-        graph = read_graph(data)
-        nodes, lengths = ring_cycles(graph, self.max_length, self._limits)
-        counts = np.zeros((graph.skeleton.num_nodes, self.max_length - 2), np.int64)
-        np.add.at(counts, (nodes, np.repeat(lengths, lengths) - 3), 1)
-        return torch.from_numpy(counts)
+        graph = Graph(read_data(data), None, data)  # A batch counts as one graph.
+        return self._through_nodes(given_cycles(graph), graph.skeleton.num_nodes)
 
     def _tags(self) -> Tags:
-        return Tags(random=False, counts_rings=True)
-
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}(max_length={self.max_length}, attr_name={self.attr_name!r})"
+        return replace(super()._tags(), reads_cells=True)
 
 
 def _appended(x: Tensor, counts: Tensor) -> Tensor:

@@ -17,7 +17,10 @@ class Tags:
     seeded: bool = False  # It does so from a seed of its own, so a graph's cells stay the same.
     pure: bool = False  # It keeps no state, leaves its input alone, and gives sound cells.
     edges_only: bool = False  # It reads only the edges, and changes only the cells.
-    counts_rings: bool = False  # It adds counts of rings to the features.
+    counts_rings: bool = False  # It adds counts of rings, or of cells, to the features.
+    reads_cells: bool = False  # It reads the cells that a graph has, which `edges_only` allows.
+    # Applied to its own output, it draws as it did from the input, since their numbers agree.
+    keeps_count: bool = False
 
     @property
     def varies(self) -> bool:

@@ -19,7 +19,7 @@ from .graphs import Graph
 NumCells = float | str | Mapping[int, float] | None
 Seed = int | np.random.Generator | None
 
-_NAMED_COUNTS = ("rings", "ring_lengths", "cycle_rank")
+_NAMED_COUNTS = ("rings", "ring_lengths", "cycle_rank", "given", "given_lengths")
 
 
 def check_choice(name: str, value: Any, *options: str) -> str:
@@ -109,12 +109,13 @@ def open_space(
     limits: Limits | None = None,
     threads: int | None = None,
     progress: bool = False,
-    excluded_rings: int = 0,
+    request: Request | None = None,
 ) -> CycleSpace:
-    """Check the settings, and split `graph` into blocks."""
+    """Check the settings, and split `graph` into blocks without what a `request` excludes."""
     settings = check_occurrence(occurrence), check_limits(limits)
     threads = check_optional_int("threads", threads, 1, 1024)
-    return CycleSpace(split_blocks(graph.skeleton), *settings, threads, progress, excluded_rings)
+    excluded = (request.excluded_rings, request.excluded_cells) if request else (0, None)
+    return CycleSpace(split_blocks(graph.skeleton), *settings, threads, progress, *excluded)
 
 
 def make_request(
@@ -150,7 +151,7 @@ def make_request(
     else:
         probabilities = check_probabilities("probability", probability, max_length)
     if exclude is not None:
-        check_choice("exclude", exclude, "rings")
+        check_choice("exclude", exclude, "rings", "given")
     spread = None if lengths is None else _check_lengths(lengths, wanted, max_length)
     how = count, occurrence, method, num_trees
     return Request(wanted, probabilities, ratio, max_length, ring_length, *how, spread, exclude)
@@ -162,10 +163,10 @@ def check_probabilities(name: str, values: Any, max_length: int | None) -> dict[
 
 
 def _check_lengths(lengths: Any, wanted: Any, max_length: int | None) -> tuple[int, ...]:
-    if wanted is None or wanted == "ring_lengths" or isinstance(wanted, dict):
+    if wanted in (None, "ring_lengths", "given_lengths") or isinstance(wanted, dict):
         raise ValueError(
             "lengths spreads one number of cells, but this request names its own lengths. "
-            "Drop lengths, or give num_cells as a number, 'rings' or 'cycle_rank'."
+            "Drop lengths, or give num_cells as a number, 'rings', 'given' or 'cycle_rank'."
         )
     if isinstance(lengths, str | Mapping) or not isinstance(lengths, Iterable):
         raise TypeError(f"lengths must list cycle lengths, like range(4, 9), not {lengths!r}.")

@@ -7,6 +7,7 @@ import networkx as nx
 import numpy as np
 
 from ..cycles.graph.skeleton import edge_keys
+from .given import CELL_ATTR, has_cells
 from .graphs import Graph, edge_pairs, is_complex, is_data, network_of
 from .typing import Array
 
@@ -76,6 +77,11 @@ def _data_attributes(graph: Graph) -> tuple[list[Attributes], list[Attributes], 
     of_edges: list[Attributes] = [{} for _ in columns]
     of_graph = {}
     for key, value in data.to_dict().items():
+        if key == CELL_ATTR and has_cells(data):
+            continue
+        if key == "face":  # Its three rows are of no nodes or edges.
+            of_graph[key] = _copied(value)
+            continue
         if key in _STRUCTURE or (converted and key in ("adj", "adj_t")):
             continue
         if converted and key.startswith("edge_"):

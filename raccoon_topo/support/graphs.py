@@ -86,6 +86,12 @@ def is_complex(value: Any) -> bool:
     return is_a(value, "toponetx", "CellComplex")
 
 
+def is_any_complex(value: Any) -> bool:
+    """Tell whether `value` is one of the kinds of TopoNetX complex that can be read."""
+    kinds = "CellComplex", "SimplicialComplex", "CombinatorialComplex"
+    return any(is_a(value, "toponetx", kind) for kind in kinds)
+
+
 def network_of(source: Any) -> Any:
     """Give the NetworkX graph of a `CellComplex`, or `source` itself."""
     return source._G if is_complex(source) else source  # TopoNetX has no public way to it.
@@ -101,6 +107,10 @@ def read_graph(graph: Any) -> Graph:
         return Graph(read_data(graph), None, graph)
     if is_a(graph, "networkx", "Graph") or is_complex(graph):
         return _read_network(graph)
+    if is_any_complex(graph):
+        from .other_complexes import as_cell_complex
+
+        return _read_network(as_cell_complex(graph))
     if isinstance(graph, np.ndarray):
         return _read_edge_array(graph)
     if is_a(graph, "scipy.sparse", "sparray") or is_a(graph, "scipy.sparse", "spmatrix"):
@@ -108,19 +118,9 @@ def read_graph(graph: Any) -> Graph:
     if is_a(graph, "torch_geometric.data", "HeteroData"):
         raise TypeError("Got a HeteroData. Make it one graph first, with data.to_homogeneous().")
     raise TypeError(
-        "Expected a graph: a NetworkX graph, a PyG Data, a CellComplex, a SciPy sparse "
+        "Expected a graph: a NetworkX graph, a PyG Data, a TopoNetX complex, a SciPy sparse "
         f"adjacency matrix or an (m, 2) NumPy array of edges. Got {type(graph).__name__}."
     )
-
-
-def read_complex(cell_complex: Any) -> tuple[Graph, list[Cycle]]:
-    """Give the graph of a `CellComplex`, and its cells as they stand."""
-    if not is_complex(cell_complex):
-        raise TypeError(
-            f"Expected a toponetx.CellComplex, not {type(cell_complex).__name__}. "
-            "Lift a graph first, or call to_complex() on a sample or a CellData."
-        )
-    return read_graph(cell_complex), [cell.elements for cell in cell_complex.cells]
 
 
 def _read_network(source: Any) -> Graph:
@@ -170,15 +170,17 @@ def _read_matrix(matrix: Any) -> Skeleton:
 
 
 def edge_pairs(data: Any) -> Array:
-    """Give the `edge_index` of a `Data` as an array that is only checked for its shape."""
+    """Give the `edge_index` of a `Data`, or a mesh's sides, checked only for their shape."""
     edge_index = getattr(data, "edge_index", None)
     if edge_index is None:
-        for key in ("adj_t", "adj", "face"):
+        for key in ("adj_t", "adj"):
             if key in data:
                 raise ValueError(
-                    f"The Data has {key} but no edge_index. Lift before ToSparseTensor "
-                    "or ToDense, and after FaceToEdge."
+                    f"The Data has {key} but no edge_index. Lift before ToSparseTensor or ToDense."
                 )
+        if "face" in data:
+            faces = face_nodes(data)
+            return np.stack([faces.ravel(), np.roll(faces, 1, axis=0).ravel()])
         return np.empty((2, 0), np.int64)
     if not is_a(edge_index, "torch", "Tensor") or edge_index.layout != sys.modules["torch"].strided:
         raise TypeError("edge_index must be a dense torch tensor of the shape [2, num_edges].")
@@ -191,6 +193,20 @@ def edge_pairs(data: Any) -> Array:
             "A list of pairs needs .t() first."
         )
     return pairs
+
+
+def face_nodes(data: Any) -> Array:
+    """Give the `face` of a mesh as an array that is only checked for its shape and its type."""
+    faces = np.asarray(data.face.cpu() if hasattr(data.face, "cpu") else data.face)
+    if faces.size == 0:
+        return np.empty((3, 0), np.int64)
+    if faces.ndim != 2 or len(faces) != 3 or faces.dtype.kind not in "iu":
+        raise ValueError(
+            f"face must hold integers in the shape [3, num_faces], not {faces.dtype} in "
+            f"{list(faces.shape)}. A list of triangles needs .t() first. For other polygons, use "
+            "CellData.from_cells."
+        )
+    return faces.astype(np.int64, copy=False)
 
 
 def read_data(data: Any) -> Skeleton:

@@ -72,6 +72,15 @@ def register_field(batch: Any, name: str, starts: Any, shifts: Any) -> None:
     batch._inc_dict = {**batch._inc_dict, name: shifts}
 
 
+def forget_field(batch: Any, name: str) -> None:
+    """Take a field out of a batch, with all that `follow_batch` and `to_data_list` have of it."""
+    for key in (name, f"{name}_batch", f"{name}_ptr"):
+        fields_of(batch).pop(key, None)
+    for table in _BATCH_TABLES:
+        if hasattr(batch, table):
+            setattr(batch, table, {k: v for k, v in getattr(batch, table).items() if k != name})
+
+
 def register_node_counts(batch: Any, counts: list[int]) -> None:
     """Tell `to_data_list` each graph's `num_nodes`."""
     batch._store._num_nodes = counts

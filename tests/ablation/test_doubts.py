@@ -6,11 +6,13 @@ import re
 import pytest
 from oracles import ROOT
 
+from raccoon_topo.ablation import words
 from raccoon_topo.ablation.doubts import of_arms, of_data, of_pools, of_scores
 from raccoon_topo.ablation.upgrade import with_codes
 
 SHOW = {"show": "{:.1f}".format}
-RINGS = {"noun": "rings"}
+RINGS = {"words": words.RINGS}
+CELLS = {"words": words.CELLS}
 LONGER = {"epochs": 100, "halve_every": 40}
 RUNS = list("abcde")
 WORDS = [
@@ -42,7 +44,12 @@ WORDS = [
     ),
     (of_arms.weak_control({"a": 0.9, "b": 0.6}, **RINGS), "of a are rings, as are 60% of b, so"),
     (of_arms.no_cells(), "No arm has any cells"),
-    (of_arms.empty_reference(6), "Try --ring-length 12 in a new folder."),
+    (of_arms.empty_reference(6, **RINGS), "Try --ring-length 12 in a new folder."),
+    (of_arms.empty_reference(6, **CELLS), "no graph has any of these cells."),
+    (of_arms.replaced_cells(300), "300 cells, which every arm replaces. To ask about those"),
+    (of_arms.hidden_labels(), "Your lifting reads y."),
+    (of_arms.unread_cell_features("CWN"), "which the model CWN does not read."),
+    (of_arms.guessed_control("a"), "The arm a is taken for the control"),
     (of_arms.idle_settings("gin", ["start"]), "The model gin has no setting start."),
     (of_arms.ignored_training_step(), "pass a function as train="),
     (
@@ -79,12 +86,13 @@ CODES = {doubt.code for doubt, _ in WORDS}
 # These were never stored as sentences of their own.
 NEVER_STORED = {"empty-reference", "reference-at-chance", "outdated", "wide-margin"}
 NEVER_STORED |= {"summary-rows", "test-size-guessed", "skewed-cells", "code-changed"}
-NEVER_STORED |= {"doubtful-logits"}
+NEVER_STORED |= {"doubtful-logits", "replaced-cells", "hidden-labels", "guessed-control"}
+NEVER_STORED |= {"unread-cell-features"}
 
 
-@pytest.mark.parametrize(("doubt", "words"), WORDS, ids=[doubt.code for doubt, _ in WORDS])
-def test_a_doubt_is_worded_from_its_figures(doubt, words):
-    assert words in str(doubt)
+@pytest.mark.parametrize(("doubt", "text"), WORDS, ids=[doubt.code for doubt, _ in WORDS])
+def test_a_doubt_is_worded_from_its_figures(doubt, text):
+    assert text in str(doubt)
 
 
 def test_every_code_is_worded_here_and_listed_in_the_manual():

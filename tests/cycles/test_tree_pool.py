@@ -8,7 +8,7 @@ from oracles import edges_of, grid
 from raccoon_topo.cycles.trees.pool import gather
 from raccoon_topo.cycles.trees.pooled import Pooled
 from raccoon_topo.cycles.trees.reserve import Reserve
-from raccoon_topo.support.arguments import open_space
+from raccoon_topo.support.arguments import make_request, open_space
 from raccoon_topo.support.graphs import read_graph
 
 GRAPHS = {
@@ -46,7 +46,8 @@ def test_a_small_pool_is_the_start_of_one_that_keeps_every_cycle(name):
 @pytest.mark.parametrize("excluded_rings", [0, 6])
 @pytest.mark.parametrize("name", GRAPHS)
 def test_a_pool_that_grows_equals_one_from_new_trees(name, excluded_rings):
-    space, lengths = open_graph(name, excluded_rings=excluded_rings)
+    request = make_request(1, exclude="rings" if excluded_rings else None)
+    space, lengths = open_graph(name, request=request)
     reserve = Reserve(space, 0, 4000, lengths)
     for trees, size in [(1000, 3), (1000, 6), (2000, 6), (4000, 7), (4000, 200)]:
         assert_same(reserve.gather(trees, size * lengths), gather(space, 0, trees, size * lengths))

@@ -20,7 +20,7 @@ LEVELS = [
     "plotting",
     "pyg",
     "nn topobench datasets",
-    "ablation.files ablation.folds ablation.inputs ablation.logbook ablation.status",
+    "ablation.files ablation.folds ablation.inputs ablation.logbook ablation.status ablation.words",
     "ablation.doubts ablation.isolation ablation.registry",
     "ablation.upgrade ablation.weights",
     "ablation.verdict",

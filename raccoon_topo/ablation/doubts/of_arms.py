@@ -1,6 +1,7 @@
 """Doubts about the arms, and about whether their models can tell them apart."""
 
 from ..files import counted
+from ..words import RINGS, Words
 from .doubt import NEW_FOLDER, coded
 
 
@@ -14,13 +15,13 @@ def several_references(arms: list[str]) -> str:
 
 
 @coded("weak-control")
-def weak_control(overlaps: dict[str, float], *, noun: str) -> str:
+def weak_control(overlaps: dict[str, float], *, words: Words) -> str:
     """Say that arms that are meant to differ from the reference hardly do."""
     (name, overlap), *others = overlaps.items()
     also = "".join(f", as are {share:.0%} of {other}" for other, share in others)
     return (
-        f"{overlap:.0%} of the cells of {name} are {noun}{also}, so it is a weak control: "
-        f"a tie with {noun} does not show that any cells would do."
+        f"{overlap:.0%} of the cells of {name} are {words.predicate}{also}, so it is a weak "
+        f"control: a tie with {words.noun} does not show that any cells would do."
     )
 
 
@@ -31,9 +32,47 @@ def no_cells() -> str:
 
 
 @coded("empty-reference")
-def empty_reference(ring_length: int) -> str:
+def empty_reference(ring_length: int, *, words: Words) -> str:
     """Say why there is no answer if the reference is empty."""
+    if words is not RINGS:
+        return "no graph has any of these cells. Check what your lifting gives on one of them."
     return f"these graphs have no rings. Try --ring-length {2 * ring_length} {NEW_FOLDER}."
+
+
+@coded("replaced-cells")
+def replaced_cells(cells: int) -> str:
+    """Say that no arm has the cells that the data came with."""
+    return (
+        f"The data comes with {counted(cells, 'cell')}, which every arm replaces. To ask about "
+        "those and not about the rings, pass cells='given'."
+    )
+
+
+@coded("hidden-labels")
+def hidden_labels() -> str:
+    """Say that the reference would have read the labels."""
+    return (
+        "Your lifting reads y. It was given -1 or NaN for every label, since its cells also serve "
+        "the test sets. So these are not the cells that it gives on labelled graphs."
+    )
+
+
+@coded("unread-cell-features")
+def unread_cell_features(model: str) -> str:
+    """Say that a built-in model ignores `cell_attr`."""
+    return (
+        f"These cells have a cell_attr, which the model {model} does not read. To use it, pass a "
+        "model of your own."
+    )
+
+
+@coded("guessed-control")
+def guessed_control(arm: str) -> str:
+    """Say that a table's arm stands in for the control, though it may not be random."""
+    return (
+        f"The arm {arm} is taken for the control, since it has as many cells as the rings. If its "
+        "cells are not random, give it the role baseline."
+    )
 
 
 @coded("idle-settings")

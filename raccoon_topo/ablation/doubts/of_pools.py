@@ -1,5 +1,6 @@
 """Doubts about an answer over many runs."""
 
+from ..words import Words, capitalised
 from .doubt import coded
 
 _SHOWN = 3
@@ -45,16 +46,19 @@ def overlap_unknown() -> str:
 
 
 @coded("runs-at-chance")
-def runs_at_chance(runs: list[str], *, noun: str) -> str:
+def runs_at_chance(runs: list[str], *, words: Words) -> str:
     """Say that some runs learned nothing."""
-    return f"The {noun} did not clearly beat the constant predictor in {some_of(runs)}."
+    return (
+        f"{capitalised(words.definite)} did not clearly beat the constant predictor in "
+        f"{some_of(runs)}."
+    )
 
 
 @coded("most-runs-at-chance")
-def most_runs_at_chance(runs: list[str], *, noun: str) -> str:
+def most_runs_at_chance(runs: list[str], *, words: Words) -> str:
     """Say why there is no answer if most did."""
     return (
-        f"the {noun} did not clearly beat the constant predictor in {some_of(runs)}. "
+        f"{words.definite} did not clearly beat the constant predictor in {some_of(runs)}. "
         "Mend those runs first."
     )
 

@@ -5,6 +5,7 @@ A `longer` schedule has the settings to try next. It is empty if the training wa
 
 from collections.abc import Callable
 
+from ..words import Words
 from .doubt import NEW_FOLDER, coded, joined
 
 Show = Callable[..., str]  # A metric's `show`.
@@ -22,11 +23,11 @@ def at_chance(arms: list[str], constant: float, longer: dict[str, int], *, show:
 
 @coded("reference-at-chance")
 def reference_at_chance(
-    constant: float, longer: dict[str, int], *, score: str, show: Show, noun: str
+    constant: float, longer: dict[str, int], *, score: str, show: Show, words: Words
 ) -> str:
     """Say why there is no answer if the reference did not."""
     return (
-        f"with {score}, the {noun} did not clearly beat the constant predictor's "
+        f"with {score}, {words.definite} did not clearly beat the constant predictor's "
         f"{show(constant)}, so the model may have learned nothing. Check the features, or try "
         f"{as_flags(longer)}."
     )

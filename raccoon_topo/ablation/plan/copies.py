@@ -9,6 +9,7 @@ from torch import Tensor
 from torch_geometric.data import Data
 
 from ...datasets.smiles import canonical
+from ...support.given import CELL_ATTR, cell_rows, given_cycles, has_cells
 from ...support.graphs import read_graph
 from ...support.typing import Array
 from .isomorphism import Coloured, colours, equal_keys, isomorphism_classes, signature, undirected
@@ -17,19 +18,30 @@ from .task import Task
 _OF_NODES = "x", "z", "pos"
 _OF_EDGES = "edge_attr", "edge_weight", "edge_type"
 FIELDS = *_OF_NODES, *_OF_EDGES, "direction"
+_SIDE = np.uint64(2)  # A colour that no hash is likely to be.
 
 
 def find_copies(task: Task, fields: Collection[str] = FIELDS) -> Array:
     """Give each graph the position of its first copy, which may be its own.
 
     Molecules are copies if their canonical SMILES agree, and other graphs if they are equal in
-    these `fields`, up to renumbering.
+    these `fields`, up to renumbering. The field ``"cells"`` stands for the cells that they have.
     """
     graphs = task.graphs
-    smiles = task.smiles
     if len(graphs) == 1:
         return np.zeros(1, np.int64)
-    if smiles is not None and find_spec("rdkit"):
+    if not any(map(has_cells, graphs)):
+        return _first_copies(task, set(fields) - {"cells"})
+    first = _first_copies(task, fields)
+    if not first.any() and "cells" not in fields:  # Complexes on one graph differ in their cells.
+        return _first_copies(task, {*fields, "cells"})
+    return first
+
+
+def _first_copies(task: Task, fields: Collection[str]) -> Array:
+    graphs = task.graphs
+    smiles = task.smiles
+    if smiles is not None and "cells" not in fields and find_spec("rdkit"):
         classes = _same_molecules(task, smiles)
     else:
         classes = []
@@ -67,7 +79,30 @@ def _coloured(graph: Data, fields: Collection[str]) -> Coloured:
     of_edges = [name for name in _OF_EDGES if name in fields]
     nodes = _field_colours(graph, of_nodes, len(graph.x))
     edges = _field_colours(graph, of_edges, ends.shape[1])
-    return Coloured(nodes, ends, edges) if "direction" in fields else undirected(nodes, ends, edges)
+    is_directed = "direction" in fields
+    coloured = Coloured(nodes, ends, edges) if is_directed else undirected(nodes, ends, edges)
+    return _with_cells(coloured, graph) if "cells" in fields and has_cells(graph) else coloured
+
+
+def _with_cells(coloured: Coloured, data: Data) -> Coloured:
+    """Add a node for each cell, and one for each of its sides, which points to both its ends."""
+    graph = read_graph(data)
+    corners, lengths = given_cycles(graph)
+    owners = np.repeat(np.arange(len(lengths)), lengths)
+    starts = np.cumsum(lengths) - lengths
+    following = starts[owners] + (np.arange(len(corners)) - starts[owners] + 1) % lengths[owners]
+    cells = len(coloured.nodes) + owners
+    sides = len(coloured.nodes) + len(lengths) + np.arange(len(corners))
+    heads = np.concatenate([cells, corners, corners[following]]).astype(np.int64)
+    ends = np.stack([np.tile(sides, 3), heads])
+    rows = [cell_rows(graph).double().numpy(force=True)] if CELL_ATTR in data else []
+    return Coloured(
+        np.concatenate(
+            [coloured.nodes, colours(rows, len(lengths)) + 1, np.full(len(sides), _SIDE)]
+        ),
+        np.concatenate([coloured.ends, ends], axis=1),
+        np.concatenate([coloured.edges, np.full(len(heads), _SIDE)]),
+    )
 
 
 def _field_colours(graph: Data, names: list[str], rows: int) -> Array:

@@ -10,7 +10,7 @@ from ...support.typing import Array
 from ..doubts import of_data
 from ..doubts.doubt import Doubt
 from ..verdict.text.advice import ENOUGH_FOLDS
-from .copies import FIELDS, find_copies
+from .copies import find_copies
 from .groups import merged, read_groups
 from .items import Items
 from .node_copies import find_node_copies
@@ -41,16 +41,16 @@ def split_task(
     given: Any,
     groups: Any,
     seeds: list[int],
-    may_read_any_field: bool,
+    fields: tuple[str, ...],
 ) -> Splits:
     """Split the `task` as `given`, or else into folds, once for each of the `seeds`.
 
-    A caller's own model or lifting `may_read_any_field` of a graph.
+    Graphs are copies if they agree in the `fields` that the run may read.
     """
     items = task.items
     groups = read_groups(task, groups)
     are_allowed = settings.copies == "allow" or is_csl(task.graphs)
-    copies = _copies_by_unit(task, settings, may_read_any_field)
+    copies = find_node_copies(task) if items.unit == "node" else find_copies(task, fields)
     alike = items.units if are_allowed else copies[items.units]
     keeps_together = settings.copies == "together" and not are_allowed
 
@@ -75,16 +75,6 @@ def split_task(
         doubts.append(of_data.ignored_masks())
     can_refold = given is None and _can_refold(task, settings.folds, groups, together)
     return Splits(splits, merged(groups, alike), share, withheld, doubts, can_refold)
-
-
-def _copies_by_unit(task: Task, settings: DataSettings, may_read_any_field: bool) -> Array:
-    if task.items.unit == "node":
-        return find_node_copies(task)
-    # What nothing reads cannot tell a graph from its copy.
-    fields: tuple[str, ...] = FIELDS
-    if not may_read_any_field:
-        fields = ("x", "edge_attr") if settings.edge_features else ("x",)
-    return find_copies(task, fields)
 
 
 def _copied_share(items: Items, copies: Array, splits: list[Split]) -> float:

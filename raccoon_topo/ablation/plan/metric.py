@@ -24,9 +24,11 @@ class LabelNames(NamedTuple):
     target_classes: list[list[Any]] | None  # Of several named labels, each one's two words.
 
 
-def task_and_metric(dataset: Any, labels: Labels, settings: DataSettings) -> tuple[Task, Metric]:
-    """Read `dataset`, whose reader has given its `labels` their names."""
-    task = prepare_task(dataset, settings.task, settings.level, settings.missing_label)
+def task_and_metric(
+    dataset: Any, labels: Labels, settings: DataSettings, positions: bool
+) -> tuple[Task, Metric]:
+    """Read `dataset`, whose reader has given its `labels` their names. See `prepare_task`."""
+    task = prepare_task(dataset, settings.task, settings.level, settings.missing_label, positions)
     wanted = settings.metric
     doubts = []
     if task.kind == "regression" and wanted in (None, "mae", "rmse"):

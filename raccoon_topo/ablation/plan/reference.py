@@ -5,12 +5,16 @@ The liftings are imported late, so that the command's help can list the arms wit
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from ...cycles.runtime.limits import Limits
+from ..words import CELLS, RINGS
 
 if TYPE_CHECKING:
     from ...pyg.declared import Declared
+    from ...pyg.tags import Tags
+
+_MOST_COUNTED = 20  # Longer cells share one column of counts.
 
 
 class BuiltIn(NamedTuple):
@@ -27,6 +31,10 @@ def _random(num_cells: str, **options: Any) -> Callable[..., Any]:
     return lambda pyg, length, limits: pyg.RandomCellLifting(
         num_cells, ring_length=length, limits=limits, **options
     )
+
+
+def _matching(num_cells: str, **options: Any) -> Callable[..., Any]:
+    return lambda pyg, _, limits: pyg.RandomCellLifting(num_cells, limits=limits, **options)
 
 
 def _no_cells(pyg: Any, *_: Any) -> Any:
@@ -99,6 +107,54 @@ BUILT_IN = {
 }
 
 
+# In a run with `cells`. The arms about rings are then only baselines.
+FOR_CELLS = {
+    "cells": BuiltIn(
+        lambda pyg, *_: pyg.GivenCellLifting(),
+        CELLS.role,
+        "The cells that the questions are about: {cells}.",
+    ),
+    "random": BuiltIn(
+        _matching("given"),
+        "control",
+        "Each graph has as many cells as the arm cells gives it, on cycles drawn at random.",
+        "as many random cycles",
+    ),
+    "none": BUILT_IN["none"],
+    "cell-features": BuiltIn(
+        lambda pyg, length, _: pyg.CellCountLifting(length),
+        "features",
+        "No cells, but each node is told how many of these cells of each length pass through it.",
+        "counts of them, given as features and without cells,",
+    ),
+    "other-cells": BuiltIn(
+        _matching("given", exclude="given"),
+        "non-rings",
+        "Random cycles that are not among these cells: as many as those are, or all of them.",
+    ),
+    "few-cells": BuiltIn(
+        lambda pyg, _, limits: pyg.FewCellLifting(limits),
+        "few-rings",
+        "A random choice of these cells, as many as other-cells has.",
+    ),
+    "same-lengths": BuiltIn(
+        _matching("given_lengths"),
+        "same-lengths",
+        "Random cycles, with as many of each length as there are of these cells.",
+        "random cycles of the same lengths",
+    ),
+    "cycle-rank": BUILT_IN["cycle-rank"]._replace(
+        meaning="Random cycles, whose number follows only from those of nodes and edges."
+    ),
+}
+FOR_CELLS |= {
+    name: arm._replace(role="baseline") for name, arm in BUILT_IN.items() if name not in FOR_CELLS
+}
+ALL_NAMES = list(BUILT_IN | FOR_CELLS)
+_WITHOUT_CELLS = "none", "ring-features", "gin", "ppgn"
+CELL_NAMES = ["given", *(name for name in BUILT_IN if name not in _WITHOUT_CELLS)]
+
+
 @dataclass(frozen=True)
 class Reference:
     """The rings of up to `ring_length` nodes."""
@@ -106,27 +162,88 @@ class Reference:
     ring_length: int
     limits: Limits | None = None
 
-    noun = "rings"  # For these cells, in the answer.
-
-    @property
-    def own_lifting(self) -> "Declared":
-        """The lifting that attaches these very cells."""
-        return self.lifting("rings")
+    words: ClassVar = RINGS
+    built_in: ClassVar = BUILT_IN
 
     def lifting(self, built_in: str) -> "Declared":
         """Make the lifting of a built-in arm."""
         from ...pyg import liftings
         from ...pyg.declared import declare
 
-        return declare(BUILT_IN[built_in].make(liftings, self.ring_length, self.limits))
+        return declare(self.built_in[built_in].make(liftings, self._length(built_in), self.limits))
 
     def recognise(self, lifting: "Declared", model: Any) -> str | None:
         """Name the built-in arm that has a lifting with these tags, and this `model`."""
-        for name, built_in in BUILT_IN.items():
+        for name, built_in in self.built_in.items():
             if built_in.model == model and self.lifting(name).tags == lifting.tags:
                 return name
         return None
 
+    def declared_role(self, tags: "Tags") -> str | None:
+        """Give the role of a lifting that has these `tags`."""
+        return BUILT_IN[tags.kind].role if tags.kind in BUILT_IN else None
+
     def meaning(self, built_in: str) -> str:
         """Explain a built-in arm in a line."""
-        return BUILT_IN[built_in].meaning.format(length=self.ring_length)
+        return self.built_in[built_in].meaning.format(length=self.ring_length)
+
+    def _length(self, built_in: str) -> int:
+        return self.ring_length
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChosenCells(Reference):
+    """The cells of any lifting. The other arms start from the graphs that it gives."""
+
+    chosen: "Declared"
+    text: str  # It names them in the result.
+    longest: int = 0  # Of its cells, once they are drawn.
+
+    words: ClassVar = CELLS
+    built_in: ClassVar = FOR_CELLS
+
+    def declared_role(self, tags: "Tags") -> str | None:
+        """Let only a lifting that follows these cells, or that needs none, have a part."""
+        if tags.reads_cells and tags.kind == "same-lengths":
+            return "same-lengths"
+        if tags.reads_cells or tags.kind in ("none", "cycle-rank", "other-random", None):
+            return super().declared_role(tags)
+        return "baseline"
+
+    def meaning(self, built_in: str) -> str:
+        """Explain a built-in arm in a line."""
+        return self.built_in[built_in].meaning.format(length=self.ring_length, cells=self.text)
+
+    def _length(self, built_in: str) -> int:
+        if built_in != CELLS.features:
+            return self.ring_length
+        return max(self.ring_length, min(self.longest, _MOST_COUNTED))
+
+
+def choose_reference(cells: Any, ring_length: int, limits: Limits | None) -> Reference:
+    """Give the reference for `ablate`'s argument `cells`."""
+    from ...pyg.declared import declare
+    from ...pyg.liftings import GivenCellLifting
+    from .identity import describe
+
+    rings = Reference(ring_length, limits)
+    if cells is None:
+        return rings
+    if isinstance(cells, str):
+        if cells not in CELL_NAMES:
+            raise ValueError(
+                f"cells cannot be {cells!r}. Choose from {', '.join(CELL_NAMES)}, or pass a "
+                "lifting or a function to ablate()."
+            )
+        chosen = declare(GivenCellLifting()) if cells == "given" else rings.lifting(cells)
+        text = "those that the data has" if cells == "given" else describe(chosen.transform)
+    elif isinstance(cells, type) or not callable(cells):
+        raise TypeError(
+            "cells must be a lifting such as RingLifting(), a function that takes a Data and gives "
+            f"cycles, or a name. Got {cells!r:.60}. For cells that you have listed already, attach "
+            "them with CellData.from_cells and pass cells='given'."
+        )
+    else:
+        chosen = declare(cells)
+        text = describe(cells)
+    return ChosenCells(ring_length, limits, chosen=chosen, text=text)

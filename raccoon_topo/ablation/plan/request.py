@@ -9,11 +9,20 @@ from torch_geometric.data import Data
 
 from ...datasets.graph_set import GraphSet
 from ...support.arguments import check_choice
+from ..words import CELLS, RINGS
+from .arms import Arm, listed_arms, with_reference
 from .presets import FAIR_FOR_DATA, PRESETS
 from .settings import FOR_OUR_LOOP, Settings, checked_settings, defaults_of
 from .splits import has_masks
 
 _DEFAULT_ARMS = "rings", "random", "none"
+_FOR_CELLS = dict(
+    zip(
+        (RINGS.arm, RINGS.features, RINGS.few, RINGS.others),
+        (CELLS.arm, CELLS.features, CELLS.few, CELLS.others),
+        strict=True,
+    )
+)
 
 
 class DataSettings(NamedTuple):
@@ -35,7 +44,8 @@ class Request:
     """A run's arguments, as far as they are known before the data is read."""
 
     preset: str | None
-    arms: Any
+    arms: dict[str, Arm]
+    cells: Any  # None stands for the rings.
     model: Any
     train: Callable[..., Any] | None
     splits: Any
@@ -67,9 +77,11 @@ def read_request(dataset: Any, given: Mapping[str, Any]) -> Request:
         splits = "ogb-scaffold"
     if isinstance(splits, Mapping) and "splits" not in given:
         dataset.check_positions()  # The dataset's own split lists its graphs by position.
+    arms, cells = with_reference(listed_arms(_arms(arguments, given)), given.get("cells"))
     return Request(
         preset=preset,
-        arms=arguments.get("arms", _DEFAULT_ARMS),
+        arms=arms,
+        cells=cells,
         model=arguments.get("model"),
         train=arguments.get("train"),
         splits=splits,
@@ -88,6 +100,14 @@ def resolve_settings(request: Request, traits: Iterable[str]) -> tuple[Settings,
             values |= {name: suited[name] for name in suited.keys() - request.fixed}
     model = values.pop("model")
     return Settings(**values), model
+
+
+def _arms(arguments: Mapping[str, Any], given: Mapping[str, Any]) -> Any:
+    """Give the caller's arms, or else the preset's. Those follow the `cells`, if there are any."""
+    if "arms" in given or "cells" not in given:
+        return arguments.get("arms", _DEFAULT_ARMS)
+    inherited = arguments.get("arms", PRESETS["fair"]["arms"])
+    return [_FOR_CELLS.get(name, name) for name in inherited]
 
 
 def _defaults_for(dataset: Any) -> dict[str, Any]:

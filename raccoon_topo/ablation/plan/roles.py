@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 from ..doubts import of_arms
 from ..doubts.doubt import Doubt
-from ..verdict.design import REFERENCE, as_many, first_with
+from ..verdict.design import as_many, find_reference
+from ..words import RINGS
 from .arms import PlannedArm
-from .reference import BUILT_IN
+from .reference import Reference
 
 
 class Found(NamedTuple):
@@ -19,6 +20,7 @@ class Found(NamedTuple):
 
     cells: int
     only_rings: bool  # Of any length. It is looked for only where a lifting does not declare it.
+    is_fixed: bool  # Whether it is known not to be random.
 
 
 class Ground(IntEnum):
@@ -38,20 +40,22 @@ class Claim(NamedTuple):
 
 
 def assign_roles(
-    arms: Mapping[str, PlannedArm], found: Mapping[str, Found]
+    arms: Mapping[str, PlannedArm], found: Mapping[str, Found], cells: Reference
 ) -> tuple[dict[str, str | None], list[Doubt]]:
     """Give each arm's role, and a doubt if several had an equal claim to be the reference."""
-    claims = {name: _claim(arm, found[name]) for name, arm in arms.items()}
+    claims = {name: _claim(arm, found[name], cells) for name, arm in arms.items()}
     roles: dict[str, str | None] = dict.fromkeys(arms)
     for name in sorted(arms, key=lambda name: claims[name].ground):
         role, ground = claims[name]
-        if ground is Ground.STATED or role not in roles.values():
+        if ground is Ground.STATED or role == "baseline" or role not in roles.values():
             roles[name] = role
         elif role not in (None, "control") and ground is not Ground.FOUND:
             # A further control keeps no role, so that it can stand in for one that is dropped.
             roles[name] = "baseline"
+        if roles[name] is None and found[name].cells and found[name].is_fixed:
+            roles[name] = "baseline"  # Only random cells may stand in for the control.
 
-    reference = first_with(REFERENCE, roles)
+    reference = find_reference(roles)
     if reference is None:
         return roles, []
     for name, arm in arms.items():
@@ -65,11 +69,11 @@ def assign_roles(
     return roles, []
 
 
-def _claim(arm: PlannedArm, found: Found) -> Claim:
+def _claim(arm: PlannedArm, found: Found, cells: Reference) -> Claim:
     if arm.role is not None:
         return Claim(arm.role, Ground.STATED)
     tags = arm.lifting.tags
-    declared = BUILT_IN[tags.kind].role if tags.kind in BUILT_IN else None
+    declared = cells.declared_role(tags)
     if declared and tags.pure:
         return Claim(declared, Ground.DECLARED)
     if declared and _fits(declared, found):
@@ -77,8 +81,8 @@ def _claim(arm: PlannedArm, found: Found) -> Claim:
     if not found.cells:
         return Claim("none", Ground.FOUND)
     # Cells that are declared to be random may all be rings, and are no reference even so.
-    if found.only_rings and tags.kind in (None, "none", "ring-features"):
-        return Claim(REFERENCE, Ground.FOUND)
+    if cells.words is RINGS and found.only_rings and tags.kind in (None, "none", "ring-features"):
+        return Claim(RINGS.role, Ground.FOUND)
     return Claim(None, Ground.FOUND)
 
 
@@ -86,7 +90,7 @@ def _fits(role: str, found: Found) -> bool:
     """Tell whether an arm's cells are what its tags hint at, as far as that shows."""
     if role in ("none", "features"):
         return not found.cells
-    return role != REFERENCE or found.only_rings
+    return role != RINGS.role or found.only_rings
 
 
 def _is_chosen_control(arm: PlannedArm) -> bool:

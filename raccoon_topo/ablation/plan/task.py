@@ -7,7 +7,8 @@ import numpy as np
 import torch
 from torch_geometric.data import Data
 
-from ...support.graphs import read_graph
+from ...pyg import CellData
+from ...support.graphs import is_any_complex, read_graph
 from ...support.typing import Array
 from ..doubts import of_data
 from ..doubts.doubt import Doubt
@@ -70,10 +71,17 @@ class Task(NamedTuple):
 
 
 def prepare_task(
-    dataset: Any, kind: str, level: str = "auto", missing_label: float | None = None
+    dataset: Any,
+    kind: str,
+    level: str = "auto",
+    missing_label: float | None = None,
+    positions: bool = False,
 ) -> Task:
-    """Read `dataset` once, leaving its graphs as they are."""
-    dataset = [dataset] if isinstance(dataset, Data) else dataset
+    """Read `dataset` once, leaving its graphs as they are.
+
+    With `positions`, a mesh without `x` gets its `pos` as that.
+    """
+    dataset = [dataset] if isinstance(dataset, Data) or is_any_complex(dataset) else dataset
     listed = hasattr(dataset, "__iter__") or hasattr(dataset, "__getitem__")
     if isinstance(dataset, str) or hasattr(dataset, "iloc") or not listed:
         raise TypeError(
@@ -82,7 +90,8 @@ def prepare_task(
         )
     graphs = []
     integer_features = True
-    for index, graph in enumerate(dataset):
+    for index, item in enumerate(dataset):
+        graph = _as_data(item, index, positions)
         graphs.append(_prepared(graph, index))
         integer_features &= graph.x is not None and not graph.x.is_floating_point()
     if not graphs:
@@ -136,9 +145,24 @@ def _check_widths(name: str, widths: list[int]) -> None:
         )
 
 
-def _prepared(graph: Any, index: int) -> Data:
-    if not isinstance(graph, Data):
-        raise TypeError(f"Item {index} of the dataset is a {type(graph).__name__}, not a Data.")
+def _as_data(item: Any, index: int, positions: bool) -> Data:
+    if is_any_complex(item):
+        try:
+            return CellData.from_complex(item)
+        except (TypeError, ValueError) as error:
+            error.add_note(f"This happened at graph {index}.")
+            raise
+    if not isinstance(item, Data):
+        raise TypeError(
+            f"Item {index} of the dataset is a {type(item).__name__}, not a Data or a complex."
+        )
+    if positions and item.x is None and "face" in item and "pos" in item:
+        item = copy.copy(item)
+        item.x = item.pos
+    return item
+
+
+def _prepared(graph: Data, index: int) -> Data:
     try:
         num_nodes = read_graph(graph).skeleton.num_nodes
     except (TypeError, ValueError) as error:

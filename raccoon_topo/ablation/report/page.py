@@ -9,10 +9,10 @@ from toponetx import CellComplex
 
 from ... import plotting
 from ..files import counted
-from ..verdict.answer import RINGS
-from ..verdict.pooled import PooledResult
+from ..verdict.pooled import PooledResult, words_of
 from ..verdict.record import Record
 from ..verdict.result import AblationResult
+from ..words import capitalised
 from .html import document, escape, figure, html_table, tags
 from .molecules import plot_molecule
 
@@ -86,8 +86,10 @@ def run_page(result: AblationResult) -> str:
 def pooled_page(result: PooledResult) -> str:
     """Give the page of many runs."""
     size = 5.2, 1.4 + 0.22 * len(result.runs)
+    noun = words_of(result.arms).noun
+    against = f"{capitalised(noun)} against"
     forests = "".join(
-        figure(partial(plotting.plot_forest, result, arm=arm), f"Rings against {arm}.", size)
+        figure(partial(plotting.plot_forest, result, arm=arm), f"{against} {arm}.", size)
         for arm in result.arms
         if arm != result.rings
     )
@@ -100,7 +102,7 @@ dataset's own bar is approximate, and no part of the pooling.</p>
 <h2>Scores</h2>
 {html_table(result.table())}"""
     title = f"Ablation over {len(result.runs)} datasets"
-    return document(title, result.answer.text, RINGS, result.warnings, body)
+    return document(title, result.answer.text, noun, result.warnings, body)
 
 
 def _arms(record: Record) -> str:

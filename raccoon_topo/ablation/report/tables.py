@@ -4,6 +4,7 @@ import re
 
 from ..verdict.pooled import PooledResult
 from ..verdict.result import AblationResult
+from ..words import CELLS, RINGS
 
 # pdfLaTeX stops at these characters in text.
 _MATH = {
@@ -42,7 +43,8 @@ _LATEX = str.maketrans(
 )
 # With shorter titles, so many columns fit an article's text width.
 _MOST_COLUMNS = 7
-_SHORTER = {"Lengths (mean)": "Lengths", "Ring overlap": "Rings", "Graphs unlike rings": "Unlike"}
+_UNLIKE = [f"Graphs unlike {words.noun}" for words in (RINGS, CELLS)]
+_SHORTER = {"Lengths (mean)": "Lengths", RINGS.overlap: "Rings"} | dict.fromkeys(_UNLIKE, "Unlike")
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
 
 
@@ -64,9 +66,9 @@ def _markdown_rows(table: list[list[str]]) -> str:
 def latex_table(result: AblationResult | PooledResult) -> str:
     """Give a `table` environment that needs no package."""
     table = result.table()
-    if len(table[0]) > _MOST_COLUMNS and "Graphs unlike rings" in table[0]:
-        left_out = table[0].index("Graphs unlike rings")
-        table = [row[:left_out] + row[left_out + 1 :] for row in table]
+    if len(table[0]) > _MOST_COLUMNS:
+        kept = [at for at, title in enumerate(table[0]) if title not in _UNLIKE]
+        table = [[row[at] for at in kept] for row in table]
     table[0] = [_SHORTER.get(title, title) for title in table[0]] if len(table[0]) > 6 else table[0]
     header, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in table)
     lines = [

@@ -10,13 +10,15 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...pyg.liftings import GivenCellLifting
+from ...support.given import has_cells
 from ..doubts import of_arms
 from ..doubts.doubt import Doubt
 from ..isolation import isolated
+from ..training.following import draws_reference
 from ..training.job import Outcome, Place
 from ..training.lifting import lift_graph
 from ..training.seeding import derived_seed, repeatable
-from ..verdict.design import REFERENCE
 from .census import hash_of
 from .plan import Plan
 from .sensitivity import SAMPLE, cells_can_matter, failure, features_can_matter
@@ -36,10 +38,11 @@ class Checks:
 def check_before_training(plan: Plan) -> Checks:
     """Check what the cells and the untrained models show."""
     unread = _other_counts(plan)
+    doubts = _of_given_cells(plan)
     if not plan.outline.trainer.shows_models:
-        return Checks(unread_features=unread)
+        return Checks(None, unread, doubts)
     unread = unread or _counts_unread_by_model(plan)
-    return Checks(_blind_model(plan), unread)
+    return Checks(_blind_model(plan), unread, doubts)
 
 
 def check_after_training(plan: Plan, before: Checks, outcomes: Outcomes) -> Checks:
@@ -62,12 +65,30 @@ def check_after_training(plan: Plan, before: Checks, outcomes: Outcomes) -> Chec
     return replace(checks, doubts=doubts)
 
 
+def _of_given_cells(plan: Plan) -> list[Doubt]:
+    """Say so if the run passes over the cells that the data has, or over their features."""
+    outline = plan.outline
+    model = outline.models[plan.design.reference or next(iter(outline.models))]
+    if outline.has_cell_features and model.is_built_in:
+        return [of_arms.unread_cell_features(model.settings["name"])]
+    if outline.reference_draws or not all(map(has_cells, outline.task.graphs)):
+        return []
+    try:
+        given = [GivenCellLifting()(graph).cells() for graph in outline.task.graphs]
+    except ValueError:  # They are stale, and so were not meant to be used.
+        return []
+    hashes = list(map(hash_of, given))
+    if not any(given) or any(list(x.census.graph_hashes[0]) == hashes for x in plan.drawn.values()):
+        return []
+    return [of_arms.replaced_cells(sum(map(len, given)))]
+
+
 def _blind_model(plan: Plan) -> Doubt | None:
     """Say so if the model of the reference gives the same output on another arm's cells."""
     roles = plan.roles
     drawn = plan.drawn
     # Best the reference against no cells, and else any two arms whose cells differ.
-    first = min(drawn, key=lambda arm: (roles[arm] != REFERENCE, not drawn[arm].census.cells))
+    first = min(drawn, key=lambda arm: (arm != plan.design.reference, not drawn[arm].census.cells))
     others = sorted(drawn.keys() - {first}, key=lambda arm: (roles[arm] != "none", arm))
     second = next((arm for arm in others if plan.cells.differing(first, arm).any()), None)
     if second is None:
@@ -98,8 +119,8 @@ def _other_counts(plan: Plan) -> Doubt | None:
         return None
     if outline.arms[design.reference].built_in == "rings":
         return None
-    counted = outline.reference.own_lifting.transform
-    hashes = [hash_of(counted(graph).cells()) for graph in outline.task.graphs]
+    counted = outline.reference.lifting("rings").transform
+    hashes = [hash_of(counted(graph).cells()) for graph in outline.graphs_for_arms()]
     if hashes == list(plan.cells.reference.graph_hashes[0]):
         return None
     return of_arms.other_counts(design.features, design.reference, outline.settings.ring_length)
@@ -119,7 +140,7 @@ def _counts_unread_by_model(plan: Plan) -> Doubt | None:
     # A model that fails on every arm has another fault, which its first training will name.
     if error and other and not failure(models[other], task, plan.drawn[other].sample.load()):
         raise ValueError(
-            f"The model fails on the arm {arm}, which appends counts of rings to x. Let it "
+            f"The model fails on the arm {arm}, which appends counts of cells to x. Let it "
             f"take columns past the dataset's {task.in_channels} as quantities, or leave "
             f"that arm out. The failure was {type(error).__name__}: {error}"
         ) from error
@@ -158,9 +179,10 @@ def _was_kept_frozen(plan: Plan, outcomes: Outcomes, name: str) -> bool:
         return True
     # A function only may be random. Another draw shows whether it is.
     lifting = redrawing.new_lifting()
+    graphs = outline.task.graphs if draws_reference(lifting) else outline.graphs_for_arms()
     first_draw = plan.drawn[name].census.graph_hashes[0]
     with repeatable(derived_seed(outline.settings.seed)), isolated(lifting.transform):
         return any(
             hash_of(lift_graph(name, lifting, graph, index).cells()) != first_draw[index]
-            for index, graph in enumerate(outline.task.graphs)
+            for index, graph in enumerate(graphs)
         )

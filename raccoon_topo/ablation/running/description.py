@@ -8,6 +8,8 @@ from ..files import counted
 from ..plan.arms import PlannedArm
 from ..plan.features import is_featureless
 from ..plan.identity import describe
+from ..plan.reference import ChosenCells
+from ..words import CELLS
 from .outline import Outline
 
 
@@ -39,13 +41,15 @@ def announcement(outline: Outline) -> str:
 def stored_settings(outline: Outline) -> dict[str, Any]:
     """Give `AblationResult.settings`, but for the roles and phrases, which need the cells."""
     settings = outline.settings
+    reference = outline.reference
     return {
         "dataset": outline.name,
         "preset": outline.preset,
         "graphs": len(outline.task.graphs),
         "data_digest": outline.data_digest,
         "features": _features(outline),
-        "arms": {name: _arm(arm) for name, arm in outline.arms.items()},
+        "arms": {name: _arm(arm, outline) for name, arm in outline.arms.items()},
+        **({"cells": reference.text} if isinstance(reference, ChosenCells) else {}),
         "model": outline.model.settings,
         **settings.group("run"),
         **outline.trainer.recipe(settings),
@@ -71,13 +75,19 @@ def stored_seeds(outline: Outline) -> dict[str, Any]:
     }
 
 
-def _arm(arm: PlannedArm) -> str:
+def _arm(arm: PlannedArm, outline: Outline) -> str:
     parts = [describe(arm.lifting.transform)]
+    if arm.built_in == CELLS.arm and isinstance(outline.reference, ChosenCells):
+        parts = [outline.reference.text]
     if arm.model is not None:
         parts.append(f"model={describe(arm.model)}")
     if arm.redraw is not None:
         parts.append(f"redraw={describe(arm.redraw)}")
     return ", ".join(parts)
+
+
+def _shows_positions(graph: Any) -> bool:
+    return "face" in graph and "pos" in graph and graph.x.equal(graph.pos.float())
 
 
 def _features(outline: Outline) -> str:
@@ -87,7 +97,8 @@ def _features(outline: Outline) -> str:
     names = []
     if not is_featureless(outline.task):
         columns = counted(outline.task.in_channels, "column")
-        names.append(f"{source.node_features or 'x'} ({columns})")
+        are_positions = all(_shows_positions(graph) for graph in outline.task.graphs)
+        names.append(f"{source.node_features or ('pos' if are_positions else 'x')} ({columns})")
     if model.get("edge_features"):
         names.append(source.edge_features or "edge_attr")
     text = " and ".join(names) or "none"

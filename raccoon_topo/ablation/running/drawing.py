@@ -1,25 +1,33 @@
 """Lift the graphs for each arm, once for each repeat and seed on which its cells may differ."""
 
+import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from typing import IO, NamedTuple
+
+import numpy as np
+from torch_geometric.data import Data
 
 from ...diagnostics import SamplingWarning
 from ...pyg import CellData
 from ...pyg.declared import Declared
+from ...pyg.liftings import RANDOM_KINDS
 from ...support.alerts import noting
 from ..doubts import of_arms
 from ..doubts.doubt import Doubt
+from ..isolation import isolated
 from ..plan.arms import PlannedArm
 from ..plan.identity import Digest
 from ..status import Status
+from ..training.following import draws_reference, on_drawn_cells
 from ..training.lifting import lift_graph
 from ..training.redrawing import Redrawing
 from ..training.seeding import repeatable
 from ..training.spool import Spooled
-from .census import Census
+from .census import Census, hash_of
 from .outline import Outline
+from .reference_draws import some_graphs
 from .sensitivity import SAMPLE
 
 
@@ -39,6 +47,7 @@ class DrawnArm:
     sample: Spooled  # The first graphs of the first draw, to try a model on.
     redrawing: Redrawing | None
     doubts: list[Doubt]
+    is_fixed: bool  # It is looked into only where the arm has no role yet.
 
 
 def count_liftings(outline: Outline) -> int:
@@ -51,11 +60,22 @@ def draw_arms(outline: Outline, spool: IO[bytes], status: Status) -> dict[str, D
     """Lift all arms. Their graphs wait in the file `spool`, so that only one draw is in memory."""
 
     @cache
-    def unlifted() -> Spooled:
-        return Spooled(outline.task.graphs, spool)
+    def unlifted(with_reference: bool) -> Spooled:
+        return Spooled(outline.graphs_for_arms() if with_reference else outline.task.graphs, spool)
 
-    arms = outline.arms.items()
-    return {name: _draw_arm(outline, arm, spool, unlifted, status) for name, arm in arms}
+    @cache
+    def later_draw(place: tuple[int, int]) -> Spooled:
+        return Spooled(outline.graphs_for_arms(place), spool)
+
+    def graphs_at(arm: PlannedArm, place: tuple[int, int]) -> list[Data]:
+        if place == (0, 0) or not draws_reference(arm.lifting):
+            return outline.graphs_for_arms()
+        return later_draw(place).load()
+
+    return {
+        name: _draw_arm(outline, arm, partial(graphs_at, arm), spool, unlifted, status)
+        for name, arm in outline.arms.items()
+    }
 
 
 def _distinct_draws(outline: Outline, arm: PlannedArm) -> list[tuple[int, int]]:
@@ -65,18 +85,19 @@ def _distinct_draws(outline: Outline, arm: PlannedArm) -> list[tuple[int, int]]:
 def _draw_arm(
     outline: Outline,
     arm: PlannedArm,
+    graphs_at: Callable[[tuple[int, int]], list[Data]],
     spool: IO[bytes],
-    unlifted: Callable[[], Spooled],
+    unlifted: Callable[[bool], Spooled],
     status: Status,
 ) -> DrawnArm:
     lifting = arm.lifting.prepared() if outline.settings.prepare else arm.lifting
     census = Census(looks_for_chords=arm.role is None and not lifting.tags.pure)
     sample: list[CellData] = []
 
-    def lifted_graphs(digest: Digest, is_first: bool) -> Iterator[CellData]:
+    def lifted_graphs(graphs: list[Data], digest: Digest, is_first: bool) -> Iterator[CellData]:
         census.begin_draw()
-        for index, graph in enumerate(outline.task.graphs):
-            lifted = lift_graph(arm.name, lifting, graph, index)
+        for index, graph in enumerate(graphs):
+            lifted = lift_graph(arm.name, on_drawn_cells(lifting), graph, index)
             digest.add(lifted)
             census.add(lifted, None if lifting.tags.pure else graph)
             if is_first and index < SAMPLE:
@@ -88,15 +109,35 @@ def _draw_arm(
     warnings = []
     for place in _distinct_draws(outline, arm):
         digest = Digest()
+        graphs = lifted_graphs(graphs_at(place), digest, is_first=not draws)
         with repeatable(outline.seeds.of_cells(*place)), noting(SamplingWarning) as noted:
-            stored = outline.models[arm.name].store(lifted_graphs(digest, is_first=not draws))
+            stored = outline.models[arm.name].store(graphs)
         warnings += noted
         draws[place] = Draw(Spooled(stored, spool), digest)
     for place in outline.repeats_and_seeds:
         draws.setdefault(place, draws[0, 0])
     redrawing = _redrawing(outline, arm, lifting, spool, unlifted)
     doubts = [of_arms.skewed_cells(arm.name, len(warnings), warnings[0])] if warnings else []
-    return DrawnArm(draws, census, Spooled(sample, spool), redrawing, doubts)
+    is_fixed = _is_fixed(outline, arm, census)
+    return DrawnArm(draws, census, Spooled(sample, spool), redrawing, doubts, is_fixed)
+
+
+def _is_fixed(outline: Outline, arm: PlannedArm, census: Census) -> bool:
+    """Tell whether the cells of an arm without a role are the same under any seed."""
+    lifting = on_drawn_cells(arm.lifting)
+    if arm.role is not None or lifting.tags.kind in RANDOM_KINDS:
+        return False
+    if not lifting.tags.random:
+        return True
+    graphs = outline.graphs_for_arms()
+    counts = np.bincount(np.asarray(census.owners), minlength=len(graphs))
+    trial = copy.deepcopy(lifting)
+    with repeatable(0), isolated(trial.transform):
+        return all(
+            hash_of(lift_graph(arm.name, trial, graphs[at], at).cells())
+            == census.graph_hashes[0][at]
+            for at in some_graphs(counts.tolist())
+        )
 
 
 def _redrawing(
@@ -104,12 +145,18 @@ def _redrawing(
     arm: PlannedArm,
     lifting: Declared,
     spool: IO[bytes],
-    unlifted: Callable[[], Spooled],
+    unlifted: Callable[[bool], Spooled],
 ) -> Redrawing | None:
     in_each_epoch = outline.trainer.redraws(arm, outline.settings)
     draws = outline.settings.draws if lifting.tags.varies else 1
     if not in_each_epoch and draws == 1:
         return None
-    if lifting.tags.edges_only:
+    tags = lifting.tags
+    # The quick way starts from the arm's own first draw, and gives its cells no features.
+    is_quick = tags.edges_only and (tags.keeps_count or not tags.reads_cells)
+    if outline.has_cell_features and not outline.models[arm.name].is_built_in:
+        is_quick = False
+    if is_quick:
         return Redrawing(arm.name, Spooled(lifting, spool), None, in_each_epoch, draws)
-    return Redrawing(arm.name, lifting, unlifted(), in_each_epoch, draws)
+    graphs = unlifted(not draws_reference(lifting))
+    return Redrawing(arm.name, lifting, graphs, in_each_epoch, draws)

@@ -7,20 +7,25 @@ from typing import Any
 
 from ...cycles.runtime.limits import Limits
 from ...datasets.graph_set import GraphSet
+from ...pyg.declared import Declared
+from ...support.given import CELL_ATTR
 from ..doubts.doubt import Doubt
 from ..plan.arms import PlannedArm, check_redraw, resolve_arms
+from ..plan.copies import FIELDS
 from ..plan.identity import digest, text_digest
 from ..plan.leaks import Splits, split_task
 from ..plan.metric import LabelNames, name_labels, task_and_metric
-from ..plan.reference import Reference
+from ..plan.reference import ChosenCells, Reference, choose_reference
 from ..plan.request import Request, resolve_settings
 from ..plan.settings import Settings
 from ..plan.task import Task
+from ..training.following import following
 from ..training.job import Model, Trainer
 from ..training.lifting import with_tried_tags
 from ..training.seeding import repeatable
 from ..training.trainers import choose_trainer
 from ..verdict.metrics import Metric
+from .reference_draws import ReferenceDraws, draw_reference
 from .scorer import Scorer
 from .seeds import Seeds
 
@@ -35,6 +40,7 @@ class Outline:
     settings: Settings
     seeds: Seeds
     reference: Reference
+    reference_draws: ReferenceDraws | None  # Only of chosen cells, which the arms start from.
     arms: dict[str, PlannedArm]
     task: Task
     label_names: LabelNames
@@ -58,11 +64,24 @@ class Outline:
 
     @property
     def doubts(self) -> list[Doubt]:
-        """Those about the labels, the models and the metric, each once."""
+        """Those about the labels, the models, the reference and the metric, each once."""
         doubts = list(self.task.doubts)
         for model in self.models.values():
             doubts += [doubt for doubt in model.doubts if doubt not in doubts]
+        if self.reference_draws:
+            doubts += self.reference_draws.doubts
         return doubts + self.scorer.doubts()
+
+    @property
+    def has_cell_features(self) -> bool:
+        """Whether chosen cells have a `cell_attr`, which the other arms' cells then get too."""
+        return bool(self.reference_draws and CELL_ATTR in self.reference_draws.first[0])
+
+    def graphs_for_arms(self, place: tuple[int, int] = (0, 0)) -> list[Any]:
+        """Give the graphs that the arms lift in a repeat and under a seed."""
+        if self.reference_draws is None:
+            return self.task.graphs
+        return self.reference_draws.draw(self.task, self.seeds, place)
 
     @cached_property
     def data_digest(self) -> str:
@@ -82,7 +101,7 @@ class Outline:
 
 def outline_run(dataset: Any, request: Request, name: str, limits: Limits | None) -> Outline:
     """Resolve the arms, read the task, split it, and resolve the settings and the models."""
-    reference = Reference(request.values["ring_length"], limits)
+    reference = choose_reference(request.cells, request.values["ring_length"], limits)
     arms = resolve_arms(request.arms, reference)
     check_redraw(arms.values(), request.values["redraw"])
 
@@ -90,22 +109,27 @@ def outline_run(dataset: Any, request: Request, name: str, limits: Limits | None
     labels = source.labels
     of_data = request.data_settings
     with repeatable(0):  # The dataset may have a random transform of its own.
-        task, metric = task_and_metric(dataset, labels, of_data)
+        task, metric = task_and_metric(dataset, labels, of_data, request.cells is not None)
 
     seeds = Seeds(of_data.seed)
-    has_own_code = (
-        request.train is not None
-        or not isinstance(request.model, str | None)
-        or not all(arm.lifting.is_lifting for arm in arms.values())
-    )
+    chosen = reference.chosen if isinstance(reference, ChosenCells) else None
     split_seeds = seeds.of_splits(of_data.repeats)
-    splits = split_task(task, of_data, request.splits, request.groups, split_seeds, has_own_code)
+    read = _fields_read(request, arms, chosen)
+    splits = split_task(task, of_data, request.splits, request.groups, split_seeds, read)
 
-    for arm in arms.values():
-        arms[arm.name] = replace(arm, lifting=with_tried_tags(arm.name, arm.lifting, task.graphs))
     settings, model = resolve_settings(request, _traits(task, splits))
     trainer = choose_trainer(request.train)
     models = trainer.models(model, arms, task, settings)
+    draws = None
+    if isinstance(reference, ChosenCells):
+        draws = draw_reference(reference.chosen, models.task, seeds, settings.prepare)
+        reference = replace(reference, longest=draws.longest)
+        arms = resolve_arms(request.arms, reference)  # Its longest cell decides the counts.
+    for arm in arms.values():
+        lifting = with_tried_tags(arm.name, arm.lifting, draws.first if draws else task.graphs)
+        arms[arm.name] = replace(
+            arm, lifting=following(lifting, draws.lifting) if draws else lifting
+        )
     scorer = Scorer(models.task, splits.by_repeat, metric, splits.dependent)
     return Outline(
         name=name,
@@ -114,6 +138,7 @@ def outline_run(dataset: Any, request: Request, name: str, limits: Limits | None
         settings=settings,
         seeds=seeds,
         reference=reference,
+        reference_draws=draws,
         arms=arms,
         task=models.task,
         label_names=name_labels(task, labels),
@@ -125,6 +150,24 @@ def outline_run(dataset: Any, request: Request, name: str, limits: Limits | None
         scorer=scorer,
         margin=scorer.margin(settings.margin),
     )
+
+
+def _fields_read(
+    request: Request, arms: dict[str, PlannedArm], chosen: Declared | None
+) -> tuple[str, ...]:
+    """Name what may be read of a graph. Nothing else can tell it from its copy."""
+    liftings = [arm.lifting for arm in arms.values()] + ([chosen] if chosen else [])
+    has_own_code = (
+        request.train is not None
+        or not isinstance(request.model, str | None)
+        or not all(lifting.is_lifting for lifting in liftings)
+    )
+    fields: tuple[str, ...] = ("x", "edge_attr") if request.data_settings.edge_features else ("x",)
+    if has_own_code:
+        fields = FIELDS
+    if chosen and (chosen.tags.reads_cells or chosen.tags.kind in ("faces", None)):
+        fields += ("cells",)
+    return fields
 
 
 def _traits(task: Task, splits: Splits) -> list[str]:

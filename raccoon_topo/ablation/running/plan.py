@@ -10,12 +10,11 @@ import torch
 from ..doubts.doubt import Doubt
 from ..plan.arms import PlannedArm
 from ..plan.identity import Training, describe, text_digest
-from ..plan.reference import BUILT_IN
 from ..plan.roles import Found, assign_roles
 from ..plan.settings import not_default
 from ..training.job import Job, Model, Place
 from ..training.redrawing import Redrawing
-from ..verdict.design import REFERENCE, Design, Roles, find_design, first_with
+from ..verdict.design import Design, Roles, find_design, find_reference
 from .census import CellStatistics, Census
 from .description import stored_settings
 from .drawing import DrawnArm
@@ -42,9 +41,8 @@ class Plan:
     def stored_settings(self) -> dict[str, Any]:
         """What becomes `AblationResult.settings`."""
         arms = self.outline.arms
-        phrases = {
-            name: BUILT_IN[arm.built_in].phrase for name, arm in arms.items() if arm.built_in
-        }
+        known = self.outline.reference.built_in
+        phrases = {name: known[arm.built_in].phrase for name, arm in arms.items() if arm.built_in}
         phrases = {name: phrase for name, phrase in phrases.items() if phrase}
         return {**stored_settings(self.outline), "roles": self.roles, "phrases": phrases}
 
@@ -52,9 +50,12 @@ class Plan:
 def plan_run(outline: Outline, drawn: Mapping[str, DrawnArm]) -> Plan:
     """Settle the roles, and list a job for each arm, repeat, fold and seed."""
     censuses = {name: arm.census for name, arm in drawn.items()}
-    found = {name: Found(census.cells, census.only_rings) for name, census in censuses.items()}
-    roles, doubts = assign_roles(outline.arms, found)
-    reference = first_with(REFERENCE, roles)
+    found = {
+        name: Found(arm.census.cells, arm.census.only_rings, arm.is_fixed)
+        for name, arm in drawn.items()
+    }
+    roles, doubts = assign_roles(outline.arms, found, outline.reference)
+    reference = find_reference(roles)
     cells = CellStatistics(
         censuses, censuses[reference] if reference else _count_reference(outline)
     )
@@ -62,10 +63,10 @@ def plan_run(outline: Outline, drawn: Mapping[str, DrawnArm]) -> Plan:
 
 
 def _count_reference(outline: Outline) -> Census:
-    """Find the reference's cells for a run in which no arm has them."""
+    """Find the rings for a run in which no arm has them."""
     census = Census()
     census.begin_draw()
-    lift = outline.reference.own_lifting.transform
+    lift = outline.reference.lifting("rings").transform
     for graph in outline.task.graphs:
         census.add(lift(graph))
     return census

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from ..training.seeding import derived_seed
 
-_SPLITS, _CELLS, _MODELS = range(3)
+_SPLITS, _CELLS, _MODELS, _REFERENCE = range(4)
 
 
 @dataclass(frozen=True)
@@ -20,6 +20,10 @@ class Seeds:
     def of_cells(self, repeat: int, seed: int) -> int:
         """Give the seed of one draw of cells, which all folds and all arms share."""
         return self._derived(_CELLS, (repeat,), seed)
+
+    def of_reference(self, repeat: int, seed: int) -> int:
+        """Give the seed of a chosen reference. With the arms' own, its control could equal it."""
+        return self._derived(_REFERENCE, (repeat,), seed)
 
     def of_model(self, repeat: int, fold: int, seed: int) -> int:
         """Give the seed of one training, which all arms share."""

@@ -53,7 +53,7 @@ def summarise(
     sizes = {place.arm: each.num_weights for place, each in outcomes.items() if each.num_weights}
     evidence = replace(
         outline.scorer.evidence(
-            outline.trainer.name, outline.reference.noun, arms, _differing_items(plan)
+            outline.trainer.name, outline.reference.words.noun, arms, _differing_items(plan)
         ),
         content_digest=outline.content_digest,
         copies=outline.splits.copied,
@@ -67,7 +67,7 @@ def summarise(
         meant_to_fail=_meant_to_fail(plan),
         num_weights=sizes,
         digests={arm: [plan.jobs[at].training.digest for at in places[arm]] for arm in places},
-        example=pick_example(outline.task.graphs, plan.cells, outline.source.elements),
+        example=pick_example(outline.graphs_for_arms(), plan.cells, outline.source.elements),
         withheld=withheld_for(plan, checks),
         unread_features=checks.unread_features,
         notes=notes_of(plan, checks),

@@ -53,7 +53,7 @@ class Redrawing:
         lifting = self.new_lifting()
         places = {index: place for place, index in enumerate(chosen)}
         if self.unlifted is None:
-            skeletons = read_batch(first.batch(chosen))
+            skeletons = read_batch(first.batch(chosen), lifting.tags.reads_cells)
             while True:
                 yield _WithOtherCells(first, places, skeletons, lifting.cells_of(skeletons))
         unlifted = self.unlifted.load()

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from ..words import Words
 from .intervals import Comparison
 
-RINGS = "rings"  # The noun for the cells that the questions are about, unless a run names others.
-_KINDS = {("yes", "no"): "rings", ("yes", "yes"): "any-cells", ("no", "unclear"): "no-gain"}
+_KINDS = {("yes", "yes"): "any-cells", ("no", "unclear"): "no-gain"}
 
 
 def differ(stored: Mapping[str, "Finding"], today: Mapping[str, "Finding"]) -> bool:
@@ -27,7 +27,8 @@ def asked(noun: str) -> dict[str, str]:
 class Finding:
     """The answer to one of an ablation's three questions, with its figures.
 
-    `AblationResult.findings` and `PooledResult.findings` hold one for each question.
+    `AblationResult.findings` and `PooledResult.findings` hold one for each question. In a run with
+    `cells`, those take the place of the rings below.
 
     Attributes
     ----------
@@ -85,8 +86,9 @@ class Answer:
 
     Attributes
     ----------
-    kind : {"rings", "any-cells", "no-gain", "undecided"}
+    kind : {"rings", "cells", "any-cells", "no-gain", "undecided"}
         ``"rings"`` means that rings help, and that random cells would not do as well.
+        ``"cells"`` means the same in a run about other cells than the rings.
         ``"any-cells"`` means that rings help, and that random cells would do. ``"no-gain"`` means
         that rings do not help. Every other outcome is ``"undecided"``.
     text : str
@@ -113,11 +115,12 @@ class Answer:
 
     @classmethod
     def of(
-        cls, findings: Mapping[str, Finding], comparisons: list[Comparison], noun: str = RINGS
+        cls, findings: Mapping[str, Finding], comparisons: list[Comparison], words: Words
     ) -> "Answer":
         """Sum up `findings`."""
-        kind = _KINDS.get((findings["help"].answer, findings["any-cells"].answer), "undecided")
-        questions = asked(noun)
+        kinds = {("yes", "no"): words.arm, **_KINDS}
+        kind = kinds.get((findings["help"].answer, findings["any-cells"].answer), "undecided")
+        questions = asked(words.noun)
         lines = [f"{questions[key]} {finding.text}" for key, finding in findings.items()]
         return cls(kind, "\n".join(lines), comparisons)
 

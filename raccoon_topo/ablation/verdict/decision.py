@@ -11,7 +11,7 @@ from .learning import has_collapsed, late_gains, still_to_gain
 from .questions import Questions
 from .record import Record
 
-_MEANT_TO_DIFFER = "control", "non-rings", "cycle-rank", None  # Roles.
+_MEANT_TO_DIFFER = "control", "non-rings", "same-lengths", "cycle-rank", None  # Roles.
 _WIDE_MARGIN = 0.5  # Of the way from the constant predictor's score to a perfect one.
 
 
@@ -60,14 +60,14 @@ def _obstacle(record: Record, design: Design) -> Doubt | None:
     if record.evidence.withheld or design.reference is None:
         return record.evidence.withheld
     if record.arms[design.reference].cells == 0:
-        return of_arms.empty_reference(record.setup.ring_length)
+        return of_arms.empty_reference(record.setup.ring_length, words=record.words)
     if record.constant is not None and design.reference in estimates.at_chance(record):
         return of_scores.reference_at_chance(
             record.constant,
             longer_schedule(record),
             score=record.metric.show_spread(estimates.scores(record, design.reference)),
             show=record.metric.show,
-            noun=record.evidence.reference,
+            words=record.words,
         )
     return None
 
@@ -109,7 +109,7 @@ def _of_cells(record: Record) -> list[Doubt]:
         if overlap > WEAK_OVERLAP and record.setup.roles.get(name) in _MEANT_TO_DIFFER:
             overlaps[name] = overlap
     if overlaps:
-        return [of_arms.weak_control(overlaps, noun=record.evidence.reference)]
+        return [of_arms.weak_control(overlaps, words=record.words)]
     if all(arm.cells == 0 for arm in record.arms.values()):
         return [of_arms.no_cells()]
     return []

@@ -7,10 +7,11 @@ the arm that the questions are about.
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from ..words import REFERENCE_ROLES
+
 Pair = tuple[str, str]
 Roles = Mapping[str, str | None]
 
-REFERENCE = "rings"  # Its role.
 WEAK_OVERLAP = 0.5  # Above this share of the reference's cells, a control's tie shows nothing.
 _AS_MANY = 0.8  # An arm with this share of the reference's cells, or its inverse, has as many.
 
@@ -30,6 +31,7 @@ class Design(NamedTuple):
     features: str | None
     controls: list[Pair]  # The reference, or few of its cells, and as many other cells.
     by_count: Pair | None  # Random cells with and without the reference's number of cells.
+    by_length: Pair | None = None  # The reference, and random cells of its lengths.
 
     @property
     def planned(self) -> list[Pair]:
@@ -42,6 +44,8 @@ class Design(NamedTuple):
             pairs.append((self.reference, self.features))
         if self.by_count:
             pairs.append(self.by_count)
+        if self.by_length:
+            pairs.append(self.by_length)
         return pairs
 
 
@@ -57,18 +61,28 @@ def first_with(role: str, roles: Roles) -> str | None:
     return next((name for name in roles if roles[name] == role), None)
 
 
+def find_reference(roles: Roles) -> str | None:
+    """Name the arm that the questions are about."""
+    return next((name for name in roles if roles[name] in REFERENCE_ROLES), None)
+
+
 def find_design(cells: Mapping[str, float | None], roles: Roles) -> Design:
     """Pair the arms, which have these numbers of `cells`."""
     roles = {name: roles.get(name) for name in cells}
-    reference = first_with(REFERENCE, roles)
+    reference = find_reference(roles)
     control = first_with("control", roles)
     cycle_rank = first_with("cycle-rank", roles)
+    controls = _controls(reference, cells, roles) if reference else []
+    by_length = None
+    if reference and (same_lengths := first_with("same-lengths", roles)):
+        by_length = reference, same_lengths
     return Design(
         reference,
         none=first_with("none", roles),
         features=first_with("features", roles),
-        controls=_controls(reference, cells, roles) if reference else [],
+        controls=controls,
         by_count=(control, cycle_rank) if control and cycle_rank else None,
+        by_length=None if by_length in controls else by_length,
     )
 
 
@@ -78,7 +92,7 @@ def _controls(reference: str, cells: Mapping[str, float | None], roles: Roles) -
     control = first_with("control", roles)
     if control and cells[control] != 0:
         pairs.append((reference, control))
-    elif stand_ins := [name for name in alike if roles[name] is None]:
+    elif stand_ins := [name for name in alike if roles[name] in (None, "same-lengths")]:
         pairs.append((reference, stand_ins[0]))
     few = first_with("few-rings", roles)
     others = first_with("non-rings", roles)

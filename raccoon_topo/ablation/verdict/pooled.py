@@ -14,8 +14,9 @@ from ..doubts import of_scores
 from ..doubts.doubt import Doubt
 from ..files import FORMAT, counted, read_json, write_json
 from ..upgrade import with_codes
-from .answer import RINGS, Answer, Finding, differ
-from .design import REFERENCE, Cells, find_design
+from ..words import CELLS, REFERENCE_ROLES, RINGS, Words
+from .answer import Answer, Finding, differ
+from .design import Cells, find_design
 from .intervals import Estimate
 from .learning import still_to_gain
 from .metrics import Metric
@@ -161,7 +162,8 @@ class PooledResult:
         if self._stored:
             return {key: Finding(**each) for key, each in self._stored.items()}
         phrases = {name: arm["phrase"] for name, arm in self.arms.items() if arm["phrase"]}
-        return PoolWording(self._questions(), self.measure, RINGS, self._roles, phrases).findings()
+        words = words_of(self.arms)
+        return PoolWording(self._questions(), self.measure, words, self._roles, phrases).findings()
 
     @property
     def doubts(self) -> list[Doubt]:
@@ -171,12 +173,12 @@ class PooledResult:
     @property
     def answer(self) -> Answer:
         """The `Answer`, which sums up the findings as one keyword and one text."""
-        return Answer.of(self.findings, [])
+        return Answer.of(self.findings, [], words_of(self.arms))
 
     @property
     def rings(self) -> str:
-        """The name of the arm that has the rings."""
-        return next(name for name, arm in self.arms.items() if arm["role"] == REFERENCE)
+        """The name of the arm that has the rings, or the cells that take their place."""
+        return next(name for name, arm in self.arms.items() if arm["role"] in REFERENCE_ROLES)
 
     @property
     def caption(self) -> str:
@@ -185,8 +187,9 @@ class PooledResult:
         over = counted(len(self.runs), "dataset")
         over += f" in {counted(groups, 'group')}" if groups < len(self.runs) else ""
         return (
-            f"Pooled over {over}, with equal weights. A lead is the percentage by which the rings "
-            "lower another arm's error, which for an accuracy or an area is 1 less the score. "
+            f"Pooled over {over}, with equal weights. A lead is the percentage by which "
+            f"{words_of(self.arms).definite} lower another arm's error, which for an accuracy or "
+            "an area is 1 less the score. "
             "Shares are of the logarithm of the ratio of errors. The intervals speak of datasets "
             "like these, and not of any one of them."
         )
@@ -223,7 +226,7 @@ class PooledResult:
             The header, and then a row for each other arm.
         """
         helps = self.findings["help"].answer == "yes"
-        return lead_table(self._questions(), self.measure, RINGS, helps)
+        return lead_table(self._questions(), self.measure, words_of(self.arms).noun, helps)
 
     def table(self) -> list[list[str]]:
         """Tabulate each arm's mean test score on each dataset.
@@ -242,7 +245,7 @@ class PooledResult:
 
     def __repr__(self) -> str:
         blocks = [
-            printing.in_columns(self.answer.text, RINGS),
+            printing.in_columns(self.answer.text, words_of(self.arms).noun),
             printing.aligned(self.lead_table()),
             printing.wrapped(self.caption),
             printing.aligned(self.table()),
@@ -267,6 +270,11 @@ class PooledResult:
         unfinished = {name: still_to_gain(fall) for name, fall in late.items()}
         margin = -math.log1p(-self.margin)
         return Questions(design, self.lead, margin, cells, obstacle, unfinished=unfinished)
+
+
+def words_of(arms: dict[str, dict[str, Any]]) -> Words:
+    """Give what the texts of a pool with these `arms` call the reference."""
+    return CELLS if any(arm["role"] == CELLS.role for arm in arms.values()) else RINGS
 
 
 def pooled_result(

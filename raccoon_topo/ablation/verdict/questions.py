@@ -88,6 +88,21 @@ class Questions:
         return self.contrast(self.design.by_count) if self.design.by_count else None
 
     @cached_property
+    def by_length(self) -> Contrast | None:
+        """The reference against random cells of its lengths, where those are no control."""
+        return self.contrast(self.design.by_length) if self.design.by_length else None
+
+    @property
+    def lengths_explain(self) -> str:
+        """Whether the lengths of the reference's cells explain its lead over the control."""
+        contrast = self.by_length
+        if contrast is None or self.unfinished.keys() & {*contrast.pair}:
+            return "unclear"
+        if self.would_do(contrast):
+            return "yes"
+        return "no" if self.loses(contrast) else "unclear"
+
+    @cached_property
     def help(self) -> str:
         """Whether the reference's cells help."""
         return self._answer("help")

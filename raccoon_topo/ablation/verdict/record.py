@@ -12,6 +12,7 @@ import numpy as np
 
 from ..doubts.doubt import Doubt
 from ..upgrade import with_codes
+from ..words import Words, words_for
 from .metrics import METRICS, Metric
 
 # What made the scores: our own loop, a caller's `train`, or whoever wrote a table for `judge`.
@@ -65,6 +66,7 @@ class Setup:
     graphs: int | None = None
     features: str | None = None
     ring_length: int = 6
+    cells: str | None = None  # The lifting of the reference, unless that is the rings.
     model: dict[str, Any] = field(default_factory=dict)
     # Only from our own loop.
     epochs: int | None = None
@@ -199,6 +201,11 @@ class Record:
         arms = {name: ArmRecord(**_fields_in(arm, ArmRecord)) for name, arm in result.arms.items()}
         setup = Setup(**_fields_in(result.settings, Setup))
         return cls(result.dataset, metric, arms, setup, evidence, result.test_ratio)
+
+    @property
+    def words(self) -> Words:
+        """What its texts call the reference."""
+        return words_for(self.evidence.reference)
 
     @property
     def has_curves(self) -> bool:

@@ -386,7 +386,7 @@ class AblationResult:
         """
         record = self._record
         helps = self.findings["help"].answer == "yes"
-        return tables.lead_table(decide(record), record.metric, record.evidence.reference, helps)
+        return tables.lead_table(decide(record), record.metric, record.words.noun, helps)
 
     def target_table(self) -> list[list[str]]:
         """Tabulate each arm's mean test score on each target of a task with several targets.
@@ -436,7 +436,7 @@ class AblationResult:
             self._compared(pair, estimates.difference(record, *pair), levels.get(pair, LEVEL))
             for pair in questions.design.planned
         ]
-        return Answer.of(word_findings(questions, record), compared, record.evidence.reference)
+        return Answer.of(word_findings(questions, record), compared, record.words)
 
     def _compared(self, pair: Pair, difference: Estimate, level: float = LEVEL) -> Comparison:
         record = self._record

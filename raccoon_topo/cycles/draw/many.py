@@ -16,6 +16,7 @@ from ..graph.many import Skeletons
 from ..graph.skeleton import group_by
 from ..listing.chords import chordless
 from ..listing.enumeration import FINISHED, search
+from ..listing.matching import are_among, cycle_hashes
 from ..runtime.jit import kernel
 from ..runtime.limits import Limits
 from ..runtime.streams import subkey, uniform
@@ -33,8 +34,10 @@ from .sampler import ROUNDING, SELECTION, SHARES
 from .selection import round_shares, select, share_evenly
 from .trees_by_length import first_trees, search_steps
 
-_NUMBER, _CYCLE_RANK, _RINGS, _BY_LENGTH, _RING_LENGTHS = range(5)
+# What is wanted. From `_BY_LENGTH` on, it has a number for each length.
+_NUMBER, _CYCLE_RANK, _RINGS, _GIVEN, _BY_LENGTH, _RING_LENGTHS, _GIVEN_LENGTHS = range(7)
 _NAMED = {"cycle_rank": _CYCLE_RANK, "rings": _RINGS, "ring_lengths": _RING_LENGTHS}
+_NAMED |= {"given": _GIVEN, "given_lengths": _GIVEN_LENGTHS}
 # Numba would compile the search again for each literal.
 _TRUE: Any = np.True_
 _FALSE: Any = np.False_
@@ -52,8 +55,17 @@ class _Wanted(NamedTuple):
     max_length: int  # Or 0.
     ring_length: int
     excluded_rings: int
+    excludes_given: bool
     enumerates: bool
     bounds: tuple[int, int, int]  # Cycles, their nodes, and steps.
+
+
+class _Given(NamedTuple):
+    """The cells that the graphs have. Those of graph g lie from ``start[g]`` on."""
+
+    start: Array
+    lengths: Array
+    hashes: Array  # In their graph's own nodes, and sorted within it. Only if they are excluded.
 
 
 def draw_listed(
@@ -62,12 +74,24 @@ def draw_listed(
     """Give the cells of the graphs that are quick to list, in the union, and the other graphs."""
     if (wanted := _wanted(request, limits)) is None:
         return CycleList.join([]), list(range(graphs.count))
-    parts, left = [], np.zeros(graphs.count, np.bool_)
+    given = _given(graphs, wanted.excludes_given)
+    parts = []
+    left = np.zeros(graphs.count, np.bool_)
     for first in range(0, graphs.count, _AT_ONCE):
         end = min(first + _AT_ONCE, graphs.count)
         layout = graphs.union.keys, graphs.node_start, graphs.edge_start
-        parts.append(CycleList(*_draw_all(*layout, first, end, wanted, keys, left)))
+        parts.append(CycleList(*_draw_all(*layout, first, end, wanted, given, keys, left)))
     return CycleList.join(parts), np.flatnonzero(left).tolist()
+
+
+def _given(graphs: Skeletons, are_excluded: bool) -> _Given:
+    cycles = graphs.given or CycleList.join([])
+    hashes = np.zeros(len(cycles.lengths), np.uint64)
+    if are_excluded:
+        shifts = np.repeat(graphs.node_start[:-1], np.diff(graphs.node_start))
+        hashes = cycle_hashes(*cycles, np.arange(len(shifts)) - shifts)
+        hashes = hashes[np.lexsort((hashes, graphs.owners(cycles)))]
+    return _Given(graphs.cell_start(cycles), cycles.lengths, hashes)
 
 
 def _wanted(request: Request, limits: Limits) -> _Wanted | None:
@@ -78,7 +102,9 @@ def _wanted(request: Request, limits: Limits) -> _Wanted | None:
         or not (free or request.method == "enumerate")
     ):
         return None
-    cells, kind, numbers = request.num_cells, _NUMBER, np.zeros(1)
+    cells = request.num_cells
+    kind = _NUMBER
+    numbers = np.zeros(1)
     if isinstance(cells, str):
         kind = _NAMED[cells]
     elif isinstance(cells, dict):
@@ -98,6 +124,7 @@ def _wanted(request: Request, limits: Limits) -> _Wanted | None:
         max_length,
         ring_length,
         excluded,
+        request.exclude == "given",
         not free,
         (limits.cells, limits.total_length, min(limits.search_steps, INLINE_WORK)),
     )
@@ -111,6 +138,7 @@ def _draw_all(
     first: int,
     end: int,
     wanted: _Wanted,
+    given: _Given,
     keys: Array,
     left: Array,
 ) -> tuple[Array, Array]:
@@ -121,7 +149,15 @@ def _draw_all(
         own = edges[edge_start[graph] : edge_start[graph + 1]].copy()
         for edge in range(len(own)):
             own[edge] -= shift << 32 | shift
-        done, found, sizes = _draw_one(node_start[graph + 1] - shift, own, wanted, keys[graph])
+        low, high = given.start[graph], given.start[graph + 1]
+        done, found, sizes = _draw_one(
+            node_start[graph + 1] - shift,
+            own,
+            wanted,
+            keys[graph],
+            given.lengths[low:high],
+            given.hashes[low:high],
+        )
         left[graph] = not done
         while used + len(found) > len(nodes):  # There are fewer cells than nodes in them.
             nodes, lengths = np.concatenate((nodes, nodes)), np.concatenate((lengths, lengths))
@@ -142,7 +178,14 @@ def _up_to(largest: int, max_length: int) -> Array:
 
 
 @kernel
-def _draw_one(num_nodes: int, edges: Array, wanted: _Wanted, key: int) -> tuple[bool, Array, Array]:
+def _draw_one(
+    num_nodes: int,
+    edges: Array,
+    wanted: _Wanted,
+    key: int,
+    given_lengths: Array,
+    given_hashes: Array,
+) -> tuple[bool, Array, Array]:
     """Follow `draw_cells` step by step, and tell whether a short search was enough."""
     nothing = np.zeros(0, np.uint32), np.zeros(0, np.int64)
     _, _, original, tails, _, start, neighbors, largest, rank, bound, fingerprint = split(
@@ -166,6 +209,11 @@ def _draw_one(num_nodes: int, edges: Array, wanted: _Wanted, key: int) -> tuple[
         if outcome != FINISHED:
             return False, nothing[0], nothing[1]
         for length in lengths:
+            numbers[length if by_length else 0] += 1
+    elif wanted.kind == _GIVEN or wanted.kind == _GIVEN_LENGTHS:
+        for length in given_lengths:
+            if length > largest or (by_length and 0 < wanted.max_length < length):
+                return False, nothing[0], nothing[1]  # Its caller deals with such a cell.
             numbers[length if by_length else 0] += 1
     elif wanted.kind == _CYCLE_RANK:
         numbers[0] = rank
@@ -202,6 +250,9 @@ def _draw_one(num_nodes: int, edges: Array, wanted: _Wanted, key: int) -> tuple[
     if wanted.excluded_rings:
         rings = chordless(start, neighbors, nodes, lengths, wanted.excluded_rings)
         nodes, lengths = take(nodes, lengths, np.flatnonzero(~rings))
+    if wanted.excludes_given:
+        are_given = are_among(cycle_hashes(nodes, lengths, original), given_hashes)
+        nodes, lengths = take(nodes, lengths, np.flatnonzero(~are_given))
 
     order, firsts = group_by(lengths, len(allowed))
     targets = numbers[: len(allowed)]

@@ -73,7 +73,9 @@ def may_prepare(request: Request) -> bool:
     """Tell whether `request` leaves the choice of lengths and methods to the sampler."""
     plain = request.probability is None and not isinstance(request.num_cells, dict)
     free = request.method == "trees" and request.occurrence == "auto" and not request.num_trees
-    chooses = request.lengths is None and request.num_cells != "ring_lengths"
+    chooses = request.lengths is None and request.num_cells not in ("ring_lengths", "given_lengths")
+    if request.exclude == "given":  # Those cells may be other ones in each draw.
+        return False
     return plain and free and chooses and request.count == "exact"
 
 

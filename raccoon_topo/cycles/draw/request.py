@@ -1,7 +1,7 @@
 """What a caller asks of the sampler, and what it gets."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -27,11 +27,32 @@ class Request:
     num_trees: int | None
     lengths: tuple[int, ...] | None
     exclude: str | None
+    excluded_cells: CycleList | None = field(default=None, compare=False)  # Set by `for_cells`.
 
     @property
     def excluded_rings(self) -> int:
         """The longest ring that may not be drawn, or 0."""
-        return self.ring_length if self.exclude else 0
+        return self.ring_length if self.exclude == "rings" else 0
+
+    @property
+    def reads_cells(self) -> bool:
+        """Whether it refers to the cells that a graph has."""
+        return self.num_cells in ("given", "given_lengths") or self.exclude == "given"
+
+    def for_cells(self, given: CycleList) -> "Request":
+        """Give the request that this one stands for on a graph with these cells."""
+        request = replace(self, excluded_cells=given) if self.exclude == "given" else self
+        if self.num_cells == "given":
+            return replace(request, num_cells=len(given.lengths))
+        if self.num_cells != "given_lengths":
+            return request
+        lengths, counts = (each.tolist() for each in np.unique(given.lengths, return_counts=True))
+        if lengths and lengths[-1] > (self.max_length or lengths[-1]):
+            raise ValueError(
+                f"num_cells='given_lengths' asks for a cell of length {lengths[-1]}, which "
+                f"max_length={self.max_length} forbids. Drop max_length."
+            )
+        return replace(request, num_cells=dict(zip(lengths, counts, strict=True)))
 
 
 @dataclass(frozen=True)

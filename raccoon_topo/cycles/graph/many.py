@@ -1,6 +1,6 @@
 """Many graphs side by side, as in a mini-batch, and their cycles."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ class Skeletons(NamedTuple):
     union: Skeleton
     node_start: Array
     edge_start: Array
+    given: CycleList | None = None  # The cells that they have, by graph, where those are needed.
 
     @classmethod
     def of(cls, union: Skeleton, node_start: Array) -> "Skeletons":
@@ -37,6 +38,21 @@ class Skeletons(NamedTuple):
         """Give the graph of each of the union's `cycles`."""
         firsts = cycles.nodes[offsets(cycles.lengths)[:-1]]
         return np.searchsorted(self.node_start, firsts, side="right") - 1
+
+    def cell_start(self, cycles: CycleList) -> Array:
+        """Give where each graph's part of some `cycles` begins, which are in the graphs' order."""
+        return np.searchsorted(self.owners(cycles), np.arange(self.count + 1))
+
+    def given_of(self, chosen: Iterable[int]) -> Iterator[CycleList]:
+        """Yield the `given` cells of some graphs, each in its own nodes."""
+        assert self.given is not None
+        nodes, lengths = self.given
+        cell_start = self.cell_start(self.given)
+        entry_start = offsets(lengths)[cell_start]
+        for graph in chosen:
+            own = nodes[entry_start[graph] : entry_start[graph + 1]]
+            shift = np.uint32(self.node_start[graph])
+            yield CycleList(own - shift, lengths[cell_start[graph] : cell_start[graph + 1]])
 
     def grouped(self, cycles: CycleList, more: Mapping[int, CycleList] = {}) -> CycleList:
         """Order the union's `cycles` by graph, with `more` that are in their graph's own nodes."""

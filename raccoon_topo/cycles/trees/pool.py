@@ -12,7 +12,6 @@ import numpy as np
 from ...support.typing import Array
 from ..graph.cycle_list import CycleList, offsets
 from ..graph.skeleton import group_by
-from ..listing.chords import are_rings
 from ..runtime.jit import kernel, signed
 from ..runtime.streams import subkey
 from ..runtime.workers import WorkQueue, run
@@ -80,7 +79,7 @@ class Pool:
 
 def gather(space: CycleSpace, key: int, trees: int, sizes: Array) -> Pool:
     """Draw `trees` trees, and keep up to ``sizes[l]`` cycles of each length l, less the rings."""
-    return without_rings(grow(empty_pool(space, key, trees, sizes > 0), trees, sizes))
+    return without_excluded(grow(empty_pool(space, key, trees, sizes > 0), trees, sizes))
 
 
 def empty_pool(space: CycleSpace, key: int, max_trees: int, lengths: Array) -> Pool:
@@ -158,14 +157,14 @@ def grow(pool: Pool, trees: int, sizes: Array) -> Pool:
     return Pool(space, scan, trees, kept, start, log_threshold[:groups], pool.hits + hits)
 
 
-def without_rings(pool: Pool) -> Pool:
-    """Drop the rings. The other cycles keep their chances to be pooled, and so their weights."""
-    if not pool.space.excluded_rings:
+def without_excluded(pool: Pool) -> Pool:
+    """Drop what may not be drawn. The rest keep their chances to be pooled, and their weights."""
+    if not pool.space.longest_excluded:
         return pool
-    longest = min(pool.space.excluded_rings, len(pool.sizes) - 1)
+    longest = min(pool.space.longest_excluded, len(pool.sizes) - 1)
     kept = np.ones(len(pool.sightings), np.bool_)
     short = np.arange(pool.start[longest + 1])
-    kept[short] = ~are_rings(pool.space.blocks, pool.trace(short), longest)
+    kept[short] = ~pool.space.are_excluded(pool.trace(short))
     sightings = pool.sightings[kept]
     sizes = np.bincount(sightings["length"], minlength=len(pool.sizes)).astype(np.int64)
     hits = np.where(pool.sizes > 0, pool.hits * sizes // np.maximum(pool.sizes, 1), pool.hits)

@@ -7,7 +7,7 @@ import numpy as np
 from ...support.typing import Array
 from ..runtime.limits import LimitError
 from ..space import CycleSpace
-from .pool import Pool, empty_pool, grow, without_rings
+from .pool import Pool, empty_pool, grow, without_excluded
 
 # A reserve keeps one cycle for so many of the trees' steps, up to this many times the pool.
 _SPARE_STEPS, _MOST_SPARE = 4000, 4
@@ -31,7 +31,7 @@ class Reserve:
         if pool.trees != trees or not _exceeds(pool, sizes):
             pool = grow(self._empty, trees, room)
         self._pool = pool
-        return without_rings(pool.thinned(sizes))
+        return without_excluded(pool.thinned(sizes))
 
 
 def _exceeds(pool: Pool, sizes: Array) -> bool:

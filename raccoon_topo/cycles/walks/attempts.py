@@ -9,7 +9,6 @@ import numpy as np
 
 from ...support.typing import Array
 from ..graph.cycle_list import CycleList
-from ..listing.chords import are_rings
 from ..runtime.jit import kernel, signed
 from ..runtime.streams import STEP, mix, to_unit
 from ..runtime.workers import WorkQueue, run
@@ -62,8 +61,8 @@ def attempt(space: CycleSpace, walks: Walks, key: int, first: int, count: int) -
     run(task, STEP_WORK * count * walks.length, space.threads, bar)
     all_rows, all_hashes, steps = zip(*(parts[place] for place in sorted(parts)), strict=True)
     rows, hashes = np.concatenate(all_rows), np.concatenate(all_hashes)
-    if walks.length <= space.excluded_rings:
-        others = ~are_rings(space.blocks, as_cycles(rows), space.excluded_rings)
+    if walks.length <= space.longest_excluded:
+        others = ~space.are_excluded(as_cycles(rows))
         rows, hashes = rows[others], hashes[others]
     return Found(rows, hashes, count, sum(steps))
 

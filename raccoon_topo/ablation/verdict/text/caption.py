@@ -22,6 +22,8 @@ def caption(record: Record) -> str:
     sentences += _of_data(record)
     if record.setup.features is not None:
         sentences.append(f"Features: {record.setup.features}.")
+    if record.setup.cells is not None:
+        sentences.append(f"These cells: {record.setup.cells}.")
     if record.has_curves:
         sentences.append(
             "Test: at the epoch chosen on validation. "

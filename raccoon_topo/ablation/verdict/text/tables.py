@@ -25,9 +25,9 @@ def score_table(record: Record) -> Table:
         columns["Cells"] = [str(arm.cells) for arm in arms]
         columns["Lengths (mean)"] = [_lengths(arm.cell_lengths) for arm in arms]
     if not record.is_table or any(arm.ring_overlap is not None for arm in arms):
-        columns["Ring overlap"] = [_percent(arm.ring_overlap) for arm in arms]
+        columns[record.words.overlap] = [_percent(arm.ring_overlap) for arm in arms]
     if all(arm.differs is not None for arm in arms):
-        title = f"Graphs unlike {record.evidence.reference}"
+        title = f"Graphs unlike {record.words.noun}"
         columns[title] = [_percent(arm.differs) for arm in arms]
     if weights := record.evidence.num_weights:
         columns["Weights"] = [f"{weights[x]:,}" if x in weights else _UNKNOWN for x in names]

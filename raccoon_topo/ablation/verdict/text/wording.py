@@ -9,6 +9,7 @@ import numpy as np
 from ....support.text import one_line
 from ...doubts.doubt import joined
 from ...doubts.of_scores import as_flags
+from ...words import RINGS, Words, capitalised
 from .. import estimates
 from ..answer import Finding
 from ..decision import longer_schedule
@@ -19,6 +20,12 @@ from ..record import Record
 from .advice import adding, narrowing
 from .leads import show_kept, show_lead
 
+_LENGTHS = {
+    "yes": "Their lengths explain that lead.",
+    "no": "Their lengths do not explain that lead.",
+    "unclear": "It is unclear whether their lengths explain that lead.",
+}
+
 
 class Wording(ABC):
     """Words what `Questions` has decided. Subclasses give the advice that suits their source."""
@@ -27,13 +34,14 @@ class Wording(ABC):
         self,
         questions: Questions,
         metric: Metric,
-        noun: str,
+        words: Words,
         roles: Roles,
         phrases: Mapping[str, str],
     ) -> None:
         self._questions = questions
         self._metric = metric
-        self._noun = noun  # For the reference's cells.
+        self._words = words
+        self._noun = words.noun
         self._roles = roles
         self._phrases = phrases  # For the other arms' cells.
 
@@ -78,7 +86,7 @@ class Wording(ABC):
         if questions.obstacle:
             return self._finding("unclear", f"Unclear, because {questions.obstacle}", gain)
         if gain is None:
-            needed = {"rings": questions.design.reference, "none": questions.design.none}
+            needed = {self._words.arm: questions.design.reference, "none": questions.design.none}
             return self._lacking(*[name for name, arm in needed.items() if arm is None])
         if questions.help == "yes":
             text = f"Yes. {self._gained(gain)}."
@@ -110,6 +118,8 @@ class Wording(ABC):
                 f"is the number of {self._noun}, lead those of cycle-rank, whose number is not, "
                 f"by {show_lead(questions.by_count.lead, self._metric)}."
             )
+        if questions.by_length and answer == "no":
+            sentences += [_LENGTHS[questions.lengths_explain], self._kept(questions.by_length)]
         return self._finding(answer, " ".join(sentences), main)
 
     def _cells_needed(self) -> Finding:
@@ -119,7 +129,7 @@ class Wording(ABC):
         if questions.help != "yes":
             return self._not_asked(features)
         if features is None:
-            return self._lacking("ring-features")
+            return self._lacking(self._words.features)
         if questions.unread_features:
             return self._finding(answer, f"Unclear, because {questions.unread_features}", features)
         text = f"{answer.title()}. {self._kept(features)}"
@@ -164,19 +174,25 @@ class Wording(ABC):
 
     def _lacking(self, *arms: str) -> Finding:
         if arms == ("random",) and "random" in self._questions.cells:
-            lack = f"The arm random does not have as many cells as the {self._noun}."
-            return Finding("unclear", f"Unclear. {lack} Give both the same ring length.")
+            lack = f"The arm random does not have as many cells as {self._words.definite}."
+            remedy = "Give both the same ring length."
+            if self._words is not RINGS:
+                remedy = "Use the built-in arm of that name, or give yours the role control."
+            return Finding("unclear", f"Unclear. {lack} {remedy}")
         lack = f"The run has no arm like {' or '.join(arms)}."
         return Finding("unclear", f"Unclear. {lack} {self._adding(*arms)}")
 
     def _weak(self, control: Contrast) -> str:
         """Say why a tie with this control would show nothing."""
-        reason = f"With so many {self._noun} among them, a tie shows nothing."
+        words = self._words
+        reason = f"With so many {words.partitive} among them, a tie shows nothing."
         if control.pair[0] != self._questions.design.reference:
-            reason = f"So few {self._noun} bring no clear gain themselves, so a tie shows nothing."
+            reason = (
+                f"So few {words.partitive} bring no clear gain themselves, so a tie shows nothing."
+            )
         if {"few-rings", "non-rings"} <= set(self._roles.values()):
             return f"{reason} These graphs have too few other cycles to show that any would do."
-        return f"{reason} {self._adding('few-rings', 'non-rings')}"
+        return f"{reason} {self._adding(words.few, words.others)}"
 
     def _kept(self, contrast: Contrast) -> str:
         """Give an arm's share of the gain, and the lead of the reference."""
@@ -188,18 +204,18 @@ class Wording(ABC):
             kind = "features" if second == design.features else "cells"
             others = self._phrases.get(second, f"the {kind} of {second}")
         else:
-            leader = f"a sample of the {self._noun}"
-            gain = f"the gain of as many {self._noun}"
-            others = f"cycles that are not {self._noun}"
+            leader = f"a sample of {self._words.definite}"
+            gain = f"the gain of as many {self._words.partitive}"
+            others = f"cycles that are not {self._words.predicate}"
         overlap = self._questions.cells[second].overlap or 0
         lead = show_lead(contrast.lead, self._metric, contrast.level)
         if contrast.within and overlap <= WEAK_OVERLAP:
             lead += f", and up to {self._margin} counts as none"
-        alike = f", and {overlap:.0%} of them are {self._noun}" if overlap else ""
+        alike = f", and {overlap:.0%} of them are {self._words.predicate}" if overlap else ""
         if contrast.share is None:
             return f"The lead of {leader} over {others} is {lead}{alike}."
         share = show_kept(contrast.share, f" of {gain}")
-        return f"{_capitalised(others)} keep {share}{alike}. The lead of {leader} is {lead}."
+        return f"{capitalised(others)} keep {share}{alike}. The lead of {leader} is {lead}."
 
     def _bounds(self, gain: Contrast) -> str:
         metric = self._metric
@@ -213,7 +229,7 @@ class Wording(ABC):
             span = f"{most} and {least} worse"
         else:
             span = f"{least} worse and {most} better"
-        return f"{_capitalised(self._noun)} make the {self._measure} between {span} (95% interval)"
+        return f"{capitalised(self._noun)} make the {self._measure} between {span} (95% interval)"
 
 
 class RunWording(Wording):
@@ -221,8 +237,7 @@ class RunWording(Wording):
 
     def __init__(self, questions: Questions, record: Record) -> None:
         setup = record.setup
-        noun = record.evidence.reference
-        super().__init__(questions, record.metric, noun, setup.roles, setup.phrases)
+        super().__init__(questions, record.metric, record.words, setup.roles, setup.phrases)
         self._record = record
 
     @property
@@ -274,8 +289,8 @@ class TableWording(RunWording):
         if finding.answer != "yes" or self._questions.cells[finding.arm or ""].overlap is not None:
             return finding
         condition = (
-            f"This holds only if most of those cells are not {self._noun}, which a column "
-            "ring_overlap would show."
+            f"This holds only if most of those cells are not {self._words.predicate}, which "
+            "a column ring_overlap would show."
         )
         return replace(finding, text=f"{finding.text} {condition}")
 
@@ -309,7 +324,3 @@ def word_findings(questions: Questions, record: Record) -> dict[str, Finding]:
     """Word the answers of one run."""
     wording = TableWording if record.is_table else RunWording
     return wording(questions, record).findings()
-
-
-def _capitalised(text: str) -> str:
-    return text[0].upper() + text[1:]

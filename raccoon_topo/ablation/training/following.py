@@ -1,0 +1,82 @@
+"""The liftings of a run with `cells`: they see no label, and start from the reference's cells."""
+
+import copy
+from dataclasses import dataclass, replace
+from typing import Any
+
+import torch
+
+from ...pyg import CellData
+from ...pyg.declared import Declared
+from ...support.given import CELL_ATTR, dealt
+from .lifting import checked_lift
+
+
+@dataclass(frozen=True)
+class Blindfolded(Declared):
+    """A lifting whose graphs come with every label missing.
+
+    Its cells serve all folds, and each item is a test item in one of them.
+    """
+
+    def lift(self, graph: Any) -> Any:
+        """Lift a copy of `graph` in which `y` is −1, or NaN if it holds floats."""
+        if not self.tags.pure and graph.y is not None:
+            graph = copy.copy(graph)
+            graph.y = torch.full_like(graph.y, torch.nan if graph.y.is_floating_point() else -1)
+        return super().lift(graph)
+
+
+@dataclass(frozen=True)
+class Following(Blindfolded):
+    """An arm's lifting, which is applied to graphs that have the reference's cells."""
+
+    reference: Declared | None = None  # A random one, to be drawn first each time.
+
+    def lift(self, graph: Any) -> Any:
+        """Lift `graph`, which has the reference's cells unless those are drawn here."""
+        if self.reference is None:
+            return self._follow(graph)
+        # Every arm takes the same numbers from the generator, and so meets the same draws.
+        seed = int(torch.randint(2**62, (), device="cpu"))
+        drawn = checked_lift(self.reference, graph)
+        with torch.random.fork_rng(devices=[]):
+            torch.default_generator.manual_seed(seed)
+            return self._follow(drawn)
+
+    def _follow(self, graph: CellData) -> Any:
+        has_rows = CELL_ATTR in graph
+        lengths = graph.cell_lengths
+        rows = graph[CELL_ATTR] if has_rows else None
+        lifted = super().lift(graph)
+        if has_rows and isinstance(lifted, CellData) and CELL_ATTR not in lifted:
+            lifted[CELL_ATTR] = _dealt(rows, lengths, lifted.cell_lengths)
+        return lifted
+
+
+def following(lifting: Declared, reference: Declared) -> Following:
+    """Put an arm's `lifting` behind the `reference`. If that is random, so is what reads it."""
+    tags = lifting.tags
+    if not reference.tags.varies or (tags.pure and not tags.reads_cells):
+        return Following(lifting.transform, tags)
+    pure = tags.pure and reference.tags.pure
+    tags = replace(tags, random=True, seeded=False, edges_only=False, pure=pure)
+    return Following(lifting.transform, tags, reference)
+
+
+def draws_reference(lifting: Declared) -> bool:
+    """Tell whether a `lifting` follows each new draw of a random reference."""
+    return isinstance(lifting, Following) and lifting.reference is not None
+
+
+def on_drawn_cells(lifting: Declared) -> Declared:
+    """Give the part of a `lifting` that is left to do once the reference is drawn."""
+    return replace(lifting, reference=None) if isinstance(lifting, Following) else lifting
+
+
+def _dealt(rows: Any, lengths: torch.Tensor, wanted: torch.Tensor) -> torch.Tensor:
+    """Deal the `rows` of cells with these `lengths` at random to cells of the `wanted` lengths."""
+    if not len(rows):
+        return rows.new_zeros((len(wanted), *rows.shape[1:]))
+    shuffled = torch.randperm(len(rows), device="cpu").numpy()
+    return rows[torch.from_numpy(dealt(shuffled, lengths.numpy(), wanted.numpy()))]

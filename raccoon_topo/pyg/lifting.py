@@ -1,0 +1,204 @@
+"""The base class of all liftings, and the forms in which a caller's own may give its cells."""
+
+import copy
+import inspect
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any
+
+import numpy as np
+from torch_geometric.data import Batch, Data
+from torch_geometric.transforms import BaseTransform
+
+from ..block_model import BlockModel
+from ..cycles.graph.cycle_list import CycleList
+from ..cycles.graph.many import Skeletons
+from ..cycles.runtime.limits import DEFAULT_LIMITS, Limits, check_batch
+from ..support.arguments import check_choice
+from ..support.given import given_cycles, has_cells, listed_cycles
+from ..support.graphs import Graph, is_any_complex, is_data, read_graph
+from ..support.labels import without_addresses
+from .batches import as_cell_batch, read_batch, set_cells, with_attribute
+from .cell_data import with_cells
+from .preparations import Preparations
+from .tags import Tags
+
+
+class Lifting(BaseTransform):
+    """The base class of the liftings. A lifting of your own needs only the method `cells`.
+
+    It then takes every kind of graph and batches, gives both kinds of output, and has its cells
+    checked. It works as a PyG transform, in `CellLoader`, and as the `cells` of `ablate`. The page
+    "Your own cells" of the manual takes one from its definition to an answer.
+
+    Parameters
+    ----------
+    function : callable, optional
+        A function that takes the place of the method `cells`, so that you need no subclass.
+    output : {"auto", "data", "complex"}, default "auto"
+        What a call returns. ``"auto"`` gives a `CellData` for a PyG `Data`, and a TopoNetX
+        `CellComplex` for any other graph. ``"data"`` and ``"complex"`` force one of the two.
+
+    Examples
+    --------
+    >>> import networkx as nx
+    >>> import raccoon_topo as rt
+    >>> class Shortest(rt.Lifting):
+    ...     def cells(self, data):
+    ...         return rt.find_rings(data)[:1]
+    >>> Shortest()(nx.house_graph()).shape
+    (5, 6, 1)
+    """
+
+    # A subclass need not call our constructor.
+    output = "auto"
+    _function: Callable[[Data], Any] | None = None
+    _preparations: Preparations | None = None
+    _block_model: BlockModel | None = None
+    _limits: Limits = DEFAULT_LIMITS
+    _reads_cells = False  # As in `Tags`.
+
+    def __init__(
+        self, function: Callable[[Data], Any] | None = None, *, output: str = "auto"
+    ) -> None:
+        self.output = check_choice("output", output, "auto", "complex", "data")
+        if function is not None:
+            if not callable(function):
+                raise TypeError(f"function must take a Data and give cycles. Got {function!r}.")
+            self._function = function
+
+    def __call__(self, graph: Any) -> Any:
+        """Lift `graph`. PyG's shallow copy is skipped, since `forward` copies in full."""
+        return self.forward(graph)
+
+    def cells(self, data: Data) -> Any:
+        """Choose the cells of one graph.
+
+        Parameters
+        ----------
+        data : Data
+            The graph, with all its fields and with its nodes numbered from 0. Do not change it.
+
+        Returns
+        -------
+        iterable of sequence of int
+            The nodes around each cell, in their order. Each must be a simple cycle of the graph,
+            and be listed once. A `CellData` or a complex on the same graph stands for its cells.
+        """
+        if self._function is not None:
+            return self._function(data)
+        graph = read_graph(data)
+        return graph.name_cycles(self._cycles(graph))
+
+    def forward(self, graph: Any) -> Any:
+        """Attach cells to a copy of a graph, or to each graph of a batch.
+
+        Parameters
+        ----------
+        graph : Data, Batch, networkx.Graph, complex, sparse matrix or array of shape (m, 2)
+            The graph, which is not changed. Any cells that it has are replaced, and their
+            `cell_attr` is dropped.
+
+        Returns
+        -------
+        CellData, CellComplex or Batch
+            The lifted graph, which shares nothing with `graph`. A `Batch` gives the batch of its
+            lifted graphs.
+        """
+        if isinstance(graph, Batch):
+            return self._lift_batch(graph)
+        checked = read_graph(graph)
+        cycles = self._own_cycles(checked) if self._has_own_cells else self._cycles(checked)
+        if self.output == "data" or (self.output == "auto" and is_data(graph)):
+            return with_cells(checked, cycles)
+        from ..complexes import build_complex
+
+        return build_complex(checked, checked.name_cycles(cycles))
+
+    def _lift_batch(self, source: Any) -> Any:
+        if self.output == "complex":
+            raise TypeError("A CellComplex cannot be batched. Lift batch.to_data_list().")
+        graphs = read_batch(source, self._reads_cells)
+        batch = as_cell_batch(source)
+        if self._has_own_cells:
+            cycles = self._one_by_one(graphs, self._own_cycles_in(source, graphs))
+        elif self._block_model:
+            each = with_attribute(source, graphs, self._block_model.blocks)
+            cycles = self._one_by_one(graphs, map(self._cycles, each))
+        else:
+            cycles = self._cells(graphs)
+        set_cells(batch, graphs, cycles)
+        return batch
+
+    @property
+    def _has_own_cells(self) -> bool:
+        """Whether the caller's code chooses the cells."""
+        method = type(self).cells
+        return self._function is not None or (callable(method) and method is not Lifting.cells)
+
+    def _own_cycles(self, graph: Graph) -> CycleList:
+        if is_data(graph.source) and "edge_index" in graph.source:
+            data = copy.copy(graph.source)
+        else:
+            given = given_cycles(graph) if has_cells(graph.source) else CycleList.join([])
+            data = with_cells(graph, given, keeps_attributes=True)
+        return cycles_in(Graph(graph.skeleton, None, data), self.cells(data))
+
+    def _own_cycles_in(self, batch: Any, graphs: Skeletons) -> Iterator[CycleList]:
+        for at, data in enumerate(batch.to_data_list()):
+            try:
+                graph = read_graph(data)
+                if not np.array_equal(graph.skeleton.keys, graphs.one(at).keys):
+                    raise ValueError("The edges were changed after batching. Lift before that.")
+                yield self._own_cycles(graph)
+            except Exception as error:
+                error.add_note(f"This happened at graph {at} of the batch.")
+                raise
+
+    def _cycles(self, graph: Graph) -> CycleList:
+        raise NotImplementedError(f"{type(self).__name__} must define cells(self, data).")
+
+    def _cells(self, graphs: Skeletons, stream: int = 0) -> CycleList:
+        """Give the cells of many graphs in their union. Each `stream` draws other ones."""
+        each = (self._cycles(Graph(graphs.one(at), None, None)) for at in range(graphs.count))
+        return self._one_by_one(graphs, each)
+
+    def _one_by_one(self, graphs: Skeletons, each: Iterable[CycleList]) -> CycleList:
+        return graphs.grouped(CycleList.join([]), self._collected(enumerate(each)))
+
+    def _collected(self, by_graph: Iterable[tuple[int, CycleList]]) -> dict[int, CycleList]:
+        """Take in the cells of a batch graph by graph, and stop as soon as they are too many."""
+        collected = {}
+        total_length = 0
+        for at, cycles in by_graph:
+            collected[at] = cycles
+            total_length += len(cycles.nodes)
+            check_batch(self._limits, total_length)
+        return collected
+
+    def _settings(self) -> dict[str, Any]:
+        """Give what decides the cells. For a caller's class, those are its arguments."""
+        if self._function is not None:
+            return {"function": getattr(self._function, "__qualname__", self._function)}
+        names = list(inspect.signature(type(self).__init__).parameters)[1:]
+        return {name: vars(self)[name] for name in names if name in vars(self) and name != "output"}
+
+    def _tags(self) -> Tags:
+        return Tags()
+
+    def _prepared(self, memory: int) -> "Lifting":
+        """Give a lifting that prepares each graph once, where that makes its draws quicker."""
+        return self
+
+    def __repr__(self) -> str:
+        # PyG spots a stale cache by this text, so it shows all that decides the cells.
+        settings = {**self._settings(), "output": self.output}
+        shown = ", ".join(f"{name}={value!r}" for name, value in settings.items())
+        return without_addresses(f"{type(self).__name__}({shown})")
+
+
+def cycles_in(graph: Graph, returned: Any) -> CycleList:
+    """Check the cells that a caller's code has `returned` for a graph whose nodes are numbers."""
+    if is_data(returned) or is_any_complex(returned):
+        lifted = read_graph(returned)
+        returned = lifted.name_cycles(given_cycles(lifted))
+    return listed_cycles(graph, returned)
