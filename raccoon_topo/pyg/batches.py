@@ -12,7 +12,7 @@ from ..cycles.graph.cycle_list import CycleList, offsets
 from ..cycles.graph.many import Skeletons
 from ..support.alerts import warn
 from ..support.attributes import CELL_FIELDS
-from ..support.given import CELL_ATTR, given_cycles, has_cells
+from ..support.given import CELL_ATTR, checked_rows, given_cycles, has_cells, listed_cycles
 from ..support.graphs import Graph, read_data, read_graph
 from ..support.private_pyg import (
     can_be_separated,
@@ -80,6 +80,18 @@ def as_cell_batch(batch: Any, shared: bool = False) -> Any:
             "to_data_list may be wrong. Derive that class from raccoon_topo.CellData."
         )
     return made
+
+
+def batch_with_cells(source: Any, cells: Any, cell_attr: torch.Tensor | None) -> Any:
+    """Give a copy of a batch the `cells` that a caller lists, in any order."""
+    graphs = read_batch(source)
+    cycles = listed_cycles(Graph(graphs.union, None, source), cells)
+    order = np.argsort(graphs.owners(cycles), kind="stable")
+    if cell_attr is not None:
+        cell_attr = checked_rows(torch.as_tensor(cell_attr), len(order))[torch.from_numpy(order)]
+    batch = as_cell_batch(source)
+    set_cells(batch, graphs, cycles.take(order), cell_attr)
+    return batch
 
 
 def set_cells(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 import numpy as np
 import torch
 from torch import Tensor
-from torch_geometric.data import Data
+from torch_geometric.data import Batch, Data
 from torch_geometric.data.storage import GlobalStorage
 from torch_geometric.utils import scatter
 
@@ -17,7 +17,7 @@ from ..cycles.graph.skeleton import Skeleton, edge_keys
 from ..support.alerts import warn
 from ..support.arguments import check_choice, check_flag
 from ..support.attributes import CELL_FIELDS, first_columns
-from ..support.given import CELL_ATTR, cell_attributes, cell_rows, listed_cycles, read_complex
+from ..support.given import CELL_ATTR, cell_attributes, checked_rows, listed_cycles, read_complex
 from ..support.graphs import Cycle, Graph, edge_pairs, read_graph
 from ..support.private_pyg import assemble, fields_in, fields_of, is_going_to_disk, store_of
 from . import sparse
@@ -312,8 +312,9 @@ class CellData(Data):
 
         Parameters
         ----------
-        data : Data, or any graph that a lifting takes
-            The graph. Any cells that it has are replaced.
+        data : Data, Batch, or any other graph that a lifting takes
+            The graph. Any cells that it has are replaced. The cells of a batch name its nodes as
+            its `edge_index` does, and are put in the order of their graphs.
         cells : iterable of sequence
             The nodes around each cell, in their order. What is not a simple cycle of the graph, or
             is listed twice, is refused by name.
@@ -332,11 +333,14 @@ class CellData(Data):
         >>> rt.CellData.from_cells(nx.house_graph(), [(4, 3, 2)]).cells()
         [(2, 3, 4)]
         """
+        if isinstance(data, Batch):
+            from .batches import batch_with_cells
+
+            return batch_with_cells(data, cells, cell_attr)
         graph = read_graph(data)
         lifted = with_cells(graph, listed_cycles(graph, cells), cls)
         if cell_attr is not None:
-            lifted[CELL_ATTR] = torch.as_tensor(cell_attr).clone()
-            cell_rows(lifted._graph())  # It checks their number.
+            lifted[CELL_ATTR] = checked_rows(torch.as_tensor(cell_attr), lifted.num_cells).clone()
         return lifted
 
     @classmethod

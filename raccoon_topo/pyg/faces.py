@@ -6,7 +6,7 @@ import torch
 from torch_geometric.data import Batch
 
 from ..cycles.graph.cycle_list import CycleList
-from ..support.given import CELL_ATTR, face_cycles
+from ..support.given import CELL_ATTR, checked_rows, face_cycles
 from ..support.graphs import Graph, is_data, read_graph
 from .batches import as_cell_batch, read_batch, set_cells
 from .cell_data import with_cells
@@ -87,9 +87,4 @@ def _rows(mesh: Any, columns: Any) -> torch.Tensor | None:
     """Give the rows of `cell_attr` for these `columns` of `face`, if they belong to the faces."""
     if CELL_ATTR not in mesh or "cell_lengths" in mesh:
         return None
-    if len(mesh[CELL_ATTR]) != mesh.face.size(1):
-        raise ValueError(
-            f"cell_attr has {len(mesh[CELL_ATTR])} rows, but there are {mesh.face.size(1)} faces. "
-            "Give one each."
-        )
-    return mesh[CELL_ATTR][torch.from_numpy(columns)]
+    return checked_rows(mesh[CELL_ATTR], mesh.face.size(1))[torch.from_numpy(columns)]

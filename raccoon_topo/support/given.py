@@ -89,12 +89,17 @@ def cell_rows(graph: Graph) -> Any:
     data = graph.source
     is_mesh = "cell_lengths" not in data
     count = data.face.size(1) if is_mesh else len(data.cell_lengths)
-    if len(data[CELL_ATTR]) != count:
+    rows = checked_rows(data[CELL_ATTR], count)
+    return rows[face_cycles(graph)[1] if is_mesh else np.arange(count)]
+
+
+def checked_rows(rows: Any, cells: int) -> Any:
+    """Refuse a `cell_attr` that does not have one row for each of so many `cells`."""
+    if len(rows) != cells:
         raise ValueError(
-            f"cell_attr has {len(data[CELL_ATTR])} rows, but there are {count} cells. "
-            "Give one each."
+            f"cell_attr has {len(rows)} rows, but there are {cells} cells. Give one each."
         )
-    return data[CELL_ATTR][face_cycles(graph)[1] if is_mesh else np.arange(count)]
+    return rows
 
 
 def dealt(shuffled: Array, lengths: Array, wanted: Array) -> Array:

@@ -170,6 +170,18 @@ def test_what_is_no_cycle_is_refused_with_its_graph(cells, message):
         assert "graph 1" in raised.value.__notes__[0]
 
 
+def test_a_learned_lifting_attaches_its_cells_to_a_batch():
+    batch = Batch.from_data_list([as_data(WHEEL), as_data(nx.path_graph(2)), as_data(WHEEL)])
+    scores = torch.arange(3.0, requires_grad=True)
+    lifted = rt.CellData.from_cells(batch, [(9, 10, 11), (0, 1, 2), (9, 11, 12, 13)], scores)
+    parts = lifted.to_data_list()
+    assert [part.cells() for part in parts] == [[(0, 1, 2)], [], [(0, 1, 2), (0, 2, 3, 4)]]
+    assert [part.cell_attr.tolist() for part in parts] == [[1], [], [0, 2]]
+    assert lifted.cell_attr.requires_grad
+    control = rt.RandomCellLifting("given_lengths")(lifted)
+    assert [part.cell_lengths.tolist() for part in control.to_data_list()] == [[3], [], [3, 4]]
+
+
 def test_counts_of_cells():
     counts = rt.AddCellCounts(4, "counts")(wheel()).counts
     expected = [
