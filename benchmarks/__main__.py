@@ -8,6 +8,7 @@ from pathlib import Path
 from . import (
     accuracy,
     data,
+    flows,
     fresh,
     matched,
     own_cells,
@@ -28,6 +29,7 @@ MODULES = (
     verdicts,
     truths,
     own_cells,
+    flows,
     pooling,
     speed,
     training,

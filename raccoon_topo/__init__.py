@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         read_molecules,
         read_tu_dataset,
     )
+    from .datasets import read_flows
     from .pyg import (
         AddCellCounts,
         AddRingCounts,
@@ -73,6 +74,7 @@ __all__ = [
     "plotting",
     "pool",
     "random_cell_complex",
+    "read_flows",
     "read_molecules",
     "read_tu_dataset",
     "sample_cells",
@@ -93,6 +95,7 @@ _LAZY_NAMES = {
     "load_dataset": "ablation",
     "read_molecules": "ablation",
     "read_tu_dataset": "ablation",
+    "read_flows": "datasets",
     "AddCellCounts": "pyg",
     "AddRingCounts": "pyg",
     "FaceLifting": "pyg",

@@ -24,7 +24,19 @@ from .cycles.runtime.limits import Limits
 _LIMIT_NAMES = [field.name for field in fields(Limits)]
 # Smaller than the defaults for datasets, so that the generated task takes about a minute.
 _DEMO = {"folds": 5, "epochs": 15, "hidden_channels": 32, "num_layers": 2, "learning_rate": 3e-3}
-_TABLES = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".xlsm", ".xls", ".sdf", ".smi", ".parquet")
+_TABLES = (
+    ".csv",
+    ".tsv",
+    ".txt",
+    ".gz",
+    ".xlsx",
+    ".xlsm",
+    ".xls",
+    ".sdf",
+    ".smi",
+    ".parquet",
+    ".tntp",
+)
 _FOR_TABLES = ("target", "smiles", "groups", "positive", "censored", "sheet", "test")
 _POOLED = "pooled.json"
 _WRITTEN = _POOLED, *REPORT_FILES
@@ -36,6 +48,8 @@ _EXAMPLES = {
       say how long a benchmark would take
   raccoon-topo ablate assay.csv --target pIC50 --preset fair --out runs/assay
       run your own molecules, which takes from minutes to hours
+  raccoon-topo ablate roads.csv --task flow --observed 0.4 --ring-length 8 --preset fair
+      predict hidden flows, from a table of source, target and flow
 """,
     "judge": "  raccoon-topo judge scores.csv --metric accuracy --out runs/judged\n",
     "pool": "  raccoon-topo pool runs/assays/* --out runs/all\n",
@@ -85,13 +99,14 @@ def _ablate(
         raise ValueError("--keep-weights needs --out, the folder in which to keep them.")
     reading: dict[str, Any] = {
         name: options.pop(name)
-        for name in ("root", "split", "node_features", "ring_flags", *_FOR_TABLES)
+        for name in ("root", "split", "node_features", "ring_flags", "columns", *_FOR_TABLES)
         if name in options
     }
     if reading.get("groups") == "scaffold":  # It needs no column, and so no table.
         options["groups"] = reading.pop("groups")
     if not dataset:
-        options = {**_DEMO, "name": "generated", **options}
+        demo = {"ring_length": 3} if options.get("task") == "flow" else _DEMO
+        options = {**demo, "name": "generated", **options}
     progress = options.get("progress", True)
     out = options.pop("out", None)
     names = _folder_names(dataset) if len(dataset) > 1 else [""]
@@ -100,7 +115,7 @@ def _ablate(
         with showing(Status("Loading"), progress):
             from .ablation import ablate
 
-            graphs = _read(source, how, progress)
+            graphs = _read(source, how, options.get("task") == "flow", progress)
         if source and name and name != _own_name(source):
             graphs.name = name
         result = ablate(graphs, limits=limits, out=out and out / name, **options)
@@ -151,10 +166,13 @@ def _reading_of(source: str, reading: dict[str, Any], datasets: int) -> dict[str
     return {**reading, "test": test}
 
 
-def _read(dataset: str | None, options: dict[str, Any], progress: bool) -> Any:
+def _read(dataset: str | None, options: dict[str, Any], flows: bool, progress: bool) -> Any:
     from .datasets import load_dataset, read_molecules, ring_task
 
     root = options.pop("root", Path("data"))
+    if flows or ".tntp" in Path((dataset or "").lower()).suffixes:
+        return _read_flows(dataset, options)
+    _refuse(options, ("columns",), "other data than flows, which need --task flow")
     if dataset is None:
         _refuse(options, tuple(options), "the generated task")
         say("A generated task: do pentagons outnumber hexagons? Rings should win.")
@@ -164,6 +182,19 @@ def _read(dataset: str | None, options: dict[str, Any], progress: bool) -> Any:
         return read_molecules(dataset, options.pop("target", ""), **options, progress=progress)
     _refuse(options, _FOR_TABLES, f"{dataset}, which is no table of molecules")
     return load_dataset(dataset, root, **options, progress=progress)
+
+
+def _read_flows(dataset: str | None, options: dict[str, Any]) -> Any:
+    from .datasets import flow_task, read_flows
+
+    if dataset is None:
+        _refuse(options, tuple(options), "the generated task")
+        say("A generated task: flows that circulate around triangles. Rings should win.")
+        return flow_task()
+    _refuse(options, tuple(options.keys() - {"columns", "sheet"}), "a table of flows")
+    if "columns" in options:
+        options["columns"] = options["columns"].split(",")
+    return read_flows(dataset, **options)
 
 
 def _refuse(options: dict[str, Any], names: tuple[str, ...], what: str) -> None:
@@ -309,19 +340,26 @@ def _ablate_options(parser: argparse.ArgumentParser) -> None:
         "dataset",
         nargs="*",
         metavar="DATASET",
-        help="a name such as ZINC, HIV, Cora or NCI109, or a file of molecules (a generated task); "
-        "several get a folder each under --out",
+        help="a name such as ZINC, HIV, Cora or NCI109, or a file of molecules or flows (a "
+        "generated task); several get a folder each under --out",
     )
     add("--preset", choices=list(PRESETS), help="a recipe, which other flags override; use fair")
     add("--out", type=Path, metavar="DIR", help="save the run here, or resume or extend it")
-    add("--arms", metavar="A,B", help=f"of {', '.join(ALL_NAMES)} (the first three)")
-    add("--cells", choices=CELL_NAMES[1:], help="ask about these cells, in place of the rings")
+    add(
+        "--arms", metavar="A,B", help=f"of {', '.join(ALL_NAMES)} (the first three, or see --cells)"
+    )
+    add(
+        "--cells",
+        choices=CELL_NAMES[1:],
+        help="ask about these cells, with the arms cells, none, random and cell-features",
+    )
     add("--dry-run", action="store_true", help="only print the plan and how long it will take")
     add("--keep-weights", action="store_true", help="store each training's weights under --out")
 
     add = parser.add_argument_group("data").add_argument
     add("--root", type=Path, metavar="DIR", help="datasets lie in DIR/DATASET/raw (data)")
     add("--target", metavar="A,B", help="the columns of a table to predict")
+    add("--columns", metavar="A,B,C", help="the source, the target and the flow (usual names)")
     add("--smiles", metavar="NAME", help="its column of molecules (the one named so)")
     add(
         "--split",
@@ -367,7 +405,7 @@ def _ablate_options(parser: argparse.ArgumentParser) -> None:
     groups["model"].add_argument(
         "--model",
         choices=[name for name, model in MODELS.items() if model.reads_cells],
-        help=f"({DEFAULT_MODEL}; under fair, cell-gcn for one graph)",
+        help=f"({DEFAULT_MODEL}; hodge for flows; under fair, cell-gcn for one graph)",
     )
 
     add = parser.add_argument_group("resources").add_argument

@@ -1,8 +1,12 @@
-"""The form in which a run gives `x` to its models."""
+"""The form in which a run gives features to its models."""
+
+from typing import Any
 
 import torch
 from torch import Tensor
 from torch_geometric.data import Data
+
+from ..pyg.ring_counts import EDGE_COUNTS
 
 
 def node_features(graph: Data, num_nodes: int) -> Tensor:
@@ -12,3 +16,9 @@ def node_features(graph: Data, num_nodes: int) -> Tensor:
         return torch.ones(num_nodes, 1, device=device)
     x = graph.x.to_dense().float()
     return x.unsqueeze(1) if x.dim() == 1 else x.flatten(1)
+
+
+def edge_inputs(graph: Any, features: bool, counts: bool) -> Tensor:
+    """Give each edge of a `CellData` its `features`, followed by its `counts` of cells."""
+    fields = ["edge_attr"] * features + [EDGE_COUNTS] * counts
+    return torch.cat([graph.edge_features(field) for field in fields], dim=1)

@@ -57,8 +57,9 @@ def judge(
         Whether a higher score is better. Only a metric that is not built in needs it.
     roles : dict of str to str, optional
         The role of each arm, as in `Arm`. An arm with a built-in name, such as ``rings``, ``none``,
-        ``random`` or ``ring-features``, has its role already. An arm named ``cells``, or one with
-        the role ``"reference"``, makes the questions about its cells and not about the rings.
+        ``random`` or ``ring-features``, has its role already. An arm with the role ``"reference"``
+        makes the questions about its cells and not about the rings. So does an arm named ``cells``,
+        unless another is named ``rings``.
     margin : float, optional
         The largest difference between two arms' scores that counts as none. For an accuracy or an
         area under a curve, the default is 0.01, which is one point. For another metric, it is 1% of
@@ -128,6 +129,9 @@ def judge(
         "metric": metric,
         "margin": _margin(table, margin, metric, scale),
     }
+    # Beside another metric, a column of this name may be anything.
+    if metric == "relative_error" and (observed := _number(table, "observed", most=1)):
+        settings["observed"] = observed
     if name not in (None, "dataset"):  # It is all that tells `pool` of the same data.
         settings["data_digest"] = f"of {dataset}"
     return AblationResult(

@@ -25,7 +25,15 @@ from .verdict.record import Record
 from .verdict.result import AblationResult
 from .words import CELLS, RINGS
 
-_RECIPE = "preset", "ring_length", "redraw", "draws", "prepare", *defaults_of("training")
+_RECIPE = (
+    "preset",
+    "observed",
+    "ring_length",
+    "redraw",
+    "draws",
+    "prepare",
+    *defaults_of("training"),
+)
 _FROM_DATA = "device", "categorical", "layers_digest"  # These tell no recipe from another.
 
 _WITHOUT_RING_FLAGS = "without ring flags"  # In the stored name of the features of molecules.
@@ -258,7 +266,14 @@ def _row(name: str, record: Record, own_names: dict[str, str]) -> tuple[dict[str
         if arm != reference and difference.known:
             # To first order, the logarithm of a ratio is the difference over the mean.
             half_widths[arm] = 2 * difference.half_width() / (errors[reference] + errors[arm])
-    row = {"metric": metric.name, "scores": scores, "errors": errors, "half_widths": half_widths}
+    row: dict[str, Any] = {
+        "metric": metric.name,
+        "scores": scores,
+        "errors": errors,
+        "half_widths": half_widths,
+    }
+    if record.setup.observed:
+        row["observed"] = record.setup.observed
     return row, is_perfect
 
 
@@ -305,7 +320,10 @@ def _recipe(run: AblationResult, own_names: dict[str, str]) -> dict[str, Any]:
     if _WITHOUT_RING_FLAGS in (record.setup.features or ""):
         recipe["ring_flags"] = False
     if not record.is_table:
-        recipe |= {f"the arm {arm}": record.setup.arms[x] for arm, x in own_names.items()}
+        for arm, own_name in own_names.items():
+            # The built-in counts go up to the longest cell, which depends on the data.
+            if own_name != CELLS.features or own_name in record.evidence.own_arms:
+                recipe[f"the arm {arm}"] = record.setup.arms[own_name]
     return not_default(recipe)
 
 

@@ -27,7 +27,7 @@ class BuiltInModel(NamedTuple):
     class_name: str  # As results and kept weights store it.
     options: tuple[str, ...]  # The settings that it takes as arguments of the same name.
     from_data: tuple[str, ...]  # Those of "level", "typical_size" and "typical_norm" that it takes.
-    levels: tuple[str, ...] = ("graph", "node")
+    predicts: tuple[str, ...] = ("graph", "node")  # Among these, "edge" and "flow".
     reads_cells: bool = False
     # What changes if it is the model of one arm, beside that of the run.
     as_baseline: Callable[[Options, Callable[[], int]], Options] = _unchanged
@@ -47,11 +47,15 @@ MODELS = {
         "CWN",
         (*_OF_ALL, "norm", "readout", "start", "embed", "join_layers", "layer_dropout"),
         ("level", "typical_size"),
+        predicts=("graph", "node", "edge"),
         reads_cells=True,
         builder="quiet_cwn",
     ),
     "cell-gcn": BuiltInModel(
-        "cellgcn", "CellGCN", _OF_ALL, ("typical_norm",), levels=("node",), reads_cells=True
+        "cellgcn", "CellGCN", _OF_ALL, ("typical_norm",), predicts=("node",), reads_cells=True
+    ),
+    "hodge": BuiltInModel(
+        "hodge", "HodgeNet", ("hidden_channels",), (), predicts=("flow",), reads_cells=True
     ),
     "gin": BuiltInModel(
         "gin",

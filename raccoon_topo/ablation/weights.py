@@ -5,14 +5,16 @@ import io
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import torch
 from torch import Tensor, nn
 
+from ..support.columns import Columns
 from .files import write_atomically
-from .inputs import node_features
+from .inputs import edge_inputs, node_features
 from .isolation import copied, isolated
 from .registry import stored_class
 
@@ -96,9 +98,29 @@ def restore_model(
     dtype = torch.long if weights["integers"] else getattr(torch, weights["dtype"])
     appended = weights["channels"][0] - 1 if weights.get("constant") else 0
     model.register_forward_pre_hook(_Prepare(dtype, weights["categories"], appended))
+    if weights.get("edge_counts"):
+        model.register_forward_pre_hook(partial(_with_edge_counts, **weights["edge_counts"]))
+    if weights.get("flows"):
+        model.register_forward_pre_hook(partial(_with_scaled_flows, scale=weights["targets"][1]))
     if weights["targets"]:
         model.register_forward_hook(_Rescale(*weights["targets"]))
     return model.eval()
+
+
+def _with_edge_counts(_: nn.Module, inputs: Any, after_features: bool) -> Any:
+    """Append each edge's counts to its features, as in training."""
+    data = copy.copy(inputs[0])
+    rows = edge_inputs(data, after_features, True)
+    edges = torch.from_numpy(Columns.of(data).edges).to(rows.device)
+    data.edge_attr = rows[edges.clamp(min=0)]
+    return data
+
+
+def _with_scaled_flows(_: nn.Module, inputs: Any, scale: Tensor) -> Any:
+    data = copy.copy(inputs[0])
+    if "flow" in data:
+        data.flow = data.flow / scale.to(data.flow.device)
+    return data
 
 
 class _Rescale:

@@ -6,10 +6,12 @@ from typing import Any
 import networkx as nx
 import numpy as np
 import torch
+from scipy.spatial import Delaunay
 from torch_geometric.data import Data
 
 from ..sampling import find_rings
-from ..support.arguments import check_int
+from ..support.arguments import check_choice, check_int
+from ..support.typing import Array
 from .graph_set import GraphSet
 
 _NODES = 16
@@ -237,6 +239,56 @@ def transfer_task(num_graphs: int = 200, *, seed: int = 0) -> list[Data]:
         x[source, colour], y[source - _TRANSFER_NODES // 2] = 1, colour
         graphs.append(Data(x=x, edge_index=_edges(nx.cycle_graph(_TRANSFER_NODES)), y=y))
     return _task(graphs, ("none", "features"), level="node", ring_length=_TRANSFER_NODES)
+
+
+def flow_task(num_nodes: int = 400, kind: str = "circulation", *, seed: int = 0) -> Data:
+    """Generate a flow on the edges of a triangulation of random points in a square.
+
+    Parameters
+    ----------
+    num_nodes : int, default 400
+        The number of points. There are about three times as many edges.
+    kind : {"circulation", "potential", "noise"}, default "circulation"
+        A ``"circulation"`` is a sum of independent random flows around the triangles, so that only
+        those cells explain it. A ``"potential"`` flow is the difference of a random number on the
+        nodes, so it sums to 0 around any cycle. ``"noise"`` is independent on each edge.
+    seed : int, default 0
+        The same seed gives the same graph and flow.
+
+    Returns
+    -------
+    Data
+        The graph, with each edge in both directions. Its `y` has the flow along each column of
+        `edge_index`, and its `pos` the points.
+
+    Examples
+    --------
+    >>> import raccoon_topo as rt
+    >>> graph = rt.RingLifting(3)(rt.datasets.flow_task(20))
+    >>> divergence = graph.incidence(1) @ graph.edge_features("y", oriented=True)
+    >>> bool(divergence.abs().max() < 1e-5)
+    True
+    """
+    check_choice("kind", kind, "circulation", "potential", "noise")
+    generator = np.random.default_rng(check_int("seed", seed, 0))
+    points = generator.random((check_int("num_nodes", num_nodes, 3), 2))
+    triangles = Delaunay(points).simplices
+    sides = np.stack([triangles.ravel(), np.roll(triangles, -1, axis=1).ravel()])
+    (tails, heads), edges = np.unique(np.sort(sides, axis=0), axis=1, return_inverse=True)
+    flows: Array
+    if kind == "circulation":
+        around = np.repeat(generator.normal(size=len(triangles)), 3)
+        flows = np.bincount(edges.ravel(), np.where(sides[0] < sides[1], around, -around))
+    elif kind == "potential":
+        potential = generator.normal(size=num_nodes)
+        flows = potential[heads] - potential[tails]
+    else:
+        flows = generator.normal(size=len(tails))
+    return Data(
+        edge_index=torch.tensor(np.array([[*tails, *heads], [*heads, *tails]]), dtype=torch.long),
+        y=torch.tensor(np.concatenate([flows, -flows]), dtype=torch.float32),
+        pos=torch.tensor(points, dtype=torch.float32),
+    )
 
 
 def _task(graphs: list[Data], meant_to_fail: tuple[str, ...], **defaults: Any) -> GraphSet:

@@ -39,7 +39,7 @@ class CWN(nn.Module):
     `DistributedDataParallel`.
 
     Calling the model on a `CellData`, or on a batch of them, returns a tensor with `out_channels`
-    columns and a row for each graph, or for each node under ``level="node"``.
+    columns and a row for each graph, node or edge, as `level` says.
 
     Parameters
     ----------
@@ -55,7 +55,7 @@ class CWN(nn.Module):
         The number of columns of `edge_attr`. Without it or `edge_categories`, the model ignores
         `edge_attr`.
     dropout : float, default 0.0
-        The dropout probability before the last linear layer. Under ``level="node"``, it also
+        The dropout probability before the last linear layer. For nodes and edges, it also
         applies to the embedded node features.
     norm : {"batch", "damped", "layer", "none"} or None, default "batch"
         The normalisation inside the layers. ``"damped"`` is batch normalisation with a large ε.
@@ -63,8 +63,9 @@ class CWN(nn.Module):
         model warns if they get ``"batch"``. Of those two, ``"damped"`` learns faster.
     readout : {"sum", "mean"}, default "sum"
         How the states of a graph's nodes, edges and cells are pooled.
-    level : {"graph", "node"}, default "graph"
-        Whether the output has a row for each graph or for each node.
+    level : {"graph", "node", "edge"}, default "graph"
+        Whether the output has a row for each graph, for each node, or for each undirected edge,
+        which is a column of `skeleton_index`.
     start : {"mean", "sum", "bonds"}, default "mean"
         How edges and cells get their first states. ``"mean"`` and ``"sum"`` combine the features of
         their nodes and edges. With ``"bonds"``, as in Bodnar et al., an edge starts from its own
@@ -75,8 +76,8 @@ class CWN(nn.Module):
     embed : bool, default False
         Whether to first map the features to `hidden_channels` columns. Use it on graphs without
         features: a message is as wide as its layer's input, so the first one would be a single
-        number. Features are always embedded if you give categories, ``level="node"`` or
-        ``start="bonds"``.
+        number. Features are always embedded if you give categories, another `level` than
+        ``"graph"``, or ``start="bonds"``.
     join_layers : bool, default True
         Whether the readout sees the states of all layers. With False, it sees only the last.
     layer_dropout : float, default 0.0
@@ -137,14 +138,14 @@ class CWN(nn.Module):
         norm = check_choice("norm", "none" if norm is None else norm, *NORMS)
         self.norm = norm
         self.readout = check_choice("readout", readout, "sum", "mean")
-        self.level = check_choice("level", level, "graph", "node")
+        self.level = check_choice("level", level, "graph", "node", "edge")
         self.start = check_choice("start", start, "mean", "sum", "bonds")
         self.join_layers = check_flag("join_layers", join_layers)
         self.layer_dropout = check_number("layer_dropout", layer_dropout, 1)
         self.typical_size = check_typical_size(typical_size)
         self._watches_features = norm == "batch"
         self._embeds = check_flag("embed", embed) or bool(node_categories or edge_categories)
-        self._embeds |= level == "node" or start == "bonds"
+        self._embeds |= level != "graph" or start == "bonds"
         if self._embeds:
             self.node_encoder = make_encoder("x", node_categories, self.in_channels, hidden)
             if self.edge_dim:
@@ -172,8 +173,8 @@ class CWN(nn.Module):
 
         Returns
         -------
-        Tensor of shape [graphs or nodes, out_channels]
-            A row for each graph, or for each node under ``level="node"``.
+        Tensor of shape [graphs, nodes or edges, out_channels]
+            A row for each graph, node or edge, as `level` says.
         """
         check_lifted(data)
         drops = self.training and self.layer_dropout > 0  # No two states then stay equal.
@@ -191,7 +192,7 @@ class CWN(nn.Module):
         return touching_all_weights(self, self.head(self.dropout(torch.stack(ranks).relu().sum(0))))
 
     def _read_out(self, data: CellData, states: list[Tensor]) -> list[Tensor]:
-        """Give all layers' states side by side: of the nodes, or summed by rank and graph."""
+        """Join all layers' states: of the nodes or edges, or summed by rank and graph."""
         boundary, ends, history = data.boundary(2), data.skeleton_index, []
         for layer in self.layers:
             if self.level == "node" and layer is self.layers[-1]:
@@ -201,8 +202,9 @@ class CWN(nn.Module):
             if self.layer_dropout:
                 states = [functional.dropout(x, self.layer_dropout, self.training) for x in states]
             history.append(states)
-        if self.level == "node":
-            return [torch.cat([step[0] for step in history], dim=1)]
+        if self.level != "graph":
+            rank = 0 if self.level == "node" else 1
+            return [torch.cat([step[rank] for step in history], dim=1)]
         return [
             torch.cat(sum_per_graph(data, rank, [step[rank] for step in history]), dim=1)
             for rank in range(3)
@@ -225,7 +227,7 @@ class CWN(nn.Module):
             of_edges = [(self.edge_encoder, edge_features)] if self.edge_dim else []
             check_categories([(self.node_encoder, nodes), *of_edges])
             nodes = self._encode(self.node_encoder, nodes, fast)
-            nodes = self.dropout(nodes) if self.level == "node" else nodes
+            nodes = nodes if self.level == "graph" else self.dropout(nodes)
         tails, heads = data.skeleton_index
         edges = nodes.index_select(0, tails) + nodes.index_select(0, heads)
         edges = edges / 2 if self.start == "mean" else edges

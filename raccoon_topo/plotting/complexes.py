@@ -8,6 +8,7 @@ import networkx as nx
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from ..support.given import read_complex
@@ -21,7 +22,11 @@ if TYPE_CHECKING:
 
 
 def plot_complex(
-    cc: "CellComplex", ax: Axes | None = None, *, pos: Mapping[Any, Any] | None = None
+    cc: "CellComplex",
+    ax: Axes | None = None,
+    *,
+    pos: Mapping[Any, Any] | None = None,
+    flow: Mapping[tuple[Any, Any], float] | None = None,
 ) -> Axes:
     """Draw a cell complex, with each cell filled in a colour.
 
@@ -33,6 +38,9 @@ def plot_complex(
         The axes to draw on. By default, a new figure is made.
     pos : dict, optional
         The position (x, y) of each node. By default, NetworkX computes a layout.
+    flow : dict, optional
+        For pairs of nodes, the flow from the first to the second. Each is drawn as an arrow whose
+        width shows its size.
 
     Returns
     -------
@@ -61,16 +69,31 @@ def plot_complex(
     ax = given_or_new(ax)
     polygons = [[pos[node] for node in cell] for cell in sorted(cells, key=len, reverse=True)]
     colours = [f"C{index % 10}" for index in range(len(cells))]
-    ax.add_collection(PolyCollection(polygons, color=colours, alpha=0.4, linewidths=2.5))
+    opacity = 0.2 if flow else 0.4
+    ax.add_collection(PolyCollection(polygons, color=colours, alpha=opacity, linewidths=2.5))
     lines = [(pos[tail], pos[head]) for tail, head in edges]
     ax.add_collection(LineCollection(lines, colors="0.3", linewidths=0.7))
     points = np.array([pos[node] for node in nodes]).reshape(-1, 2)
     ax.scatter(
         points[:, 0], points[:, 1], s=min(18, 900 / max(1, len(nodes))), color="0.15", zorder=3
     )
+    if flow:
+        _draw_flow(ax, flow, pos)
     ax.set_aspect("equal")
     ax.set_axis_off()
     return ax
+
+
+def _draw_flow(ax: Axes, flow: Mapping[tuple[Any, Any], float], pos: Mapping[Any, Any]) -> None:
+    moving = {pair: float(value) for pair, value in flow.items() if abs(value) > 0}
+    largest = max(map(abs, moving.values()), default=0)
+    for pair, value in moving.items():
+        if not all(node in pos for node in pair):
+            raise ValueError(f"flow has the pair {pair!r}, whose nodes the complex lacks.")
+        tail, head = (pos[node] for node in (pair if value > 0 else pair[::-1]))
+        size = abs(value) / largest
+        style: dict[str, Any] = {"linewidth": 0.3 + 2.2 * size, "mutation_scale": 4 + 7 * size}
+        ax.add_patch(FancyArrowPatch(tail, head, arrowstyle="-|>", color="0.1", zorder=2, **style))
 
 
 def plot_cycle_counts(counts: "CycleCounts", ax: Axes | None = None, **style: Any) -> Axes:

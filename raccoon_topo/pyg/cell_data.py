@@ -16,14 +16,15 @@ from ..cycles.graph.cycle_list import CycleList
 from ..cycles.graph.skeleton import Skeleton, edge_keys
 from ..support.alerts import warn
 from ..support.arguments import check_choice, check_flag
-from ..support.attributes import CELL_FIELDS, first_columns
+from ..support.attributes import CELL_FIELDS
 from ..support.given import CELL_ATTR, cell_attributes, checked_rows, listed_cycles, read_complex
 from ..support.graphs import Cycle, Graph, edge_pairs, read_graph
 from ..support.private_pyg import assemble, fields_in, fields_of, is_going_to_disk, store_of
 from . import sparse
+from .edges import as_rows, on_edges
 from .fields import attribute_rows, lifted_fields, warn_if_batched_otherwise
 from .reindexing import node_numbers, reindex_cells, reindex_if_compacted
-from .staleness import MEMO, check_fresh, is_marked_fresh, mark_fresh, passes_quietly
+from .staleness import MEMO, check_fresh, mark_fresh, passes_quietly
 
 if TYPE_CHECKING:
     from toponetx import CellComplex
@@ -565,15 +566,24 @@ class CellData(Data):
         x = self.x
         if x is None or x.shape[1:] == (0,):
             x = torch.ones(self.rank_size(0), 1, device=self.skeleton_index.device)
-        x = _as_rows(x)
+        x = as_rows(x)
         if _check_rank(rank, 0, 1, 2) == 0:
             return x
         nodes, owners = self.boundary(rank)
         nodes = self.cell_node_index if rank == 2 else nodes
         return scatter(x[nodes], owners, dim_size=self.rank_size(rank), reduce=reduce)
 
-    def edge_features(self) -> Tensor:
-        """Give `edge_attr` with one row for each undirected edge.
+    def edge_features(self, key: str = "edge_attr", oriented: bool = False) -> Tensor:
+        """Give a field of the edges with one row for each undirected edge.
+
+        Parameters
+        ----------
+        key : str, default "edge_attr"
+            The field, which has a row for each column of `edge_index`.
+        oriented : bool, default False
+            Whether the field holds flows, each along its column. A row then gets the sign that its
+            column of B₁ needs, which runs from the smaller node to the larger. If an edge is listed
+            in both directions, one must have the negative of the other.
 
         Returns
         -------
@@ -581,20 +591,13 @@ class CellData(Data):
             Floats, with a row for each column of B₁. An edge that `edge_index` lists several times,
             as in both directions, gets the row of its first mention.
         """
-        on_device = is_marked_fresh(self) and "edge_index" in self and not self.edge_index.is_cpu
-        pairs: Any = self.edge_index if on_device else edge_pairs(self)
-        if self.edge_attr is None or len(self.edge_attr) != pairs.shape[1]:
-            raise ValueError("Edge features need edge_attr, with a row for each of edge_index.")
-        if self.edge_attr.shape[1:] == (0,):
-            raise ValueError("Edge features need edge_attr with a column, but it has none.")
-        if self.edge_index is self.skeleton_index:
-            return _as_rows(self.edge_attr)
-        if on_device:
-            return _as_rows(self.edge_attr).index_select(
-                0, _first_columns(pairs, self.skeleton_index)
-            )
-        columns = torch.from_numpy(first_columns(pairs, self._graph().skeleton.keys))
-        return _as_rows(self.edge_attr)[columns.to(self.edge_attr.device)]
+        values = self.get(key)
+        columns = self.edge_index.size(1) if "edge_index" in self else 0
+        if not isinstance(values, Tensor) or values.shape[:1] != (columns,):
+            raise ValueError(f"Edge features need {key}, with a row for each of edge_index.")
+        if values.shape[1:] == (0,):
+            raise ValueError(f"Edge features need {key} with a column, but it has none.")
+        return on_edges(self, values, key, check_flag("oriented", oriented))
 
     def _graph(self) -> Graph:
         check_fresh(self)
@@ -643,19 +646,6 @@ def _check_rank(rank: int, *ranks: int) -> int:
     if rank not in ranks:
         raise ValueError(f"rank must be {' or '.join(map(str, ranks))} here, not {rank!r}.")
     return rank
-
-
-def _first_columns(pairs: Tensor, edges: Tensor) -> Tensor:
-    """Find the first of `pairs` for each of a skeleton's `edges`, without waiting for a device."""
-    smaller, larger = pairs.long().aminmax(dim=0)
-    keys, order = (smaller * 2**32 + larger).sort(stable=True)
-    return order[torch.searchsorted(keys, edges[0] * 2**32 + edges[1])]
-
-
-def _as_rows(values: Tensor) -> Tensor:
-    values = values.to_dense()
-    values = values if values.is_floating_point() else values.to(torch.get_default_dtype())
-    return values.unsqueeze(1) if values.dim() == 1 else values
 
 
 def _canonical(cell: Cycle) -> Cycle:

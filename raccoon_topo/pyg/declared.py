@@ -1,24 +1,26 @@
 """Any transform, wrapped once with its tags, so that no other code has to ask what it is."""
 
+import copy
 from collections.abc import Callable, Iterator, Set
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 from torch import Tensor
-from torch_geometric.transforms import Compose
+from torch_geometric.transforms import BaseTransform, Compose
 
 from ..cycles.graph.cycle_list import CycleList
 from ..cycles.graph.many import Skeletons
 from ..support.graphs import is_any_complex, is_data, read_graph
 from .cell_data import CellData, with_cells
+from .fields import mesh_edges
 from .lifting import Lifting, cycles_in
 from .preparations import DEFAULT_MEMORY, Preparations
 from .ring_counts import NodeCounts
 from .tags import Tags
 
 # A subclass that replaces one of these may do anything, whatever its base class declares.
-_BEHAVIOUR = "__call__", "forward", "_cycles", "_cells", "_counts"
+_BEHAVIOUR = "__call__", "forward", "_cycles", "_cells"
 _PACKAGE = __name__.rpartition(".")[0]
 
 
@@ -28,6 +30,8 @@ class Declared:
 
     transform: Callable[[Any], Any]
     tags: Tags
+    # Whether a complex with all the edges replaces the graph, as in stored runs about the rings.
+    takes_whole_complexes: bool = False
 
     @property
     def may_be_fixed(self) -> bool:
@@ -51,15 +55,29 @@ class Declared:
         transform: Any = self.transform
         steps = transform.transforms if type(transform) is Compose else [transform]
         for number, step in enumerate(steps, start=1):
+            if not isinstance(step, BaseTransform):
+                graph = _with_edges(graph)
             returned = step(graph)
             if is_any_complex(returned):
-                graph = CellData.from_complex(returned) if number == len(steps) else returned
+                graph = self._as_data(returned, graph) if number == len(steps) else returned
             elif is_data(graph) and _lists_cycles(returned):
                 checked = read_graph(graph)
                 graph = with_cells(checked, cycles_in(checked, returned))
             else:
                 graph = returned
         return graph
+
+    def _as_data(self, returned: Any, graph: Any) -> CellData:
+        """Read a complex. One without `x`, on edges of the `graph`, stands only for its cells."""
+        whole = CellData.from_complex(returned)
+        if not is_data(graph) or whole.x is not None:
+            return whole
+        checked = read_graph(graph)
+        edges = set(map(frozenset, checked.edges()))
+        of_complex = set(map(frozenset, read_graph(returned).edges()))
+        if not of_complex <= edges or (of_complex == edges and self.takes_whole_complexes):
+            return whole
+        return with_cells(checked, cycles_in(checked, returned))
 
     def prepared(self, memory: int = DEFAULT_MEMORY) -> Self:
         """Give a copy whose random liftings work out only once how to draw from each graph."""
@@ -112,6 +130,15 @@ def _tags_of_chain(chain: Any) -> Tags:
     is_fixed = type(chain) is Compose and not any(tags.random for tags in parts)
     reads_cells = bool(parts) and parts[0].reads_cells
     return Tags(kind, random=not is_fixed, reads_cells=reads_cells)
+
+
+def _with_edges(graph: Any) -> Any:
+    """Give a mesh the `edge_index` that a function expects, as `Lifting` does."""
+    if not is_data(graph) or "edge_index" in graph or "face" not in graph:
+        return graph
+    meshed = copy.copy(graph)
+    meshed.edge_index = mesh_edges(read_graph(graph).skeleton, graph.face.device)
+    return meshed
 
 
 def _lists_cycles(returned: Any) -> bool:

@@ -29,6 +29,8 @@ def lifted_fields(graph: Graph, cycles: CycleList) -> dict[str, Any]:
                 fields["edge_index"] = mesh_edges(graph.skeleton, fields["face"].device)
     else:
         fields = _attribute_fields(graph, torch.from_numpy(graph.skeleton.edges()))
+        if len(cycles.lengths) and is_complex(graph.source) and CELL_ATTR in graph.source.complex:
+            del fields[CELL_ATTR]  # A complex without cells keeps the width of their rows there.
     fields["num_nodes"] = graph.skeleton.num_nodes
     fields.update(cell_fields(graph.skeleton, cycles, fields["edge_index"].device))
     return fields

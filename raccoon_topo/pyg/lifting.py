@@ -3,9 +3,11 @@
 import copy
 import inspect
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from torch import Tensor
 from torch_geometric.data import Batch, Data
 from torch_geometric.transforms import BaseTransform
 
@@ -14,6 +16,7 @@ from ..cycles.graph.cycle_list import CycleList
 from ..cycles.graph.many import Skeletons
 from ..cycles.runtime.limits import DEFAULT_LIMITS, Limits, check_batch
 from ..support.arguments import check_choice
+from ..support.attributes import CELL_FIELDS
 from ..support.given import given_cycles, has_cells, listed_cycles
 from ..support.graphs import Graph, is_any_complex, is_data, read_graph
 from ..support.labels import without_addresses
@@ -21,6 +24,8 @@ from .batches import as_cell_batch, read_batch, set_cells, with_attribute
 from .cell_data import with_cells
 from .preparations import Preparations
 from .tags import Tags
+
+_LIBRARIES = "raccoon_topo.", "torch_geometric.", "builtins"
 
 
 class Lifting(BaseTransform):
@@ -52,6 +57,7 @@ class Lifting(BaseTransform):
     # A subclass need not call our constructor.
     output = "auto"
     _function: Callable[[Data], Any] | None = None
+    _function_text = ""
     _preparations: Preparations | None = None
     _block_model: BlockModel | None = None
     _limits: Limits = DEFAULT_LIMITS
@@ -65,6 +71,7 @@ class Lifting(BaseTransform):
             if not callable(function):
                 raise TypeError(f"function must take a Data and give cycles. Got {function!r}.")
             self._function = function
+            self._function_text = _with_arguments(function)
 
     def __call__(self, graph: Any) -> Any:
         """Lift `graph`. PyG's shallow copy is skipped, since `forward` copies in full."""
@@ -144,7 +151,7 @@ class Lifting(BaseTransform):
         return cycles_in(Graph(graph.skeleton, None, data), self.cells(data))
 
     def _own_cycles_in(self, batch: Any, graphs: Skeletons) -> Iterator[CycleList]:
-        for at, data in enumerate(batch.to_data_list()):
+        for at, data in enumerate(_separated(batch)):
             try:
                 graph = read_graph(data)
                 if not np.array_equal(graph.skeleton.keys, graphs.one(at).keys):
@@ -178,8 +185,15 @@ class Lifting(BaseTransform):
     def _settings(self) -> dict[str, Any]:
         """Give what decides the cells. For a caller's class, those are its arguments."""
         if self._function is not None:
-            return {"function": getattr(self._function, "__qualname__", self._function)}
-        names = list(inspect.signature(type(self).__init__).parameters)[1:]
+            return {"function": self._function_text}
+        return self._own_arguments()
+
+    def _own_arguments(self) -> dict[str, Any]:
+        """Give those that the constructors of a caller's classes keep under their own names."""
+        names = []
+        for base in type(self).__mro__:
+            if "__init__" in vars(base) and not base.__module__.startswith(_LIBRARIES):
+                names += list(inspect.signature(vars(base)["__init__"]).parameters)[1:]
         return {name: vars(self)[name] for name in names if name in vars(self) and name != "output"}
 
     def _tags(self) -> Tags:
@@ -191,9 +205,41 @@ class Lifting(BaseTransform):
 
     def __repr__(self) -> str:
         # PyG spots a stale cache by this text, so it shows all that decides the cells.
-        settings = {**self._settings(), "output": self.output}
+        own = self._own_arguments() if self._has_own_cells else {}
+        settings = {**self._settings(), **own, "output": self.output}
         shown = ", ".join(f"{name}={value!r}" for name, value in settings.items())
         return without_addresses(f"{type(self).__name__}({shown})")
+
+
+def _with_arguments(function: Any) -> str:
+    """Name a function, with the plain values that it closes over."""
+    if not inspect.isfunction(function):
+        return getattr(function, "__qualname__", None) or without_addresses(repr(function))
+    values = []
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # It is still empty.
+            if isinstance(cell.cell_contents, int | float | str | tuple):
+                values.append(f"{name}={cell.cell_contents!r}")
+    return function.__qualname__ + (f"({', '.join(values)})" if values else "")
+
+
+def _separated(batch: Any) -> list[Data]:
+    """Give the graphs of a batch, also with the tensors that it got after it was made."""
+    graphs = batch.to_data_list()
+    of_nodes = [graph.num_nodes for graph in graphs]
+    of_edges = [graph.num_edges for graph in graphs]
+    for name, value in batch.to_dict().items():
+        is_new = name not in graphs[0] and name not in ("batch", "ptr", *CELL_FIELDS)
+        if is_new and isinstance(value, Tensor) and value.dim():
+            likeliest = [of_edges, of_nodes] if "edge" in name else [of_nodes, of_edges]
+            fitting = [
+                sizes for sizes in [*likeliest, [1] * len(graphs)] if sum(sizes) == len(value)
+            ]
+            for graph, rows in zip(
+                graphs, value.split(fitting[0]) if fitting else (), strict=False
+            ):
+                graph[name] = rows
+    return graphs
 
 
 def cycles_in(graph: Graph, returned: Any) -> CycleList:

@@ -30,7 +30,7 @@ from ..support.partitions import describe_blocks
 from .cell_data import with_cells
 from .lifting import Lifting
 from .preparations import Preparations
-from .ring_counts import AddCellCounts, AddRingCounts
+from .ring_counts import EDGE_COUNTS, AddCellCounts, AddRingCounts
 from .tags import Tags
 
 # By `num_cells` and `exclude`.
@@ -456,9 +456,10 @@ class RingCountLifting(NoCellLifting):
 
     _kind = "ring-features"
 
-    def __init__(self, max_length: int, limits: Limits | None) -> None:
+    def __init__(self, max_length: int, limits: Limits | None, on_edges: bool = False) -> None:
         super().__init__()
-        self._add = AddRingCounts(max_length, limits=limits)
+        name = EDGE_COUNTS if on_edges else None
+        self._add = AddRingCounts(max_length, edge_attr_name=name, limits=limits)
 
     def forward(self, graph: Any) -> Any:
         """Give a `CellData` with a wider `x`."""
@@ -520,9 +521,9 @@ class CellCountLifting(NoCellLifting):
     _kind = "ring-features"
     _reads_cells = True
 
-    def __init__(self, max_length: int) -> None:
+    def __init__(self, max_length: int, on_edges: bool = False) -> None:
         super().__init__()
-        self._add = AddCellCounts(max_length)
+        self._add = AddCellCounts(max_length, edge_attr_name=EDGE_COUNTS if on_edges else None)
 
     def forward(self, graph: Any) -> Any:
         """Give a `CellData` with a wider `x`."""

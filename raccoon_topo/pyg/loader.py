@@ -166,7 +166,10 @@ class _Collater:
 
     def _lifted_alone(self, graph: Any, at: int) -> Any:
         try:
-            return self._lifting.lift(graph)
+            lifted = self._lifting.lift(graph)
+            if lifted is None:
+                raise TypeError("The lifting gave None. Return its cycles, or [] for none.")
+            return lifted
         except Exception as error:
             error.add_note(f"This happened at graph {at} of the batch.")
             raise

@@ -11,21 +11,29 @@ from torch_geometric.data import Batch
 from torch_geometric.transforms import BaseTransform
 
 from ..cycles.graph.cycle_list import CycleList
+from ..cycles.graph.skeleton import edge_keys
 from ..cycles.runtime.limits import Limits
 from ..sampling import ring_cycles
 from ..support.arguments import check_int, check_limits
+from ..support.columns import Columns
 from ..support.given import given_cycles
 from ..support.graphs import Graph, is_data, read_data, read_graph
 from ..support.private_pyg import register_field
+from ..support.typing import Array
 from .tags import Tags
+
+EDGE_COUNTS = "edge_counts"  # The field in which a run on edges gives them their counts.
 
 
 class NodeCounts(BaseTransform):
     """Appends to each node the numbers of some cycles through it, which a subclass chooses."""
 
-    def __init__(self, max_length: int, attr_name: str | None) -> None:
+    edge_attr_name: str | None = None  # For one that was pickled without it.
+
+    def __init__(self, max_length: int, attr_name: str | None, edge_attr_name: str | None) -> None:
         self.max_length = check_int("max_length", max_length, 3)
         self.attr_name = attr_name
+        self.edge_attr_name = edge_attr_name
 
     def forward(self, data: Any) -> Any:
         """Add the counts to a graph, or to each graph of a batch.
@@ -45,8 +53,11 @@ class NodeCounts(BaseTransform):
                 f"{type(self).__name__} takes a PyG Data, not {type(data).__name__}. "
                 "Convert the graph first, as with NoCellLifting(output='data')."
             )
-        counts = self._counts(data)
+        cycles, num_nodes = self._cycles(data)
+        counts = self._counted(cycles.nodes, cycles.lengths, num_nodes)
         data = copy.copy(data)
+        if self.edge_attr_name is not None:
+            self._add_to_edges(data, self.edge_attr_name, cycles)
         field = self.attr_name or "x"
         if self.attr_name is None and data.x is not None:
             data.x = _appended(data.x, counts)
@@ -57,22 +68,39 @@ class NodeCounts(BaseTransform):
         data[field] = counts.to(getattr(data.edge_index, "device", None), torch.get_default_dtype())
         return data
 
-    def _counts(self, data: Any) -> Tensor:
+    def _cycles(self, data: Any) -> tuple[CycleList, int]:
+        """Give the cycles to count, and the number of nodes. A batch counts as one graph."""
         raise NotImplementedError
 
-    def _through_nodes(self, cycles: CycleList, num_nodes: int) -> Tensor:
-        """Count the `cycles` through each node by length. Longer ones share the last column."""
-        nodes, lengths = cycles
+    def _counted(self, places: Array, lengths: Array, count: int) -> Tensor:
+        """Count the cycles on each of their `places`, by length. Longer ones share a column."""
         columns = np.minimum(np.repeat(lengths, lengths), self.max_length) - 3
-        counts = np.zeros((num_nodes, self.max_length - 2), np.int64)
-        np.add.at(counts, (nodes, columns), 1)
+        counts = np.zeros((count, self.max_length - 2), np.int64)
+        np.add.at(counts, (places, columns), 1)
         return torch.from_numpy(counts)
+
+    def _add_to_edges(self, data: Any, field: str, cycles: CycleList) -> None:
+        keys = read_data(data).keys
+        following = np.arange(1, len(cycles.nodes) + 1)
+        following[np.cumsum(cycles.lengths) - 1] -= cycles.lengths
+        nodes = cycles.nodes.astype(np.int64)
+        edges = np.searchsorted(keys, edge_keys(nodes, nodes[following]))
+        of_edges = self._counted(edges, cycles.lengths, len(keys)).numpy()
+        counts = torch.from_numpy(Columns.of(data, keys).spread(of_edges, 0))
+        if isinstance(data, Batch):
+            sizes = [0, *(graph.num_edges for graph in data.to_data_list())]
+            no_shifts = torch.zeros(data.num_graphs, dtype=torch.long)
+            register_field(data, field, torch.tensor(sizes).cumsum(0), no_shifts)
+        data[field] = counts.to(getattr(data.edge_index, "device", None), torch.get_default_dtype())
 
     def _tags(self) -> Tags:
         return Tags(random=False, counts_rings=True)
 
     def __repr__(self) -> str:
-        return f"{type(self).__name__}(max_length={self.max_length}, attr_name={self.attr_name!r})"
+        settings = f"max_length={self.max_length}, attr_name={self.attr_name!r}"
+        if self.edge_attr_name is not None:
+            settings += f", edge_attr_name={self.edge_attr_name!r}"
+        return f"{type(self).__name__}({settings})"
 
 
 class AddRingCounts(NodeCounts):
@@ -90,6 +118,8 @@ class AddRingCounts(NodeCounts):
     attr_name : str, optional
         The field that gets the counts, as floats. By default they are appended to `x`, which stays
         an integer tensor if it was one. A graph without `x` gets the counts as its `x`.
+    edge_attr_name : str, optional
+        A further field, which gets the same counts for each column of `edge_index`.
     limits : Limits, optional
         Bounds on time and memory, in place of the default ones. A call that would pass one raises
         `LimitError`.
@@ -104,17 +134,25 @@ class AddRingCounts(NodeCounts):
     """
 
     def __init__(
-        self, max_length: int = 6, attr_name: str | None = None, *, limits: Limits | None = None
+        self,
+        max_length: int = 6,
+        attr_name: str | None = None,
+        *,
+        edge_attr_name: str | None = None,
+        limits: Limits | None = None,
     ) -> None:
-        super().__init__(max_length, attr_name)
+        super().__init__(max_length, attr_name, edge_attr_name)
         self._limits = check_limits(limits)
 
-    def _counts(self, data: Any) -> Tensor:
-        if isinstance(data, Batch):  # The limits hold for each graph.
-            return torch.cat([self._counts(graph) for graph in data.to_data_list()])
-        graph = read_graph(data)
-        rings = ring_cycles(graph, self.max_length, self._limits)
-        return self._through_nodes(rings, graph.skeleton.num_nodes)
+    def _cycles(self, data: Any) -> tuple[CycleList, int]:
+        rings = []
+        num_nodes = 0
+        # The limits hold for each graph.
+        for graph in map(read_graph, data.to_data_list() if isinstance(data, Batch) else [data]):
+            nodes, lengths = ring_cycles(graph, self.max_length, self._limits)
+            rings.append(CycleList(nodes + np.uint32(num_nodes), lengths))
+            num_nodes += graph.skeleton.num_nodes
+        return CycleList.join(rings), num_nodes
 
 
 class AddCellCounts(NodeCounts):
@@ -131,6 +169,8 @@ class AddCellCounts(NodeCounts):
     attr_name : str, optional
         The field that gets the counts, as floats. By default they are appended to `x`, which stays
         an integer tensor if it was one. A graph without `x` gets the counts as its `x`.
+    edge_attr_name : str, optional
+        A further field, which gets the same counts for each column of `edge_index`.
 
     Examples
     --------
@@ -141,12 +181,18 @@ class AddCellCounts(NodeCounts):
     [[0.0, 1.0], [0.0, 1.0], [1.0, 1.0], [1.0, 1.0], [1.0, 1.0]]
     """
 
-    def __init__(self, max_length: int = 6, attr_name: str | None = None) -> None:
-        super().__init__(max_length, attr_name)
+    def __init__(
+        self,
+        max_length: int = 6,
+        attr_name: str | None = None,
+        *,
+        edge_attr_name: str | None = None,
+    ) -> None:
+        super().__init__(max_length, attr_name, edge_attr_name)
 
-    def _counts(self, data: Any) -> Tensor:
-        graph = Graph(read_data(data), None, data)  # A batch counts as one graph.
-        return self._through_nodes(given_cycles(graph), graph.skeleton.num_nodes)
+    def _cycles(self, data: Any) -> tuple[CycleList, int]:
+        graph = Graph(read_data(data), None, data)
+        return given_cycles(graph), graph.skeleton.num_nodes
 
     def _tags(self) -> Tags:
         return replace(super()._tags(), reads_cells=True)

@@ -1,4 +1,4 @@
-"""The one reader for every table: molecules, scores and groups. It needs no torch.
+"""The one reader for every table: molecules, flows, scores and groups. It needs no torch.
 
 Each kind of file is read into the same `Sheet` of text, and `numbers` reads a column of that.
 """
@@ -11,6 +11,7 @@ from .frames import read_frame, read_parquet
 from .sdf import is_sdf, read_sdf
 from .sheet import Sheet, Sought
 from .text import read_text
+from .tntp import is_tntp, read_tntp
 from .workbook import read_workbook
 
 
@@ -26,6 +27,8 @@ def read_sheet(source: Any, sought: Sought, sheet: str | None = None) -> Sheet:
     if _start(path) == b"PAR1" and path.suffix.casefold() != ".csv":
         return read_parquet(path, sought)
     text = read_text(path)
+    if is_tntp(path, text):
+        return read_tntp(path, text, sought)
     return read_sdf(path, text, sought) if is_sdf(text) else read_delimited(path, text, sought)
 
 

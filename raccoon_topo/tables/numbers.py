@@ -7,6 +7,8 @@ from .sheet import Sheet, normalize
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null"}
 NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+")
+_POINTED_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}(\.\d{3})+")
+_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+")
 
 
 def plain(field: str) -> str:
@@ -18,6 +20,17 @@ def missing_names(names: list[str]) -> set[str]:
     """Give the texts that leave a name out. Among other names, "NA" may be North America."""
     has_names = any(text.isalpha() and plain(text) not in MISSING for text in set(names))
     return MISSING - {"na"} if has_names else MISSING
+
+
+def check_points(sheet: Sheet, column: int) -> None:
+    """Refuse "1.250" in a table whose other numbers have decimal commas."""
+    texts = sheet.columns[column]
+    pointed = [row for row, text in enumerate(texts) if "." in text]
+    if not pointed or not all(_POINTED_THOUSANDS.fullmatch(texts[row]) for row in pointed):
+        return
+    if any(any(map(_DECIMAL_COMMA.fullmatch, each)) for each in sheet.columns.values()):
+        problem = "has a point that may separate thousands. Write it without separators."
+        raise sheet.error(pointed[0], column, problem)
 
 
 def with_points(sheet: Sheet, column: int, texts: list[str]) -> list[str]:

@@ -1,5 +1,7 @@
 """The questions, asked of any cells."""
 
+import random
+
 import networkx as nx
 import numpy as np
 import pandas as pd
@@ -8,7 +10,7 @@ import toponetx as tnx
 import torch
 from helpers import as_data, codes, figures, planned
 from oracles import as_set, cycles_by_networkx, edges_of
-from torch_geometric.data import Data
+from torch_geometric.data import Batch, Data
 from torch_geometric.nn import global_add_pool
 
 import raccoon_topo as rt
@@ -321,3 +323,132 @@ def test_the_command(capsys):
     flags = "--cells basis --arms none,random,rings --epochs 1 --folds 2 --no-progress"
     assert main(["ablate", *flags.split()]) == 0
     assert "These cells: CycleBasisLifting(" in " ".join(capsys.readouterr().out.split())
+
+
+def test_a_block_model_gets_no_labels_for_its_blocks():
+    graph = as_data(nx.gnm_random_graph(40, 250, seed=0), y=torch.arange(40) % 2)
+    by_label = rt.RandomCellLifting(probability={3: 1.0}, blocks="y", across={3: 0.0})
+    outline = planned(graph, "none", cells=by_label, folds=2).outline
+    assert outline.graphs_for_arms()[0].num_cells == len(rt.find_rings(graph, 3))
+    assert [doubt.code for doubt in outline.doubts] == ["hidden-labels"]
+
+
+@pytest.mark.parametrize(
+    ("labels", "lifting"),
+    [
+        (lambda at: 1.5 * at, lambda data: basis(data)[: 1 + int(data.y > 10)]),
+        (lambda at: at % 3, lambda data: basis(data)[: 1 + int(data.y == 2)]),
+        (lambda at: at % 2, lambda data: random.sample(basis(data), 1 + int(data.y == 1))),
+    ],
+)
+def test_any_reading_of_the_labels_is_noticed(labels, lifting):
+    graphs = [as_data(graph, y=labels(at)) for at, graph in enumerate(NETWORKS)]
+    doubts = planned(graphs, "none", cells=lifting, folds=2).outline.doubts
+    assert [doubt.code for doubt in doubts] == ["hidden-labels"]
+
+
+def test_a_lifting_that_is_random_only_on_its_fullest_graphs_is_redrawn():
+    graphs = [as_data(nx.cycle_graph(4 + at), y=at % 2) for at in range(60)]
+    graphs[1] = as_data(nx.complete_graph(7), y=1)
+
+    def capped(data):
+        cycles = basis(data)
+        return cycles if len(cycles) <= 5 else random.sample(cycles, 5)
+
+    assert planned(graphs, "none", cells=capped, folds=2, redraw=True).drawn["cells"].redrawing
+
+
+def test_every_arm_meets_the_same_draws_of_features_and_cells():
+    def jittered(data):
+        data.x = data.x + torch.randn(1)
+        return rt.CellData.from_cells(data, some_of_the_basis(data))
+
+    seen = []
+
+    class Spy(torch.nn.Linear):
+        def forward(self, batch):
+            if torch.is_grad_enabled():
+                seen.append((round(float(batch.x.sum()), 2), batch.num_cells))
+            torch.rand(len(batch.cell_node_index))  # As dropout on the cells would.
+            rows = global_add_pool(batch.x, batch.batch) + len(batch.cell_node_index)
+            return super().forward(rows)
+
+    options = {"folds": 2, "epochs": 4, "redraw": True, "progress": False}
+    rt.ablate(GRAPHS, "none,random", cells=jittered, model=Spy, **options)
+    cells, none, control = np.reshape(seen[:12], (3, 4, 2))
+    assert len(set(cells[:, 0])) == 4
+    assert cells.tolist() == control.tolist()
+    assert cells[:, 0].tolist() == none[:, 0].tolist()
+
+
+def test_a_complex_of_only_the_cells_loses_no_edge_and_no_field():
+    graph = as_data(nx.barbell_graph(3, 1), y=torch.tensor([1]))
+
+    def only_cells(data):
+        return tnx.CellComplex(basis(data))
+
+    graphs = [as_data(nx.barbell_graph(3, 1), seed=at, y=at % 2) for at in range(8)]
+    in_runs = [
+        planned(graphs, arms, folds=2, **options).drawn[name].sample.load()[0]
+        for arms, name, options in (
+            ("none", "cells", {"cells": only_cells}),
+            ({"mine": only_cells}, "mine", {}),
+        )
+    ]
+    for lifted in (next(iter(rt.CellLoader([graph], only_cells))), *in_runs):
+        assert lifted.edge_index.equal(graph.edge_index)
+        assert lifted.x.equal(graph.x)
+        assert as_set(lifted.cells()) == as_set(basis(graph))
+
+
+def test_renumbered_nodes_are_refused_where_they_have_the_labels():
+    graph = as_data(nx.gnm_random_graph(20, 50, seed=0), y=torch.arange(20) % 2)
+
+    def reversed_nodes(data):
+        data = data.subgraph(torch.arange(19, -1, -1))
+        return rt.CellData.from_cells(data, basis(data))
+
+    with pytest.raises(ValueError, match="renumbered the nodes"):
+        planned(graph, "none", cells=reversed_nodes, folds=2)
+
+
+def test_cells_that_the_lifting_ignores_hide_no_copies():
+    graphs = [rt.RandomCellLifting(3, seed=at)(graph) for graph in GRAPHS[:8] for at in range(4)]
+    unlifted = [graph for graph in GRAPHS[:8] for _ in range(4)]
+    shares = [planned(x, "none", cells=basis).outline.splits.copied for x in (graphs, unlifted)]
+    assert shares[0] == shares[1] > 0.8
+    assert planned(graphs, "none", cells=rt.CellData.cells).outline.splits.copied < 0.1
+
+
+def test_a_function_gets_the_edges_of_a_mesh_and_a_batch_its_later_fields():
+    mesh = Data(pos=torch.zeros(4, 3), face=torch.tensor([[0, 1, 2], [1, 2, 3]]).t())
+    assert next(iter(rt.CellLoader([mesh], basis))).num_cells == 2
+    batch = Batch.from_data_list(GRAPHS[:2])
+    batch.score = torch.tensor([1] * 9 + [3] * 9)
+    lifted = rt.Lifting(lambda data: basis(data)[: int(data.score[0])])(batch)
+    assert lifted.rank_batch(2).tolist() == [0, 1, 1, 1]
+
+
+def test_the_text_of_a_lifting_shows_inherited_and_enclosed_arguments():
+    class First(rt.RingLifting):
+        def __init__(self, count):
+            super().__init__()
+            self.count = count
+
+        def cells(self, data):
+            return basis(data)[: self.count]
+
+    class Passing(First):
+        def __init__(self, **options):
+            super().__init__(**options)
+
+    def enclosing(count):
+        return rt.Lifting(lambda data: basis(data)[:count])
+
+    for make in (First, Passing, enclosing):
+        assert repr(make(count=1)) == repr(make(count=1)) != repr(make(count=5))
+
+
+def test_a_complex_without_cells_passes_on_no_rows_for_them():
+    empty = rt.CellData.from_cells(nx.house_graph(), [], cell_attr=torch.zeros(0, 1))
+    assert "cell_attr" not in rt.RingLifting(output="data")(empty.to_complex())

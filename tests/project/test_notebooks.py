@@ -25,5 +25,5 @@ def test_a_notebook_runs_without_data_and_draws_its_stored_figures(path, tmp_pat
     options = {"resources": {"metadata": {"path": os.fspath(tmp_path)}}, "timeout": 600}
     nbclient.NotebookClient(notebook, **options).execute()
     assert len(outputs(notebook, "image/png")) == stored > 0
-    if "flow" in path.stem:
+    if "flow-baseline" in path.stem:
         assert "these flows are generated" in str(outputs(notebook, "text"))

@@ -10,6 +10,33 @@ def from_reader(note: str) -> str:
     return note
 
 
+@coded("maybe-edges")
+def maybe_edges(level: str) -> str:
+    """Say that labels may be those of edges."""
+    return (
+        f"y has a row for each edge, but is read as the labels of {level}s. Pass level='edge' or "
+        f"task='flow' if they lie on the columns of edge_index, and level='{level}' if not."
+    )
+
+
+@coded("maybe-flows")
+def maybe_flows() -> str:
+    """Say that quantities on edges may have a direction."""
+    return (
+        "Each edge is listed one way, and its y is read as a quantity without a direction. Pass "
+        "task='flow' if it is the flow along its column, and task='regression' if not."
+    )
+
+
+@coded("labelled-loops")
+def labelled_loops(loops: int) -> str:
+    """Say that loops are no items."""
+    return (
+        f"Loops are no edges of a cell complex, so their labels are left out ({loops:,}). Remove "
+        "the loops, or give them NaN."
+    )
+
+
 @coded("level-guessed")
 def level_guessed(nodes: int) -> str:
     """Say that `y` fits both nodes and graphs."""

@@ -38,6 +38,32 @@ def find_copies(task: Task, fields: Collection[str] = FIELDS) -> Array:
     return first
 
 
+def find_flow_copies(task: Task) -> Array:
+    """Do the same for flows, which are inputs too: a network with other flows is no copy.
+
+    Up to renumbering, copies have the same amounts on their edges and into their nodes.
+    """
+    by_graph = np.split(task.targets[:, 0], task.items.starts[1:-1])
+    first = np.arange(len(by_graph))
+    for bucket in equal_keys(np.sort(np.abs(flows)).tobytes() for flows in by_graph):
+        if len(bucket) > 1:
+            coloured = [_with_flows(task.graphs[index], by_graph[index]) for index in bucket]
+            for members in isomorphism_classes(coloured):
+                first[[bucket[at] for at in members]] = bucket[min(members)]
+    return first
+
+
+def _with_flows(graph: Data, flows: Array) -> Coloured:
+    """Colour each edge by the size of its flow, and each node by what flows into it."""
+    skeleton = read_graph(graph).skeleton
+    tails, heads = ends = skeleton.edges()
+    known = np.nan_to_num(flows).astype(np.float64)
+    count = skeleton.num_nodes
+    inflow = np.bincount(heads, known, count) - np.bincount(tails, known, count)
+    of_nodes = colours([inflow.astype(np.float32)[:, None] + 0.0], count)
+    return undirected(of_nodes, ends, colours([np.abs(known)[:, None]], len(flows)))
+
+
 def _first_copies(task: Task, fields: Collection[str]) -> Array:
     graphs = task.graphs
     smiles = task.smiles

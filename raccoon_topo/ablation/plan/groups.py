@@ -30,12 +30,14 @@ def read_groups(task: Task, given: Any) -> Array | None:
     values = [_plain(each) for each in given]
     if len(values) != items.num_units:
         raise ValueError(
-            f"groups has {len(values):,} values, for {items.num_units:,} {items.unit}s. "
+            f"groups has {len(values):,} values, for {items.num_units:,} {items.listed}s. "
             "Give one each."
         )
     if None in values:
-        raise ValueError(f"{items.unit.title()} {values.index(None)} has no group. Give each one.")
-    return numbered(values)[items.units]
+        raise ValueError(
+            f"{items.listed.title()} {values.index(None)} has no group. Give each one."
+        )
+    return items.by_item(numbered(values))
 
 
 def numbered(values: Sequence[Any]) -> Array:

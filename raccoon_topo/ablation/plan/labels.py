@@ -9,7 +9,7 @@ from ..doubts import of_data
 from ..doubts.doubt import Doubt
 
 _BINARY = ({0, 1}, {-1, 1})
-_UNLABELLED = (-1, -100)  # On nodes, by PyG's and by torch's convention.
+_UNLABELLED = (-1, -100)  # On nodes and edges, by PyG's and by torch's convention.
 _FEW = 20  # So few whole numbers may be classes.
 _FEW_BLANK = 0.1
 _SKEW, _SPAN = 100, 10_000  # The largest value over the median, and over the smallest.
@@ -35,7 +35,7 @@ def read_targets(y: Tensor, kind: str, level: str, missing_label: float | None) 
         _refuse(y.isnan(), level)
     elif single:  # A NaN forces floats, so they say nothing about the task.
         whole |= bool(y.isnan().any()) and _look_like_classes(_values(y))
-    if missing_label is None and single and level == "node":
+    if missing_label is None and single and level != "graph":
         # Floats are a regression, in which -1 is a value, unless the others are 0 and 1.
         binary = _values(y) - set(_UNLABELLED) == {0, 1}
         if kind == "classification" or (kind == "auto" and (whole or binary)):

@@ -10,7 +10,8 @@ from ...support.typing import Array
 from ..doubts import of_data
 from ..doubts.doubt import Doubt
 from ..verdict.text.advice import ENOUGH_FOLDS
-from .copies import find_copies
+from .copies import find_copies, find_flow_copies
+from .flow_splits import split_flows
 from .groups import merged, read_groups
 from .items import Items
 from .node_copies import find_node_copies
@@ -27,12 +28,12 @@ class Splits(NamedTuple):
 
     by_repeat: list[list[Split]]
     dependent: Array | None  # Groups of items that are no independent evidence.
-    copied: (
-        float | None
-    )  # The share of test graphs, or nodes of one graph, with a copy in training.
+    # The share of test graphs, or nodes of one graph, with a copy in training.
+    copied: float | None
     withheld: Doubt | None  # Why there can be no answer.
     doubts: list[Doubt]
     can_refold: bool  # Whether few folds could give way to ten.
+    observed: float | None = None  # The share of the flows that a model sees.
 
 
 def split_task(
@@ -50,20 +51,25 @@ def split_task(
     items = task.items
     groups = read_groups(task, groups)
     are_allowed = settings.copies == "allow" or is_csl(task.graphs)
-    copies = find_node_copies(task) if items.unit == "node" else find_copies(task, fields)
+    copies = _find_copies(task, fields)
     alike = items.units if are_allowed else copies[items.units]
     keeps_together = settings.copies == "together" and not are_allowed
 
-    def split(together: Array | None) -> tuple[list[list[Split]], float]:
-        splits = make_splits(task, settings.folds, given, seeds, groups, together)
-        return splits, _copied_share(items, copies, list(chain.from_iterable(splits)))
+    def split(together: Array | None) -> tuple[list[list[Split]], float | None, float]:
+        arguments = settings.folds, given, seeds, groups, together
+        if items.are_flows:
+            splits, observed = split_flows(task, settings.observed, *arguments)
+        else:
+            splits = make_splits(task, *arguments)
+            observed = None
+        return splits, observed, _copied_share(items, copies, list(chain.from_iterable(splits)))
 
     together = alike if keeps_together and items.unit == "graph" else None
-    splits, share = split(together)
+    splits, observed, share = split(together)
     # Most graphs have a few nodes with the same neighbours, which is no reason for other folds.
     if keeps_together and together is None and given is None and share >= _NOTABLE_SHARE:
         together = alike
-        splits, share = split(together)
+        splits, observed, share = split(together)
 
     withheld = None
     doubts = []
@@ -74,7 +80,17 @@ def split_task(
     if given is None and task.level != items.unit and all(map(has_masks, task.graphs)):
         doubts.append(of_data.ignored_masks())
     can_refold = given is None and _can_refold(task, settings.folds, groups, together)
-    return Splits(splits, merged(groups, alike), share, withheld, doubts, can_refold)
+    copied = None if items.unit == "edge" else share
+    return Splits(splits, merged(groups, alike), copied, withheld, doubts, can_refold, observed)
+
+
+def _find_copies(task: Task, fields: tuple[str, ...]) -> Array:
+    """Give each graph, or each item of a single graph, the number of its first copy."""
+    if task.items.unit == "edge":  # An edge's mentions are one item already.
+        return task.items.units
+    if task.items.unit == "node":
+        return find_node_copies(task)
+    return find_flow_copies(task) if task.items.are_flows else find_copies(task, fields)
 
 
 def _copied_share(items: Items, copies: Array, splits: list[Split]) -> float:

@@ -1,15 +1,17 @@
 """Choose the task and the metric together, so that the scores mean what the user meant."""
 
+import copy
 from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
+import torch
 
 from ...datasets.graph_set import Labels
 from ..doubts import of_data
 from ..doubts.doubt import Doubt
 from ..verdict.metrics import Metric, choose_metric, depends_on_positive, spreads
-from .labels import is_one_hot
+from .labels import is_one_hot, read_targets
 from .request import DataSettings
 from .task import Task, prepare_task
 
@@ -31,6 +33,10 @@ def task_and_metric(
     task = prepare_task(dataset, settings.task, settings.level, settings.missing_label, positions)
     wanted = settings.metric
     doubts = []
+    if task.items.are_flows:
+        wanted = wanted or "relative_error"
+    elif settings.observed is not None:
+        raise ValueError("observed is the share of flows that are shown. Pass task='flow' too.")
     if task.kind == "regression" and wanted in (None, "mae", "rmse"):
         scales = spreads(task.known)
         are_unlike = scales.max() > _UNLIKE * scales.min()
@@ -43,14 +49,31 @@ def task_and_metric(
     if settings.task == "auto" and task.kind == "multilabel" and is_one_hot(task.targets):
         if metric.reads_classes:  # Column by column, most guesses would be right.
             with suppress(ValueError):  # A function for two classes only, such as F1.
-                as_classes = prepare_task(task.graphs, "classification", task.level)
+                as_classes = _as_classes(task)
                 metric = choose_metric(wanted, "classification", as_classes.known)
-                task = as_classes._replace(integer_features=task.integer_features)
+                task = as_classes
         elif wanted is None:
             doubts.append(of_data.multilabel_guessed(task.level))
     _check_positive(task, metric, labels)
     doubts += _ordered_words(task, labels)
     return task._replace(doubts=(*task.doubts, *doubts)), metric
+
+
+def _as_classes(task: Task) -> Task:
+    """Read one-hot rows as class numbers."""
+    read = read_targets(torch.from_numpy(task.targets), "classification", task.level, None)
+    graphs = list(map(copy.copy, task.graphs))
+    if task.level != "edge":
+        sizes = np.diff(task.items.starts).tolist()
+        for graph, part in zip(graphs, read.values.split(sizes), strict=True):
+            graph.y = part.clone()
+    return task._replace(
+        graphs=graphs,
+        kind=read.kind,
+        targets=read.values.numpy(),
+        classes=read.classes,
+        labelled=np.flatnonzero(read.labelled.numpy()),
+    )
 
 
 def name_labels(task: Task, labels: Labels) -> LabelNames:

@@ -61,12 +61,24 @@ PRESETS: dict[str, dict[str, Any]] = {
     },
 }
 
+# Defaults for data with a trait, under any preset.
+FOR_DATA: dict[str, dict[str, Any]] = {
+    "flows": {"model": "hodge", "hidden_channels": 16, "learning_rate": 0.01, "epochs": 30},
+    # An epoch is one step.
+    "edges of one graph": {
+        "num_layers": 2,
+        "learning_rate": 0.01,
+        "halve_every": 50,
+        "epochs": 200,
+    },
+}
+
 # What `fair` adds once the data is known to have a trait. A later trait overrides an earlier one.
 FAIR_FOR_DATA: dict[str, dict[str, Any]] = {
     "regression": {"rescale": True, "start": "sum", "norm": "damped"},
     "one split": {"seeds": 3},
     # An epoch is one step, on a few labels that a deep model would learn by heart.
-    "one graph": {
+    "nodes of one graph": {
         "model": "cell-gcn",
         "num_layers": 2,
         "norm": None,

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 
 from ...cycles.runtime.limits import Limits
-from ..words import CELLS, RINGS
+from ..words import CELLS, COUNTING_ARMS, RINGS
 
 if TYPE_CHECKING:
     from ...pyg.declared import Declared
@@ -20,7 +20,7 @@ _MOST_COUNTED = 20  # Longer cells share one column of counts.
 class BuiltIn(NamedTuple):
     """An arm that has a name."""
 
-    make: Callable[[Any, int, Limits | None], Any]  # Of `pyg.liftings` and the ring length.
+    make: Callable[..., Any]  # Of `pyg.liftings`, the ring length and the limits.
     role: str | None
     meaning: str  # One line for the report, in which {length} is the ring length.
     phrase: str = ""  # For its cells, in the answer.
@@ -55,9 +55,9 @@ BUILT_IN = {
     ),
     "none": BuiltIn(_no_cells, "none", "No cells: the model sees only nodes and edges."),
     "ring-features": BuiltIn(
-        lambda pyg, *bounds: pyg.RingCountLifting(*bounds),
+        lambda pyg, *bounds, **options: pyg.RingCountLifting(*bounds, **options),
         "features",
-        "No cells, but each node is told how many rings of each length pass through it.",
+        "No cells, but each {told} is told how many rings of each length pass through it.",
         "counts of rings, given as features and without cells,",
     ),
     "non-rings": BuiltIn(
@@ -122,9 +122,9 @@ FOR_CELLS = {
     ),
     "none": BUILT_IN["none"],
     "cell-features": BuiltIn(
-        lambda pyg, length, _: pyg.CellCountLifting(length),
+        lambda pyg, length, _, **options: pyg.CellCountLifting(length, **options),
         "features",
-        "No cells, but each node is told how many of these cells of each length pass through it.",
+        "No cells, but each {told} is told how many of these cells of each length pass through it.",
         "counts of them, given as features and without cells,",
     ),
     "other-cells": BuiltIn(
@@ -161,6 +161,7 @@ class Reference:
 
     ring_length: int
     limits: Limits | None = None
+    on_edges: bool = False  # Whether the labels lie there, so that edges get counts too.
 
     words: ClassVar = RINGS
     built_in: ClassVar = BUILT_IN
@@ -170,7 +171,9 @@ class Reference:
         from ...pyg import liftings
         from ...pyg.declared import declare
 
-        return declare(self.built_in[built_in].make(liftings, self._length(built_in), self.limits))
+        options = {"on_edges": self.on_edges} if built_in in COUNTING_ARMS else {}
+        make = self.built_in[built_in].make
+        return declare(make(liftings, self._length(built_in), self.limits, **options))
 
     def recognise(self, lifting: "Declared", model: Any) -> str | None:
         """Name the built-in arm that has a lifting with these tags, and this `model`."""
@@ -185,7 +188,10 @@ class Reference:
 
     def meaning(self, built_in: str) -> str:
         """Explain a built-in arm in a line."""
-        return self.built_in[built_in].meaning.format(length=self.ring_length)
+        return self.built_in[built_in].meaning.format(**self._blanks())
+
+    def _blanks(self) -> dict[str, Any]:
+        return {"length": self.ring_length, "told": "node and edge" if self.on_edges else "node"}
 
     def _length(self, built_in: str) -> int:
         return self.ring_length
@@ -210,9 +216,8 @@ class ChosenCells(Reference):
             return super().declared_role(tags)
         return "baseline"
 
-    def meaning(self, built_in: str) -> str:
-        """Explain a built-in arm in a line."""
-        return self.built_in[built_in].meaning.format(length=self.ring_length, cells=self.text)
+    def _blanks(self) -> dict[str, Any]:
+        return {**super()._blanks(), "cells": self.text}
 
     def _length(self, built_in: str) -> int:
         if built_in != CELLS.features:

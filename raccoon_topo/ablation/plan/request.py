@@ -11,7 +11,7 @@ from ...datasets.graph_set import GraphSet
 from ...support.arguments import check_choice
 from ..words import CELLS, RINGS
 from .arms import Arm, listed_arms, with_reference
-from .presets import FAIR_FOR_DATA, PRESETS
+from .presets import FAIR_FOR_DATA, FOR_DATA, PRESETS
 from .settings import FOR_OUR_LOOP, Settings, checked_settings, defaults_of
 from .splits import has_masks
 
@@ -30,6 +30,7 @@ class DataSettings(NamedTuple):
 
     task: str
     level: str
+    observed: float | None
     missing_label: float | None
     metric: Any
     edge_features: bool | None
@@ -92,11 +93,14 @@ def read_request(dataset: Any, given: Mapping[str, Any]) -> Request:
 
 
 def resolve_settings(request: Request, traits: Iterable[str]) -> tuple[Settings, Any]:
-    """Give the run's settings and its model. Under ``"fair"``, they suit the data's `traits`."""
+    """Give the run's settings and its model. Those that are left open suit the data's `traits`."""
     values = {**request.values, "model": request.model}
-    if request.preset == "fair":
-        for trait in traits:
-            suited = FAIR_FOR_DATA[trait]
+    decided = request.fixed.union(PRESETS.get(request.preset or "", ()))
+    for trait in traits:
+        usual = FOR_DATA.get(trait, {})
+        values |= {name: usual[name] for name in usual.keys() - decided}
+        if request.preset == "fair":
+            suited = FAIR_FOR_DATA.get(trait, {})
             values |= {name: suited[name] for name in suited.keys() - request.fixed}
     model = values.pop("model")
     return Settings(**values), model

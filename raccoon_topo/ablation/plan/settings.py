@@ -44,15 +44,21 @@ class Settings:
     prepare : bool, default False
         Whether to work out only once how to draw from each graph that has too many cycles to list,
         as `CellLoader` does. Random cells are then quicker to draw, and mostly shorter.
-    task : {"auto", "classification", "regression", "multilabel"}, default "auto"
+    task : {"auto", "classification", "regression", "multilabel", "flow"}, default "auto"
         What `y` holds. ``"auto"`` takes one integer or binary label for a class, several binary
         labels for a multi-label task, and other floats for a regression. Among several labels or
-        targets, NaN marks a missing one.
-    level : {"auto", "graph", "node"}, default "auto"
-        Whether graphs or nodes have the labels. ``"auto"`` chooses nodes if `y` has a row for each
-        node. The folds then still divide the graphs, unless there is only one graph.
+        targets, NaN marks a missing one. A ``"flow"`` runs along each column of `edge_index`, and
+        is predicted on hidden edges from the observed ones. ``"auto"`` chooses that if the two
+        directions of each edge have opposite values.
+    level : {"auto", "graph", "node", "edge"}, default "auto"
+        Whether graphs, nodes or edges have the labels. ``"auto"`` chooses nodes if `y` has a row
+        for each node, and edges if it has one for each column of `edge_index`. The folds then still
+        divide the graphs, unless there is only one graph.
+    observed : float, optional
+        The share of the flows that the model sees, by default 0.4. On a single graph, each of the
+        `folds` is a new random choice of them.
     missing_label : float, optional
-        The value in `y` that stands for no label. On nodes, -1 and NaN do so by default.
+        The value in `y` that stands for no label. On nodes and edges, -1 and NaN do so by default.
     copies : {"report", "together", "allow"}, default "report"
         What to do about test graphs, or test nodes of a single graph, that have a copy in the
         training set. ``"report"`` gives their share in the result, and withholds the answer if it
@@ -60,10 +66,11 @@ class Settings:
         makes. ``"allow"`` gives an answer in any case, for tasks that consist of copies, as CSL.
     metric : str or callable, optional
         The score, which is ``"accuracy"``, ``"balanced_accuracy"``, ``"roc_auc"``,
-        ``"average_precision"``, ``"mae"``, ``"rmse"``, ``"scaled_mae"``, or a function
-        ``metric(targets, predictions)`` of NumPy arrays. The default is accuracy for classes,
-        ROC-AUC for several labels, and MAE for a regression. Targets of very different spread get
-        ``"scaled_mae"``, which divides each one's error by its standard deviation.
+        ``"average_precision"``, ``"mae"``, ``"rmse"``, ``"scaled_mae"``, ``"relative_error"``, or a
+        function ``metric(targets, predictions)`` of NumPy arrays. The default is accuracy for
+        classes, ROC-AUC for several labels, and MAE for a regression. Targets of very different
+        spread get ``"scaled_mae"``, which divides each one's error by its standard deviation. Flows
+        get ``"relative_error"``, which is the RMSE over that of predicting 0.
     margin : float, optional
         The largest difference between two arms' scores that counts as none. For an accuracy or an
         area under a curve, the default is 0.01, which is one point. For an error, it is a hundredth
@@ -133,9 +140,15 @@ class Settings:
         False, bool, "prepare large graphs once, for quicker draws of shorter cells", "run"
     )
     task: str = _setting(
-        "auto", ("auto", "classification", "regression", "multilabel"), "what y holds", "run"
+        "auto",
+        ("auto", "classification", "regression", "multilabel", "flow"),
+        "what y holds",
+        "run",
     )
-    level: str = _setting("auto", ("auto", "graph", "node"), "what has the labels", "run")
+    level: str = _setting("auto", ("auto", "graph", "node", "edge"), "what has the labels", "run")
+    observed: float | None = _setting(
+        None, float, "the share of the flows that the model sees (0.4)", "run", most=1
+    )
     missing_label: float | None = _setting(
         None, float, "the value that stands for no label", "run", least=-math.inf
     )
@@ -148,7 +161,8 @@ class Settings:
     metric: str | Callable[..., float] | None = _setting(  # noqa: RUF009
         None,
         str,
-        "accuracy, balanced_accuracy, roc_auc, average_precision, mae, rmse or scaled_mae",
+        "accuracy, balanced_accuracy, roc_auc, average_precision, mae, rmse, scaled_mae "
+        "or relative_error",
         "run",
     )
     margin: float | None = _setting(
@@ -226,6 +240,10 @@ def checked_settings(arguments: Mapping[str, Any]) -> dict[str, Any]:
         if value is not None or setting.default is not None:
             value = _checked(setting.name, value, setting.metadata)
         values[setting.name] = value
+    if values["observed"] in (0, 1):
+        raise ValueError(
+            "observed must lie between 0 and 1, so that some flows are seen and some not."
+        )
     return values
 
 

@@ -1,4 +1,4 @@
-"""Divide the graphs, or their nodes, into training, validation and test sets."""
+"""Divide the graphs, or their nodes or edges, into training, validation and test sets."""
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -12,7 +12,7 @@ from ...datasets.split_files import PARTS, SCAFFOLD_SPLITS
 from ...support.arguments import check_choice
 from ...support.typing import Array
 from .groups import deal, merged, numbered
-from .items import MASKS, Items, Nodes
+from .items import MASKS, Items
 from .task import Task
 
 _VALIDATION_SHARE = 0.1
@@ -20,7 +20,7 @@ _SCAFFOLD_SHARES = 0.8, 0.9  # Of the training set, and of it with the validatio
 
 
 class Split(NamedTuple):
-    """Positions in the dataset. Nodes are counted on from graph to graph."""
+    """Positions in the dataset. Nodes and edges are counted on from graph to graph."""
 
     train: list[int]
     validation: list[int]
@@ -40,8 +40,7 @@ def make_splits(
     No split parts one of the `groups`, and none that is made here parts `copies`.
     """
     by_masks = isinstance(given, str) and given == "masks"
-    # Masks may divide a graph, so under them each node is a unit.
-    items = Nodes(task.items.starts) if by_masks else task.items
+    items = task.items.singly() if by_masks else task.items
     together = merged(groups, copies, items.units)
     if given is None:
         return [_make_folds(task, folds, seed, together) for seed in seeds]
@@ -56,7 +55,7 @@ def make_splits(
 
 
 def has_masks(graph: Any) -> bool:
-    """Tell whether a graph brings its own split of its nodes."""
+    """Tell whether a graph brings its own split of its nodes or edges."""
     return all(getattr(graph, f"{part}_mask", None) is not None for part in ("train", "test"))
 
 
@@ -87,7 +86,9 @@ def _by_scaffold(task: Task, name: str, together: Array | None) -> list[list[int
     """Fill the training set with the commonest scaffolds, as MoleculeNet and OGB do."""
     smiles = task.required_smiles()
     numbers = numbered(scaffolds(smiles, chiral=name == "ogb-scaffold"))
-    joined = merged(numbers, None if together is None else together[task.items.starts[:-1]])
+    # A molecule without bonds has no edge, and goes with a neighbour in the list.
+    first_items = np.minimum(task.items.starts[:-1], len(task.items) - 1)
+    joined = merged(numbers, None if together is None else together[first_items])
     groups = defaultdict(list)
     for index, number in enumerate(numbers if joined is None else joined):
         groups[number].append(index)
@@ -109,12 +110,13 @@ def _by_scaffold(task: Task, name: str, together: Array | None) -> list[list[int
 
 
 def _by_masks(task: Task) -> list[list[Array]]:
-    if task.level != "node" or not all(map(has_masks, task.graphs)):
-        raise ValueError("splits='masks' needs node labels, a train_mask and a test_mask.")
+    if task.level == "graph" or not all(map(has_masks, task.graphs)):
+        raise ValueError("splits='masks' needs node or edge labels, a train_mask and a test_mask.")
     names = [name for name in MASKS if all(name in graph for graph in task.graphs)]
     columns = [np.concatenate([graph[name].numpy() for graph in task.graphs]) for name in names]
-    if any(len(mask) != len(task.targets) or mask.max() > 1 for mask in columns):
-        raise ValueError("Each mask needs a True or a False for every node.")
+    items = task.items.singly()
+    if any(len(mask) != items.num_units or mask.max() > 1 for mask in columns):
+        raise ValueError(f"Each mask needs a True or a False for every {items.listed}.")
     columns = list(np.broadcast_arrays(*(mask.reshape(len(mask), -1) for mask in columns)))
     return [[np.flatnonzero(mask[:, at]) for mask in columns] for at in range(columns[0].shape[1])]
 
@@ -140,10 +142,15 @@ def _checked(
         raise ValueError(f"Split {number} has an index outside 0 to {items.num_units - 1}.")
     if times.max() > 1:
         raise ValueError(
-            f"Split {number} uses {items.unit} {indices[times.argmax()]} twice. "
+            f"Split {number} uses {items.listed} {indices[times.argmax()]} twice. "
             "Its training, validation and test sets must not overlap."
         )
     parts = list(map(items.in_units, parts))
+    if parted := int((np.bincount(np.concatenate(parts)) > 1).sum()):
+        raise ValueError(
+            f"Split {number} has the two directions of {parted:,} edges on two sides, which would "
+            "show their labels in training. Put both on one side, or pass folds."
+        )
     parts = [part[np.isin(part, task.labelled)] for part in parts]
     if not all(map(len, parts)):
         raise ValueError(f"A part of split {number} has no label. Choose another split.")

@@ -8,17 +8,22 @@ import torch
 from torch_geometric.data import Data
 
 from ...pyg import CellData
+from ...support.columns import Columns
 from ...support.graphs import is_any_complex, read_graph
 from ...support.typing import Array
 from ..doubts import of_data
 from ..doubts.doubt import Doubt
 from ..inputs import node_features
+from .edges import hide_labels, read_edge_targets
 from .items import Items, items_of
 from .labels import read_targets
 
 
 class Task(NamedTuple):
-    """Graphs with `x` in floats, and a target for each item: each graph, or each node."""
+    """Graphs with `x` in floats, and a target for each item: each graph, node or edge.
+
+    Graphs whose labels lie on edges have no `y`.
+    """
 
     graphs: list[Data]
     kind: str
@@ -33,6 +38,21 @@ class Task(NamedTuple):
     def level(self) -> str:
         """The noun for an item."""
         return self.items.level
+
+    @property
+    def name(self) -> str:
+        """The kind, as a caller knows it. Flows are scored as a regression is."""
+        return "flow" if self.items.are_flows else self.kind
+
+    @property
+    def labelled_graphs(self) -> list[Data]:
+        """The graphs with their targets in `y`, for a digest."""
+        if self.level != "edge":
+            return self.graphs
+        graphs = list(map(copy.copy, self.graphs))
+        for graph, y in zip(graphs, np.split(self.targets, self.items.starts[1:-1]), strict=True):
+            graph.y = torch.from_numpy(y)
+        return graphs
 
     @property
     def known(self) -> Array:
@@ -98,13 +118,22 @@ def prepare_task(
         raise ValueError("The dataset has no graphs.")
     _check_widths("node features", [graph.x.size(1) for graph in graphs])
     level, doubts = _level(graphs, level, kind)
-    items = items_of(graphs, level)
-    sizes = np.diff(items.starts).tolist()
-    rows = [graph.y.reshape(size, -1) for graph, size in zip(graphs, sizes, strict=True)]
-    _check_widths("values in y", [each.size(1) for each in rows])
-    targets = read_targets(torch.cat(rows), kind, level, missing_label)
-    for graph, part in zip(graphs, targets.values.split(sizes), strict=True):
-        graph.y = part.clone()
+    _check_labelled(graphs, level)
+    if level == "edge":
+        width = max(graph.y.shape[1:].numel() for graph in graphs)
+        rows = [graph.y.reshape(len(graph.y), -1 if len(graph.y) else width) for graph in graphs]
+        _check_widths("values in y", [each.size(1) for each in rows])
+        items: Items
+        items, targets = read_edge_targets(graphs, rows, kind, missing_label)
+        hide_labels(graphs, items.are_flows)
+    else:
+        items = items_of(graphs, level)
+        sizes = np.diff(items.starts).tolist()
+        rows = [graph.y.reshape(size, -1) for graph, size in zip(graphs, sizes, strict=True)]
+        _check_widths("values in y", [each.size(1) for each in rows])
+        targets = read_targets(torch.cat(rows), kind, level, missing_label)
+        for graph, part in zip(graphs, targets.values.split(sizes), strict=True):
+            graph.y = part.clone()
     return Task(
         graphs,
         targets.kind,
@@ -118,7 +147,58 @@ def prepare_task(
 
 
 def _level(graphs: list[Data], level: str, kind: str) -> tuple[str, list[Doubt]]:
-    """Tell whether the labels are on graphs or on nodes."""
+    """Tell whether the labels are on graphs, on nodes or on edges."""
+    if kind == "flow" and level not in ("auto", "edge"):
+        raise ValueError(f"A flow lies on edges, but level is {level!r}. Leave level out.")
+    if kind == "flow" or level == "edge":
+        _check_columns(graphs)
+        return "edge", []
+    found, doubts = _graph_or_node(graphs, level, kind)
+    if level != "auto" or not _may_be_of_edges(graphs, found):
+        return found, doubts
+    # As labels of graphs, they would need several graphs, and the same number in each.
+    if found == "graph" and (len(graphs) == 1 or len({graph.y.numel() for graph in graphs}) > 1):
+        _check_columns(graphs)
+        return "edge", []
+    return found, [*doubts, of_data.maybe_edges(found)]
+
+
+def _may_be_of_edges(graphs: list[Data], otherwise: str) -> bool:
+    """Tell whether `y` has a row for each column in all graphs, or for each undirected edge."""
+    if all(len(graph.y) <= 1 for graph in graphs) or not all("edge_index" in x for x in graphs):
+        return False
+    if all(len(graph.y) == graph.edge_index.size(1) for graph in graphs):
+        return True
+    if otherwise == "node":  # Many graphs have as many nodes as undirected edges.
+        return False
+    return all(len(graph.y) == Columns.of(graph).num_edges for graph in graphs)
+
+
+def _check_columns(graphs: list[Data]) -> None:
+    for index, graph in enumerate(graphs):
+        columns = graph.edge_index.size(1) if "edge_index" in graph else 0
+        if "edge_index" not in graph or len(graph.y) != columns:
+            raise ValueError(
+                f"Graph {index} has {len(graph.y)} rows in y and {columns} columns in edge_index. "
+                "A task on edges needs a row for each column, also for the second direction of an "
+                "edge, with NaN for a missing label."
+            )
+
+
+def _check_labelled(graphs: list[Data], level: str) -> None:
+    for index, graph in enumerate(graphs):
+        if graph.y.numel() == 0 and (level != "edge" or len(graph.y)):
+            raise _unlabelled(graph, index)
+
+
+def _unlabelled(graph: Data, index: int) -> ValueError:
+    remedy = "Set its y, or leave it out."
+    if "edge_label" in graph:
+        remedy += ' For labels on edges, and for link prediction, see the page "Edges and flows".'
+    return ValueError(f"Graph {index} has no label. {remedy}")
+
+
+def _graph_or_node(graphs: list[Data], level: str, kind: str) -> tuple[str, list[Doubt]]:
     odd = next((at for at, graph in enumerate(graphs) if len(graph.y) != len(graph.x)), None)
     if level == "node" and odd is not None:
         raise ValueError(
@@ -169,8 +249,8 @@ def _prepared(graph: Data, index: int) -> Data:
         error.add_note(f"This happened at graph {index}.")
         raise
     graph = copy.copy(graph).cpu()
-    if graph.y is None or torch.as_tensor(graph.y).numel() == 0:
-        raise ValueError(f"Graph {index} has no label. Set its y, or leave it out.")
+    if graph.y is None:
+        raise _unlabelled(graph, index)
     graph.y = torch.atleast_1d(torch.as_tensor(graph.y))
     graph.x = node_features(graph, num_nodes)
     if not graph.x.isfinite().all():

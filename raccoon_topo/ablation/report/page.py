@@ -147,16 +147,19 @@ def _example(record: Record) -> str:
         nx.kamada_kawai_layout if nx.is_connected(network) else partial(nx.spring_layout, seed=0)
     )
     places = layout(network)
+    flows = zip(map(tuple, example["edges"]), example.get("flows", ()), strict=False)
+    flow = {edge: value for edge, value in flows if value is not None}
     figures = []
     for arm, cells in zip(record.arms, example["cells"], strict=False):
-        if molecule := example.get("molecule"):
+        if not flow and (molecule := example.get("molecule")):
             plot: Any = partial(plot_molecule, molecule, example["nodes"], cells)
         else:
             drawn = CellComplex(network.copy())
             drawn.add_cells_from(cells, rank=2)
-            plot = partial(plotting.plot_complex, drawn, pos=places)
+            plot = partial(plotting.plot_complex, drawn, pos=places, flow=flow)
         figures.append(figure(plot, f"{arm}: {counted(len(cells), 'cell')}", (3, 2.6)))
     noun = "molecule" if example.get("molecule") else "graph"
     noun = noun.title() if example["whole"] else f"A part of {noun}"
     title = f"{noun} {example['graph']} under each arm"
-    return f'<h2>{title}</h2><div class="figures arms">{"".join(figures)}</div>'
+    note = '<p class="note">Arrows show the flow. A wider one carries more.</p>' if flow else ""
+    return f'<h2>{title}</h2><div class="figures arms">{"".join(figures)}</div>{note}'

@@ -99,11 +99,11 @@ def _blind_model(plan: Plan) -> Doubt | None:
     in_sample = [index for index in differing if index < SAMPLE]
     if in_sample:
         one, other = (model.store(drawn[arm].sample.load()) for arm in (first, second))
-        if cells_can_matter(model, task.out_channels, (one, other), in_sample):
+        if cells_can_matter(model, task, (one, other), in_sample):
             return None
     if len(differing) > len(in_sample):  # Only now is it worth loading all graphs.
         one, other = (drawn[arm].draws[0, 0].graphs.load() for arm in (first, second))
-        if cells_can_matter(model, task.out_channels, (one, other), differing):
+        if cells_can_matter(model, task, (one, other), differing):
             return None
     too_shallow = model.is_built_in and task.level == "node"
     return of_arms.blind_model([first, second], too_shallow)

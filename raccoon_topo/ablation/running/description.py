@@ -28,8 +28,11 @@ def announcement(outline: Outline) -> str:
         len(outline.arms) * len(outline.repeats_and_seeds) * outline.folds, "training"
     )
     items = counted(len(task.labelled), task.level)
+    subject = f"{task.kind} of {items}"
+    if outline.splits.observed:
+        subject = f"flows on {items}, {100 * outline.splits.observed:.3g}% of them observed"
     lines = [
-        f"{outline.name}: {task.kind} of {items}, scored by {outline.metric.label}.",
+        f"{outline.name}: {subject}, scored by {outline.metric.label}.",
         f"Arms: {', '.join(outline.arms)}. Model: {outline.model.settings['name']}.",
         f"Plan: {' x '.join(factors)} = {trainings}{outline.trainer.schedule(settings)}.",
     ]
@@ -42,7 +45,7 @@ def stored_settings(outline: Outline) -> dict[str, Any]:
     """Give `AblationResult.settings`, but for the roles and phrases, which need the cells."""
     settings = outline.settings
     reference = outline.reference
-    return {
+    stored = {
         "dataset": outline.name,
         "preset": outline.preset,
         "graphs": len(outline.task.graphs),
@@ -54,13 +57,17 @@ def stored_settings(outline: Outline) -> dict[str, Any]:
         **settings.group("run"),
         **outline.trainer.recipe(settings),
         # These replace "auto", None, and a number of folds that given splits may not have.
-        "task": outline.task.kind,
+        "task": outline.task.name,
         "level": outline.task.level,
         "metric": outline.metric.name,
         "margin": outline.margin,
         "folds": outline.folds,
         "splits_digest": outline.splits_digest(settings.repeats),
+        "observed": outline.splits.observed,
     }
+    if not outline.task.items.are_flows:
+        del stored["observed"]
+    return stored
 
 
 def stored_seeds(outline: Outline) -> dict[str, Any]:

@@ -18,6 +18,7 @@ from ..doubts import of_arms
 from ..doubts.doubt import Doubt
 from ..isolation import isolated
 from ..plan.arms import PlannedArm
+from ..plan.edges import check_same_edges
 from ..plan.identity import Digest
 from ..status import Status
 from ..training.following import draws_reference, on_drawn_cells
@@ -98,6 +99,8 @@ def _draw_arm(
         census.begin_draw()
         for index, graph in enumerate(graphs):
             lifted = lift_graph(arm.name, on_drawn_cells(lifting), graph, index)
+            if outline.task.level == "edge":
+                check_same_edges(arm.name, outline.task.graphs[index], lifted, index)
             digest.add(lifted)
             census.add(lifted, None if lifting.tags.pure else graph)
             if is_first and index < SAMPLE:

@@ -96,7 +96,9 @@ def _epoch_seconds(job: Job) -> float:
     """Run the real loop on a sample of each set, and scale its time up."""
     items = job.task.items
     sides = list(map(items.bundles, job.split))
-    share = min(1, _STEPS * items.batch_size(job.settings.batch_size) / len(sides[0]))
+    share = min(
+        1, _STEPS * items.batch_size(job.settings.batch_size, len(sides[0])) / len(sides[0])
+    )
     generator = np.random.default_rng(0)
     samples = []
     for bundles in sides:

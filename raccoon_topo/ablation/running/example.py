@@ -1,14 +1,15 @@
 """Pick the graph that the report shows with each arm's cells."""
 
-from collections.abc import Sequence
+import math
 from typing import Any
 
 import networkx as nx
-from torch_geometric.data import Data
 
 from ...datasets.depiction import depict
 from ...support.graphs import Cycle, read_graph
+from ..verdict.scoring import few_digits
 from .census import KEPT_GRAPHS, CellStatistics
+from .outline import Outline
 
 # What a small picture can show.
 _GOOD_NODES = 20
@@ -16,10 +17,9 @@ _MOST_NODES = 40
 _MOST_CELLS = 60
 
 
-def pick_example(
-    graphs: list[Data], cells: CellStatistics, elements: Sequence[str]
-) -> dict[str, Any]:
+def pick_example(outline: Outline, cells: CellStatistics) -> dict[str, Any]:
     """Give a small graph on which the arms differ, or a part of a large one."""
+    graphs = outline.graphs_for_arms()
 
     def merit(index: int) -> tuple[int, int]:
         nodes = len(graphs[index].x)
@@ -37,10 +37,10 @@ def pick_example(
         network.add_nodes_from(shown)
     else:
         shown = _around_longest_cell(network, cells.reference.kept[index])
-    return {
+    example: dict[str, Any] = {
         "graph": index,
         "whole": is_whole,
-        "molecule": depict(graphs[index], elements),
+        "molecule": depict(graphs[index], outline.source.elements),
         "nodes": sorted(shown),
         "edges": sorted(map(sorted, network.subgraph(shown).edges)),
         "cells": [
@@ -48,6 +48,13 @@ def pick_example(
             for census in cells.arms.values()
         ],
     }
+    task = outline.task
+    if task.items.are_flows:
+        flows = few_digits(task.targets[task.items.in_graphs([index]), 0]).tolist()
+        flow_of = dict(zip(map(tuple, skeleton.edges().T.tolist()), flows, strict=True))
+        along = [flow_of[tuple(edge)] for edge in example["edges"]]
+        example["flows"] = [None if math.isnan(flow) else flow for flow in along]
+    return example
 
 
 def _around_longest_cell(network: nx.Graph, cells: list[Cycle]) -> set[int]:

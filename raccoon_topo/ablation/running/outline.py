@@ -12,6 +12,7 @@ from ...support.given import CELL_ATTR
 from ..doubts.doubt import Doubt
 from ..plan.arms import PlannedArm, check_redraw, resolve_arms
 from ..plan.copies import FIELDS
+from ..plan.edges import in_edge_order
 from ..plan.identity import digest, text_digest
 from ..plan.leaks import Splits, split_task
 from ..plan.metric import LabelNames, name_labels, task_and_metric
@@ -25,7 +26,7 @@ from ..training.lifting import with_tried_tags
 from ..training.seeding import repeatable
 from ..training.trainers import choose_trainer
 from ..verdict.metrics import Metric
-from .reference_draws import ReferenceDraws, draw_reference
+from .reference_draws import ReferenceDraws, draw_reference, reads_given_cells
 from .scorer import Scorer
 from .seeds import Seeds
 
@@ -86,12 +87,12 @@ class Outline:
     @cached_property
     def data_digest(self) -> str:
         """A hash of the graphs, as the liftings get them."""
-        return digest(self.task.graphs)
+        return digest(self.task.labelled_graphs)
 
     @property
     def content_digest(self) -> str:
         """A hash of the graphs that no reordering of them changes."""
-        return text_digest(sorted(digest([graph]) for graph in self.task.graphs))
+        return text_digest(sorted(digest([graph]) for graph in self.task.labelled_graphs))
 
     def splits_digest(self, repeats: int) -> str:
         """Hash the splits of the first `repeats`."""
@@ -114,8 +115,13 @@ def outline_run(dataset: Any, request: Request, name: str, limits: Limits | None
     seeds = Seeds(of_data.seed)
     chosen = reference.chosen if isinstance(reference, ChosenCells) else None
     split_seeds = seeds.of_splits(of_data.repeats)
-    read = _fields_read(request, arms, chosen)
+    read = _fields_read(request, arms, chosen, task)
     splits = split_task(task, of_data, request.splits, request.groups, split_seeds, read)
+    if task.level == "edge":
+        # Only now, since the caller's splits and groups list the columns as they came.
+        task = task._replace(graphs=[in_edge_order(x, task.items.are_flows) for x in task.graphs])
+        reference = replace(reference, on_edges=True)
+        arms = resolve_arms(request.arms, reference)
 
     settings, model = resolve_settings(request, _traits(task, splits))
     trainer = choose_trainer(request.train)
@@ -127,9 +133,11 @@ def outline_run(dataset: Any, request: Request, name: str, limits: Limits | None
         arms = resolve_arms(request.arms, reference)  # Its longest cell decides the counts.
     for arm in arms.values():
         lifting = with_tried_tags(arm.name, arm.lifting, draws.first if draws else task.graphs)
-        arms[arm.name] = replace(
-            arm, lifting=following(lifting, draws.lifting) if draws else lifting
-        )
+        if draws:
+            lifting = following(lifting, draws.lifting, draws.varies_graph)
+        else:
+            lifting = replace(lifting, takes_whole_complexes=True)
+        arms[arm.name] = replace(arm, lifting=lifting)
     scorer = Scorer(models.task, splits.by_repeat, metric, splits.dependent)
     return Outline(
         name=name,
@@ -153,7 +161,7 @@ def outline_run(dataset: Any, request: Request, name: str, limits: Limits | None
 
 
 def _fields_read(
-    request: Request, arms: dict[str, PlannedArm], chosen: Declared | None
+    request: Request, arms: dict[str, PlannedArm], chosen: Declared | None, task: Task
 ) -> tuple[str, ...]:
     """Name what may be read of a graph. Nothing else can tell it from its copy."""
     liftings = [arm.lifting for arm in arms.values()] + ([chosen] if chosen else [])
@@ -165,16 +173,18 @@ def _fields_read(
     fields: tuple[str, ...] = ("x", "edge_attr") if request.data_settings.edge_features else ("x",)
     if has_own_code:
         fields = FIELDS
-    if chosen and (chosen.tags.reads_cells or chosen.tags.kind in ("faces", None)):
+    if chosen and reads_given_cells(chosen, task.graphs):
         fields += ("cells",)
     return fields
 
 
 def _traits(task: Task, splits: Splits) -> list[str]:
-    """Name what a preset may adapt to, in the order of `FAIR_FOR_DATA`."""
+    """Name what the settings may adapt to. A later trait overrides an earlier one."""
     traits = {
-        "regression": task.kind == "regression",
+        "regression": task.name == "regression",
         "one split": len(splits.by_repeat[0]) == 1,
-        "one graph": len(task.graphs) == 1,
+        "nodes of one graph": len(task.graphs) == 1 and task.level != "edge",
+        "edges of one graph": task.items.unit == "edge" and not task.items.are_flows,
+        "flows": task.items.are_flows,
     }
     return [trait for trait, holds in traits.items() if holds]

@@ -135,4 +135,4 @@ def _recipe(outline: Outline, redrawing: Redrawing | None) -> dict[str, Any]:
         recipe["draws"] = redrawing.draws
         recipe["prepare"] = outline.settings.prepare
     dtype = str(torch.get_default_dtype()).removeprefix("torch.")
-    return {**not_default(recipe), "task": outline.task.kind, "dtype": dtype}
+    return {**not_default(recipe), "task": outline.task.name, "dtype": dtype}

@@ -1,7 +1,9 @@
 """Draw the cells that a caller has chosen as the reference, each draw once for all arms."""
 
 import copy
+import warnings
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -10,7 +12,10 @@ from torch_geometric.data import Data
 from ...diagnostics import SamplingWarning
 from ...pyg import CellData
 from ...pyg.declared import Declared
+from ...pyg.liftings import NoCellLifting
 from ...support.alerts import noting
+from ...support.attributes import CELL_FIELDS
+from ...support.given import CELL_ATTR, has_cells
 from ..doubts import of_arms
 from ..doubts.doubt import Doubt
 from ..isolation import isolated
@@ -25,6 +30,13 @@ from .seeds import Seeds
 _TRIED = 16  # The graphs on which a function shows whether it is random.
 
 
+class _Hashes(NamedTuple):
+    """Of some lifted graphs' cells, and of all else but their labels."""
+
+    cells: str
+    graph: str
+
+
 @dataclass(frozen=True)
 class ReferenceDraws:
     """The reference's lifting, and the graphs with its first draw."""
@@ -32,6 +44,7 @@ class ReferenceDraws:
     lifting: Declared
     first: list[CellData]
     doubts: list[Doubt]
+    varies_graph: bool = False  # Its draws differ in more than their cells.
 
     @property
     def longest(self) -> int:
@@ -53,28 +66,51 @@ def draw_reference(declared: Declared, task: Task, seeds: Seeds, prepare: bool) 
     with noting(SamplingWarning) as noted:
         first = _lift_all(lifting, task.graphs, seeds.of_reference(0, 0))
     doubts = [of_arms.skewed_cells(CELLS.arm, len(noted), noted[0])] if noted else []
-    if lifting.tags.pure:
+    if lifting.tags.edges_only:
         return ReferenceDraws(lifting, first, doubts)
 
     tried = some_graphs([graph.num_cells for graph in first])
-    expected = _digest([first[index] for index in tried])
+    expected = _hashed([first[index] for index in tried])
     graphs = [task.graphs[index] for index in tried]
     # One trial clears most liftings of both. Its labels are made up, so that none can be kept.
-    labelled = [_with_made_up_labels(graph, at) for at, graph in enumerate(graphs)]
-    is_random = False
-    if _tried(Declared(lifting.transform, lifting.tags), labelled) != expected:
-        is_random = _tried(lifting, graphs) != expected
-        if not is_random:
-            doubts.append(of_arms.hidden_labels())
-    tags = replace(lifting.tags, random=is_random)
-    return ReferenceDraws(replace(lifting, tags=tags), first, doubts)
+    sighted = Declared(lifting.transform, lifting.tags)
+    with_labels = _tried(sighted, _with_made_up_labels(graphs, task))
+    blind = expected if with_labels == expected else _tried(lifting, graphs)
+    is_random = blind != expected
+    # A generator of its own would make any two trials differ.
+    if with_labels != blind and (not is_random or _tried(lifting, graphs) == blind):
+        doubts.append(of_arms.hidden_labels())
+    if not lifting.tags.pure:
+        lifting = replace(lifting, tags=replace(lifting.tags, random=is_random))
+    return ReferenceDraws(lifting, first, doubts, bool(blind and blind.graph != expected.graph))
+
+
+def reads_given_cells(declared: Declared, graphs: list[Data]) -> bool:
+    """Tell whether a lifting's cells depend on those that the `graphs` have."""
+    if declared.tags.kind is not None or declared.tags.reads_cells:
+        return declared.tags.reads_cells or declared.tags.kind == "faces"
+    graphs = [graph for graph in graphs if has_cells(graph)][:_TRIED]
+    if not graphs:
+        return False
+    bare = list(map(NoCellLifting(), graphs))
+    for graph in bare:
+        graph.face = None
+    lifting = Blindfolded(declared.transform, declared.tags)
+    with_cells = _tried(lifting, graphs)
+    without = _tried(lifting, bare)
+    return not (with_cells and without and with_cells.cells == without.cells)
 
 
 def some_graphs(cell_counts: list[int]) -> list[int]:
-    """Pick a few graphs from all over the dataset, if possible among those that have cells."""
+    """Pick a few graphs from all over the dataset, if possible among those that have cells.
+
+    Half have the most cells, since a lifting may choose at random only where it finds too many.
+    """
     candidates = np.flatnonzero(cell_counts) if any(cell_counts) else np.arange(len(cell_counts))
-    places = np.linspace(0, len(candidates) - 1, min(_TRIED, len(candidates)))
-    return [int(candidates[round(place)]) for place in places]
+    most_first = candidates[np.argsort(-np.take(cell_counts, candidates), kind="stable")]
+    fullest, others = np.split(most_first, [_TRIED // 2])
+    places = np.linspace(0, len(others) - 1, min(_TRIED // 2, len(others))).round().astype(int)
+    return sorted([*fullest.tolist(), *np.sort(others)[places].tolist()])
 
 
 def _lift_all(lifting: Declared, graphs: list[Data], seed: int) -> list[CellData]:
@@ -82,24 +118,36 @@ def _lift_all(lifting: Declared, graphs: list[Data], seed: int) -> list[CellData
         return [lift_graph(CELLS.arm, lifting, graph, at) for at, graph in enumerate(graphs)]
 
 
-def _tried(lifting: Declared, graphs: list[Data]) -> str | None:
+def _tried(lifting: Declared, graphs: list[Data]) -> _Hashes | None:
     """Hash what a lifting gives under another seed, or give None if it fails."""
     try:
-        with isolated(lifting.transform):
-            return _digest(_lift_all(lifting, graphs, seed=0))
+        with isolated(lifting.transform), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # The real draw gives them.
+            return _hashed(_lift_all(lifting, graphs, seed=0))
     except Exception:  # It may be the labels that it fails on, which the run never shows it.
         return None
 
 
-def _digest(graphs: list[CellData]) -> str:
-    digest = Digest()
+def _hashed(graphs: list[CellData]) -> _Hashes:
+    of_cells = Digest()
+    of_graph = Digest()
     for graph in graphs:
-        digest.add({key: value for key, value in graph.to_dict().items() if key != "y"})
-    return digest.tensors
+        fields = graph.to_dict()
+        fields.pop("y", None)
+        of_cells.add({key: fields.pop(key) for key in (*CELL_FIELDS, CELL_ATTR) if key in fields})
+        of_graph.add(fields)
+    return _Hashes(of_cells.tensors, of_graph.tensors)
 
 
-def _with_made_up_labels(graph: Data, number: int) -> Data:
-    graph = copy.copy(graph)
-    alternating = (torch.arange(graph.y.numel()) + number) % 2
-    graph.y = alternating.reshape(graph.y.shape).to(graph.y.dtype)
-    return graph
+def _with_made_up_labels(graphs: list[Data], task: Task) -> list[Data]:
+    """Deal out labels from the whole range of the task's own."""
+    if task.level == "edge":  # Those are not on the graphs.
+        return graphs
+    distinct = np.unique(task.known, axis=0)
+    count = sum(len(graph.y) for graph in graphs)
+    places = np.linspace(0, len(distinct), count, endpoint=False).astype(int)
+    labels = torch.from_numpy(distinct[np.random.default_rng(0).permutation(places)])
+    graphs = list(map(copy.copy, graphs))
+    for graph, y in zip(graphs, labels.split([len(graph.y) for graph in graphs]), strict=True):
+        graph.y = y
+    return graphs

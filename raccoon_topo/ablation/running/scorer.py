@@ -113,7 +113,7 @@ class Scorer:
             test_targets=list(map(_without_nan, tested.targets)),
             constant_scores=self._constant_scores,
         )
-        if metric.name not in METRICS:
+        if metric.probes:  # It is a caller's function.
             described = {"label": metric.label, "higher_is_better": metric.higher_is_better}
             evidence = replace(evidence, metric=described)
         if any(arm.predictions is None for arm in arms.values()):  # Some are of format 1.
@@ -138,6 +138,8 @@ class Scorer:
         if math.isfinite(metric.score_or_nan(*self._constant(split, items))):
             return
         cause = "have one class or no label"
+        if metric.name == "relative_error":
+            cause = "all have the target 0"
         if metric.probes:
             cause += ", or when all predictions are equal"
         raise ValueError(
@@ -149,7 +151,7 @@ class Scorer:
         """Give the targets of some `items`, and the constant predictor's predictions for them."""
         task = self._task
         train = task.targets[split.train]
-        outputs = constant_outputs(train, len(items), task.kind, self._metric, task.out_channels)
+        outputs = constant_outputs(train, len(items), task.name, self._metric, task.out_channels)
         return task.targets[items], self._metric.predictions(outputs, task.kind)
 
     def _by_target(self, predictions: Mapping[str, Predictions]) -> TargetScores | None:

@@ -2,14 +2,17 @@
 
 import copy
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import torch
 from torch import Tensor, nn
 
 from ...pyg import CellData
+from ...pyg.ring_counts import EDGE_COUNTS
 from ..isolation import isolated
 from ..plan.task import Task
 from ..training.batches import Graphs, model_input
+from ..training.flows import set_made_up_flows
 from ..training.job import Model
 from ..training.seeding import repeatable
 
@@ -20,7 +23,7 @@ _ROUNDING = 1e-5  # Of the largest output.
 
 
 def cells_can_matter(
-    model: Model, out_channels: int, pair: tuple[Graphs, Graphs], chosen: Sequence[int]
+    model: Model, task: Task, pair: tuple[Graphs, Graphs], chosen: Sequence[int]
 ) -> bool:
     """Tell whether two liftings of the `chosen` graphs can give other outputs. In doubt, yes."""
     if pair[0].width != pair[1].width:
@@ -30,16 +33,16 @@ def cells_can_matter(
     try:
         for seed, noise in enumerate(_NOISES):
             with repeatable(seed), isolated(model.factory) as snapshot, torch.no_grad():
-                network = model.factory(pair[0].width, out_channels)
+                network = model.factory(pair[0].width, task.out_channels)
                 snapshot.add(network)
                 network.cpu().eval()
-                network(model_input(pair[0], parts[0]))  # Lazy layers get their weights.
+                network(_input(task, pair[0], parts[0]))  # Lazy layers get their weights.
                 for weight in network.parameters():
                     if weight.requires_grad and not nn.parameter.is_lazy(weight):
                         weight.add_(noise * torch.randn_like(weight))
                 # One pass over all graphs finds a model that reads only a rare kind of cell.
                 for part in parts if seed == 1 else parts[:1]:
-                    for one, other in _outputs(network, pair, part):
+                    for one, other in _outputs(network, task, pair, part):
                         if _differ(one, other):
                             return True
                         finite |= bool(one.isfinite().all())
@@ -56,8 +59,10 @@ def features_can_matter(model: Model, task: Task, sample: list[CellData]) -> boo
     for graph in changed:
         graph.x = graph.x.clone()
         graph.x[:, task.in_channels :] = 1 - graph.x[:, task.in_channels :].sign().abs()
+        if EDGE_COUNTS in graph:
+            graph[EDGE_COUNTS] = 1 - graph[EDGE_COUNTS].sign()
     pair = model.store(sample), model.store(changed)
-    return cells_can_matter(model, task.out_channels, pair, range(len(sample)))
+    return cells_can_matter(model, task, pair, range(len(sample)))
 
 
 def failure(model: Model, task: Task, sample: list[CellData]) -> Exception | None:
@@ -67,21 +72,28 @@ def failure(model: Model, task: Task, sample: list[CellData]) -> Exception | Non
         with repeatable(0), isolated(model.factory) as snapshot, torch.no_grad():
             network = model.factory(graphs.width, task.out_channels)
             snapshot.add(network)
-            network.cpu().eval()(model_input(graphs, range(len(sample))))
+            network.cpu().eval()(_input(task, graphs, range(len(sample))))
     except Exception as error:
         return error
     return None
 
 
+def _input(task: Task, graphs: Graphs, chosen: Sequence[int]) -> Any:
+    batch = model_input(graphs, chosen)
+    if task.items.are_flows:
+        set_made_up_flows(batch, chosen)
+    return batch
+
+
 def _outputs(
-    network: nn.Module, pair: tuple[Graphs, Graphs], part: Sequence[int]
+    network: nn.Module, task: Task, pair: tuple[Graphs, Graphs], part: Sequence[int]
 ) -> Iterator[list[Tensor]]:
     for training in (False, True) if len(part) > 1 else (False,):
         outputs = []
         buffers = [(buffer, buffer.clone()) for buffer in network.buffers()]
         for graphs in pair:
             with repeatable(0):  # The same dropout for both.
-                outputs.append(network.train(training)(model_input(graphs, part)))
+                outputs.append(network.train(training)(_input(task, graphs, part)))
             for buffer, before in buffers:
                 buffer.copy_(before)
         yield outputs

@@ -34,6 +34,8 @@ def notes_of(plan: Plan, checks: Checks) -> list[Doubt]:
     for arm in plan.drawn.values():
         notes += arm.doubts
     notes += map(of_data.from_reader, outline.source.notes)
+    for graph in outline.task.graphs if outline.task.level == "edge" else ():
+        notes += map(of_data.from_reader, graph.get("reader_notes", ()))
     if checks.blind and outline.splits.withheld:  # The answer names only the first reason.
         notes.append(replace(checks.blind, text=f"Besides, {checks.blind}"))
     return notes + checks.doubts
@@ -67,7 +69,7 @@ def summarise(
         meant_to_fail=_meant_to_fail(plan),
         num_weights=sizes,
         digests={arm: [plan.jobs[at].training.digest for at in places[arm]] for arm in places},
-        example=pick_example(outline.graphs_for_arms(), plan.cells, outline.source.elements),
+        example=pick_example(outline, plan.cells),
         withheld=withheld_for(plan, checks),
         unread_features=checks.unread_features,
         notes=notes_of(plan, checks),

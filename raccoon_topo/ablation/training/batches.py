@@ -12,6 +12,7 @@ from ...pyg import CellData
 from ...pyg.staleness import mark_fresh
 from ...support.attributes import CELL_FIELDS
 from ...support.typing import Array
+from ..inputs import edge_inputs
 
 
 class Graphs(Protocol):
@@ -57,12 +58,14 @@ class Unpacked:
 class Packed:
     """What the CWN reads of the graphs, end to end in a few small arrays."""
 
-    def __init__(self, graphs: Iterable[CellData], edge_features: bool) -> None:
+    def __init__(
+        self, graphs: Iterable[CellData], edge_features: bool, edge_counts: bool = False
+    ) -> None:
         columns: dict[str, list[Array]] = {}
         for graph in graphs:
             fields = {key: graph[key].t() for key in CELL_FIELDS} | {"x": graph.features(0)}
-            if edge_features:
-                fields["edge_attr"] = graph.edge_features()
+            if edge_features or edge_counts:
+                fields["edge_attr"] = edge_inputs(graph, edge_features, edge_counts)
             for key, rows in fields.items():
                 columns.setdefault(key, []).append(rows.numpy(force=True))
         if len(shapes := {rows.shape[1:] for rows in columns["x"]}) > 1:

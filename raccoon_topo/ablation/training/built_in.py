@@ -11,6 +11,7 @@ from torch import nn
 
 from ...support.arguments import check_choice
 from ..doubts import of_arms
+from ..doubts.doubt import joined
 from ..plan.features import Encoding, is_featureless
 from ..plan.settings import defaults_of
 from ..plan.task import Task
@@ -23,13 +24,24 @@ _CATEGORIES = {"x": "node_categories", "edge_attr": "edge_categories"}  # The mo
 
 
 def built_in_model(
-    name: str, task: Task, encoding: Encoding, given: dict[str, Any], beside: Model | None
+    name: str,
+    task: Task,
+    encoding: Encoding,
+    given: dict[str, Any],
+    beside: Model | None,
+    edge_counts: bool = False,
 ) -> Model:
-    """Shape a model by the settings that are `given`. A baseline follows the model `beside` it."""
+    """Shape a model by the settings that are `given`. A baseline follows the model `beside` it.
+
+    With `edge_counts`, its edges get as many columns of counts as its arm appends to `x`.
+    """
     kind = MODELS[check_choice("model, as a name,", name, *MODELS)]
-    if task.level not in kind.levels:
+    predicted = "flow" if task.items.are_flows else task.level
+    if predicted not in kind.predicts:
+        fitting = next(other for other, each in MODELS.items() if predicted in each.predicts)
         raise ValueError(
-            f"The model {name} is for tasks on {kind.levels[0]}s. Use cwn for {task.level}s."
+            f"The model {name} is for tasks on {joined([f'{x}s' for x in kind.predicts])}. "
+            f"Use {fitting} for {predicted}s."
         )
     if kind.size_check:
         kind.find(kind.size_check)(max(len(graph.x) for graph in task.graphs))
@@ -38,7 +50,8 @@ def built_in_model(
 
     def network(**changes: Any) -> Callable[[int, int], dict[str, Any]]:
         shape = {key: value for key, value in (options | changes).items() if key in kind.options}
-        return partial(_network, name=kind.class_name, **shape, **of_data)
+        counts_from = task.in_channels if edge_counts else None
+        return partial(_network, kind, counts_from, **shape, **of_data)
 
     def size(**changes: Any) -> int:
         with torch.random.fork_rng(devices=[]):
@@ -53,11 +66,12 @@ def built_in_model(
         doubts.append(of_arms.idle_settings(name, idle))  # The other models always embed.
     return Model(
         factory=partial(_build, kind, network()),
-        store=partial(Packed, edge_features=options["edge_features"]),
+        store=partial(Packed, edge_features=options["edge_features"], edge_counts=edge_counts),
         settings={"name": kind.class_name, **options},
         doubts=tuple(doubts),
         size=size(),
         network=network(),
+        edge_counts=edge_counts,
     )
 
 
@@ -107,11 +121,21 @@ def _width(size: Callable[[int], int], wanted: int) -> int:
     return min(above - 1, above, key=lambda width: abs(size(width) - wanted))
 
 
-def _network(in_channels: int, out_channels: int, name: str, **options: Any) -> dict[str, Any]:
-    if sizes := options.get("node_categories"):  # Columns that an arm appends are continuous.
+def _network(
+    kind: BuiltInModel, counts_from: int | None, in_channels: int, out_channels: int, **options: Any
+) -> dict[str, Any]:
+    """Give the class and the arguments. Columns that an arm appends are continuous."""
+    if sizes := options.get("node_categories"):
         options["node_categories"] = sizes + [0] * (in_channels - len(sizes))
-    channels = {"in_channels": in_channels, "out_channels": out_channels}
-    return {"name": name, "arguments": channels | options}
+    if counts_from is not None:
+        counts = in_channels - counts_from
+        options["edge_dim"] = options.get("edge_dim", 0) + counts
+        if sizes := options.get("edge_categories"):
+            options["edge_categories"] = sizes + [0] * counts
+    channels = {"in_channels": in_channels}
+    if "flow" not in kind.predicts:  # A flow is one number.
+        channels["out_channels"] = out_channels
+    return {"name": kind.class_name, "arguments": channels | options}
 
 
 def _build(kind: BuiltInModel, network: Callable[..., Any], *channels: int) -> nn.Module:

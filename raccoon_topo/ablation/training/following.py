@@ -21,10 +21,15 @@ class Blindfolded(Declared):
 
     def lift(self, graph: Any) -> Any:
         """Lift a copy of `graph` in which `y` is −1, or NaN if it holds floats."""
-        if not self.tags.pure and graph.y is not None:
-            graph = copy.copy(graph)
-            graph.y = torch.full_like(graph.y, torch.nan if graph.y.is_floating_point() else -1)
-        return super().lift(graph)
+        if self.tags.edges_only or graph.y is None:
+            return super().lift(graph)
+        graph = copy.copy(graph)
+        graph.y = torch.full_like(graph.y, torch.nan if graph.y.is_floating_point() else -1)
+        try:
+            return super().lift(graph)
+        except (LookupError, ValueError) as error:
+            error.add_note("In a run with cells, a lifting gets -1 or NaN for every label in y.")
+            raise
 
 
 @dataclass(frozen=True)
@@ -54,14 +59,17 @@ class Following(Blindfolded):
         return lifted
 
 
-def following(lifting: Declared, reference: Declared) -> Following:
-    """Put an arm's `lifting` behind the `reference`. If that is random, so is what reads it."""
+def following(lifting: Declared, reference: Declared, varies_graph: bool) -> Following:
+    """Put an arm's `lifting` behind the `reference`. If that is random, so is what reads it.
+
+    Every arm does if the reference `varies_graph`, in its edges or its features.
+    """
     tags = lifting.tags
-    if not reference.tags.varies or (tags.pure and not tags.reads_cells):
+    if not reference.tags.varies or (tags.pure and not tags.reads_cells and not varies_graph):
         return Following(lifting.transform, tags)
     pure = tags.pure and reference.tags.pure
     tags = replace(tags, random=True, seeded=False, edges_only=False, pure=pure)
-    return Following(lifting.transform, tags, reference)
+    return Following(lifting.transform, tags, reference=reference)
 
 
 def draws_reference(lifting: Declared) -> bool:

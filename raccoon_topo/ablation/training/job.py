@@ -34,6 +34,7 @@ class Model:
 
     # Of a built-in model: for those channels, the name of its class and its arguments.
     network: Callable[[int, int], dict[str, Any]] | None = None
+    edge_counts: bool = False  # It reads that field as further columns of edge_attr.
 
     # Of a caller's own.
     code_digest: str | None = None

@@ -3,6 +3,7 @@
 import copy
 from dataclasses import replace
 
+import torch
 from torch_geometric.data import Data
 
 from ...pyg import CellData
@@ -11,6 +12,8 @@ from ...pyg.staleness import check_fresh
 from ..isolation import isolated
 from ..plan.identity import Digest
 from .seeding import repeatable
+
+_PLACES = "node_places_in_the_run"
 
 
 def lift_graph(arm: str, lifting: Declared, graph: Data, index: int | None = None) -> CellData:
@@ -27,18 +30,39 @@ def checked_lift(lifting: Declared, graph: Data) -> CellData:
     """Lift one graph, and check what the transform gave."""
     is_trusted = lifting.tags.pure
     # All arms share the graph, so a transform that might change it gets a copy.
-    lifted = lifting.lift(graph if is_trusted else copy.deepcopy(graph))
+    lifted = lifting.lift(graph if is_trusted else _marked_copy(graph))
     if not isinstance(lifted, CellData):
         raise TypeError(
             f"The transform gave a {type(lifted).__name__}, not a CellData, a complex or a list of "
             "cycles. End it with a lifting."
         )
+    _check_order(lifted)
     lifted.y = graph.y
     if lifted.x is None:
         lifted.x = graph.x
     if not is_trusted:
         check_fresh(lifted)
     return lifted
+
+
+def _marked_copy(graph: Data) -> Data:
+    """Copy a graph. If its nodes have labels, they get numbers that follow any renumbering."""
+    graph = copy.deepcopy(graph)
+    if graph.y is not None and len(graph.y) == len(graph.x) > 1:
+        graph[_PLACES] = torch.arange(len(graph.x), device="cpu")
+    return graph
+
+
+def _check_order(lifted: CellData) -> None:
+    if _PLACES not in lifted:
+        return
+    places = lifted[_PLACES]
+    del lifted[_PLACES]
+    if places.tolist() != list(range(len(places))):
+        raise ValueError(
+            "The transform has renumbered the nodes, whose labels would no longer fit. Keep their "
+            "order, or renumber them before the run."
+        )
 
 
 def with_tried_tags(arm: str, lifting: Declared, graphs: list[Data]) -> Declared:

@@ -22,6 +22,7 @@ from ..weights import Weights
 from .averaging import NORM_BATCHES, NORM_SHARE, Average
 from .batches import Graphs, model_input
 from .checkpoint import Checkpoint
+from .flows import ObservedFlows
 from .job import Job, Outcome, TrainingError
 from .objective import Objective
 from .probabilities import unsaturated
@@ -49,10 +50,13 @@ class _Loop:
         self._checkpoint = Checkpoint()
         if job.checkpoint and (job.redrawing is None or job.redrawing.is_resumable):
             self._checkpoint = Checkpoint(*job.checkpoint)
-        self._batch_size = task.items.batch_size(settings.batch_size)
         self._bundles = task.items.bundles(job.split.train)
+        self._batch_size = task.items.batch_size(settings.batch_size, len(self._bundles))
         self._steps = math.ceil(len(self._bundles) / self._batch_size)
-        self._objective = Objective(task.kind, task.targets, job.split.train)
+        self._objective = Objective(task.name, task.targets, job.split.train)
+        self._flows = None
+        if task.items.are_flows and self._objective.scaling:
+            self._flows = ObservedFlows(task, job.split, float(self._objective.scaling[1]))
 
         self._model = model.to(settings.device)
         self._optimizer = _adam(self._model, settings.learning_rate, settings.weight_decay)
@@ -126,7 +130,7 @@ class _Loop:
     def _weights(self) -> Weights:
         model = self._job.model
         channels = self._graphs.width, self._task.out_channels
-        return {
+        weights = {
             "state": self._chosen_state,
             "channels": channels,
             "dtype": self._job.training.recipe["dtype"],
@@ -137,6 +141,11 @@ class _Loop:
             "constant": model.constant_feature,
             "targets": list(self._objective.scaling or ()),
         }
+        if self._flows:
+            weights["flows"] = True
+        if model.edge_counts:
+            weights["edge_counts"] = {"after_features": bool(self._settings.edge_features)}
+        return weights
 
     def _train_epoch(self, epoch: int, saved: dict[str, Any] | None) -> None:
         """Train and score. A `saved` epoch draws its cells and its order again, and skips ahead."""
@@ -185,10 +194,17 @@ class _Loop:
     def _training_graphs(self, epoch: int) -> Graphs:
         if self._new_draws is None or epoch == 1:
             return self._graphs
-        return next(self._new_draws)
+        redrawing = self._job.redrawing
+        if not (redrawing and redrawing.draws_reference):
+            return next(self._new_draws)
+        # So that all arms meet the same draws, however many numbers their dropout has taken.
+        with repeatable(derived_seed(self._job.training.seed, epoch)):
+            return next(self._new_draws)
 
     def _batch(self, graphs: Graphs, items: list[int]) -> Any:
         batch = model_input(graphs, self._items.graphs_of(items))
+        if self._flows:
+            self._flows.show_in_batch(batch, items)
         device = torch.device(self._settings.device)
         if device.type == "mps":  # It has no float64.
             batch = batch.apply(_single)
@@ -198,6 +214,8 @@ class _Loop:
         num_rows, rows = self._items.rows(items)
         shape = num_rows, self._task.out_channels
         logits = model(batch)
+        if isinstance(logits, Tensor) and logits.dim() == 2:
+            logits = self._items.on_items(logits, batch)
         if getattr(logits, "shape", None) != shape:
             raise TrainingError(
                 f"The model must give one row per {self._task.level}, here a tensor of the shape "

@@ -17,6 +17,7 @@ from ..plan.identity import Digest, code_digest, describe, function_digest, text
 from ..plan.settings import Settings
 from ..plan.task import Task
 from ..registry import DEFAULT_MODEL
+from ..words import COUNTING_ARMS
 from .batches import Unpacked
 from .built_in import built_in_model
 from .job import Model, Models
@@ -41,9 +42,9 @@ def choose_models(
         task, encoding = encode_features(task, settings)
     constant_feature = task.in_channels == 1 and is_featureless(task)
 
-    def choose(wanted: ModelFactory | str, beside: Model | None) -> Model:
+    def choose(wanted: ModelFactory | str, beside: Model | None, counts: bool = False) -> Model:
         if isinstance(wanted, str):
-            chosen = built_in_model(wanted, task, encoding, given, beside)
+            chosen = built_in_model(wanted, task, encoding, given, beside, counts)
         else:
             chosen = _own_model(wanted, task, embeds_integers)
         return replace(chosen, renumbered=encoding.renumbered, constant_feature=constant_feature)
@@ -53,6 +54,8 @@ def choose_models(
     for name, arm in arms.items():
         if arm.model is not None:
             by_arm[name] = choose(arm.model, of_run)
+        elif of_run.is_built_in and task.level == "edge" and arm.built_in in COUNTING_ARMS:
+            by_arm[name] = choose(model, None, counts=True)
     return Models(task, of_run, by_arm)
 
 

@@ -1,5 +1,7 @@
 """The loss of a task, and the way from a model's logits to its outputs."""
 
+from collections.abc import Callable
+
 import torch
 from torch import Tensor
 from torch.nn import functional
@@ -7,19 +9,28 @@ from torch.nn import functional
 from ...pyg.devices import upload
 from ...support.typing import Array
 
+_BY_LABEL: dict[str, Callable[..., Tensor]] = {
+    "multilabel": functional.binary_cross_entropy_with_logits,
+    "regression": functional.l1_loss,
+    "flow": functional.mse_loss,
+}
+
 
 class Objective:
     """Cross-entropy, or the absolute error on targets scaled by the training set.
 
-    A missing label adds nothing to the loss.
+    Flows are not centred, since their signs depend on the nodes' numbers, and get the squared
+    error. A missing label adds nothing to the loss.
     """
 
     def __init__(self, task: str, targets: Array, train: list[int]) -> None:
         self._task, self._targets = task, torch.tensor(targets, device="cpu")
         self.scaling: tuple[Tensor, Tensor] | None = None  # The centre and the scale.
-        if task == "regression":
+        if task in ("regression", "flow"):
             known = self._targets[train]
             centre = known.nanmean(dim=0).nan_to_num()
+            if task == "flow":
+                centre = torch.zeros_like(centre)
             spread = (known - centre).square().nanmean(dim=0).sqrt()
             scale = torch.where(spread > 0, spread, 1)
             self._targets, self.scaling = (self._targets - centre) / scale, (centre, scale)
@@ -33,8 +44,7 @@ class Objective:
         if not known.all():
             targets = targets[known]
             logits = logits.index_select(0, upload(known.nonzero().flatten(), logits.device))
-        by_label = functional.binary_cross_entropy_with_logits
-        by_label = functional.l1_loss if self._task == "regression" else by_label  # type: ignore[assignment]
+        by_label = _BY_LABEL[self._task]
         total = by_label(logits, upload(targets.to(logits.dtype), logits.device), reduction="sum")
         return total / max(1, len(targets))
 

@@ -15,10 +15,12 @@ from torch_geometric.loader import DataLoader
 from ...pyg import CellData, CellLoader
 from ...pyg.declared import Declared
 from ...support.arguments import check_flag
+from ...support.columns import Columns
 from ..plan.identity import content
 from ..plan.items import MASKS
 from ..verdict.scoring import few_digits
 from .batches import Unpacked
+from .flows import ObservedFlows
 from .job import Job, Outcome, TrainingError
 from .lifting import lift_graph
 from .returned import read_returned
@@ -104,8 +106,10 @@ def call_function(function: Callable[..., Any], job: Job, graphs: Unpacked) -> O
     task = job.task
     training, validation, test = (_side(job, graphs, side) for side in range(len(job.split)))
     test._must_keep_order = len(test) > 1
+    # Before the function can change the graphs.
+    columns = Columns.joined(list(map(Columns.of, test))) if task.level == "edge" else None
     returned = function(training, validation, test, job.training.seed)
-    outputs, resembles = read_returned(returned, task, job.split.test, job.metric)
+    outputs, resembles = read_returned(returned, task, job.split.test, job.metric, columns)
     predictions = few_digits(job.metric.predictions(outputs, task.kind))
     score = job.metric.score(task.targets[job.split.test], predictions)
     if not np.isfinite(score):
@@ -130,12 +134,18 @@ def _side(job: Job, graphs: Unpacked, side: int) -> LiftedGraphs:
     for mask, items in zip(masks, job.split, strict=True):
         mask[items] = True
     blank = -1 if task.kind == "classification" else torch.nan
+    flows = ObservedFlows(task, job.split) if task.items.are_flows else None
     # The function may change its graphs, which another side or training must not see.
     is_shared = task.items.unit != "graph" or job.graphs.in_memory
 
     def labelled(graph: Any, index: int) -> Any:
         graph = copy.deepcopy(graph) if is_shared else copy.copy(graph)
-        task.items.mask(graph, index, masks, side, blank)
+        items = slice(*task.items.starts[index : index + 2])
+        labels = task.targets[items].copy()
+        labels[~masks[side, items]] = blank
+        task.items.mask(graph, masks[:, items], labels, blank)
+        if flows:
+            flows.show_in_graph(graph, index, side)
         if side == _TEST:
             graph.y = None
         return graph

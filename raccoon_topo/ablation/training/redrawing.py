@@ -13,6 +13,7 @@ from ...pyg import CellData
 from ...pyg.batches import read_batch, set_cells
 from ...pyg.declared import Declared
 from .batches import Graphs
+from .following import draws_reference
 from .lifting import lift_graph
 from .spool import Spooled
 
@@ -36,6 +37,11 @@ class Redrawing:
         """Whether a checkpoint has all its state. That of a caller's transform cannot be saved."""
         is_pure = isinstance(self.lifting, Spooled) or self.lifting.tags.pure
         return is_pure or not self.in_each_epoch
+
+    @property
+    def draws_reference(self) -> bool:
+        """Whether each draw begins with one of a random reference."""
+        return isinstance(self.lifting, Declared) and draws_reference(self.lifting)
 
     def new_lifting(self) -> Declared:
         """Give a copy of the lifting, so that no state passes from one training to the next."""

@@ -6,6 +6,7 @@ import numpy as np
 import torch
 from scipy.special import expit, logit, softmax
 
+from ...support.columns import Columns
 from ...support.typing import Array
 from ..plan.task import Task
 from ..verdict.metrics import Metric
@@ -23,9 +24,15 @@ class Returned(NamedTuple):
     resembles: str | None = None  # What they look like, if they were read as logits even so.
 
 
-def read_returned(returned: Any, task: Task, items: list[int], metric: Metric) -> Returned:
-    """Turn logits, probabilities or class numbers for the test `items` into outputs."""
-    rows = _test_rows(_as_array(returned), task, items)
+def read_returned(
+    returned: Any, task: Task, items: list[int], metric: Metric, columns: Columns | None = None
+) -> Returned:
+    """Turn logits, probabilities or class numbers for the test `items` into outputs.
+
+    On edges, `columns` are those of the test graphs.
+    """
+    rows = _as_array(returned)
+    rows = _test_rows(rows if columns is None else _on_edges(rows, columns, task), task, items)
     width = task.out_channels
     if task.kind == "classification" and rows.shape[1] == 1:
         if width > 2 or rows.dtype.kind != "f":
@@ -69,6 +76,27 @@ def _as_array(returned: Any) -> Array:
     if not np.isfinite(array).all():
         raise TrainingError("train's predictions hold NaN or infinity. Lower its learning rate.")
     return array.reshape(len(array), -1) if array.size else array.reshape(0, 1)
+
+
+def _on_edges(rows: Array, columns: Columns, task: Task) -> Array:
+    """Give a row for each edge of the test graphs, from one for each edge or for each column."""
+    if len(rows) == columns.num_edges:
+        return rows
+    if len(rows) != len(columns.edges):
+        raise TrainingError(
+            f"train returned {len(rows)} rows. It must give one for each of the test graphs' "
+            f"{len(columns.edges)} columns of edge_index, or {columns.num_edges} of skeleton_index."
+        )
+    if task.kind != "classification" or rows.shape[1] > 1:
+        return columns.gathered(rows, task.items.are_flows)
+    if rows.dtype.kind == "f" and task.out_channels == 2:
+        return columns.gathered(rows)
+    if problem := columns.disagreement(rows, oriented=False, exact=True):
+        raise TrainingError(
+            f"train returned the classes {problem}. Return logits or probabilities, which can be "
+            "averaged."
+        )
+    return columns.gathered(rows).astype(np.int64)
 
 
 def _test_rows(rows: Array, task: Task, items: list[int]) -> Array:

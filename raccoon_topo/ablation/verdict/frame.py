@@ -56,6 +56,8 @@ def _of_run(record: Record) -> dict[str, Any]:
         # Otherwise `judge` would give an arm that has no role the one that its name suggests.
         "roles_complete": True,
     }
+    if record.setup.observed:
+        columns["observed"] = record.setup.observed
     if record.evidence.withheld:
         columns["withheld"] = record.evidence.withheld.text
     if record.evidence.unread_features:

@@ -172,6 +172,16 @@ def _mean_error(power: int, targets: Array, values: Array) -> float:
     return np.mean(errors**power) ** (1 / power) if len(errors) else math.nan
 
 
+def _relative_error(targets: Array, values: Array) -> float:
+    size = _mean_error(2, targets, np.zeros_like(values))
+    return _mean_error(2, targets, values) / size if size else math.nan
+
+
+def _resampled_relative_error(targets: Array, values: Array, counts: Array) -> Array:
+    sizes = bootstrap.mean_error(2, targets, np.zeros_like(values), counts)
+    return bootstrap.mean_error(2, targets, values, counts) / np.where(sizes > 0, sizes, np.nan)
+
+
 def _share(name: str, label: str, function: Function, by_counts: Any, **more: Any) -> Metric:
     return Metric(name, label, True, True, function, by_counts=by_counts, **more)
 
@@ -210,6 +220,14 @@ METRICS = {
         _error("mae", "mean absolute error", 1, by_item=_errors),
         _error("rmse", "root mean squared error", 2),
         _error("scaled_mae", "mean absolute error in standard deviations", 1, by_item=_errors),
+        Metric(
+            "relative_error",
+            "relative error",
+            higher_is_better=False,
+            function=_relative_error,
+            tasks=("regression",),
+            by_counts=_resampled_relative_error,
+        ),
     )
 }
 _DEFAULTS = {"classification": "accuracy", "multilabel": "roc_auc", "regression": "mae"}
@@ -272,7 +290,8 @@ def _from_function(function: Function, task: str, targets: Array) -> Metric:
     """Find what `function` reads and which way is better, from right and from shuffled outputs."""
     name = getattr(function, "__name__", None) or type(function).__name__
     label = "score" if name in ("<lambda>", "partial") else name
-    name = f"{name}()" if name in METRICS else name
+    # Stored runs have functions of this name from before it was ours.
+    name = f"{name}()" if name in METRICS.keys() - {"relative_error"} else name
     right = perfect_outputs(targets, task)
     wrong = right[np.random.default_rng(0).permutation(len(right))] if len(right) > 8 else right
     wrong = np.roll(wrong, 1, axis=0)

@@ -53,7 +53,7 @@ class PooledResult:
     runs : list of dict
         For each dataset, its ``"name"``, ``"group"`` and ``"metric"``. By arm, the dict also holds
         the mean ``"scores"``, the ``"errors"``, and the ``"half_widths"`` of the intervals of the
-        rings' leads.
+        rings' leads. A run on flows has the ``"observed"`` share.
     arms : dict
         For each arm that all runs have, its ``"role"``, the ``"phrase"`` that names it in the
         answer, and its mean number of ``"cells"`` and mean ``"ring_overlap"``. Its
@@ -163,7 +163,9 @@ class PooledResult:
             return {key: Finding(**each) for key, each in self._stored.items()}
         phrases = {name: arm["phrase"] for name, arm in self.arms.items() if arm["phrase"]}
         words = words_of(self.arms)
-        return PoolWording(self._questions(), self.measure, words, self._roles, phrases).findings()
+        observed = [run["observed"] for run in self.runs if "observed" in run]
+        wording = PoolWording(self._questions(), self.measure, words, self._roles, phrases)
+        return wording.findings(observed)
 
     @property
     def doubts(self) -> list[Doubt]:

@@ -63,6 +63,7 @@ class Setup:
     # A table of scores states none of these.
     task: str | None = None
     level: str = "graph"
+    observed: float | None = None  # The share of the flows that the model saw.
     graphs: int | None = None
     features: str | None = None
     ring_length: int = 6
@@ -197,7 +198,9 @@ class Record:
     def of(cls, result: Any) -> Self:
         """Read an `AblationResult` as it is now. No list is copied, so this is quick."""
         evidence = Evidence.read(result.evidence)
-        metric = METRICS.get(result.metric) or Metric(result.metric, **(evidence.metric or {}))
+        metric = (
+            Metric(result.metric, **evidence.metric) if evidence.metric else METRICS[result.metric]
+        )
         arms = {name: ArmRecord(**_fields_in(arm, ArmRecord)) for name, arm in result.arms.items()}
         setup = Setup(**_fields_in(result.settings, Setup))
         return cls(result.dataset, metric, arms, setup, evidence, result.test_ratio)

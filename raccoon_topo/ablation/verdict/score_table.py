@@ -12,7 +12,7 @@ import pandas as pd
 
 from ...support.text import one_line
 from ...tables import read_sheet
-from ...tables.numbers import MISSING, NUMBER, missing_names, plain, with_points
+from ...tables.numbers import MISSING, NUMBER, check_points, missing_names, plain, with_points
 from ...tables.sheet import Sought, normalize
 from ..doubts import of_data
 from ..doubts.doubt import Doubt
@@ -22,13 +22,11 @@ _PLACE = "repeat", "fold", "test_set", "seed"
 _OF_ARMS = "role", "cells", "ring_overlap", "at_chance", "late_gain"
 _OF_RUN = "dataset", "metric", "constant", "margin", "test_ratio", "items", "roles_complete"
 _SOUGHT = Sought.by_names(
-    ("arm", "score"), (*_PLACE, *_OF_ARMS, *_OF_RUN, "withheld", "unread_features")
+    ("arm", "score"), (*_PLACE, *_OF_ARMS, *_OF_RUN, "observed", "withheld", "unread_features")
 )._replace(allows_short_rows=True)
 # As Python prints a number of torch or of NumPy.
 _WRAPPED = re.compile(r"(?:tensor|np\.float\d+)\(\[?([^,\]]*)\]?(,.*)?\)")
 _FLAGS = {"true": True, "yes": True, "1": True, "false": False, "no": False, "0": False}
-_POINTED_THOUSANDS = re.compile(r"[1-9]\d{0,2}(\.\d{3})+")
-_DECIMAL_COMMA = re.compile(r"[-+]?\d+,\d+")
 _SHOWN = 3
 _MOST_COUNTED = 1000
 
@@ -122,7 +120,7 @@ class ScoreTable:
         sheet = self._sheet
         column = sheet.only_column(name)
         texts = with_points(sheet, column, list(map(_unwrapped, sheet.columns[column])))
-        self._check_points(column)
+        check_points(sheet, column)
         numbers: list[float | None] = []
         for row, text in enumerate(texts):
             digits = text.removesuffix("%").strip()
@@ -133,18 +131,6 @@ class ScoreTable:
             else:
                 raise sheet.error(row, column, "is no number. Write each like 0.91.")
         return numbers
-
-    def _check_points(self, column: int) -> None:
-        """Refuse "1.250" in a table whose other numbers have decimal commas."""
-        columns = self._sheet.columns
-        pointed = [row for row, text in enumerate(columns[column]) if "." in text]
-        if not pointed or not all(
-            _POINTED_THOUSANDS.fullmatch(columns[column][x]) for x in pointed
-        ):
-            return
-        if any(any(map(_DECIMAL_COMMA.fullmatch, texts)) for texts in columns.values()):
-            problem = "has a point that may separate thousands. Write it without separators."
-            raise self._sheet.error(pointed[0], column, problem)
 
     def _single(self, column: str, arm: str | None, values: list[Any]) -> Any:
         rows = zip(values, self._row_arms, strict=True)

@@ -65,6 +65,8 @@ def constant_outputs(train: Array, items: int, task: str, metric: Metric, width:
     """Give the best outputs that ignore the graph, for these `train` targets."""
     if task == "classification":
         row = np.bincount(train, minlength=width) / len(train)
+    elif task == "flow":  # Any other value would depend on how the nodes are numbered.
+        row = np.zeros(width)
     else:
         centre = np.median if metric.name in ("mae", "scaled_mae") else np.mean
         known = [column[~np.isnan(column)] for column in train.T]

@@ -170,8 +170,9 @@ def _by_walks(
             raise walk_limit_error(space, target)
         if must_occur and isinstance(choice, Listed) and not choice.sizes.any():
             raise LimitError(
-                f"Walks find no cycle of length {target.length}, since the graph has none. Leave "
-                "that length out, or use lengths= or the default method, which pass over it."
+                f"Walks find no cycle of length {target.length}, since the graph has none that "
+                "may be drawn. Leave that length out, or use lengths= or the default method, "
+                "which pass over it."
             )
         choices.append(choice)
     return _gathered(choices)

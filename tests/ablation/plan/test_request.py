@@ -19,7 +19,7 @@ def resolved(traits=(), dataset=(), **given):
 def test_the_caller_overrides_the_recipe_the_traits_the_preset_and_the_dataset_in_that_order():
     dataset = GraphSet(draws=9, epochs=7, batch_size=5, dropout=0.1, num_layers=9)
     dataset.recipe = {"epochs": 8, "num_layers": 3}
-    settings, model = resolved(["one graph"], dataset, preset="fair", num_layers=5)
+    settings, model = resolved(["nodes of one graph"], dataset, preset="fair", num_layers=5)
     assert settings.batch_size == 5
     assert settings.draws == 4
     assert (settings.dropout, model) == (0.5, "cell-gcn")

@@ -40,7 +40,8 @@ def _extent(record: Record) -> str:
     seeds = sorted(set(map(len, test_sets)))
     if record.evidence.fixed_split:
         return f"{counted(seeds[0], 'seed')} on one split"
-    folds = counted(len(test_sets), "fold")
+    are_drawn = record.setup.observed and record.setup.graphs == 1
+    folds = counted(len(test_sets), "split" if are_drawn else "fold")
     if seeds == [1]:
         return folds
     return f"{folds}, each the mean of {' or '.join(map(str, seeds))} seeds"
@@ -55,9 +56,12 @@ def _of_data(record: Record) -> list[str]:
     task = record.setup.task
     if task == "multilabel":
         task = "multi-label classification"
+    subject = f"{task} of {level}s"
+    if record.setup.observed:
+        subject = f"hidden flows, with {100 * record.setup.observed:.3g}% of the edges observed"
     sentences = [
         f"{'Targets' if len(evidence.targets) > 1 else 'Target'}: {_listed(evidence.targets)}.",
-        f"Task: {task} of {level}s.",
+        f"Task: {subject}.",
     ]
     classes = evidence.classes or []
     if len(classes) == 2:

@@ -1,7 +1,7 @@
 """The answers to the three questions, in words."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -45,13 +45,17 @@ class Wording(ABC):
         self._roles = roles
         self._phrases = phrases  # For the other arms' cells.
 
-    def findings(self) -> dict[str, Finding]:
-        """Word the three answers."""
+    def findings(self, observed: Sequence[float]) -> dict[str, Finding]:
+        """Word the three answers. On flows, they depend on the `observed` share of each run."""
         findings = {
             "help": self._help(),
             "any-cells": self._any_cells(),
             "cells-needed": self._cells_needed(),
         }
+        if observed:
+            ends = dict.fromkeys(f"{100 * end(observed):.3g}%" for end in (min, max))
+            scope = f"That is with {' to '.join(ends)} of the flows observed."
+            findings["help"] = replace(findings["help"], text=f"{findings['help'].text} {scope}")
         # No name may start a line of its own.
         return {key: replace(each, text=one_line(each.text)) for key, each in findings.items()}
 
@@ -323,4 +327,5 @@ class PoolWording(Wording):
 def word_findings(questions: Questions, record: Record) -> dict[str, Finding]:
     """Word the answers of one run."""
     wording = TableWording if record.is_table else RunWording
-    return wording(questions, record).findings()
+    observed = [record.setup.observed] if record.setup.observed else []
+    return wording(questions, record).findings(observed)
