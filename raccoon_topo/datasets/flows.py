@@ -141,7 +141,7 @@ def _check_spellings(table: Sheet, words: list[str], num_nodes: int) -> None:
     """Point out names that are read as further nodes, and may not be meant so."""
     spellings: dict[str, str] = {}
     for word in words:
-        if (other := spellings.setdefault(normalize(word), word)) != word:
+        if (other := spellings.setdefault(normalize(word).strip(" .,;\0"), word)) != word:
             warn(f"In {table.path.name}, {other!r} and {word!r} are read as two different nodes.")
             return
     if 0 < len(words) < num_nodes / 2:
@@ -149,7 +149,7 @@ def _check_spellings(table: Sheet, words: list[str], num_nodes: int) -> None:
 
 
 def _numbers(table: Sheet, column: int) -> Array:
-    check_points(table, column)
+    check_points(table, column, may_be_counts=True)
     flows = []
     for row, text in enumerate(with_points(table, column, list(map(plain, table.columns[column])))):
         if text not in MISSING and not (NUMBER.fullmatch(text) and abs(float(text)) < _LARGEST):

@@ -22,14 +22,23 @@ def missing_names(names: list[str]) -> set[str]:
     return MISSING - {"na"} if has_names else MISSING
 
 
-def check_points(sheet: Sheet, column: int) -> None:
-    """Refuse "1.250" in a table whose other numbers have decimal commas."""
+def check_points(sheet: Sheet, column: int, may_be_counts: bool = False) -> None:
+    """Refuse "1.250" in a table whose other numbers have decimal commas.
+
+    If the numbers `may_be_counts`, whole ones beside it are reason enough, unless commas divide the
+    fields.
+    """
     texts = sheet.columns[column]
     pointed = [row for row, text in enumerate(texts) if "." in text]
     if not pointed or not all(_POINTED_THOUSANDS.fullmatch(texts[row]) for row in pointed):
         return
-    if any(any(map(_DECIMAL_COMMA.fullmatch, each)) for each in sheet.columns.values()):
-        problem = "has a point that may separate thousands. Write it without separators."
+    has_counts = may_be_counts and any(text.strip("-0").isdigit() for text in texts)
+    has_commas = any(any(map(_DECIMAL_COMMA.fullmatch, each)) for each in sheet.columns.values())
+    if has_commas or (has_counts and sheet.delimiter in (";", "\t", "|")):
+        problem = (
+            "has a point that may separate thousands. Write it without separators, or with another "
+            "number of decimals."
+        )
         raise sheet.error(pointed[0], column, problem)
 
 

@@ -39,6 +39,12 @@ def test_every_form_gives_the_net_flows(tmp_path, name):
     assert net_flows(read(tmp_path, FORMS[name], name)) == NET
 
 
+@pytest.mark.parametrize("other", ["BERN", "Bern."])
+def test_two_spellings_of_one_name_are_pointed_out(tmp_path, other):
+    with pytest.warns(UserWarning, match="are read as two different nodes"):
+        read(tmp_path, f"from,to,flow\nBern,Basel,1\nBasel,{other},2\n")
+
+
 def test_a_frame_may_have_other_names_for_its_columns_and_words_for_its_nodes():
     table = pd.DataFrame({"a": ["NA", "EU"], "b": ["EU", "AS"], "tons": [2, 3]})
     graph = rt.read_flows(table, columns=["a", "b", "tons"])
@@ -72,6 +78,7 @@ def test_what_is_not_read_as_it_stands_is_said(tmp_path, rows, expected, warning
         ("a.csv", "source,target,flow\n1,2,3\nTotal,,3\n", "line 3: '' in 'target' names no node"),
         ("a.csv", "source,target,flow\n", "no edges"),
         ("a.csv", "source;target;flow\n1;2;1.250\n2;3;0,5\n", "may separate thousands"),
+        ("a.csv", "source;target;flow\n1;2;1.250\n2;3;300\n", "may separate thousands"),
         ("a.tntp", "From To Volume Cost\n1 2 3 4\n2 3 5\n", "line 3: found 3 fields"),
     ],
 )
