@@ -25,6 +25,7 @@ _NAMES = (
     ("flow", "volume"),
 )
 _WHOLE = re.compile(r"([-+]?\d{1,100})(\.0*)?")
+_ROUNDING = 1e-4
 _LARGEST = float(np.finfo(np.float32).max)
 
 
@@ -171,12 +172,27 @@ def _net_flows(table: Sheet, ends: Array, flows: Array) -> tuple[Array, Array]:
     is_backward = (ends[0] > ends[1])[rows].astype(np.int64)
     totals = np.zeros((2, pairs.shape[1]))
     np.add.at(totals, (is_backward, edges.ravel()), flows[rows])
-    forward, backward = totals
-    if np.any(np.abs(forward) > 0) and np.allclose(forward, -backward, 1e-9, 0, equal_nan=True):
-        warn(
-            f"{name} lists each flow again as the negative of its other direction. It counts once."
-        )
-        return pairs, forward
-    if unknown := int(np.isnan(forward - backward).sum()):
+    is_listed = np.zeros(totals.shape, bool)
+    is_listed[is_backward, edges.ravel()] = True
+    net = _net(name, totals[0], totals[1], is_listed & ~np.isnan(totals))
+    if unknown := int(np.isnan(net).sum()):
         warn(f"{name} gives no flow for {unknown:,} edges, which are never observed or scored.")
-    return pairs, forward - backward
+    return pairs, net
+
+
+def _net(name: str, forward: Array, backward: Array, is_known: Array) -> Array:
+    """Subtract the two directions, unless the table has done so already."""
+    is_telling = is_known.all(axis=0) & ((forward != 0) | (backward != 0))
+    is_mirrored = np.isclose(forward, -backward, _ROUNDING, 0)[is_telling]
+    if len(is_mirrored) and is_mirrored.all():
+        warn(f"{name} lists flows again as the negative of their other direction. They count once.")
+        return np.where(is_known[0], forward, np.where(is_known[1], -backward, np.nan))
+    if 2 * is_mirrored.sum() > len(is_mirrored):
+        raise ValueError(
+            f"In {name}, {is_mirrored.sum():,} edges have the negative of their flow in the other "
+            f"direction, but {(~is_mirrored).sum():,} do not. List each net flow once, or give the "
+            "traffic in each direction."
+        )
+    if is_telling.any() and not np.nan_to_num(forward - backward).any():
+        warn(f"{name} has the same amount in both directions of every edge, so no net flow.")
+    return forward - backward

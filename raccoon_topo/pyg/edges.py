@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -32,17 +33,24 @@ def on_edges(
     if not checks:
         return rows_of_edges
     columns = Columns.of(data, keys)
-    if problem := columns.disagreement(rows.detach().cpu().double().numpy(), oriented):
+    plain = rows.detach().cpu().double().numpy()
+    if problem := columns.disagreement(plain, oriented):
         remedy = "Give all mentions of an edge the same value."
         if oriented:
             remedy = (
                 "A flow changes its sign with the direction. List each edge once, or give its "
-                "other direction the negative. For traffic both ways, take the difference."
+                "other direction the negative. For traffic both ways, take the difference. A "
+                "complex or a NetworkX graph gives both directions one value, so start from a Data."
             )
         raise ValueError(f"{name} is {problem}. {remedy}")
     if not oriented:
         return rows_of_edges
-    return rows_of_edges * torch.from_numpy(columns.signs[first, None]).to(rows)
+    flows = rows_of_edges * torch.from_numpy(columns.signs[first, None]).to(rows)
+    if np.isnan(plain).any():  # Another mention may know the flow.
+        flows = torch.where(
+            flows.isnan(), torch.from_numpy(columns.gathered(plain, True)).to(rows), flows
+        )
+    return flows
 
 
 def as_rows(values: Tensor) -> Tensor:

@@ -20,6 +20,7 @@ WORDS = [
     (of_data.level_guessed(5), "Every graph has 5 nodes and as many values in y"),
     (of_data.maybe_edges("node"), "y has a row for each edge, but is read as the labels of nodes"),
     (of_data.maybe_flows(), "Pass task='flow' if it is the flow along its column"),
+    (of_data.turned_columns(["slope"]), "kept their slope. If that depends on the direction"),
     (of_data.labelled_loops(3), "their labels are left out (3)."),
     (of_data.unlabelled_guessed(), "Pass missing_label=-1 if it does."),
     (of_data.class_guessed(-100.0), "pass missing_label=-100; if not"),
@@ -91,6 +92,7 @@ NEVER_STORED = {"empty-reference", "reference-at-chance", "outdated", "wide-marg
 NEVER_STORED |= {"summary-rows", "test-size-guessed", "skewed-cells", "code-changed"}
 NEVER_STORED |= {"doubtful-logits", "replaced-cells", "hidden-labels", "guessed-control"}
 NEVER_STORED |= {"unread-cell-features", "maybe-edges", "maybe-flows", "labelled-loops"}
+NEVER_STORED |= {"turned-columns"}
 
 
 @pytest.mark.parametrize(("doubt", "text"), WORDS, ids=[doubt.code for doubt, _ in WORDS])

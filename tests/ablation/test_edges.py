@@ -138,6 +138,21 @@ def test_splits_masks_and_groups_list_the_callers_columns():
     assert sorted(len(set(tested) & set(split.test)) for split in folds) == [0, 0, 20]
 
 
+def test_every_field_of_the_columns_is_sorted_with_them():
+    graphs = [in_triangle(12, 12 + at % 2, seed=at, listing="one") for at in range(6)]
+    for graph in graphs:
+        sums = graph.edge_index.sum(dim=0)
+        graph.update({"length": sums, "array": sums.numpy(), "listed": sums.tolist()})
+        graph.update({"edge_quality_index": sums, "charge": torch.arange(12)})
+        graph.y = sums % 2
+    for graph in planned(graphs, ["none"], level="edge", folds=2).outline.task.graphs:
+        for name in ("length", "array", "listed", "edge_quality_index"):
+            assert list(graph[name]) == graph.edge_index.sum(dim=0).tolist()
+        assert graph.charge.tolist() == list(range(12))
+    with pytest.raises(ValueError, match="Call it edge_array or node_array"):
+        planned(graphs[0], ["none"], level="edge", folds=2)
+
+
 def test_the_two_directions_are_never_parted():
     graph = in_triangle()
     with pytest.raises(ValueError, match=r"two directions of \d+ edges on two sides"):

@@ -169,6 +169,31 @@ def test_no_lifting_sees_a_flow():
             planned(graph)
 
 
+def test_copies_of_the_flows_are_noticed_in_small_graphs_and_in_arrays():
+    graphs = [one_way(flow_task(5, seed=at)) for at in range(12)]
+    for graph in graphs:
+        graph.counted = graph.y.numpy().copy()
+    graphs[0].counted[0] = 0
+    with pytest.raises(ValueError, match="counted holds the flows"):
+        planned(graphs, task="flow", folds=2)
+
+
+def test_no_listing_gives_away_a_sign():
+    along = one_way(GRAPH)
+    against = Data(edge_index=along.edge_index.flip(0), y=-along.y, pos=along.pos)
+    loop = Data(edge_index=torch.tensor([[3], [3]]), y=torch.tensor([torch.nan]))
+
+    def seen(*parts):
+        pairs = torch.cat([part.edge_index for part in parts], dim=1)
+        graph = Data(edge_index=pairs, y=torch.cat([part.y for part in parts]), num_nodes=30)
+        return planned(graph, ["none"], task="flow").outline.task.graphs[0].edge_index.tolist()
+
+    assert seen(along, loop) == seen(against, loop)
+    assert seen(along, against) == seen(against, along)
+    along.edge_attr = torch.rand(EDGES, 1)
+    assert codes(planned(along, task="flow", edge_features=True).outline) == ["turned-columns"]
+
+
 def test_unknown_flows_are_neither_observed_nor_scored_and_groups_stay_whole():
     flows = GRAPH.y[:EDGES].clone()
     flows[:10] = torch.nan
@@ -224,7 +249,7 @@ def test_the_command_states_the_share_in_every_answer_and_draws_the_flow(tmp_pat
     assert "reader" in codes(runs[0])
     judged = rt.judge(runs[0].to_frame())
     for result in (runs[0], judged, rt.pool(runs)):
-        assert "30% of the flows observed" in result.findings["help"].text
+        assert "30% of the known flows observed" in result.findings["help"].text
     assert judged.findings["help"].low == pytest.approx(runs[0].findings["help"].low)
 
     example = runs[1].evidence["example"]

@@ -45,6 +45,15 @@ def test_two_spellings_of_one_name_are_pointed_out(tmp_path, other):
         read(tmp_path, f"from,to,flow\nBern,Basel,1\nBasel,{other},2\n")
 
 
+@pytest.mark.parametrize("rest", ["", "3,2,\n", "3,2,-2.00001\n"])
+def test_a_table_of_net_flows_both_ways_is_not_doubled_for_a_flaw(tmp_path, rest):
+    text = "from,to,flow\n1,2,3\n2,1,-3\n2,3,2\n4,1,5\n"
+    with pytest.warns(UserWarning, match="They count once"):
+        assert net_flows(read(tmp_path, text + rest)) == {(1, 2): 3, (2, 3): 2, (1, 4): -5}
+    with pytest.raises(ValueError, match="but 1 do not"):
+        read(tmp_path, f"{text}3,2,-2\n1,4,-7\n")
+
+
 def test_a_frame_may_have_other_names_for_its_columns_and_words_for_its_nodes():
     table = pd.DataFrame({"a": ["NA", "EU"], "b": ["EU", "AS"], "tons": [2, 3]})
     graph = rt.read_flows(table, columns=["a", "b", "tons"])
@@ -56,7 +65,8 @@ def test_a_frame_may_have_other_names_for_its_columns_and_words_for_its_nodes():
 @pytest.mark.parametrize(
     ("rows", "expected", "warning"),
     [
-        ("1,2,3\n2,1,-3\n", 3, "It counts once"),
+        ("1,2,3\n2,1,-3\n", 3, "They count once"),
+        ("1,2,3\n2,1,3\n", 0, "no net flow"),
         ("1,2,3\n1,2,4\n", 7, "whose flows are added: line 3"),
         ("1,2,3\n2,2,9\n", 3, "from a node to itself"),
         ("1,2,3\n2,1,\n", math.nan, "gives no flow for 1 edges"),

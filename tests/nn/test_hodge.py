@@ -61,6 +61,12 @@ def test_oriented_features_agree_with_the_incidence_matrices(listing):
     )
 
 
+def test_a_flow_may_be_known_in_its_second_direction_only():
+    graph = Data(edge_index=torch.tensor([[0, 1], [1, 0]]), num_nodes=2)
+    graph.edge_attr = torch.tensor([torch.nan, 2])
+    assert rt.NoCellLifting()(graph).edge_features(oriented=True).tolist() == [[-2]]
+
+
 def test_two_directions_that_are_no_flow_are_refused():
     graph = Data(
         edge_index=torch.tensor([[0, 1], [1, 0]]), edge_attr=torch.tensor([5, 3]), num_nodes=2

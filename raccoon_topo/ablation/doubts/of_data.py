@@ -28,6 +28,15 @@ def maybe_flows() -> str:
     )
 
 
+@coded("turned-columns")
+def turned_columns(fields: list[str]) -> str:
+    """Say that features with a direction no longer fit their columns."""
+    return (
+        f"Edges that are listed one way were turned to run from their smaller node, and kept their "
+        f"{', '.join(fields)}. If that depends on the direction, list each edge in both."
+    )
+
+
 @coded("labelled-loops")
 def labelled_loops(loops: int) -> str:
     """Say that loops are no items."""
@@ -50,7 +59,7 @@ def level_guessed(nodes: int) -> str:
 def unlabelled_guessed() -> str:
     """Say that -1 beside 0 and 1 was read as a missing label."""
     return (
-        "The nodes' label -1 is taken to mean no label. Pass missing_label=-1 if it does. "
+        "The label -1 is taken to mean no label. Pass missing_label=-1 if it does. "
         "If it is a third class, name a value that does not occur, such as -100."
     )
 

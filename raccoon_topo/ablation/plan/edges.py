@@ -1,6 +1,7 @@
 """Read labels that lie on the columns of `edge_index` as one label for each undirected edge."""
 
 import copy
+from typing import Any
 
 import numpy as np
 import torch
@@ -17,6 +18,8 @@ from .items import MASKS, Edges, EdgesOfGraphs, Flows, FlowsOfGraphs
 from .labels import Targets, read_targets
 
 _FEWEST_TELLING = 8  # So many flows do not agree with another field by chance.
+_MOST_SHARE = 0.8
+_NOT_OF_EDGES = "x", "pos", "face", "reader_notes", CELL_ATTR, *CELL_FIELDS
 
 
 def read_edge_targets(
@@ -54,31 +57,46 @@ def read_edge_targets(
 
 def hide_labels(graphs: list[Data], are_flows: bool) -> None:
     """Take the labels off our copies of the `graphs`, so that no lifting or model can read them."""
-    for index, graph in enumerate(graphs):
-        y = graph.y
+    labels = [graph.y for graph in graphs]
+    for graph in graphs:
         graph.y = None
         if are_flows:
             graph.flow = None  # The run gives each model its own.
-            _refuse_shown_flows(graph, y.flatten().double(), index)
+    if are_flows:
+        _refuse_shown_flows(graphs, torch.cat([y.flatten().double() for y in labels]).numpy())
 
 
-def in_edge_order(graph: Data, are_flows: bool) -> Data:
-    """Sort the columns of a graph that lists each edge once, as its `skeleton_index` will be.
+def in_edge_order(graphs: list[Data], are_flows: bool) -> tuple[list[Data], list[str]]:
+    """Sort the columns where their order matters, and name the fields of any that were turned.
 
-    A model may give a row for each edge or for each column, and on such a graph their number cannot
-    tell which. Under flows each column also runs as its edge does, since its direction might
-    otherwise give away the sign.
+    A model may give a row for each edge or for each column. If a graph lists each edge once, their
+    number cannot tell which, so the columns get the order of `skeleton_index`. Under flows all
+    graphs get one order, and an edge that is listed one way runs from its smaller node, since a
+    listing along the flow would give away its sign.
     """
-    columns = Columns.of(graph)
-    if len(columns.edges) != columns.num_edges:
-        return graph
-    order = torch.from_numpy(np.argsort(columns.edges))
-    ordered = copy.copy(graph)
-    for name in _fields_of_columns(graph):
-        ordered[name] = graph[name].index_select(0, order)
-    pairs = np.sort(columns.pairs, axis=0) if are_flows else columns.pairs
-    ordered.edge_index = torch.from_numpy(pairs)[:, order]
-    return ordered
+    names = _fields_of_columns(graphs)
+    ordered = []
+    has_turned = False
+    for index, graph in enumerate(graphs):
+        columns = Columns.of(graph)
+        pairs = columns.pairs
+        order = np.arange(len(columns.edges))
+        if are_flows:
+            is_turned = (columns.signs < 0) & ~np.isin(
+                columns.edges, columns.edges[columns.signs > 0]
+            )
+            has_turned |= bool((is_turned & (columns.edges >= 0)).any())
+            pairs = np.where(is_turned, pairs[::-1], pairs)
+            order = np.lexsort(pairs[::-1])
+        elif len(columns.edges) == columns.num_edges:
+            order = np.argsort(columns.edges)
+        graph = copy.copy(graph)
+        graph.edge_index = torch.from_numpy(np.ascontiguousarray(pairs[:, order]))
+        for name in names if (np.diff(order) < 0).any() else ():
+            _check_name(graphs, name, index)
+            graph[name] = _taken(graph[name], order)
+        ordered.append(graph)
+    return ordered, [name for name in names if has_turned and name not in MASKS]
 
 
 def check_same_edges(arm: str, graph: Data, lifted: Data, index: int) -> None:
@@ -118,7 +136,8 @@ def _refuse_disagreement(
     if are_flows:
         remedy = (
             "A flow changes its sign with the direction. List each edge once, or give its other "
-            "direction the negative. For traffic both ways, take the difference."
+            "direction the negative. For traffic both ways, take the difference. A complex or "
+            "a NetworkX graph gives both directions one value, so put the flow into a Data."
         )
     by_graph = [columns.without_loops() for columns in by_graph]
     parts = np.split(values, np.cumsum([len(columns.edges) for columns in by_graph]))
@@ -138,37 +157,60 @@ def _may_be_flows(columns: Columns, targets: Targets) -> bool:
     return is_one_way and targets.kind == "regression" and targets.values.size(1) == 1
 
 
-def _fields_of_columns(graph: Data) -> list[str]:
-    """Name the tensors that have a row for each column. Where nodes are as many, the name tells."""
-    count = graph.edge_index.size(1)
-    names = []
-    for name, value in graph.to_dict().items():
-        if not isinstance(value, Tensor) or value.shape[:1] != (count,):
-            continue
-        if name in ("x", "pos", CELL_ATTR, *CELL_FIELDS) or name.endswith("index"):
-            continue
-        if len(graph.x) != count or "edge" in name or name in MASKS:
-            names.append(name)
-    return names
+def _fields_of_columns(graphs: list[Data]) -> list[str]:
+    """Name the fields that have a row for each column in every graph, and are no others."""
+
+    def fits(name: str, graph: Data) -> bool:
+        value = graph.get(name)
+        is_listed = isinstance(value, list) or getattr(value, "ndim", 0) > 0
+        is_of_pairs = "index" in name and getattr(value, "ndim", 0) == 2
+        return is_listed and not is_of_pairs and len(value) == graph.edge_index.size(1)
+
+    names = [name for name in graphs[0].keys() if name not in _NOT_OF_EDGES]  # noqa: SIM118
+    names = [name for name in names if "node" not in name or "edge" in name]
+    return sorted(name for name in names if all(fits(name, graph) for graph in graphs))
 
 
-def _refuse_shown_flows(graph: Data, flows: Tensor, index: int) -> None:
-    if "observed" in graph:
-        raise ValueError(
-            f"Graph {index} has a field observed, which the run sets itself. Delete it. To choose "
-            "the observed edges of one graph, give it a train_mask and a test_mask."
-        )
-    is_known = flows.isfinite()
-    sizes = flows[is_known].abs()
-    if sizes.count_nonzero() < _FEWEST_TELLING:
+def _check_name(graphs: list[Data], name: str, index: int) -> None:
+    """Refuse a field that might as well be one of the nodes."""
+    if "edge" in name or name in MASKS or len(graphs[index][name]) != len(graphs[index].x):
         return
-    for name, value in graph.to_dict().items():
-        if not isinstance(value, Tensor) or value.shape[:1] != flows.shape or name in CELL_FIELDS:
+    if all(len(graph[name]) == len(graph.x) for graph in graphs):
+        raise ValueError(
+            f"{name} has a row for each node and for each column of edge_index, and the run must "
+            f"sort the columns. Call it edge_{name} or node_{name}."
+        )
+
+
+def _taken(rows: Any, order: Array) -> Any:
+    if isinstance(rows, Tensor):
+        return rows.index_select(0, torch.from_numpy(order))
+    return [rows[at] for at in order] if isinstance(rows, list) else rows[order]
+
+
+def _refuse_shown_flows(graphs: list[Data], flows: Array) -> None:
+    if any("observed" in graph for graph in graphs):
+        raise ValueError(
+            "The data has a field observed, which the run sets itself. Delete it. To choose the "
+            "observed edges of one graph, give it a train_mask and a test_mask."
+        )
+    is_telling = np.isfinite(flows) & (flows != 0)
+    flows = flows[is_telling]
+    for name in _fields_of_columns(graphs) if len(flows) >= _FEWEST_TELLING else ():
+        try:
+            rows = torch.cat([torch.as_tensor(graph[name]).to_dense().double() for graph in graphs])
+        except (RuntimeError, TypeError, ValueError):  # They are no numbers of one shape.
             continue
-        for column in value.to_dense().reshape(len(flows), -1)[is_known].double().t():
-            is_same = torch.allclose(column.abs(), sizes) and sizes.min() < sizes.max()
-            if is_same or (column.min() < column.max() and torch.allclose(column, flows[is_known])):
+        for column in rows.reshape(len(rows), -1).numpy(force=True)[is_telling].T:
+            if _mostly_equal(column, flows) or _mostly_equal(np.abs(column), np.abs(flows)):
                 raise ValueError(
-                    f"In graph {index}, {name} holds the flows or their sizes, so a model or a "
-                    "lifting could read the hidden ones. Delete it, or that column of it."
+                    f"{name} holds the flows or their sizes, so a model or a lifting could read "
+                    "the hidden ones. Delete it, or that column of it."
                 )
+
+
+def _mostly_equal(column: Array, flows: Array) -> bool:
+    """Tell whether they agree on most edges, and on far more than a constant could."""
+    agreeing = np.isclose(column, flows, atol=0).mean()
+    commonest = np.unique(flows, return_counts=True)[1].max() / len(flows)
+    return bool(agreeing > _MOST_SHARE + (1 - _MOST_SHARE) * commonest)

@@ -66,6 +66,8 @@ def _edge_width(graphs: list[Data]) -> int:
     for index, graph in enumerate(graphs):
         if graph.edge_attr is None:
             raise _edge_error(index, "no")
+        if not isinstance(graph.edge_attr, Tensor):
+            raise TypeError(f"The edge_attr of graph {index} is no tensor. Use torch.as_tensor.")
         widths.append(1 if graph.edge_attr.dim() == 1 else graph.edge_attr.size(1))
         if widths[-1] == 0:
             raise _edge_error(index, "no column in")

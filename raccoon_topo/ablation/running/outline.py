@@ -10,6 +10,7 @@ from ...datasets.graph_set import GraphSet
 from ...pyg.declared import Declared
 from ...support.given import CELL_ATTR
 from ..doubts.doubt import Doubt
+from ..doubts.of_data import turned_columns
 from ..plan.arms import PlannedArm, check_redraw, resolve_arms
 from ..plan.copies import FIELDS
 from ..plan.edges import in_edge_order
@@ -119,7 +120,9 @@ def outline_run(dataset: Any, request: Request, name: str, limits: Limits | None
     splits = split_task(task, of_data, request.splits, request.groups, split_seeds, read)
     if task.level == "edge":
         # Only now, since the caller's splits and groups list the columns as they came.
-        task = task._replace(graphs=[in_edge_order(x, task.items.are_flows) for x in task.graphs])
+        graphs, turned = in_edge_order(task.graphs, task.items.are_flows)
+        doubts = [turned_columns(turned)] if turned and "edge_attr" in read else []
+        task = task._replace(graphs=graphs, doubts=(*task.doubts, *doubts))
         reference = replace(reference, on_edges=True)
         arms = resolve_arms(request.arms, reference)
 

@@ -138,7 +138,7 @@ class Scorer:
         if math.isfinite(metric.score_or_nan(*self._constant(split, items))):
             return
         cause = "have one class or no label"
-        if metric.name == "relative_error":
+        if metric is METRICS["relative_error"]:
             cause = "all have the target 0"
         if metric.probes:
             cause += ", or when all predictions are equal"

@@ -58,7 +58,9 @@ def _of_data(record: Record) -> list[str]:
         task = "multi-label classification"
     subject = f"{task} of {level}s"
     if record.setup.observed:
-        subject = f"hidden flows, with {100 * record.setup.observed:.3g}% of the edges observed"
+        subject = (
+            f"hidden flows, with {100 * record.setup.observed:.3g}% of the known ones observed"
+        )
     sentences = [
         f"{'Targets' if len(evidence.targets) > 1 else 'Target'}: {_listed(evidence.targets)}.",
         f"Task: {subject}.",

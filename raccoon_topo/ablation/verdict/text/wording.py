@@ -54,7 +54,7 @@ class Wording(ABC):
         }
         if observed:
             ends = dict.fromkeys(f"{100 * end(observed):.3g}%" for end in (min, max))
-            scope = f"That is with {' to '.join(ends)} of the flows observed."
+            scope = f"That is with {' to '.join(ends)} of the known flows observed."
             findings["help"] = replace(findings["help"], text=f"{findings['help'].text} {scope}")
         # No name may start a line of its own.
         return {key: replace(each, text=one_line(each.text)) for key, each in findings.items()}
