@@ -12,17 +12,15 @@ from functools import cache
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-LAST_RELEASE = "0a6b02b"
+LAST_RELEASE = "64b79f2"
 
 
 @cache
-def released_tree():
+def released_tree(commit=LAST_RELEASE):
     # Kept, with its compiled code.
-    folder = Path(tempfile.gettempdir(), f"raccoon-topo-{LAST_RELEASE}")
+    folder = Path(tempfile.gettempdir(), f"raccoon-topo-{commit}")
     if not folder.is_dir():
-        archive = subprocess.check_output(
-            ["git", "archive", LAST_RELEASE, "raccoon_topo"], cwd=ROOT
-        )
+        archive = subprocess.check_output(["git", "archive", commit, "raccoon_topo"], cwd=ROOT)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(folder, filter="data")
     return folder

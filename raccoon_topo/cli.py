@@ -1,6 +1,7 @@
 """The `raccoon-topo` command."""
 
 import argparse
+import glob
 import re
 import shlex
 import sys
@@ -54,6 +55,7 @@ _EXAMPLES = {
     "judge": "  raccoon-topo judge scores.csv --metric accuracy --out runs/judged\n",
     "pool": "  raccoon-topo pool runs/assays/* --out runs/all\n",
     "report": "  raccoon-topo report runs/assay\n",
+    "compile": "  raccoon-topo compile\n",
 }
 _METAVARS = {int: "N", float: "R", str: "NAME"}
 
@@ -90,6 +92,7 @@ def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
 def _ablate(
     dataset: Sequence[str] = (), limit: Sequence[tuple[str, float]] = (), **options: Any
 ) -> None:
+    dataset = _expanded(dataset)
     limits = Limits(**dict(limit))  # type: ignore[arg-type]
     if "folds" in options and "split" in options:
         raise ValueError("--folds and --split exclude each other. Give one of them.")
@@ -104,8 +107,9 @@ def _ablate(
     }
     if reading.get("groups") == "scaffold":  # It needs no column, and so no table.
         options["groups"] = reading.pop("groups")
+    are_flows = options.get("task") == "flow" or "observed" in options
     if not dataset:
-        demo = {"ring_length": 3} if options.get("task") == "flow" else _DEMO
+        demo = {"ring_length": 3} if are_flows else _DEMO
         options = {**demo, "name": "generated", **options}
     progress = options.get("progress", True)
     out = options.pop("out", None)
@@ -115,7 +119,7 @@ def _ablate(
         with showing(Status("Loading"), progress):
             from .ablation import ablate
 
-            graphs = _read(source, how, options.get("task") == "flow", progress)
+            graphs = _read(source, how, are_flows, progress)
         if source and name and name != _own_name(source):
             graphs.name = name
         result = ablate(graphs, limits=limits, out=out and out / name, **options)
@@ -179,7 +183,13 @@ def _read(dataset: str | None, options: dict[str, Any], flows: bool, progress: b
         return ring_task()
     if dataset.lower().endswith(_TABLES) or ("target" in options and Path(dataset).is_file()):
         _refuse(options, ("node_features",), "a table")
-        return read_molecules(dataset, options.pop("target", ""), **options, progress=progress)
+        target = options.pop("target", "")
+        try:
+            return read_molecules(dataset, target, **options, progress=progress)
+        except ValueError as error:
+            if not target:
+                error.add_note("If the table holds flows and not molecules, add --task flow.")
+            raise
     _refuse(options, _FOR_TABLES, f"{dataset}, which is no table of molecules")
     return load_dataset(dataset, root, **options, progress=progress)
 
@@ -227,7 +237,7 @@ def _pool(runs: list[Path], out: Path | None = None, **options: Any) -> None:
     # A pattern such as runs/* also matches what an earlier pool wrote.
     runs = [
         x
-        for x in runs
+        for x in map(Path, _expanded(runs))
         if not (x / _POOLED).is_file() and not (out and x.parent == out and x.name in _WRITTEN)
     ]
     _finish(pool(runs, **options), out, _POOLED)
@@ -262,6 +272,25 @@ def _report(directory: Path, out: Path | None = None) -> None:
         _say(f"Wrote {path}")
 
 
+def _compile(jobs: int | None = None) -> None:
+    from .compiling import compile_all
+
+    if jobs is not None and jobs < 1:
+        raise ValueError("--jobs must be at least 1. Leave it out to use all cores.")
+    with showing(Status("Compiling"), sys.stderr.isatty()):
+        compile_all(jobs)
+    _say("All kernels are compiled.")
+
+
+def _expanded(patterns: Sequence[Any]) -> list[str]:
+    """Expand patterns such as runs/*, which the shells of Windows leave to the program."""
+    paths = []
+    for pattern in map(str, patterns):
+        matches = [] if Path(pattern).exists() else glob.glob(pattern)
+        paths += sorted(matches) or [pattern]
+    return paths
+
+
 def _say(text: str) -> None:
     print(printable(text))
 
@@ -288,7 +317,7 @@ def _parser() -> argparse.ArgumentParser:
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"raccoon-topo {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="{ablate,judge,pool,report}")
+    commands = parser.add_subparsers(required=True, metavar="{ablate,judge,pool,report,compile}")
 
     def command(name: str, function: Any, summary: str) -> Any:
         # Options left out stay out, so that each default stands in one place.
@@ -331,6 +360,8 @@ def _parser() -> argparse.ArgumentParser:
     add = command("report", _report, "write a run's HTML page and its tables").add_argument
     add("directory", type=Path, metavar="DIR", help="a folder with a result, or that file")
     add("--out", type=Path, metavar="DIR", help="where to write (beside the results)")
+    add = command("compile", _compile, "compile all kernels now, as for an image").add_argument
+    add("--jobs", type=int, metavar="J", help="processes side by side (one per core)")
     return parser
 
 

@@ -23,6 +23,7 @@ class SimulatedDevice(TorchFunctionMode):
     def __init__(self):
         super().__init__()
         self.waits, self._storages = [], {}
+        self.queued = 0  # The copies that did not wait.
 
     def holds(self, value):
         if not isinstance(value, Tensor):
@@ -98,6 +99,7 @@ class SimulatedDevice(TorchFunctionMode):
         elif target is not None:
             arrives = str(target).startswith("mps")
         queued = arrives and (kwargs.get("non_blocking") or any(each is True for each in args))
+        self.queued += bool(queued)
         if arrives != there and not queued:
             self._wait("a copy")
         moved = tensor.to(dtype or tensor.dtype, copy=arrives != there or bool(kwargs.get("copy")))

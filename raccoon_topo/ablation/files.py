@@ -1,9 +1,11 @@
 """Text on its way out and in: whole files or none, and JSON that names its format."""
 
+import errno
 import gzip
 import json
 import os
 import sys
+import tempfile
 import uuid
 from pathlib import Path
 from typing import Any
@@ -39,6 +41,23 @@ def show_share(share: float) -> str:
     if not share:
         return "none"
     return "under 0.1%" if share < 0.001 else f"{share:.1%}"
+
+
+def has_locks(folder: Path) -> bool:
+    """Tell whether a folder's file system has `flock`.
+
+    Without it, filelock fails, or leaves a marker that no other host can take over.
+    """
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    try:
+        with tempfile.TemporaryFile(dir=folder) as file:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return error.errno not in (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS)
+    return True
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:

@@ -12,6 +12,8 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 from urllib.request import HTTPRedirectHandler, HTTPSHandler, build_opener
 
+import certifi
+
 TIMEOUT = 30  # Seconds for which a server may stay silent.
 MOST_BYTES = 8 * 10**9  # Of a download, and of what it unpacks to.
 _CHUNK = 2**20
@@ -24,6 +26,7 @@ def download(
 
     The files reach `folder` only after `check` has read them elsewhere without an error.
     """
+    url = next(iter(urls.values()))
     try:
         with tempfile.TemporaryDirectory() as scratch:
             fresh = Path(scratch, name, "raw")
@@ -35,7 +38,7 @@ def download(
             _publish(fresh, folder)
     except Exception as error:  # A reader may raise anything on a page that is no dataset.
         raise FileNotFoundError(
-            f"{name} is not in {folder}, and could not be downloaded to there "
+            f"{name} is not in {folder}, and could not be downloaded to there from {url} "
             f"({type(error).__name__}: {error}). Try again. Or else {advice} into {folder}."
         ) from error
 
@@ -53,9 +56,19 @@ class _NoDowngrade(HTTPRedirectHandler):
         return super().redirect_request(request, *arguments)
 
 
-def _fetch(url: str, file: Path) -> None:
+def _context() -> ssl.SSLContext:
+    """Trust the system's roots, certifi's, and those that are named for requests or curl."""
     # Our own context, since some libraries turn off the checks of the global one.
-    opener = build_opener(HTTPSHandler(context=ssl.create_default_context()), _NoDowngrade)
+    context = ssl.create_default_context()
+    context.load_verify_locations(certifi.where())
+    if named := os.environ.get("REQUESTS_CA_BUNDLE") or os.environ.get("CURL_CA_BUNDLE"):
+        with suppress(FileNotFoundError):  # The other roots may do.
+            context.load_verify_locations(*((None, named) if os.path.isdir(named) else (named,)))
+    return context
+
+
+def _fetch(url: str, file: Path) -> None:
+    opener = build_opener(HTTPSHandler(context=_context()), _NoDowngrade)
     url = url if "://" in url else Path(url).absolute().as_uri()
     with opener.open(url, timeout=TIMEOUT) as response:
         _copy(response, file)
@@ -106,9 +119,11 @@ def _publish(fresh: Path, folder: Path) -> None:
     try:
         folder.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(".partial", ".", folder.parent) as scratch:
-            copied = Path(shutil.copytree(fresh, Path(scratch, "raw")))
-            for file in copied.iterdir():
-                with file.open("rb+") as written:
+            copied = Path(scratch, "raw")
+            copied.mkdir()
+            for file in fresh.iterdir():
+                # Only the content, since some mounts refuse to set permissions.
+                with shutil.copyfile(file, copied / file.name).open("rb+") as written:
                     os.fsync(written.fileno())
             try:
                 copied.rename(folder)
@@ -116,7 +131,7 @@ def _publish(fresh: Path, folder: Path) -> None:
                 if not folder.is_dir():
                     raise
                 for file in copied.iterdir():  # The folder has other files, or another run's.
-                    shutil.move(file, folder / file.name)
+                    shutil.move(file, folder / file.name, shutil.copyfile)
     except BaseException:
         for parent in new:
             with suppress(OSError):

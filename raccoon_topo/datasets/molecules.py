@@ -170,7 +170,9 @@ def molecules_of(
     """Make a dataset of these columns. `known` is what a benchmark's name tells of it."""
     if not len(sheet):
         raise ValueError(f"{sheet.path} has a header but no rows. Add one for each molecule.")
-    graphs = parse_molecules(sheet.columns[smiles], progress, reading.ring_flags)
+    uses = (reading.split, reading.groups)
+    with_scaffolds = any(isinstance(use, str) and use in SCAFFOLD_SPLITS for use in uses)
+    graphs = parse_molecules(sheet.columns[smiles], progress, reading.ring_flags, with_scaffolds)
     parsed = np.flatnonzero([graph is not None for graph in graphs])
     if not len(parsed):
         raise ValueError(
@@ -189,7 +191,7 @@ def molecules_of(
         warn(note)
     kept: list[Any] = [graphs[row] for row in rows]
     for graph, row in zip(kept, values[labelled], strict=True):
-        graph.y = torch.tensor(row, dtype=torch.float32).unsqueeze(0)
+        graph["y"] = torch.from_numpy(row[None].astype(np.float32))
     task = _task(values[labelled], named=bool(targets[0].classes))
     # Where most training rings are alike, plain batch normalisation blows up on the others.
     defaults = {"task": task, "categorical": "auto", "norm": "damped", **known}

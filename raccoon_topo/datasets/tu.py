@@ -105,19 +105,22 @@ def read_tu_dataset(
     edges = _edges(edge_table, indicator, graph_of)
     edge_attr, of_edges = files.features("edge", edge_table, "auto")
 
-    # Nodes go graph by graph, so sorting the edges groups them too.
-    _, kept = np.unique(edges[:, 0] * len(graph_of) + edges[:, 1], return_index=True)
-    kept = kept[edges[kept, 0] != edges[kept, 1]]
+    owners = graph_of[edges[:, 0] - 1]
+    by_graph = np.argsort(owners, kind="stable")
+    edge_start = np.append(0, np.cumsum(np.bincount(owners, minlength=num_graphs)))
     node_start = np.searchsorted(graph_of, np.arange(num_graphs + 1))
-    edge_start = np.searchsorted(edges[kept, 0], node_start)
     graphs = []
     for graph in range(num_graphs):
         first, end = node_start[graph : graph + 2].tolist()
-        rows = kept[edge_start[graph] : edge_start[graph + 1]]
+        rows = by_graph[edge_start[graph] : edge_start[graph + 1]]
+        pairs = edges[rows].astype(np.int64) - (first + 1)
+        _, kept = np.unique(pairs[:, 0] * (end - first) + pairs[:, 1], return_index=True)
+        kept = kept[pairs[kept, 0] != pairs[kept, 1]]
+        rows = rows[kept]
         graphs.append(
             Data(
                 x=None if x is None else torch.tensor(x[first:end]),
-                edge_index=torch.tensor(edges[rows].T - first).contiguous(),
+                edge_index=torch.tensor(pairs[kept].T).contiguous(),
                 edge_attr=None if edge_attr is None else torch.tensor(edge_attr[rows]),
                 y=torch.tensor(y[graph : graph + 1]),
                 num_nodes=end - first,
@@ -190,7 +193,7 @@ def _one_hot(table: Table) -> list[Array]:
     labels = table.integers()
     if not len(labels):
         return []
-    labels = labels - labels.min(axis=0)
+    labels = labels.astype(np.int64) - labels.min(axis=0)
     table.refuse(
         (labels >= _MAX_LABEL_SPAN).any(axis=1),
         f"the label {{}} is past the limit of {_MAX_LABEL_SPAN:,} one-hot columns. "
@@ -239,15 +242,16 @@ def _targets(files: _Files, indicator: Table, num_graphs: int) -> tuple[Array, L
 
 
 def _edges(table: Table, indicator: Table, graph_of: Array) -> Array:
+    """Give the checked edges, in the file's numbers of nodes, which count from 1."""
     if not len(table.values):
         raise ValueError(f"{table.path}, line 1: the file is empty. It needs a line per edge.")
-    edges = table.integers(2) - 1
+    edges = table.integers(2)
     table.refuse(
-        ((edges < 0) | (edges >= len(graph_of))).any(axis=1),
+        ((edges < 1) | (edges > len(graph_of))).any(axis=1),
         f"the edge {{}} leaves the nodes 1 to {len(graph_of)} of {indicator.path.name}.",
     )
     table.refuse(
-        graph_of[edges[:, 0]] != graph_of[edges[:, 1]],
+        graph_of[edges[:, 0] - 1] != graph_of[edges[:, 1] - 1],
         f"the edge {{}} joins nodes that {indicator.path.name} puts in different graphs.",
     )
     return edges

@@ -1,6 +1,9 @@
 """Read the tables of numbers that TU files are, however they were saved."""
 
 import re
+import warnings
+from array import array
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -24,7 +27,7 @@ class Table(NamedTuple):
 
     path: Path
     values: Array
-    lines: Array
+    lines: Sequence[int]
 
     def error(self, row: int, problem: str) -> ValueError:
         """Make an error that points at `row`."""
@@ -41,6 +44,8 @@ class Table(NamedTuple):
         """Give the values as integers, and check the number of columns."""
         if columns is not None and len(self.values) and self.values.shape[1] != columns:
             raise self.error(0, f"expected {columns} to a line, but found {self.values.shape[1]}.")
+        if self.values.dtype.kind == "i":
+            return self.values
         whole = (self.values == np.rint(self.values)) & (np.abs(self.values) < 2**53)
         self.refuse(~whole.all(axis=1), "expected whole numbers, but found {}.")
         return self.values.astype(np.int64).reshape(-1, columns or self.values.shape[1])
@@ -48,27 +53,52 @@ class Table(NamedTuple):
 
 def read_table(path: Path, continuous: bool = False) -> Table:
     """Read numbers split by commas, semicolons, bars, tabs or spaces. Blank lines are skipped."""
+    if (plain := _read_plain(path, continuous)) is not None:
+        return Table(path, plain, range(1, len(plain) + 1))
     text = read_text(path).translate(_NOISE)
     if continuous:
         _refuse_decimal_commas(path, text)
-    rows: list[list[float]] = []
-    lines: list[int] = []
+    numbers = array("d")
+    lines = array("q")
+    width = 1
     for number, line in enumerate(text.splitlines(), start=1):
         line = line.strip().rstrip(_SEPARATORS + " \t")
         if not line.strip('"' + _SEPARATORS):
             continue
         row = _numbers(line, f"{path}, line {number}")
-        if rows and len(row) != len(rows[0]):
+        if lines and len(row) != width:
             raise ValueError(
                 f"{path}, line {number}: found {len(row)} values, but line {lines[0]} has "
-                f"{len(rows[0])}. Every line needs as many."
+                f"{width}. Every line needs as many."
             )
-        rows.append(row)
+        width = len(row)
+        numbers.extend(row)
         lines.append(number)
-    values = np.array(rows, np.float64) if rows else np.empty((0, 1))
-    table = Table(path, values, np.array(lines))
-    table.refuse(~np.isfinite(values).all(axis=1), "a value is missing or NaN in {}. Fill it in.")
+    table = Table(path, np.array(numbers).reshape(-1, width), lines)
+    is_missing = ~np.isfinite(table.values).all(axis=1)
+    table.refuse(is_missing, "a value is missing or NaN in {}. Fill it in.")
     return table
+
+
+def _read_plain(path: Path, continuous: bool) -> Array | None:
+    """Read a file as the TU collection writes it, with NumPy's parser. Any other gives None."""
+    content = path.read_bytes().rstrip()
+    others = content.translate(None, b"0123456789-, \r\n")
+    commas = content.count(b",")
+    # A comma without a space may be a decimal one, which only a close reading can tell.
+    is_clear = content.count(b", ") == commas or not (continuous or b" " in content)
+    count = content.count(b"\n") + 1
+    if not content or others.translate(None, b".eE+") or not is_clear:
+        return None
+    del content
+    try:
+        with warnings.catch_warnings(action="error"):
+            values = np.loadtxt(path, float if others else np.int64, delimiter=",", ndmin=2)
+    except (ValueError, Warning):
+        return None
+    if len(values) != count or not -(2**31) < values.min() <= values.max() < 2**31:
+        return None
+    return values if others else values.astype(np.int32)
 
 
 def _numbers(line: str, place: str) -> list[float]:

@@ -178,8 +178,9 @@ class CWN(nn.Module):
         """
         check_lifted(data)
         drops = self.training and self.layer_dropout > 0  # No two states then stay equal.
-        if self.fast and self.level == "graph" and not drops and shared.is_suited(self, data):
-            pooled = shared.read_out(self.layers, data, self._first_states(data, fast=True))
+        may_share = self.fast and self.level == "graph" and not drops
+        if may_share and (steps := shared.steps_for(self, data)):
+            pooled = shared.read_out(steps, data, self._first_states(data, fast=True))
         else:
             pooled = self._read_out(data, self._first_states(data))
         if not self.join_layers:

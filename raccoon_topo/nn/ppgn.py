@@ -192,7 +192,7 @@ class _Pairs:
         sizes, by_graph = np.bincount(owners), np.argsort(owners, kind="stable")
         firsts, starts = offsets(sizes), offsets(sizes[graphs] ** 2)
         nodes = np.concatenate([by_graph[firsts[graph] : firsts[graph + 1]] for graph in graphs])
-        column, row = np.full((2, len(owners)), -1)
+        column, row = np.full((2, len(owners)), -1, np.int64)  # NumPy 1 on Windows has 32 bits.
         column[nodes] = np.concatenate([np.arange(size) for size in sizes[graphs]])
         row[nodes] = np.repeat(starts[:-1], sizes[graphs]) + column[nodes] * sizes[owners[nodes]]
         edges = np.flatnonzero(column[ends[0]] >= 0)

@@ -85,9 +85,19 @@ def check_lifted(data: Any) -> CellData:
     return data
 
 
+def count_graphs(data: CellData) -> int:
+    """Count the graphs of a batch. A sampler's disjoint subgraphs have only the vector `batch`."""
+    if hasattr(data, "num_graphs"):
+        return data.num_graphs
+    if data.batch is None or not len(data.batch):
+        return 1
+    return int(data.batch.max()) + 1
+
+
 def sum_per_graph(data: CellData, rank: int, states: list[Tensor]) -> list[Tensor]:
     """Sum each of `states` over the nodes, edges or cells of every graph."""
-    graphs, owners = getattr(data, "num_graphs", 1), data.rank_batch(rank)
+    graphs = count_graphs(data)
+    owners = data.rank_batch(rank)
     return [rows.new_zeros(graphs, rows.size(1)).index_add_(0, owners, rows) for rows in states]
 
 

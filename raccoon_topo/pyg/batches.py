@@ -49,6 +49,27 @@ def read_batch(batch: Any, with_given: bool = False) -> Skeletons:
     return graphs
 
 
+def as_sample(batch: Any) -> Data | None:
+    """Give what a sampler has taken from a batch as one graph, and None for any other batch.
+
+    Such a sample keeps the batch's class and tables, but has other nodes in another order.
+    """
+    if not isinstance(batch, Data):
+        return None
+    fields = batch.to_dict()
+    owners = fields.get("batch")
+    is_from_loader = "n_id" in fields and isinstance(fields.get("batch_size"), int)
+    if not is_from_loader and (owners is None or not (owners.flatten().diff() < 0).any()):
+        return None
+    starts = fields.pop("ptr", None)
+    if owners is None and starts is not None:  # `NeighborLoader` drops the vector.
+        fields["batch"] = torch.bucketize(fields["n_id"], starts, right=True) - 1
+    # Under disjoint=True, it puts each node's seed there instead.
+    if owners is None or not is_from_loader:
+        fields["num_graphs"] = batch.num_graphs
+    return (CellData if isinstance(batch, CellData) else Data).from_dict(fields)
+
+
 def with_attribute(batch: Any, graphs: Skeletons, name: Any) -> Iterator[Graph]:
     """Give each graph with its part of the node attribute `name`, if that is a name.
 

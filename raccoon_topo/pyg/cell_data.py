@@ -396,7 +396,7 @@ class CellData(Data):
             A tuple for each cell. It starts at the cell's smallest node, and goes on to that node's
             smaller neighbour.
         """
-        return [_canonical(cell) for cell in self._graph().name_cycles(self._cycles())]
+        return [canonical_cell(cell) for cell in self._graph().name_cycles(self._cycles())]
 
     def rank_size(self, rank: int) -> int:
         """Count the nodes, the undirected edges or the cells.
@@ -629,7 +629,7 @@ def with_cells(
         fields_of(data).update(fields)
     if type(source) is not Data and isinstance(source, Data):
         warn_if_batched_otherwise(source, data)
-    for name in _MEMBERS.intersection(fields):
+    for name in MEMBERS.intersection(fields):
         warn(
             f"The field {name!r} has the name of a member of CellData, so data.{name} gives that "
             f"member. Read the field as data[{name!r}], or rename it before the lifting."
@@ -648,7 +648,8 @@ def _check_rank(rank: int, *ranks: int) -> int:
     return rank
 
 
-def _canonical(cell: Cycle) -> Cycle:
+def canonical_cell(cell: Cycle) -> Cycle:
+    """Start at the smallest node, and go on to its smaller neighbour."""
     # A cell from a complex is stored as it came, because its direction sets the signs of B₂.
     first = cell.index(min(cell))
     cell = cell[first:] + cell[:first]
@@ -656,7 +657,7 @@ def _canonical(cell: Cycle) -> Cycle:
 
 
 _EMPTY = CellData()
-_MEMBERS = {name for name in vars(CellData) if name[0] != "_" and not hasattr(Data, name)}
+MEMBERS = {name for name in vars(CellData) if name[0] != "_" and not hasattr(Data, name)}
 
 # Before 2.4, torch has no such list, and PyG loads caches without one.
 if hasattr(torch.serialization, "add_safe_globals"):

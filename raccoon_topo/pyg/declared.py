@@ -45,6 +45,12 @@ class Declared:
         return isinstance(self.transform, Lifting) and not self.transform._has_own_cells
 
     @property
+    def takes_many(self) -> bool:
+        """Whether `cells_of` and `counts_of` give all that it does to the nodes and the cells."""
+        adds_counts = self.is_lifting and self.tags.pure and self.tags.kind == "ring-features"
+        return self.tags.edges_only or adds_counts
+
+    @property
     def preparations(self) -> Preparations | None:
         """The graphs that it has prepared so far, if it is `prepared`."""
         liftings = [part for part in _parts(self.transform) if isinstance(part, Lifting)]
@@ -87,6 +93,12 @@ class Declared:
         """Give the cells of many graphs in one call, which needs the tag `edges_only`."""
         assert isinstance(self.transform, Lifting)
         return self.transform._cells(graphs, stream)
+
+    def counts_of(self, graphs: Skeletons) -> Tensor | None:
+        """Give the columns that it appends to the `x` of many graphs, if it appends any."""
+        assert isinstance(self.transform, Lifting)
+        add = self.transform._add
+        return None if add is None else add._counts_of(graphs)
 
 
 def declare(transform: Callable[[Any], Any]) -> Declared:

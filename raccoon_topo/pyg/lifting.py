@@ -20,7 +20,7 @@ from ..support.attributes import CELL_FIELDS
 from ..support.given import given_cycles, has_cells, listed_cycles
 from ..support.graphs import Graph, is_any_complex, is_data, read_graph
 from ..support.labels import without_addresses
-from .batches import as_cell_batch, read_batch, set_cells, with_attribute
+from .batches import as_cell_batch, as_sample, read_batch, set_cells, with_attribute
 from .cell_data import with_cells
 from .preparations import Preparations
 from .tags import Tags
@@ -62,6 +62,7 @@ class Lifting(BaseTransform):
     _block_model: BlockModel | None = None
     _limits: Limits = DEFAULT_LIMITS
     _reads_cells = False  # As in `Tags`.
+    _add: Any = None  # The `NodeCounts` that it applies first, if any.
 
     def __init__(
         self, function: Callable[[Data], Any] | None = None, *, output: str = "auto"
@@ -124,6 +125,8 @@ class Lifting(BaseTransform):
     def _lift_batch(self, source: Any) -> Any:
         if self.output == "complex":
             raise TypeError("A CellComplex cannot be batched. Lift batch.to_data_list().")
+        if (sample := as_sample(source)) is not None:
+            return self._lift_sample(sample)
         graphs = read_batch(source, self._reads_cells)
         batch = as_cell_batch(source)
         if self._has_own_cells:
@@ -135,6 +138,18 @@ class Lifting(BaseTransform):
             cycles = self._cells(graphs)
         set_cells(batch, graphs, cycles)
         return batch
+
+    def _lift_sample(self, sample: Data) -> Any:
+        """Lift each graph of a `sample` on its own."""
+        parts = []
+        for owner in sample.batch.unique():
+            nodes = (sample.batch == owner).nonzero().flatten()
+            graph = read_graph(sample.subgraph(nodes))
+            cycles = self._own_cycles(graph) if self._has_own_cells else self._cycles(graph)
+            parts.append(
+                cycles._replace(nodes=nodes.numpy(force=True)[cycles.nodes].astype(np.uint32))
+            )
+        return with_cells(read_graph(sample), CycleList.join(parts))
 
     @property
     def _has_own_cells(self) -> bool:

@@ -31,6 +31,7 @@ from .cell_data import with_cells
 from .lifting import Lifting
 from .preparations import Preparations
 from .ring_counts import EDGE_COUNTS, AddCellCounts, AddRingCounts
+from .seeds import new_seeds
 from .tags import Tags
 
 # By `num_cells` and `exclude`.
@@ -217,7 +218,7 @@ class RandomCellLifting(_BuiltInLifting):
             alone = Skeletons.of(graph.skeleton, np.array([0, graph.skeleton.num_nodes]))
             return self._cells(alone._replace(given=given))
         request = self._request if given is None else self._request.for_cells(given)
-        seed = int(torch.randint(2**62, (), device="cpu")) if self.seed is None else self.seed
+        seed = int(new_seeds(1)) if self.seed is None else self.seed
         how = self._limits, self._thread_count()
         return random_cycles(graph, request, seed_key(seed), *how, model=self._block_model)
 
@@ -228,7 +229,7 @@ class RandomCellLifting(_BuiltInLifting):
         if self.seed is not None:
             keys = np.full(graphs.count, seed_key(self.seed), np.int64)
         else:  # The very numbers that one call for each graph would draw.
-            keys = torch.randint(2**62, (graphs.count,), device="cpu").numpy() ^ stream
+            keys = new_seeds(graphs.count).numpy() ^ stream
             if self._preparations is not None:
                 draw = self._preparations.draw  # type: ignore[assignment]
         listed, left = draw_listed(graphs, request, keys, limits)

@@ -8,14 +8,16 @@ import torch
 from torch import distributed
 from torch_geometric.data import Batch
 from torch_geometric.loader.dataloader import Collater
+from torch_geometric.transforms import BaseTransform
 
 from ..support.arguments import check_flag, check_int
 from ..support.attributes import CELL_FIELDS
-from ..support.graphs import is_any_complex
+from ..support.graphs import is_any_complex, is_data
 from .batches import as_cell_batch, read_batch, set_cells
 from .cell_data import CellData
 from .declared import Declared, declare
 from .preparations import DEFAULT_MEMORY, Preparations
+from .seeds import new_seeds
 
 _NEW = "_newly_prepared"  # What a worker sends along with a batch, for the next epoch's workers.
 _LIFTED_FIELDS = {"edge_index", "num_nodes", *CELL_FIELDS}
@@ -137,7 +139,7 @@ class _Collater:
         known = len(self.preparations.entries) if self.preparations else 0
         graphs = [CellData.from_complex(x) if is_any_complex(x) else x for x in graphs]
         if self._at_once:
-            batch = self._lifted(self._collate(graphs))
+            batch = _for_each_part(self._lifted, self._collate(graphs))
         else:
             batch = self._collate(self._lifted_apart(graphs))
         if self.preparations and torch.utils.data.get_worker_info() and isinstance(batch, Batch):
@@ -145,31 +147,45 @@ class _Collater:
         return batch
 
     def _lifted(self, value: Any) -> Any:
-        """Lift each batch in `value`, since an item of a dataset may be a pair or a dict."""
-        if isinstance(value, Batch):
-            graphs = read_batch(value, self._lifting.tags.reads_cells)
-            batch = as_cell_batch(value, shared=True)
-            set_cells(batch, graphs, self._lifting.cells_of(graphs, self.rank))
-            return batch
-        if isinstance(value, Mapping):
-            return {key: self._lifted(each) for key, each in value.items()}
-        if isinstance(value, list | tuple):
-            parts = list(map(self._lifted, value))
-            return type(value)(*parts) if hasattr(value, "_fields") else parts
-        return value
+        """Lift a batch. Any other part of a dataset's items stays as it is."""
+        if not isinstance(value, Batch):
+            return value
+        graphs = read_batch(value, self._lifting.tags.reads_cells)
+        batch = as_cell_batch(value, shared=True)
+        set_cells(batch, graphs, self._lifting.cells_of(graphs, self.rank))
+        return batch
 
     def _lifted_apart(self, graphs: list[Any]) -> list[Any]:
-        seed = int(torch.randint(2**62, (), device="cpu"))
+        seed = int(new_seeds(1))
         with torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(seed + self.rank)
             return [self._lifted_alone(graph, at) for at, graph in enumerate(graphs)]
 
+    def _lifted_part(self, part: Any) -> Any:
+        return self._lifting.lift(part) if is_data(part) else part
+
     def _lifted_alone(self, graph: Any, at: int) -> Any:
         try:
-            lifted = self._lifting.lift(graph)
+            # A function of the caller's may expect the whole item.
+            takes_graphs = isinstance(self._lifting.transform, BaseTransform)
+            lifted = (
+                _for_each_part(self._lifted_part, graph)
+                if takes_graphs and not is_data(graph)
+                else self._lifting.lift(graph)
+            )
             if lifted is None:
                 raise TypeError("The lifting gave None. Return its cycles, or [] for none.")
             return lifted
         except Exception as error:
             error.add_note(f"This happened at graph {at} of the batch.")
             raise
+
+
+def _for_each_part(function: Callable[[Any], Any], value: Any) -> Any:
+    """Apply a `function` throughout an item of a dataset, which may be a pair or a dict."""
+    if isinstance(value, Mapping):
+        return {key: _for_each_part(function, each) for key, each in value.items()}
+    if isinstance(value, list | tuple):
+        parts = [_for_each_part(function, each) for each in value]
+        return type(value)(*parts) if hasattr(value, "_fields") else parts
+    return function(value)

@@ -9,17 +9,19 @@ import torch
 from torch import Tensor
 from torch_geometric.data import Batch
 from torch_geometric.transforms import BaseTransform
+from torch_geometric.utils import cumsum
 
 from ..cycles.graph.cycle_list import CycleList
-from ..cycles.graph.skeleton import edge_keys
-from ..cycles.runtime.limits import Limits
+from ..cycles.graph.many import Skeletons
+from ..cycles.runtime.limits import LimitError, Limits
 from ..sampling import ring_cycles
 from ..support.arguments import check_int, check_limits
 from ..support.columns import Columns
 from ..support.given import given_cycles
-from ..support.graphs import Graph, is_data, read_data, read_graph
-from ..support.private_pyg import register_field
+from ..support.graphs import Graph, is_data, read_data
+from ..support.private_pyg import can_be_separated, register_field
 from ..support.typing import Array
+from .batches import as_sample, read_batch
 from .tags import Tags
 
 EDGE_COUNTS = "edge_counts"  # The field in which a run on edges gives them their counts.
@@ -53,23 +55,30 @@ class NodeCounts(BaseTransform):
                 f"{type(self).__name__} takes a PyG Data, not {type(data).__name__}. "
                 "Convert the graph first, as with NoCellLifting(output='data')."
             )
-        cycles, num_nodes = self._cycles(data)
-        counts = self._counted(cycles.nodes, cycles.lengths, num_nodes)
+        graph = Graph(read_data(data), None, data)  # A batch counts as one graph.
+        cycles = self._cycles(graph)
+        counts = self._counted(cycles.nodes, cycles.lengths, graph.skeleton.num_nodes)
         data = copy.copy(data)
         if self.edge_attr_name is not None:
-            self._add_to_edges(data, self.edge_attr_name, cycles)
+            self._add_to_edges(data, self.edge_attr_name, cycles, graph.skeleton.keys)
         field = self.attr_name or "x"
         if self.attr_name is None and data.x is not None:
             data.x = _appended(data.x, counts)
             return data
         if isinstance(data, Batch):
-            no_shifts = torch.zeros(data.num_graphs, dtype=torch.long)
-            register_field(data, field, data.ptr.cpu(), no_shifts)
+            _register(data, field, slice(None))
         data[field] = counts.to(getattr(data.edge_index, "device", None), torch.get_default_dtype())
         return data
 
-    def _cycles(self, data: Any) -> tuple[CycleList, int]:
-        """Give the cycles to count, and the number of nodes. A batch counts as one graph."""
+    def _cycles(self, graph: Graph) -> CycleList:
+        raise NotImplementedError
+
+    def _counts_of(self, graphs: Skeletons) -> Tensor:
+        """Give the counts on the nodes of many graphs."""
+        cycles = self._cycles_of(graphs)
+        return self._counted(cycles.nodes, cycles.lengths, graphs.union.num_nodes)
+
+    def _cycles_of(self, graphs: Skeletons) -> CycleList:
         raise NotImplementedError
 
     def _counted(self, places: Array, lengths: Array, count: int) -> Tensor:
@@ -79,18 +88,11 @@ class NodeCounts(BaseTransform):
         np.add.at(counts, (places, columns), 1)
         return torch.from_numpy(counts)
 
-    def _add_to_edges(self, data: Any, field: str, cycles: CycleList) -> None:
-        keys = read_data(data).keys
-        following = np.arange(1, len(cycles.nodes) + 1)
-        following[np.cumsum(cycles.lengths) - 1] -= cycles.lengths
-        nodes = cycles.nodes.astype(np.int64)
-        edges = np.searchsorted(keys, edge_keys(nodes, nodes[following]))
-        of_edges = self._counted(edges, cycles.lengths, len(keys)).numpy()
+    def _add_to_edges(self, data: Any, field: str, cycles: CycleList, keys: Array) -> None:
+        of_edges = self._counted(cycles.boundary_edges(keys), cycles.lengths, len(keys)).numpy()
         counts = torch.from_numpy(Columns.of(data, keys).spread(of_edges, 0))
         if isinstance(data, Batch):
-            sizes = [0, *(graph.num_edges for graph in data.to_data_list())]
-            no_shifts = torch.zeros(data.num_graphs, dtype=torch.long)
-            register_field(data, field, torch.tensor(sizes).cumsum(0), no_shifts)
+            _register(data, field, data.edge_index[0])
         data[field] = counts.to(getattr(data.edge_index, "device", None), torch.get_default_dtype())
 
     def _tags(self) -> Tags:
@@ -144,15 +146,18 @@ class AddRingCounts(NodeCounts):
         super().__init__(max_length, attr_name, edge_attr_name)
         self._limits = check_limits(limits)
 
-    def _cycles(self, data: Any) -> tuple[CycleList, int]:
-        rings = []
-        num_nodes = 0
-        # The limits hold for each graph.
-        for graph in map(read_graph, data.to_data_list() if isinstance(data, Batch) else [data]):
-            nodes, lengths = ring_cycles(graph, self.max_length, self._limits)
-            rings.append(CycleList(nodes + np.uint32(num_nodes), lengths))
-            num_nodes += graph.skeleton.num_nodes
-        return CycleList.join(rings), num_nodes
+    def _cycles(self, graph: Graph) -> CycleList:
+        try:
+            return ring_cycles(graph, self.max_length, self._limits)
+        except LimitError:
+            if not isinstance(graph.source, Batch):
+                raise
+        return self._cycles_of(read_batch(graph.source))
+
+    def _cycles_of(self, graphs: Skeletons) -> CycleList:
+        from .liftings import RingLifting  # It imports this module.
+
+        return RingLifting(self.max_length, limits=self._limits)._cells(graphs)
 
 
 class AddCellCounts(NodeCounts):
@@ -190,12 +195,22 @@ class AddCellCounts(NodeCounts):
     ) -> None:
         super().__init__(max_length, attr_name, edge_attr_name)
 
-    def _cycles(self, data: Any) -> tuple[CycleList, int]:
-        graph = Graph(read_data(data), None, data)
-        return given_cycles(graph), graph.skeleton.num_nodes
+    def _cycles(self, graph: Graph) -> CycleList:
+        return given_cycles(graph)
+
+    def _cycles_of(self, graphs: Skeletons) -> CycleList:
+        assert graphs.given is not None
+        return graphs.given
 
     def _tags(self) -> Tags:
         return replace(super()._tags(), reads_cells=True)
+
+
+def _register(batch: Any, field: str, nodes: Tensor | slice) -> None:
+    """Tell `to_data_list` of a new field, whose rows belong to the graphs of these `nodes`."""
+    if can_be_separated(batch) and as_sample(batch) is None:
+        sizes = batch.batch[nodes].cpu().bincount(minlength=batch.num_graphs)
+        register_field(batch, field, cumsum(sizes), torch.zeros_like(sizes))
 
 
 def _appended(x: Tensor, counts: Tensor) -> Tensor:

@@ -1,10 +1,17 @@
 """The only module that touches private parts of torch."""
 
 from collections.abc import Iterable
+from itertools import chain
+from operator import itemgetter
 
 import torch
 from torch import Tensor, nn
 from torch.nn.modules.batchnorm import _BatchNorm
+
+_HOOKS = itemgetter(
+    "_forward_hooks", "_forward_pre_hooks", "_backward_hooks", "_backward_pre_hooks"
+)
+_TENSORS = itemgetter("_parameters", "_buffers")
 
 
 def write_count(tensor: Tensor) -> object:
@@ -30,12 +37,30 @@ def weights_of(module: nn.Module) -> Iterable[nn.Parameter | None]:
 
 def has_hooks(module: nn.Module) -> bool:
     """Tell whether anything is called before or after a module's forward or backward pass."""
-    return bool(
-        module._forward_hooks
-        or module._forward_pre_hooks
-        or module._backward_hooks
-        or module._backward_pre_hooks
-    )
+    return any(_HOOKS(vars(module)))
+
+
+def make_up(modules: list[nn.Module]) -> tuple[list[object], list[object]]:
+    """Give a value that changes with any part, hook or memory of the `modules`.
+
+    It has the ids of the objects in the second list, so keep those for as long as it.
+    """
+    states = list(map(vars, modules))
+    children = [child for state in states for child in state["_modules"].values()]
+    tables = chain.from_iterable(map(_TENSORS, states))
+    tensors = [tensor for table in tables for tensor in table.values()]
+    present = [tensor for tensor in tensors if tensor is not None]
+    parts = children + tensors
+    value = [
+        list(map(id, parts)),
+        list(map(type, modules)),
+        [len(state["_modules"]) for state in states],
+        [state.get("track_running_stats") for state in states],
+        any(chain.from_iterable(map(_HOOKS, states))),
+        list(map(Tensor.data_ptr, present)),
+        list(map(Tensor.is_contiguous, present)),
+    ]
+    return value, parts
 
 
 def is_batch_norm(module: nn.Module) -> bool:

@@ -1,5 +1,6 @@
 """Behaviour that shows only in a new process."""
 
+import re
 import shutil
 import signal
 import subprocess
@@ -151,3 +152,44 @@ def test_ctrl_c_stops_a_call_that_would_take_hours(call):
             assert child.communicate(timeout=120)[0].strip() == b"841"
         finally:
             child.kill()
+
+
+@pytest.mark.parametrize("is_watched", [False, True])
+def test_the_first_compilation_is_announced_once_to_a_person(tmp_path, is_watched):
+    code = """
+        import io, sys, numpy as np
+        from raccoon_topo.cycles.graph.cycle_list import offsets
+
+        class Terminal(io.StringIO):
+            def isatty(self):
+                return sys.argv[1] == "True"
+
+        sys.stderr = Terminal()
+        for kind in (np.int32, np.int64):
+            offsets(np.ones(2, kind))
+        print(sys.stderr.getvalue().count("is compiling"))
+    """
+    said = [run_python(code, is_watched, NUMBA_CACHE_DIR=str(tmp_path)) for _ in range(2)]
+    assert said == [str(int(is_watched)), "0"]
+
+
+@pytest.mark.slow
+def test_after_the_command_compile_no_kernel_is_left_to_compile(tmp_path):
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path)}
+    run_python("from raccoon_topo.cli import main; raise SystemExit(main(['compile']))", **cache)
+    sources = "".join(path.read_text("utf-8") for path in Path(rt.__file__).parent.rglob("*.py"))
+    kernels = set(re.findall(r"^@(?:vector_)?kernel\ndef (\w+)", sources, re.MULTILINE))
+    cached = {re.search(r"\.(\w+)_\w{8}-", file.name)[1] for file in tmp_path.rglob("*.nbi")}
+    assert kernels - cached == set()
+    code = """
+        import networkx as nx, raccoon_topo as rt
+        from raccoon_topo.cycles.runtime.jit import watching_compilations
+
+        with watching_compilations() as compilations:
+            rt.RandomCellLifting(20)(nx.karate_club_graph())
+            rt.sample_cells(nx.gnp_random_graph(200, 0.1, seed=0), 500)
+            small = dict(folds=2, epochs=2, hidden_channels=4, num_layers=1, progress=False)
+            rt.ablate(rt.datasets.cycle_task(12), preset="fair", **small)
+        print(compilations.seconds)
+    """
+    assert run_python(code, **cache) == "0.0"

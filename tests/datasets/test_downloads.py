@@ -105,17 +105,33 @@ def test_a_failed_download_leaves_nothing_and_the_next_succeeds(tmp_path, monkey
     assert [file.read_bytes() for file in tmp_path.rglob("*") if file.is_file()] == [TABLE]
 
 
-def test_a_certificate_is_checked(tmp_path, monkeypatch):
+@pytest.mark.parametrize("trusted_by", ["SSL_CERT_FILE", "REQUESTS_CA_BUNDLE", "certifi"])
+def test_a_certificate_is_checked(tmp_path, monkeypatch, trusted_by):
     authority = pytest.importorskip("trustme").CA()
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     authority.issue_cert("127.0.0.1").configure_cert(context)
     monkeypatch.setattr(ssl, "_create_default_https_context", ssl._create_unverified_context)
     with serving(monkeypatch, sending(TABLE, len(TABLE)), context):
-        with pytest.raises(FileNotFoundError, match="CERTIFICATE_VERIFY_FAILED"):
+        with pytest.raises(
+            FileNotFoundError, match=r"from https://127\S+SAMPL.*CERTIFICATE_VERIFY"
+        ):
             rt.load_dataset("FreeSolv", tmp_path / "root")
         authority.cert_pem.write_to_path(tmp_path / "authority.pem")
-        monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "authority.pem"))
+        if trusted_by == "certifi":
+            monkeypatch.setattr("certifi.where", lambda: str(tmp_path / "authority.pem"))
+        else:
+            monkeypatch.setenv(trusted_by, str(tmp_path / "authority.pem"))
         assert len(rt.load_dataset("FreeSolv", tmp_path / "root")) == 642
+
+
+def test_a_download_is_kept_on_a_mount_that_refuses_chmod(tmp_path, monkeypatch):
+    def refuse(*_, **__):
+        raise PermissionError(errno.EPERM, "Operation not permitted")
+
+    monkeypatch.setattr("os.chmod", refuse)
+    with serving(monkeypatch, sending(TABLE, len(TABLE))):
+        assert len(rt.load_dataset("FreeSolv", tmp_path)) == 642
+    assert (tmp_path / "freesolv" / "raw" / "SAMPL.csv").read_bytes() == TABLE
 
 
 def test_a_file_that_an_earlier_download_cut_off_is_warned_of(tmp_path):

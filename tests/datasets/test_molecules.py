@@ -158,3 +158,26 @@ def test_the_command_takes_a_table_to_a_report_in_which_names_stay_text(tmp_path
     assert "atoms (9 columns) and bonds, embedded" in " ".join(capsys.readouterr().out.split())
     assert main(["report", str(out)]) == 0
     assert "<b>" not in (out / "report.html").read_text("utf-8")
+
+
+def test_scaffolds_come_from_the_one_parse_and_are_rdkits(tmp_path, monkeypatch):
+    from rdkit import Chem
+
+    texts = [
+        "CCO",
+        "C[C@H]1CC[C@@H]2CCCC[C@H]2C1",
+        "c1ccccc1/C=C/C1CC1",
+        "[13CH2]1CC1C",
+        "c1ccncc1C",
+    ]
+    expected = [smiles.scaffolds(texts, chiral) for chiral in (False, True)]
+    assert expected[0] != expected[1]
+    rows = "".join(f"{text},{at}.5\n" for at, text in enumerate(texts))
+    (tmp_path / "a.csv").write_text(f"smiles,y\n{rows}")
+    parsed = []
+    parse = Chem.MolFromSmiles
+    monkeypatch.setattr(Chem, "MolFromSmiles", lambda text: parsed.append(text) or parse(text))
+    monkeypatch.setattr(smiles, "_LAST_SCAFFOLDS", {})
+    rt.read_molecules(tmp_path / "a.csv", "y", split="scaffold", ring_flags=False)
+    assert [smiles.scaffolds(texts, chiral) for chiral in (False, True)] == expected
+    assert parsed == texts

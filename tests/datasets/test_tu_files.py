@@ -6,6 +6,7 @@ from helpers import write_tu
 from torch_geometric.datasets import TUDataset
 
 import raccoon_topo as rt
+from raccoon_topo.datasets import tu_text
 
 VARIANTS = {
     "clean": lambda text: text.encode(),
@@ -141,3 +142,15 @@ def test_attributes_can_be_left_out_and_the_result_names_the_features(tmp_path, 
     assert (graphs[0].x is None) == (named == "none")
     result = rt.ablate(graphs, ["none"], folds=2, epochs=1, num_layers=1, progress=False)
     assert f"Features: {named}." in result.caption
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["1, 2\n30, -4\n", "1,2\r\n3,4", "7\n8\n\n", " 1.5, 2e-3\n-3,  4\n", "1\n\n2\n", f"{2**40}\n"],
+)
+def test_the_quick_reading_of_plain_files_agrees_with_the_close_one(tmp_path, monkeypatch, text):
+    (tmp_path / "a.txt").write_bytes(text.encode())
+    quick = tu_text.read_table(tmp_path / "a.txt")
+    monkeypatch.setattr(tu_text, "_read_plain", lambda *_: None)
+    close = tu_text.read_table(tmp_path / "a.txt")
+    assert (quick.values.tolist(), list(quick.lines)) == (close.values.tolist(), list(close.lines))

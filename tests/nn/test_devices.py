@@ -10,6 +10,7 @@ from torch_geometric.loader import DataLoader
 
 import raccoon_topo as rt
 from raccoon_topo.ablation.training import seeding
+from raccoon_topo.pyg import devices
 
 SMALL = {"hidden_channels": 4, "num_layers": 2, "epochs": 2, "batch_size": 4, "progress": False}
 
@@ -48,6 +49,7 @@ def device(monkeypatch):
 
     monkeypatch.setattr(torch.optim.Adam, "step", counted)
     monkeypatch.setattr(seeding, "_accelerator", lambda _: None)
+    monkeypatch.setattr(devices, "_QUEUEING", ("mps",))  # It stands for CUDA too.
     return simulated
 
 
@@ -108,6 +110,14 @@ def test_planted_faults_are_caught(device, monkeypatch):
     monkeypatch.setattr("raccoon_topo.nn.encoder.upload", lambda values, _: torch.tensor(values))
     with pytest.raises(RuntimeError, match="mixes the CPU and the device"):
         own_loop(device, loader)
+
+
+def test_no_copy_to_mps_is_non_blocking_and_an_old_torch_is_named(device, monkeypatch):
+    monkeypatch.setattr(devices, "_QUEUEING", ("cuda",))
+    monkeypatch.setattr(torch, "__version__", type(torch.__version__)("2.4.1"))
+    with device, pytest.warns(UserWarning, match="Upgrade to torch 2.10"):
+        ablated(graphs(LABELS["classes"]), device=str(DEVICE))
+    assert device.queued == 0 < len(device.steps)
 
 
 def test_another_default_device_changes_nothing():

@@ -47,7 +47,7 @@ def test_outputs_gradients_and_statistics_are_the_plain_models(graphs, options):
     for weight in fast.parameters():  # Off the kink of the ReLU, where a bias of 0 lies.
         weight.data += 0.1 * torch.randn_like(weight)
     plain.double().load_state_dict(fast.state_dict())
-    batches = Packed(lifted, True).batch(range(len(lifted))), Batch.from_data_list(lifted)
+    batches = Packed.of(lifted, True).batch(range(len(lifted))), Batch.from_data_list(lifted)
     close = {"atol": 2e-3, "rtol": 2e-3, "check_dtype": False}
     for training in (True, True, False):
         outputs = []
@@ -123,14 +123,29 @@ CHANGES = {
         model.layers[0].updates[0].merge.__setitem__(2, torch.nn.LayerNorm(6))
     ),
     "untracked": lambda model: [setattr(n, "track_running_stats", False) for n in norms_of(model)],
+    "hook": lambda model: (
+        model.layers[1].updates[0].merge[0].register_forward_hook(lambda *given: 2 * given[2])
+    ),
+    "new memory": lambda model: setattr(
+        model.layers[1].messages[0].weight, "data", torch.eye(6, 12)
+    ),
+    "written to": lambda model: model.layers[1].messages[0].weight.data.mul_(3),
+    "new buffer": lambda model: setattr(norms_of(model)[0], "running_mean", torch.ones(6)),
+    "one more layer": lambda model: model.layers[0].updates[0].merge.append(torch.nn.Tanh()),
+    "transposed": lambda model: setattr(
+        weight := model.layers[1].updates[0].upper[0].weight, "data", weight.data.t()
+    ),
     "frozen": lambda model: [setattr(n, "momentum", 0.0) for n in norms_of(model)],
 }
 
 
 @pytest.mark.parametrize("change", CHANGES)
-def test_a_changed_model_keeps_its_gradients_and_statistics(change):
+@pytest.mark.parametrize("was_run", [False, True])
+def test_a_changed_model_keeps_its_gradients_and_statistics(change, was_run):
     *models, batch = pair(node_categories=[2, 2], norm="damped")
     for model in models:
+        if was_run:  # What was found out about it then must not outlast the change.
+            model(batch)
         CHANGES[change](model)
         model(batch).tanh().sum().backward()
     close = {"atol": 2e-3, "rtol": 2e-3}

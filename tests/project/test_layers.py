@@ -28,6 +28,7 @@ LEVELS = [
     "ablation.training ablation.report",
     "ablation.running",
     "ablation",
+    "compiling",
     "cli",
     "__main__",
 ]

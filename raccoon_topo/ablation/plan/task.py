@@ -10,6 +10,7 @@ from torch_geometric.data import Data
 from ...pyg import CellData
 from ...support.columns import Columns
 from ...support.graphs import is_any_complex, read_graph
+from ...support.private_pyg import fields_of
 from ...support.typing import Array
 from ..doubts import of_data
 from ..doubts.doubt import Doubt
@@ -248,7 +249,11 @@ def _prepared(graph: Data, index: int) -> Data:
     except (TypeError, ValueError) as error:
         error.add_note(f"This happened at graph {index}.")
         raise
-    graph = copy.copy(graph).cpu()
+    graph = copy.copy(graph)
+    if not all(
+        isinstance(x, str) or getattr(x, "is_cpu", False) for x in fields_of(graph).values()
+    ):
+        graph = graph.cpu()
     if graph.y is None:
         raise _unlabelled(graph, index)
     graph.y = torch.atleast_1d(torch.as_tensor(graph.y))

@@ -36,6 +36,16 @@ class Census:
     def add(self, lifted: CellData, unlifted: Data | None = None) -> None:
         """Take in the next graph. Give it `unlifted` too, if its nodes may have been renumbered."""
         cells = lifted.cells()
+        if len(self.graph_hashes) > 1:
+            self.add_cells(cells, 0)
+            return
+        numbering = 0 if unlifted is None else _numbering(lifted, unlifted)
+        self.add_cells(cells, lifted.rank_size(0) + lifted.rank_size(1), numbering)
+        if self.only_rings and _has_chord(lifted, cells):
+            self.only_rings = False
+
+    def add_cells(self, cells: list[Cycle], size: int, numbering: int = 0) -> None:
+        """Take in the `cells` of the next graph, whose nodes and edges add up to its `size`."""
         index = len(self.graph_hashes[-1])
         self.graph_hashes[-1].append(hash_of(cells))
         if len(self.graph_hashes) > 1:
@@ -43,13 +53,11 @@ class Census:
         self.cell_hashes.extend(hash((index, cell)) for cell in cells)
         self.owners.extend([index] * len(cells))
         self.cell_lengths.extend(map(len, cells))
-        self.numberings.append(0 if unlifted is None else _numbering(lifted, unlifted))
-        self.size += lifted.rank_size(0) + lifted.rank_size(1) + sum(map(len, cells))
-        if self.only_rings and _has_chord(lifted, cells):
-            self.only_rings = False
+        self.numberings.append(numbering)
+        self.size += size + sum(map(len, cells))
         if index < KEPT_GRAPHS:
             # Cells on other nodes cannot be drawn into the graph as it was given.
-            self.kept.append([] if self.numberings[-1] else cells)
+            self.kept.append([] if numbering else cells)
 
     @property
     def cells(self) -> int:

@@ -21,12 +21,14 @@ from ..plan.arms import PlannedArm
 from ..plan.edges import check_same_edges
 from ..plan.identity import Digest
 from ..status import Status
+from ..training.batches import Graphs, Packed, Rows
 from ..training.following import draws_reference, on_drawn_cells
 from ..training.lifting import lift_graph
 from ..training.redrawing import Redrawing
 from ..training.seeding import repeatable
 from ..training.spool import Spooled
 from .census import Census, hash_of
+from .joined import JoinedGraphs, Lifted, as_lifted
 from .outline import Outline
 from .reference_draws import some_graphs
 from .sensitivity import SAMPLE
@@ -73,8 +75,9 @@ def draw_arms(outline: Outline, spool: IO[bytes], status: Status) -> dict[str, D
             return outline.graphs_for_arms()
         return later_draw(place).load()
 
+    joined = JoinedGraphs(outline.graphs_for_arms(), bool(outline.settings.edge_features))
     return {
-        name: _draw_arm(outline, arm, partial(graphs_at, arm), spool, unlifted, status)
+        name: _draw_arm(outline, arm, partial(graphs_at, arm), joined, spool, unlifted, status)
         for name, arm in outline.arms.items()
     }
 
@@ -87,6 +90,7 @@ def _draw_arm(
     outline: Outline,
     arm: PlannedArm,
     graphs_at: Callable[[tuple[int, int]], list[Data]],
+    joined: JoinedGraphs,
     spool: IO[bytes],
     unlifted: Callable[[bool], Spooled],
     status: Status,
@@ -96,7 +100,6 @@ def _draw_arm(
     sample: list[CellData] = []
 
     def lifted_graphs(graphs: list[Data], digest: Digest, is_first: bool) -> Iterator[CellData]:
-        census.begin_draw()
         for index, graph in enumerate(graphs):
             lifted = lift_graph(arm.name, on_drawn_cells(lifting), graph, index)
             if outline.task.level == "edge":
@@ -108,13 +111,32 @@ def _draw_arm(
             status.done += 1
             yield lifted
 
+    def lifted_rows(parts: list[Lifted], digest: Digest, is_first: bool) -> Iterator[Rows]:
+        for part in parts:
+            for graph, fields in zip(part.graphs, part.fields(), strict=True):
+                digest.add(fields)
+                if is_first and len(sample) < SAMPLE:
+                    sample.append(as_lifted(graph, fields))
+            for cells, size in part.cells():
+                census.add_cells(cells, size)
+            status.done += len(part.graphs)
+            yield part.rows()
+
+    model = outline.models[arm.name]
+    takes_many = lifting.takes_many and model.is_built_in and not model.edge_counts
     draws: dict[tuple[int, int], Draw] = {}
     warnings = []
     for place in _distinct_draws(outline, arm):
         digest = Digest()
-        graphs = lifted_graphs(graphs_at(place), digest, is_first=not draws)
-        with repeatable(outline.seeds.of_cells(*place)), noting(SamplingWarning) as noted:
-            stored = outline.models[arm.name].store(graphs)
+        seed = outline.seeds.of_cells(*place)
+        census.begin_draw()
+        with repeatable(seed), noting(SamplingWarning) as noted:
+            parts = joined.lift(lifting) if takes_many else None
+        if parts is not None:
+            stored: Graphs = Packed(lifted_rows(parts, digest, is_first=not draws))
+        else:
+            with repeatable(seed), noting(SamplingWarning) as noted:
+                stored = model.store(lifted_graphs(graphs_at(place), digest, is_first=not draws))
         warnings += noted
         draws[place] = Draw(Spooled(stored, spool), digest)
     for place in outline.repeats_and_seeds:

@@ -112,6 +112,7 @@ def _as_done(client: Any, futures: list[Any]) -> Outcomes:
     """Yield the results, and notice a cluster that will never give the rest."""
     last_seen = None  # When a worker was last seen,
     asked = 0.0  # and when one was last sought.
+    arrived: set[Any] = set()  # The names of all workers so far.
     while futures:
         if client.status != "running":
             raise ConnectionError(client.status)
@@ -121,8 +122,11 @@ def _as_done(client: Any, futures: list[Any]) -> Outcomes:
             last_seen = time.monotonic()
         if futures and time.monotonic() > asked + 1:
             asked = time.monotonic()
-            # Workers that a cluster has asked for may wait in a queue, as under SLURM.
-            if _has_workers(client) or getattr(client.cluster, "plan", None):
+            # Workers that a cluster has asked for may wait in a queue, as under SLURM. Its plan
+            # also keeps those that have come and gone.
+            arrived.update(getattr(client.cluster, "observed", ()))
+            are_queued = not arrived.issuperset(getattr(client.cluster, "plan", ()))
+            if _has_workers(client) or are_queued:
                 last_seen = asked
             if last_seen is not None and asked > last_seen + PATIENCE:
                 raise TrainingError(

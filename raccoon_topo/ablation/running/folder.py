@@ -15,7 +15,7 @@ from filelock import FileLock, Timeout
 from ...support.alerts import warn
 from .. import upgrade
 from ..doubts.doubt import Doubt
-from ..files import FORMAT, REPORT_FILES, read_json, write_json
+from ..files import FORMAT, REPORT_FILES, has_locks, read_json, write_json
 from ..plan.settings import not_default
 from ..training.job import Job, Outcome, Place
 from ..verdict.decision import design_of
@@ -42,13 +42,14 @@ def locked(path: Path) -> Iterator[None]:
     path.mkdir(parents=True, exist_ok=True)
     lock = FileLock(path / ".lock", timeout=0)
     try:
-        lock.acquire()
+        if has_locks(path):
+            lock.acquire()
+        else:
+            warn(f"The file system of {path} has no locks. Start no other run in that folder.")
     except Timeout:
         raise RuntimeError(
             f"{path} is in use by another run. Wait until it ends, or choose another folder."
         ) from None
-    except NotImplementedError:
-        warn(f"The file system of {path} has no locks. Start no other run in that folder.")
     except OSError:
         if os.access(path, os.W_OK):  # A folder that is only read needs no lock.
             raise

@@ -14,6 +14,8 @@ from ...support.attributes import CELL_FIELDS
 from ...support.typing import Array
 from ..inputs import edge_inputs
 
+Rows = dict[str, tuple[Array, Any]]  # By field, its rows and the number of them in each graph.
+
 
 class Graphs(Protocol):
     """Lifted graphs."""
@@ -58,24 +60,29 @@ class Unpacked:
 class Packed:
     """What the CWN reads of the graphs, end to end in a few small arrays."""
 
-    def __init__(
-        self, graphs: Iterable[CellData], edge_features: bool, edge_counts: bool = False
-    ) -> None:
-        columns: dict[str, list[Array]] = {}
-        for graph in graphs:
-            fields = {key: graph[key].t() for key in CELL_FIELDS} | {"x": graph.features(0)}
-            if edge_features or edge_counts:
-                fields["edge_attr"] = edge_inputs(graph, edge_features, edge_counts)
-            for key, rows in fields.items():
-                columns.setdefault(key, []).append(rows.numpy(force=True))
-        if len(shapes := {rows.shape[1:] for rows in columns["x"]}) > 1:
+    def __init__(self, parts: Iterable[Rows]) -> None:
+        """Join some `parts`, each of which has one graph or many."""
+        values: dict[str, list[Array]] = {}
+        sizes: dict[str, list[Any]] = {}
+        for part in parts:
+            for key, (rows, of_graphs) in part.items():
+                values.setdefault(key, []).append(rows)
+                sizes.setdefault(key, []).extend(of_graphs)
+        if len(shapes := {rows.shape[1:] for rows in values["x"]}) > 1:
             raise ValueError(f"An arm gives x the widths {sorted(shapes)}. All graphs need one.")
-        self.width = columns["x"][0].shape[1]
-        self._sizes = {key: np.fromiter(map(len, rows), np.int64) for key, rows in columns.items()}
-        self._starts = {key: offsets(sizes) for key, sizes in self._sizes.items()}
-        self._types = {key: rows[0].dtype for key, rows in columns.items()}
-        self._rows = {key: _shrunk(np.concatenate(rows)) for key, rows in columns.items()}
+        self.width = values["x"][0].shape[1]
+        self._sizes = {key: np.array(each, np.int64) for key, each in sizes.items()}
+        self._starts = {key: offsets(each) for key, each in self._sizes.items()}
+        self._types = {key: rows[0].dtype for key, rows in values.items()}
+        self._rows = {key: _shrunk(np.concatenate(rows)) for key, rows in values.items()}
         self._check_indices()
+
+    @classmethod
+    def of(
+        cls, graphs: Iterable[CellData], edge_features: bool, edge_counts: bool = False
+    ) -> "Packed":
+        """Pack graphs that were lifted one by one."""
+        return cls(rows_of(graph, edge_features, edge_counts) for graph in graphs)
 
     def batch(self, chosen: Sequence[int]) -> CellData:
         """Join the `chosen` graphs. Each edge is listed once, and `y` is left out."""
@@ -109,6 +116,14 @@ class Packed:
                 "An arm's cells lie on nodes or edges that their graph lacks. Make them with a "
                 "lifting or with CellData.from_complex, and not field by field."
             )
+
+
+def rows_of(graph: CellData, edge_features: bool, edge_counts: bool = False) -> Rows:
+    """Give what `Packed` keeps of one graph."""
+    fields = {key: graph[key].t() for key in CELL_FIELDS} | {"x": graph.features(0)}
+    if edge_features or edge_counts:
+        fields["edge_attr"] = edge_inputs(graph, edge_features, edge_counts)
+    return {key: (rows.numpy(force=True), [len(rows)]) for key, rows in fields.items()}
 
 
 _POINTS_TO = {"skeleton_index": "x", "cell_node_index": "x", "cell_edge_index": "skeleton_index"}

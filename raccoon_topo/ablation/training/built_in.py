@@ -66,7 +66,7 @@ def built_in_model(
         doubts.append(of_arms.idle_settings(name, idle))  # The other models always embed.
     return Model(
         factory=partial(_build, kind, network()),
-        store=partial(Packed, edge_features=options["edge_features"], edge_counts=edge_counts),
+        store=partial(Packed.of, edge_features=options["edge_features"], edge_counts=edge_counts),
         settings={"name": kind.class_name, **options},
         doubts=tuple(doubts),
         size=size(),

@@ -14,7 +14,7 @@ import torch
 from torch import Tensor, nn
 from torch.optim.lr_scheduler import ReduceLROnPlateau, StepLR
 
-from ...pyg.devices import upload
+from ...pyg.devices import may_skip_waiting, upload
 from ...support.typing import Array
 from ..plan.items import in_batches
 from ..verdict.scoring import chosen_epoch, few_digits
@@ -208,7 +208,11 @@ class _Loop:
         device = torch.device(self._settings.device)
         if device.type == "mps":  # It has no float64.
             batch = batch.apply(_single)
-        return batch if device.type == "cpu" else batch.to(device, non_blocking=True)
+        return (
+            batch
+            if device.type == "cpu"
+            else batch.to(device, non_blocking=may_skip_waiting(device))
+        )
 
     def _logits(self, model: nn.Module, batch: Any, items: list[int]) -> Tensor:
         num_rows, rows = self._items.rows(items)

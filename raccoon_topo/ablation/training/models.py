@@ -9,6 +9,7 @@ from typing import Any
 import torch
 from torch import Tensor, nn
 
+from ...pyg.devices import check_torch_for
 from ..doubts import of_arms
 from ..isolation import isolated
 from ..plan.arms import PlannedArm
@@ -145,6 +146,7 @@ def _equal(one: Tensor, other: Tensor) -> bool:
 def check_device(device: str) -> None:
     """Check that `device` exists on this machine."""
     try:
+        check_torch_for(device)
         torch.empty(0, device=device)
     except (AssertionError, ImportError, RuntimeError, TypeError) as error:
         reason = str(error).splitlines()[0]

@@ -1,10 +1,12 @@
 """How kernels are compiled. It is the only module that touches private parts of Numba."""
 
 import gc
+import multiprocessing
+import sys
 import time
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -14,6 +16,7 @@ from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.registry import CPUDispatcher
 from numba.extending import register_jitable
+from tqdm import tqdm
 
 from .interrupts import interruptible
 
@@ -23,12 +26,18 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # them signed, since Numba makes a float of a mix. Its int() would leave them as they are.
 signed = cast(Callable[[Any], int], np.int64)
 
+_NOTICE = (
+    "raccoon-topo is compiling its kernels, which takes up to a minute and is then cached. "
+    "The command `raccoon-topo compile` does that for all of them."
+)
 _FILES = sorted(Path(__file__).parents[1].rglob("*.py"))
 _SOURCES = zlib.crc32(b"".join(map(Path.read_bytes, _FILES)))
 
 
 class _MendingCache(FunctionCache):
     """Compiles again where a cache file is damaged, as by a full disk or a power cut."""
+
+    lock: AbstractContextManager[Any] = nullcontext()
 
     def load_overload(self, *arguments: Any) -> Any:
         try:
@@ -39,7 +48,8 @@ class _MendingCache(FunctionCache):
             return None
 
     def save_overload(self, *arguments: Any) -> None:
-        with suppress(Exception):  # The kernel is compiled, and only the next process loses.
+        # The kernel is compiled, so only the next process loses by a failure.
+        with suppress(Exception), self.lock:
             super().save_overload(*arguments)
 
 
@@ -98,6 +108,40 @@ def watching_compilations() -> Iterator[Compilations]:
     compilations = Compilations()
     with event.install_listener("numba:compile", compilations):
         yield compilations
+
+
+class _Notice(event.Listener):
+    """Says once that our kernels are being compiled, if a person is likely to be watching."""
+
+    is_given = False
+
+    def on_start(self, compilation: Any) -> None:
+        if self.is_given or not isinstance(compilation.data["dispatcher"], _Kernel):
+            return
+        self.is_given = True
+        is_watched = "ipykernel" in sys.modules or getattr(sys.stderr, "isatty", bool)()
+        if is_watched and multiprocessing.parent_process() is None:
+            tqdm.write(_NOTICE, sys.stderr)
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Notice())
+
+
+def can_cache() -> bool:
+    """Tell whether Numba finds a writable folder for compiled code."""
+    try:
+        FunctionCache(kernel)
+    except RuntimeError:
+        return False
+    return True
+
+
+def save_under(lock: AbstractContextManager[Any]) -> None:
+    """Hold a `lock` while saving, since two processes could give two kernels one file."""
+    _MendingCache.lock = lock
 
 
 def _compile(function: Function, **options: Any) -> Function:

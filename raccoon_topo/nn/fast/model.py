@@ -1,6 +1,7 @@
 """Run the layers of a `CWN` on classes of equal state."""
 
-from typing import Any
+from typing import Any, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 import torch
@@ -9,10 +10,17 @@ from torch import Tensor, nn
 from ...cycles.runtime.jit import kernel
 from ...pyg import CellData
 from ...support.private_pyg import fields_of
-from ...support.private_torch import children_of, has_hooks, is_being_transformed, weights_of
+from ...support.private_torch import (
+    children_of,
+    has_hooks,
+    is_being_transformed,
+    make_up,
+    weights_of,
+)
 from ...support.typing import Array
 from ..encoder import Encoder
 from ..layer import CINLayer, RankUpdate, SmallBatchNorm
+from ..readout import count_graphs
 from .messages import add_rows
 from .refinement import Classes, equal_rows, refine
 from .steps import Gradients, Layer, view
@@ -29,19 +37,53 @@ _PARTS: dict[type, set[type]] = {
 }
 
 
-def is_suited(model: Any, data: CellData) -> bool:
-    """Tell whether the steps give all that torch would, for this model and this batch."""
+class Steps(NamedTuple):
+    """The layers of a model, in views of its weights."""
+
+    layers: list[Layer]
+    weights: list[Tensor]
+
+
+class _Known(NamedTuple):
+    """What was found out about a model, which holds for as long as its `make_up` stays."""
+
+    roots: list[nn.Module]
+    modules: list[nn.Module]
+    make_up: tuple[list[object], list[object]]
+    steps: Steps
+
+
+# Beside the models, so that a copy of one shares no views with it.
+_KNOWN: "WeakKeyDictionary[nn.Module, _Known]" = WeakKeyDictionary()
+
+
+def steps_for(model: Any, data: CellData) -> Steps | None:
+    """Give the model's steps, if they give all that torch would for this model and this batch."""
     if torch.is_autocast_cpu_enabled() if _OLD_TORCH else torch.is_autocast_enabled("cpu"):
-        return False
+        return None
     if torch.compiler.is_compiling() or is_being_transformed():
-        return False
+        return None
     # Equal rows of the input may have unequal gradients.
     if any(getattr(fields_of(data).get(key), "requires_grad", False) for key in ("x", "edge_attr")):
-        return False
+        return None
     encoders = [getattr(model, name, None) for name in ("node_encoder", "edge_encoder")]
-    modules = [
-        each for part in (model.layers, *encoders) if part is not None for each in _modules(part)
-    ]
+    roots = [part for part in (model.layers, *encoders) if part is not None]
+    known = _KNOWN.get(model)
+    if known and known.roots == roots and make_up(known.modules)[0] == known.make_up[0]:
+        return known.steps
+
+    _KNOWN.pop(model, None)
+    modules = [each for root in roots for each in _modules(root)]
+    if not _are_suited(modules):
+        return None
+    steps = Steps(list(map(Layer, model.layers)), list(model.layers.parameters()))
+    # The view of any other tensor is a copy, which would go stale.
+    if all(each.is_contiguous() for each in (*steps.weights, *model.layers.buffers())):
+        _KNOWN[model] = _Known(roots, modules, make_up(modules), steps)
+    return steps
+
+
+def _are_suited(modules: list[nn.Module]) -> bool:
     weights = [weight for module in modules for weight in weights_of(module)]
     if any(
         weight is None or weight.dtype != torch.float32 or not weight.is_cpu for weight in weights
@@ -73,10 +115,10 @@ def encode(encoder: nn.Module, rows: Tensor) -> Tensor:
     return distinct.index_select(0, torch.from_numpy(classes.of))
 
 
-def read_out(layers: nn.ModuleList, data: CellData, states: list[Tensor]) -> list[Tensor]:
+def read_out(steps: Steps, data: CellData, states: list[Tensor]) -> list[Tensor]:
     """Give all layers' states side by side, summed by rank and graph."""
-    weights = list(layers.parameters()) if torch.is_grad_enabled() else []
-    return list(_Layers.apply(list(map(Layer, layers)), data, *states, *weights))
+    weights = steps.weights if torch.is_grad_enabled() else []
+    return list(_Layers.apply(steps.layers, data, *states, *weights))
 
 
 class _Layers(torch.autograd.Function):
@@ -87,7 +129,7 @@ class _Layers(torch.autograd.Function):
         ends = data.skeleton_index
         edges, cells = map(view, data.boundary(2))
         pairs = [(view(ends.t()).ravel(), np.arange(ends.numel()) >> 1), (edges, cells)]
-        graphs = getattr(data, "num_graphs", 1)
+        graphs = count_graphs(data)
         owners = [view(data.rank_batch(rank)) for rank in range(3)]
         sizes = [len(rows) for rows in tensors[:3]]
         _check_indices(pairs, owners, sizes, graphs)

@@ -2,6 +2,7 @@
 
 import argparse
 from functools import partial
+from types import SimpleNamespace
 
 import networkx as nx
 import numpy as np
@@ -187,6 +188,10 @@ def test_each_worker_of_a_machine_takes_another_gpu(tmp_path, monkeypatch):
 
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
+    uuids = ["a", "b"]
+    monkeypatch.setattr(
+        torch.cuda, "get_device_properties", lambda at: SimpleNamespace(uuid=uuids[at])
+    )
     taken, held = [], []
     monkeypatch.setattr(torch.cuda, "set_device", taken.append)
     for _ in range(3):  # Each round stands for a new process, while the earlier ones live on.
@@ -199,6 +204,12 @@ def test_each_worker_of_a_machine_takes_another_gpu(tmp_path, monkeypatch):
     gpus.claim_gpu()
     gpus._slot.cache_clear()
     assert taken == [0, 0, 1, 1, 0, 0, 1]
+    uuids[:] = "c", "d"  # Another job of the node, which counts its own GPUs from 0 too.
+    for _ in range(2):
+        gpus._slot.cache_clear()
+        held.append(gpus._slot())
+    gpus._slot.cache_clear()
+    assert [gpu for gpu, _ in held[3:]] == [0, 1]
 
 
 class Scaled:

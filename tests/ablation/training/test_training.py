@@ -51,7 +51,7 @@ def test_packed_batches_are_pygs():
     lifted = [rt.RingLifting()(as_data(graph)) for graph in graphs]
     for graph in lifted:
         graph.edge_attr = graph.edge_index.sum(dim=0)
-    ours = Packed(lifted, True).batch([3, 1, 2, 0, 3])
+    ours = Packed.of(lifted, True).batch([3, 1, 2, 0, 3])
     theirs = Batch.from_data_list([lifted[index] for index in (3, 1, 2, 0, 3)])
     for key in (
         "x",
@@ -65,7 +65,7 @@ def test_packed_batches_are_pygs():
     assert torch.equal(ours.edge_features(), theirs.edge_features())
     lifted[0].cell_edge_index += 1
     with pytest.raises(ValueError, match="that their graph lacks"):
-        Packed(lifted, False)
+        Packed.of(lifted, False)
 
 
 def test_the_average_reaches_three_epochs_back_and_does_not_lag_at_first():
