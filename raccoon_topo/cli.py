@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from . import __version__
-from .ablation.files import REPORT_FILES, printable, read_json
+from .ablation.files import PAPER, REPORT_FILES, printable, read_json
 from .ablation.plan.presets import PRESETS
 from .ablation.plan.reference import ALL_NAMES, CELL_NAMES
 from .ablation.plan.settings import Settings
@@ -40,7 +40,7 @@ _TABLES = (
 )
 _FOR_TABLES = ("target", "smiles", "groups", "positive", "censored", "sheet", "test")
 _POOLED = "pooled.json"
-_WRITTEN = _POOLED, *REPORT_FILES
+_WRITTEN = _POOLED, PAPER, *REPORT_FILES
 _EXAMPLES = {
     "ablate": """\
   raccoon-topo ablate --preset fair
@@ -266,9 +266,8 @@ def _report(directory: Path, out: Path | None = None) -> None:
         "runs" in read_json(directory) if directory.is_file() else (directory / _POOLED).exists()
     )
     result = (PooledResult if pooled else AblationResult).load(directory)
-    for path in write_report(
-        result, out or (directory if directory.is_dir() else directory.parent)
-    ):
+    out = out or (directory if directory.is_dir() else directory.parent)
+    for path in (*write_report(result, out), out / PAPER):
         _say(f"Wrote {path}")
 
 
@@ -357,7 +356,7 @@ def _parser() -> argparse.ArgumentParser:
         help="the share of the error that counts as none (0.01)",
     )
     add("--out", type=Path, metavar="DIR", help="save the result and its report here")
-    add = command("report", _report, "write a run's HTML page and its tables").add_argument
+    add = command("report", _report, "write a run's page, tables, figures and methods").add_argument
     add("directory", type=Path, metavar="DIR", help="a folder with a result, or that file")
     add("--out", type=Path, metavar="DIR", help="where to write (beside the results)")
     add = command("compile", _compile, "compile all kernels now, as for an image").add_argument

@@ -4,6 +4,7 @@ import errno
 import gzip
 import json
 import os
+import re
 import sys
 import tempfile
 import uuid
@@ -15,6 +16,10 @@ from ..tables.text import GZIP, MOST_UNPACKED, unpacked
 
 FORMAT = 4
 REPORT_FILES = "report.html", "table.md", "table.tex"
+PAPER = "for-paper"  # A folder beside them.
+_PAPER_FILES = re.compile(
+    r"(preview|methods|figures|table)\.tex|(leads|scores|curves|forest-\d+)\.pdf"
+)
 
 _SHORT_ROW = 16
 _MOST_PACKING = 100  # Times its size. The predictions of a large run pack far less tightly.
@@ -41,6 +46,13 @@ def show_share(share: float) -> str:
     if not share:
         return "none"
     return "under 0.1%" if share < 0.001 else f"{share:.1%}"
+
+
+def remove_paper(folder: Path) -> None:
+    """Remove the files for a paper that a report has written, and none of its user's."""
+    for file in (folder / PAPER).glob("*"):
+        if _PAPER_FILES.fullmatch(file.name):
+            file.unlink()
 
 
 def has_locks(folder: Path) -> bool:

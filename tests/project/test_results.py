@@ -162,6 +162,18 @@ def test_the_rows_of_a_pooled_study_follow_from_the_scores_of_its_tables(name):
     assert list(answers.values())[2:5] == list(answer_cells(pooled.findings, bounds, "share"))
 
 
+def test_the_page_counts_the_trainings_that_were_best_at_their_last_epoch():
+    rows = table("Limits of these studies")
+    assert {file_in(row["Study"]) for row in rows} == STUDIES.keys() - set(POOLED)
+    for link, stated in (row.values() for row in rows):
+        at_last = [
+            best == len(curve)
+            for arm in load(file_in(link))[0]["arms"].values()
+            for best, curve in zip(arm["best_epochs"], arm["curves"]["validation"], strict=True)
+        ]
+        assert stated == f"{sum(at_last)} of {len(at_last)}"
+
+
 def test_the_leads_over_the_ppgn_follow_from_the_predictions():
     for row in table("NCI109 and PROTEINS"):
         _, result = load(file_in(row["Dataset"]))

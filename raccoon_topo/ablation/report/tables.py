@@ -4,7 +4,6 @@ import re
 
 from ..verdict.pooled import PooledResult
 from ..verdict.result import AblationResult
-from ..words import CELLS, RINGS
 
 # pdfLaTeX stops at these characters in text.
 _MATH = {
@@ -41,10 +40,6 @@ _LATEX = str.maketrans(
         "–": r"\textendash{}",
     }
 )
-# With shorter titles, so many columns fit an article's text width.
-_MOST_COLUMNS = 7
-_UNLIKE = [f"Graphs unlike {words.noun}" for words in (RINGS, CELLS)]
-_SHORTER = {"Lengths (mean)": "Lengths", RINGS.overlap: "Rings"} | dict.fromkeys(_UNLIKE, "Unlike")
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
 
 
@@ -63,18 +58,13 @@ def _markdown_rows(table: list[list[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
 
 
-def latex_table(result: AblationResult | PooledResult) -> str:
+def latex_table(table: list[list[str]], caption: str) -> str:
     """Give a `table` environment that needs no package."""
-    table = result.table()
-    if len(table[0]) > _MOST_COLUMNS:
-        kept = [at for at, title in enumerate(table[0]) if title not in _UNLIKE]
-        table = [[row[at] for at in kept] for row in table]
-    table[0] = [_SHORTER.get(title, title) for title in table[0]] if len(table[0]) > 6 else table[0]
-    header, *rows = (" & ".join(map(_latex, row)) + r" \\" for row in table)
+    header, *rows = (" & ".join(map(latex, row)) + r" \\" for row in table)
     lines = [
         r"\begin{table}",
         r"\centering",
-        rf"\caption{{{_latex(result.caption)}}}",
+        rf"\caption{{{latex(caption)}}}",
         r"\smallskip",
         r"\small\setlength{\tabcolsep}{4pt}",
         r"\begin{tabular}{@{}l" + "r" * (len(table[0]) - 1) + "@{}}",
@@ -90,9 +80,12 @@ def _one_line(text: str) -> str:
     return "".join(character if character.isprintable() else " " for character in text).strip()
 
 
-def _latex(text: str) -> str:
+def latex(text: str) -> str:
+    """Write any `text` so that LaTeX sets it as it is."""
+    escaped = _one_line(text).translate(_LATEX)
+    escaped = re.sub(r"(?<=\w)\\textquotesingle\{\}(?=s\b)", "'", escaped)  # An apostrophe.
     # Braces keep two hyphens or commas from joining into one sign.
-    return re.sub(r"([-,])(?=\1)", r"\1{}", _one_line(text).translate(_LATEX))
+    return re.sub(r"([-,])(?=\1)", r"\1{}", escaped)
 
 
 def _markdown(text: str) -> str:

@@ -4,15 +4,18 @@ from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
 
-from ..files import REPORT_FILES, write_atomically
+from ..files import PAPER, REPORT_FILES, remove_paper, write_atomically
 from ..verdict.pooled import PooledResult
 from ..verdict.result import AblationResult
 from .page import pooled_page, run_page
-from .tables import latex_table, markdown_table
+from .paper import paper_files, paper_table
+from .tables import markdown_table
 
 
 def write_report(result: AblationResult | PooledResult, folder: str | PathLike[str]) -> list[Path]:
-    """Write a result as an HTML page, and its table in Markdown and LaTeX.
+    """Write a result as an HTML page, as tables, and as figures and methods for a paper.
+
+    The last two go into a folder `for-paper`, whose `preview.tex` sets them all as one document.
 
     Parameters
     ----------
@@ -41,18 +44,21 @@ def write_report(result: AblationResult | PooledResult, folder: str | PathLike[s
     ...     [path.name for path in rt.ablation.write_report(result, folder)]
     ['report.html', 'table.md', 'table.tex']
     """
-    return write_files(result, Path(folder), REPORT_FILES)
+    write_files(result, Path(folder), (*REPORT_FILES, PAPER))
+    return [Path(folder, name) for name in REPORT_FILES]
 
 
-def write_files(
-    result: AblationResult | PooledResult, folder: Path, names: Sequence[str]
-) -> list[Path]:
-    """Write those of the report's files that have these `names`."""
+def write_files(result: AblationResult | PooledResult, folder: Path, names: Sequence[str]) -> None:
+    """Write those of the report's parts that have these `names`."""
     page = pooled_page(result) if isinstance(result, PooledResult) else run_page(result)
-    texts = dict(
-        zip(REPORT_FILES, (page, markdown_table(result), latex_table(result)), strict=True)
-    )
+    texts = page, markdown_table(result), paper_table(result)
     folder.mkdir(parents=True, exist_ok=True)
-    for name in names:
-        write_atomically(folder / name, texts[name])
-    return [folder / name for name in names]
+    for name, text in zip(REPORT_FILES, texts, strict=True):
+        if name in names:
+            write_atomically(folder / name, text)
+    if PAPER in names:
+        files = paper_files(result)
+        remove_paper(folder)
+        (folder / PAPER).mkdir(exist_ok=True)
+        for name, content in files.items():
+            write_atomically(folder / PAPER / name, content)

@@ -15,7 +15,7 @@ from filelock import FileLock, Timeout
 from ...support.alerts import warn
 from .. import upgrade
 from ..doubts.doubt import Doubt
-from ..files import FORMAT, REPORT_FILES, has_locks, read_json, write_json
+from ..files import FORMAT, PAPER, REPORT_FILES, has_locks, read_json, remove_paper, write_json
 from ..plan.settings import not_default
 from ..training.job import Job, Outcome, Place
 from ..verdict.decision import design_of
@@ -34,6 +34,7 @@ _FREE |= {"copies"}  # It acts through the splits, which are compared.
 # The stored fields of an `Outcome`. Only its trainer's own are set.
 _ALWAYS_STORED = "code_digest", "curves", "predictions"
 _STORED = *_ALWAYS_STORED, "num_weights", "score", "outputs_digest", "redrew", "resembles"
+_STORED += "used_weights", "single_draw"
 
 
 @contextmanager
@@ -69,11 +70,14 @@ class RunFolder:
         self._listed: dict[str, dict[str, str]] = {}  # The digests, by arm and place.
         self._upgraded: dict[str, Outcome] = {}  # Those of formats 1 and 2, by digest.
         self._stated_roles = None
+        self.provenance = outline.provenance  # With the start and the commit of its first call.
         if (path / "results.json").exists():
             self.result = AblationResult.load(path)
         if (path / "settings.json").exists():
             stored = upgrade.read_settings(path / "settings.json")
             self._listed = stored.get("trainings", {})
+            began = {key: stored.get(key) for key in ("started", "commit")}
+            self.provenance = self.provenance._replace(**began)
             self._stated_roles = stored["settings"].get("roles")
             self._refuse(_other_settings(stored["settings"], outline))
         if self.result:
@@ -110,7 +114,8 @@ class RunFolder:
             if digest in self._upgraded and not self._file(digest).exists():
                 self._write(job, self._upgraded[digest])
         content = {"format": FORMAT, "settings": plan.stored_settings, "trainings": self._listed}
-        write_json(self.path / "settings.json", content)
+        began = {"started": self.provenance.started, "commit": self.provenance.commit}
+        write_json(self.path / "settings.json", content | began)
 
     def checkpoint(self, job: Job) -> tuple[Path, str]:
         """Give the file in which a training is saved as it goes, and its stamp."""
@@ -160,9 +165,14 @@ class RunFolder:
     def end(self, result: AblationResult) -> None:
         """Write the result and any report anew, and remove what only an unfinished run needs."""
         # A report of the last result must not outlive it, even if writing the new one fails.
-        reported = [name for name in REPORT_FILES if self.result and (self.path / name).exists()]
+        reported = [
+            name for name in (*REPORT_FILES, PAPER) if self.result and (self.path / name).exists()
+        ]
         for name in reported:
-            (self.path / name).unlink()
+            if name != PAPER:
+                (self.path / name).unlink()
+        if PAPER in reported:
+            remove_paper(self.path)
         result.save(self.path / "results.json")
         shutil.rmtree(self.path / "checkpoints", ignore_errors=True)
         if reported:

@@ -27,6 +27,8 @@ from ..training.lifting import with_tried_tags
 from ..training.seeding import repeatable
 from ..training.trainers import choose_trainer
 from ..verdict.metrics import Metric
+from ..verdict.record import Provenance
+from .provenance import now, package_commit, split_source
 from .reference_draws import ReferenceDraws, draw_reference, reads_given_cells
 from .scorer import Scorer
 from .seeds import Seeds
@@ -53,6 +55,7 @@ class Outline:
     models: dict[str, Model]  # By arm.
     scorer: Scorer
     margin: float  # The largest difference between two arms' scores that counts as none.
+    provenance: Provenance
 
     @property
     def folds(self) -> int:
@@ -103,6 +106,7 @@ class Outline:
 
 def outline_run(dataset: Any, request: Request, name: str, limits: Limits | None) -> Outline:
     """Resolve the arms, read the task, split it, and resolve the settings and the models."""
+    provenance = Provenance(now(), package_commit(), split_source(request))
     reference = choose_reference(request.cells, request.values["ring_length"], limits)
     arms = resolve_arms(request.arms, reference)
     check_redraw(arms.values(), request.values["redraw"])
@@ -160,6 +164,7 @@ def outline_run(dataset: Any, request: Request, name: str, limits: Limits | None
         models=models.by_arm,
         scorer=scorer,
         margin=scorer.margin(settings.margin),
+        provenance=provenance,
     )
 
 

@@ -75,7 +75,8 @@ class Run:
             return self._with_models(folder.result)
         earlier_answers = folder.earlier_answers(plan) if folder else []
         with showing(Status("Judging the scores"), self.shown):
-            result = summarise(plan, outcomes, checks, earlier_answers)
+            provenance = (folder or plan.outline).provenance
+            result = summarise(plan, outcomes, checks, earlier_answers, provenance)
             if folder:
                 folder.begin(plan)
                 folder.end(result)

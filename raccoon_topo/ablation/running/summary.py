@@ -12,12 +12,13 @@ from ..doubts import of_data
 from ..doubts.doubt import Doubt
 from ..training.job import Outcome, Place
 from ..verdict.design import Pair
-from ..verdict.record import ArmRecord, EarlierAnswer
+from ..verdict.record import ArmRecord, EarlierAnswer, Provenance
 from ..verdict.result import AblationResult
 from .checks import Checks
 from .description import stored_seeds
 from .example import pick_example
 from .plan import Plan
+from .provenance import with_trainings
 
 _LIBRARIES = ("torch", "torch_geometric", "numpy", "scipy", "numba", "scikit-learn", "toponetx")
 
@@ -46,11 +47,13 @@ def summarise(
     outcomes: Mapping[Place, Outcome],
     checks: Checks,
     earlier_answers: list[EarlierAnswer],
+    provenance: Provenance,
 ) -> AblationResult:
     """Score the `outcomes`, which run by arm, repeat, fold and seed."""
     outline = plan.outline
     places = {arm: [place for place in outcomes if place.arm == arm] for arm in outline.arms}
-    arms = {arm: _arm_record(plan, arm, [outcomes[at] for at in places[arm]]) for arm in places}
+    by_arm = {arm: [outcomes[at] for at in places[arm]] for arm in places}
+    arms = {arm: _arm_record(plan, arm, by_arm[arm]) for arm in places}
     built_in = {name: arm.built_in for name, arm in outline.arms.items() if arm.built_in}
     sizes = {place.arm: each.num_weights for place, each in outcomes.items() if each.num_weights}
     evidence = replace(
@@ -86,6 +89,7 @@ def summarise(
         versions=versions,
         test_ratio=outline.scorer.test_ratio,
         evidence=evidence.to_dict(),
+        provenance=with_trainings(provenance, by_arm)._asdict(),
     )
 
 

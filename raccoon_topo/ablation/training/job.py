@@ -107,6 +107,8 @@ class Outcome:
     # From our loop.
     curves: dict[str, list[float]] | None = None  # By kind and epoch.
     num_weights: int | None = None
+    used_weights: int | None = None  # In the tensors that ever had a gradient other than 0.
+    single_draw: float | None = None  # The test score on the first of several draws.
 
     # From a caller's function.
     score: float | None = None

@@ -72,6 +72,7 @@ class _Loop:
         # At the epoch that is chosen so far. The list has an entry for each epoch.
         self._predictions: list[Tensor] = []
         self._chosen_state: dict[str, Any] | None = None
+        self._single_draw: float | None = None
 
     def run(self) -> Outcome:
         saved = self._resume()
@@ -92,8 +93,17 @@ class _Loop:
             predictions=few_digits(chosen).tolist(),
             curves=self._curves,
             num_weights=sum(weight.numel() for weight in weights),
+            used_weights=self._used_weights(),
+            single_draw=self._single_draw,
             seconds=seconds,
             weights=self._weights() if self._job.keep_weights else None,
+        )
+
+    def _used_weights(self) -> int:
+        """Count the weights of the tensors that Adam has seen a gradient for, other than 0."""
+        states = self._optimizer.state.items()
+        return sum(
+            weight.numel() for weight, state in states if state and state["exp_avg_sq"].any()
         )
 
     def _draws_for_epochs(self) -> Iterator[Graphs] | None:
@@ -124,6 +134,7 @@ class _Loop:
             part.load_state_dict(saved[name])
         self._curves = saved["curves"]
         self._predictions = saved["predictions"]
+        self._single_draw = saved.get("single_draw")
         self._chosen_state = saved.get("chosen_state") if self._job.keep_weights else None
         return saved
 
@@ -239,11 +250,7 @@ class _Loop:
             logits = torch.cat(parts).cpu()
             _finite(logits.abs().max().item(), "validation or test output", epoch)
             by_draw.append(logits)
-        outputs = np.mean(list(map(self._objective.outputs, by_draw)), axis=0)
-        if self._task.kind != "regression" and not metric.reads_classes:
-            exact = [logits.double().numpy() for logits in by_draw]
-            outputs = unsaturated(outputs, exact, self._task.kind)
-        predictions: Array = metric.predictions(outputs, self._task.kind)
+        predictions = self._predicted(by_draw)
         on_validation, on_test = np.split(predictions, [len(validation)])
         for name, items, predicted in (
             ("validation", validation, on_validation),
@@ -257,8 +264,21 @@ class _Loop:
         self._predictions = [
             rows if at == chosen else nothing for at, rows in enumerate(self._predictions)
         ]
+        if len(by_draw) > 1 and chosen == epoch - 1:
+            on_first_draw = self._predicted(by_draw[:1])[len(validation) :]
+            score = metric.score_or_nan(self._task.targets[test], on_first_draw)
+            self._single_draw = score if math.isfinite(score) else None
         if self._job.keep_weights and (chosen == epoch - 1 or self._chosen_state is None):
             self._chosen_state = {key: _on_cpu(x) for key, x in model.state_dict().items()}
+
+    def _predicted(self, by_draw: list[Tensor]) -> Array:
+        """Give what the metric reads of the mean over the logits of some draws."""
+        metric = self._job.metric
+        outputs = np.mean(list(map(self._objective.outputs, by_draw)), axis=0)
+        if self._task.kind != "regression" and not metric.reads_classes:
+            exact = [logits.double().numpy() for logits in by_draw]
+            outputs = unsaturated(outputs, exact, self._task.kind)
+        return metric.predictions(outputs, self._task.kind)
 
     def _chosen_epoch(self) -> int:
         """Give the epoch that is chosen if none of those to come is better."""
@@ -277,6 +297,7 @@ class _Loop:
         states = {name: part.state_dict() for name, part in self._parts().items()}
         record: dict[str, Any] = {"curves": self._curves, "predictions": self._predictions}
         record["chosen_state"] = self._chosen_state
+        record["single_draw"] = self._single_draw
         now = generator_states(self._settings.device)
         self._checkpoint.save({**states, **record, **position, "now": now})
 

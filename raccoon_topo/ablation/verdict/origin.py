@@ -9,6 +9,7 @@ from .. import upgrade
 from ..files import read_json, read_plain
 
 KEYS = "dataset", "metric", "arms", "settings", "seeds", "versions", "test_ratio"
+OPTIONAL_KEYS = "evidence", "provenance"
 _ARM_KEYS = "test_scores", "cells", "ring_overlap", "cell_lengths"
 _CURVE_KEYS = "optimistic_scores", "curves"
 _EVIDENCE_KEYS = "fixed_split", "items", "test_sets"
@@ -41,8 +42,11 @@ def read_result(path: Path) -> Origin:
         raise FileNotFoundError(f"There is no results.json at {path}. {remedy}.")
     content = read_json(file, *KEYS)
     evidence = content.get("evidence", {})
-    if not all(isinstance(part, dict) for part in (content["settings"], evidence)):
-        raise ValueError(f"{file} is damaged: its settings and its evidence must be objects.")
+    parts = content["settings"], evidence, content.get("provenance", {})
+    if not all(isinstance(part, dict) for part in parts):
+        raise ValueError(
+            f"{file} is damaged: its settings, evidence and provenance must be objects."
+        )
     keys: tuple[str, ...] = _ARM_KEYS
     if upgrade.trained_by(content) == "loop":
         keys += _CURVE_KEYS

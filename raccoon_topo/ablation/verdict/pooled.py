@@ -29,15 +29,20 @@ FILE = "pooled.json"
 _KEYS = "runs", "arms", "margin", "warnings", "obstacle"
 
 
+def percent_fall(lead: float) -> float:
+    """Turn the logarithm of a ratio of errors into the percentage by which the error falls."""
+    return -100 * math.expm1(min(-lead, 700)) + 0.0
+
+
 class _LowerError(Metric):
-    """Shows the logarithm of a ratio of errors as the percentage by which the error falls."""
+    """Shows a lead as its `percent_fall`."""
 
     @property
     def unit(self) -> str:
         return "%"
 
     def show(self, value: float, sign: str = "", digits: int = 4) -> str:
-        return f"{-100 * math.expm1(min(-value, 700)) + 0.0:{sign}.1f}"
+        return f"{percent_fall(value):{sign}.1f}"
 
 
 @dataclass(frozen=True, repr=False)

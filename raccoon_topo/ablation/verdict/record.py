@@ -102,6 +102,16 @@ class TargetScores(NamedTuple):
     constant: list[float | None]
 
 
+class Provenance(NamedTuple):
+    """How a run came about. None of it enters the verdict, and older results lack it."""
+
+    started: str | None = None
+    commit: str | None = None  # Of this package, at the start.
+    split: str | None = None  # "drawn", "given", "dataset", or the name of a kind of split.
+    used_weights: Mapping[str, int] = {}  # By arm, in the layers that training reached.
+    single_draw: Mapping[str, float] = {}  # The mean test score of each arm that averages draws.
+
+
 @dataclass(frozen=True)
 class Evidence:
     """What an answer rests on, beside the scores. None stands for what is not known."""
@@ -193,6 +203,7 @@ class Record:
     setup: Setup
     evidence: Evidence
     test_ratio: float
+    provenance: Provenance = field(default_factory=Provenance)
 
     @classmethod
     def of(cls, result: Any) -> Self:
@@ -203,7 +214,9 @@ class Record:
         )
         arms = {name: ArmRecord(**_fields_in(arm, ArmRecord)) for name, arm in result.arms.items()}
         setup = Setup(**_fields_in(result.settings, Setup))
-        return cls(result.dataset, metric, arms, setup, evidence, result.test_ratio)
+        known = {key: x for key, x in result.provenance.items() if key in Provenance._fields}
+        provenance = Provenance(**known)
+        return cls(result.dataset, metric, arms, setup, evidence, result.test_ratio, provenance)
 
     @property
     def words(self) -> Words:

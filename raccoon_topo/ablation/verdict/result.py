@@ -19,7 +19,7 @@ from .design import Pair
 from .frame import places, training_rows
 from .intervals import LEVEL, Comparison, Estimate
 from .metrics import Metric
-from .origin import KEYS, Origin, read_result
+from .origin import KEYS, OPTIONAL_KEYS, Origin, read_result
 from .record import Record
 from .scoring import held
 from .text import leads, printing, tables
@@ -64,6 +64,10 @@ class AblationResult:
     evidence : dict
         What else the answers rest on, such as the test sets and the scores of always predicting the
         same value.
+    provenance : dict
+        How a run of `ablate` came about: when it ``"started"``, the package's ``"commit"``, the
+        source of its ``"split"``, each arm's ``"used_weights"``, and the score of random cells on a
+        ``"single_draw"``. Two results may be equal and differ in it.
 
     Examples
     --------
@@ -90,6 +94,7 @@ class AblationResult:
     versions: dict[str, str] = field(compare=False)
     test_ratio: float
     evidence: dict[str, Any] = field(default_factory=dict)
+    provenance: dict[str, Any] = field(default_factory=dict, compare=False)
     _origin: Origin = field(default_factory=Origin, init=False, compare=False)
 
     def __post_init__(self) -> None:
@@ -97,7 +102,7 @@ class AblationResult:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         origin = Origin(**state.pop("_source", {}))  # As version 0.3 pickled it.
-        vars(self).update({"_origin": origin, "evidence": {}, **state})
+        vars(self).update({"_origin": origin, "evidence": {}, "provenance": {}, **state})
         self.__post_init__()
 
     @classmethod
@@ -121,7 +126,8 @@ class AblationResult:
 
     @classmethod
     def _of(cls, content: dict[str, Any]) -> "AblationResult":
-        return cls(**{key: content[key] for key in KEYS}, evidence=content.get("evidence", {}))
+        optional = {key: content.get(key, {}) for key in OPTIONAL_KEYS}
+        return cls(**{key: content[key] for key in KEYS}, **optional)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the result as a JSON file, which `load` reads.
@@ -144,7 +150,9 @@ class AblationResult:
             "warnings": self.warnings,
             "doubts": list(map(asdict, self.doubts)),
         }
-        write_json(Path(path), verdict | {key: getattr(self, key) for key in (*KEYS, "evidence")})
+        write_json(
+            Path(path), verdict | {key: getattr(self, key) for key in (*KEYS, *OPTIONAL_KEYS)}
+        )
 
     def judged_again(self) -> "AblationResult":
         """Apply this version's rules to the scores of a result that was loaded.

@@ -1,5 +1,6 @@
 import base64
 import io
+import re
 import shutil
 import string
 import subprocess
@@ -10,6 +11,7 @@ from xml.etree import ElementTree
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from oracles import ROOT
 
 import raccoon_topo as rt
 from raccoon_topo.ablation import ring_task, write_report
@@ -92,6 +94,55 @@ def test_the_latex_table_compiles_without_packages(folder, tmp_path):
     command = ["pdflatex", "-draftmode", "-interaction=nonstopmode", "page.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True)
     assert done.returncode == 0, done.stdout
+
+
+@pytest.fixture(scope="module")
+def fair_run():
+    options = {"folds": 3, "epochs": 2, "hidden_channels": 8, "num_layers": 2, "progress": False}
+    return rt.ablate(ring_task(24), preset="fair", name="50% & $more_", **options)
+
+
+def test_the_papers_table_has_the_leads_at_one_precision(tmp_path):
+    result = rt.AblationResult.load(ROOT / "docs" / "results" / "ZINC.json")
+    table = write_report(result, tmp_path)[2].read_text("utf-8")
+    lead = result.compare("none", "rings")
+    mean, sd = np.mean(result.scores("none")), np.std(result.scores("none"), ddof=1)
+    assert f"none & {mean:.3f} $\\pm$ {sd:.3f} & +{lead.difference:.3f} & " in table
+    assert f"+{lead.low:.3f} to +{lead.high:.3f}" in table
+    assert "$-$0.001 & $-$0.005 to +0.004" in table
+    assert set(map(len, re.findall(r"\d\.(\d+)", table))) == {3}
+
+
+def test_the_methods_say_what_was_run(fair_run, tmp_path):
+    write_report(fair_run, tmp_path)
+    methods = (tmp_path / "for-paper" / "methods.tex").read_text("utf-8")
+    used = fair_run.provenance["used_weights"]["none"]
+    for part in (
+        "2 layers of width 8",
+        "3-fold cross-validation",
+        "anew in each epoch",
+        "averaged over 4 draws",
+        f"random scores {100 * fair_run.provenance['single_draw']['random']:.1f}",
+        f"none uses {used:,} of its",
+        "Nadeau and Bengio",
+    ):
+        assert part in methods
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+@pytest.mark.parametrize("source", ["run", "table", "ZINC", "MoleculeACE", "NCI109"])
+def test_the_files_for_a_paper_compile_without_editing(fair_run, tmp_path, source):
+    if source in ("run", "table"):
+        write_report(fair_run if source == "run" else rt.judge(fair_run.to_frame()), tmp_path)
+    else:
+        path = ROOT / "docs" / "results" / f"{source}.json"
+        assert main(["report", str(path), "--out", str(tmp_path)]) == 0
+    command = ["pdflatex", "-interaction=nonstopmode", "preview"]
+    done = subprocess.run(command, cwd=tmp_path / "for-paper", capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout
+    assert not re.search("Overfull|too large", done.stdout)
+    assert done.stdout.count(".pdf") > len(list(tmp_path.glob("for-paper/*.pdf"))) - 1 >= 2
 
 
 def test_the_fold_plot_shows_each_score(folder):

@@ -55,11 +55,14 @@ def test_damaged_weights_are_refused_and_trained_again(tmp_path, trained):
 def test_a_report_grows_with_its_run(tmp_path):
     write_report(rt.ablate(GRAPHS, ["rings"], out=tmp_path, **TINY), tmp_path)
     (tmp_path / "table.tex").unlink()
+    (tmp_path / "for-paper" / "mine.tex").write_text("My own.")
     grown = rt.ablate(GRAPHS, ["rings", "none"], out=tmp_path, **TINY)
     page, table, _ = write_report(grown, tmp_path / "fresh")
     for path in (page, table):
         assert (tmp_path / path.name).read_bytes() == path.read_bytes()
     assert not (tmp_path / "table.tex").exists()
+    assert "Arm none" in (tmp_path / "for-paper" / "methods.tex").read_text("utf-8")
+    assert (tmp_path / "for-paper" / "mine.tex").exists()
 
 
 def test_the_samplers_warnings_are_in_the_result():

@@ -16,7 +16,7 @@ def caption(record: Record) -> str:
     label = record.metric.label
     if record.metric.in_percent:
         label += " in %"
-    sentences = [f"{record.dataset}: {label}, mean ± sd over {_extent(record)}."]
+    sentences = [f"{record.dataset}: {label}, mean ± sd over {extent(record)}."]
     if record.constant is not None:
         sentences.append(f"The constant predictor scores {record.metric.show(record.constant)}.")
     sentences += _of_data(record)
@@ -24,6 +24,8 @@ def caption(record: Record) -> str:
         sentences.append(f"Features: {record.setup.features}.")
     if record.setup.cells is not None:
         sentences.append(f"These cells: {record.setup.cells}.")
+    for arm, score in record.provenance.single_draw.items():
+        sentences.append(f"On a single draw, {arm} scores {record.metric.show(score)}.")
     if record.has_curves:
         sentences.append(
             "Test: at the epoch chosen on validation. "
@@ -35,7 +37,8 @@ def caption(record: Record) -> str:
     return one_line(" ".join(sentences))
 
 
-def _extent(record: Record) -> str:
+def extent(record: Record) -> str:
+    """Say over what an arm's scores spread."""
     test_sets = scores_by_test_set(record, next(iter(record.arms)))
     seeds = sorted(set(map(len, test_sets)))
     if record.evidence.fixed_split:

@@ -1,0 +1,176 @@
+"""The methods paragraph of a paper, in plain text, from what a result records."""
+
+from typing import Any
+
+from ... import __version__
+from ..doubts.doubt import joined
+from ..files import counted
+from ..verdict.decision import design_of
+from ..verdict.pooled import PooledResult, words_of
+from ..verdict.record import Record
+from ..verdict.result import AblationResult
+
+_SAMPLER = "Hoppe and Schaub, 2024, arXiv:2406.01999"
+_MODELS = {
+    "CWN": "a CW network (Bodnar et al., 2021, arXiv:2106.12575)",
+    "CellGCN": "a GCN (Kipf and Welling, 2017, arXiv:1609.02907) that also reads cells",
+    "GIN": "a graph isomorphism network",
+    "PPGN": "a provably powerful graph network (Maron et al., 2019, arXiv:1905.11136)",
+    "HodgeNet": "HodgeNet, which fills in hidden flows by least squares with learned weights",
+}
+_SPLITS = {
+    "dataset": "the dataset's own split",
+    "given": "splits that were fixed beforehand",
+    "masks": "the graph's own masks",
+    "scaffold": "a split by Bemis-Murcko scaffold",
+    "ogb-scaffold": "a split by scaffold, as in OGB (Hu et al., 2020, arXiv:2005.00687)",
+}
+
+
+def run_methods(result: AblationResult) -> str:
+    """Say how a run was made and judged. What it did not record is left out."""
+    record = Record.of(result)
+    sentences = [_software(result, record)]
+    if not record.is_table:
+        sentences += _arms(result, record)
+        sentences += _training(result.settings, record)
+    sentences += _evaluation(record)
+    return " ".join(sentences + _caveats(record))
+
+
+def pooled_methods(result: PooledResult) -> str:
+    """Say how many runs were pooled."""
+    groups = len({run["group"] for run in result.runs})
+    reference = words_of(result.arms).definite
+    sentences = [
+        f"We pooled ablations on {counted(len(result.runs), 'dataset')} with raccoon-topo "
+        f"{__version__}, which draws random cells from a published model ({_SAMPLER}).",
+        f"On each dataset, the lead of {reference} over another arm is the logarithm of the ratio "
+        "of their mean test errors, where the error of an accuracy or an area is 1 less the score.",
+    ]
+    units = "datasets"
+    if groups < len(result.runs):
+        units = "groups"
+        sentences.append(f"The leads were averaged within {groups} groups of related datasets.")
+    sentences += [
+        f"We report their mean over the {units}, as the percentage by which the error falls, with "
+        f"a 95% t interval on {counted(groups - 1, 'degree')} of freedom.",
+        f"A fall of up to {100 * result.margin:g}% was taken for no difference.",
+    ]
+    return " ".join(sentences)
+
+
+def _software(result: AblationResult, record: Record) -> str:
+    name = f"raccoon-topo {result.versions.get('raccoon-topo', '')}".strip()
+    if commit := record.provenance.commit:
+        name += f" (commit {commit[:7]}{', modified' * commit.endswith('-modified')})"
+    if record.is_table:
+        arms = joined(list(record.arms))
+        return f"We judged the test scores of {arms} on {record.dataset} with {name}."
+    choices = counted(len(record.arms), "choice")
+    return f"We compared {choices} of 2-cells on {record.dataset} with {name}."
+
+
+def _arms(result: AblationResult, record: Record) -> list[str]:
+    sentences = []
+    for arm in record.arms:
+        meaning = record.evidence.meanings.get(arm) or f"{record.setup.arms.get(arm)}."
+        sentences.append(f"Arm {arm}: {meaning}")
+    controls = [arm for _, arm in design_of(record).controls if arm not in record.evidence.own_arms]
+    if not controls:
+        return sentences
+    sentences.append(f"Random cells are uniform among the cycles of each length ({_SAMPLER}).")
+    settings = result.settings
+    if record.has_curves:
+        when = "anew in each epoch" if settings.get("redraw") else "once for each seed"
+        sentences.append(f"They were drawn {when}.")
+    if settings.get("draws", 1) > 1:
+        sentences.append(f"Their predictions were averaged over {settings['draws']} draws.")
+    for arm, score in record.provenance.single_draw.items():
+        shown = record.metric.show(score, "", 3) + "%" * record.metric.in_percent
+        sentences.append(f"On a single draw, the arm {arm} scores {shown}.")
+    return sentences
+
+
+def _training(settings: dict[str, Any], record: Record) -> list[str]:
+    model = record.setup.model
+    if not record.has_curves:
+        return [f"All arms were trained by the same function, {model.get('name')}."]
+    name = model.get("name", "")
+    text = f"The model is {_MODELS.get(name, name)}"
+    if "num_layers" in model:
+        text += (
+            f", with {counted(model['num_layers'], 'layer')} of width {model['hidden_channels']}"
+        )
+    sentences = [f"{text}."]
+
+    schedule = ""
+    if settings.get("plateau"):
+        schedule = f", halved after {counted(settings['plateau'], 'epoch')} without a gain"
+    elif 0 < settings.get("halve_every", 0) < settings["epochs"]:
+        schedule = f", halved every {counted(settings['halve_every'], 'epoch')}"
+    batches = ""
+    if (record.setup.graphs or 0) > 1:
+        batches = f" in batches of {counted(settings['batch_size'], 'graph')}"
+    decay = f" and a weight decay of {x:g}" if (x := settings.get("weight_decay")) else ""
+    bound = "up to " if settings.get("stop_below") else ""
+    sentences.append(
+        f"It was trained for {bound}{counted(settings['epochs'], 'epoch')}{batches}, by Adam with "
+        f"a learning rate of {settings['learning_rate']:g}{schedule}{decay}."
+    )
+    scored = "A moving average of the weights" if settings.get("average") else "Each training"
+    return [*sentences, f"{scored} was tested at the epoch with the best validation score."]
+
+
+def _evaluation(record: Record) -> list[str]:
+    setup = record.setup
+    source = record.provenance.split
+    splits = counted(len(set(record.evidence.test_sets)), "test set")
+    if source in _SPLITS:
+        splits = f"{_SPLITS[source]} ({splits})"
+    elif source == "drawn" and setup.observed and setup.graphs == 1:
+        splits = f"{setup.folds * setup.repeats} random choices of the observed edges"
+    elif source == "drawn":
+        repeats = f", repeated {setup.repeats} times" if setup.repeats > 1 else ""
+        splits = f"{setup.folds}-fold cross-validation{repeats}"
+    sentences = [
+        f"The score is the {record.metric.label}. All arms shared {splits}, with "
+        f"{counted(setup.seeds, 'seed')} for each."
+    ]
+    if setup.observed:
+        sentences.append(f"The model saw {100 * setup.observed:.3g}% of the known flows.")
+    if not record.evidence.fixed_split:
+        interval = "corrected for overlapping training sets (Nadeau and Bengio, 2003)"
+    elif record.is_table:
+        interval = "which covers the seeds only"
+    else:
+        interval = "which counts both test items and seeds (Sellam et al., 2022, arXiv:2106.16163)"
+    margin = record.metric.show(record.margin) + record.metric.unit
+    return [
+        *sentences,
+        f"A lead is a paired difference of test scores, with a 95% t interval, {interval}.",
+        f"A difference of up to {margin} was taken for none.",
+    ]
+
+
+def _caveats(record: Record) -> list[str]:
+    sentences = []
+    if record.has_curves:
+        at_last = [
+            best == len(curve)
+            for arm in record.arms.values()
+            for best, curve in zip(arm.best_epochs or (), arm.curves["validation"], strict=False)
+        ]
+        if any(at_last):
+            sentences.append(
+                f"In {sum(at_last)} of the {len(at_last)} trainings, the chosen epoch was the last."
+            )
+    weights = record.evidence.num_weights
+    for arm, used in record.provenance.used_weights.items():
+        if used < 0.95 * weights.get(arm, 0):
+            sentences.append(f"The arm {arm} uses {used:,} of its {weights[arm]:,} weights.")
+    if record.evidence.earlier_answers:
+        sentences.append("The run was extended after an answer had been seen.")
+    if record.evidence.withheld:
+        sentences.append(f"The comparison has no verdict, because {record.evidence.withheld}")
+    return sentences

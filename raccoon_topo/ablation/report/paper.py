@@ -1,0 +1,209 @@
+"""What goes into a paper: one table, the figures as PDF, and the methods."""
+
+import io
+import math
+import warnings
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any, NamedTuple
+
+import matplotlib
+import numpy as np
+from matplotlib.figure import Figure
+
+from ... import plotting
+from ..verdict import estimates
+from ..verdict.decision import design_of
+from ..verdict.intervals import Estimate
+from ..verdict.pooled import PooledResult, percent_fall, words_of
+from ..verdict.record import Record
+from ..verdict.result import AblationResult
+from ..verdict.text.caption import extent
+from .methods import pooled_methods, run_methods
+from .tables import latex, latex_table
+
+_UNKNOWN = "–"
+_MOST_DECIMALS = 12
+_MOST_ROWS = 34  # Of the scores of a pool, in one table.
+
+
+class _Plot(NamedTuple):
+    name: str
+    draw: Callable[[Any], object]
+    caption: str
+    size: tuple[float, float] = (4.7, 3.0)  # In inches. It fits an article's text.
+
+
+def paper_table(result: AblationResult | PooledResult) -> str:
+    """Give the scores, the leads and their intervals, in LaTeX."""
+    return _pooled_tables(result) if isinstance(result, PooledResult) else _run_table(result)
+
+
+def paper_files(result: AblationResult | PooledResult) -> dict[str, str | bytes]:
+    """Give each file's content by its name. `preview.tex` sets all the others as one document."""
+    if isinstance(result, PooledResult):
+        methods = pooled_methods(result)
+        plots = _pooled_plots(result)
+    else:
+        methods = run_methods(result)
+        plots = _run_plots(result)
+    figures = [
+        rf"\begin{{figure}}\centering\includegraphics[width=\linewidth]{{{plot.name}}}"
+        rf"\caption{{{latex(plot.caption)}}}\end{{figure}}"
+        for plot in plots
+    ]
+    doubts = [rf"\item {latex(warning)}" for warning in result.warnings]
+    preview = [
+        r"\documentclass{article}",
+        r"\usepackage{graphicx}",
+        r"\sloppy",
+        r"\begin{document}",
+        r"\section*{Methods}",
+        r"\input{methods}",
+        r"\section*{Results}",
+        *(f"{latex(line)}\n" for line in result.answer.text.splitlines()),
+        *([r"\begin{itemize}", *doubts, r"\end{itemize}"] if doubts else []),
+        r"\input{table}",
+        r"\input{figures}",
+        r"\end{document}",
+    ]
+    texts = {"preview.tex": preview, "methods.tex": [latex(methods)], "figures.tex": figures}
+    files: dict[str, str | bytes] = {name: "\n".join(x) + "\n" for name, x in texts.items()}
+    files["table.tex"] = paper_table(result)
+    return files | {f"{plot.name}.pdf": _pdf(plot) for plot in plots}
+
+
+def decimals_for(uncertainties: Iterable[float]) -> int:
+    """Give a typical uncertainty two digits, and the smallest one if a further decimal does so."""
+    known = [each for each in uncertainties if 0 < each < math.inf]
+    if not known:
+        return 3
+    typical = 1 - math.floor(math.log10(np.median(known)))
+    for_smallest = -math.floor(math.log10(min(known)))
+    return int(np.clip(max(typical, min(for_smallest, typical + 1)), 0, _MOST_DECIMALS))
+
+
+def _number(value: float, decimals: int, sign: str = "") -> str:
+    return f"{round(value, decimals) + 0.0:{sign}.{decimals}f}".replace("-", "−")
+
+
+def _lead_cells(lead: Estimate | None, shown: Callable[[float], float], decimals: int) -> list[str]:
+    if lead is None:
+        return [_UNKNOWN, _UNKNOWN]
+    ends = [_number(shown(end), decimals, "+") for end in lead.interval()] if lead.known else []
+    return [_number(shown(lead.mean), decimals, "+"), " to ".join(ends) or _UNKNOWN]
+
+
+def _run_table(result: AblationResult) -> str:
+    record = Record.of(result)
+    metric = record.metric
+    reference = design_of(record).reference
+    scores = {arm: metric.scale * np.array(result.scores(arm)) for arm in record.arms}
+    leads = {
+        arm: estimates.difference(record, reference, arm).times(metric.sign)
+        for arm in record.arms
+        if reference and arm != reference
+    }
+    widths = [metric.scale * lead.half_width() for lead in leads.values() if lead.known]
+    # Without an interval, a fiftieth of the scores gives them three or four digits.
+    decimals = decimals_for(widths or [abs(each.mean()) / 50 for each in scores.values()])
+
+    has_overlaps = any(arm.ring_overlap is not None for arm in record.arms.values())
+    rows = [["Arm", "Score", "Lead", "95% interval", *["Overlap"] * has_overlaps]]
+    for name, arm in record.arms.items():
+        score = _number(scores[name].mean(), decimals)
+        if len(scores[name]) > 1:
+            score += f" ± {_number(scores[name].std(ddof=1), decimals)}"
+        lead = _lead_cells(leads.get(name), lambda value: metric.scale * value, decimals)
+        overlap = _UNKNOWN if arm.ring_overlap is None else f"{arm.ring_overlap:.0%}"
+        rows.append([name, score, *lead, *[overlap] * has_overlaps])
+
+    label = f"{metric.label} in %" if metric.in_percent else metric.label
+    caption = [f"{record.dataset}: test {label}, as mean ± sd over {extent(record)}."]
+    if record.setup.observed:
+        caption.append(f"{100 * record.setup.observed:.3g}% of the known flows were observed.")
+    if leads:
+        caption.append(f"A lead is positive if the arm {reference} is better than that of the row.")
+    if has_overlaps:
+        caption.append(
+            f"The overlap is the share of an arm's cells that are {record.words.predicate}."
+        )
+    if record.constant is not None:
+        constant = _number(metric.scale * record.constant, decimals)
+        caption.append(f"The constant predictor scores {constant}.")
+    if record.evidence.withheld:
+        caption.append("These leads support no verdict.")
+    return latex_table(rows, " ".join(caption))
+
+
+def _pooled_tables(result: PooledResult) -> str:
+    leads = {arm: result.lead(result.rings, arm) for arm in result.arms if arm != result.rings}
+    decimals = decimals_for(100 * lead.half_width() for lead in leads.values() if lead.known)
+    rows = [["Compared with", f"Lead of {words_of(result.arms).noun} in %", "95% interval"]]
+    rows += [[arm, *_lead_cells(lead, percent_fall, decimals)] for arm, lead in leads.items()]
+    tables = [latex_table(rows, result.caption)]
+
+    by_metric: dict[str, list[dict[str, Any]]] = {}
+    for run in result.runs:
+        by_metric.setdefault(run["metric"], []).append(run)
+    for metric, runs in by_metric.items():
+        decimals = decimals_for(abs(x) / 50 for run in runs for x in run["scores"].values())
+        rows = [
+            [run["name"], *(_number(run["scores"][arm], decimals) for arm in result.arms)]
+            for run in runs
+        ]
+        for first in range(0, len(rows), _MOST_ROWS):
+            part = [["Dataset", *result.arms], *rows[first : first + _MOST_ROWS]]
+            tables.append(latex_table(part, f"Each arm's mean test {metric} on each dataset."))
+    return "".join(tables)
+
+
+def _run_plots(result: AblationResult) -> list[_Plot]:
+    plots = []
+    if count := len(result.main_comparisons):
+        margin = result.measure.show(result.margin) + result.measure.unit
+        caption = f"Leads with their intervals. The grey band is the margin of {margin}."
+        draw = partial(plotting.plot_differences, result)
+        size = _width_beside(result.arms, times=2), min(6.8, 1.0 + 0.35 * count)
+        plots.append(_Plot("leads", draw, caption, size))
+    unit = "seed" if result.evidence["fixed_split"] else "test set"
+    caption = f"The test score of each {unit}. Bars mark the means."
+    plots.append(_Plot("scores", partial(plotting.plot_folds, result), caption))
+    if result.has_curves:
+        caption = "The validation score after each epoch, as mean ± sd over the trainings."
+        draw = partial(plotting.plot_curves, result, curve="validation")
+        plots.append(_Plot("curves", draw, caption))
+    return plots
+
+
+def _pooled_plots(result: PooledResult) -> list[_Plot]:
+    names = [run["name"] for run in result.runs]
+    size = _width_beside(names), min(6.8, 1.4 + 0.2 * len(names))
+    others = [arm for arm in result.arms if arm != result.rings]
+    return [
+        _Plot(
+            f"forest-{number}",
+            partial(plotting.plot_forest, result, arm=arm),
+            f"The lead of the arm {result.rings} over {arm} on each dataset, and pooled. Bars are "
+            f"95% intervals, and the grey band is the margin of {result.margin:.1%}.",
+            size,
+        )
+        for number, arm in enumerate(others, start=1)
+    ]
+
+
+def _width_beside(names: Iterable[str], times: int = 1) -> float:
+    """Give a figure's width, with room for labels that hold so many `names` each."""
+    return max(4.7, 2.5 + 0.08 * times * min(max(map(len, names)), 40))
+
+
+def _pdf(plot: _Plot) -> bytes:
+    content = io.BytesIO()
+    # Many publishers refuse the default fonts, which are of type 3.
+    style: dict[Any, Any] = {"pdf.fonttype": 42, "text.usetex": False, "font.size": 8}
+    with matplotlib.rc_context(style), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure = Figure(figsize=plot.size, layout="constrained")
+        plot.draw(figure.subplots())
+        figure.savefig(content, format="pdf", metadata={"CreationDate": None})
+    return content.getvalue()
