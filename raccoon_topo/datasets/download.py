@@ -62,7 +62,7 @@ def _context() -> ssl.SSLContext:
     context = ssl.create_default_context()
     context.load_verify_locations(certifi.where())
     if named := os.environ.get("REQUESTS_CA_BUNDLE") or os.environ.get("CURL_CA_BUNDLE"):
-        with suppress(FileNotFoundError):  # The other roots may do.
+        with suppress(OSError):  # The other roots may do.
             context.load_verify_locations(*((None, named) if os.path.isdir(named) else (named,)))
     return context
 

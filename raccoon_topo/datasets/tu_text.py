@@ -88,17 +88,18 @@ def _read_plain(path: Path, continuous: bool) -> Array | None:
     # A comma without a space may be a decimal one, which only a close reading can tell.
     is_clear = content.count(b", ") == commas or not (continuous or b" " in content)
     count = content.count(b"\n") + 1
+    has_floats = bool(others) or b"-0" in content  # As an integer, −0 would lose its sign.
     if not content or others.translate(None, b".eE+") or not is_clear:
         return None
     del content
     try:
         with warnings.catch_warnings(action="error"):
-            values = np.loadtxt(path, float if others else np.int64, delimiter=",", ndmin=2)
+            values = np.loadtxt(path, float if has_floats else np.int64, delimiter=",", ndmin=2)
     except (ValueError, Warning):
         return None
     if len(values) != count or not -(2**31) < values.min() <= values.max() < 2**31:
         return None
-    return values if others else values.astype(np.int32)
+    return values if has_floats else values.astype(np.int32)
 
 
 def _numbers(line: str, place: str) -> list[float]:

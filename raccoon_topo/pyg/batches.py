@@ -58,16 +58,23 @@ def as_sample(batch: Any) -> Data | None:
         return None
     fields = batch.to_dict()
     owners = fields.get("batch")
-    is_from_loader = "n_id" in fields and isinstance(fields.get("batch_size"), int)
+    starts = fields.pop("ptr", None)
+    is_from_loader = "n_id" in fields and "input_id" in fields and not _agree(owners, starts)
     if not is_from_loader and (owners is None or not (owners.flatten().diff() < 0).any()):
         return None
-    starts = fields.pop("ptr", None)
-    if owners is None and starts is not None:  # `NeighborLoader` drops the vector.
+    if owners is None and starts is not None:  # A loader drops the vector.
         fields["batch"] = torch.bucketize(fields["n_id"], starts, right=True) - 1
     # Under disjoint=True, it puts each node's seed there instead.
     if owners is None or not is_from_loader:
         fields["num_graphs"] = batch.num_graphs
     return (CellData if isinstance(batch, CellData) else Data).from_dict(fields)
+
+
+def _agree(owners: Any, starts: Any) -> bool:
+    """Tell whether a batch's vectors `batch` and `ptr` describe the same graphs."""
+    if owners is None or starts is None:
+        return owners is not None
+    return owners.bincount(minlength=len(starts) - 1).equal(starts.diff())
 
 
 def with_attribute(batch: Any, graphs: Skeletons, name: Any) -> Iterator[Graph]:

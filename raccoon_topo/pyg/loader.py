@@ -8,7 +8,7 @@ import torch
 from torch import distributed
 from torch_geometric.data import Batch
 from torch_geometric.loader.dataloader import Collater
-from torch_geometric.transforms import BaseTransform
+from torch_geometric.transforms import Compose
 
 from ..support.arguments import check_flag, check_int
 from ..support.attributes import CELL_FIELDS
@@ -16,6 +16,7 @@ from ..support.graphs import is_any_complex, is_data
 from .batches import as_cell_batch, read_batch, set_cells
 from .cell_data import CellData
 from .declared import Declared, declare
+from .lifting import Lifting
 from .preparations import DEFAULT_MEMORY, Preparations
 from .seeds import new_seeds
 
@@ -166,19 +167,23 @@ class _Collater:
 
     def _lifted_alone(self, graph: Any, at: int) -> Any:
         try:
-            # A function of the caller's may expect the whole item.
-            takes_graphs = isinstance(self._lifting.transform, BaseTransform)
-            lifted = (
-                _for_each_part(self._lifted_part, graph)
-                if takes_graphs and not is_data(graph)
-                else self._lifting.lift(graph)
-            )
+            # Any other transform may expect the whole item.
+            takes_graphs = isinstance(self._lifting.transform, Lifting | Compose)
+            if takes_graphs and _holds_graphs(graph):
+                return _for_each_part(self._lifted_part, graph)
+            lifted = self._lifting.lift(graph)
             if lifted is None:
                 raise TypeError("The lifting gave None. Return its cycles, or [] for none.")
             return lifted
         except Exception as error:
             error.add_note(f"This happened at graph {at} of the batch.")
             raise
+
+
+def _holds_graphs(item: Any) -> bool:
+    parts = item.values() if isinstance(item, Mapping) else item
+    is_container = isinstance(item, Mapping | list | tuple)
+    return is_container and any(is_data(part) or _holds_graphs(part) for part in parts)
 
 
 def _for_each_part(function: Callable[[Any], Any], value: Any) -> Any:

@@ -42,6 +42,11 @@ def node_numbers(subset: Tensor, num_nodes: int) -> Array:
     chosen = np.arange(num_nodes)[subset.numpy(force=True)]
     number = np.full(num_nodes, -1, np.int64)
     number[chosen] = np.arange(len(chosen))
+    if np.count_nonzero(number >= 0) < len(chosen):
+        raise ValueError(
+            "The subset names a node more than once, and only one copy would keep its edges and "
+            "cells. Name each once, or lift the graph afterwards."
+        )
     return number
 
 

@@ -7,13 +7,14 @@ from torch.utils.data import get_worker_info
 from ..support.alerts import warn
 
 _TYPED = 2**32  # A seed that a person has chosen is smaller. torch gives its workers 63 bits.
+_NEAR = 2**12  # As far as adding a worker's number, or a rank, moves a seed.
 
 
 def new_seeds(count: int) -> Tensor:
     """Give the next `count` seeds."""
     if (worker := get_worker_info()) is not None:
         seed = torch.initial_seed()
-        is_derived = seed in (worker.seed, worker.seed % 2**32, worker.seed % 2**31)
+        is_derived = any(abs(seed - worker.seed % bound) < _NEAR for bound in (2**31, 2**32))
         if seed < _TYPED and not is_derived:
             warn(
                 f"This worker of a DataLoader was seeded with {seed}. If worker_init_fn does that "

@@ -36,8 +36,8 @@ def weights_of(module: nn.Module) -> Iterable[nn.Parameter | None]:
 
 
 def has_hooks(module: nn.Module) -> bool:
-    """Tell whether anything is called before or after a module's forward or backward pass."""
-    return any(_HOOKS(vars(module)))
+    """Tell whether anything is called before or after a module's pass, or in its place."""
+    return any(_HOOKS(vars(module))) or "forward" in vars(module)
 
 
 def make_up(modules: list[nn.Module]) -> tuple[list[object], list[object]]:
@@ -55,7 +55,7 @@ def make_up(modules: list[nn.Module]) -> tuple[list[object], list[object]]:
         list(map(id, parts)),
         list(map(type, modules)),
         [len(state["_modules"]) for state in states],
-        [state.get("track_running_stats") for state in states],
+        [(state.get("track_running_stats"), "forward" in state) for state in states],
         any(chain.from_iterable(map(_HOOKS, states))),
         list(map(Tensor.data_ptr, present)),
         list(map(Tensor.is_contiguous, present)),

@@ -130,6 +130,7 @@ CHANGES = {
         model.layers[1].messages[0].weight, "data", torch.eye(6, 12)
     ),
     "written to": lambda model: model.layers[1].messages[0].weight.data.mul_(3),
+    "own forward": lambda model: setattr(norms_of(model)[0], "forward", torch.sin),
     "new buffer": lambda model: setattr(norms_of(model)[0], "running_mean", torch.ones(6)),
     "one more layer": lambda model: model.layers[0].updates[0].merge.append(torch.nn.Tanh()),
     "transposed": lambda model: setattr(

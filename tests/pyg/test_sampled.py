@@ -9,7 +9,7 @@ import torch
 from helpers import as_data
 from oracles import as_set
 from torch_geometric.data import Batch, Data
-from torch_geometric.transforms import Compose, ToUndirected
+from torch_geometric.transforms import BaseTransform, Compose, ToUndirected
 
 import raccoon_topo as rt
 
@@ -27,7 +27,7 @@ def sampled(source):
     nodes = torch.randperm(source.num_nodes, generator=torch.Generator().manual_seed(0))[1:]
     part = Data(source.x, source.edge_index).subgraph(nodes)
     sample = copy.copy(source)
-    sample.update(part.to_dict() | {"n_id": nodes, "batch_size": 4})
+    sample.update(part.to_dict() | {"n_id": nodes, "input_id": nodes[:4]})
     sample.batch = None
     return sample
 
@@ -73,6 +73,11 @@ def test_the_cwn_gives_a_row_for_each_of_a_samplers_disjoint_subgraphs(fast):
     torch.testing.assert_close(model(lifting(disjoint)), model(lifting(batch)))
 
 
+def test_repeated_nodes_cannot_be_cut_out_of_a_lifted_graph():
+    with pytest.raises(ValueError, match="more than once"):
+        rt.RingLifting()(GRAPHS[0]).subgraph(torch.tensor([0, 1, 2, 0]))
+
+
 def fixed_seed(worker):
     warnings.simplefilter("error")
     torch.manual_seed(42 + worker)
@@ -80,7 +85,7 @@ def fixed_seed(worker):
 
 def seed_of_the_epoch(worker):
     warnings.simplefilter("error")
-    torch.manual_seed(torch.initial_seed() % 2**32)
+    torch.manual_seed(torch.initial_seed() % 2**32 + worker + 1)
 
 
 @pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
@@ -108,3 +113,13 @@ def test_items_may_be_pairs_or_dicts_with_a_label(lifting, options):
     assert (batch.num_cells, labels.tolist()) == (4 + 5 + 6, [0, 0.5, 1])
     named = [{"graph": graph, "label": label} for graph, label in pairs]
     assert next(iter(rt.CellLoader(named, lifting, 3, **options)))["graph"].num_cells == 15
+
+
+def test_a_transform_still_gets_the_items_that_hold_no_data_or_that_it_expects_whole():
+    class OfPairs(BaseTransform):
+        def forward(self, pair):
+            return rt.RingLifting(3)(pair[0]), pair[1] + 1
+
+    assert next(iter(rt.CellLoader([(GRAPHS[0], 1)], OfPairs())))[1].tolist() == [2]
+    chain = Compose([rt.NoCellLifting(output="data"), rt.RingLifting()])
+    assert next(iter(rt.CellLoader([nx.house_graph()] * 2, chain, 2))).num_cells == 4

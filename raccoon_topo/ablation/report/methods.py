@@ -166,9 +166,8 @@ def _caveats(record: Record) -> list[str]:
                 f"In {sum(at_last)} of the {len(at_last)} trainings, the chosen epoch was the last."
             )
     weights = record.evidence.num_weights
-    for arm, used in record.provenance.used_weights.items():
-        if used < 0.95 * weights.get(arm, 0):
-            sentences.append(f"The arm {arm} uses {used:,} of its {weights[arm]:,} weights.")
+    for arm, used in record.partly_used.items():
+        sentences.append(f"The arm {arm} uses {used:,} of its {weights[arm]:,} weights.")
     if record.evidence.earlier_answers:
         sentences.append("The run was extended after an answer had been seen.")
     if record.evidence.withheld:

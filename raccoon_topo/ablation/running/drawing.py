@@ -124,6 +124,7 @@ def _draw_arm(
 
     model = outline.models[arm.name]
     takes_many = lifting.takes_many and model.is_built_in and not model.edge_counts
+    takes_many &= not draws_reference(lifting)  # The joined graphs have only its first draw.
     draws: dict[tuple[int, int], Draw] = {}
     warnings = []
     for place in _distinct_draws(outline, arm):

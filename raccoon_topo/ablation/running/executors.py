@@ -3,7 +3,7 @@
 import os
 import threading
 import time
-from collections.abc import Generator
+from collections.abc import Generator, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import suppress
 from typing import Any
@@ -112,7 +112,7 @@ def _as_done(client: Any, futures: list[Any]) -> Outcomes:
     """Yield the results, and notice a cluster that will never give the rest."""
     last_seen = None  # When a worker was last seen,
     asked = 0.0  # and when one was last sought.
-    arrived: set[Any] = set()  # The names of all workers so far.
+    arrived: dict[Any, Any] = {}
     while futures:
         if client.status != "running":
             raise ConnectionError(client.status)
@@ -122,11 +122,7 @@ def _as_done(client: Any, futures: list[Any]) -> Outcomes:
             last_seen = time.monotonic()
         if futures and time.monotonic() > asked + 1:
             asked = time.monotonic()
-            # Workers that a cluster has asked for may wait in a queue, as under SLURM. Its plan
-            # also keeps those that have come and gone.
-            arrived.update(getattr(client.cluster, "observed", ()))
-            are_queued = not arrived.issuperset(getattr(client.cluster, "plan", ()))
-            if _has_workers(client) or are_queued:
+            if _awaits_workers(client.cluster, arrived) | _has_workers(client):
                 last_seen = asked
             if last_seen is not None and asked > last_seen + PATIENCE:
                 raise TrainingError(
@@ -134,6 +130,23 @@ def _as_done(client: Any, futures: list[Any]) -> Outcomes:
                     "and check the old ones' logs."
                 )
         time.sleep(0.05)
+
+
+def _awaits_workers(cluster: Any, arrived: dict[Any, Any]) -> bool:
+    """Tell whether a worker that the `cluster` has asked for may still wait in a queue.
+
+    Its plan also keeps those that have come and gone, and their successors get the same names. So
+    `arrived` keeps, by name, the queue's job of each worker that has been seen.
+    """
+    jobs = getattr(cluster, "workers", None)
+    jobs = jobs if isinstance(jobs, Mapping) else {}
+
+    def job_of(name: Any) -> Any:  # The processes of one job add a number to its name.
+        return jobs[name] if name in jobs else jobs.get(str(name).rpartition("-")[0])
+
+    arrived.update({name: job_of(name) for name in getattr(cluster, "observed", ())})
+    planned = getattr(cluster, "plan", ())
+    return any(name not in arrived or arrived[name] is not job_of(name) for name in planned)
 
 
 def _has_workers(client: Any) -> bool:

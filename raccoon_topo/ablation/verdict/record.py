@@ -19,6 +19,8 @@ from .metrics import METRICS, Metric
 TrainedBy = Literal["loop", "function", "table"]
 Curves = dict[str, list[list[float]]]  # By kind, training and epoch.
 
+_ALL_WEIGHTS = 0.9  # A few are idle under any cells, such as a bias before a batch normalisation.
+
 
 @dataclass(frozen=True)
 class ArmRecord:
@@ -254,6 +256,13 @@ class Record:
     def margin(self) -> float:
         """The largest difference between two arms' scores that counts as none."""
         return self.setup.margin or self.metric.default_margin(self.scale)
+
+    @property
+    def partly_used(self) -> dict[str, int]:
+        """The weights in use of each arm that leaves a notable part of its model idle."""
+        weights = self.evidence.num_weights
+        used = self.provenance.used_weights
+        return {arm: used[arm] for arm in used if used[arm] < _ALL_WEIGHTS * weights.get(arm, 0)}
 
     @property
     def independent_items(self) -> int | None:

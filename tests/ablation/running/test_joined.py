@@ -26,6 +26,7 @@ def dataset():
         (BUILT_IN, {"preset": "fair", "edge_features": True}),
         (BUILT_IN, {}),
         (FOR_CELLS, {"preset": "fair", "cells": "basis"}),
+        (["cell-features", "none", "rings", "cycle-rank"], {"cells": "cycle-rank"}),
     ],
 )
 def test_digests_cells_and_batches_are_the_same(monkeypatch, arms, options):
@@ -37,7 +38,7 @@ def test_digests_cells_and_batches_are_the_same(monkeypatch, arms, options):
         joined.JoinedGraphs, "_lift", lambda *x: calls.append(lift(*x)) or calls[-1]
     )
     together = planned(dataset(), arms, folds=2, seeds=2, **options)
-    assert len(calls) > len(arms)
+    assert len(calls) >= len(arms)
     monkeypatch.setattr(joined.JoinedGraphs, "lift", lambda *_: None)
     apart = planned(dataset(), arms, folds=2, seeds=2, **options)
 

@@ -28,13 +28,16 @@ def test_a_run_goes_on_where_there_are_no_locks(tmp_path, monkeypatch, number):
     assert not (tmp_path / ".lock").exists()
 
 
-@pytest.mark.parametrize("queued", [set(), {"job-1"}])
+@pytest.mark.parametrize("queued", [None, "job-1", "job-0"])
 def test_a_cluster_is_waited_for_only_while_a_worker_is_still_to_come(monkeypatch, queued):
-    cluster = SimpleNamespace(plan={"job-0", *queued}, observed={"job-0"})
+    cluster = SimpleNamespace(plan={"job-0"}, observed={"job-0"}, workers={"job-0": object()})
     end = time.monotonic() + 2.5
 
     def has_workers(_):  # Its one worker is seen once, and then reaches its walltime.
         workers, cluster.observed = cluster.observed, set()
+        if workers and queued:
+            cluster.plan.add(queued)
+            cluster.workers[queued] = object()
         return bool(workers)
 
     monkeypatch.setattr(executors, "_has_workers", has_workers)

@@ -26,6 +26,8 @@ def caption(record: Record) -> str:
         sentences.append(f"These cells: {record.setup.cells}.")
     for arm, score in record.provenance.single_draw.items():
         sentences.append(f"On a single draw, {arm} scores {record.metric.show(score)}.")
+    if idle := [f"{used:,} under {arm}" for arm, used in record.partly_used.items()]:
+        sentences.append(f"Weights in use: {', '.join(idle)}.")
     if record.has_curves:
         sentences.append(
             "Test: at the epoch chosen on validation. "

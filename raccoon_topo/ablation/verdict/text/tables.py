@@ -31,8 +31,6 @@ def score_table(record: Record) -> Table:
         columns[title] = [_percent(arm.differs) for arm in arms]
     if weights := record.evidence.num_weights:
         columns["Weights"] = [f"{weights[x]:,}" if x in weights else _UNKNOWN for x in names]
-    if used := record.provenance.used_weights:
-        columns["In use"] = [f"{used[x]:,}" if x in used else _UNKNOWN for x in names]
     return [list(columns), *map(list, zip(*columns.values(), strict=True))]
 
 
