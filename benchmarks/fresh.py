@@ -10,7 +10,6 @@ import networkx as nx
 import numpy as np
 import torch
 from torch_geometric.loader import DataLoader
-from torch_geometric.utils import to_networkx
 
 import raccoon_topo as rt
 from raccoon_topo.ablation.running import executors
@@ -106,13 +105,6 @@ def liftings(root):
 
 
 def rivals(root):
-    graphs = rt.load_dataset("NCI109", root)
-    networks = [to_networkx(graph, to_undirected=True) for graph in graphs]
-    batches = list(DataLoader(graphs, 128))
-    before = seconds(lambda: [list(nx.chordless_cycles(each, 6)) for each in networks])
-    now = seconds(lambda: list(map(rt.RingLifting(), batches)), 3)
-    yield row("Rings on NCI109, in batches of 128", "`networkx.chordless_cycles`", before, now)
-
     cc = rt.sample_cells(
         nx.gnp_random_graph(200, 0.05, seed=0), dict.fromkeys(range(3, 7), 50), seed=0
     ).to_complex()

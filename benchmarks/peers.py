@@ -60,10 +60,6 @@ def rivals(graphs):
             molecule.AddBond(*edge, Chem.BondType.SINGLE)
         return molecule
 
-    def by_rustworkx(graph):
-        components = rustworkx.connected_components(graph)
-        return [x for nodes in components for x in rustworkx.cycle_basis(graph, min(nodes))]
-
     def by_rdkit(molecule):
         molecule.ClearComputedProps()
         return [ring for ring in Chem.GetSymmSSSR(molecule) if len(ring) <= LENGTH]
@@ -75,7 +71,12 @@ def rivals(graphs):
     yield "NetworkX", "`chordless_cycles`", list(map(nx.Graph, listed)), by_networkx
     yield "igraph", "`simple_cycles`, less those with chords", with_edges, by_igraph
     yield "RDKit", "`GetSymmSSSR`", list(map(for_rdkit, sizes, listed)), by_rdkit
-    yield "rustworkx", "`cycle_basis`", list(map(for_rustworkx, sizes, listed)), by_rustworkx
+    yield (
+        "rustworkx",
+        "`cycle_basis`",
+        list(map(for_rustworkx, sizes, listed)),
+        rustworkx.cycle_basis,
+    )
 
 
 def rings(root):

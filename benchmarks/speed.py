@@ -44,7 +44,6 @@ def rows(root):
     datasets = {name: rt.read_tu_dataset(root, name) for name in ("NCI109", "PROTEINS")}
     for name, dataset in datasets.items():
         yield from lifting(name, dataset)
-        yield rings(name, dataset)
     proteins = datasets["PROTEINS"]
     torch.set_num_threads(1)
     yield training("rings", rt.RingLifting(), proteins)
@@ -92,13 +91,6 @@ def lifting(name, dataset):
     ours = seconds(partial(each, lift, [case[0] for case in cases]), 2)
     work = f'`RandomCellLifting("rings")`, {len(cases):,} graphs of {name}'
     yield row(work, "py-raccoon", theirs, ours)
-
-
-def rings(name, dataset):
-    graphs = [to_networkx(data, to_undirected=True) for data in dataset]
-    theirs = seconds(lambda: each(lambda graph: list(nx.chordless_cycles(graph, 6)), graphs))
-    ours = seconds(partial(each, rt.RingLifting(), dataset), 3)
-    return row(f"`RingLifting`, {name}", "`networkx.chordless_cycles`", theirs, ours)
 
 
 def training(name, lift, dataset):

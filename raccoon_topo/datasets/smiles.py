@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib.metadata import version
-from itertools import compress, pairwise
+from itertools import pairwise
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -19,7 +19,7 @@ from ..support.typing import Array
 from ..tables.chemistry import load_rdkit, parse_smiles
 from .storage import cached
 
-_WORTH_CACHING = 2000  # Molecules, of which about two thousand are read in a second.
+_WORTH_CACHING = 2000  # Molecules, of which a few thousand are read in a second.
 _AT_ONCE = 1000
 # PyG's name for each column, and RDKit's method that gives it.
 _ATOMS = {
@@ -33,8 +33,9 @@ _ATOMS = {
 }
 _RING_FLAGS = {"is_aromatic": "GetIsAromatic", "is_in_ring": "IsInRing"}
 _BONDS = {"bond_type": "GetBondType", "stereo": "GetStereo", "is_conjugated": "GetIsConjugated"}
+_OF_ISOMERS = "chirality", "stereo"  # Without its marks in the SMILES, all have the same.
 _EMPTY = Data()
-_ISOMERIC = re.compile(r"[@/\\|]|\[\d")  # Stereochemistry, CXSMILES, or an isotope.
+_ISOTOPE = re.compile(r"\[\d")
 
 
 class _Scaffolds(NamedTuple):
@@ -75,34 +76,69 @@ def parse_molecules(
 def _parsed(smiles: Sequence[str], ring_flags: bool, with_scaffolds: bool) -> dict[str, Array]:
     """Parse each molecule once, and give the rows of all of them end to end."""
     chem = load_rdkit().Chem
-    molecules = list(map(parse_smiles, smiles))
-    is_parsed = np.array([molecule is not None for molecule in molecules], bool)
-    molecules = [molecule for molecule in molecules if molecule is not None]
+    of_atoms = _Columns(chem.Atom, _ATOMS | _RING_FLAGS if ring_flags else _ATOMS)
+    of_bonds = _Columns(chem.Bond, _BONDS)
+    is_parsed = []
+    sizes: list[int] = []
+    begins: list[int] = []
+    ends: list[int] = []
     found = []
-    if with_scaffolds:
-        found = list(map(_both_scaffolds, molecules, compress(smiles, is_parsed)))
-    atoms: list[Any] = []
-    bonds: list[Any] = []
-    for molecule in molecules:
+    # One molecule at a time, since many live atoms would keep Python's collector busy.
+    for text in smiles:
+        molecule = parse_smiles(text)
+        is_parsed.append(molecule is not None)
+        if molecule is None:
+            continue
+        if with_scaffolds:
+            found.append(_both_scaffolds(molecule, text))
         if not ring_flags:
             chem.Kekulize(molecule, clearAromaticFlags=True)
-        atoms += map(molecule.GetAtomWithIdx, range(molecule.GetNumAtoms()))
-        bonds += map(molecule.GetBondWithIdx, range(molecule.GetNumBonds()))
-    sizes = np.array([(x.GetNumAtoms(), x.GetNumBonds()) for x in molecules], np.int64).reshape(
-        -1, 2
-    )
-    ends = [list(map(end, bonds)) for end in (chem.Bond.GetBeginAtomIdx, chem.Bond.GetEndAtomIdx)]
-    tails, heads = np.array([ends[0] + ends[1], ends[1] + ends[0]], np.int32)
-    owners = np.tile(np.repeat(np.arange(len(sizes)), sizes[:, 1]), 2)
-    order = np.lexsort((heads, tails, owners))
+        atoms = list(map(molecule.GetAtomWithIdx, range(molecule.GetNumAtoms())))
+        bonds = list(map(molecule.GetBondWithIdx, range(molecule.GetNumBonds())))
+        is_isomeric = _is_isomeric(text)
+        of_atoms.add(atoms, is_isomeric)
+        of_bonds.add(bonds, is_isomeric)
+        begins += map(chem.Bond.GetBeginAtomIdx, bonds)
+        ends += map(chem.Bond.GetEndAtomIdx, bonds)
+        sizes += len(atoms), len(bonds)
+
+    pairs = np.array([begins, ends], np.int32).T
+    arcs = np.concatenate([pairs, pairs[:, ::-1]])
+    owners = np.tile(np.repeat(np.arange(len(sizes) // 2), sizes[1::2]), 2)
+    order = np.lexsort((arcs[:, 1], arcs[:, 0], owners))
     return {
-        "parsed": is_parsed,
-        "sizes": sizes,
-        "x": _features(chem.Atom, atoms, _ATOMS | _RING_FLAGS if ring_flags else _ATOMS),
-        "arcs": np.stack([tails, heads], axis=1)[order],
-        "edge_attr": np.tile(_features(chem.Bond, bonds, _BONDS), (2, 1))[order],
+        "parsed": np.array(is_parsed, bool),
+        "sizes": np.array(sizes, np.int64).reshape(-1, 2),
+        "x": of_atoms.rows(),
+        "arcs": arcs[order],
+        "edge_attr": np.tile(of_bonds.rows(), (2, 1))[order],
         "scaffolds": np.frombuffer("".join(f"{a} {b}\n" for a, b in found).encode(), np.uint8),
     }
+
+
+class _Columns:
+    """Collects the features of atoms or of bonds. Each call into RDKit costs, so they are few."""
+
+    def __init__(self, kind: Any, methods: dict[str, str]) -> None:
+        self._columns: list[tuple[str, Any, list[Any]]] = [
+            (name, getattr(kind, method), []) for name, method in methods.items()
+        ]
+
+    def add(self, parts: list[Any], is_isomeric: bool) -> None:
+        """Take in the atoms or the bonds of a molecule."""
+        for name, method, values in self._columns:
+            if is_isomeric or name not in _OF_ISOMERS:
+                values += map(method, parts)
+            else:
+                values += list(map(method, parts[:1])) * len(parts)
+
+    def rows(self) -> Array:
+        """Give PyG's numbers for the values."""
+        columns = []
+        for name, _, values in self._columns:
+            numbers = {value: _category(name, value) for value in set(values)}
+            columns.append(np.frombuffer(bytes(map(numbers.__getitem__, values)), np.uint8))
+        return np.stack(columns, axis=1)
 
 
 def _graphs(smiles: Sequence[str], arrays: Mapping[str, Array]) -> list[Data | None]:
@@ -124,15 +160,6 @@ def _graphs(smiles: Sequence[str], arrays: Mapping[str, Array]) -> list[Data | N
         for place, line in zip(places, lines, strict=True):
             _LAST_SCAFFOLDS[smiles[place]] = _Scaffolds(*line.split(" "))
     return graphs
-
-
-def _features(kind: Any, parts: list[Any], columns: dict[str, str]) -> Array:
-    features = np.empty((len(parts), len(columns)), np.uint8)
-    for place, (name, method) in enumerate(columns.items()):
-        values = list(map(getattr(kind, method), parts))
-        numbers = {value: _category(name, value) for value in set(values)}
-        features[:, place] = list(map(numbers.__getitem__, values))
-    return features
 
 
 @cache
@@ -167,11 +194,16 @@ def scaffolds(smiles: Sequence[str], chiral: bool = False) -> list[str]:
     return found
 
 
+def _is_isomeric(text: str) -> bool:
+    """Tell whether a SMILES has stereochemistry, an isotope, or an extension that may."""
+    return "@" in text or "/" in text or "\\" in text or "|" in text or bool(_ISOTOPE.search(text))
+
+
 def _both_scaffolds(molecule: Any, text: str) -> _Scaffolds:
     rdkit = load_rdkit()
     with rdkit.rdBase.BlockLogs():
         plain = _scaffold(rdkit.Chem.Mol(molecule), chiral=False)
-        chiral = _scaffold(molecule, chiral=True) if _ISOMERIC.search(text) else plain
+        chiral = _scaffold(molecule, chiral=True) if _is_isomeric(text) else plain
     return _Scaffolds(plain, chiral)
 
 

@@ -270,8 +270,10 @@ class CWN(nn.Module):
 def quiet_cwn(**arguments: Any) -> CWN:
     """Build a fast CWN for a caller that chose its norm on the whole dataset.
 
-    It does not warn if the features of its first batch happen to be constant.
+    It does not warn if the features of its first batch happen to be constant. Its parts are
+    checked only once, so the caller may change nothing but the values of its tensors.
     """
     model = CWN(**arguments, fast=True)
     model._watches_features = False
+    vars(model)["_stays_as_built"] = True
     return model

@@ -69,7 +69,7 @@ def steps_for(model: Any, data: CellData) -> Steps | None:
     encoders = [getattr(model, name, None) for name in ("node_encoder", "edge_encoder")]
     roots = [part for part in (model.layers, *encoders) if part is not None]
     known = _KNOWN.get(model)
-    if known and known.roots == roots and make_up(known.modules)[0] == known.make_up[0]:
+    if known and (getattr(model, "_stays_as_built", False) or _is_unchanged(known, roots)):
         return known.steps
 
     _KNOWN.pop(model, None)
@@ -81,6 +81,10 @@ def steps_for(model: Any, data: CellData) -> Steps | None:
     if all(each.is_contiguous() for each in (*steps.weights, *model.layers.buffers())):
         _KNOWN[model] = _Known(roots, modules, make_up(modules), steps)
     return steps
+
+
+def _is_unchanged(known: _Known, roots: list[nn.Module]) -> bool:
+    return known.roots == roots and make_up(known.modules)[0] == known.make_up[0]
 
 
 def _are_suited(modules: list[nn.Module]) -> bool:
