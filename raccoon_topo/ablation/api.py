@@ -80,7 +80,8 @@ def ablate(
     ----------
     dataset : PyG dataset, list of Data or of TopoNetX complexes, or one of them
         The graphs, each with a label or targets in `y`. If `y` has a row for each node, the task is
-        on nodes. Graphs without `x` get a constant feature.
+        on nodes, and with one for each column of `edge_index` it is on edges or on flows. Graphs
+        without `x` get a constant feature.
     arms : list of str, or dict, optional
         The names of built-in arms, which `Arm` lists. A dict maps names of your choice to an `Arm`,
         a transform or the name of a built-in arm. The default is ``("rings", "random", "none")``.
@@ -96,11 +97,11 @@ def ablate(
         suit the data. The page "The ablation" describes all presets.
     model : callable or str, optional
         The model to train. The built-in ones are ``"cwn"``, the default, which is the CW network
-        `nn.CWN`; ``"cell-gcn"``, a GCN that also reads cells, for tasks on nodes; and ``"gin"`` and
-        ``"ppgn"``, which ignore the cells. For your own, give a function
-        ``model(in_channels, out_channels)``. It returns a module that maps a batch of `CellData` to
-        a row for each graph, or for each node. If these modules share a backbone, its weights are
-        restored after each training.
+        `nn.CWN`; ``"cell-gcn"``, a GCN that also reads cells, for tasks on nodes; ``"hodge"``,
+        which is `nn.HodgeNet` and the default for flows; and ``"gin"`` and ``"ppgn"``, which ignore
+        the cells. For your own, give a function ``model(in_channels, out_channels)``. It returns a
+        module that maps a batch of `CellData` to a row for each graph, node or edge. If these
+        modules share a backbone, its weights are restored after each training.
     train : callable, optional
         Your own training function, in place of `model` and the built-in loop.
         ``train(training, validation, test, seed)`` gets three `LiftedGraphs`, of which the last has
@@ -136,7 +137,7 @@ def ablate(
     groups : sequence or str, optional
         A value for each graph, the name of a field that holds it, or ``"scaffold"``. Graphs with
         the same value stay on the same side of every fold. For a single graph, give a value for
-        each node.
+        each node, or for each column of `edge_index` if the labels lie there.
     {settings}
 
     Returns

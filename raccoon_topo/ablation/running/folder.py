@@ -33,8 +33,11 @@ _FREE = {"seeds", "repeats", "splits_digest", "margin", "preset", "features", "r
 _FREE |= {"copies"}  # It acts through the splits, which are compared.
 # The stored fields of an `Outcome`. Only its trainer's own are set.
 _ALWAYS_STORED = "code_digest", "curves", "predictions"
-_STORED = *_ALWAYS_STORED, "num_weights", "score", "outputs_digest", "redrew", "resembles"
-_STORED += "used_weights", "single_draw"
+_STORED = (
+    *_ALWAYS_STORED,
+    *("num_weights", "used_weights", "single_draw"),
+    *("score", "outputs_digest", "redrew", "resembles"),
+)
 
 
 @contextmanager
@@ -76,8 +79,9 @@ class RunFolder:
         if (path / "settings.json").exists():
             stored = upgrade.read_settings(path / "settings.json")
             self._listed = stored.get("trainings", {})
-            began = {key: stored.get(key) for key in ("started", "commit")}
-            self.provenance = self.provenance._replace(**began)
+            self.provenance = self.provenance._replace(
+                started=stored.get("started"), commit=stored.get("commit")
+            )
             self._stated_roles = stored["settings"].get("roles")
             self._refuse(_other_settings(stored["settings"], outline))
         if self.result:
