@@ -1,11 +1,14 @@
 """The methods paragraph of a paper, in plain text, from what a result records."""
 
+from itertools import combinations
 from typing import Any
 
 from ... import __version__
 from ..doubts.doubt import joined
 from ..files import counted
-from ..verdict.decision import design_of
+from ..plan.reference import BUILT_IN
+from ..registry import MODELS
+from ..verdict import estimates
 from ..verdict.pooled import PooledResult, words_of
 from ..verdict.record import Record
 from ..verdict.result import AblationResult
@@ -35,7 +38,7 @@ def run_methods(result: AblationResult) -> str:
         sentences += _arms(result, record)
         sentences += _training(result.settings, record)
     sentences += _evaluation(record)
-    return " ".join(sentences + _caveats(record))
+    return " ".join(sentences + _caveats(result, record))
 
 
 def pooled_methods(result: PooledResult) -> str:
@@ -67,8 +70,8 @@ def _software(result: AblationResult, record: Record) -> str:
     if record.is_table:
         arms = joined(list(record.arms))
         return f"We judged the test scores of {arms} on {record.dataset} with {name}."
-    choices = counted(len(record.arms), "choice")
-    return f"We compared {choices} of 2-cells on {record.dataset} with {name}."
+    arms = counted(len(record.arms), "arm")
+    return f"We ran an ablation of 2-cells with {arms} on {record.dataset}, using {name}."
 
 
 def _arms(result: AblationResult, record: Record) -> list[str]:
@@ -76,16 +79,18 @@ def _arms(result: AblationResult, record: Record) -> list[str]:
     for arm in record.arms:
         meaning = record.evidence.meanings.get(arm) or f"{record.setup.arms.get(arm)}."
         sentences.append(f"Arm {arm}: {meaning}")
-    controls = [arm for _, arm in design_of(record).controls if arm not in record.evidence.own_arms]
-    if not controls:
-        return sentences
-    sentences.append(f"Random cells are uniform among the cycles of each length ({_SAMPLER}).")
     settings = result.settings
-    if record.has_curves:
-        when = "anew in each epoch" if settings.get("redraw") else "once for each seed"
-        sentences.append(f"They were drawn {when}.")
+    redrawn = record.provenance.redrawn
+    if not result.provenance and "random" in record.arms and not record.evidence.own_arms:
+        redrawn = {"random": bool(settings.get("redraw"))}  # All that an older result tells.
+    if not redrawn:
+        return sentences
+    sentences.append(f"Random cycles are uniform among those of each length ({_SAMPLER}).")
+    for is_fresh, when in ((True, "anew in each epoch"), (False, "once for each seed")):
+        if record.has_curves and (arms := [x for x in redrawn if redrawn[x] == is_fresh]):
+            sentences.append(f"The cells of {joined(arms)} were drawn {when}.")
     if settings.get("draws", 1) > 1:
-        sentences.append(f"Their predictions were averaged over {settings['draws']} draws.")
+        sentences.append(f"Predictions on them were averaged over {settings['draws']} draws.")
     for arm, score in record.provenance.single_draw.items():
         shown = record.metric.show(score, "", 3) + "%" * record.metric.in_percent
         sentences.append(f"On a single draw, the arm {arm} scores {shown}.")
@@ -95,31 +100,41 @@ def _arms(result: AblationResult, record: Record) -> list[str]:
 def _training(settings: dict[str, Any], record: Record) -> list[str]:
     model = record.setup.model
     if not record.has_curves:
-        return [f"All arms were trained by the same function, {model.get('name')}."]
+        return ["All arms were trained by the same function."]
     name = model.get("name", "")
     text = f"The model is {_MODELS.get(name, name)}"
     if "num_layers" in model:
         text += (
             f", with {counted(model['num_layers'], 'layer')} of width {model['hidden_channels']}"
         )
-    sentences = [f"{text}."]
+    own_models = dict(record.provenance.own_models)
+    for arm in record.arms.keys() - record.evidence.own_arms:
+        if arm in BUILT_IN and (key := BUILT_IN[arm].model):
+            own_models[arm] = MODELS[key].class_name
+    sentences = [f"{text}."] if len(own_models) < len(record.arms) else []
+    for arm, own in sorted(own_models.items()):
+        sentences.append(f"The arm {arm} has a model of its own, {_MODELS.get(own, own)}.")
 
     schedule = ""
     if settings.get("plateau"):
-        schedule = f", halved after {counted(settings['plateau'], 'epoch')} without a gain"
+        schedule = (
+            f", halved after more than {counted(settings['plateau'], 'epoch')} without a gain"
+        )
     elif 0 < settings.get("halve_every", 0) < settings["epochs"]:
         schedule = f", halved every {counted(settings['halve_every'], 'epoch')}"
     batches = ""
     if (record.setup.graphs or 0) > 1:
         batches = f" in batches of {counted(settings['batch_size'], 'graph')}"
-    decay = f" and a weight decay of {x:g}" if (x := settings.get("weight_decay")) else ""
+    decay = f", and a weight decay of {x:g}" if (x := settings.get("weight_decay")) else ""
     bound = "up to " if settings.get("stop_below") else ""
     sentences.append(
-        f"It was trained for {bound}{counted(settings['epochs'], 'epoch')}{batches}, by Adam with "
-        f"a learning rate of {settings['learning_rate']:g}{schedule}{decay}."
+        f"Each model was trained for {bound}{counted(settings['epochs'], 'epoch')}{batches}, by "
+        f"Adam with a learning rate of {settings['learning_rate']:g}{schedule}{decay}."
     )
-    scored = "A moving average of the weights" if settings.get("average") else "Each training"
-    return [*sentences, f"{scored} was tested at the epoch with the best validation score."]
+    scored = "A moving average of its weights" if settings.get("average") else "It"
+    is_late = settings.get("average") and not settings.get("stop_below")
+    among = " in the second half of the training" if is_late else ""
+    return [*sentences, f"{scored} was tested at the epoch with the best validation score{among}."]
 
 
 def _evaluation(record: Record) -> list[str]:
@@ -133,12 +148,16 @@ def _evaluation(record: Record) -> list[str]:
     elif source == "drawn":
         repeats = f", repeated {setup.repeats} times" if setup.repeats > 1 else ""
         splits = f"{setup.folds}-fold cross-validation{repeats}"
-    sentences = [
-        f"The score is the {record.metric.label}. All arms shared {splits}, with "
-        f"{counted(setup.seeds, 'seed')} for each."
-    ]
+    test_sets = estimates.scores_by_test_set(record, next(iter(record.arms)))
+    seeds = " or ".join(counted(each, "seed") for each in sorted(set(map(len, test_sets))))
+    sentences = [f"All arms shared {splits}, with {seeds} for each test set."]
+    if record.metric.label != "score":
+        sentences.append(f"The score is the {record.metric.label}.")
     if setup.observed:
         sentences.append(f"The model saw {100 * setup.observed:.3g}% of the known flows.")
+    pairs = combinations(record.arms, 2)
+    if not any(estimates.difference(record, *pair).known for pair in pairs):
+        return [*sentences, "The run gives no confidence interval."]
     if not record.evidence.fixed_split:
         interval = "corrected for overlapping training sets (Nadeau and Bengio, 2003)"
     elif record.is_table:
@@ -153,7 +172,7 @@ def _evaluation(record: Record) -> list[str]:
     ]
 
 
-def _caveats(record: Record) -> list[str]:
+def _caveats(result: AblationResult, record: Record) -> list[str]:
     sentences = []
     if record.has_curves:
         at_last = [
@@ -165,11 +184,13 @@ def _caveats(record: Record) -> list[str]:
             sentences.append(
                 f"In {sum(at_last)} of the {len(at_last)} trainings, the chosen epoch was the last."
             )
+            if result.settings.get("average"):
+                sentences.append("Among equally good epochs, the last is chosen.")
     weights = record.evidence.num_weights
     for arm, used in record.partly_used.items():
         sentences.append(f"The arm {arm} uses {used:,} of its {weights[arm]:,} weights.")
     if record.evidence.earlier_answers:
         sentences.append("The run was extended after an answer had been seen.")
     if record.evidence.withheld:
-        sentences.append(f"The comparison has no verdict, because {record.evidence.withheld}")
+        sentences.append("The comparison has no verdict, since the run failed a check.")
     return sentences

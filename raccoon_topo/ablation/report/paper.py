@@ -23,7 +23,7 @@ from .methods import pooled_methods, run_methods
 from .tables import latex, latex_table
 
 _UNKNOWN = "–"
-_MOST_DECIMALS = 12
+_MOST_DECIMALS = 8  # Past these, a number gets an exponent.
 _MOST_ROWS = 34  # Of the scores of a pool, in one table.
 
 
@@ -80,10 +80,12 @@ def decimals_for(uncertainties: Iterable[float]) -> int:
         return 3
     typical = 1 - math.floor(math.log10(np.median(known)))
     for_smallest = -math.floor(math.log10(min(known)))
-    return int(np.clip(max(typical, min(for_smallest, typical + 1)), 0, _MOST_DECIMALS))
+    return max(0, typical, min(for_smallest, typical + 1))
 
 
 def _number(value: float, decimals: int, sign: str = "") -> str:
+    if decimals > _MOST_DECIMALS:
+        return f"{value:{sign}.2e}".replace("-", "−")
     return f"{round(value, decimals) + 0.0:{sign}.{decimals}f}".replace("-", "−")
 
 
@@ -119,7 +121,8 @@ def _run_table(result: AblationResult) -> str:
         rows.append([name, score, *lead, *[overlap] * has_overlaps])
 
     label = f"{metric.label} in %" if metric.in_percent else metric.label
-    caption = [f"{record.dataset}: test {label}, as mean ± sd over {extent(record)}."]
+    spread = "as mean ± sd over" if any(len(each) > 1 for each in scores.values()) else "of"
+    caption = [f"{record.dataset}: test {label}, {spread} {extent(record)}."]
     if record.setup.observed:
         caption.append(f"{100 * record.setup.observed:.3g}% of the known flows were observed.")
     if leads:

@@ -89,8 +89,21 @@ def summarise(
         versions=versions,
         test_ratio=outline.scorer.test_ratio,
         evidence=evidence.to_dict(),
-        provenance=with_trainings(provenance, by_arm)._asdict(),
+        provenance=with_trainings(_with_arms(provenance, plan), by_arm)._asdict(),
     )
+
+
+def _with_arms(provenance: Provenance, plan: Plan) -> Provenance:
+    """Add what the run's settings do not show of each arm."""
+    outline = plan.outline
+    redrawn = {}
+    own_models = {}
+    for name, arm in outline.arms.items():
+        if arm.lifting.tags.pure and arm.lifting.tags.varies and plan.drawn[name].census.cells:
+            redrawn[name] = outline.trainer.redraws(arm, outline.settings)
+        if arm.model is not None:
+            own_models[name] = outline.models[name].settings["name"]
+    return provenance._replace(redrawn=redrawn, own_models=own_models)
 
 
 def _arm_record(plan: Plan, arm: str, outcomes: list[Outcome]) -> ArmRecord:

@@ -112,6 +112,8 @@ class Provenance(NamedTuple):
     split: str | None = None  # "drawn", "given", "dataset", or the name of a kind of split.
     used_weights: Mapping[str, int] = {}  # By arm, in the layers that training reached.
     single_draw: Mapping[str, float] = {}  # The mean test score of each arm that averages draws.
+    redrawn: Mapping[str, bool] = {}  # For each random arm, whether each epoch had new cells.
+    own_models: Mapping[str, str] = {}  # By arm, the name of a model other than the run's.
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from oracles import ROOT
 
 import raccoon_topo as rt
 from raccoon_topo.ablation import ring_task, write_report
+from raccoon_topo.ablation.report.methods import run_methods
 from raccoon_topo.cli import main
 
 DATASET = "</title><script>alert(1)</script> 50% & more"
@@ -125,8 +126,35 @@ def test_the_methods_say_what_was_run(fair_run, tmp_path):
         f"random scores {100 * fair_run.provenance['single_draw']['random']:.1f}",
         f"none uses {used:,} of its",
         "Nadeau and Bengio",
+        "in the second half of the training",
     ):
         assert part in methods
+
+
+def test_the_methods_follow_each_arm_and_claim_no_interval_that_is_missing():
+    arms = {"fresh": rt.Arm("random", redraw=True), "random": "random", "gin": "gin"}
+    options = {"epochs": 1, "hidden_channels": 4, "num_layers": 1, "progress": False}
+    options["splits"] = [(range(10), range(10, 16))]
+    methods = run_methods(rt.ablate(ring_task(16), arms, repeats=3, **options))
+    for part in (
+        "cells of fresh were drawn anew in each epoch",
+        "cells of random were drawn once",
+        "The arm gin has a model of its own, a graph isomorphism network",
+        "with 3 seeds",
+        "Sellam",
+    ):
+        assert part in methods
+    alone = run_methods(rt.ablate(ring_task(16), ["gin"], **options))
+    assert "gives no confidence interval" in alone
+    assert "a CW network" in methods
+    assert "a CW network" not in alone
+
+
+def test_tiny_scores_get_an_exponent(tmp_path):
+    scores = [1.0e-13, 2.2e-13, 1.1e-13, 2.0e-13, 1.2e-13, 2.5e-13]
+    table = {"arm": ["rings", "none"] * 3, "fold": [0, 0, 1, 1, 2, 2], "score": scores}
+    written = write_report(rt.judge(table, metric="mae"), tmp_path)[2]
+    assert "rings & 1.10e$-$13" in written.read_text("utf-8")
 
 
 @pytest.mark.slow
