@@ -113,13 +113,11 @@ def _coloured(graph: Data, fields: Collection[str]) -> Coloured:
 def _with_cells(coloured: Coloured, data: Data) -> Coloured:
     """Add a node for each cell, and one for each of its sides, which points to both its ends."""
     graph = read_graph(data)
-    corners, lengths = given_cycles(graph)
+    corners, lengths = cycles = given_cycles(graph)
     owners = np.repeat(np.arange(len(lengths)), lengths)
-    starts = np.cumsum(lengths) - lengths
-    following = starts[owners] + (np.arange(len(corners)) - starts[owners] + 1) % lengths[owners]
     cells = len(coloured.nodes) + owners
     sides = len(coloured.nodes) + len(lengths) + np.arange(len(corners))
-    heads = np.concatenate([cells, corners, corners[following]]).astype(np.int64)
+    heads = np.concatenate([cells, corners, cycles.successors()]).astype(np.int64)
     ends = np.stack([np.tile(sides, 3), heads])
     rows = [cell_rows(graph).double().numpy(force=True)] if CELL_ATTR in data else []
     return Coloured(

@@ -35,7 +35,8 @@ def read_edge_targets(
     if are_flows and y.size(1) != 1:
         raise ValueError(f"A flow is one number for each edge, but y has {y.size(1)} columns.")
 
-    is_loop = columns.edges < 0
+    of_columns = columns.edges
+    is_loop = of_columns < 0
     columns = columns.without_loops()
     if not columns.num_edges:
         raise ValueError("The graphs have no edges between two nodes, so there is no item.")
@@ -51,7 +52,7 @@ def read_edge_targets(
 
     kinds = (Flows, FlowsOfGraphs) if are_flows else (Edges, EdgesOfGraphs)
     starts = offsets(np.array([each.num_edges for each in by_graph]))
-    items = kinds[len(graphs) > 1](starts, Columns.joined(by_graph).edges)
+    items = kinds[len(graphs) > 1](starts, of_columns)
     return items, targets._replace(doubts=doubts)
 
 
