@@ -23,6 +23,7 @@ if TYPE_CHECKING:
         read_molecules,
         read_tu_dataset,
     )
+    from .abstract import AbstractCellComplex
     from .datasets import read_flows
     from .pyg import (
         AddCellCounts,
@@ -36,11 +37,13 @@ if TYPE_CHECKING:
         RandomCellLifting,
         RingLifting,
     )
+    from .random_complexes import add_random_cells, random_complex
 
 __version__ = "0.3.0"
 
 __all__ = [
     "AblationResult",
+    "AbstractCellComplex",
     "AddCellCounts",
     "AddRingCounts",
     "Arm",
@@ -62,6 +65,7 @@ __all__ = [
     "WeightedCycles",
     "ablate",
     "ablation",
+    "add_random_cells",
     "analysis",
     "compat",
     "count_cycles",
@@ -74,6 +78,7 @@ __all__ = [
     "plotting",
     "pool",
     "random_cell_complex",
+    "random_complex",
     "read_flows",
     "read_molecules",
     "read_tu_dataset",
@@ -83,7 +88,7 @@ __all__ = [
     "weighted_cycles",
 ]
 
-# torch, TopoNetX and Matplotlib take seconds to import, so what needs them loads on first use.
+# torch, TopoNetX, SciPy and Matplotlib are slow to import, so what needs them loads on first use.
 _LAZY_MODULES = ("ablation", "analysis", "compat", "datasets", "nn", "plotting")
 _LAZY_NAMES = {
     "AblationResult": "ablation",
@@ -95,6 +100,9 @@ _LAZY_NAMES = {
     "load_dataset": "ablation",
     "read_molecules": "ablation",
     "read_tu_dataset": "ablation",
+    "AbstractCellComplex": "abstract",
+    "add_random_cells": "random_complexes",
+    "random_complex": "random_complexes",
     "read_flows": "datasets",
     "AddCellCounts": "pyg",
     "AddRingCounts": "pyg",

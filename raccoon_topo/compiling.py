@@ -107,6 +107,10 @@ def _analysis() -> None:
     rt.analysis.is_orientable(cc)
 
 
+def _higher_cells() -> None:
+    rt.random_complex(9, 1.0, {3: 1.0}, {4: 1.0, 10: 1.0}, {5: 1.0})  # It takes a forecast.
+
+
 # The longest first, so that the processes end together.
 _CASES: list[Callable[[], None]] = [
     _trees,
@@ -114,6 +118,7 @@ _CASES: list[Callable[[], None]] = [
     _training,
     _walks,
     _approximation,
+    _higher_cells,
     _prepared,
     _analysis,
 ]

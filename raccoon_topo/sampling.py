@@ -328,13 +328,20 @@ def random_cell_complex(
     blocks, across = options.pop("blocks", None), options.pop("across", None)
     request, key = make_request(num_cells, probability=probability, **options), seed_key(seed)
     model = make_block_model(blocks, across, request)
-    n, p, limits = check_int("n", n, 0, MAX_NODES), check_number("p", p, 1), check_limits(limits)
+    graph = random_graph(n, p, key, limits)
+    cycles = random_cycles(graph, request, key, limits, threads, progress, model)
+    return build_complex(graph, graph.name_cycles(cycles))
+
+
+def random_graph(n: int, p: float, key: int, limits: Limits | None) -> Graph:
+    """Check the arguments, and draw the Erdős–Rényi graph G(n, p)."""
+    n = check_int("n", n, 0, MAX_NODES)
+    p = check_number("p", p, 1)
+    limits = check_limits(limits)
     if (size := n + p * n * (n - 1) / 2) > limits.cells:
         cause = f"G({n:,}, {p}) has about {size:.3g} nodes and edges"
         raise limits.exceeded("cells", cause, "Lower n or p")
-    graph = Graph(_erdos_renyi(n, p, np.random.default_rng(subkey(key, 0))), None, None)
-    cycles = random_cycles(graph, request, key, limits, threads, progress, model)
-    return build_complex(graph, graph.name_cycles(cycles))
+    return Graph(_erdos_renyi(n, p, np.random.default_rng(subkey(key, 0))), None, None)
 
 
 def random_cycles(

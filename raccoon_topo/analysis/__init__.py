@@ -1,8 +1,8 @@
-"""Measure a `CellComplex`, and test the measurement against random cells."""
+"""Measure a complex, and test the measurement against random cells."""
 
 from .flows import flow_error
 from .null import NullTestResult, null_test
-from .spectrum import largest_eigenvalue
+from .spectrum import largest_eigenvalue, spectrum
 from .topology import betti_numbers, is_orientable
 
 __all__ = [
@@ -12,4 +12,5 @@ __all__ = [
     "is_orientable",
     "largest_eigenvalue",
     "null_test",
+    "spectrum",
 ]

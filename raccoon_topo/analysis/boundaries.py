@@ -1,41 +1,29 @@
-"""Read a complex into arrays. TopoNetX's own matrices are built entry by entry, far slower."""
+"""Read a complex into its incidence matrices."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 from scipy import sparse
 
+from ..abstract import AbstractCellComplex
+from ..support.alerts import warn
 from ..support.given import read_complex
-from ..support.graphs import Graph
-from ..support.typing import Array
+from ..support.graphs import is_any_complex, is_complex
+from ..support.incidence import cell_incidence, edge_incidence
 
 
-class Boundaries(NamedTuple):
-    """Each passage of a cell's boundary along an edge. An irregular cell may pass one twice."""
+def incidence_matrices(cc: Any, highest: int | None = None) -> list[sparse.csr_array]:
+    """Give B₁, B₂ and so on: all of an `AbstractCellComplex`, and the first two of any other.
 
-    graph: Graph
-    lengths: Array
-    cells: Array
-    edges: Array
-    signs: Array
-
-    @classmethod
-    def of(cls, cell_complex: Any) -> "Boundaries":
-        """Check and read `cell_complex`."""
-        graph, cycles = read_complex(cell_complex, simple=False)
-        signs = np.where(cycles.nodes < cycles.successors(), 1.0, -1.0)
-        owners = np.repeat(np.arange(len(cycles.lengths)), cycles.lengths)
-        return cls(graph, cycles.lengths, owners, cycles.boundary_edges(graph.skeleton.keys), signs)
-
-    def gradient(self) -> sparse.csr_array:
-        """Give B₁ᵀ."""
-        nodes, count = self.graph.skeleton.edges(), len(self.graph.skeleton.keys)
-        entries = np.repeat([-1.0, 1.0], count), (np.tile(np.arange(count), 2), nodes.ravel())
-        return sparse.csr_array(entries, shape=(count, self.graph.skeleton.num_nodes))
-
-    def curl(self) -> sparse.csr_array:
-        """Give B₂."""
-        shape = len(self.graph.skeleton.keys), len(self.lengths)
-        matrix = sparse.csr_array((self.signs, (self.edges, self.cells)), shape=shape)
-        matrix.eliminate_zeros()
-        return matrix
+    It warns if that leaves out cells, unless those are above the `highest` rank that matters.
+    """
+    if isinstance(cc, AbstractCellComplex):
+        return [cc.incidence_matrix(rank) for rank in range(1, cc.dim + 1)]
+    graph, cycles = read_complex(cc, simple=False)
+    has_more = is_any_complex(cc) and not is_complex(cc) and cc.dim > 2
+    if has_more and (highest is None or highest > 2):
+        warn(
+            "The cells of a rank above 2 are left out, so the last Betti number may be too large, "
+            "and the spectrum of rank 2 too small. To keep those of a SimplicialComplex, pass "
+            "AbstractCellComplex(cc)."
+        )
+    return [edge_incidence(graph.skeleton), cell_incidence(graph.skeleton, cycles)]

@@ -7,9 +7,10 @@ import numpy as np
 
 from ..cycles.runtime.limits import Limits
 from ..support.arguments import check_limits
+from ..support.given import read_complex
 from ..support.graphs import Graph
+from ..support.incidence import cell_incidence, edge_incidence
 from ..support.typing import Array
-from .boundaries import Boundaries
 from .projection import residual
 
 if TYPE_CHECKING:
@@ -52,12 +53,15 @@ def flow_error(cc: "CellComplex", flows: Any, *, limits: Limits | None = None) -
     >>> round(rt.analysis.flow_error(CellComplex([(0, 1, 2, 3)]), around), 9)
     0.0
     """
-    boundaries, limits = Boundaries.of(cc), check_limits(limits)
-    values = _flow_matrix(boundaries.graph, flows)
+    graph, cycles = read_complex(cc, simple=False)
+    limits = check_limits(limits)
+    values = _flow_matrix(graph, flows)
     if not values.size:
         return 0.0
-    circulating = residual(boundaries.gradient(), values, limits)
-    return float(np.linalg.norm(residual(boundaries.curl(), circulating, limits)))
+    circulating = residual(edge_incidence(graph.skeleton).T.tocsr(), values, limits)
+    return float(
+        np.linalg.norm(residual(cell_incidence(graph.skeleton, cycles), circulating, limits))
+    )
 
 
 def _flow_matrix(graph: Graph, flows: Any) -> Array:

@@ -1,6 +1,5 @@
 """Test whether a complex is special, or any cells would do."""
 
-import math
 from collections import Counter
 from collections.abc import Callable
 from copy import deepcopy
@@ -13,11 +12,13 @@ from tqdm import tqdm
 from ..cycles.runtime.limits import Limits
 from ..cycles.runtime.streams import subkey
 from ..support.arguments import Seed, check_choice, check_flag, check_int, open_space, seed_key
-from ..support.given import cell_attributes, dealt, read_complex
+from ..support.given import cell_attributes, check_distinct, dealt, read_complex
 from ..support.graphs import is_complex
 from ..support.partitions import check_blocks, read_partition
 from ..support.typing import Array
+from .ranking import entry_p_values, joint_p_value, tie_widths, z_scores
 from .redraws import BlockRedraws, Redraws
+from .statistic import Statistic
 
 if TYPE_CHECKING:
     from toponetx import CellComplex
@@ -27,19 +28,27 @@ if TYPE_CHECKING:
 class NullTestResult:
     """The observed statistic, its null distribution and the p-value, from `null_test`.
 
+    If the statistic gives an array or a tuple, then `observed`, `z_score` and `p_values` are arrays
+    of its shape. If it gives a dict, then they and `null` are dicts with its keys.
+
     Attributes
     ----------
-    observed : float
+    observed : float, numpy.ndarray or dict
         The statistic of the given complex.
-    null : numpy.ndarray
-        The statistic of each complex with random cells.
-    z_score : float
+    null : numpy.ndarray or dict
+        The statistic of each complex with random cells, along the first axis.
+    z_score : float, numpy.ndarray or dict
         How many standard deviations `observed` lies above the mean of `null`. If the draws do not
         vary, it is 0 when `observed` equals them, and ±∞ otherwise.
     p_value : float
-        The p-value under the chosen alternative. The given complex counts as one more draw, so the
-        value is never 0. Ties count as at least as extreme, so a statistic with few values gets a
-        conservative p-value.
+        The p-value under the chosen alternative, of one test over all entries of the statistic. The
+        given complex counts as one more draw, so the value is never 0. Ties count as at least as
+        extreme, so a statistic with few values gets a conservative p-value.
+    p_values : float, numpy.ndarray or dict
+        The p-value of each entry, as if it had been tested alone. Among many, some are small by
+        chance.
+    names : tuple of str
+        The names for a plot: one for each key of a dict or entry of a tuple, and otherwise one.
 
     Examples
     --------
@@ -51,12 +60,21 @@ class NullTestResult:
     ((9,), 1.0)
     """
 
-    observed: float
-    null: Array
-    z_score: float
+    observed: Any
+    null: Any
+    z_score: Any
     p_value: float
+    p_values: Any = None
+    names: tuple[str, ...] = ("Statistic",)
 
     def __repr__(self) -> str:
+        if isinstance(self.observed, dict) or np.ndim(self.observed):
+            nulls = list(self.null.values()) if isinstance(self.null, dict) else [self.null]
+            entries = sum(null[0].size for null in nulls)
+            return (
+                f"NullTestResult({entries} entries in {len(nulls[0])} draws, "
+                f"p_value={self.p_value:.2g})"
+            )
         return (
             f"NullTestResult(observed={self.observed:.4g}, null={self.null.mean():.4g} ± "
             f"{self.null.std(ddof=1):.2g} in {len(self.null)} draws, "
@@ -66,7 +84,7 @@ class NullTestResult:
 
 def null_test(
     cc: "CellComplex",
-    statistic: Callable[["CellComplex"], float],
+    statistic: Callable[["CellComplex"], Any],
     *,
     draws: int = 200,
     seed: Seed = None,
@@ -84,10 +102,11 @@ def null_test(
 
     Parameters
     ----------
-    cc : CellComplex, SimplicialComplex, CombinatorialComplex, CellData or mesh
-        The complex, whose cells must be distinct simple cycles.
+    cc : TopoNetX complex, AbstractCellComplex of dimension 2, CellData or mesh
+        The complex, whose 2-cells must be distinct simple cycles.
     statistic : callable
-        A function that takes a `CellComplex` and returns a number. Each complex that it gets has
+        A function that takes a `CellComplex`, and returns a number, an array or tuple of numbers,
+        or a dict of those. All entries are tested on the same draws. Each complex that it gets has
         the graph of `cc`, with its attributes. Those of the cells are dealt at random to the drawn
         cells of the same length.
     draws : int, default 200
@@ -115,7 +134,8 @@ def null_test(
     Returns
     -------
     NullTestResult
-        The observed value, the value of each draw, a z-score and a p-value.
+        The observed value, the value of each draw, a z-score and a p-value. With several entries,
+        `p_values` has one for each, and `p_value` is one test for all.
 
     Examples
     --------
@@ -129,6 +149,12 @@ def null_test(
     >>> statistic = rt.analysis.largest_eigenvalue
     >>> rt.analysis.null_test(book, statistic, draws=99, seed=0, alternative="greater").p_value
     0.01
+
+    One test covers the whole spectrum.
+
+    >>> result = rt.analysis.null_test(book, rt.analysis.spectrum, draws=99, seed=0)
+    >>> result.p_values.shape, result.p_value <= 0.05
+    ((66,), True)
     """
     check_flag("prepare", prepare)
     from ..complexes import build_complex
@@ -141,12 +167,7 @@ def null_test(
     attributes = cell_attributes(graph)
     if not is_complex(cc):  # The statistic gets one kind of complex, for the draws and for this.
         cc = build_complex(graph, graph.name_cycles(cells), attributes)
-    own = cells.canonical(np.arange(graph.skeleton.num_nodes))[0]
-    if repeated := [cell for cell, times in Counter(graph.name_cycles(own)).items() if times > 1]:
-        raise ValueError(
-            f"The cell {repeated[0]} is there more than once, perhaps turned or reversed. "
-            "Random cells never repeat, so remove the copies."
-        )
+    check_distinct(graph, cells)
     space = open_space(graph, occurrence=occurrence, limits=limits)
     redraws: Redraws | BlockRedraws
     if blocks is None:
@@ -155,15 +176,15 @@ def null_test(
         partition = read_partition(check_blocks(blocks), graph)
         inner = graph._replace(skeleton=partition.inner(graph.skeleton))
         inner_space = open_space(inner, occurrence=occurrence, limits=limits)
-        redraws = BlockRedraws(space, inner_space, partition, own, prepare)
+        redraws = BlockRedraws(space, inner_space, partition, cells, prepare)
 
-    observed = _number(statistic(cc))
-    null = np.empty(draws)
+    measure = Statistic(statistic, cc)
+    values = [measure.parts]
     for index in tqdm(range(draws), "Draws", leave=False, disable=not progress):
         cycles = redraws.draw(subkey(key, index))
         rows = _dealt(attributes, cells.lengths, cycles.lengths, subkey(key, -1 - index))
-        null[index] = _number(statistic(build_complex(graph, graph.name_cycles(cycles), rows)))
-    return _test_result(observed, null, alternative)
+        values.append(measure(build_complex(graph, graph.name_cycles(cycles), rows)))
+    return _test_result(measure, values, alternative)
 
 
 def _dealt(
@@ -177,24 +198,27 @@ def _dealt(
     return [deepcopy(attributes[source]) for source in sources.tolist()]
 
 
-def _number(value: Any) -> float:
-    try:
-        number = float(value)
-    except (TypeError, ValueError):
-        raise TypeError(f"statistic must return one number, not {value!r}.") from None
-    if not math.isfinite(number):
-        raise ValueError(f"statistic returned {number}, which cannot be ranked. Make it finite.")
-    return number
-
-
-def _test_result(observed: float, null: Array, alternative: str) -> NullTestResult:
-    tie = 1e-10 * max(abs(observed), np.abs(null).max())  # Rounding must not break ties.
-    greater = (1 + int((null >= observed - tie).sum())) / (1 + len(null))
-    less = (1 + int((null <= observed + tie).sum())) / (1 + len(null))
-    p_values = {"greater": greater, "less": less, "two-sided": min(1.0, 2 * min(greater, less))}
-    gap, null_std = observed - float(null.mean()), float(null.std(ddof=1))
-    if null_std > tie:
-        z_score = gap / null_std
-    else:
-        z_score = math.copysign(math.inf, gap) if abs(gap) > tie else 0.0
-    return NullTestResult(observed, null, z_score, p_values[alternative])
+def _test_result(
+    measure: Statistic, values: list[dict[Any, Array]], alternative: str
+) -> NullTestResult:
+    """Rank the first of the `values`, which is the observed one, among the others."""
+    null = {}
+    scores = {}
+    p_values = {}
+    of_all_rows = []
+    for key, observed in measure.parts.items():
+        stacked = np.stack([parts[key] for parts in values])
+        table = stacked.reshape(len(values), -1)
+        ties = tie_widths(table)
+        of_all_rows.append(entry_p_values(table, ties, alternative))
+        null[key] = stacked[1:]
+        scores[key] = z_scores(table, ties).reshape(observed.shape)
+        p_values[key] = np.minimum(of_all_rows[-1][0], 1).reshape(observed.shape)
+    return NullTestResult(
+        observed=measure.shaped(measure.parts),
+        null=measure.shaped(null),
+        z_score=measure.shaped(scores),
+        p_value=joint_p_value(np.hstack(of_all_rows)),
+        p_values=measure.shaped(p_values),
+        names=measure.names,
+    )

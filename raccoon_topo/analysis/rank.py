@@ -19,26 +19,30 @@ _MAX_FILL = 400
 Lines = dict[int, dict[int, int]]  # Row r is line r, and column c is line ~c.
 
 
-def matrix_rank(matrix: sparse.csr_array, limits: Limits) -> int:
-    """Eliminate sparsely while that is cheap, and then densely within `limits`."""
-    rank = 0
+def matrix_rank(matrix: sparse.csr_array, rank: int, limits: Limits) -> tuple[int, list[int]]:
+    """Give the rank of the incidence matrix of the cells of a `rank`, and some independent columns.
+
+    It eliminates sparsely while that is cheap, and then densely within `limits`.
+    """
+    pivots: list[int] = []
     if 4 * matrix.nnz <= limits.rank_entries:  # The tables take 200 bytes an entry.
-        rank, matrix = _eliminate_sparsely(matrix)
+        pivots, matrix = _eliminate_sparsely(matrix)
     matrix = matrix[np.diff(matrix.indptr) > 0][:, np.unique(matrix.indices)]
     rows, columns = matrix.shape
     if rows * columns > limits.rank_entries:
         raise limits.exceeded(
             "rank_entries",
-            f"The exact rank of B₂ needs a dense {rows:,} × {columns:,} matrix",
+            f"The exact rank of the {rank}-cells needs a dense {rows:,} × {columns:,} matrix",
             "Use fewer or shorter cells",
         )
     tall = matrix if rows >= columns else matrix.T
     dense = (tall.astype(np.int32).toarray(order="C") % _PRIME).view(np.uint32)
-    return rank + run(lambda signals: _dense_rank(dense, signals), dense.size * min(rows, columns))
+    of_dense = run(lambda signals: _dense_rank(dense, signals), dense.size * min(rows, columns))
+    return len(pivots) + of_dense, pivots
 
 
-def _eliminate_sparsely(matrix: sparse.csr_array) -> tuple[int, sparse.csr_array]:
-    """Pivot on the shortest lines, which settles surfaces and all that collapses."""
+def _eliminate_sparsely(matrix: sparse.csr_array) -> tuple[list[int], sparse.csr_array]:
+    """Give the pivots' columns and the rest. Short lines settle surfaces and all that collapses."""
     lines: Lines = {}
     entries = matrix.tocoo()
     values = (entries.data.astype(np.int64) % _PRIME).tolist()
@@ -48,7 +52,8 @@ def _eliminate_sparsely(matrix: sparse.csr_array) -> tuple[int, sparse.csr_array
         lines.setdefault(row, {})[column] = lines.setdefault(column, {})[row] = value
     heap = [(len(line), key) for key, line in lines.items()]
     heapq.heapify(heap)
-    rank, budget = 0, 1_000_000 + 2 * matrix.nnz
+    pivots = []
+    budget = 1_000_000 + 2 * matrix.nnz
     while heap and budget > 0:
         size, key = heapq.heappop(heap)
         if size == 0 or len(lines.get(key, ())) != size:
@@ -59,11 +64,12 @@ def _eliminate_sparsely(matrix: sparse.csr_array) -> tuple[int, sparse.csr_array
             break
         for touched in _pivot(lines, key, cross):
             heapq.heappush(heap, (len(lines[touched]), touched))
-        rank, budget = rank + 1, budget - fill
+        pivots.append(~min(key, cross))
+        budget -= fill
 
     left = [(r, ~c, value) for r, line in lines.items() if r >= 0 for c, value in line.items()]
     rows, columns, values = np.array(left, np.int64).reshape(-1, 3).T
-    return rank, sparse.csr_array((values, (rows, columns)), shape=matrix.shape)
+    return pivots, sparse.csr_array((values, (rows, columns)), shape=matrix.shape)
 
 
 def _pivot(lines: Lines, key: int, cross: int) -> list[int]:

@@ -1,18 +1,91 @@
-"""The top of the up Laplacian's spectrum."""
+"""The spectra of the Hodge Laplacians."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 from scipy.linalg import eigvalsh_tridiagonal
 
-from ..support.arguments import check_flag
-from .boundaries import Boundaries
+from ..cycles.runtime.limits import Limits
+from ..support.arguments import (
+    check_choice,
+    check_flag,
+    check_int,
+    check_limits,
+    check_optional_int,
+)
+from ..support.given import read_complex
+from ..support.incidence import cell_incidence
+from ..support.typing import Array
+from .boundaries import incidence_matrices
+from .eigenvalues import nonzero_eigenvalues
 
 if TYPE_CHECKING:
     from toponetx import CellComplex
 
 _MAX_STEPS = 4096
+
+
+def spectrum(
+    cc: Any,
+    rank: int = 1,
+    k: int | None = None,
+    *,
+    part: str = "both",
+    limits: Limits | None = None,
+) -> Array:
+    """Compute the eigenvalues of a complex's Hodge Laplacian, or of its upper or lower part.
+
+    With the signed incidence matrices B, the Laplacian of the rank r is the sum of its lower part
+    BᵣᵀBᵣ and its upper part Bᵣ₊₁Bᵣ₊₁ᵀ.
+
+    Parameters
+    ----------
+    cc : AbstractCellComplex, TopoNetX complex, CellData or mesh
+        The complex. Cells of a rank above 2 are left out, except from an `AbstractCellComplex`.
+    rank : int, default 1
+        The rank of the cells that the Laplacian acts on: 0 for nodes, 1 for edges, and so on.
+    k : int, optional
+        Gives only the `k` largest eigenvalues, for which the matrices stay sparse. By default,
+        there is one eigenvalue for each cell of the `rank`.
+    part : {"both", "upper", "lower"}, default "both"
+        Whether to take the whole Laplacian, or one of its parts.
+    limits : Limits, optional
+        Bounds on time and memory. Without `k`, each incidence matrix must have at most 4,000 rows
+        or at most 4,000 columns, which is the square root of ``limits.rank_entries``.
+
+    Returns
+    -------
+    numpy.ndarray
+        The eigenvalues in ascending order, each as often as it occurs. One that differs from 0 only
+        by rounding is exactly 0.
+
+    Examples
+    --------
+    >>> import raccoon_topo as rt
+    >>> from toponetx import CellComplex
+    >>> square = CellComplex([(0, 1, 2, 3)])
+    >>> rt.analysis.spectrum(square).round(9).tolist()
+    [2.0, 2.0, 4.0, 4.0]
+    >>> rt.analysis.spectrum(square, part="upper").round(9).tolist()
+    [0.0, 0.0, 0.0, 4.0]
+    """
+    rank = check_int("rank", rank, 0)
+    k = check_optional_int("k", k, 1)
+    check_choice("part", part, "both", "upper", "lower")
+    limits = check_limits(limits)
+    ranks = {"both": [rank, rank + 1], "upper": [rank + 1], "lower": [rank]}[part]
+    matrices = dict(enumerate(incidence_matrices(cc, ranks[-1]), start=1))
+    if rank > len(matrices):
+        raise ValueError(f"rank must be at most {len(matrices)} on this complex, not {rank}.")
+    cells = matrices[rank].shape[1] if rank else matrices[1].shape[0]
+    if k is not None and k > cells:
+        raise ValueError(f"k is {k}, but the rank {rank} has only {cells} cells. Lower k.")
+    # The product of the two parts is 0, so the eigenvalues of their sum are theirs, and zeros.
+    parts = [nonzero_eigenvalues(matrices[each], k, limits) for each in ranks if each in matrices]
+    count = cells if k is None else k
+    values = np.sort(np.concatenate([np.zeros(count), *parts]))
+    return values[len(values) - count :]
 
 
 def largest_eigenvalue(cc: "CellComplex", *, normalized: bool = False) -> float:
@@ -42,10 +115,10 @@ def largest_eigenvalue(cc: "CellComplex", *, normalized: bool = False) -> float:
     4.0
     """
     check_flag("normalized", normalized)
-    boundaries = Boundaries.of(cc)
-    curl = boundaries.curl()
+    graph, cycles = read_complex(cc, simple=False)
+    curl = cell_incidence(graph.skeleton, cycles)
     if normalized:
-        curl.data /= np.sqrt(boundaries.lengths[curl.indices])
+        curl.data /= np.sqrt(cycles.lengths[curl.indices])
     return _lanczos(curl) if curl.nnz else 0.0
 
 

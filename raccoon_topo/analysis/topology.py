@@ -1,41 +1,41 @@
 """Betti numbers and orientability."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
 from ..cycles.runtime.limits import Limits
-from ..support.alerts import warn
 from ..support.arguments import check_limits
-from ..support.graphs import is_any_complex, is_complex
+from ..support.given import read_complex
+from ..support.incidence import passages
 from ..support.typing import Array
-from .boundaries import Boundaries
+from .boundaries import incidence_matrices
 from .rank import matrix_rank
 
 if TYPE_CHECKING:
     from toponetx import CellComplex
 
 
-def betti_numbers(cc: "CellComplex", *, limits: Limits | None = None) -> tuple[int, int, int]:
+def betti_numbers(cc: Any, *, limits: Limits | None = None) -> tuple[int, ...]:
     """Compute the Betti numbers of a complex, over the real numbers.
 
     Surfaces and sparse complexes take near-linear time.
 
     Parameters
     ----------
-    cc : CellComplex, SimplicialComplex, CombinatorialComplex, CellData or mesh
-        The complex. Cells of a rank above 2 are left out.
+    cc : AbstractCellComplex, TopoNetX complex, CellData or mesh
+        The complex. Cells of a rank above 2 are left out, except from an `AbstractCellComplex`.
     limits : Limits, optional
         Bounds on time and memory. The matrix that is left after sparse elimination must fit
         ``limits.rank_entries``, or `LimitError` is raised.
 
     Returns
     -------
-    tuple of three int
+    tuple of int
         The numbers of connected components, of independent loops that no cells fill, and of
-        cavities that cells enclose.
+        cavities that cells enclose. An `AbstractCellComplex` has one number for each of its ranks.
 
     Examples
     --------
@@ -46,18 +46,29 @@ def betti_numbers(cc: "CellComplex", *, limits: Limits | None = None) -> tuple[i
     >>> rt.analysis.betti_numbers(CellComplex([(0, 1, 2), (0, 1, 3), (0, 2, 3), (1, 2, 3)]))
     (1, 0, 1)
     """
-    boundaries = Boundaries.of(cc)
-    if is_any_complex(cc) and not is_complex(cc) and cc.dim > 2:
-        warn("The cells of a rank above 2 are left out, so the last Betti number may be too large.")
-    skeleton = boundaries.graph.skeleton
-    # A cycle is fixed by its edges off a spanning forest, so the forest's rows add no rank.
-    closing = np.ones(len(skeleton.keys), np.bool_)
-    if len(closing):
-        numbered = _graph(skeleton.num_nodes, *skeleton.edges())
-        closing[csgraph.minimum_spanning_tree(numbered).data.astype(np.int64) - 1] = False
-    loops = int(closing.sum())
-    rank = matrix_rank(boundaries.curl()[closing], check_limits(limits))
-    return skeleton.num_nodes - (len(closing) - loops), loops - rank, len(boundaries.lengths) - rank
+    matrices = incidence_matrices(cc)
+    limits = check_limits(limits)
+    independent: list[int] = _spanning_forest(matrices[0]).tolist()
+    ranks = [0, len(independent)]
+    for rank, matrix in enumerate(matrices[1:], start=2):
+        # A cycle is fixed by its cells off an independent set, so that set's rows add no rank.
+        others = np.ones(matrix.shape[0], np.bool_)
+        others[independent] = False
+        of_matrix, independent = matrix_rank(matrix[others], rank, limits)
+        ranks.append(of_matrix)
+    ranks.append(0)
+    shape = [matrices[0].shape[0], *(matrix.shape[1] for matrix in matrices)]
+    return tuple(cells - ranks[rank] - ranks[rank + 1] for rank, cells in enumerate(shape))
+
+
+def _spanning_forest(incidence: sparse.csr_array) -> Array:
+    """Give the edges of a spanning forest, which are a largest independent set of columns of B₁."""
+    ends = incidence.tocsc().indices.reshape(-1, 2)
+    if not len(ends):
+        return np.empty(0, np.int64)
+    numbered = _graph(incidence.shape[0], ends[:, 0], ends[:, 1])
+    forest: Array = csgraph.minimum_spanning_tree(numbered).data.astype(np.int64) - 1
+    return forest
 
 
 def is_orientable(cc: "CellComplex") -> bool:
@@ -85,7 +96,8 @@ def is_orientable(cc: "CellComplex") -> bool:
     >>> rt.analysis.is_orientable(CellComplex([(0, 1, 4, 3), (1, 2, 5, 4), (2, 3, 0, 5)]))
     False
     """
-    _, lengths, cells, edges, signs = Boundaries.of(cc)
+    graph, cycles = read_complex(cc, simple=False)
+    edges, cells, signs = passages(graph.skeleton, cycles)
     if np.bincount(edges).max(initial=0) > 2:
         return False
     order = np.argsort(edges)
@@ -95,7 +107,9 @@ def is_orientable(cc: "CellComplex") -> bool:
     # Node 2c is cell c as it stands, and 2c + 1 is c reversed. Join the pairs that agree.
     one, other = order[shared], order[shared + 1]
     tails, heads = 2 * cells[one], 2 * cells[other] + np.where(signs[one] == signs[other], 1, 0)
-    cover = _graph(2 * len(lengths), np.append(tails, tails ^ 1), np.append(heads, heads ^ 1))
+    cover = _graph(
+        2 * len(cycles.lengths), np.append(tails, tails ^ 1), np.append(heads, heads ^ 1)
+    )
     _, sheet = csgraph.connected_components(cover, directed=False)
     return bool((sheet[::2] != sheet[1::2]).all())
 

@@ -4,8 +4,9 @@ It imports the public functions and `analysis`, and reads an ablation's result b
 """
 
 from .ablations import plot_cell_lengths, plot_curves, plot_differences, plot_folds
-from .complexes import plot_complex, plot_cycle_counts, plot_null_test
+from .complexes import plot_complex, plot_cycle_counts
 from .forest import plot_forest
+from .null_tests import plot_null_test
 
 __all__ = [
     "plot_cell_lengths",

@@ -1,4 +1,4 @@
-"""Figures of complexes, counts and null tests."""
+"""Figures of complexes and of counts of cycles."""
 
 import math
 from collections.abc import Mapping
@@ -17,7 +17,6 @@ from .axes import given_or_new, labelled
 if TYPE_CHECKING:
     from toponetx import CellComplex
 
-    from ..analysis import NullTestResult
     from ..counting import CycleCounts
 
 
@@ -135,38 +134,3 @@ def plot_cycle_counts(counts: "CycleCounts", ax: Axes | None = None, **style: An
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     ax.yaxis.set_major_formatter(FuncFormatter(lambda power, _: f"$10^{{{power:g}}}$"))
     return labelled(ax, "Cycle length", "Cycles")
-
-
-def plot_null_test(result: "NullTestResult", ax: Axes | None = None) -> Axes:
-    """Plot a histogram of a test's null distribution, with a line at the observed value.
-
-    Parameters
-    ----------
-    result : NullTestResult
-        The result of `analysis.null_test`.
-    ax : matplotlib.axes.Axes, optional
-        The axes to draw on. By default, a new figure is made.
-
-    Returns
-    -------
-    matplotlib.axes.Axes
-        The axes that were drawn on.
-
-    Examples
-    --------
-    >>> import matplotlib.pyplot as plt
-    >>> import raccoon_topo as rt
-    >>> cc = rt.random_cell_complex(6, 1.0, {3: 4}, seed=0)
-    >>> result = rt.analysis.null_test(cc, rt.analysis.largest_eigenvalue, draws=9, seed=1)
-    >>> ax = rt.plotting.plot_null_test(result)
-    >>> plt.close(ax.figure)
-    """
-    ax = given_or_new(ax)
-    span = np.append(result.null, result.observed)
-    bounds = (span.min(), span.max()) if np.ptp(span) > 1e-9 * abs(span[0]) else None
-    bounds = bounds or (span[0] - 0.5, span[0] + 0.5)
-    ax.hist(result.null, bins=40, range=bounds, color="0.7", label="Random cells")
-    ax.axvline(result.observed, color="C3", label=f"Observed (p = {result.p_value:.2g})")
-    ax.set(xlabel="Statistic", ylabel="Draws")
-    ax.legend()
-    return ax

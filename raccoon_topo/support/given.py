@@ -124,15 +124,21 @@ def listed_cycles(graph: Graph, cells: Any) -> CycleList:
     ]:
         raise TypeError(f"The cell {unordered[0]} is a set. List its nodes in their order.")
     cycles = graph.number_cycles(listed)
+    check_distinct(graph, cycles)
+    return cycles
+
+
+def check_distinct(graph: Graph, cycles: CycleList) -> None:
+    """Refuse simple `cycles` of which two are the same."""
     canonical, order = cycles.canonical(np.arange(graph.skeleton.num_nodes, dtype=np.int64))
     named = graph.name_cycles(canonical)
     for place in range(1, len(named)):  # They are sorted.
         if named[place] == named[place - 1]:
+            cell = graph.name_cycles(cycles)[order[place]]
             raise ValueError(
-                f"The cell {tuple(listed[order[place]])} is there more than once, perhaps turned "
-                "or reversed. List each cycle once."
+                f"The cell {cell} is there more than once, perhaps turned or reversed. List each "
+                "cycle once."
             )
-    return cycles
 
 
 def _plain(value: Any) -> Any:

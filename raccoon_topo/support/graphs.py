@@ -86,10 +86,15 @@ def is_complex(value: Any) -> bool:
     return is_a(value, "toponetx", "CellComplex")
 
 
+def is_abstract(value: Any) -> bool:
+    """Tell whether `value` is an `AbstractCellComplex`."""
+    return is_a(value, "raccoon_topo.abstract", "AbstractCellComplex")
+
+
 def is_any_complex(value: Any) -> bool:
-    """Tell whether `value` is one of the kinds of TopoNetX complex that can be read."""
+    """Tell whether `value` is one of the kinds of complex that can be read."""
     kinds = "CellComplex", "SimplicialComplex", "CombinatorialComplex"
-    return any(is_a(value, "toponetx", kind) for kind in kinds)
+    return is_abstract(value) or any(is_a(value, "toponetx", kind) for kind in kinds)
 
 
 def network_of(source: Any) -> Any:
@@ -107,6 +112,14 @@ def read_graph(graph: Any) -> Graph:
         return Graph(read_data(graph), None, graph)
     if is_a(graph, "networkx", "Graph") or is_complex(graph):
         return _read_network(graph)
+    if is_abstract(graph):
+        if graph.dim > 2:
+            raise ValueError(
+                f"This takes cells up to rank 2, and the complex has the dimension {graph.dim}. "
+                "Pass it as it was before the higher cells were added. Only betti_numbers, "
+                "spectrum and add_random_cells read those."
+            )
+        return _read_network(graph.to_toponetx())
     if is_any_complex(graph):
         from .other_complexes import as_cell_complex
 

@@ -128,6 +128,8 @@ def test_ctrl_c_that_the_compiler_swallows_is_raised(ctrl_c):
         "rt.count_cycles(graph, num_trees=10**8, progress=True)",
         "rt.sample_cells(graph, {61: 1}, method='enumerate', limits=endless, progress=True)",
         "rt.sample_cells(graph, {24: 10**6}, method='walks', limits=endless, progress=True)",
+        "rt.add_random_cells(rt.random_complex(40, 1, {3: 1}), {16: 1e-14}, limits=endless, "
+        "progress=True)",
     ],
 )
 @pytest.mark.slow

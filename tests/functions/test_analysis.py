@@ -187,7 +187,7 @@ def test_null_draws_keep_the_graph_and_the_lengths():
     [
         (nx.cycle_graph(3), len, "Expected a TopoNetX complex"),
         (SURFACES["pillow"][0], len, "more than once"),
-        (SURFACES["book"][0], analysis.betti_numbers, "one number"),
+        (SURFACES["book"][0], str, "real number"),
         (SURFACES["book"][0], lambda cc: np.nan, "returned nan"),
     ],
     ids=range(4),

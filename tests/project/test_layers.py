@@ -9,7 +9,7 @@ LEVELS = [
     "support.typing support.text support.alerts support.private_pyg support.private_torch",
     "cycles.runtime",
     "cycles.graph",
-    "cycles.listing",
+    "cycles.listing cycles.spheres",
     "cycles",
     "cycles.trees cycles.walks",
     "cycles.draw",

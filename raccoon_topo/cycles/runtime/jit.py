@@ -162,6 +162,15 @@ def kernel(function: Function) -> Function:
     return _compile(function)
 
 
+def borrowing_kernel(function: Function) -> Function:
+    """Compile a kernel that neither makes nor returns an array, and so counts no references.
+
+    Numba otherwise counts one for each array that is read from a tuple, which can cost more than
+    the work itself.
+    """
+    return _compile(function, _nrt=False)
+
+
 def formula(function: Function) -> Function:
     """Leave a function as it is for Python, and let kernels call it too."""
     return register_jitable(function)

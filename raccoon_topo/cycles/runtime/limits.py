@@ -33,15 +33,15 @@ class Limits:
     ----------
     cells : int, default 5,000,000
         The number of cycles that one call may list or return. It also bounds the nodes and edges of
-        `random_cell_complex`.
+        a random graph, and the cells that are drawn for each rank above 2.
     total_length : int, default 50,000,000
-        The summed length of those cycles.
+        The summed length of those cycles, or the summed size of those cells.
     batch_length : int, default 50,000,000
         The summed length of the cells that one call may attach to a batch of graphs, for each of
         which the other limits hold. If `total_length` is larger, it takes this one's place.
     search_steps : int, default 1,000,000,000
-        The steps that one search for cycles or rings may take, dead ends included. It also bounds
-        the steps that sampling by walks is expected to take for one length.
+        The steps that one search for cycles, rings or higher cells may take, dead ends included. It
+        also bounds the steps that sampling by walks is expected to take for one length.
     exact_nodes : int, default 10,000
         The nodes of a biconnected component on which occurrence probabilities are computed exactly.
         A component of n nodes takes 8 n² bytes.
@@ -53,9 +53,10 @@ class Limits:
         about the number of edges times the length of the cycles.
     rank_entries : int, default 16,000,000
         The entries of the dense matrix that is left after the sparse elimination in
-        `analysis.betti_numbers`.
+        `analysis.betti_numbers`, and of those whose eigenvalues `analysis.spectrum` computes.
     solver_steps : int, default 5,000
-        The iterations of one least-squares solve in `analysis.flow_error`.
+        The iterations of one least-squares solve in `analysis.flow_error`, and the restarts of one
+        search for the largest eigenvalues in `analysis.spectrum`.
 
     Examples
     --------
