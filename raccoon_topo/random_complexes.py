@@ -92,7 +92,7 @@ def add_random_cells(
     if rank <= cc.dim:
         raise ValueError(
             f"The complex has the dimension {cc.dim} already, so new cells need a rank of at least "
-            f"{cc.dim + 1}, not {rank}. Start from its graph to draw other 2-cells."
+            f"{cc.dim + 1}, not {rank}. To draw that rank anew, start from the ranks below it."
         )
     skipped: list[dict[int, float]] = [{} for _ in range(cc.dim + 1, rank)]
     steps = [*skipped, _checked("probability", probability, rank)]

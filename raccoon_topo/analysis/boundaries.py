@@ -7,7 +7,7 @@ from scipy import sparse
 from ..abstract import AbstractCellComplex
 from ..support.alerts import warn
 from ..support.given import read_complex
-from ..support.graphs import is_any_complex, is_complex
+from ..support.graphs import is_a, is_any_complex, is_complex
 from ..support.incidence import cell_incidence, edge_incidence
 
 
@@ -21,9 +21,11 @@ def incidence_matrices(cc: Any, highest: int | None = None) -> list[sparse.csr_a
     graph, cycles = read_complex(cc, simple=False)
     has_more = is_any_complex(cc) and not is_complex(cc) and cc.dim > 2
     if has_more and (highest is None or highest > 2):
+        remedy = "Pass the AbstractCellComplex that this one came from, if there is one."
+        if is_a(cc, "toponetx", "SimplicialComplex"):
+            remedy = "To keep them, pass AbstractCellComplex(cc)."
         warn(
             "The cells of a rank above 2 are left out, so the last Betti number may be too large, "
-            "and the spectrum of rank 2 too small. To keep those of a SimplicialComplex, pass "
-            "AbstractCellComplex(cc)."
+            f"and the spectrum of rank 2 too small. {remedy}"
         )
     return [edge_incidence(graph.skeleton), cell_incidence(graph.skeleton, cycles)]

@@ -2,10 +2,10 @@
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import eigvalsh
 from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
 
 from ..cycles.runtime.limits import Limits
+from ..cycles.runtime.workers import run
 from ..support.typing import Array
 
 _QUICK_ROWS = 1000  # Up to here, all eigenvalues take about as long as the largest few.
@@ -22,7 +22,8 @@ def nonzero_eigenvalues(matrix: sparse.csr_array, k: int | None, limits: Limits)
         return np.empty(0)
     fits = rows * rows <= limits.rank_entries
     if fits and (k is None or rows <= _QUICK_ROWS or 20 * k > rows):
-        values = eigvalsh((matrix @ matrix.T).toarray(), overwrite_a=True, check_finite=False)
+        dense = (matrix @ matrix.T).toarray()
+        values = run(lambda _: np.linalg.eigvalsh(dense), rows**3)  # Ctrl-C need not wait for it.
     elif k is not None and k < rows and 2 * k * rows <= limits.rank_entries:
         values = _largest(matrix, k, limits)
     else:

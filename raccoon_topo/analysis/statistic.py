@@ -61,6 +61,8 @@ def _as_array(value: Any, where: str) -> Array:
             numbers = numbers.reshape(()) if numbers.size == 1 else numbers
         else:
             numbers = np.array(value if isinstance(value, list | tuple) else float(value))
+        if np.iscomplexobj(numbers) and np.all(abs(numbers.imag) <= 1e-8 * abs(numbers).max()):
+            numbers = numbers.real  # As from `numpy.linalg.eigvals` of a symmetric matrix.
         numbers = numbers.astype(np.float64, casting="same_kind")
     except (TypeError, ValueError):
         raise TypeError(

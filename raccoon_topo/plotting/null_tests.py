@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 _BINS = 40
 _COLUMNS = 3
+_SPARE_ROOM = 1.4  # The axes may still shrink, as when they get a title.
 _MOST_PANELS = 12  # A longer tuple is drawn as an array.
 
 
@@ -23,7 +24,11 @@ class _Panel(NamedTuple):
     name: str
     observed: Array
     null: Array
-    verdict: str  # The p-value, in words.
+    verdict: str  # The p-value in words, if the panel has one.
+
+    @property
+    def label(self) -> str:
+        return f"Observed ({self.verdict})" if self.verdict else "Observed"
 
 
 def plot_null_test(result: "NullTestResult", ax: Any = None) -> Any:
@@ -32,7 +37,7 @@ def plot_null_test(result: "NullTestResult", ax: Any = None) -> Any:
     A number is a line on the histogram of the draws. An array, such as a spectrum, is a curve on
     the band that holds the middle 95% of the draws at each entry. So a curve of many entries may
     leave the band by chance, and only the p-value tells. A dict gets a panel for each key, and a
-    tuple of up to 12 numbers gets one for each entry. Each legend stands above its axes.
+    tuple of up to 12 numbers gets one for each entry. Each legend gets free room above the data.
 
     Parameters
     ----------
@@ -58,11 +63,18 @@ def plot_null_test(result: "NullTestResult", ax: Any = None) -> Any:
     >>> plt.close(ax.figure)
     """
     panels = _panels(result)
-    axes = _axes_for(panels, ax, result.p_value)
+    axes = _axes_for(panels, ax)
     for panel, panel_ax in zip(panels, axes, strict=True):
         draw = _draw_band if panel.observed.ndim else _draw_histogram
         draw(panel_ax, panel)
-        panel_ax.legend(loc="lower left", bbox_to_anchor=(0, 1), frameon=False, borderaxespad=0)
+        panel_ax.legend(loc="upper left", fontsize="small", frameon=False, alignment="left")
+    together = f"All statistics together: p = {result.p_value:.2g}"
+    if len(panels) > 1 and ax is None:
+        axes[0].figure.suptitle(together)
+    elif len(panels) > 1:
+        axes[0].get_legend().set_title(together, {"size": "small"})
+    for panel_ax in axes:
+        _clear_legend(panel_ax)
     return axes[0] if len(axes) == 1 else axes
 
 
@@ -78,19 +90,23 @@ def _panels(result: "NullTestResult") -> list[_Panel]:
         return [_Panel(name, np.asarray(result.observed), result.null, f"p = {result.p_value:.2g}")]
     panels = []
     for name, (observed, null, p_values) in zip(result.names, parts, strict=True):
-        kind = "smallest p" if np.ndim(observed) else "p"
-        panels.append(_Panel(name, np.asarray(observed), null, f"{kind} = {np.min(p_values):.2g}"))
+        if len(parts) == 1:
+            verdict = f"p = {result.p_value:.2g}"
+        elif np.ndim(observed):
+            verdict = ""  # The smallest p-value of many entries would mislead.
+        else:
+            verdict = f"p = {p_values:.2g}"
+        panels.append(_Panel(name, np.asarray(observed), null, verdict))
     return panels
 
 
-def _axes_for(panels: list[_Panel], ax: Any, p_value: float) -> Array:
+def _axes_for(panels: list[_Panel], ax: Any) -> Array:
     if ax is None and len(panels) > 1:
         from matplotlib import pyplot
 
         rows = math.ceil(len(panels) / _COLUMNS)
         columns = math.ceil(len(panels) / rows)
         figure = pyplot.figure(figsize=(3.4 * columns, 0.3 + 3 * rows), layout="constrained")
-        figure.suptitle(f"All statistics together: p = {p_value:.2g}")
         return np.array([figure.add_subplot(rows, columns, at + 1) for at in range(len(panels))])
     axes = np.ravel(np.array(given_or_new(ax), object))
     if len(axes) != len(panels):
@@ -99,6 +115,14 @@ def _axes_for(panels: list[_Panel], ax: Any, p_value: float) -> Array:
             "panel, or leave ax out."
         )
     return axes
+
+
+def _clear_legend(ax: Any) -> None:
+    """Raise the top of the axes until the legend stands above all data."""
+    share = ax.get_legend().get_window_extent().height / ax.get_window_extent().height
+    share = min(_SPARE_ROOM * share, 0.7)
+    bottom, top = ax.get_ylim()
+    ax.set_ylim(bottom, bottom + (top - bottom) / (1 - share))
 
 
 def _draw_histogram(ax: Axes, panel: _Panel) -> None:
@@ -115,7 +139,7 @@ def _draw_histogram(ax: Axes, panel: _Panel) -> None:
         low -= 0.5
         high += 0.5
     ax.hist(panel.null, bins=bins, range=(low, high), color="0.7", label="Random cells")
-    ax.axvline(float(panel.observed), color="C3", label=f"Observed ({panel.verdict})")
+    ax.plot([panel.observed] * 2, ax.get_ylim(), color="C3", label=panel.label, scaley=False)
     ax.yaxis.set_major_locator(MaxNLocator(nbins=6, integer=True))
     ax.set_xlabel(one_line(panel.name), parse_math=False)
     ax.set_ylabel("Draws")
@@ -131,5 +155,5 @@ def _draw_band(ax: Axes, panel: _Panel) -> None:
     ax.stairs(high, steps, baseline=low, fill=True, label="Random cells (middle 95%)", **band)
     ax.use_sticky_edges = False
     marker = "o" if len(observed) <= 60 else ""
-    ax.plot(observed, color="C3", marker=marker, markersize=3, label=f"Observed ({panel.verdict})")
+    ax.plot(observed, color="C3", marker=marker, markersize=3, label=panel.label)
     labelled(ax, "Index", panel.name)

@@ -1,5 +1,6 @@
 import math
 from collections import namedtuple
+from dataclasses import replace
 from functools import partial
 
 import networkx as nx
@@ -122,7 +123,15 @@ def test_under_the_null_the_joint_test_keeps_its_level():
     assert np.mean(np.array(smallest) <= 0.05) > 0.15
 
 
-@pytest.mark.parametrize("wrap", [np.float32, lambda x: np.array([x]), lambda x: torch.tensor([x])])
+@pytest.mark.parametrize(
+    "wrap",
+    [
+        np.float32,
+        lambda x: np.complex128(x + 1e-16j),
+        lambda x: np.array([x]),
+        lambda x: torch.tensor([x]),
+    ],
+)
 def test_a_single_number_in_any_container_is_a_number(book, wrap):
     result = analysis.null_test(book, lambda cc: wrap(len(cc.cells)), draws=3)
     assert (type(result.observed), result.observed, result.null.shape) == (float, 7, (3,))
@@ -169,18 +178,33 @@ def test_a_spectrum_is_drawn_on_the_band_of_its_draws(book):
 def test_each_statistic_has_a_named_panel_whose_legend_covers_nothing(book, statistic, labels):
     axes = np.ravel(plotting.plot_null_test(analysis.null_test(book, statistic, draws=9, seed=0)))
     assert [ax.get_xlabel() for ax in axes] == labels
-    figure = axes[0].figure
-    figure.canvas.draw()
+    assert_legends_cover_nothing(axes)
+
+
+def assert_legends_cover_nothing(axes):
     for ax in axes:
-        legend = ax.get_legend().get_window_extent().padded(-1)
-        assert not any(legend.overlaps(other.get_window_extent()) for other in axes)
-        assert figure.bbox.contains(legend.x1, legend.y1)
+        ax.set_title("A title that is as wide as the axes")
+    axes[0].figure.canvas.draw()
+    for ax in axes:
+        legend = ax.get_legend().get_window_extent()
+        assert all(ax.get_window_extent().contains(*corner) for corner in legend.corners())
+        drawn = [artist.get_window_extent().y1 for artist in (*ax.lines, *ax.patches)]
+        assert max(drawn) < legend.y0
+
+
+def test_a_plot_never_shows_the_smallest_of_many_p_values(book):
+    result = analysis.null_test(book, lambda cc: {"All": analysis.spectrum(cc)}, draws=9, seed=0)
+    result = replace(result, p_value=0.45)
+    legend = plotting.plot_null_test(result).get_legend()
+    assert legend.get_texts()[1].get_text() == "Observed (p = 0.45)"
 
 
 def test_panels_go_on_the_axes_that_are_given(book):
     result = analysis.null_test(book, analysis.betti_numbers, draws=9, seed=0)
-    axes = pyplot.subplots(1, 3)[1]
+    axes = pyplot.subplots(2, 2)[1].ravel()[:3]
     assert list(plotting.plot_null_test(result, axes)) == list(axes)
     assert [ax.lines[0].get_xdata()[0] for ax in axes] == [1, 21, 0]
+    assert axes[0].get_legend().get_title().get_text().endswith(f"p = {result.p_value:.2g}")
+    assert_legends_cover_nothing(axes)
     with pytest.raises(ValueError, match="3 panels"):
         plotting.plot_null_test(result, axes[0])
