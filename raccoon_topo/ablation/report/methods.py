@@ -12,6 +12,7 @@ from ..verdict import estimates
 from ..verdict.pooled import PooledResult, words_of
 from ..verdict.record import Record
 from ..verdict.result import AblationResult
+from ..verdict.text.precision import shown_metric
 
 _SAMPLER = "Hoppe and Schaub, 2024, arXiv:2406.01999"
 _MODELS = {
@@ -92,7 +93,7 @@ def _arms(result: AblationResult, record: Record) -> list[str]:
     if settings.get("draws", 1) > 1:
         sentences.append(f"Predictions on them were averaged over {settings['draws']} draws.")
     for arm, score in record.provenance.single_draw.items():
-        shown = record.metric.show(score, "", 3) + "%" * record.metric.in_percent
+        shown = shown_metric(record).show(score) + "%" * record.metric.in_percent
         sentences.append(f"On a single draw, the arm {arm} scores {shown}.")
     return sentences
 
@@ -164,7 +165,7 @@ def _evaluation(record: Record) -> list[str]:
         interval = "which covers the seeds only"
     else:
         interval = "which counts both test items and seeds (Sellam et al., 2022, arXiv:2106.16163)"
-    margin = record.metric.show(record.margin) + record.metric.unit
+    margin = record.metric.show_margin(record.margin)
     return [
         *sentences,
         f"A lead is a paired difference of test scores, with a 95% t interval, {interval}.",

@@ -11,7 +11,8 @@ from ... import plotting
 from ..files import counted
 from ..verdict.pooled import PooledResult, words_of
 from ..verdict.record import Record
-from ..verdict.result import AblationResult
+from ..verdict.result import AblationResult, further_verdicts
+from ..verdict.text.precision import shown_metric
 from ..words import capitalised
 from .html import document, escape, figure, html_table, tags
 from .molecules import plot_molecule
@@ -24,22 +25,25 @@ _ON_ONE_SPLIT = "The intervals count both the noise of the one test set and that
 _ON_SEEDS = "The intervals cover the seeds only, and not the luck of the one test set."
 _ON_LEADS = (
     "A lead is positive if the first arm is better. The comparisons that the answer rests on are "
-    "fixed in advance. “Cannot tell” does not mean equal."
+    "fixed in advance. An interval that covers 0 does not show that two arms are equal."
 )
 
 
 def run_page(result: AblationResult) -> str:
     """Give the page of one run."""
-    verdicts = [comparison.verdict for comparison in result.main_comparisons]
+    comparisons = len(result.main_comparisons)
+    verdicts = further_verdicts(result)
+    if not comparisons:
+        verdicts = ["There is one arm, and so nothing to compare."]
     record = Record.of(result)
     fixed = record.evidence.fixed_split
     unit = "seed" if fixed else "fold"
     on_one_split = _ON_SEEDS if record.is_table else _ON_ONE_SPLIT
-    margin = f"{result.measure.show(result.margin)}{result.measure.unit}"
+    margin = result.measure.show_margin(result.margin)
     differences = figure(
         partial(plotting.plot_differences, result),
         f"Leads with their 95% intervals. The grey band is the margin of {margin}.",
-        (7, 1.1 + 0.4 * len(verdicts)),
+        (7, 1.1 + 0.4 * comparisons),
     )
     scores = (
         f"Test score of each {unit}. Bars mark the means; a dotted line, the constant predictor."
@@ -63,8 +67,8 @@ def run_page(result: AblationResult) -> str:
 {_example(record)}
 <h2>Leads</h2>
 {html_table(leads) if (leads := result.lead_table()) else ""}
-{f'<div class="wide">{differences}</div>' if verdicts else ""}
-<ul>{tags("li", verdicts or ["There is one arm, and so nothing to compare."])}</ul>
+{f'<div class="wide">{differences}</div>' if comparisons else ""}
+{f"<ul>{tags('li', verdicts)}</ul>" if verdicts else ""}
 <p class="note">{on_one_split if fixed else _ON_FOLDS} {_ON_LEADS}</p>
 <h2>Scores</h2>
 {html_table(result.table())}
@@ -120,7 +124,7 @@ def _by_target(result: AblationResult) -> str:
 def _where_cells_differ(result: AblationResult, record: Record) -> str:
     if record.evidence.where_cells_differ is None or record.setup.level != "graph":
         return ""
-    metric = record.metric
+    metric = shown_metric(record)
     rows = []
     for each, graphs in result.where_cells_differ:
         lead = metric.show(metric.sign * each.difference, "+") + metric.unit

@@ -1,7 +1,6 @@
 """What goes into a paper: one table, the figures as PDF, and the methods."""
 
 import io
-import math
 import warnings
 from collections.abc import Callable, Iterable
 from functools import partial
@@ -15,15 +14,16 @@ from ... import plotting
 from ..verdict import estimates
 from ..verdict.decision import design_of
 from ..verdict.intervals import Estimate
+from ..verdict.metrics import with_decimals
 from ..verdict.pooled import PooledResult, percent_fall, words_of
 from ..verdict.record import Record
 from ..verdict.result import AblationResult
 from ..verdict.text.caption import extent
+from ..verdict.text.precision import decimals_for, run_decimals
 from .methods import pooled_methods, run_methods
 from .tables import latex, latex_table
 
 _UNKNOWN = "–"
-_MOST_DECIMALS = 8  # Past these, a number gets an exponent.
 _MOST_ROWS = 34  # Of the scores of a pool, in one table.
 
 
@@ -73,20 +73,8 @@ def paper_files(result: AblationResult | PooledResult) -> dict[str, str | bytes]
     return files | {f"{plot.name}.pdf": _pdf(plot) for plot in plots}
 
 
-def decimals_for(uncertainties: Iterable[float]) -> int:
-    """Give a typical uncertainty two digits, and the smallest one if a further decimal does so."""
-    known = [each for each in uncertainties if 0 < each < math.inf]
-    if not known:
-        return 3
-    typical = 1 - math.floor(math.log10(np.median(known)))
-    for_smallest = -math.floor(math.log10(min(known)))
-    return max(0, typical, min(for_smallest, typical + 1))
-
-
 def _number(value: float, decimals: int, sign: str = "") -> str:
-    if decimals > _MOST_DECIMALS:
-        return f"{value:{sign}.2e}".replace("-", "−")
-    return f"{round(value, decimals) + 0.0:{sign}.{decimals}f}".replace("-", "−")
+    return with_decimals(value, decimals, sign).replace("-", "−")
 
 
 def _lead_cells(lead: Estimate | None, shown: Callable[[float], float], decimals: int) -> list[str]:
@@ -106,9 +94,7 @@ def _run_table(result: AblationResult) -> str:
         for arm in record.arms
         if reference and arm != reference
     }
-    widths = [metric.scale * lead.half_width() for lead in leads.values() if lead.known]
-    # Without an interval, a fiftieth of the scores gives them three or four digits.
-    decimals = decimals_for(widths or [abs(each.mean()) / 50 for each in scores.values()])
+    decimals = run_decimals(record)
 
     has_overlaps = any(arm.ring_overlap is not None for arm in record.arms.values())
     rows = [["Arm", "Score", "Lead", "95% interval", *["Overlap"] * has_overlaps]]
@@ -164,7 +150,7 @@ def _pooled_tables(result: PooledResult) -> str:
 def _run_plots(result: AblationResult) -> list[_Plot]:
     plots = []
     if count := len(result.main_comparisons):
-        margin = result.measure.show(result.margin) + result.measure.unit
+        margin = result.measure.show_margin(result.margin)
         caption = f"Leads with their intervals. The grey band is the margin of {margin}."
         draw = partial(plotting.plot_differences, result)
         size = _width_beside(result.arms, times=2), min(6.8, 1.0 + 0.35 * count)

@@ -91,7 +91,7 @@ def _of_margin(record: Record) -> list[Doubt]:
         room = 1 - (0.5 if record.constant is None else record.constant)
     if record.margin <= max(_WIDE_MARGIN * room, metric.default_margin(record.scale)):
         return []
-    return [of_scores.wide_margin(record.margin, shown=metric.show(record.margin) + metric.unit)]
+    return [of_scores.wide_margin(record.margin, shown=metric.show_margin(record.margin))]
 
 
 def _of_features(record: Record) -> list[Doubt]:

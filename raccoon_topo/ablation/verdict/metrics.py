@@ -20,6 +20,7 @@ Function = Callable[[Array, Array], Any]
 
 _CLASSES = ("classification", "multilabel")
 _POINT = 0.01
+_MOST_DECIMALS = 8  # Past these, a number gets an exponent.
 _PROBED_ITEMS, _SHIFTED_ITEMS = 1000, 200
 
 
@@ -43,6 +44,7 @@ class Metric:
     only_ranks: bool = False  # It reads only the order of the predictions.
     chance: float = math.nan  # For constant predictions, on which a correlation is undefined.
     probes: tuple[str, ...] = ()  # A function's scores on fixed inputs, which tell it from others.
+    decimals: int | None = None  # Of a run's figures, if they are not in percent.
 
     @property
     def sign(self) -> int:
@@ -61,10 +63,15 @@ class Metric:
 
     def show(self, value: float, sign: str = "", digits: int = 4) -> str:
         """Format a score or a difference."""
-        if not self.in_percent:
+        if self.in_percent:
+            return with_decimals(100 * value, 1, sign)
+        if self.decimals is None:
             return f"{value:{sign}.{digits}g}"
-        percent = round(100 * value, 9) + 0.0  # A tie must not take its sign from rounding.
-        return f"{percent:{sign}.1f}"
+        return with_decimals(value, self.decimals, sign)
+
+    def show_margin(self, margin: float) -> str:
+        """Format a margin with its unit. It is a setting, which a run's decimals must not round."""
+        return replace(self, decimals=None).show(margin) + self.unit
 
     def show_spread(self, scores: list[float]) -> str:
         """Format the mean of `scores`, with their standard deviation if there are several."""
@@ -109,6 +116,13 @@ class Metric:
         if self.in_percent:
             return _POINT
         return float(f"{_POINT * abs(constant - perfect):.2g}") or _POINT
+
+
+def with_decimals(value: float, decimals: int, sign: str = "") -> str:
+    """Format a number. One that rounds to 0 keeps its sign, unless it is a tie up to rounding."""
+    if decimals > _MOST_DECIMALS:
+        return f"{value:{sign}.2e}"
+    return f"{round(value, decimals + 8) + 0.0:{sign}.{decimals}f}"
 
 
 def check_margin_of_shares(margin: float | None) -> None:

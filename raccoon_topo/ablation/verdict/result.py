@@ -24,6 +24,7 @@ from .record import Record
 from .scoring import held
 from .text import leads, printing, tables
 from .text.caption import caption
+from .text.precision import shown_metric
 from .text.wording import word_findings
 
 if TYPE_CHECKING:
@@ -394,7 +395,7 @@ class AblationResult:
         """
         record = self._record
         helps = self.findings["help"].answer == "yes"
-        return tables.lead_table(decide(record), record.metric, record.words.noun, helps)
+        return tables.lead_table(decide(record), shown_metric(record), record.words.noun, helps)
 
     def target_table(self) -> list[list[str]]:
         """Tabulate each arm's mean test score on each target of a task with several targets.
@@ -409,18 +410,15 @@ class AblationResult:
 
     def __repr__(self) -> str:
         record = self._record
-        reference = None if record.evidence.withheld else design_of(record).reference
         blocks = [printing.in_columns(self.answer.text, record.evidence.reference)]
-        if reference:
+        if design_of(record).reference and not record.evidence.withheld:
             blocks.append(printing.aligned(self.lead_table()))
         blocks += [printing.wrapped(self.caption), printing.aligned(self.table())]
         by_target = self.target_table()
         blocks.append(printing.aligned(by_target[: 1 + _SHOWN_TARGETS]))
         if further := by_target[1 + _SHOWN_TARGETS :]:
             blocks[-1] += f"\nThe report has {counted(len(further), 'further target')}."
-        # The table of leads has the comparisons with the reference.
-        others = [x for x in self.main_comparisons if reference not in (x.first, x.second)]
-        return printing.as_page(blocks, [each.verdict for each in others], self.warnings)
+        return printing.as_page(blocks, further_verdicts(self), self.warnings)
 
     @property
     def _record(self) -> Record:
@@ -448,10 +446,18 @@ class AblationResult:
 
     def _compared(self, pair: Pair, difference: Estimate, level: float = LEVEL) -> Comparison:
         record = self._record
-        comparison = leads.compare(pair, difference, record.metric, record.margin, level)
+        metric = shown_metric(record)
+        comparison = leads.compare(pair, difference, metric, record.margin, level)
         if record.evidence.withheld:
-            return leads.withheld(comparison, record.metric)
+            return leads.withheld(comparison, metric)
         return comparison
+
+
+def further_verdicts(result: AblationResult) -> list[str]:
+    """Word the main comparisons that the table of leads does not settle."""
+    record = Record.of(result)
+    reference = None if record.evidence.withheld else design_of(record).reference
+    return [x.verdict for x in result.main_comparisons if reference not in (x.first, x.second)]
 
 
 def with_origin(result: AblationResult, origin: Origin) -> AblationResult:

@@ -50,11 +50,8 @@ def folder(tmp_path_factory):
 def test_the_page_stands_alone_and_names_stay_text(folder):
     page, result = Page((folder / "report.html").read_text("utf-8")), rt.AblationResult.load(folder)
     assert not page.tags & {"script", "i", "link"}
-    verdicts = [comparison.verdict for comparison in result.main_comparisons] + [
-        "Do rings help?",
-        *ARMS,
-    ]
-    assert {f"Ablation on {DATASET}", *verdicts, *np.ravel(result.table())} <= set(page.texts)
+    cells = [*np.ravel(result.table()), *np.ravel(result.lead_table())]
+    assert {f"Ablation on {DATASET}", "Do rings help?", *ARMS, *cells} <= set(page.texts)
     assert all(link.startswith("data:image/svg+xml;base64,") for link in page.links)
     images = [ElementTree.fromstring(base64.b64decode(x.partition(",")[2])) for x in page.links]
     assert len(images) == 1 + len(ARMS) + 5  # The example, the differences, and the rest.

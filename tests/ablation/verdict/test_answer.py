@@ -1,5 +1,7 @@
 """The rules of the three questions, on scores that are given."""
 
+import re
+
 import numpy as np
 import pytest
 from helpers import codes
@@ -120,11 +122,26 @@ def test_the_other_questions_wait_for_a_yes(answer, kind, words, arms):
 
 def test_a_lower_error_is_a_positive_lead_everywhere():
     run = result(metric="mae", constant=1.5, rings=0.1, none=0.3, random=0.2)
-    assert "lower the mean absolute error of pIC50 from 0.3 to 0.1, by 0.2 (" in run.answer.text
+    assert "absolute error of pIC50 from 0.3000 to 0.1000, by 0.2000 (" in run.answer.text
     assert run.findings["help"].low < run.findings["help"].lead == pytest.approx(0.2)
-    assert "lead of rings is +0.2 (" in run.compare("rings", "none").verdict
-    assert [row[1] for row in run.lead_table()[1:]] == ["+0.2", "+0.1"]
+    assert "lead of rings is +0.2000 (" in run.compare("rings", "none").verdict
+    assert [row[1] for row in run.lead_table()[1:]] == ["+0.2000", "+0.1000"]
     assert run.compare("rings", "none").difference == pytest.approx(-0.2)
+
+
+@pytest.mark.parametrize(("unit", "decimals"), [(1, 2), (0.01, 4), (1000, 0)])
+def test_all_figures_of_a_run_have_the_decimals_of_its_intervals(unit, decimals):
+    scores = {"rings": [1, 1.2, 1.4, 1.1], "none": [2, 2.1, 2.6, 2.2], "random": [1, 1.3, 1.6, 1.1]}
+    rows = [
+        {"arm": arm, "fold": fold, "score": unit * score}
+        for arm, of_arm in scores.items()
+        for fold, score in enumerate(of_arm)
+    ]
+    run = rt.judge(rows, metric="mae")
+    text = f"{run.findings['help'].text} {run.lead_table()} {run.table()}"
+    figures = re.findall(r"(?<![\d.])\d+(?:\.\d+)?(?![\d%])", text)
+    assert len(figures) > 15
+    assert {len(figure.partition(".")[2]) for figure in figures} == {decimals}
 
 
 def test_only_two_controls_are_adjusted():

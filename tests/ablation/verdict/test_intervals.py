@@ -62,7 +62,7 @@ def test_the_interval_is_corrected_for_overlapping_folds():
 def test_who_wins(differences, metric, winner):
     result = compare(differences, 0.5, metric)
     assert result.winner == winner
-    assert result.verdict.startswith(f"{winner} beats" if winner else "Cannot tell")
+    assert result.verdict.startswith(f"The arm {winner} is ahead" if winner else "Cannot tell")
     assert len(differences) == 1 or result.high - result.low > 0.01
 
 

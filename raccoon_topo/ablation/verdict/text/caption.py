@@ -7,25 +7,27 @@ from ....support.text import one_line
 from ...files import counted, show_share
 from ..estimates import scores_by_test_set
 from ..record import Record
+from .precision import shown_metric
 
 _LISTED = 12
 
 
 def caption(record: Record) -> str:
     """Give the paragraph that goes with the table of scores."""
+    show = shown_metric(record).show
     label = record.metric.label
     if record.metric.in_percent:
         label += " in %"
     sentences = [f"{record.dataset}: {label}, mean ± sd over {extent(record)}."]
     if record.constant is not None:
-        sentences.append(f"The constant predictor scores {record.metric.show(record.constant)}.")
+        sentences.append(f"The constant predictor scores {show(record.constant)}.")
     sentences += _of_data(record)
     if record.setup.features is not None:
         sentences.append(f"Features: {record.setup.features}.")
     if record.setup.cells is not None:
         sentences.append(f"These cells: {record.setup.cells}.")
     for arm, score in record.provenance.single_draw.items():
-        sentences.append(f"On a single draw, {arm} scores {record.metric.show(score)}.")
+        sentences.append(f"On a single draw, {arm} scores {show(score)}.")
     if idle := [f"{used:,} under {arm}" for arm, used in record.partly_used.items()]:
         sentences.append(f"Weights in use: {', '.join(idle)}.")
     if record.has_curves:

@@ -40,11 +40,11 @@ def compare(
     winner = None
     if tests.differs:
         winner, loser = pair if lead.mean > 0 else (second, first)
-        claim = f"{winner} beats {loser}"
+        claim = f"The arm {winner} is ahead of {loser}"
         if tests.equivalent:
             claim += ", by less than the margin"
     elif tests.equivalent:
-        claim = f"{first} and {second} are within the margin"
+        claim = f"The arms {first} and {second} are within the margin"
     low, high = difference.interval(level)
     verdict = one_line(f"{claim}: {gap}.")
     return Comparison(

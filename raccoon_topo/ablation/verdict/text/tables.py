@@ -7,6 +7,7 @@ from ..metrics import METRICS, Metric
 from ..questions import Questions
 from ..record import Record
 from .leads import show_kept
+from .precision import shown_metric
 
 Table = list[list[str]]
 
@@ -15,7 +16,7 @@ _UNKNOWN = "–"
 
 def score_table(record: Record) -> Table:
     """Give each arm's test score and the statistics of its cells."""
-    show = record.metric.show_spread
+    show = shown_metric(record).show_spread
     names = list(record.arms)
     arms = record.arms.values()
     columns = {"Arm": names, "Test": [show(estimates.scores(record, name)) for name in names]}

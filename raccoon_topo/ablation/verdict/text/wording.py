@@ -19,6 +19,7 @@ from ..questions import TYING_SHARE, Contrast, Questions
 from ..record import Record
 from .advice import adding, narrowing
 from .leads import show_kept, show_lead
+from .precision import shown_metric
 
 _LENGTHS = {
     "yes": "Their lengths explain that lead.",
@@ -82,7 +83,7 @@ class Wording(ABC):
 
     @property
     def _margin(self) -> str:
-        return self._metric.show(self._questions.margin) + self._metric.unit
+        return self._metric.show_margin(self._questions.margin)
 
     def _help(self) -> Finding:
         questions = self._questions
@@ -241,7 +242,7 @@ class RunWording(Wording):
 
     def __init__(self, questions: Questions, record: Record) -> None:
         setup = record.setup
-        super().__init__(questions, record.metric, record.words, setup.roles, setup.phrases)
+        super().__init__(questions, shown_metric(record), record.words, setup.roles, setup.phrases)
         self._record = record
 
     @property
