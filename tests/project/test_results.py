@@ -26,6 +26,9 @@ SCORES = {
     "roc_auc": metrics.roc_auc_score,
     "accuracy": metrics.accuracy_score,
     "average_precision": metrics.average_precision_score,
+    "relative_error": lambda y, predicted: (
+        np.linalg.norm(np.subtract(y, predicted)) / np.linalg.norm(y)
+    ),
 }
 
 
