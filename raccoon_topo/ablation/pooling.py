@@ -18,7 +18,7 @@ from .doubts.doubt import Doubt
 from .plan.settings import defaults_of, not_default
 from .twins import refuse_twins
 from .verdict import estimates
-from .verdict.decision import design_of
+from .verdict.design import design_of
 from .verdict.learning import clearly_rose, late_gains, late_scores
 from .verdict.pooled import PooledResult, pooled_result, words_of
 from .verdict.record import Record

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from ..support.typing import Array
-from .verdict.decision import design_of
+from .verdict.design import design_of
 from .verdict.record import Record
 
 _UNNAMED = "dataset", "scores"  # What `ablate` and `judge` call data that has no name.

@@ -10,9 +10,9 @@ from ..plan.reference import BUILT_IN
 from ..registry import MODELS
 from ..verdict import estimates
 from ..verdict.pooled import PooledResult, words_of
+from ..verdict.precision import shown_metric
 from ..verdict.record import Record
 from ..verdict.result import AblationResult
-from ..verdict.text.precision import shown_metric
 
 _SAMPLER = "Hoppe and Schaub, 2024, arXiv:2406.01999"
 _MODELS = {

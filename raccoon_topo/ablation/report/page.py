@@ -10,9 +10,9 @@ from toponetx import CellComplex
 from ... import plotting
 from ..files import counted
 from ..verdict.pooled import PooledResult, words_of
+from ..verdict.precision import shown_metric
 from ..verdict.record import Record
 from ..verdict.result import AblationResult, further_verdicts
-from ..verdict.text.precision import shown_metric
 from ..words import capitalised
 from .html import document, escape, figure, html_table, tags
 from .molecules import plot_molecule

@@ -12,14 +12,14 @@ from matplotlib.figure import Figure
 
 from ... import plotting
 from ..verdict import estimates
-from ..verdict.decision import design_of
+from ..verdict.design import design_of
 from ..verdict.intervals import Estimate
 from ..verdict.metrics import with_decimals
 from ..verdict.pooled import PooledResult, percent_fall, words_of
+from ..verdict.precision import decimals_for, run_decimals
 from ..verdict.record import Record
 from ..verdict.result import AblationResult
 from ..verdict.text.caption import extent
-from ..verdict.text.precision import decimals_for, run_decimals
 from .methods import pooled_methods, run_methods
 from .tables import latex, latex_table
 

@@ -18,7 +18,7 @@ from ..doubts.doubt import Doubt
 from ..files import FORMAT, PAPER, REPORT_FILES, has_locks, read_json, remove_paper, write_json
 from ..plan.settings import not_default
 from ..training.job import Job, Outcome, Place
-from ..verdict.decision import design_of
+from ..verdict.design import design_of
 from ..verdict.record import EarlierAnswer, Record
 from ..verdict.result import AblationResult
 from ..weights import load_stamped, save_stamped, weights_file

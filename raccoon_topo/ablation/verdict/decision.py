@@ -5,9 +5,10 @@ from dataclasses import replace
 from ..doubts import of_arms, of_scores
 from ..doubts.doubt import Doubt
 from . import estimates
-from .design import WEAK_OVERLAP, Cells, Design, find_design
+from .design import WEAK_OVERLAP, Cells, Design, design_of
 from .intervals import Estimate
 from .learning import has_collapsed, late_gains, still_to_gain
+from .precision import shown_metric
 from .questions import Questions
 from .record import Record
 
@@ -33,12 +34,6 @@ def decide(record: Record) -> Questions:
     )
 
 
-def design_of(record: Record) -> Design:
-    """Give the arms that the questions compare."""
-    counts = {name: arm.cells for name, arm in record.arms.items()}
-    return find_design(counts, record.setup.roles)
-
-
 def find_doubts(record: Record) -> list[Doubt]:
     """List the reasons to distrust the answer, the gravest first."""
     return [
@@ -62,11 +57,12 @@ def _obstacle(record: Record, design: Design) -> Doubt | None:
     if record.arms[design.reference].cells == 0:
         return of_arms.empty_reference(record.setup.ring_length, words=record.words)
     if record.constant is not None and design.reference in estimates.at_chance(record):
+        metric = shown_metric(record)
         return of_scores.reference_at_chance(
             record.constant,
             longer_schedule(record),
-            score=record.metric.show_spread(estimates.scores(record, design.reference)),
-            show=record.metric.show,
+            score=metric.show_spread(estimates.scores(record, design.reference)),
+            show=metric.show,
             words=record.words,
         )
     return None
@@ -117,7 +113,7 @@ def _of_cells(record: Record) -> list[Doubt]:
 
 def _of_learning(record: Record) -> list[Doubt]:
     constant = record.constant
-    metric = record.metric
+    metric = shown_metric(record)
     longer = longer_schedule(record)
     should_learn = [name for name in record.arms if name not in record.evidence.meant_to_fail]
     doubts = []

@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from ..words import REFERENCE_ROLES
+from .record import Record
 
 Pair = tuple[str, str]
 Roles = Mapping[str, str | None]
@@ -64,6 +65,12 @@ def first_with(role: str, roles: Roles) -> str | None:
 def find_reference(roles: Roles) -> str | None:
     """Name the arm that the questions are about."""
     return next((name for name in roles if roles[name] in REFERENCE_ROLES), None)
+
+
+def design_of(record: Record) -> Design:
+    """Give the arms that a run's questions compare."""
+    counts = {name: arm.cells for name, arm in record.arms.items()}
+    return find_design(counts, record.setup.roles)
 
 
 def find_design(cells: Mapping[str, float | None], roles: Roles) -> Design:

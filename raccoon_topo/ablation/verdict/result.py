@@ -14,17 +14,17 @@ from ..files import FORMAT, counted, write_atomically, write_json
 from ..upgrade import upgraded_result, with_codes
 from . import estimates
 from .answer import Answer, Finding, differ
-from .decision import decide, design_of, find_doubts
-from .design import Pair
+from .decision import decide, find_doubts
+from .design import Pair, design_of
 from .frame import places, training_rows
 from .intervals import LEVEL, Comparison, Estimate
 from .metrics import Metric
 from .origin import KEYS, OPTIONAL_KEYS, Origin, read_result
+from .precision import shown_metric
 from .record import Record
 from .scoring import held
 from .text import leads, printing, tables
 from .text.caption import caption
-from .text.precision import shown_metric
 from .text.wording import word_findings
 
 if TYPE_CHECKING:

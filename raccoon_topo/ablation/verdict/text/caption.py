@@ -6,8 +6,8 @@ from typing import Any
 from ....support.text import one_line
 from ...files import counted, show_share
 from ..estimates import scores_by_test_set
+from ..precision import shown_metric
 from ..record import Record
-from .precision import shown_metric
 
 _LISTED = 12
 

@@ -4,10 +4,10 @@ import numpy as np
 
 from .. import estimates
 from ..metrics import METRICS, Metric
+from ..precision import shown_metric
 from ..questions import Questions
 from ..record import Record
 from .leads import show_kept
-from .precision import shown_metric
 
 Table = list[list[str]]
 

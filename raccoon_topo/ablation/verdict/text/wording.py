@@ -15,11 +15,11 @@ from ..answer import Finding
 from ..decision import longer_schedule
 from ..design import WEAK_OVERLAP, Roles
 from ..metrics import Metric
+from ..precision import shown_metric
 from ..questions import TYING_SHARE, Contrast, Questions
 from ..record import Record
 from .advice import adding, narrowing
 from .leads import show_kept, show_lead
-from .precision import shown_metric
 
 _LENGTHS = {
     "yes": "Their lengths explain that lead.",

@@ -6,10 +6,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import estimates
-from ..decision import design_of
-from ..metrics import Metric
-from ..record import Record
+from . import estimates
+from .design import design_of
+from .metrics import Metric
+from .record import Record
 
 
 def decimals_for(uncertainties: Iterable[float]) -> int:
