@@ -19,7 +19,13 @@ STUDIES = {
     "PROTEINS-fair": "PROTEINS",
     "Peptides-func": "Peptides-func",
     "HIV": "HIV",
+    "drifters-40": "Flows: ocean drifters",
+    "Anaheim-40": "Flows: Anaheim",
+    "Barcelona-40": "Flows: Barcelona",
+    "ChicagoSketch-40": "Flows: Chicago, sketch",
+    "ChicagoRegional-40": "Flows: Chicago, regional",
 }
+STILL_IMPROVING = {"still-improving", "error-still-falling"}
 TITLES = (
     "Do rings help?\nLead of rings over no cells",
     "Would any cells do?\nLead of rings over random cells",
@@ -28,20 +34,15 @@ TITLES = (
 
 
 def load(file):
-    """Give a study's findings, its margin, its unit, and a function from a lead to that unit."""
+    """Give a study's result, its unit, its margin in that unit, and a function to that unit."""
     (path,) = (DOCS / "results").glob(f"{file}.json*")
     if file.startswith("MoleculeACE"):
         pooled = rt.PooledResult.load(path).judged_again()
-        return (
-            pooled.findings,
-            100 * pooled.margin,
-            "% of the error",
-            lambda x: -100 * math.expm1(-x),
-        )
+        return pooled, "% of the error", 100 * pooled.margin, lambda x: -100 * math.expm1(-x)
     result = rt.AblationResult.load(path).judged_again()
     measure = result.measure
     unit = measure.label + (", points" if measure.in_percent else "")
-    return result.findings, measure.scale * result.margin, unit, lambda x: measure.scale * x
+    return result, unit, measure.scale * result.margin, lambda x: measure.scale * x
 
 
 def draw(ax, finding, margin, in_unit, asked):
@@ -62,12 +63,15 @@ def main():
     figure = Figure(figsize=(12, 0.6 + 0.62 * len(STUDIES)), layout="constrained")
     grid = figure.subplots(len(STUDIES), len(TITLES), sharex="row")
     for row, (file, name) in zip(grid, STUDIES.items(), strict=True):
-        findings, margin, unit, in_unit = load(file)
+        result, unit, margin, in_unit = load(file)
+        findings = result.findings
         for ax, (key, finding) in zip(row, findings.items(), strict=True):
             draw(ax, finding, margin, in_unit, key == "help" or findings["help"].answer == "yes")
-        row[0].set_ylabel(f"{name}\n({unit})", rotation=0, ha="right", va="center")
+        mark = " *" if STILL_IMPROVING & {doubt.code for doubt in result.doubts} else ""
+        row[0].set_ylabel(f"{name}{mark}\n({unit})", rotation=0, ha="right", va="center")
     for ax, title in zip(grid[0], TITLES, strict=True):
         ax.set_title(title, fontsize=11)
+    figure.supxlabel("* Some of its models were still improving when training ended.", fontsize=9)
     figure.savefig(DOCS / "results.png", dpi=110)
 
 

@@ -21,6 +21,7 @@ from raccoon_topo.cli import _parser
 PAGE = (ROOT / "docs" / "results.md").read_text("utf-8")
 FOLDER = ROOT / "docs" / "results"
 ARMS = "rings", "none", "random", "ring-features"
+ERRORS = "mae", "rmse", "relative_error"
 SCORES = {
     "mae": metrics.mean_absolute_error,
     "roc_auc": metrics.roc_auc_score,
@@ -71,7 +72,7 @@ def rescored(stored, name):
 
 
 def shown(value, metric, sign=""):
-    text = f"{value:{sign}.3f}" if metric in ("mae", "rmse") else f"{100 * value:{sign}.1f}"
+    text = f"{value:{sign}.3f}" if metric in ERRORS else f"{100 * value:{sign}.1f}"
     return text.replace("-", "−")
 
 
@@ -83,13 +84,38 @@ def answer_cells(findings, bounds, metric):
         yield "{} {} ({} to {})".format(word, *(shown(x, metric, "+") for x in each))
 
 
+def still_improving(result):
+    flagged = [doubt for doubt in result.doubts if doubt.code == "still-improving"]
+    return ", ".join(arm for doubt in flagged for arm in doubt.figures["arms"]) or "–"
+
+
+def best_at_last_epoch(stored):
+    at_last = [
+        best == len(curve)
+        for arm in stored["arms"].values()
+        for best, curve in zip(arm["best_epochs"], arm["curves"]["validation"], strict=True)
+    ]
+    return f"{sum(at_last)} of {len(at_last)}"
+
+
+def lead_cell(result, first, second):
+    """Write a lead as the page does, from the scores that scikit-learn found."""
+    sign = -1 if result.metric in ERRORS else 1
+    lead = sign * (np.mean(result.scores(first)) - np.mean(result.scores(second)))
+    gap = result.compare(first, second)
+    ends = sorted([sign * gap.low, sign * gap.high])
+    return "{} ({} to {})".format(*(shown(x, result.metric, "+") for x in (lead, *ends)))
+
+
 def check_command(flags, stored):
     """The flags on the page are those of the stored run."""
     words = shlex.split("ablate --preset fair " + flags.strip("`"))
     given, settings = vars(_parser().parse_args(words)), stored["settings"]
-    given["dataset"] = [Path(x).name.removesuffix(".csv.gz") for x in given["dataset"]]
+    given["dataset"] = [Path(x).name.partition(".")[0] for x in given["dataset"]]
     if "split" in given:  # The name of its column is not stored.
         given["split"] = True
+    if given.get("cells") == "basis":
+        given["cells"] = repr(rt.CycleBasisLifting())
     settings = {**settings, **settings["model"], "split": stored["evidence"]["fixed_split"]}
     settings["target"] = ",".join(stored["evidence"]["targets"] or ())
     settings |= {"dataset": [stored["dataset"]], "arms": ",".join(stored["arms"])}
@@ -111,12 +137,10 @@ def test_the_rows_of_a_study_follow_from_its_predictions(name):
     assert answers["Dataset"].startswith(f"[{scores['Dataset']}]")
     assert [scores[arm] for arm in ARMS] == [shown(means[arm], metric) for arm in ARMS]
     others = [f"{shown(mean, metric)} ({arm})" for arm, mean in means.items() if arm not in ARMS]
-    assert scores["Other model"] == (", ".join(others) or "–")
+    assert scores["Other arm"] == (", ".join(others) or "–")
     assert scores["Overlap"] == f"{stored['arms']['random']['ring_overlap']:.0%}"
     assert scores["Trainings of each arm"].startswith(f"{len(result.scores('rings'))} ")
-    flagged = [doubt for doubt in result.doubts if doubt.code == "still-improving"]
-    improving = [arm for doubt in flagged for arm in doubt.figures["arms"]]
-    assert scores["Still improving"] == (", ".join(improving) or "–")
+    assert scores["Still improving"] == still_improving(result)
 
     sign = -1 if metric == "mae" else 1
     for arm, finding in zip(ARMS[1:], result.findings.values(), strict=True):
@@ -167,24 +191,65 @@ def test_the_rows_of_a_pooled_study_follow_from_the_scores_of_its_tables(name):
 
 def test_the_page_counts_the_trainings_that_were_best_at_their_last_epoch():
     rows = table("Limits of these studies")
-    assert {file_in(row["Study"]) for row in rows} == STUDIES.keys() - set(POOLED)
+    assert {file_in(row["Study"]) for row in rows} >= STUDIES.keys() - set(POOLED)
     for link, stated in (row.values() for row in rows):
-        at_last = [
-            best == len(curve)
-            for arm in load(file_in(link))[0]["arms"].values()
-            for best, curve in zip(arm["best_epochs"], arm["curves"]["validation"], strict=True)
-        ]
-        assert stated == f"{sum(at_last)} of {len(at_last)}"
+        assert stated == best_at_last_epoch(load(file_in(link))[0])
 
 
 def test_the_leads_over_the_ppgn_follow_from_the_predictions():
     for row in table("NCI109 and PROTEINS"):
         _, result = load(file_in(row["Dataset"]))
-        rings, ppgn = (np.mean(result.scores(arm)) for arm in ("rings", "ppgn"))
-        gap = result.compare("rings", "ppgn")
-        bounds = (shown(x, "accuracy", "+") for x in (rings - ppgn, gap.low, gap.high))
-        assert row["PPGN"] == shown(ppgn, "accuracy")
-        assert row["Lead of rings over the PPGN"] == "{} ({} to {})".format(*bounds)
+        assert row["PPGN"] == shown(np.mean(result.scores("ppgn")), "accuracy")
+        assert row["Lead of rings over the PPGN"] == lead_cell(result, "rings", "ppgn")
+
+
+@pytest.mark.parametrize(
+    ("answers", "scores"),
+    list(zip(table("Flows"), table("The scores on flows"), strict=True)),
+    ids=lambda row: row["Network"].partition("/")[2],
+)
+def test_the_rows_of_a_flow_follow_from_its_predictions(answers, scores):
+    stored, result = load(file_in(answers["Network"]))
+    metric, observed = stored["metric"], stored["settings"]["observed"]
+    assert answers["Network"].startswith(f"[{scores['Network']}]")
+    assert answers["Observed"] == scores["Observed"] == f"{observed:.0%}"
+    bounds = [(x.lead, x.low, x.high) for x in result.findings.values()]
+    assert list(answers.values())[2:] == list(answer_cells(result.findings, bounds, metric))
+    assert [scores[arm] for arm in ARMS] == [shown(np.mean(result.scores(x)), metric) for x in ARMS]
+    assert scores["random, one draw"] == shown(
+        stored["provenance"]["single_draw"]["random"], metric
+    )
+    assert scores["Overlap"] == f"{stored['arms']['random']['ring_overlap']:.0%}"
+    assert scores["Best at their last epoch"] == best_at_last_epoch(stored)
+    assert scores["Still improving"] == still_improving(result)
+    length = 3 if stored["dataset"] == "drifters" else 8
+    flags = f"--task flow --ring-length {length} --observed {observed} --folds {scores['Splits']}"
+    check_command(f"{stored['dataset']} {flags}", stored)
+
+
+def test_the_leads_of_the_cycle_basis_follow_from_the_predictions():
+    stored, result = load("NCI109-basis")
+    for arm, *cells in (row.values() for row in table("The cycle basis")):
+        overlap = stored["arms"][arm]["ring_overlap"]
+        assert cells == [
+            shown(np.mean(result.scores(arm)), "accuracy"),
+            lead_cell(result, "cells", arm),
+            "–" if overlap is None else f"{overlap:.0%}",
+        ]
+    assert result.findings["help"].answer == "unclear"
+    check_command(re.search(r"NCI109 --cells basis.*", PAGE)[0], stored)
+
+
+def test_zincs_sharper_control_follows_from_its_predictions():
+    (row,) = table("A sharper control")
+    (stored, result), (_, whole) = load(file_in(row["Run"])), load("ZINC")
+    assert row["Lead of few-rings"] == lead_cell(result, "few-rings", "non-rings")
+    rings, none = (np.mean(whole.scores(arm)) for arm in ("rings", "none"))
+    for arm in ("few-rings", "non-rings"):
+        assert row[arm] == shown(np.mean(result.scores(arm)), "mae")
+        assert (none - np.mean(result.scores(arm))) / (none - rings) < 1 / 4
+        assert f"{result.arms[arm]['cells'] / whole.arms['rings']['cells']:.0%}" == "16%"
+    check_command(row["Command"], stored)
 
 
 @pytest.mark.slow
