@@ -227,6 +227,15 @@ def test_the_rows_of_a_flow_follow_from_its_predictions(answers, scores):
     check_command(f"{stored['dataset']} {flags}", stored)
 
 
+@pytest.mark.parametrize("name", ["drifters-40", "ChicagoSketch-40"])
+def test_the_share_of_a_flows_gain_that_random_cycles_keep_follows_from_the_predictions(name):
+    _, result = load(name)
+    rings, none, random = (np.mean(result.scores(arm)) for arm in ARMS[:3])
+    finding = result.findings["any-cells"]
+    share = f"{(none - random) / (none - rings):.0%}"
+    assert re.search(rf"{share} [^(]*\({finding.share_low:.0%} to {finding.share_high:.0%}\)", PAGE)
+
+
 def test_the_leads_of_the_cycle_basis_follow_from_the_predictions():
     stored, result = load("NCI109-basis")
     for arm, *cells in (row.values() for row in table("The cycle basis")):
