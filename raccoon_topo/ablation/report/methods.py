@@ -9,10 +9,18 @@ from ..files import counted
 from ..plan.reference import BUILT_IN
 from ..registry import MODELS
 from ..verdict import estimates
+from ..verdict.design import design_of
+from ..verdict.intervals import UNSEEN_ITEMS
 from ..verdict.pooled import PooledResult, words_of
 from ..verdict.precision import shown_metric
 from ..verdict.record import Record
 from ..verdict.result import AblationResult
+from ..verdict.text.leads import wider_intervals
+
+JUDGED_AGAIN = (
+    f"The answers follow the rules of raccoon-topo {__version__}, and differ from those that were "
+    "stored with the scores."
+)
 
 _SAMPLER = "Hoppe and Schaub, 2024, arXiv:2406.01999"
 _MODELS = {
@@ -66,13 +74,18 @@ def pooled_methods(result: PooledResult) -> str:
 
 def _software(result: AblationResult, record: Record) -> str:
     name = f"raccoon-topo {result.versions.get('raccoon-topo', '')}".strip()
-    if commit := record.provenance.commit:
-        name += f" (commit {commit[:7]}{', modified' * commit.endswith('-modified')})"
+    if first := record.provenance.commit:
+        commits = map(_short, [first, *record.provenance.later_commits])
+        name += f" (commit {', continued at '.join(commits)})"
     if record.is_table:
         arms = joined(list(record.arms))
         return f"We judged the test scores of {arms} on {record.dataset} with {name}."
     arms = counted(len(record.arms), "arm")
     return f"We ran an ablation of 2-cells with {arms} on {record.dataset}, using {name}."
+
+
+def _short(commit: str) -> str:
+    return commit[:7] + " with changes" * commit.endswith("-modified")
 
 
 def _arms(result: AblationResult, record: Record) -> list[str]:
@@ -84,18 +97,39 @@ def _arms(result: AblationResult, record: Record) -> list[str]:
     redrawn = record.provenance.redrawn
     if not result.provenance and "random" in record.arms and not record.evidence.own_arms:
         redrawn = {"random": bool(settings.get("redraw"))}  # All that an older result tells.
-    if not redrawn:
-        return sentences
-    sentences.append(f"Random cycles are uniform among those of each length ({_SAMPLER}).")
+    if redrawn:
+        sentences.append(_uniformity(record))
     for is_fresh, when in ((True, "anew in each epoch"), (False, "once for each seed")):
         if record.has_curves and (arms := [x for x in redrawn if redrawn[x] == is_fresh]):
             sentences.append(f"The cells of {joined(arms)} were drawn {when}.")
-    if settings.get("draws", 1) > 1:
-        sentences.append(f"Predictions on them were averaged over {settings['draws']} draws.")
+    if settings.get("draws", 1) > 1 and (redrawn or record.provenance.single_draw):
+        draws = settings["draws"]
+        sentences.append(f"Predictions on random cells were averaged over {draws} draws.")
     for arm, score in record.provenance.single_draw.items():
         shown = shown_metric(record).show(score) + "%" * record.metric.in_percent
         sentences.append(f"On a single draw, the arm {arm} scores {shown}.")
     return sentences
+
+
+def _uniformity(record: Record) -> str:
+    skewed = {x.figures.get("arm") for x in record.evidence.notes if x.code == "skewed-cells"}
+    inexact = [
+        arm
+        for arm, transform in record.setup.arms.items()
+        if arm in skewed or "occurrence='approximate'" in transform
+    ]
+    if inexact:
+        return (
+            f"Random cycles come from a published model ({_SAMPLER}), and those of "
+            f"{joined(inexact)} may not be uniform among the cycles of each length."
+        )
+    return f"Random cycles are uniform among those of each length ({_SAMPLER})."
+
+
+def _model(name: str, record: Record) -> str:
+    if name == "GIN" and record.setup.model.get("edge_features"):
+        return f"{_MODELS[name]} that reads edge features (GINE)"
+    return _MODELS.get(name, name)
 
 
 def _training(settings: dict[str, Any], record: Record) -> list[str]:
@@ -103,7 +137,7 @@ def _training(settings: dict[str, Any], record: Record) -> list[str]:
     if not record.has_curves:
         return ["All arms were trained by the same function."]
     name = model.get("name", "")
-    text = f"The model is {_MODELS.get(name, name)}"
+    text = f"The model is {_model(name, record)}"
     if "num_layers" in model:
         text += (
             f", with {counted(model['num_layers'], 'layer')} of width {model['hidden_channels']}"
@@ -114,7 +148,7 @@ def _training(settings: dict[str, Any], record: Record) -> list[str]:
             own_models[arm] = MODELS[key].class_name
     sentences = [f"{text}."] if len(own_models) < len(record.arms) else []
     for arm, own in sorted(own_models.items()):
-        sentences.append(f"The arm {arm} has a model of its own, {_MODELS.get(own, own)}.")
+        sentences.append(f"The arm {arm} has a model of its own, {_model(own, record)}.")
 
     schedule = ""
     if settings.get("plateau"):
@@ -152,12 +186,14 @@ def _evaluation(record: Record) -> list[str]:
     test_sets = estimates.scores_by_test_set(record, next(iter(record.arms)))
     seeds = " or ".join(counted(each, "seed") for each in sorted(set(map(len, test_sets))))
     sentences = [f"All arms shared {splits}, with {seeds} for each test set."]
+    if record.provenance.grouped:
+        sentences.append("No split parted one of the given groups.")
     if record.metric.label != "score":
         sentences.append(f"The score is the {record.metric.label}.")
     if setup.observed:
         sentences.append(f"The model saw {100 * setup.observed:.3g}% of the known flows.")
-    pairs = combinations(record.arms, 2)
-    if not any(estimates.difference(record, *pair).known for pair in pairs):
+    leads = [estimates.difference(record, *pair) for pair in combinations(record.arms, 2)]
+    if not any(lead.known for lead in leads):
         return [*sentences, "The run gives no confidence interval."]
     if not record.evidence.fixed_split:
         interval = "corrected for overlapping training sets (Nadeau and Bengio, 2003)"
@@ -165,12 +201,18 @@ def _evaluation(record: Record) -> list[str]:
         interval = "which covers the seeds only"
     else:
         interval = "which counts both test items and seeds (Sellam et al., 2022, arXiv:2106.16163)"
+    sentences.append(
+        f"A lead is a paired difference of test scores, with a 95% t interval, {interval}."
+    )
+    if wider := wider_intervals(design_of(record)):
+        sentences.append(wider)
+    if any(lead.floored for lead in leads):
+        sentences.append(
+            "Where a difference hardly varied, its standard error was set by the test items, to at "
+            f"least the error of {UNSEEN_ITEMS:g} of them."
+        )
     margin = record.metric.show_margin(record.margin)
-    return [
-        *sentences,
-        f"A lead is a paired difference of test scores, with a 95% t interval, {interval}.",
-        f"A difference of up to {margin} was taken for none.",
-    ]
+    return [*sentences, f"A difference of up to {margin} was taken for none."]
 
 
 def _caveats(result: AblationResult, record: Record) -> list[str]:

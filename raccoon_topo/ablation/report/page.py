@@ -13,6 +13,7 @@ from ..verdict.pooled import PooledResult, words_of
 from ..verdict.precision import shown_metric
 from ..verdict.record import Record
 from ..verdict.result import AblationResult, further_verdicts
+from ..verdict.text.leads import leads_caption
 from ..words import capitalised
 from .html import document, escape, figure, html_table, tags
 from .molecules import plot_molecule
@@ -39,10 +40,9 @@ def run_page(result: AblationResult) -> str:
     fixed = record.evidence.fixed_split
     unit = "seed" if fixed else "fold"
     on_one_split = _ON_SEEDS if record.is_table else _ON_ONE_SPLIT
-    margin = result.measure.show_margin(result.margin)
     differences = figure(
         partial(plotting.plot_differences, result),
-        f"Leads with their 95% intervals. The grey band is the margin of {margin}.",
+        leads_caption(record),
         (7, 1.1 + 0.4 * comparisons),
     )
     scores = (

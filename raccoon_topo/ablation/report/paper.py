@@ -12,15 +12,16 @@ from matplotlib.figure import Figure
 
 from ... import plotting
 from ..verdict import estimates
-from ..verdict.design import design_of
-from ..verdict.intervals import Estimate
+from ..verdict.design import Pair, design_of
+from ..verdict.intervals import LEVEL, Estimate
 from ..verdict.metrics import with_decimals
 from ..verdict.pooled import PooledResult, percent_fall, words_of
 from ..verdict.precision import decimals_for, run_decimals
 from ..verdict.record import Record
-from ..verdict.result import AblationResult
+from ..verdict.result import AblationResult, further_verdicts
 from ..verdict.text.caption import extent
-from .methods import pooled_methods, run_methods
+from ..verdict.text.leads import leads_caption, wider_intervals
+from .methods import JUDGED_AGAIN, pooled_methods, run_methods
 from .tables import latex, latex_table
 
 _UNKNOWN = "–"
@@ -41,12 +42,18 @@ def paper_table(result: AblationResult | PooledResult) -> str:
 
 def paper_files(result: AblationResult | PooledResult) -> dict[str, str | bytes]:
     """Give each file's content by its name. `preview.tex` sets all the others as one document."""
+    is_outdated = any(doubt.code == "outdated" for doubt in result.doubts)
+    result = result.judged_again()  # A paper should not repeat an answer that was withdrawn.
+    answers = result.answer.text.splitlines()
     if isinstance(result, PooledResult):
         methods = pooled_methods(result)
         plots = _pooled_plots(result)
     else:
         methods = run_methods(result)
         plots = _run_plots(result)
+        answers += further_verdicts(result)
+    if is_outdated:
+        methods += f" {JUDGED_AGAIN}"
     figures = [
         rf"\begin{{figure}}\centering\includegraphics[width=\linewidth]{{{plot.name}}}"
         rf"\caption{{{latex(plot.caption)}}}\end{{figure}}"
@@ -61,7 +68,7 @@ def paper_files(result: AblationResult | PooledResult) -> dict[str, str | bytes]
         r"\section*{Methods}",
         r"\input{methods}",
         r"\section*{Results}",
-        *(f"{latex(line)}\n" for line in result.answer.text.splitlines()),
+        *(f"{latex(line)}\n" for line in answers),
         *([r"\begin{itemize}", *doubts, r"\end{itemize}"] if doubts else []),
         r"\input{table}",
         r"\input{figures}",
@@ -77,24 +84,27 @@ def _number(value: float, decimals: int, sign: str = "") -> str:
     return with_decimals(value, decimals, sign).replace("-", "−")
 
 
-def _lead_cells(lead: Estimate | None, shown: Callable[[float], float], decimals: int) -> list[str]:
-    if lead is None:
-        return [_UNKNOWN, _UNKNOWN]
-    ends = [_number(shown(end), decimals, "+") for end in lead.interval()] if lead.known else []
-    return [_number(shown(lead.mean), decimals, "+"), " to ".join(ends) or _UNKNOWN]
+def _lead_cells(
+    lead: Estimate, shown: Callable[[float], float], decimals: int, level: float = LEVEL
+) -> list[str]:
+    ends = lead.interval(level) if lead.known else ()
+    interval = " to ".join(_number(shown(end), decimals, "+") for end in ends)
+    if interval and level != LEVEL:
+        interval += "*"
+    return [_number(shown(lead.mean), decimals, "+"), interval or _UNKNOWN]
 
 
 def _run_table(result: AblationResult) -> str:
     record = Record.of(result)
     metric = record.metric
-    reference = design_of(record).reference
+    design = design_of(record)
+    reference = design.reference or next(iter(record.arms))
     scores = {arm: metric.scale * np.array(result.scores(arm)) for arm in record.arms}
-    leads = {
-        arm: estimates.difference(record, reference, arm).times(metric.sign)
-        for arm in record.arms
-        if reference and arm != reference
-    }
     decimals = run_decimals(record)
+
+    def lead_cells(pair: Pair) -> list[str]:
+        lead = estimates.difference(record, *pair).times(metric.sign)
+        return _lead_cells(lead, lambda x: metric.scale * x, decimals, design.level(pair))
 
     has_overlaps = any(arm.ring_overlap is not None for arm in record.arms.values())
     rows = [["Arm", "Score", "Lead", "95% interval", *["Overlap"] * has_overlaps]]
@@ -102,17 +112,23 @@ def _run_table(result: AblationResult) -> str:
         score = _number(scores[name].mean(), decimals)
         if len(scores[name]) > 1:
             score += f" ± {_number(scores[name].std(ddof=1), decimals)}"
-        lead = _lead_cells(leads.get(name), lambda value: metric.scale * value, decimals)
+        lead = [_UNKNOWN, _UNKNOWN] if name == reference else lead_cells((reference, name))
         overlap = _UNKNOWN if arm.ring_overlap is None else f"{arm.ring_overlap:.0%}"
         rows.append([name, score, *lead, *[overlap] * has_overlaps])
+    further = [pair for pair in design.planned if pair[0] != reference]
+    rows += [[" over ".join(pair), "", *lead_cells(pair), *[""] * has_overlaps] for pair in further]
 
     label = f"{metric.label} in %" if metric.in_percent else metric.label
     spread = "as mean ± sd over" if any(len(each) > 1 for each in scores.values()) else "of"
     caption = [f"{record.dataset}: test {label}, {spread} {extent(record)}."]
     if record.setup.observed:
         caption.append(f"{100 * record.setup.observed:.3g}% of the known flows were observed.")
-    if leads:
+    if len(record.arms) > 1:
         caption.append(f"A lead is positive if the arm {reference} is better than that of the row.")
+    if further:
+        caption.append("In a row with two arms, it is positive if the first is better.")
+    if wider := wider_intervals(design):
+        caption.append(f"* {wider}")
     if has_overlaps:
         caption.append(
             f"The overlap is the share of an arm's cells that are {record.words.predicate}."
@@ -127,7 +143,8 @@ def _run_table(result: AblationResult) -> str:
 
 def _pooled_tables(result: PooledResult) -> str:
     leads = {arm: result.lead(result.rings, arm) for arm in result.arms if arm != result.rings}
-    decimals = decimals_for(100 * lead.half_width() for lead in leads.values() if lead.known)
+    half_widths = [100 * lead.half_width() for lead in leads.values()]
+    decimals = decimals_for(half_widths, 100 * result.margin)
     rows = [["Compared with", f"Lead of {words_of(result.arms).noun} in %", "95% interval"]]
     rows += [[arm, *_lead_cells(lead, percent_fall, decimals)] for arm, lead in leads.items()]
     tables = [latex_table(rows, result.caption)]
@@ -136,11 +153,11 @@ def _pooled_tables(result: PooledResult) -> str:
     for run in result.runs:
         by_metric.setdefault(run["metric"], []).append(run)
     for metric, runs in by_metric.items():
-        decimals = decimals_for(abs(x) / 50 for run in runs for x in run["scores"].values())
-        rows = [
-            [run["name"], *(_number(run["scores"][arm], decimals) for arm in result.arms)]
-            for run in runs
-        ]
+        rows = []
+        for run in runs:
+            scores = [run["scores"][arm] for arm in result.arms]
+            decimals = decimals_for([min(map(abs, scores)) / 50])  # Each has its own unit.
+            rows.append([run["name"], *(_number(score, decimals) for score in scores)])
         for first in range(0, len(rows), _MOST_ROWS):
             part = [["Dataset", *result.arms], *rows[first : first + _MOST_ROWS]]
             tables.append(latex_table(part, f"Each arm's mean test {metric} on each dataset."))
@@ -150,8 +167,7 @@ def _pooled_tables(result: PooledResult) -> str:
 def _run_plots(result: AblationResult) -> list[_Plot]:
     plots = []
     if count := len(result.main_comparisons):
-        margin = result.measure.show_margin(result.margin)
-        caption = f"Leads with their intervals. The grey band is the margin of {margin}."
+        caption = leads_caption(Record.of(result))
         draw = partial(plotting.plot_differences, result)
         size = _width_beside(result.arms, times=2), min(6.8, 1.0 + 0.35 * count)
         plots.append(_Plot("leads", draw, caption, size))

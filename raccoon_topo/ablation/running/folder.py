@@ -26,6 +26,7 @@ from .checks import Checks
 from .description import stored_settings
 from .outline import Outline
 from .plan import Plan
+from .provenance import KEPT_IN_FOLDER, continued
 from .summary import notes_of, withheld_for
 
 # These say how large a run is, describe it or judge it, and decide no training's scores.
@@ -79,9 +80,7 @@ class RunFolder:
         if (path / "settings.json").exists():
             stored = upgrade.read_settings(path / "settings.json")
             self._listed = stored.get("trainings", {})
-            self.provenance = self.provenance._replace(
-                started=stored.get("started"), commit=stored.get("commit")
-            )
+            self.provenance = continued(self.provenance, stored)
             self._stated_roles = stored["settings"].get("roles")
             self._refuse(_other_settings(stored["settings"], outline))
         if self.result:
@@ -118,7 +117,7 @@ class RunFolder:
             if digest in self._upgraded and not self._file(digest).exists():
                 self._write(job, self._upgraded[digest])
         content = {"format": FORMAT, "settings": plan.stored_settings, "trainings": self._listed}
-        began = {"started": self.provenance.started, "commit": self.provenance.commit}
+        began = {key: getattr(self.provenance, key) for key in KEPT_IN_FOLDER}
         write_json(self.path / "settings.json", content | began)
 
     def checkpoint(self, job: Job) -> tuple[Path, str]:

@@ -106,7 +106,13 @@ class Outline:
 
 def outline_run(dataset: Any, request: Request, name: str, limits: Limits | None) -> Outline:
     """Resolve the arms, read the task, split it, and resolve the settings and the models."""
-    provenance = Provenance(now(), package_commit(), split_source(request))
+    provenance = Provenance(
+        started=now(),
+        commit=package_commit(),
+        later_commits=[],
+        split=split_source(request),
+        grouped=request.groups is not None,
+    )
     reference = choose_reference(request.cells, request.values["ring_length"], limits)
     arms = resolve_arms(request.arms, reference)
     check_redraw(arms.values(), request.values["redraw"])

@@ -8,12 +8,15 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from importlib.metadata import PackageNotFoundError, distribution
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from ..plan.request import Request
 from ..training.job import Outcome
 from ..verdict.record import Provenance
+
+KEPT_IN_FOLDER = "started", "commit", "later_commits"
 
 _PACKAGE = Path(__file__).parents[2]
 
@@ -42,6 +45,15 @@ def _git(*arguments: str) -> str:
     command = ["git", "--no-optional-locks", "-C", str(_PACKAGE), *arguments]
     done = subprocess.run(command, capture_output=True, check=True, text=True, timeout=10)
     return done.stdout.strip()
+
+
+def continued(provenance: Provenance, stored: Mapping[str, Any]) -> Provenance:
+    """Keep the start and the commit of a folder's first call, and add this call's commit."""
+    first = stored.get("commit")
+    later = stored.get("later_commits", [])
+    if provenance.commit and provenance.commit not in (first, *later):
+        later = [*later, provenance.commit]
+    return provenance._replace(started=stored.get("started"), commit=first, later_commits=later)
 
 
 def split_source(request: Request) -> str:

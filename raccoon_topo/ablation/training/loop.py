@@ -27,6 +27,7 @@ from .job import Job, Outcome, TrainingError
 from .objective import Objective
 from .probabilities import unsaturated
 from .seeding import derived_seed, generator_states, repeatable, restore_generators
+from .usage import Usage
 
 _EVALUATION_BATCHES = 4  # Training batches to one for evaluation, which keeps no gradients.
 
@@ -60,6 +61,7 @@ class _Loop:
 
         self._model = model.to(settings.device)
         self._optimizer = _adam(self._model, settings.learning_rate, settings.weight_decay)
+        self._usage = Usage(self._model)
         halve_every = settings.halve_every or settings.epochs + 1
         self._schedule: Any = StepLR(self._optimizer, halve_every, gamma=0.5)
         if settings.plateau is not None:
@@ -93,17 +95,10 @@ class _Loop:
             predictions=few_digits(chosen).tolist(),
             curves=self._curves,
             num_weights=sum(weight.numel() for weight in weights),
-            used_weights=self._used_weights(),
+            used_weights=self._usage.count() or None,  # An older checkpoint may hide all steps.
             single_draw=self._single_draw,
             seconds=seconds,
             weights=self._weights() if self._job.keep_weights else None,
-        )
-
-    def _used_weights(self) -> int:
-        """Count the weights of the tensors that Adam has seen a gradient for, other than 0."""
-        states = self._optimizer.state.items()
-        return sum(
-            weight.numel() for weight, state in states if state and state["exp_avg_sq"].any()
         )
 
     def _draws_for_epochs(self) -> Iterator[Graphs] | None:
@@ -135,6 +130,7 @@ class _Loop:
         self._curves = saved["curves"]
         self._predictions = saved["predictions"]
         self._single_draw = saved.get("single_draw")
+        self._usage.resume(saved.get("idle", self._usage.idle()))
         self._chosen_state = saved.get("chosen_state") if self._job.keep_weights else None
         return saved
 
@@ -183,6 +179,7 @@ class _Loop:
             loss = self._objective.loss(logits, part)
             losses.append((loss.detach(), len(part)))
             loss.backward()
+            self._usage.note_gradients()
             self._optimizer.step()
             if self._average:
                 self._average.update((epoch - 1) * self._steps + step)
@@ -191,6 +188,8 @@ class _Loop:
         self._curves["train_loss"].append(
             _summed(total, losses, epoch) / len(self._job.split.train)
         )
+
+        self._usage.idle()  # Later epochs then check only those.
 
         model = self._model
         if self._average:
@@ -298,6 +297,7 @@ class _Loop:
         record: dict[str, Any] = {"curves": self._curves, "predictions": self._predictions}
         record["chosen_state"] = self._chosen_state
         record["single_draw"] = self._single_draw
+        record["idle"] = self._usage.idle()
         now = generator_states(self._settings.device)
         self._checkpoint.save({**states, **record, **position, "now": now})
 

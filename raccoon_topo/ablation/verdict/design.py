@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from ..words import REFERENCE_ROLES
+from .intervals import LEVEL
 from .record import Record
 
 Pair = tuple[str, str]
@@ -48,6 +49,10 @@ class Design(NamedTuple):
         if self.by_length:
             pairs.append(self.by_length)
         return pairs
+
+    def level(self, pair: Pair) -> float:
+        """Give the level of a comparison's interval. The controls share one."""
+        return LEVEL / len(self.controls) if pair in self.controls else LEVEL
 
 
 def as_many(cells: float | None, of_reference: float | None) -> bool:

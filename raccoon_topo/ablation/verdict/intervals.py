@@ -79,6 +79,7 @@ class Estimate(NamedTuple):
     stderr: float = math.inf
     df: float = 1
     seed_variance: float | None = None  # The part of stderr² that more seeds would remove.
+    floored: bool = False  # The differences varied so little that stderr is its lower bound.
 
     @property
     def known(self) -> bool:
@@ -133,7 +134,8 @@ def across_folds(differences: Any, test_ratio: float, least_stderr: float) -> Es
         within = np.mean([np.var(row, ddof=1) / len(row) for row in differences])
         of_seeds = min(stderr**2, float(within) * factor)
     agree = stderr < 1e-4 * least_stderr  # Up to rounding.
-    return Estimate(float(means.mean()), least_stderr if agree else stderr, folds - 1, of_seeds)
+    stderr = least_stderr if agree else stderr
+    return Estimate(float(means.mean()), stderr, folds - 1, of_seeds, agree)
 
 
 def on_one_split(
@@ -148,7 +150,7 @@ def on_one_split(
     variance = of_items + of_seeds
     df = variance**2 / (of_items**2 / (items - 1) + of_seeds**2 / (seeds - 1))
     df = min(df, _TWO_SEEDS_DF) if seeds == 2 else df
-    return Estimate(mean, math.sqrt(variance), df, of_seeds)
+    return Estimate(mean, math.sqrt(variance), df, of_seeds, of_items > item_variance)
 
 
 class Share(NamedTuple):

@@ -44,7 +44,7 @@ class Metric:
     only_ranks: bool = False  # It reads only the order of the predictions.
     chance: float = math.nan  # For constant predictions, on which a correlation is undefined.
     probes: tuple[str, ...] = ()  # A function's scores on fixed inputs, which tell it from others.
-    decimals: int | None = None  # Of a run's figures, if they are not in percent.
+    decimals: int | None = None  # Of a run's figures, in the unit that is shown.
 
     @property
     def sign(self) -> int:
@@ -64,14 +64,17 @@ class Metric:
     def show(self, value: float, sign: str = "", digits: int = 4) -> str:
         """Format a score or a difference."""
         if self.in_percent:
-            return with_decimals(100 * value, 1, sign)
+            return with_decimals(100 * value, self.decimals or 1, sign)
         if self.decimals is None:
             return f"{value:{sign}.{digits}g}"
         return with_decimals(value, self.decimals, sign)
 
     def show_margin(self, margin: float) -> str:
         """Format a margin with its unit. It is a setting, which a run's decimals must not round."""
-        return replace(self, decimals=None).show(margin) + self.unit
+        shown = f"{self.scale * margin:.4g}"
+        if self.in_percent and shown.isdigit():
+            shown += ".0"
+        return shown + self.unit
 
     def show_spread(self, scores: list[float]) -> str:
         """Format the mean of `scores`, with their standard deviation if there are several."""

@@ -74,8 +74,7 @@ class Questions:
     @cached_property
     def controls(self) -> list[Contrast]:
         """The reference against as many other cells. Two such comparisons share one level."""
-        pairs = self.design.controls
-        return [self.contrast(pair, LEVEL / len(pairs)) for pair in pairs]
+        return [self.contrast(pair, self.design.level(pair)) for pair in self.design.controls]
 
     @cached_property
     def features(self) -> Contrast | None:

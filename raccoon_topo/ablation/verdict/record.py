@@ -4,7 +4,8 @@
 "Stored formats" describes each key.
 """
 
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Literal, NamedTuple, Self
 
@@ -12,13 +13,14 @@ import numpy as np
 
 from ..doubts.doubt import Doubt
 from ..upgrade import with_codes
-from ..words import Words, words_for
+from ..words import REFERENCE_ROLES, Words, words_for
 from .metrics import METRICS, Metric
 
 # What made the scores: our own loop, a caller's `train`, or whoever wrote a table for `judge`.
 TrainedBy = Literal["loop", "function", "table"]
 Curves = dict[str, list[list[float]]]  # By kind, training and epoch.
 
+_DIVERGED = 2  # Times the larger error of the reference and the arm without cells.
 _ALL_WEIGHTS = 0.9  # A few are idle under any cells, such as a bias before a batch normalisation.
 
 
@@ -114,6 +116,8 @@ class Provenance(NamedTuple):
     single_draw: Mapping[str, float] = {}  # The mean test score of each arm that averages draws.
     redrawn: Mapping[str, bool] = {}  # For each random arm, whether each epoch had new cells.
     own_models: Mapping[str, str] = {}  # By arm, the name of a model other than the run's.
+    later_commits: Sequence[str] = ()  # Any others that went on with its folder.
+    grouped: bool = False  # Its splits keep the caller's groups whole.
 
 
 @dataclass(frozen=True)
@@ -251,8 +255,14 @@ class Record:
             return 1.0
         if self.constant:
             return abs(self.constant)
-        largest = max(abs(np.mean(arm.test_scores)) for arm in self.arms.values())
-        return float(largest) or 1.0
+        sizes = {name: abs(np.mean(arm.test_scores)) for name, arm in self.arms.items()}
+        roles = {name: self.setup.roles.get(name) for name in sizes}
+        limit = math.inf
+        if "none" in roles.values():
+            # Otherwise, an arm that diverged would widen the margin until no gain counts.
+            asked = [sizes[name] for name in sizes if roles[name] in ("none", *REFERENCE_ROLES)]
+            limit = _DIVERGED * max(asked)
+        return float(max(size for size in sizes.values() if size <= limit)) or 1.0
 
     @property
     def margin(self) -> float:

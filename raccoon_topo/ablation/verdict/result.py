@@ -437,10 +437,10 @@ class AblationResult:
     def _todays_answer(self) -> Answer:
         record = self._record
         questions = decide(record)
-        levels = {control.pair: control.level for control in questions.controls}
+        design = questions.design
         compared = [
-            self._compared(pair, estimates.difference(record, *pair), levels.get(pair, LEVEL))
-            for pair in questions.design.planned
+            self._compared(pair, estimates.difference(record, *pair), design.level(pair))
+            for pair in design.planned
         ]
         return Answer.of(word_findings(questions, record), compared, record.words)
 

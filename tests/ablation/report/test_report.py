@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from oracles import ROOT
+from scipy import stats
 
 import raccoon_topo as rt
 from raccoon_topo.ablation import ring_task, write_report
@@ -100,8 +101,12 @@ def fair_run():
     return rt.ablate(ring_task(24), preset="fair", name="50% & $more_", **options)
 
 
+def published(name):
+    return rt.AblationResult.load(ROOT / "docs" / "results" / f"{name}.json")
+
+
 def test_the_papers_table_has_the_leads_at_one_precision(tmp_path):
-    result = rt.AblationResult.load(ROOT / "docs" / "results" / "ZINC.json")
+    result = published("ZINC")
     table = write_report(result, tmp_path)[2].read_text("utf-8")
     lead = result.compare("none", "rings")
     mean, sd = np.mean(result.scores("none")), np.std(result.scores("none"), ddof=1)
@@ -109,6 +114,80 @@ def test_the_papers_table_has_the_leads_at_one_precision(tmp_path):
     assert f"+{lead.low:.3f} to +{lead.high:.3f}" in table
     assert "$-$0.001 & $-$0.005 to +0.004" in table
     assert set(map(len, re.findall(r"\d\.(\d+)", table))) == {3}
+
+
+def test_the_paper_gives_two_controls_the_intervals_of_the_verdict(tmp_path):
+    means = {"rings": 0.9, "none": 0.6, "random": 0.8, "few-rings": 0.75, "non-rings": 0.7}
+    noise = np.random.default_rng(0)
+    scores = {arm: noise.normal(mean, 0.01, 5) for arm, mean in means.items()}
+    rows = [
+        {"arm": arm, "fold": fold, "score": scores[arm][fold]} for arm in means for fold in range(5)
+    ]
+    page, _, table = (
+        path.read_text("utf-8")
+        for path in write_report(rt.judge(rows, metric="accuracy"), tmp_path)
+    )
+    for start, first, second, level, mark in (
+        ("none", "rings", "none", 0.05, ""),
+        ("random", "rings", "random", 0.025, "{*}"),
+        ("few-rings over non-rings", "few-rings", "non-rings", 0.025, "{*}"),
+    ):
+        leads = 100 * (scores[first] - scores[second])
+        half = stats.t.isf(level / 2, 4) * np.sqrt(leads.var(ddof=1) * (1 / 5 + 1 / 4))
+        (row,) = (line for line in table.splitlines() if line.startswith(f"{start} & "))
+        assert f"{leads.mean() - half:+.1f} to {leads.mean() + half:+.1f}{mark} " in row
+    assert "97.5% intervals" in page
+    for name in ("table.tex", "figures.tex", "methods.tex"):
+        assert r"97.5\% intervals" in (tmp_path / "for-paper" / name).read_text("utf-8")
+
+
+def test_a_run_without_rings_has_its_lead_in_the_papers_table(tmp_path):
+    table = write_report(published("ZINC-non-rings"), tmp_path)[2].read_text("utf-8")
+    assert "$-$0.012 & $-$0.035 to +0.012" in table
+    assert "the arm few-rings is better" in table
+
+
+def test_a_paper_has_the_answer_of_the_current_rules(tmp_path):
+    result = published("ZINC")
+    assert result.findings["any-cells"].answer == "no"
+    write_report(result, tmp_path)
+    paper = tmp_path / "for-paper"
+    assert "Would any cells do? Unclear." in (paper / "preview.tex").read_text("utf-8")
+    assert "differ from those that were stored" in (paper / "methods.tex").read_text("utf-8")
+
+
+def test_a_pools_table_shows_the_scores_of_datasets_in_any_unit(tmp_path):
+    errors = {"large": [310, 390], "small": [0.0021, 0.0026], "usual": [0.5, 0.6]}
+    runs = [
+        rt.judge({"arm": ["rings", "none"], "score": pair}, metric="mae", name=name)
+        for name, pair in errors.items()
+    ]
+    table = write_report(rt.pool(runs), tmp_path)[2].read_text("utf-8")
+    assert "large & 310.0 & 390.0" in table
+    assert "small & 0.002100 & 0.002600" in table
+
+
+def test_the_methods_name_a_floor_on_the_intervals_and_the_layers_of_a_gin():
+    tied, varied = run_methods(published("CSL")), run_methods(published("ZINC"))
+    assert "hardly varied" in tied
+    assert "hardly varied" not in run_methods(published("NCI109-fair"))
+    assert "(GINE)" in varied
+
+
+def test_the_methods_name_inexact_draws_groups_and_averages_of_any_random_cells():
+    def own(graph):
+        return rt.RandomCellLifting(1)(graph)
+
+    options = {"folds": 2, "epochs": 1, "hidden_channels": 4, "num_layers": 1, "progress": False}
+    arms = {"rough": rt.RandomCellLifting(1, occurrence="approximate")}
+    methods = run_methods(rt.ablate(ring_task(16), arms, groups=np.arange(16) // 2, **options))
+    assert "those of rough may not be uniform" in methods
+    assert "given groups" in methods
+    methods = run_methods(rt.ablate(ring_task(16), {"own": own}, preset="fair", **options))
+    assert "averaged over 4 draws" in methods
+    assert "On a single draw, the arm own" in methods
+    assert "uniform" not in methods
+    assert "given groups" not in methods
 
 
 def test_the_methods_say_what_was_run(fair_run, tmp_path):
@@ -119,6 +198,7 @@ def test_the_methods_say_what_was_run(fair_run, tmp_path):
         "2 layers of width 8",
         "3-fold cross-validation",
         "anew in each epoch",
+        "are uniform among those of each length",
         "averaged over 4 draws",
         f"random scores {100 * fair_run.provenance['single_draw']['random']:.1f}",
         f"none uses {used:,} of its",

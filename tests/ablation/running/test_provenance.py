@@ -10,6 +10,7 @@ import torch
 from helpers import planned
 
 import raccoon_topo as rt
+from raccoon_topo.ablation.report.methods import run_methods
 from raccoon_topo.ablation.running import outline, provenance
 from raccoon_topo.datasets.graph_set import GraphSet
 
@@ -27,6 +28,8 @@ def test_a_folder_keeps_the_time_and_the_commit_of_its_first_call(tmp_path, monk
     rt.ablate(GRAPHS, ["rings", "none"], out=tmp_path, **TINY)
     grown = rt.AblationResult.load(tmp_path).provenance
     assert (grown["started"], grown["commit"]) == (first["started"], "abc")
+    assert (first["later_commits"], grown["later_commits"]) == ([], ["def"])
+    assert "(commit abc, continued at def)" in run_methods(rt.AblationResult.load(tmp_path))
     assert grown["used_weights"]["rings"] == first["used_weights"]["rings"]
 
 
@@ -62,7 +65,8 @@ def test_the_source_of_the_split_is_named():
     assert sources == ["drawn", "given", "dataset"]
 
 
-def test_weights_that_no_cell_reaches_are_not_in_use():
+@pytest.mark.parametrize("decay", [0, 0.01])
+def test_weights_that_no_cell_reaches_are_not_in_use(decay):
     class TwoParts(torch.nn.Module):
         def __init__(self, inputs, outputs):
             super().__init__()
@@ -78,7 +82,8 @@ def test_weights_that_no_cell_reaches_are_not_in_use():
             ]
             return self.of_nodes(sums[0]) + self.of_cells(sums[1])
 
-    result = rt.ablate(GRAPHS, "rings,none", model=TwoParts, folds=2, epochs=1, progress=False)
+    options = {"folds": 2, "epochs": 2, "weight_decay": decay, "progress": False}
+    result = rt.ablate(GRAPHS, "rings,none", model=TwoParts, **options)
     assert result.provenance["used_weights"] == {"rings": 8 + 6, "none": 8}
 
 

@@ -250,7 +250,9 @@ def test_a_training_goes_on_from_its_last_step_to_the_same_scores(
     with pytest.raises(KeyboardInterrupt):
         rt.ablate(graphs, ["random"], out=tmp_path / "run", **options)
     damaged = shutil.copytree(tmp_path / "run", tmp_path / "damaged")
-    assert rt.ablate(graphs, ["random"], out=tmp_path / "run", **options) == expected
+    resumed = rt.ablate(graphs, ["random"], out=tmp_path / "run", **options)
+    assert resumed == expected
+    assert resumed.provenance["used_weights"] == expected.provenance["used_weights"]
     assert len(saves) == 4 * 3  # No step was taken twice.
     assert not (tmp_path / "run" / "checkpoints").exists()
     next(damaged.glob("checkpoints/*.pt")).write_bytes(b"PK")

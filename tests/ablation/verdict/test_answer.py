@@ -132,16 +132,38 @@ def test_a_lower_error_is_a_positive_lead_everywhere():
 @pytest.mark.parametrize(("unit", "decimals"), [(1, 2), (0.01, 4), (1000, 0)])
 def test_all_figures_of_a_run_have_the_decimals_of_its_intervals(unit, decimals):
     scores = {"rings": [1, 1.2, 1.4, 1.1], "none": [2, 2.1, 2.6, 2.2], "random": [1, 1.3, 1.6, 1.1]}
-    rows = [
-        {"arm": arm, "fold": fold, "score": unit * score}
-        for arm, of_arm in scores.items()
-        for fold, score in enumerate(of_arm)
-    ]
-    run = rt.judge(rows, metric="mae")
+    run = judged("mae", **{arm: unit * np.array(of_arm) for arm, of_arm in scores.items()})
     text = f"{run.findings['help'].text} {run.lead_table()} {run.table()}"
     figures = re.findall(r"(?<![\d.])\d+(?:\.\d+)?(?![\d%])", text)
     assert len(figures) > 15
     assert {len(figure.partition(".")[2]) for figure in figures} == {decimals}
+
+
+def judged(metric, margin=None, **scores):
+    rows = [
+        {"arm": arm, "fold": fold, "score": score}
+        for arm, of_arm in scores.items()
+        for fold, score in enumerate(of_arm)
+    ]
+    return rt.judge(rows, metric=metric, margin=margin)
+
+
+@pytest.mark.parametrize("margin", [None, 0.005])
+@pytest.mark.parametrize("arm", ["gin", "random"])
+def test_an_arm_that_diverged_neither_hides_a_gain_nor_rounds_it_away(arm, margin):
+    rings, none = [0.101, 0.099, 0.102, 0.098, 0.1], [0.131, 0.128, 0.133, 0.127, 0.131]
+    run = judged("mae", margin, rings=rings, none=none, **{arm: [0.2, 0.3, 25, 0.25, 0.22]})
+    assert run.margin == (margin or 0.0013)
+    assert run.findings["help"].answer == "yes"
+    assert "from 0.130 to 0.100, by 0.030 (" in run.findings["help"].text
+
+
+def test_percentages_get_the_decimals_that_a_small_margin_needs():
+    rings, none = [0.9991, 0.9993, 0.9992, 0.9994], [0.9987, 0.9989, 0.9989, 0.9989]
+    run = judged("roc_auc", 0.0001, rings=rings, none=none)
+    assert "by 0.04 points" in run.findings["help"].text
+    assert "up to 1.0 points" in judged("roc_auc", rings=rings, none=none).findings["help"].text
+    assert "up to 0.25 points" in judged("roc_auc", 0.0025, rings=rings, none=none).answer.text
 
 
 def test_only_two_controls_are_adjusted():

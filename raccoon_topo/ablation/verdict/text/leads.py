@@ -3,9 +3,10 @@
 from dataclasses import replace
 
 from ....support.text import one_line
-from ..design import Pair
+from ..design import Design, Pair, design_of
 from ..intervals import LEVEL, Comparison, Estimate, Share
 from ..metrics import Metric
+from ..record import Record
 
 
 def show_lead(lead: Estimate, metric: Metric, level: float = LEVEL, sign: str = "+") -> str:
@@ -15,6 +16,22 @@ def show_lead(lead: Estimate, metric: Metric, level: float = LEVEL, sign: str = 
         return shown
     low, high = (metric.show(end, sign, 3) for end in lead.interval(level))
     return f"{shown} ({100 * (1 - level):g}% interval {low} to {high})"
+
+
+def wider_intervals(design: Design) -> str:
+    """Say which of a run's intervals are not 95% ones, if any."""
+    if len(design.controls) < 2:
+        return ""
+    pairs = " and of ".join(" over ".join(pair) for pair in design.controls)
+    coverage = 100 * (1 - design.level(design.controls[0]))
+    return f"The leads of {pairs} have {coverage:g}% intervals, since they answer one question."
+
+
+def leads_caption(record: Record) -> str:
+    """Say what the plot of a run's leads shows."""
+    margin = record.metric.show_margin(record.margin)
+    caption = f"Leads with their 95% intervals. The grey band is the margin of {margin}."
+    return f"{caption} {wider_intervals(design_of(record))}".strip()
 
 
 def show_kept(share: Share, of: str = "") -> str:
