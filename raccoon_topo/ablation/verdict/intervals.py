@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import stats
 
+from ...support.typing import Array
+
 LEVEL = 0.05
 # If none of n items differs, up to 3/n of all may: an interval of about twice this over n.
 UNSEEN_ITEMS = 1.5
@@ -169,14 +171,23 @@ def share_of_gain(gain: Estimate, kept: Estimate, lost: Estimate, level: float) 
 
         (1 − r) kept² + r lost² − r (1 − r) gain²
     """
-    widths = np.array([each.half_width(level) for each in (gain, kept, lost)])
+    estimates = gain, kept, lost
+    widths = np.array([each.half_width(level) for each in estimates])
     if not np.isfinite(widths).all() or gain.mean <= widths[0]:
         return None
+    # One term is subtracted, so a floor could narrow the interval, where it should only widen it.
+    unfloored = np.where([each.floored for each in estimates], 0, widths)
+    ends = [*_fieller(gain.mean, kept.mean, widths), *_fieller(gain.mean, kept.mean, unfloored)]
+    return Share(kept.mean / gain.mean, min(ends), max(ends))
+
+
+def _fieller(gain: float, kept: float, widths: Array) -> tuple[float, float]:
+    widths = widths.copy()
     # Floors and degrees of freedom may leave three widths that no covariance has.
     if (lacking := 2 * widths.max() - widths.sum()) > 0:
         widths[1 + widths[1:].argmin()] += lacking
     of_gain, of_kept, of_lost = (widths**2).tolist()
-    square = gain.mean**2 - of_gain
-    middle = gain.mean * kept.mean - (of_gain + of_kept - of_lost) / 2
-    half = math.sqrt(max(0, middle**2 - square * (kept.mean**2 - of_kept)))
-    return Share(kept.mean / gain.mean, (middle - half) / square, (middle + half) / square)
+    square = gain**2 - of_gain
+    middle = gain * kept - (of_gain + of_kept - of_lost) / 2
+    half = math.sqrt(max(0, middle**2 - square * (kept**2 - of_kept)))
+    return (middle - half) / square, (middle + half) / square

@@ -94,6 +94,14 @@ def test_the_share_ends_where_a_paired_t_test_would_reject_it(seed):
         assert stats.ttest_1samp(pairs[1] - end * pairs[0], 0).pvalue == pytest.approx(0.05)
 
 
+def test_a_floor_under_the_gain_does_not_narrow_the_interval_of_a_share():
+    gain, kept = np.full(5, 0.9), np.array([16, 15, 16, 15, 15]) / 30
+    estimates = [across_folds(x[:, None], 0.25, 0.025) for x in (gain, kept, gain - kept)]
+    share = share_of_gain(*estimates, 0.05)
+    half = stats.t.isf(0.025, 4) * np.sqrt(np.var(kept / gain, ddof=1) * (1 / 5 + 1 / 4))
+    assert [share.low, share.high] == pytest.approx([share.value - half, share.value + half])
+
+
 def test_an_unclear_gain_has_no_share():
     assert share_of_gain(*[Estimate(1, 1, 9)] * 3, 0.05) is None
 
