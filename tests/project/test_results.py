@@ -249,6 +249,15 @@ def test_the_leads_of_the_cycle_basis_follow_from_the_predictions():
     check_command(re.search(r"NCI109 --cells basis.*", PAGE)[0], stored)
 
 
+def test_what_the_page_says_of_the_number_of_cells_on_csl_follows_from_the_graphs_and_predictions():
+    _, result = load("CSL")
+    assert f"The lead of `random` over it is {lead_cell(result, 'random', 'cycle-rank')}" in PAGE
+    graphs = [nx.circulant_graph(41, [1, skip]) for skip in (2, 3, 4, 5, 6, 9, 11, 12, 13, 16)]
+    rings = [len(list(nx.chordless_cycles(graph, 8))) for graph in graphs]
+    assert (len(set(rings)), 15 * sum(rings)) == (8, result.arms["random"]["cells"])
+    assert result.arms["cycle-rank"]["cells"] == 150 * 42
+
+
 def test_zincs_sharper_control_follows_from_its_predictions():
     (row,) = table("A sharper control")
     (stored, result), (_, whole) = load(file_in(row["Run"])), load("ZINC")
