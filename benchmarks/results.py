@@ -1,12 +1,12 @@
 """Draw the README's picture from docs/results: ``python -m benchmarks.results``."""
 
-import math
 from pathlib import Path
 
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 import raccoon_topo as rt
+from raccoon_topo.ablation.verdict.pooled import percent_fall
 
 DOCS = Path(__file__).parents[1] / "docs"
 STUDIES = {
@@ -38,7 +38,7 @@ def load(file):
     (path,) = (DOCS / "results").glob(f"{file}.json*")
     if file.startswith("MoleculeACE"):
         pooled = rt.PooledResult.load(path).judged_again()
-        return pooled, "% of the error", 100 * pooled.margin, lambda x: -100 * math.expm1(-x)
+        return pooled, "% of the error", 100 * pooled.margin, percent_fall
     result = rt.AblationResult.load(path).judged_again()
     measure = result.measure
     unit = measure.label + (", points" if measure.in_percent else "")

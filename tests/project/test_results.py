@@ -191,7 +191,8 @@ def test_the_rows_of_a_pooled_study_follow_from_the_scores_of_its_tables(name):
 
 def test_the_page_counts_the_trainings_that_were_best_at_their_last_epoch():
     rows = table("Limits of these studies")
-    assert {file_in(row["Study"]) for row in rows} >= STUDIES.keys() - set(POOLED)
+    studies = (STUDIES.keys() - set(POOLED)) | {"ZINC-non-rings", "NCI109-basis"}
+    assert {file_in(row["Study"]) for row in rows} == studies
     for link, stated in (row.values() for row in rows):
         assert stated == best_at_last_epoch(load(file_in(link))[0])
 

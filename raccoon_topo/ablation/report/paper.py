@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 
 from ... import plotting
 from ..verdict import estimates
-from ..verdict.design import Pair, design_of
+from ..verdict.design import Pair, design_of, leading_arm
 from ..verdict.intervals import LEVEL, Estimate
 from ..verdict.metrics import with_decimals
 from ..verdict.pooled import PooledResult, percent_fall, words_of
@@ -98,7 +98,7 @@ def _run_table(result: AblationResult) -> str:
     record = Record.of(result)
     metric = record.metric
     design = design_of(record)
-    reference = design.reference or next(iter(record.arms))
+    reference = leading_arm(record)
     scores = {arm: metric.scale * np.array(result.scores(arm)) for arm in record.arms}
     decimals = run_decimals(record)
 

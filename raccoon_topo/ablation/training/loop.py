@@ -130,7 +130,7 @@ class _Loop:
         self._curves = saved["curves"]
         self._predictions = saved["predictions"]
         self._single_draw = saved.get("single_draw")
-        self._usage.resume(saved.get("idle", self._usage.idle()))
+        self._usage.idle = saved.get("idle", self._usage.idle)
         self._chosen_state = saved.get("chosen_state") if self._job.keep_weights else None
         return saved
 
@@ -188,8 +188,7 @@ class _Loop:
         self._curves["train_loss"].append(
             _summed(total, losses, epoch) / len(self._job.split.train)
         )
-
-        self._usage.idle()  # Later epochs then check only those.
+        self._usage.settle()
 
         model = self._model
         if self._average:
@@ -297,7 +296,8 @@ class _Loop:
         record: dict[str, Any] = {"curves": self._curves, "predictions": self._predictions}
         record["chosen_state"] = self._chosen_state
         record["single_draw"] = self._single_draw
-        record["idle"] = self._usage.idle()
+        self._usage.settle()
+        record["idle"] = self._usage.idle
         now = generator_states(self._settings.device)
         self._checkpoint.save({**states, **record, **position, "now": now})
 

@@ -12,30 +12,25 @@ class Usage:
 
     def __init__(self, model: nn.Module) -> None:
         self._weights = dict(model.named_parameters())
-        self._idle = list(self._weights)
+        self.idle = list(self._weights)
         self._reached: dict[str, Tensor] = {}  # Left on the device, so that no step waits for it.
 
     def note_gradients(self) -> None:
         """Look at the tensors that were idle so far. Call it before the optimiser's step."""
-        for name in self._idle:
+        for name in self.idle:
             gradient = self._weights[name].grad
             if gradient is not None:
                 self._reached[name] = gradient.any() | self._reached.get(name, False)
 
-    def idle(self) -> list[str]:
-        """Name the tensors that have had no gradient. The others are not looked at again."""
+    def settle(self) -> None:
+        """Take the tensors that were reached out of `idle`. This waits for the device."""
         if self._reached:
             flags = torch.stack(list(self._reached.values())).tolist()
             used = {name for name, flag in zip(self._reached, flags, strict=True) if flag}
-            self._idle = [name for name in self._idle if name not in used]
+            self.idle = [name for name in self.idle if name not in used]
             self._reached = {}
-        return self._idle
-
-    def resume(self, idle: list[str]) -> None:
-        """Go on from what `idle` gave."""
-        self._idle = idle
 
     def count(self) -> int:
-        """Count the weights in use."""
-        used = self._weights.keys() - self.idle()
+        """Count the weights in use, as of the last `settle`."""
+        used = self._weights.keys() - self.idle
         return sum(self._weights[name].numel() for name in used)

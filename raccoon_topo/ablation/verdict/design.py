@@ -78,6 +78,11 @@ def design_of(record: Record) -> Design:
     return find_design(counts, record.setup.roles)
 
 
+def leading_arm(record: Record) -> str:
+    """Name the arm whose leads are shown: the reference, or else the first."""
+    return design_of(record).reference or next(iter(record.arms))
+
+
 def find_design(cells: Mapping[str, float | None], roles: Roles) -> Design:
     """Pair the arms, which have these numbers of `cells`."""
     roles = {name: roles.get(name) for name in cells}

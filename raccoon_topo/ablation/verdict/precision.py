@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from . import estimates
-from .design import design_of
+from .design import leading_arm
 from .metrics import Metric
 from .record import Record
 
@@ -27,7 +27,7 @@ def decimals_for(uncertainties: Iterable[float], margin: float = math.inf) -> in
 
 def run_decimals(record: Record) -> int:
     """Give the decimals that suit the intervals of a run's leads, in the unit that is shown."""
-    first = design_of(record).reference or next(iter(record.arms))
+    first = leading_arm(record)
     leads = [estimates.difference(record, first, arm) for arm in record.arms if arm != first]
     uncertainties = [lead.half_width() for lead in leads if lead.known]
     if not any(uncertainties):

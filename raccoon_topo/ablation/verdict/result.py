@@ -15,7 +15,7 @@ from ..upgrade import upgraded_result, with_codes
 from . import estimates
 from .answer import Answer, Finding, differ
 from .decision import decide, find_doubts
-from .design import Pair, design_of
+from .design import Pair, design_of, leading_arm
 from .frame import places, training_rows
 from .intervals import LEVEL, Comparison, Estimate
 from .metrics import Metric
@@ -295,7 +295,7 @@ class AblationResult:
         planned = self.answer.comparisons
         judged = [{each.first, each.second} for each in planned]
         used = set[str]().union(*judged)
-        reference = design_of(self._record).reference or next(iter(self.arms))
+        reference = leading_arm(self._record)
         pairs = [(reference, name) for name in self.arms if name not in {reference, *used}]
         if len(self.arms) <= _ALL_PAIRS_UP_TO:
             pairs = [pair for pair in combinations(self.arms, 2) if set(pair) not in judged]
