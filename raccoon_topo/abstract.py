@@ -12,7 +12,7 @@ from .cycles.spheres.orientation import signed_incidence
 from .cycles.spheres.simplices import SimplexIndex
 from .support.arguments import check_flag, check_int
 from .support.given import check_distinct, given_cycles, has_cells
-from .support.graphs import Graph, is_a, read_graph
+from .support.graphs import Graph, has_higher_cells, is_a, read_graph
 from .support.incidence import cell_incidence, edge_incidence, node_sets, simplex_nodes
 
 if TYPE_CHECKING:
@@ -59,7 +59,7 @@ class AbstractCellComplex:
         if isinstance(source, AbstractCellComplex):
             vars(self).update(vars(source))
             return
-        if is_a(source, "toponetx", "CombinatorialComplex") and source.dim > 2:
+        if is_a(source, "toponetx", "CombinatorialComplex") and has_higher_cells(source):
             raise ValueError(
                 "This CombinatorialComplex has cells above rank 2, whose nodes do not tell their "
                 "boundaries. Leave those cells out, or give a SimplicialComplex."

@@ -154,19 +154,39 @@ def report_draw(space: CycleSpace, draw: Draw) -> SampleReport:
     return SampleReport(draw.asked, int(drawn.sum()), candidates.trees, occurrence, lengths)
 
 
+def check_uniform(space: CycleSpace, draw: Draw) -> None:
+    """Refuse a draw that is not uniform, unless the caller has accepted an approximation."""
+    if draw.candidates.unfair and space.occurrence != "approximate":
+        raise space.limits.exceeded(
+            "search_steps",
+            f"Cells of length {_unfair_lengths(draw)} cannot be drawn uniformly: "
+            f"{draw.candidates.trees:,} trees reach too few of these cycles, and listing them "
+            "takes too many steps",
+            "Raise num_trees or leave it out, ask for fewer or shorter cells, pass "
+            "occurrence='approximate' to accept skewed ones",
+        )
+    warn_of_bias(space, draw)
+
+
 def warn_of_bias(space: CycleSpace, draw: Draw) -> None:
     """Warn of the lengths that no method could sample fairly, and of the approximation."""
-    if unfair := draw.candidates.unfair:
-        named = ", ".join(map(str, unfair[:8])) + (f" … {unfair[-1]}" if len(unfair) > 8 else "")
+    if draw.candidates.unfair:
         warn(
-            f"Cells of length {named} may be skewed or missing ({len(draw.cycles.lengths):,} cells "
-            f"drawn in all, {draw.asked:,.0f} asked): {draw.candidates.trees:,} trees reach too "
-            "few of these cycles, and listing them passes a limit. Raise num_trees or leave it "
-            "out, ask for fewer or shorter cells, or raise the limits with limits=Limits(...).",
+            f"Cells of length {_unfair_lengths(draw)} may be skewed or missing "
+            f"({len(draw.cycles.lengths):,} cells drawn in all, {draw.asked:,.0f} asked): "
+            f"{draw.candidates.trees:,} trees reach too few of these cycles, and listing them "
+            "passes a limit. Raise num_trees or leave it out, ask for fewer or shorter cells, or "
+            "raise the limits with limits=Limits(...).",
             SamplingWarning,
         )
     if rests_on_approximation(space, draw.candidates):
         warn_of_approximation(space)
+
+
+def _unfair_lengths(draw: Draw) -> str:
+    lengths = draw.candidates.unfair
+    first = ", ".join(map(str, lengths[:8]))
+    return f"{first} … {lengths[-1]}" if len(lengths) > 8 else first
 
 
 def warn_of_approximation(space: CycleSpace) -> None:

@@ -18,7 +18,7 @@ from .cycles.listing.enumeration import lengths_up_to, list_cycles, list_rings
 from .cycles.runtime.limits import Limits
 from .cycles.runtime.streams import subkey
 from .cycles.space import CycleSpace
-from .diagnostics import SampleReport, report_draw, warn_of_bias
+from .diagnostics import SampleReport, check_uniform, report_draw
 from .support.arguments import (
     NumCells,
     Seed,
@@ -377,7 +377,7 @@ def _draw(
         request=request,
     )
     draw = draw_cells(space, request, key)
-    warn_of_bias(space, draw)
+    check_uniform(space, draw)
     return space, draw
 
 

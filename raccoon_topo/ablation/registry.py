@@ -49,7 +49,7 @@ MODELS = {
         ("level", "typical_size"),
         predicts=("graph", "node", "edge"),
         reads_cells=True,
-        builder="quiet_cwn",
+        builder="sealed_cwn",
     ),
     "cell-gcn": BuiltInModel(
         "cellgcn", "CellGCN", _OF_ALL, ("typical_norm",), predicts=("node",), reads_cells=True

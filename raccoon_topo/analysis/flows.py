@@ -8,7 +8,7 @@ import numpy as np
 from ..cycles.runtime.limits import Limits
 from ..support.arguments import check_limits
 from ..support.given import read_complex
-from ..support.graphs import Graph
+from ..support.graphs import Graph, is_a
 from ..support.incidence import cell_incidence, edge_incidence
 from ..support.typing import Array
 from .projection import residual
@@ -26,11 +26,12 @@ def flow_error(cc: "CellComplex", flows: Any, *, limits: Limits | None = None) -
     Parameters
     ----------
     cc : CellComplex, SimplicialComplex, CombinatorialComplex, CellData or mesh
-        The complex. Cells of a rank above 2 are left out.
+        The complex. Cells above rank 2 play no part.
     flows : array of shape (edges,) or (edges, k), or dict
         One flow, or k of them. The rows of an array follow the columns of
-        ``cc.incidence_matrix(1)``, and a positive flow runs from the smaller node to the larger. A
-        dict ``{(source, target): flow}`` must name every edge once, in either direction.
+        the complex's own incidence matrix of nodes and edges, and a positive flow runs from the
+        smaller node to the larger. A dict ``{(source, target): flow}`` must name every edge once,
+        in either direction.
     limits : Limits, optional
         Bounds on time and memory, in place of the default ones. A call that would pass one raises
         `LimitError`.
@@ -56,6 +57,10 @@ def flow_error(cc: "CellComplex", flows: Any, *, limits: Limits | None = None) -
     graph, cycles = read_complex(cc, simple=False)
     limits = check_limits(limits)
     values = _flow_matrix(graph, flows)
+    if is_a(cc, "toponetx", "CombinatorialComplex") and not isinstance(flows, Mapping):
+        # Its matrices have the edges in the order in which they were added.
+        row_of = {frozenset(edge): row for row, edge in enumerate(cc.skeleton(1))}
+        values = values[[row_of[frozenset(edge)] for edge in graph.edges()]]
     if not values.size:
         return 0.0
     circulating = residual(edge_incidence(graph.skeleton).T.tocsr(), values, limits)

@@ -16,6 +16,7 @@ from ..support.given import cell_attributes, check_distinct, dealt, read_complex
 from ..support.graphs import is_complex
 from ..support.partitions import check_blocks, read_partition
 from ..support.typing import Array
+from .boundaries import refuse_higher_cells
 from .ranking import entry_p_values, joint_p_value, tie_widths, z_scores
 from .redraws import BlockRedraws, Redraws
 from .statistic import Statistic
@@ -103,7 +104,7 @@ def null_test(
     Parameters
     ----------
     cc : TopoNetX complex, AbstractCellComplex of dimension 2, CellData or mesh
-        The complex, whose 2-cells must be distinct simple cycles.
+        The complex, whose 2-cells must be distinct simple cycles. It may have no higher cells.
     statistic : callable
         A function that takes a `CellComplex`, and returns a number, an array or tuple of numbers,
         or a dict of those. All entries are tested on the same draws. Each complex that it gets has
@@ -163,6 +164,7 @@ def null_test(
         raise TypeError(f"statistic must be a function of a complex, not {statistic!r}.")
     check_choice("alternative", alternative, "two-sided", "greater", "less")
     draws, key = check_int("draws", draws, 2), seed_key(seed)
+    refuse_higher_cells(cc, "null_test")
     graph, cells = read_complex(cc)
     attributes = cell_attributes(graph)
     if not is_complex(cc):  # The statistic gets one kind of complex, for the draws and for this.

@@ -8,13 +8,29 @@ import numpy as np
 
 from ..support.typing import Array
 
+_SINGLE_EPS = float(np.finfo(np.float32).eps)
+
 
 def tie_widths(table: Array) -> Array:
     """Give the difference in each column that is only rounding, which must not break a tie."""
     largest = np.abs(table).max(axis=0)
     # An entry that should be 0, as in a spectrum, is rounded on the scale of the other entries.
     widths: Array = np.maximum(1e-10 * largest, 1e-14 * largest.max())
+    is_single = _is_single_precision(table)
+    if is_single.any():
+        # A hundred roundings, as SciPy's permutation test allows.
+        coarse = _SINGLE_EPS * np.maximum(100 * largest, 10 * largest[is_single].max())
+        widths = np.where(is_single, np.maximum(widths, coarse), widths)
     return widths
+
+
+def _is_single_precision(table: Array) -> Array:
+    """Mark the columns that were computed in float32, which `item()` hides in a Python float."""
+    with np.errstate(over="ignore"):
+        fits = (table == table.astype(np.float32)).all(axis=0)
+    is_count = ((table == table.round()) & (np.abs(table) <= 1 / _SINGLE_EPS)).all(axis=0)
+    marked: Array = fits & ~is_count
+    return marked
 
 
 def entry_p_values(table: Array, ties: Array, alternative: str) -> Array:

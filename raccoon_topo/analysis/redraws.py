@@ -12,7 +12,7 @@ from ..cycles.draw.sampler import draw_cells
 from ..cycles.graph.cycle_list import CycleList
 from ..cycles.runtime.streams import subkey
 from ..cycles.space import CycleSpace
-from ..diagnostics import warn_of_bias
+from ..diagnostics import check_uniform
 from ..support.arguments import make_request
 from ..support.partitions import Partition
 
@@ -38,7 +38,7 @@ class Redraws:
                 f"Trees miss cycles of length {draw.candidates.unfair[0]}, and listing is too slow",
                 "Test a complex with shorter cells",
             )
-        warn_of_bias(space, draw)
+        check_uniform(space, draw)
         if self._first and draw.candidates.rerouted:  # The way to a fair draw is sought only once.
             self._request = replace(self._request, method=CHEAPEST)
         elif self._first and draw.candidates.trees:

@@ -42,7 +42,7 @@ def spectrum(
     Parameters
     ----------
     cc : AbstractCellComplex, TopoNetX complex, CellData or mesh
-        The complex. Cells of a rank above 2 are left out, except from an `AbstractCellComplex`.
+        The complex. A `CombinatorialComplex` may have no cells above rank 2.
     rank : int, default 1
         The rank of the cells that the Laplacian acts on: 0 for nodes, 1 for edges, and so on.
     k : int, optional
@@ -98,7 +98,7 @@ def largest_eigenvalue(cc: "CellComplex", *, normalized: bool = False) -> float:
     Parameters
     ----------
     cc : CellComplex, SimplicialComplex, CombinatorialComplex, CellData or mesh
-        The complex. Cells of a rank above 2 are left out.
+        The complex. Cells above rank 2 play no part.
     normalized : bool, default False
         Whether to use B₂D⁻¹B₂ᵀ instead, where D is the diagonal matrix of the cells' lengths.
 

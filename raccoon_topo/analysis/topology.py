@@ -11,7 +11,7 @@ from ..support.arguments import check_limits
 from ..support.given import read_complex
 from ..support.incidence import passages
 from ..support.typing import Array
-from .boundaries import incidence_matrices
+from .boundaries import incidence_matrices, refuse_higher_cells
 from .rank import matrix_rank
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ def betti_numbers(cc: Any, *, limits: Limits | None = None) -> tuple[int, ...]:
     Parameters
     ----------
     cc : AbstractCellComplex, TopoNetX complex, CellData or mesh
-        The complex. Cells of a rank above 2 are left out, except from an `AbstractCellComplex`.
+        The complex. A `CombinatorialComplex` may have no cells above rank 2.
     limits : Limits, optional
         Bounds on time and memory. The matrix that is left after sparse elimination must fit
         ``limits.rank_entries``, or `LimitError` is raised.
@@ -35,7 +35,7 @@ def betti_numbers(cc: Any, *, limits: Limits | None = None) -> tuple[int, ...]:
     -------
     tuple of int
         The numbers of connected components, of independent loops that no cells fill, and of
-        cavities that cells enclose. An `AbstractCellComplex` has one number for each of its ranks.
+        cavities that cells enclose. Each higher rank adds one number.
 
     Examples
     --------
@@ -80,7 +80,7 @@ def is_orientable(cc: "CellComplex") -> bool:
     Parameters
     ----------
     cc : CellComplex, SimplicialComplex, CombinatorialComplex, CellData or mesh
-        The complex. Cells of a rank above 2 are left out.
+        The complex, which may have no cells above rank 2.
 
     Returns
     -------
@@ -96,6 +96,7 @@ def is_orientable(cc: "CellComplex") -> bool:
     >>> rt.analysis.is_orientable(CellComplex([(0, 1, 4, 3), (1, 2, 5, 4), (2, 3, 0, 5)]))
     False
     """
+    refuse_higher_cells(cc, "is_orientable")
     graph, cycles = read_complex(cc, simple=False)
     edges, cells, signs = passages(graph.skeleton, cycles)
     if np.bincount(edges).max(initial=0) > 2:

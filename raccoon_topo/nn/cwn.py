@@ -9,7 +9,7 @@ from torch.nn import functional
 from torch_geometric.utils import scatter
 
 from ..pyg import CellData
-from ..support.alerts import warn
+from ..pyg.staleness import check_cells
 from ..support.arguments import (
     check_choice,
     check_flag,
@@ -19,7 +19,7 @@ from ..support.arguments import (
 )
 from .encoder import check_categories, checked_width, make_encoder
 from .fast import model as shared
-from .layer import NORMS, CINLayer
+from .layer import DAMPED_EPS, NORMS, PLAIN_EPS, CINLayer
 from .readout import (
     QuickBias,
     check_lifted,
@@ -28,6 +28,8 @@ from .readout import (
     sum_per_graph,
     touching_all_weights,
 )
+
+_DAMPED = "damped"  # A `state_dict` has this key only if ``norm="auto"`` has chosen so.
 
 
 class CWN(nn.Module):
@@ -57,10 +59,11 @@ class CWN(nn.Module):
     dropout : float, default 0.0
         The dropout probability before the last linear layer. For nodes and edges, it also
         applies to the embedded node features.
-    norm : {"batch", "damped", "layer", "none"} or None, default "batch"
-        The normalisation inside the layers. ``"damped"`` is batch normalisation with a large ε.
-        Graphs without features, or with constant ones, need ``"damped"`` or ``"layer"``, and the
-        model warns if they get ``"batch"``. Of those two, ``"damped"`` learns faster.
+    norm : {"auto", "batch", "damped", "layer", "none"} or None, default "auto"
+        The normalisation inside the layers. ``"damped"`` is batch normalisation with a large ε,
+        which graphs without features, or with constant ones, need. ``"auto"`` is ``"damped"`` if
+        all nodes of the model's first batch have the same features, and ``"batch"`` otherwise. The
+        `state_dict` keeps that choice.
     readout : {"sum", "mean"}, default "sum"
         How the states of a graph's nodes, edges and cells are pooled.
     level : {"graph", "node", "edge"}, default "graph"
@@ -74,10 +77,9 @@ class CWN(nn.Module):
         For each column of `x` or of `edge_attr`, the number of categories to embed, or 0 if the
         column is continuous.
     embed : bool, default False
-        Whether to first map the features to `hidden_channels` columns. Use it on graphs without
-        features: a message is as wide as its layer's input, so the first one would be a single
-        number. Features are always embedded if you give categories, another `level` than
-        ``"graph"``, or ``start="bonds"``.
+        Whether to first map the features to `hidden_channels` columns. A message is as wide as its
+        layer's input, so this helps where there are few. Features are always embedded if you give
+        categories, another `level` than ``"graph"``, or ``start="bonds"``.
     join_layers : bool, default True
         Whether the readout sees the states of all layers. With False, it sees only the last.
     layer_dropout : float, default 0.0
@@ -104,7 +106,7 @@ class CWN(nn.Module):
 
     # A model that was pickled before these options existed has their defaults.
     norm, level, readout, start = "batch", "graph", "sum", "mean"
-    fast = _embeds = _watches_features = False
+    fast = _embeds = _watches_features = _chose_damping = False
     join_layers, layer_dropout = True, 0.0
     typical_size: float | None = None
 
@@ -117,7 +119,7 @@ class CWN(nn.Module):
         *,
         edge_dim: int | None = None,
         dropout: float = 0.0,
-        norm: str | None = "batch",
+        norm: str | None = "auto",
         readout: str = "sum",
         level: str = "graph",
         start: str = "mean",
@@ -135,15 +137,15 @@ class CWN(nn.Module):
         self.edge_dim = check_optional_int("edge_dim", edge_dim, 0) or len(edge_categories or ())
         hidden = check_int("hidden_channels", hidden_channels, 1)
         depth = check_int("num_layers", num_layers, 1)
-        norm = check_choice("norm", "none" if norm is None else norm, *NORMS)
-        self.norm = norm
+        norm = check_choice("norm", "none" if norm is None else norm, "auto", *NORMS)
+        self._watches_features = norm == "auto"
+        self.norm = norm = "batch" if norm == "auto" else norm
         self.readout = check_choice("readout", readout, "sum", "mean")
         self.level = check_choice("level", level, "graph", "node", "edge")
         self.start = check_choice("start", start, "mean", "sum", "bonds")
         self.join_layers = check_flag("join_layers", join_layers)
         self.layer_dropout = check_number("layer_dropout", layer_dropout, 1)
         self.typical_size = check_typical_size(typical_size)
-        self._watches_features = norm == "batch"
         self._embeds = check_flag("embed", embed) or bool(node_categories or edge_categories)
         self._embeds |= level != "graph" or start == "bonds"
         if self._embeds:
@@ -155,6 +157,11 @@ class CWN(nn.Module):
         first = hidden if self._embeds else self.in_channels + self.edge_dim
         widths = [first] + [hidden] * (depth - 1)
         self.layers = nn.ModuleList(CINLayer(width, hidden, norm) for width in widths)
+        if first == 1:
+            # On a constant, one ReLU would be 0 for half of all seeds, and never recover.
+            with torch.no_grad():
+                for weight in self.layers.get_submodule("0.messages").parameters():
+                    weight.abs_()
         self.readouts = nn.ModuleList(
             nn.Linear(depth * hidden if join_layers else hidden, 2 * hidden, bias=not join_layers)
             for _ in range(3 if level == "graph" else 1)
@@ -176,7 +183,9 @@ class CWN(nn.Module):
         Tensor of shape [graphs, nodes or edges, out_channels]
             A row for each graph, node or edge, as `level` says.
         """
-        check_lifted(data)
+        check_cells(check_lifted(data))
+        if self._watches_features:
+            self._choose_norm(data.features(0))
         drops = self.training and self.layer_dropout > 0  # No two states then stay equal.
         may_share = self.fast and self.level == "graph" and not drops
         if may_share and (steps := shared.steps_for(self, data)):
@@ -222,8 +231,6 @@ class CWN(nn.Module):
             edge_features = checked_width(
                 "edge_attr", data.edge_features(), "edge_dim", self.edge_dim
             )
-        if self._watches_features and self.training:
-            self._warn_of_constant_features(data, nodes)
         if self._embeds:
             of_edges = [(self.edge_encoder, edge_features)] if self.edge_dim else []
             check_categories([(self.node_encoder, nodes), *of_edges])
@@ -252,28 +259,41 @@ class CWN(nn.Module):
         cells, reduce = data.boundary(2)[1], "mean" if self.start == "mean" else "sum"
         return scatter(rows.index_select(0, members), cells, 0, data.num_cells, reduce)
 
-    def _warn_of_constant_features(self, data: CellData, nodes: Tensor) -> None:
-        """Warn once, if training starts on features that do not vary."""
-        constant = bool((nodes == nodes[:1]).all())
-        # One graph of equal nodes says little about its dataset.
-        if constant and data.x is not None and data.x.numel() and data.batch is None:
-            return
+    def _choose_norm(self, nodes: Tensor) -> None:
+        """Damp the norm on constant features, whose lack of variance would blow it up."""
         self._watches_features = False
-        if constant:
-            warn(
-                "All nodes have the same features, or none. Batch normalisation then sees no "
-                "variance, and the model may train well yet score chance. "
-                'Pass norm="damped" or norm="layer".'
-            )
+        if (nodes == nodes[:1]).all():
+            self._set_damping(True)
+
+    def _set_damping(self, is_damped: bool) -> None:
+        self._chose_damping = is_damped
+        self.norm = "damped" if is_damped else "batch"
+        for module in self.modules():
+            if isinstance(module, nn.BatchNorm1d | nn.SyncBatchNorm):
+                module.eps = DAMPED_EPS if is_damped else PLAIN_EPS
+
+    def _save_to_state_dict(self, destination: Any, prefix: str, keep_vars: bool) -> None:
+        super()._save_to_state_dict(destination, prefix, keep_vars)
+        if self._chose_damping:
+            destination[prefix + _DAMPED] = torch.ones(())
+
+    def _load_from_state_dict(self, state_dict: Any, prefix: str, *args: Any) -> None:
+        """Take on the norm under which the weights were trained."""
+        is_damped = state_dict.pop(prefix + _DAMPED, None) is not None
+        is_trained = (
+            state_dict.get(f"{prefix}layers.0.updates.0.merge.1.num_batches_tracked", 0) > 0
+        )
+        if is_damped or (is_trained and (self._watches_features or self._chose_damping)):
+            self._watches_features = False
+            self._set_damping(is_damped)
+        super()._load_from_state_dict(state_dict, prefix, *args)
 
 
-def quiet_cwn(**arguments: Any) -> CWN:
-    """Build a fast CWN for a caller that chose its norm on the whole dataset.
+def sealed_cwn(**arguments: Any) -> CWN:
+    """Build a fast CWN whose parts are checked only once.
 
-    It does not warn if the features of its first batch happen to be constant. Its parts are
-    checked only once, so the caller may change nothing but the values of its tensors.
+    The caller may change nothing but the values of its tensors.
     """
     model = CWN(**arguments, fast=True)
-    model._watches_features = False
     vars(model)["_stays_as_built"] = True
     return model

@@ -23,10 +23,12 @@ class SmallBatchNorm(nn.BatchNorm1d):
         return functional.batch_norm(rows, *statistics, self.weight, self.bias, eps=self.eps)
 
 
+PLAIN_EPS = 1e-5
+# It divides by no less than 0.55, where the plain one magnifies a constant's rounding 316 times.
+DAMPED_EPS = 0.3
 NORMS: dict[str, Callable[[int], nn.Module]] = {
-    "batch": SmallBatchNorm,
-    # Divides by no less than 0.55, where 1e-5 would magnify a constant's rounding 316 times.
-    "damped": partial(SmallBatchNorm, eps=0.3),
+    "batch": partial(SmallBatchNorm, eps=PLAIN_EPS),
+    "damped": partial(SmallBatchNorm, eps=DAMPED_EPS),
     "layer": nn.LayerNorm,
     "none": nn.Identity,
 }

@@ -95,9 +95,10 @@ def _call_ccxn(model: nn.Module, data: CellData) -> States:
 def _call_can(model: nn.Module, data: CellData) -> States:
     # It makes an edge feature of each adjacency entry, so each edge must be there just once.
     tails, heads = data.skeleton_index
-    nodes, ones = data.rank_size(0), torch.ones(len(tails), device=tails.device)
-    once = sparse.matrix(tails, heads, ones, nodes, nodes)
     down, up = data.laplacian(1, "down"), data.laplacian(1, "up")
+    nodes = data.rank_size(0)
+    ones = torch.ones(len(tails), dtype=up.dtype, device=tails.device)
+    once = sparse.matrix(tails, heads, ones, nodes, nodes)
     if any(getattr(layer, "add_self_loops", False) for layer in model.modules()):
         # It skips its self-loops if there is no cell at all, which depends on the batch.
         edges = torch.arange(len(tails), device=tails.device)

@@ -26,7 +26,7 @@ from ..support.private_pyg import (
 from .cell_data import CellData
 from .devices import upload
 from .fields import cell_fields, copied_fields, mesh_edges
-from .staleness import mark_fresh
+from .staleness import forget_changes, mark_fresh
 
 
 def read_batch(batch: Any, with_given: bool = False) -> Skeletons:
@@ -142,6 +142,7 @@ def set_cells(
     fields.update(cell_fields(graphs.union, cycles, device), num_nodes=graphs.union.num_nodes)
     if aliased:
         fields["edge_index"] = fields["skeleton_index"]
+    forget_changes(batch)
     mark_fresh(batch)
     if not can_be_separated(batch):
         return

@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
@@ -19,32 +19,67 @@ from ..support.arguments import check_choice, check_flag
 from ..support.attributes import CELL_FIELDS
 from ..support.given import CELL_ATTR, cell_attributes, checked_rows, listed_cycles, read_complex
 from ..support.graphs import Cycle, Graph, edge_pairs, read_graph
-from ..support.private_pyg import assemble, fields_in, fields_of, is_going_to_disk, store_of
+from ..support.private_pyg import (
+    assemble,
+    fields_in,
+    fields_of,
+    graph_of,
+    is_going_to_disk,
+    store_of,
+)
 from . import sparse
 from .edges import as_rows, on_edges
 from .fields import attribute_rows, lifted_fields, warn_if_batched_otherwise
-from .reindexing import node_numbers, reindex_cells, reindex_if_compacted
-from .staleness import MEMO, check_fresh, mark_fresh, passes_quietly
+from .reindexing import FOLLOWERS, node_numbers, reindex_cells
+from .staleness import (
+    NO_CELLS,
+    NOTES,
+    check_cells,
+    check_fresh,
+    drop_cells_if_split,
+    mark_fresh,
+    passes_quietly,
+    reindex_if_compacted,
+)
 
 if TYPE_CHECKING:
     from toponetx import CellComplex
 
 Kind = TypeVar("Kind", bound="CellData")
 
+_NEW_EDGES = "_has_new_edges"  # A store's note that its cells are yet to follow `edge_index`.
+
 
 class CellStorage(GlobalStorage):
-    """Keeps later transforms off the cells.
+    """Lets the cells follow `edge_index`, and keeps later transforms off them.
 
     PyG takes any tensor as long as the nodes or the edges for one of their attributes.
     """
 
     def __setitem__(self, key: str, value: Any) -> None:
+        if key.endswith("_index"):
+            drop_cells_if_split(self, key, value)
         if key == "edge_index" and key in fields_in(self):
             reindex_if_compacted(fields_in(self), value)
+        if key == "edge_index" and "skeleton_index" in fields_in(self):
+            # Only later, since a transform may still be about to change the nodes too.
+            self.__dict__[_NEW_EDGES] = True
         super().__setitem__(key, value)
 
+    def __getitem__(self, key: str) -> Any:
+        if key in FOLLOWERS and _NEW_EDGES in vars(self) and graph_of(self) is not None:
+            with suppress(ValueError):  # The methods that read the cells will raise it.
+                check_fresh(graph_of(self))
+                del self.__dict__[_NEW_EDGES]
+        return super().__getitem__(key)
+
+    def __getattr__(self, key: str) -> Any:
+        if key in CELL_FIELDS and key not in fields_in(self):
+            raise AttributeError(NO_CELLS)
+        return super().__getattr__(key)
+
     def __getstate__(self) -> dict[str, Any]:
-        return {key: value for key, value in super().__getstate__().items() if key != MEMO}
+        return {key: value for key, value in super().__getstate__().items() if key not in NOTES}
 
     def is_node_attr(self, key: str) -> bool:
         """Tell whether `key` holds a row for each node."""
@@ -58,7 +93,7 @@ class CellStorage(GlobalStorage):
         fields = fields_in(self)
         if key == CELL_ATTR and "cell_lengths" in fields:
             return len(fields[key]) == len(fields["cell_lengths"])
-        return key in CELL_FIELDS
+        return key in CELL_FIELDS or key == "face"
 
 
 class CellData(Data):
@@ -96,18 +131,17 @@ class CellData(Data):
     and the liftings keep the class. From any other class they give a plain `CellData`, and warn if
     a field would then be batched differently.
 
-    The cells are checked against `edge_index` whenever they are read or batched. Changing the graph
+    The edges and the cells follow `edge_index` when they are read or batched. Changing the graph
     after the lifting has these effects:
 
-    - The cells follow `subgraph`, `edge_subgraph`, the transforms that are built on them, and
-      `RemoveIsolatedNodes`.
+    - A cell that loses a node or an edge is dropped, as by `subgraph` or `dropout_edge`. An edge
+      that is added, as by `TwoHop`, lies in no cell. A mesh's `face` follows in the same way.
     - Changes to features, self-loops, directions and repeated edges do not affect the cells.
-    - If edges are added or removed in another way, as by `RandomLinkSplit` or `dropout_edge`, you
-      get a warning, because the cells and the models still use the old edges.
-    - If nodes are removed, padded or renumbered in another way, or most edges are replaced, you get
-      an error. A renumbering that maps the graph onto itself cannot be noticed.
-
-    To avoid the warning and the error, apply the lifting last.
+    - A split of the links, as by `RandomLinkSplit`, drops all cells, since they would give away the
+      test links. Reading them is refused until the graph is lifted again.
+    - If nodes are removed, padded or renumbered in another way than by `subgraph` or
+      `RemoveIsolatedNodes`, or most edges are replaced, you get an error. A renumbering that maps
+      the graph onto itself cannot be noticed.
 
     Examples
     --------
@@ -126,8 +160,10 @@ class CellData(Data):
         object.__setattr__(store_of(self), "__class__", CellStorage)
 
     def __inc__(self, key: str, value: Any, *args: Any, **kwargs: Any) -> Any:
+        # PyG joins the edges before the cells, which must have followed them by then.
+        if key in ("edge_index", "cell_edge_index"):
+            check_fresh(self)
         if key == "cell_edge_index":
-            check_fresh(self)  # The last moment before a cell can reach another graph.
             return self.skeleton_index.size(1)
         return super().__inc__(key, value, *args, **kwargs)
 
@@ -385,6 +421,8 @@ class CellData(Data):
     @property
     def num_cells(self) -> int:
         """The number of 2-cells."""
+        if "cell_lengths" not in fields_of(self):
+            raise ValueError(NO_CELLS)
         return int(self.cell_lengths.size(0))
 
     def cells(self) -> list[Cycle]:
@@ -411,8 +449,9 @@ class CellData(Data):
         int
             Their number. For a batch, it is the total over the graphs.
         """
-        sizes = self.num_nodes, self.skeleton_index.size(1), self.num_cells
-        return int(sizes[_check_rank(rank, 0, 1, 2)])
+        if _check_rank(rank, 0, 1, 2) == 2:
+            return self.num_cells
+        return int(self.skeleton_index.size(1) if rank == 1 else self.num_nodes)
 
     def rank_batch(self, rank: int) -> Tensor:
         """Give the graph of the batch that each node, edge or cell belongs to.
@@ -427,14 +466,15 @@ class CellData(Data):
         Tensor
             A vector like PyG's `batch`, for pooling. For a single graph, it holds only zeros.
         """
-        check_fresh(self)
+        self._check(rank)
         batch: Tensor | None = self.batch
         if batch is None:
             return self.skeleton_index.new_zeros(self.rank_size(rank))
         if _check_rank(rank, 0, 1, 2) == 0:
             return batch
-        last = self.cell_lengths.cumsum(0) - 1
-        return batch[self.skeleton_index[0] if rank == 1 else self.cell_node_index[last]]
+        if rank == 1:
+            return batch[self.skeleton_index[0]]
+        return batch[self.cell_node_index[self.cell_lengths.cumsum(0) - 1]]
 
     def boundary(self, rank: int) -> tuple[Tensor, Tensor]:
         """Give the positions of the entries of an incidence matrix, for message passing by index.
@@ -451,7 +491,7 @@ class CellData(Data):
         columns : Tensor
             The edge (rank 1) or the cell (rank 2) of each entry.
         """
-        check_fresh(self)
+        self._check(rank)
         if _check_rank(rank, 1, 2) == 2:
             # Without its size, a GPU would be waited for.
             size = len(self.cell_edge_index)
@@ -461,7 +501,7 @@ class CellData(Data):
         edges = torch.arange(self.rank_size(1), device=self.skeleton_index.device)
         return self.skeleton_index.flatten(), edges.repeat(2)
 
-    def incidence(self, rank: int, signed: bool = True) -> Tensor:
+    def incidence(self, rank: int, signed: bool = True, dtype: torch.dtype | None = None) -> Tensor:
         """Give an incidence matrix, with the same entries as TopoNetX's.
 
         Parameters
@@ -471,6 +511,9 @@ class CellData(Data):
             for each edge and a column for each cell. 0 gives a matrix without rows.
         signed : bool, default True
             Whether the entries are ±1 by orientation. Otherwise they are all 1.
+        dtype : torch.dtype, optional
+            The type of the entries. By default it is that of `x` if that holds floats, as it is for
+            the other matrices, and otherwise torch's default.
 
         Returns
         -------
@@ -478,14 +521,15 @@ class CellData(Data):
             A sparse COO matrix.
         """
         check_flag("signed", signed)
+        dtype = dtype or self._float_type()
         if _check_rank(rank, 0, 1, 2) == 0:
-            return sparse.zeros(0, self.rank_size(0), self.skeleton_index.device)
+            return sparse.zeros(0, self.rank_size(0), self.skeleton_index.device, dtype)
         rows, columns = self.boundary(rank)
         if rank == 1:
             positive = rows == self.skeleton_index[1, columns]
         else:
             positive = self.cell_node_index == self.skeleton_index[0, rows]
-        values = torch.where(positive, 1.0, -1.0 if signed else 1.0)
+        values = torch.where(positive, 1.0, -1.0 if signed else 1.0).to(dtype)
         return sparse.matrix(rows, columns, values, self.rank_size(rank - 1), self.rank_size(rank))
 
     def adjacency(self, rank: int) -> Tensor:
@@ -537,8 +581,9 @@ class CellData(Data):
             A square, sparse COO matrix.
         """
         check_choice("part", part, "up", "down", "hodge")
+        self._check(rank)
         size = self.rank_size(rank)
-        result = sparse.zeros(size, size, self.skeleton_index.device)
+        result = sparse.zeros(size, size, self.skeleton_index.device, self._float_type())
         if part != "down" and rank < 2:
             result = result + sparse.gram(self.incidence(rank + 1))
         if part != "up" and rank > 0:
@@ -599,8 +644,21 @@ class CellData(Data):
             raise ValueError(f"Edge features need {key} with a column, but it has none.")
         return on_edges(self, values, key, check_flag("oriented", oriented))
 
+    def _check(self, rank: int) -> None:
+        """Check a graph of which one `rank` is about to be read."""
+        if rank == 2:
+            check_cells(self)
+        else:
+            check_fresh(self)
+
+    def _float_type(self) -> torch.dtype:
+        x = self.x
+        return (
+            x.dtype if torch.is_tensor(x) and x.is_floating_point() else torch.get_default_dtype()
+        )
+
     def _graph(self) -> Graph:
-        check_fresh(self)
+        check_cells(self)
         keys = edge_keys(*self.skeleton_index.numpy(force=True))
         return Graph(Skeleton(self.rank_size(0), keys), None, self)
 

@@ -14,8 +14,9 @@ from ..cycles.graph.many import Skeletons
 from ..support.graphs import is_any_complex, is_data, read_graph
 from .cell_data import CellData, with_cells
 from .fields import mesh_edges
-from .lifting import Lifting, cycles_in
+from .lifting import Lifting, cycles_in, without_loops
 from .preparations import DEFAULT_MEMORY, Preparations
+from .reindexing import FOLLOWERS
 from .ring_counts import NodeCounts
 from .tags import Tags
 
@@ -30,8 +31,6 @@ class Declared:
 
     transform: Callable[[Any], Any]
     tags: Tags
-    # Whether a complex with all the edges replaces the graph, as in stored runs about the rings.
-    takes_whole_complexes: bool = False
 
     @property
     def may_be_fixed(self) -> bool:
@@ -61,9 +60,11 @@ class Declared:
         transform: Any = self.transform
         steps = transform.transforms if type(transform) is Compose else [transform]
         for number, step in enumerate(steps, start=1):
-            if not isinstance(step, BaseTransform):
+            if isinstance(step, BaseTransform):
+                returned = step(graph)
+            else:
                 graph = _with_edges(graph)
-            returned = step(graph)
+                returned = _call_without_loops(step, graph)
             if is_any_complex(returned):
                 graph = self._as_data(returned, graph) if number == len(steps) else returned
             elif is_data(graph) and _lists_cycles(returned):
@@ -81,7 +82,7 @@ class Declared:
         checked = read_graph(graph)
         edges = set(map(frozenset, checked.edges()))
         of_complex = set(map(frozenset, read_graph(returned).edges()))
-        if not of_complex <= edges or (of_complex == edges and self.takes_whole_complexes):
+        if not of_complex <= edges:
             return whole
         return with_cells(checked, cycles_in(checked, returned))
 
@@ -151,6 +152,26 @@ def _with_edges(graph: Any) -> Any:
     meshed = copy.copy(graph)
     meshed.edge_index = mesh_edges(read_graph(graph).skeleton, graph.face.device)
     return meshed
+
+
+def _call_without_loops(function: Callable[[Any], Any], graph: Any) -> Any:
+    """Call a `function` on a graph without its loops. If it keeps the edges, the loops return."""
+    simple = without_loops(graph)
+    if simple is graph:
+        return function(graph)
+    shortened = {key: value for key, value in simple if value is not graph[key]}
+    shortened = {key: value for key, value in shortened.items() if key not in FOLLOWERS}
+    returned = function(simple)
+    if is_data(returned) and all(_is_same(returned.get(key), x) for key, x in shortened.items()):
+        returned = copy.copy(returned)
+        returned.update({key: graph[key] for key in shortened})
+    return returned
+
+
+def _is_same(one: Any, other: Any) -> bool:
+    if isinstance(one, Tensor) and isinstance(other, Tensor):
+        return one.shape == other.shape and bool(one.isclose(other, 0, 0, equal_nan=True).all())
+    return np.array_equal(one, other)
 
 
 def _lists_cycles(returned: Any) -> bool:

@@ -62,7 +62,10 @@ class FaceLifting(Lifting):
         lifted = with_cells(mesh, cycles)
         if (rows := _rows(graph, columns)) is not None:
             lifted[CELL_ATTR] = rows
-        return lifted.to_complex() if self.output == "complex" else lifted
+        if self.output != "complex":
+            return lifted
+        self._refuse_as_pre_transform(graph)
+        return lifted.to_complex()
 
     def _lift_batch(self, source: Any) -> Any:
         if self._has_own_cells or self.output == "complex":

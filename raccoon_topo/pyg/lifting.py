@@ -18,10 +18,12 @@ from ..cycles.runtime.limits import DEFAULT_LIMITS, Limits, check_batch
 from ..support.arguments import check_choice
 from ..support.attributes import CELL_FIELDS
 from ..support.given import given_cycles, has_cells, listed_cycles
-from ..support.graphs import Graph, is_any_complex, is_data, read_graph
+from ..support.graphs import Graph, edge_pairs, is_any_complex, is_data, read_graph
 from ..support.labels import without_addresses
+from ..support.private_pyg import is_filling_a_cache
 from .batches import as_cell_batch, as_sample, read_batch, set_cells, with_attribute
 from .cell_data import with_cells
+from .devices import upload
 from .preparations import Preparations
 from .tags import Tags
 
@@ -84,7 +86,8 @@ class Lifting(BaseTransform):
         Parameters
         ----------
         data : Data
-            The graph, with all its fields and with its nodes numbered from 0. Do not change it.
+            The graph, with all its fields and with its nodes numbered from 0. It has no
+            self-loops. Do not change it.
 
         Returns
         -------
@@ -120,7 +123,15 @@ class Lifting(BaseTransform):
             return with_cells(checked, cycles)
         from ..complexes import build_complex
 
+        self._refuse_as_pre_transform(graph)
         return build_complex(checked, checked.name_cycles(cycles))
+
+    def _refuse_as_pre_transform(self, graph: Any) -> None:
+        if is_data(graph) and is_filling_a_cache(self):
+            raise TypeError(
+                "A dataset cannot store a CellComplex, so its pre_transform cannot have "
+                "output='complex'. Leave output out, and call to_complex() on the stored graphs."
+            )
 
     def _lift_batch(self, source: Any) -> Any:
         if self.output == "complex":
@@ -163,7 +174,7 @@ class Lifting(BaseTransform):
         else:
             given = given_cycles(graph) if has_cells(graph.source) else CycleList.join([])
             data = with_cells(graph, given, keeps_attributes=True)
-        return cycles_in(Graph(graph.skeleton, None, data), self.cells(data))
+        return cycles_in(Graph(graph.skeleton, None, data), self.cells(without_loops(data)))
 
     def _own_cycles_in(self, batch: Any, graphs: Skeletons) -> Iterator[CycleList]:
         for at, data in enumerate(_separated(batch)):
@@ -255,6 +266,16 @@ def _separated(batch: Any) -> list[Data]:
             ):
                 graph[name] = rows
     return graphs
+
+
+def without_loops(data: Any) -> Any:
+    """Return a `Data` without its self-loops, which no cell can have, or itself if it has none."""
+    if not is_data(data) or not isinstance(data.get("edge_index"), Tensor):
+        return data
+    tails, heads = edge_pairs(data)
+    if (tails != heads).all():
+        return data
+    return data.edge_subgraph(upload(tails != heads, data.edge_index.device))
 
 
 def cycles_in(graph: Graph, returned: Any) -> CycleList:

@@ -11,30 +11,48 @@ from ..cycles.graph.skeleton import Skeleton
 from ..support.attributes import CELL_FIELDS
 from ..support.given import CELL_ATTR
 from ..support.typing import Array
+from .devices import upload
 from .fields import cell_fields
-from .staleness import same_edges
+
+FOLLOWERS = frozenset({*CELL_FIELDS, CELL_ATTR, "face"})  # The fields that follow the edges.
 
 
 def reindex_cells(fields: dict[str, Any], number: Array, pairs: Array | None) -> dict[str, Tensor]:
-    """Give the cell fields for a graph in which node u is ``number[u]``, or gone if that is −1.
+    """Give the `FOLLOWERS` of a graph in which node u is ``number[u]``, or gone if that is −1.
 
     `pairs` are its edges; by default, the old ones between the nodes that are left.
-    A cell that lost a node or an edge is dropped, and so is its row of `cell_attr`.
+    A cell or a face that lost a node or an edge is dropped, and so is its row of `cell_attr`.
     """
-    edges, lengths, nodes, _ = (fields[key].numpy(force=True) for key in CELL_FIELDS)
+    edges = fields["skeleton_index"].numpy(force=True)
+    device = fields["skeleton_index"].device
     if pairs is None:
         pairs = number[edges][:, (number[edges] >= 0).all(axis=0)]
     skeleton = Skeleton.from_pairs(len(number), *pairs.astype(np.int64))
-    moved = CycleList(np.maximum(number[nodes], 0).astype(np.uint32), lengths)
-    broken = (number[nodes] < 0) | (moved.boundary_edges(skeleton.keys) < 0)
-    whole = np.ones(len(lengths), np.bool_)
-    whole[np.repeat(np.arange(len(lengths)), lengths)[broken]] = False
-    kept = np.flatnonzero(whole)
-    reindexed = cell_fields(skeleton, moved.take(kept), fields["skeleton_index"].device)
-    rows = fields.get(CELL_ATTR)
-    if isinstance(rows, Tensor) and rows.shape[:1] == lengths.shape:
-        reindexed[CELL_ATTR] = rows[torch.from_numpy(kept)]
+    reindexed = {"skeleton_index": upload(skeleton.edges(), device)}
+    if "cell_lengths" in fields:
+        lengths = fields["cell_lengths"].numpy(force=True)
+        nodes = fields["cell_node_index"].numpy(force=True)
+        cycles, kept = _unbroken(number[nodes], lengths, skeleton)
+        reindexed = cell_fields(skeleton, cycles, device)
+        rows = fields.get(CELL_ATTR)
+        if isinstance(rows, Tensor) and rows.shape[:1] == lengths.shape:
+            reindexed[CELL_ATTR] = rows[torch.from_numpy(kept)]
+    face = fields.get("face")
+    if isinstance(face, Tensor) and face.dim() == 2:
+        corners = number[face.numpy(force=True).T.ravel()]
+        _, kept = _unbroken(corners, np.full(face.size(1), len(face)), skeleton)
+        reindexed["face"] = torch.from_numpy(corners.reshape(-1, len(face))[kept].T.copy()).to(face)
     return reindexed
+
+
+def _unbroken(nodes: Array, lengths: Array, skeleton: Skeleton) -> tuple[CycleList, Array]:
+    """Return the cycles that have all their `nodes` and edges, and their positions."""
+    cycles = CycleList(np.maximum(nodes, 0).astype(np.uint32), lengths)
+    is_broken = (nodes < 0) | (cycles.boundary_edges(skeleton.keys) < 0)
+    is_whole = np.ones(len(lengths), np.bool_)
+    is_whole[np.repeat(np.arange(len(lengths)), lengths)[is_broken]] = False
+    kept = np.flatnonzero(is_whole)
+    return cycles.take(kept), kept
 
 
 def node_numbers(subset: Tensor, num_nodes: int) -> Array:
@@ -48,26 +66,3 @@ def node_numbers(subset: Tensor, num_nodes: int) -> Array:
             "cells. Name each once, or lift the graph afterwards."
         )
     return number
-
-
-def reindex_if_compacted(fields: dict[str, Any], edge_index: Any) -> None:
-    """Renumber the cells if `edge_index` is the old one without the gaps of isolated nodes.
-
-    `RemoveIsolatedNodes` does that, and not through `subgraph`.
-    """
-    old = fields.get("edge_index")
-    if old is edge_index or not all(isinstance(each, Tensor) for each in (old, edge_index)):
-        return
-    assert old is not None
-    if old.shape != edge_index.shape or old.device != edge_index.device or old.is_meta:
-        return
-    if not all(key in fields for key in CELL_FIELDS) or old.layout != edge_index.layout:
-        return
-    before, after = old.numpy(force=True), edge_index.numpy(force=True)
-    if np.array_equal(before, after) or before.ndim != 2:
-        return
-    used, places = np.unique(before, return_inverse=True)
-    edges = fields["skeleton_index"].numpy(force=True)
-    if np.array_equal(places.reshape(after.shape), after) and same_edges(before, edges):
-        number = node_numbers(torch.from_numpy(used), int(used[-1]) + 1)
-        fields.update(reindex_cells(fields, number, after))

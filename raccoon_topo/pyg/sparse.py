@@ -7,15 +7,16 @@ from torch import Tensor
 def matrix(rows: Tensor, columns: Tensor, values: Tensor, height: int, width: int) -> Tensor:
     """Build a matrix, adding up repeated entries."""
     indices = torch.stack([rows, columns])
-    return torch.sparse_coo_tensor(
-        indices, values, (height, width), device=values.device, check_invariants=True
-    ).coalesce()
+    # torch 2.11 warns if the checks are asked for by the argument alone.
+    with torch.sparse.check_sparse_tensor_invariants():
+        entries = torch.sparse_coo_tensor(indices, values, (height, width), device=values.device)
+    return entries.coalesce()
 
 
-def zeros(height: int, width: int, device: torch.device) -> Tensor:
+def zeros(height: int, width: int, device: torch.device, dtype: torch.dtype) -> Tensor:
     """Build a matrix with no entries."""
     nowhere = torch.empty(0, dtype=torch.long, device=device)
-    return matrix(nowhere, nowhere, torch.empty(0, device=device), height, width)
+    return matrix(nowhere, nowhere, torch.empty(0, device=device, dtype=dtype), height, width)
 
 
 def gram(factor: Tensor) -> Tensor:

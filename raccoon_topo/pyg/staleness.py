@@ -1,4 +1,4 @@
-"""Notice when a graph has changed under its cells."""
+"""Keep a graph's cells true to its `edge_index`, or refuse to read them."""
 
 import weakref
 from typing import Any
@@ -6,22 +6,33 @@ from typing import Any
 import numpy as np
 import torch
 
-from ..cycles.graph.skeleton import Skeleton, find_edge
+from ..cycles.graph.skeleton import Skeleton, edge_keys, find_edge
 from ..cycles.runtime.jit import kernel
-from ..support.alerts import warn
+from ..support.attributes import CELL_FIELDS
+from ..support.given import CELL_ATTR
 from ..support.graphs import edge_pairs
-from ..support.private_pyg import fields_of, store_of
+from ..support.private_pyg import fields_in, fields_of, store_of
 from ..support.private_torch import write_count
 from ..support.typing import Array
+from .reindexing import FOLLOWERS, node_numbers, reindex_cells
 
-MEMO = "_fresh"  # A store's note of the state in which it passed, which is never saved.
+# A store's notes, which are never saved.
+MEMO = "_fresh"  # The state in which it passed.
+AS_LIFTED = "_as_lifted"  # Its cells before they first followed `edge_index`, and after.
+LINKS = "_has_links"  # Some of its edges were listed apart, as for a test, after the lifting.
+NOTES = MEMO, AS_LIFTED, LINKS
+
+NO_CELLS = (
+    "The graph has no cells. If its links were split after it was lifted, as by RandomLinkSplit, "
+    "its cells were dropped, since they would give away the test links. Lift it after the split."
+)
 
 _REMEDY = "Apply the lifting last, or lift the graph again."
 _SAME, _OTHER_EDGES, _OUT_OF_RANGE = range(3)
 
 
 def check_fresh(data: Any) -> None:
-    """Raise if the cells' indices are wrong now, and warn if edges came or went.
+    """Let the cells follow the edges, and raise if they cannot.
 
     A graph that passed is not read again until a tensor is replaced or written to.
     """
@@ -42,26 +53,121 @@ def check_fresh(data: Any) -> None:
     if is_marked_fresh(data):
         return
     try:
-        edges = skeleton.numpy(force=True)
+        edges = _plain(skeleton.numpy(force=True))
     except RuntimeError:  # Under torch.func, no tensor can be read.
         return
-    pairs = edges if edge_index is skeleton else edge_pairs(store)
-    outcome = _compare(_plain(pairs), _plain(edges), int(nodes))
-    if outcome == _SAME:
-        mark_fresh(data)
-    elif outcome == _OUT_OF_RANGE:
+    pairs = edges if edge_index is skeleton else _plain(edge_pairs(store))
+    outcome = _compare(pairs, edges, int(nodes))
+    if outcome == _OUT_OF_RANGE:
         raise ValueError(
             f"The cells are stale: they lie on more than the {nodes} nodes that the graph has "
             f"now. {_REMEDY} To keep the cells, remove nodes with subgraph()."
         )
+    if outcome == _OTHER_EDGES:
+        _follow(store, pairs, int(nodes))
+    mark_fresh(data)
+
+
+def check_cells(data: Any) -> None:
+    """Check a graph whose cells are about to be read."""
+    check_fresh(data)
+    if "cell_lengths" not in fields_of(data):
+        raise ValueError(NO_CELLS)
+
+
+def _follow(store: Any, pairs: Array, num_nodes: int) -> None:
+    """Give the skeleton the edges of `pairs`, and keep the lifting's cells that lie on them."""
+    fields = fields_in(store)
+    # A loop may drop other edges in each step, so the cells of edges that come back return.
+    lifted, followed = vars(store).get(AS_LIFTED, (None, None))
+    current = {key: fields[key] for key in FOLLOWERS if key in fields}
+    if followed is None or not _are_equal(current, followed):
+        lifted = current
+    _refuse_renumbering(pairs, lifted["skeleton_index"].numpy(force=True), num_nodes)
+    followed = reindex_cells(lifted, np.arange(num_nodes), pairs)
+    fields.update({key: value.to(current[key].device) for key, value in followed.items()})
+    vars(store)[AS_LIFTED] = lifted, current | followed
+
+
+def _are_equal(one: dict[str, Any], other: dict[str, Any]) -> bool:
+    return one.keys() == other.keys() and all(
+        value is other[key] or (torch.is_tensor(value) and value.cpu().equal(other[key].cpu()))
+        for key, value in one.items()
+    )
+
+
+def drop_cells_if_split(store: Any, key: str, value: Any) -> None:
+    """Drop the cells if the field that is about to be set completes a split of the links.
+
+    A split lists some of the lifted edges in a new field, and takes some out of `edge_index`, in
+    either order. Even the cells that avoid the test links were chosen with them.
+    """
+    fields = fields_in(store)
+    if "cell_lengths" not in fields or "skeleton_index" not in fields:
+        return
+    if key == "edge_index" and LINKS in vars(store):
+        edge_index = value
+    elif key != "edge_index" and key not in fields and _lists_links(value, fields):
+        vars(store)[LINKS] = True
+        edge_index = fields.get("edge_index")
     else:
-        _explain(_plain(pairs), edges, int(nodes))
+        return
+    lifted = _keys(fields["skeleton_index"])
+    if edge_index is None or not np.isin(lifted, _keys(edge_index)).all():
+        for name in (*CELL_FIELDS[1:], CELL_ATTR):
+            fields.pop(name, None)
+        if edge_index is None:
+            del fields["skeleton_index"]
+
+
+def _lists_links(value: Any, fields: dict[str, Any]) -> bool:
+    """Return True if `value` holds pairs of nodes, of which some are edges of the skeleton."""
+    if not _are_pairs(value) or value.is_meta:
+        return False
+    return bool(np.isin(_keys(value), _keys(fields["skeleton_index"])).any())
+
+
+def _are_pairs(value: Any) -> bool:
+    is_dense = isinstance(value, torch.Tensor) and value.layout == torch.strided
+    return is_dense and value.dim() == 2 and len(value) == 2 and not value.is_floating_point()
+
+
+def _keys(pairs: torch.Tensor) -> Array:
+    return edge_keys(*_plain(pairs.numpy(force=True)))
+
+
+def reindex_if_compacted(fields: dict[str, Any], edge_index: Any) -> None:
+    """Renumber the cells if `edge_index` is the old one without the gaps of isolated nodes.
+
+    `RemoveIsolatedNodes` does that, and not through `subgraph`.
+    """
+    old = fields["edge_index"]
+    if old is edge_index or "skeleton_index" not in fields:
+        return
+    if not (_are_pairs(old) and _are_pairs(edge_index)):
+        return
+    if old.shape != edge_index.shape or old.device != edge_index.device or old.is_meta:
+        return
+    before, after = old.numpy(force=True), edge_index.numpy(force=True)
+    if np.array_equal(before, after):
+        return
+    used, places = np.unique(before, return_inverse=True)
+    edges = fields["skeleton_index"].numpy(force=True)
+    if np.array_equal(places.reshape(after.shape), after) and not _is_renumbered(before, edges):
+        number = node_numbers(torch.from_numpy(used), 1 + max(used[-1], edges.max(initial=0)))
+        fields.update(reindex_cells(fields, number, after))
 
 
 def mark_fresh(data: Any) -> None:
     """Note that the skeleton has the edges of `edge_index`, as both are now."""
     edge_index, skeleton, state = _state(data)
     vars(store_of(data))[MEMO] = weakref.ref(edge_index), weakref.ref(skeleton), state
+
+
+def forget_changes(data: Any) -> None:
+    """Remove the notes of a graph that has just been given new cells."""
+    for note in NOTES:
+        vars(store_of(data)).pop(note, None)
 
 
 def is_marked_fresh(data: Any) -> bool:
@@ -94,32 +200,28 @@ def _state(data: Any) -> tuple[torch.Tensor, torch.Tensor, Any]:
     return edge_index, skeleton, state
 
 
-def same_edges(pairs: Array, edges: Array) -> bool:
-    """Tell whether `pairs`, without directions, loops and repeats, are a skeleton's `edges`."""
-    return _compare(_plain(pairs), _plain(edges), np.iinfo(np.int64).max) == _SAME
-
-
 def _plain(pairs: Array) -> Array:
     return np.ascontiguousarray(pairs, np.int64)
 
 
-def _explain(pairs: Array, edges: Array, nodes: int) -> None:
-    now, then = (Skeleton.from_pairs(nodes, *ends) for ends in (pairs, edges))
-    kept = len(np.intersect1d(now.keys, then.keys, assume_unique=True))
-    added, removed = len(now.keys) - kept, len(then.keys) - kept
-    # Renumbering keeps the degrees. Renumbering beside other changes leaves few edges in place.
-    moved = added and removed and (kept < removed or _degrees(now) == _degrees(then))
-    if moved or len(then.keys) != edges.shape[1]:
+def _refuse_renumbering(pairs: Array, edges: Array, num_nodes: int) -> None:
+    is_in_range = pairs.min(initial=0) >= 0 and pairs.max(initial=-1) < num_nodes
+    if not is_in_range or _is_renumbered(pairs, edges):
         raise ValueError(
             "The cells are stale: the nodes were renumbered, or the edges replaced, since the "
             f"graph was lifted. {_REMEDY} To keep the cells, renumber nodes with subgraph()."
         )
-    change = "gained and lost" if added and removed else "gained" if added else "lost"
-    warn(
-        f"edge_index has {change} edges since the graph was lifted, but its cells, its "
-        f"skeleton_index and the models that read them still have the old ones. {_REMEDY} "
-        "To keep the other cells, remove edges with edge_subgraph()."
-    )
+
+
+def _is_renumbered(pairs: Array, edges: Array) -> bool:
+    """Return True if `pairs` are not a skeleton's `edges` with some added or removed."""
+    num_nodes = 1 + int(max(pairs.max(initial=0), edges.max(initial=0)))
+    now, then = (Skeleton.from_pairs(num_nodes, *_plain(ends)) for ends in (pairs, edges))
+    kept = len(np.intersect1d(now.keys, then.keys, assume_unique=True))
+    added, removed = len(now.keys) - kept, len(then.keys) - kept
+    # Renumbering keeps the degrees. Renumbering beside other changes leaves few edges in place.
+    moved = added and removed and (kept < removed or _degrees(now) == _degrees(then))
+    return bool(moved) or len(then.keys) != edges.shape[1]
 
 
 def _degrees(skeleton: Skeleton) -> list[int]:
@@ -128,10 +230,8 @@ def _degrees(skeleton: Skeleton) -> list[int]:
 
 @kernel
 def _compare(pairs: Array, edges: Array, num_nodes: int) -> int:
-    count, highest = edges.shape[1], -1
-    for edge in range(count):
-        highest = max(highest, edges[1, edge])
-    if highest >= num_nodes:
+    count = edges.shape[1]
+    if count and (edges.min() < 0 or edges.max() >= num_nodes):
         return _OUT_OF_RANGE
     keys = np.zeros(count, np.int64)
     for edge in range(count):

@@ -97,6 +97,14 @@ def is_any_complex(value: Any) -> bool:
     return is_abstract(value) or any(is_a(value, "toponetx", kind) for kind in kinds)
 
 
+def has_higher_cells(value: Any) -> bool:
+    """Return True for a complex of TopoNetX that has cells above rank 2."""
+    if not is_any_complex(value) or is_complex(value) or is_abstract(value):
+        return False
+    # A CombinatorialComplex keeps its `dim` when its highest cells are removed.
+    return any(value.skeleton(rank) for rank in range(3, value.dim + 1))
+
+
 def network_of(source: Any) -> Any:
     """Give the NetworkX graph of a `CellComplex`, or `source` itself."""
     return source._G if is_complex(source) else source  # TopoNetX has no public way to it.

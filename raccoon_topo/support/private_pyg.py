@@ -6,6 +6,7 @@ part of a field lies. The public ways to them are slow, or run checks and setter
 
 import copy
 import sys
+import traceback
 import weakref
 from typing import Any
 
@@ -15,6 +16,11 @@ _BATCH_TABLES = "_slice_dict", "_inc_dict"
 def store_of(data: Any) -> Any:
     """Give the object that holds a graph's fields."""
     return data._store
+
+
+def graph_of(store: Any) -> Any:
+    """Return the graph whose fields a store holds, or None if that is gone."""
+    return store._parent()
 
 
 def fields_of(data: Any) -> dict[str, Any]:
@@ -44,6 +50,17 @@ def assemble(kind: type, like: Any, fields: dict[str, Any]) -> Any:
 def is_going_to_disk() -> bool:
     """Tell a graph's `__cat_dim__` whether it was called by `to_on_disk_dataset`."""
     return sys._getframe(2).f_code.co_name == "to_on_disk_dataset"
+
+
+def is_filling_a_cache(transform: Any) -> bool:
+    """Return True if an `InMemoryDataset` is calling `transform` to end its `pre_transform`."""
+    kind = sys.modules["torch_geometric.data"].InMemoryDataset
+    for frame, _ in traceback.walk_stack(None):
+        dataset = frame.f_locals.get("self") if frame.f_code.co_name == "_process" else None
+        if isinstance(dataset, kind):
+            steps = getattr(dataset.pre_transform, "transforms", None) or [dataset.pre_transform]
+            return steps[-1] is transform
+    return False
 
 
 def empty_batch(kind: type) -> Any:

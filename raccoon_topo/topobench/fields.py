@@ -43,7 +43,7 @@ def topobench_fields(data: CellData, *, edge_features: bool = False) -> dict[str
     shape, device = [data.rank_size(rank) for rank in range(3)], data.skeleton_index.device
     fields: dict[str, Any] = {"shape": shape, "x_0": data.features(0) if data.x is None else data.x}
     for rank, size in enumerate(shape):
-        nothing = sparse.zeros(size, size, device)
+        nothing = sparse.zeros(size, size, device, data.incidence(0).dtype)
         matrices = {
             "incidence": data.incidence(rank),
             "adjacency": _with_diagonal(data.adjacency(rank)) if rank < 2 else nothing,

@@ -19,7 +19,6 @@ REQUESTS = {
     "enumerated after trees": (nx.wheel_graph(300), {"num_cells": 3000}),
     "shortest after trees": (KARATE, {"num_cells": 3000, "num_trees": 20}),
     "shortest on a narrow block": (nx.ladder_graph(3000), {"num_cells": 30}),
-    "unfair": (KARATE, {"num_cells": 3000, "num_trees": 20, "limits": rt.Limits(search_steps=100)}),
     "by length": (GRID, {"num_cells": {8: 20, 30: 20}}),
     "by probability": (KARATE, {"probability": {6: 0.05}, "occurrence": "exact"}),
     "expected count": (KARATE, {"num_cells": 45, "ratio": 0.5, "count": "expected"}),

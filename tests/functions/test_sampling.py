@@ -76,21 +76,30 @@ def test_a_large_request_gets_more_trees():
     assert many.report.lengths[18].effective_pool_size > 2000
 
 
-def test_a_length_out_of_reach_is_named_in_a_warning():
-    limits = rt.Limits(cells=1000)
+def test_a_length_out_of_reach_is_refused_unless_an_approximation_is_accepted():
+    asked = {"num_cells": {3: 1, 39: 4}, "num_trees": 50, "limits": rt.Limits(cells=1000)}
+    with pytest.raises(rt.LimitError, match=r"length 39 .* occurrence='approximate'"):
+        rt.sample_cells(nx.complete_graph(40), **asked)
     with pytest.warns(rt.SamplingWarning, match="length 39 .* Raise num_trees") as caught:
-        sample = rt.sample_cells(
-            nx.complete_graph(40), {3: 1, 39: 4}, num_trees=50, seed=0, limits=limits
-        )
+        sample = rt.sample_cells(nx.complete_graph(40), **asked, occurrence="approximate")
     assert caught[0].filename == __file__
     row = sample.report.lengths[39]
     assert (row.asked, row.drawn, row.enumerated) == (4, 0, False)
 
 
+@pytest.mark.slow
+def test_cells_of_length_40_on_cora_are_refused(data_root):
+    (cora,) = rt.load_dataset("Cora", data_root)
+    with pytest.raises(rt.LimitError, match="length 40 cannot be drawn uniformly"):
+        rt.sample_cells(cora, {40: 100}, seed=0)
+
+
 def test_a_plain_number_out_of_reach_is_filled_and_warned_of():
     graph, limits = nx.complete_graph(30), rt.Limits(search_steps=10)
     with pytest.warns(rt.SamplingWarning, match="may be skewed"):
-        sample = rt.sample_cells(graph, 600, num_trees=2, seed=0, limits=limits)
+        sample = rt.sample_cells(
+            graph, 600, num_trees=2, occurrence="approximate", seed=0, limits=limits
+        )
     assert len(sample.cells) == 600
 
 

@@ -9,7 +9,7 @@ import pytest
 import torch
 from matplotlib import pyplot
 from scipy import stats
-from toponetx import CellComplex, SimplicialComplex
+from toponetx import CellComplex, CombinatorialComplex, SimplicialComplex
 
 import raccoon_topo as rt
 from raccoon_topo import analysis, plotting
@@ -58,12 +58,42 @@ def test_the_largest_eigenvalues_of_a_large_complex_keep_their_copies():
         analysis.spectrum(torus, 1, 5, limits=rt.Limits(solver_steps=1))
 
 
-def test_a_spectrum_warns_only_if_it_misses_higher_cells():
+def test_a_solid_tetrahedron_is_read_whole_or_refused():
     ball = SimplicialComplex([range(4)])
+    assert analysis.betti_numbers(ball) == (1, 0, 0, 0)
     assert analysis.spectrum(ball) == pytest.approx([4] * 6)
-    with pytest.warns(UserWarning, match=r"AbstractCellComplex\(cc\)"):
-        assert analysis.spectrum(ball, 2) == pytest.approx([0, 4, 4, 4])
-    assert analysis.spectrum(rt.AbstractCellComplex(ball), 2) == pytest.approx([4] * 4)
+    assert analysis.spectrum(ball, 2) == pytest.approx([4] * 4)
+    with pytest.raises(ValueError, match="up to rank 2"):
+        analysis.null_test(ball, analysis.betti_numbers)
+    with pytest.raises(ValueError, match="up to rank 2"):
+        analysis.is_orientable(ball)
+
+
+def test_a_combinatorial_complex_is_read_by_its_cells_and_its_own_order_of_edges():
+    cc = CombinatorialComplex()
+    for edge in [(2, 3), (0, 2), (1, 2), (0, 1)]:
+        cc.add_cell(edge, rank=1)
+    cc.add_cell([0, 1, 2], rank=2)
+    around = {(0, 1): 1, (1, 2): 1, (0, 2): -1, (2, 3): 0}
+    _, columns, _ = cc.incidence_matrix(0, 1, index=True)
+    flows = [around[tuple(sorted(edge))] for edge in columns]
+    assert analysis.flow_error(cc, flows) == pytest.approx(0, abs=1e-9)
+    cc.add_cell([0, 1, 2, 3], rank=3)
+    with pytest.raises(ValueError, match="above rank 2"):
+        analysis.betti_numbers(cc)
+    cc.remove_cell([0, 1, 2, 3])
+    assert analysis.betti_numbers(cc) == (1, 0, 0)
+
+
+def test_the_rounding_of_a_float32_statistic_is_no_evidence(book):
+    values, generator = torch.rand(1000), np.random.default_rng(0)
+
+    def total(_):
+        return values[generator.permutation(1000)].sum().item()
+
+    result = analysis.null_test(book, total, draws=39, seed=0)
+    assert len(set(result.null.tolist())) > 1
+    assert result.p_value == 1
 
 
 @pytest.mark.parametrize("alternative", ["two-sided", "greater", "less"])

@@ -81,14 +81,37 @@ def test_distributed_training_goes_on_after_a_batch_without_cells(tmp_path):
     )
 
 
-@pytest.mark.parametrize("x", [None, torch.ones(5, 1), torch.ones(5, 0)])
-def test_constant_features_run_and_the_model_says_what_to_pass(x):
-    data = as_data(nx.house_graph())
-    data.x, data.num_nodes = x, 5
-    batch, model = Batch.from_data_list([RINGS(data)] * 2), rt.nn.CWN(1, 4, 2)
-    with pytest.warns(UserWarning, match='norm="damped"'):
-        model(batch)
-    assert model(batch).shape == rt.nn.CWN(1, 4, 2, norm="damped")(batch).shape == (2, 2)
+def featureless(x):
+    """Two triangles or one hexagon, which only their cells tell apart."""
+    graphs = [as_data(nx.disjoint_union(*[nx.cycle_graph(3)] * 2)), as_data(nx.cycle_graph(6))]
+    for graph in graphs:
+        graph.x, graph.num_nodes = x, 6
+    return Batch.from_data_list(list(map(RINGS, graphs)) * 4), torch.tensor([0, 1] * 4)
+
+
+@pytest.mark.parametrize("x", [None, torch.ones(6, 1), torch.ones(6, 0)])
+@pytest.mark.parametrize("seed", range(4))
+def test_the_default_model_learns_without_features_and_keeps_its_norm_when_saved(x, seed):
+    torch.manual_seed(seed)
+    (batch, labels), model = featureless(x), rt.nn.CWN(1, 16, 2, 2)
+    optimizer = torch.optim.Adam(model.parameters(), 0.01)
+    for _ in range(60):
+        optimizer.zero_grad()
+        torch.nn.functional.cross_entropy(model(batch), labels).backward()
+        optimizer.step()
+    logits = model.eval()(batch)
+    assert logits.argmax(dim=1).equal(labels)
+    again = rt.nn.CWN(1, 16, 2, 2)
+    again.load_state_dict(model.state_dict())
+    assert again.eval()(batch).equal(logits)
+
+
+def test_weights_that_were_trained_under_plain_batch_norm_load_as_such():
+    (batch, _), saved = featureless(None), rt.nn.CWN(1, 4, 2, norm="batch")
+    saved(batch)
+    model = rt.nn.CWN(1, 4, 2)
+    model.load_state_dict(saved.state_dict())
+    assert model.eval()(batch).equal(saved.eval()(batch))
 
 
 def test_codes_and_widths_that_do_not_fit_are_named(batch):

@@ -15,7 +15,8 @@ from oracles import ROOT, as_set, edges_of
 from torch_geometric.data import Batch, Data, InMemoryDataset
 from torch_geometric.datasets import TUDataset
 from torch_geometric.loader import DataLoader
-from torch_geometric.utils import dropout_edge
+from torch_geometric.nn import GCNConv
+from torch_geometric.utils import dropout_edge, to_networkx
 
 import raccoon_topo as rt
 
@@ -156,15 +157,64 @@ def test_cells_follow_the_removal_of_isolated_nodes():
     assert_sound(data)
 
 
-def test_lost_edges_are_warned_of_wherever_cells_are_read():
-    train = T.RandomLinkSplit(0.1, 0.3, is_undirected=True)(L(nx.grid_2d_graph(5, 5)))[0]
-    batch = Batch.from_data_list([L(nx.grid_2d_graph(5, 5))])
-    batch.edge_index = dropout_edge(batch.edge_index, force_undirected=True)[0]
-    model = rt.nn.CWN(0, 4, 2, norm="layer")
-    for read in (train.cells, lambda: Batch.from_data_list([train]), lambda: model(batch)):
-        with pytest.warns(UserWarning, match="lost edges.*Apply the lifting last") as caught:
+def test_cells_that_were_chosen_with_the_test_links_cannot_be_read():
+    lifted = L(as_data(nx.grid_2d_graph(5, 5)))
+    train = T.RandomLinkSplit(0.1, 0.3, is_undirected=True)(lifted)[0]
+    model, batch = rt.nn.CWN(3, 4, 2), Batch.from_data_list([train])
+    for read in (train.cells, train.to_complex, lambda: batch.incidence(2), lambda: model(batch)):
+        with pytest.raises(ValueError, match="Lift it after the split"):
             read()
-        assert caught[0].filename == __file__
+    assert not hasattr(train, "cell_node_index")
+    assert GCNConv(3, 2)(batch.x, batch.edge_index).shape == (25, 2)
+    assert train.incidence(1).shape == (25, network(train).number_of_edges())
+    assert as_set(L(train).cells()) == as_set(nx.chordless_cycles(network(train), 6))
+    assert lifted.num_cells == 16
+
+
+@pytest.mark.filterwarnings("ignore:Sparse")
+def test_edges_and_cells_follow_dropped_and_added_edges():
+    lifted = L(as_data(nx.grid_2d_graph(5, 5)))
+    batch, model = Batch.from_data_list([lifted]), rt.nn.CWN(3, 4, 2).eval()
+    whole = batch.edge_index
+    for _ in range(3):
+        batch.edge_index = dropout_edge(whole, 0.2, force_undirected=True)[0]
+        left = set(map(frozenset, network(batch).edges))
+        cells = [cell for cell in lifted.cells() if edges_of(cell) <= left]
+        expected = rt.CellData.from_cells(Data(lifted.x, batch.edge_index), cells)
+        torch.testing.assert_close(model(batch), model(expected))
+        assert as_set(batch.cells()) == as_set(cells) != as_set(lifted.cells())
+        assert_sound(batch)
+    wider = T.TwoHop()(lifted.contiguous())
+    assert wider.cells() == lifted.cells()
+    assert_sound(wider)
+
+
+def test_the_faces_of_a_mesh_follow_a_subgraph():
+    face = torch.tensor([[0, 1, 2], [1, 2, 3], [2, 3, 4]]).t()
+    mesh = rt.FaceLifting()(Data(pos=torch.rand(5, 3), face=face))
+    part = mesh.subgraph(torch.tensor([1, 2, 3, 4]))
+    assert part.pos[part.face].equal(mesh.pos[face[:, 1:]])
+    assert part.cells() == [(0, 1, 2), (1, 2, 3)]
+
+
+def test_a_lifting_gets_no_loops():
+    data = as_data(nx.Graph([(0, 1), (1, 2), (2, 0), (1, 1)]))
+    lifted = rt.Lifting(lambda graph: nx.cycle_basis(to_networkx(graph, to_undirected=True)))(data)
+    assert lifted.cells() == [(0, 1, 2)]
+    assert lifted.edge_index.equal(data.edge_index)
+
+
+def test_the_matrices_have_the_type_of_the_features():
+    data = L(as_data(nx.house_graph()))
+    data.x = data.x.double()
+    assert (data.incidence(1).t() @ data.x).dtype == data.laplacian(1).dtype == torch.float64
+    assert data.incidence(2, dtype=torch.float16).dtype == torch.float16
+
+
+def test_a_dataset_cannot_store_complexes(tmp_path):
+    write_tu(tmp_path)
+    with pytest.raises(TypeError, match="output='complex'"):
+        TUDataset(tmp_path, "TOY", pre_transform=rt.RingLifting(output="complex"))
 
 
 @pytest.mark.parametrize("change", ["permuted", "permuted in place", "cut"])
@@ -216,10 +266,11 @@ MUST_BE_SILENT = {
     *["AddSelfLoops", "AddRemainingSelfLoops", "RemoveSelfLoops", "RemoveDuplicatedEdges"],
     *["AddLaplacianEigenvectorPE", "AddRandomWalkPE", "ToUndirected", "GCNNorm", "OneHotDegree"],
     *["LargestConnectedComponents", "RemoveIsolatedNodes", "NormalizeFeatures", "Compose"],
+    "TwoHop",
 }
 
 
-def test_after_every_transform_of_pyg_the_cells_are_right_or_we_say_so():
+def test_after_every_transform_of_pyg_the_cells_are_right_or_refused():
     graph = nx.disjoint_union_all([nx.empty_graph(1), nx.house_graph(), nx.icosahedral_graph()])
     plain = as_data(graph, pos=torch.rand(18, 3), y=torch.arange(18) % 2, name=torch.arange(18))
     plain.edge_index = plain.edge_index.contiguous()
@@ -240,14 +291,9 @@ def test_after_every_transform_of_pyg_the_cells_are_right_or_we_say_so():
         data = changed[0] if isinstance(changed, tuple) else changed
         if not isinstance(data, rt.CellData):
             continue
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            try:
-                data.cells()
-                messages = [str(each.message) for each in caught]
-            except ValueError as error:
-                messages = [str(error)]
-        if any("Apply the lifting last" in message for message in messages):
+        try:
+            data.cells()
+        except ValueError:
             flagged.add(name)
             continue
         silent.add(name)
@@ -258,7 +304,7 @@ def test_after_every_transform_of_pyg_the_cells_are_right_or_we_say_so():
                 c for c in lifted.cells() if set(c) <= set(data.name.tolist())
             ), name
     assert silent >= MUST_BE_SILENT
-    assert flagged >= {"LineGraph", "TwoHop", "VirtualNode", "RandomLinkSplit", "FixedPoints"}
+    assert flagged >= {"LineGraph", "RandomLinkSplit", "FixedPoints"}
     assert len(silent) > 30
 
 

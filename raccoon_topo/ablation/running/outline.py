@@ -148,8 +148,6 @@ def outline_run(dataset: Any, request: Request, name: str, limits: Limits | None
         lifting = with_tried_tags(arm.name, arm.lifting, draws.first if draws else task.graphs)
         if draws:
             lifting = following(lifting, draws.lifting, draws.varies_graph)
-        else:
-            lifting = replace(lifting, takes_whole_complexes=True)
         arms[arm.name] = replace(arm, lifting=lifting)
     scorer = Scorer(models.task, splits.by_repeat, metric, splits.dependent)
     return Outline(

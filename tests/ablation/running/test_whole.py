@@ -68,7 +68,7 @@ def test_a_report_grows_with_its_run(tmp_path):
 def test_the_samplers_warnings_are_in_the_result():
     graphs = [as_data(nx.grid_2d_graph(6, 6), seed=at, y=at % 2) for at in range(8)]
     limits = rt.Limits(search_steps=10, table_entries=10)
-    lifting = rt.RandomCellLifting({30: 50}, num_trees=2, limits=limits)
+    lifting = rt.RandomCellLifting({30: 50}, num_trees=2, occurrence="approximate", limits=limits)
     with pytest.warns(rt.SamplingWarning):
         result = rt.ablate(graphs, {"mine": lifting}, **TINY)
     assert figures(result, "skewed-cells")["warnings"] == 8
