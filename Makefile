@@ -11,7 +11,7 @@ PYTEST := $(BIN)/pytest -n $(WORKERS) --dist loadfile
 .PHONY: demo test test-slow test-all lint docs bench notebooks
 
 demo: .venv/.installed
-	$(BIN)/raccoon-topo ablate --preset fair
+	$(BIN)/raccoon-topo ablate
 
 test: .venv/.installed-dev
 	$(PYTEST) -m 'not slow'

@@ -6,11 +6,12 @@ ablation's own splits, scoring and answer.
 """
 
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 from scipy import optimize, stats
 
-from raccoon_topo.ablation import AblationResult
+from raccoon_topo.ablation import AblationResult, judge
 from raccoon_topo.ablation.plan.items import Items
 from raccoon_topo.ablation.plan.presets import PRESETS
 from raccoon_topo.ablation.plan.reference import BUILT_IN
@@ -31,6 +32,15 @@ DESIGNS = {
     "10 folds, two controls": (None, 1, (*ARMS, "few-rings", "non-rings")),
     "One split, 3 seeds": (ONE_SPLIT, 3, ARMS),
     "One split, 2 seeds": (ONE_SPLIT, 2, ARMS),
+}
+# On as many graphs as MUTAG has: the folds or the random splits, the repeats and the seeds.
+FEW_GRAPHS = 188
+SMALL_DESIGNS = {
+    **{f"{folds} folds": ("folds", folds, 1, 1) for folds in (2, 4, 10)},
+    "5 folds, 3 repeats": ("folds", 5, 3, 1),
+    "4 folds, 3 seeds": ("folds", 4, 1, 3),
+    **{f"{count} random splits": ("splits", count, 1, 1) for count in (10, 20)},
+    **{f"One split, {seeds} seeds": ("splits", 1, 1, seeds) for seeds in (2, 5)},
 }
 # The true lead of the rings over no cells, and over each other arm.
 TRUTHS = {
@@ -60,6 +70,9 @@ RIGHT = {
 
 def tables(root):
     yield ["Design", *map(str.strip, WRONG), "Share covered", *RIGHT], rows()
+    shares = ((name, false_winners(name, RUNS).values()) for name in SMALL_DESIGNS)
+    header = ["Design", "ablate", "judge", "judge, with items"]
+    yield header, ((name, *(f"{share:.1%}" for share in found)) for name, found in shares)
 
 
 def true_accuracy(signal, training):
@@ -73,22 +86,22 @@ def weaker_signal(lead, training):
     return optimize.brentq(lambda signal: true_accuracy(signal, training) - target, 0.1, 2)
 
 
-def simulate(number, splits, seeds, signals):
+def simulate(number, splits, seeds, signals, graphs=GRAPHS, folds=10, repeats=1):
     """Give one run's result, whose arms have these `signals`."""
     generator = np.random.default_rng([number, seeds, *(int(1000 * x) for x in signals.values())])
-    labels = generator.integers(2, size=GRAPHS)
+    labels = generator.integers(2, size=graphs)
     signs = 2.0 * labels - 1
-    items = Items(np.arange(GRAPHS + 1))
-    task = Task([], "classification", items, labels, [0, 1], False, np.arange(GRAPHS))
-    folds = make_splits(task, 10, splits, [number])
-    scorer = Scorer(task, folds, ACCURACY)
-    shared = generator.normal(size=(GRAPHS, FEATURES))
+    items = Items(np.arange(graphs + 1))
+    task = Task([], "classification", items, labels, [0, 1], False, np.arange(graphs))
+    by_repeat = make_splits(task, folds, splits, [number + RUNS * at for at in range(repeats)])
+    scorer = Scorer(task, by_repeat, ACCURACY)
+    shared = generator.normal(size=(graphs, FEATURES))
     arms = {}
     for arm, signal in signals.items():
         x = (shared + generator.normal(size=shared.shape)) / 2**0.5
         x[:, 0] += signs * signal
         outcomes = []
-        for split in folds[0]:
+        for split in chain.from_iterable(by_repeat):
             train = np.array(split.train)
             test = np.array(split.test)
             weights = signs[train] @ x[train] / len(train)
@@ -101,7 +114,8 @@ def simulate(number, splits, seeds, signals):
             ring_overlap=float(arm in ("rings", "few-rings")),
         )
     evidence = scorer.evidence("function", "rings", arms, {}).to_dict()
-    settings = {"margin": MARGIN, "seeds": seeds, "folds": len(folds[0]), "phrases": {}}
+    settings = {"margin": MARGIN, "seeds": seeds, "folds": len(by_repeat[0]), "phrases": {}}
+    settings["repeats"] = repeats
     settings["roles"] = {arm: BUILT_IN[arm].role for arm in signals}
     arms = {name: arm.to_dict() for name, arm in arms.items()}
     return AblationResult("", "accuracy", arms, settings, {}, {}, scorer.test_ratio, evidence)
@@ -114,6 +128,26 @@ def findings(splits, seeds, arms, truth, runs=RUNS):
     known = {"rings": SIGNAL, "few-rings": SIGNAL, "none": of_none}
     signals = {arm: known.get(arm, of_others) for arm in arms}
     return [simulate(number, splits, seeds, signals).findings for number in range(runs)]
+
+
+def false_winners(design, runs):
+    """Return the share of runs that name a winner among two equal arms, by who judges them."""
+    kind, count, repeats, seeds = SMALL_DESIGNS[design]
+    winners = {"ablate": [], "judge": [], "judge, with items": []}
+    for number in range(runs):
+        splits, stated = None, {"metric": "accuracy"}
+        if kind == "splits":
+            generator = np.random.default_rng(number)
+            orders = (generator.permutation(FEW_GRAPHS) for _ in range(count))
+            splits = [np.split(order, [FEW_GRAPHS * 4 // 5]) for order in orders]
+            stated |= {"test_ratio": 1 / 4} if count > 1 else {}
+        signals = {"rings": SIGNAL, "none": SIGNAL}
+        result = simulate(number, splits, seeds, signals, FEW_GRAPHS, count, repeats)
+        table = result.to_frame()[["arm", "repeat", "fold", "seed", "score", "items"]]
+        judged = judge(table.drop(columns="items"), **stated), judge(table, **stated)
+        for found, each in zip(winners.values(), (result, *judged), strict=True):
+            found.append(each.compare("rings", "none").winner is not None)
+    return {source: np.mean(found) for source, found in winners.items()}
 
 
 def coverage(found, truth):

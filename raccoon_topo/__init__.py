@@ -18,13 +18,10 @@ if TYPE_CHECKING:
         PooledResult,
         ablate,
         judge,
-        load_dataset,
         pool,
-        read_molecules,
-        read_tu_dataset,
     )
     from .abstract import AbstractCellComplex
-    from .datasets import read_flows
+    from .datasets import load_dataset, read_flows, read_molecules, read_tu_dataset
     from .pyg import (
         AddCellCounts,
         AddRingCounts,
@@ -97,9 +94,9 @@ _LAZY_NAMES = {
     "ablate": "ablation",
     "judge": "ablation",
     "pool": "ablation",
-    "load_dataset": "ablation",
-    "read_molecules": "ablation",
-    "read_tu_dataset": "ablation",
+    "load_dataset": "datasets",
+    "read_molecules": "datasets",
+    "read_tu_dataset": "datasets",
     "AbstractCellComplex": "abstract",
     "add_random_cells": "random_complexes",
     "random_complex": "random_complexes",

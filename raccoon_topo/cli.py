@@ -14,6 +14,7 @@ from typing import Any
 
 from . import __version__
 from .ablation.files import PAPER, REPORT_FILES, printable, read_json
+from .ablation.own_files import LIST, OwnFiles
 from .ablation.plan.presets import PRESETS
 from .ablation.plan.reference import ALL_NAMES, CELL_NAMES
 from .ablation.plan.settings import Settings
@@ -21,6 +22,7 @@ from .ablation.registry import DEFAULT_MODEL, MODELS
 from .ablation.status import Status, say, showing
 from .cycles.runtime.interrupts import interruptible
 from .cycles.runtime.limits import Limits
+from .support.text import file_title
 
 _LIMIT_NAMES = [field.name for field in fields(Limits)]
 # Smaller than the defaults for datasets, so that the generated task takes about a minute.
@@ -40,16 +42,16 @@ _TABLES = (
 )
 _FOR_TABLES = ("target", "smiles", "groups", "positive", "censored", "sheet", "test")
 _POOLED = "pooled.json"
-_WRITTEN = _POOLED, PAPER, *REPORT_FILES
+_WRITTEN = _POOLED, LIST, PAPER, *REPORT_FILES
 _EXAMPLES = {
     "ablate": """\
-  raccoon-topo ablate --preset fair
+  raccoon-topo ablate
       run a generated task, in about a minute
-  raccoon-topo ablate PROTEINS --preset fair --dry-run
+  raccoon-topo ablate PROTEINS --dry-run
       say how long a benchmark would take
-  raccoon-topo ablate assay.csv --target pIC50 --preset fair --out runs/assay
+  raccoon-topo ablate assay.csv --target pIC50 --out runs/assay
       run your own molecules, which takes from minutes to hours
-  raccoon-topo ablate roads.csv --task flow --observed 0.4 --ring-length 8 --preset fair
+  raccoon-topo ablate roads.csv --task flow --observed 0.4 --ring-length 8
       predict hidden flows, from a table of source, target and flow
 """,
     "judge": "  raccoon-topo judge scores.csv --metric accuracy --out runs/judged\n",
@@ -111,6 +113,7 @@ def _ablate(
     if not dataset:
         demo = {"ring_length": 3} if are_flows else _DEMO
         options = {**demo, "name": "generated", **options}
+    options.setdefault("jobs", "auto")
     progress = options.get("progress", True)
     out = options.pop("out", None)
     names = _folder_names(dataset) if len(dataset) > 1 else [""]
@@ -134,8 +137,7 @@ def _ablate(
 
 
 def _own_name(source: str) -> str:
-    name = Path(source).name
-    return Path(name.removesuffix(".gz")).stem if name.lower().endswith(_TABLES) else name
+    return file_title(source) if source.lower().endswith(_TABLES) else Path(source).name
 
 
 def _folder_names(sources: Sequence[str]) -> list[str]:
@@ -221,54 +223,66 @@ def _judge(
 ) -> None:
     from .ablation import AblationResult, judge
     from .ablation.verdict.record import Record
+    from .ablation.verdict.result import result_json
 
     higher = None if better is None else better == "higher"
     result = judge(scores, higher_is_better=higher, roles=dict(role), **options)
+    _check_out(out, "results.json", _POOLED)
     if out and (out / "results.json").exists() and not Record.of(AblationResult.load(out)).is_table:
         raise ValueError(f"{out} holds a run, whose result would be lost. Choose another folder.")
-    _refuse_folder(out, "settings.json", _POOLED)
-    _finish(result, out, "results.json")
+    _finish(result, out, "results.json", result_json(result))
 
 
 def _pool(runs: list[Path], out: Path | None = None, **options: Any) -> None:
     from .ablation import pool
+    from .ablation.verdict.pooled import pooled_json
 
-    _refuse_folder(out, "settings.json", "results.json")
+    _check_out(out, _POOLED, "results.json")
     # A pattern such as runs/* also matches what an earlier pool wrote.
     runs = [
         x
         for x in map(Path, _expanded(runs))
         if not (x / _POOLED).is_file() and not (out and x.parent == out and x.name in _WRITTEN)
     ]
-    _finish(pool(runs, **options), out, _POOLED)
+    result = pool(runs, **options)
+    _finish(result, out, _POOLED, pooled_json(result))
 
 
-def _refuse_folder(out: Path | None, *signs: str) -> None:
-    if out and any((out / name).exists() for name in signs):
+def _check_out(out: Path | None, name: str, other_result: str) -> None:
+    """Refuse a folder in which saving a result under this `name` would lose something."""
+    if out is None:
+        return
+    if (out / "settings.json").exists() or (out / other_result).exists():
         raise ValueError(
             f"{out} holds other work, whose report would be lost. Choose another folder."
         )
+    OwnFiles(out).check_free([name])
 
 
-def _finish(result: Any, out: Path | None, name: str) -> None:
+def _finish(result: Any, out: Path | None, name: str, content: bytes) -> None:
     _say(str(result))
     if out:
-        out.mkdir(parents=True, exist_ok=True)
-        result.save(out / name)
-        _say(f"\nSaved {out / name}")
-        _report(out / name)
+        path = OwnFiles(out).write(name, content)
+        _say(f"\nSaved {path}")
+        _report(path)
 
 
 def _report(directory: Path, out: Path | None = None) -> None:
     from .ablation import AblationResult, PooledResult, write_report
+    from .ablation.report.unfinished import list_unfinished
 
-    pooled = (
+    is_pooled = (
         "runs" in read_json(directory) if directory.is_file() else (directory / _POOLED).exists()
     )
-    result = (PooledResult if pooled else AblationResult).load(directory)
-    out = out or (directory if directory.is_dir() else directory.parent)
-    for path in (*write_report(result, out), out / PAPER):
-        _say(f"Wrote {path}")
+    is_run = not is_pooled and (directory / "settings.json").is_file()
+    result: Any = None
+    if not is_run or (directory / "results.json").exists():
+        result = (PooledResult if is_pooled else AblationResult).load(directory)
+        out = out or (directory if directory.is_dir() else directory.parent)
+        for path in (*write_report(result, out), out / PAPER):
+            _say(f"Wrote {path}")
+    if is_run and (listing := list_unfinished(directory, result)):
+        _say(listing)
 
 
 def _compile(jobs: int | None = None) -> None:
@@ -343,7 +357,7 @@ def _parser() -> argparse.ArgumentParser:
         "--role", type=_role, action="append", metavar="ARM=ROLE", help="for an arm of another name"
     )
     add("--margin", type=float, metavar="R", help="the largest difference that counts as none")
-    add("--test-ratio", type=float, metavar="R", help="test size over the rest (as in k folds)")
+    add("--test-ratio", type=float, metavar="R", help="test size over the rest, for splits")
     add("--name", metavar="NAME", help="of the dataset")
     add("--out", type=Path, metavar="DIR", help="save the result and its report here")
     add = command("pool", _pool, "give one answer over many runs").add_argument
@@ -373,10 +387,10 @@ def _ablate_options(parser: argparse.ArgumentParser) -> None:
         help="a name such as ZINC, HIV, Cora or NCI109, or a file of molecules or flows (a "
         "generated task); several get a folder each under --out",
     )
-    add("--preset", choices=list(PRESETS), help="a recipe, which other flags override; use fair")
+    add("--preset", choices=list(PRESETS), help="a recipe, which other flags override (fair)")
     add("--out", type=Path, metavar="DIR", help="save the run here, or resume or extend it")
     add(
-        "--arms", metavar="A,B", help=f"of {', '.join(ALL_NAMES)} (the first three, or see --cells)"
+        "--arms", metavar="A,B", help=f"of {', '.join(ALL_NAMES)} (rings,none,random,ring-features)"
     )
     add(
         "--cells",
@@ -435,11 +449,11 @@ def _ablate_options(parser: argparse.ArgumentParser) -> None:
     groups["model"].add_argument(
         "--model",
         choices=[name for name, model in MODELS.items() if model.reads_cells],
-        help=f"({DEFAULT_MODEL}; hodge for flows; under fair, cell-gcn for one graph)",
+        help=f"({DEFAULT_MODEL}; hodge for flows; cell-gcn for the nodes of one graph)",
     )
 
     add = parser.add_argument_group("resources").add_argument
-    add("--jobs", type=int, metavar="J", help="folds side by side; -1 for one per core (1)")
+    add("--jobs", type=int, metavar="J", help="trainings side by side (one per core, or per GPU)")
     add("--scheduler", metavar="ADDRESS", help="send the folds to a Dask cluster")
     add("--limit", type=_limit, action="append", metavar="NAME=N", help="raise a limit")
     add("--no-progress", dest="progress", action="store_false", help="hide the progress bars")

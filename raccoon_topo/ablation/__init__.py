@@ -7,17 +7,6 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ..datasets import (
-        count_task,
-        csl_task,
-        cycle_task,
-        feature_task,
-        load_dataset,
-        read_molecules,
-        read_tu_dataset,
-        ring_task,
-        transfer_task,
-    )
     from .api import ablate
     from .doubts.doubt import Doubt
     from .judging import judge
@@ -42,17 +31,8 @@ __all__ = [
     "LiftedGraphs",
     "PooledResult",
     "ablate",
-    "count_task",
-    "csl_task",
-    "cycle_task",
-    "feature_task",
     "judge",
-    "load_dataset",
     "pool",
-    "read_molecules",
-    "read_tu_dataset",
-    "ring_task",
-    "transfer_task",
     "write_report",
 ]
 
@@ -66,15 +46,11 @@ _HOMES = {
     "DryRun": "running.dry_run",
     "Comparison": "verdict.intervals",
     "ablate": "api",
-    "load_dataset": ".datasets",
-    "read_molecules": ".datasets",
-    "read_tu_dataset": ".datasets",
     "write_report": "report.writing",
     "LiftedGraphs": "training.own",
     "judge": "judging",
     "pool": "pooling",
     "PooledResult": "verdict.pooled",
-    **{name: ".datasets" for name in __all__ if name.endswith("_task")},
 }
 
 

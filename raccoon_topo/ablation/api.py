@@ -20,19 +20,20 @@ from ..support.arguments import check_flag, check_int
 from .files import printable
 from .logbook import LOGBOOK
 from .plan.arms import Arms
+from .plan.presets import DEFAULT_PRESET
 from .plan.request import read_request
 from .plan.settings import FOR_OUR_LOOP, Settings
 from .running.checks import Checks, check_before_training
 from .running.description import announcement
 from .running.drawing import count_liftings, draw_arms
 from .running.dry_run import DryRun, estimate
-from .running.folder import RunFolder, locked
+from .running.folder import RunFolder, check_folder, locked
 from .running.outline import outline_run
-from .running.plan import plan_run
+from .running.plan import Plan, plan_run
 from .running.run import Run
+from .running.workers import count_workers
 from .status import Status, say, showing
 from .training.models import ModelFactory, check_device
-from .upgrade import old_defaults
 from .verdict.result import AblationResult
 
 
@@ -49,13 +50,13 @@ def ablate(
     arms: Arms | None = None,
     *,
     cells: Callable[[Any], Any] | str | None = None,
-    preset: str | None = None,
+    preset: str = DEFAULT_PRESET,
     model: ModelFactory | str | None = None,
     train: Callable[..., Any] | None = None,
     out: str | PathLike[str] | None = None,
     keep_weights: bool = False,
     dry_run: bool = False,
-    jobs: int = 1,
+    jobs: int | Literal["auto"] = 1,
     scheduler: Any = None,
     name: str | None = None,
     limits: Limits | None = None,
@@ -71,30 +72,32 @@ def ablate(
     cycles. "Are cells needed at all?" compares them with counts of rings that are given as node
     features. The page "The ablation" of the manual is the guide.
 
-    An argument that you give overrides the preset's value. That in turn overrides the defaults of a
-    dataset from `load_dataset` or `read_molecules`, and those override the defaults below. The
-    settings from `hidden_channels` to `layer_dropout` shape the built-in models. Of them, only
-    `categorical` may be given with a model of your own.
+    An argument that you give overrides the defaults of a dataset from `load_dataset` or
+    `read_molecules`, and those override the preset's. An argument that is None counts as left out.
+    No lifting sees a label, and no model sees one that it does not train on. The settings
+    from `hidden_channels` to `layer_dropout` shape the built-in models. Of them, only `categorical`
+    may be given with a model of your own.
 
     Parameters
     ----------
     dataset : PyG dataset, list of Data or of TopoNetX complexes, or one of them
         The graphs, each with a label or targets in `y`. If `y` has a row for each node, the task is
         on nodes, and with one for each column of `edge_index` it is on edges or on flows. Graphs
-        without `x` get a constant feature.
+        without `x` get their nodes' positions as features, or else a constant.
     arms : list of str, or dict, optional
         The names of built-in arms, which `Arm` lists. A dict maps names of your choice to an `Arm`,
-        a transform or the name of a built-in arm. The default is ``("rings", "random", "none")``.
+        a transform or the name of a built-in arm. The default is
+        ``("rings", "none", "random", "ring-features")``.
     cells : callable or str, optional
         The cells that the questions are about, in place of the rings. Give a lifting, a function
         that takes a `Data` and returns cycles, the name of a built-in arm such as ``"basis"``, or
         ``"given"`` for the cells or faces that the data has. The default arms are then ``"cells"``,
-        ``"none"``, ``"random"`` and ``"cell-features"``. No lifting sees a label in such a run. The
-        page "Your own cells" of the manual is the guide.
-    preset : {"fair", "careful", "zinc", "molhiv", "csl"}, optional
-        A set of values for the arguments that you leave out. Use ``"fair"``, which has the arms
-        that the three questions need, new random cells in each epoch, and a model and schedule that
-        suit the data. The page "The ablation" describes all presets.
+        ``"none"``, ``"random"`` and ``"cell-features"``. The page "Your own cells" of the manual
+        is the guide.
+    preset : {"fair", "paper"}, default "fair"
+        The values of the arguments that you leave out. ``"fair"`` has the defaults below, and
+        adapts the model and the schedule to the data. ``"paper"`` is the protocol of Hoppe and
+        Schaub, with the arms rings, random and none, and one frozen draw of the random cells.
     model : callable or str, optional
         The model to train. The built-in ones are ``"cwn"``, the default, which is the CW network
         `nn.CWN`; ``"cell-gcn"``, a GCN that also reads cells, for tasks on nodes; ``"hodge"``,
@@ -110,14 +113,16 @@ def ablate(
     out : str or path, optional
         A folder in which the run is saved as it goes, and which gets `results.json` at the end. The
         same call resumes an interrupted run. A call with more seeds, repeats or arms trains only
-        what is new.
+        what is new. No file of yours in the folder is removed or overwritten.
     keep_weights : bool, default False
         Whether to keep each training's weights from the epoch that was scored, for
         `AblationResult.model`.
     dry_run : bool, default False
         Whether to time only a few steps of each arm, and return the expected duration of the run.
-    jobs : int, default 1
+    jobs : int or "auto", default 1
         The number of trainings to run side by side, each on one thread. -1 runs one on each core.
+        ``"auto"``, which the command uses, does so as far as memory allows, or runs one on each GPU
+        under ``device="cuda"``. The scores do not depend on it.
     scheduler : str or distributed.Client, optional
         The address of a Dask scheduler, or a client of one, whose workers run the trainings. It
         cannot be combined with `jobs`.
@@ -154,7 +159,7 @@ def ablate(
     Examples
     --------
     This run is far too small to answer anything. For a real one, call
-    ``rt.ablate(dataset, preset="fair")`` and print the result.
+    ``rt.ablate(dataset)`` and print the result.
 
     >>> import raccoon_topo as rt
     >>> graphs = rt.datasets.cycle_task(12)
@@ -175,10 +180,10 @@ def ablate(
     if path and path.exists() and not path.is_dir():
         raise ValueError(f"{path} is a file. Give a folder for the run.")
     _refuse_unknown(options)
+    if path:
+        check_folder(path)
     named = {"arms": arms, "cells": cells, "preset": preset, "model": model, "train": train}
-    given = options | {key: value for key, value in named.items() if value is not None}
-    if path and model is None and train is None and options.get("norm") is None:
-        given |= old_defaults(path)
+    given = options | named
     if train is not None:
         _check_own_training(given, keep_weights, dry_run)
     request = read_request(dataset, given)
@@ -204,10 +209,12 @@ def ablate(
                 spool = stack.enter_context(tempfile.TemporaryFile())
                 plan = plan_run(outline, draw_arms(outline, spool, status))
                 checks = check_before_training(plan)
-                _warn_of(checks)
+                _warn_of(plan, checks, progress)
                 run = Run(plan, checks, folder, keep_weights, progress)
         if progress:
             say(str(run))
+        if jobs == "auto":
+            jobs = 1 if scheduler is not None else count_workers(run)
         if dry_run:  # Kernels are compiled once, so the run itself will not wait for them.
             return estimate(run, jobs, time.monotonic() - started - compilations.seconds)
         run.train(jobs, scheduler)
@@ -221,8 +228,16 @@ def _refuse_unknown(options: dict[str, Any]) -> None:
         raise TypeError(f"ablate() got an unexpected keyword argument {unknown!r}.{near}")
 
 
-def _warn_of(checks: Checks) -> None:
-    for doubt in checks.doubts:
+def _warn_of(plan: Plan, checks: Checks, progress: bool) -> None:
+    arms = plan.outline.arms
+    idle = [name for name in arms if arms[name].role is None and plan.roles[name] == "baseline"]
+    lines = list(checks.unanswered)
+    if idle and lines:  # They may have been meant for those questions, so even a quiet run says so.
+        lines.append(f"These arms have no role, and are only baselines: {', '.join(idle)}.")
+    if lines and (idle or progress):
+        say(printable("\n".join(lines)))
+    of_arms = [x for arm in plan.drawn.values() for x in arm.doubts if x.code == "hidden-labels"]
+    for doubt in [*of_arms, *checks.doubts]:
         warn(doubt.text)
     if checks.unread_features:
         warn(f"The third question will have no answer: {checks.unread_features}")
@@ -249,10 +264,10 @@ def _on_the_cpu() -> AbstractContextManager[Any]:
     return nullcontext() if torch.empty(0).is_cpu else torch.device("cpu")
 
 
-def _check_resources(device: str, jobs: int, scheduler: Any, dry_run: bool) -> None:
-    if check_int("jobs", jobs, -1) == 0:
+def _check_resources(device: str, jobs: int | str, scheduler: Any, dry_run: bool) -> None:
+    if jobs != "auto" and check_int("jobs", jobs, -1) == 0:
         raise ValueError("jobs must be at least 1, or -1 for one per core.")
-    if scheduler is not None and jobs != 1:
+    if scheduler is not None and jobs not in (1, "auto"):
         raise ValueError("jobs and scheduler exclude each other: the cluster's workers run folds.")
     if scheduler is None or dry_run:
         check_device(device)

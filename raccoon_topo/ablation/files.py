@@ -8,18 +8,16 @@ import re
 import sys
 import tempfile
 import uuid
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from ..support.text import one_line
 from ..tables.text import GZIP, MOST_UNPACKED, unpacked
 
-FORMAT = 4
+FORMAT = 5
 REPORT_FILES = "report.html", "table.md", "table.tex"
 PAPER = "for-paper"  # A folder beside them.
-_PAPER_FILES = re.compile(
-    r"(preview|methods|figures|table)\.tex|(leads|scores|curves|forest-\d+)\.pdf"
-)
 
 _SHORT_ROW = 16
 _MOST_PACKING = 100  # Times its size. The predictions of a large run pack far less tightly.
@@ -48,11 +46,10 @@ def show_share(share: float) -> str:
     return "under 0.1%" if share < 0.001 else f"{share:.1%}"
 
 
-def remove_paper(folder: Path) -> None:
-    """Remove the files for a paper that a report has written, and none of its user's."""
-    for file in (folder / PAPER).glob("*"):
-        if _PAPER_FILES.fullmatch(file.name):
-            file.unlink()
+def report_parts(names: Iterable[str], folder: Path) -> dict[str, str]:
+    """Return the part of a report that each of these files belongs to, if it is in the `folder`."""
+    parts = {name: re.sub(r"\.new\d*|/.*", "", name) for name in names if (folder / name).exists()}
+    return {name: part for name, part in parts.items() if part in (*REPORT_FILES, PAPER)}
 
 
 def has_locks(folder: Path) -> bool:
@@ -88,9 +85,9 @@ def write_atomically(path: Path, content: str | bytes) -> None:
         partial.unlink(missing_ok=True)
 
 
-def write_json(path: Path, content: dict[str, Any]) -> None:
-    """Write a file of the run folder."""
-    write_atomically(path, _layout(content, "") + "\n")
+def as_json(content: dict[str, Any]) -> str:
+    """Return the text of a stored file."""
+    return _layout(content, "") + "\n"
 
 
 def read_plain(path: Path) -> bytes:

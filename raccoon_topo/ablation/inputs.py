@@ -18,6 +18,15 @@ def node_features(graph: Data, num_nodes: int) -> Tensor:
     return x.unsqueeze(1) if x.dim() == 1 else x.flatten(1)
 
 
+def positions(graph: Data) -> Tensor | None:
+    """Return the nodes' coordinates: PyG's `pos`, or the `position` of a mesh from TopoNetX."""
+    for name in ("pos", "position"):
+        value = graph.get(name)
+        if isinstance(value, Tensor) and value.dim() == 2 and len(value) == graph.num_nodes:
+            return value.float()
+    return None
+
+
 def edge_inputs(graph: Any, features: bool, counts: bool) -> Tensor:
     """Give each edge of a `CellData` its `features`, followed by its `counts` of cells."""
     fields = ["edge_attr"] * features + [EDGE_COUNTS] * counts

@@ -1,21 +1,22 @@
 """`judge`: the three questions for scores that were made elsewhere. It needs no torch."""
 
+import json
 from collections.abc import Mapping
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .. import __version__
 from ..support.arguments import check_choice, check_flag, check_int, check_number
+from ..support.text import file_title
 from ..support.typing import Array
-from .doubts import of_arms, of_data
+from .doubts import of_data
 from .doubts.doubt import Doubt
 from .plan.arms import ROLES
 from .plan.reference import BUILT_IN, FOR_CELLS, BuiltIn
 from .upgrade import with_codes
-from .verdict.design import as_many, find_design, find_reference
+from .verdict.design import as_many, find_reference
 from .verdict.metrics import METRICS, check_margin_of_shares
 from .verdict.record import ArmRecord, Evidence
 from .verdict.result import AblationResult
@@ -47,8 +48,10 @@ def judge(
     ----------
     scores : pandas.DataFrame, path of a CSV, .xlsx or .parquet file, list of dict, or dict of lists
         A table with a row for each training. It has the columns ``arm`` and ``score``, and any of
-        ``repeat``, ``fold`` and ``seed``. All arms need the same folds and seeds. Without folds,
-        all rows are taken to share one test set. The page "Many datasets" of the manual lists
+        ``repeat``, ``fold`` and ``seed``. All arms need the same folds and seeds. A column
+        ``fold`` with up to ten values means a cross-validation, which ``repeat`` repeats. With
+        seeds alone, all rows share one test set. There is then a verdict only on an accuracy, with
+        the number of test items in a column ``items``. The page "Many datasets" of the manual lists
         further columns.
     metric : str, optional
         The name of the metric, as in `ablate`, or any other name together with `higher_is_better`.
@@ -59,14 +62,14 @@ def judge(
         The role of each arm, as in `Arm`. An arm with a built-in name, such as ``rings``, ``none``,
         ``random`` or ``ring-features``, has its role already. An arm with the role ``"reference"``
         makes the questions about its cells and not about the rings. So does an arm named ``cells``,
-        unless another is named ``rings``.
+        unless another is named ``rings``. Any other arm is a baseline.
     margin : float, optional
         The largest difference between two arms' scores that counts as none. For an accuracy or an
         area under a curve, the default is 0.01, which is one point. For another metric, it is 1% of
         the table's column ``constant``, or else of the largest mean score of an arm.
     test_ratio : float, optional
-        The size of a test set divided by that of the rest of the data. By default the folds are
-        taken for a cross-validation, so k folds give 1 / (k − 1). State it for random splits.
+        The size of a test set divided by that of the rest of the data. It is required for
+        several test sets that are no cross-validation of up to ten folds, such as random splits.
     name : str, optional
         The dataset's name in the result. By default it comes from a column ``dataset``, or from the
         name of the file.
@@ -101,10 +104,9 @@ def judge(
     constant = _constant(table, metric, scale)
     items = _number(table, "items")
     fixed_split = max(test_sets) == 0
-    test_ratio, guessed = _test_ratio(table, test_ratio, fixed_split)
+    test_ratio, folds = _test_ratio(table, test_ratio, fixed_split)
     notes = [of_data.percentages()] if scale == 100 else []
     all_roles, words = _roles(table, roles or {})
-    notes += _guessed_control(table, arms, all_roles)
     evidence = Evidence(
         trained_by="table",
         reference=words.noun,
@@ -115,7 +117,9 @@ def judge(
         constant_scores=None if constant is None else [constant],
         withheld=_doubt(table, "withheld"),
         unread_features=_doubt(table, "unread_features"),
-        notes=[*guessed, *table.doubts, *notes],
+        cross_validation=folds,
+        variances=_item_variances(table),
+        notes=[*table.doubts, *notes],
     )
     dataset = str(name or _file_name(scores))
     settings = {
@@ -151,7 +155,7 @@ def _folded(name: str | None) -> str | None:
 
 
 def _file_name(scores: Any) -> str:
-    return Path(scores).stem if isinstance(scores, str | PathLike) else "scores"
+    return file_title(scores) if isinstance(scores, str | PathLike) else "scores"
 
 
 def _arm(table: ScoreTable, arm: str, scores: Array, scale: int) -> ArmRecord:
@@ -206,20 +210,43 @@ def _is_share(metric: str) -> bool:
 
 def _test_ratio(
     table: ScoreTable, given: float | None, fixed_split: bool
-) -> tuple[float, list[Doubt]]:
-    """Give the ratio, and a doubt if it is a guess that may be far too small."""
+) -> tuple[float, int | None]:
+    """Return the ratio, and the number of folds if it is that of a cross-validation."""
     ratio = _number(table, "test_ratio") if given is None else given
-    if ratio is None:
-        folds = table.folds_in_a_repeat()
-        is_usual = table.has("fold") and folds <= _MOST_USUAL_FOLDS
-        doubts = [] if is_usual or fixed_split or folds == 1 else [of_data.guessed_test_size(folds)]
-        return 1 / max(1, folds - 1), doubts
-    if fixed_split and not table.has("test_set"):
+    if ratio is not None:
+        if fixed_split and not table.has("test_set"):
+            raise ValueError(
+                "A test_ratio is given, but all rows seem to share one test set. If each seed has "
+                "its own split, call that column fold. If not, leave test_ratio out."
+            )
+        return float(check_number("test_ratio", ratio)), None
+    if fixed_split:
+        return 1.0, None
+    folds = table.folds_by_repeat()
+    if min(folds) < 2 or max(folds) > _MOST_USUAL_FOLDS:
         raise ValueError(
-            "A test_ratio is given, but all rows seem to share one test set. If each seed has its "
-            "own split, call that column fold. If not, leave test_ratio out."
+            "The intervals depend on how large the test sets are, and only a column fold with 2 to "
+            f"{_MOST_USUAL_FOLDS} values, which a column repeat may repeat, is taken for a "
+            "cross-validation. State test_ratio (--test-ratio), the size of a test set over that "
+            "of the rest: 0.25 for splits of 80 and 20%, or 1 / (k - 1) for k folds."
         )
-    return float(check_number("test_ratio", ratio)), []
+    return 1 / (min(folds) - 1), min(folds)
+
+
+def _item_variances(table: ScoreTable) -> list[list[float]] | None:
+    """Read the variance over test items of each difference, which `to_frame` wrote."""
+    texts = [table.text("item_variances", arm) for arm in table.arms]
+    if None in texts:
+        return None
+    try:
+        rows = [[float(json.loads(text)[arm]) for arm in table.arms] for text in texts]
+    except (KeyError, TypeError, ValueError):
+        raise ValueError(
+            "The column item_variances does not fit the arms, as after one was renamed. Delete the "
+            "column, or keep the names and give roles."
+        ) from None
+    # The constant predictor comes last. The column at_chance says who is no better.
+    return [*rows, [0.0] * len(rows)]
 
 
 def _doubt(table: ScoreTable, column: str) -> Doubt | None:
@@ -283,34 +310,20 @@ def _roles(table: ScoreTable, given: Mapping[str, str]) -> tuple[dict[str, Any],
     taken = set(roles.values())
     for arm in unsettled:
         known = _built_in(words).get(arm.casefold())
-        if known and known.role not in taken:
-            roles[arm] = known.role
-        elif words is CELLS:  # Nothing shows that its cells are random, as a control's are.
-            roles[arm] = "baseline"
+        roles[arm] = known.role if known and known.role not in taken else "baseline"
     # As in `ablate`, a name makes no control of an arm that is known to have too few or too many.
     reference = find_reference(roles)
     for arm, role in roles.items():
         if role == "control" and reference and not stated[arm]:
             cells = _number(table, "cells", arm), _number(table, "cells", reference)
             if None not in cells and not as_many(*cells):
-                roles[arm] = None
+                roles[arm] = "baseline"
     return roles, words
 
 
 def _has_no_role(table: ScoreTable, arm: str) -> bool:
     """Tell whether a run's own table leaves an arm without a role on purpose."""
     return bool(table.has("role") and table.flag("roles_complete", arm))
-
-
-def _guessed_control(
-    table: ScoreTable, arms: Mapping[str, ArmRecord], roles: Mapping[str, str | None]
-) -> list[Doubt]:
-    design = find_design({name: arm.cells for name, arm in arms.items()}, roles)
-    return [
-        of_arms.guessed_control(arm)
-        for _, arm in design.controls
-        if not (roles[arm] or arm.casefold() in BUILT_IN or _has_no_role(table, arm))
-    ]
 
 
 def _built_in(words: Words) -> Mapping[str, BuiltIn]:

@@ -1,25 +1,19 @@
-"""Read formats 1 to 3 as the current one. No other module knows of them.
+"""Read older formats as the current one.
 
-They did not store all that is stored today, so this is the one place that infers it from missing
-keys and from the words of sentences.
-
-In a folder of format 1 or 2, the trainings stay in `folds`, named by their place, and are taken
-over when a run asks for the same ones. Its old `settings.json` is then kept beside them.
+Formats 1 to 3 did not store all that is stored today, so this is the one place that infers it from
+missing keys and from the words of sentences.
 """
 
-import math
+import re
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from .doubts.doubt import Doubt
-from .files import read_json, write_atomically
+from .files import FORMAT, read_json
 from .folds import by_test_set, number_test_sets
 
 Record = dict[str, Any]
 
-_BY_DIGEST = 3  # The first format that stores trainings under their digests.
 
 # What format 1 did not store, since it had no choice.
 _FORMAT_1 = {"seeds": 1, "average": False, "plateau": None, "level": "graph", "repeats": 1}
@@ -85,9 +79,31 @@ def _code_of(text: str) -> str:
     return next((code for mark, code in _MARKS.items() if mark in text), "reader")
 
 
-def could_withhold(evidence: Record) -> bool:
-    """Tell whether a result is from a release that checked for copies and for blind models."""
-    return "withheld" in evidence
+def is_older_run(file: Path) -> bool:
+    """Return True if `file` holds the settings or the result of an earlier release."""
+    try:
+        return read_json(file, "settings")["format"] < FORMAT
+    except (OSError, ValueError):  # It is missing, or the user's own.
+        return False
+
+
+def finished_trainings(folder: Path) -> tuple[Record, dict[tuple[str, int, int, int], Record]]:
+    """Return a folder's settings, and its finished trainings by arm, repeat, fold and seed."""
+    stored = read_json(folder / "settings.json", "settings")
+    settings = stored["settings"]
+    if stored["format"] == 1:
+        settings = _upgraded_settings(settings)
+    found = {}
+    for file in folder.glob("folds/arm*.json"):  # Formats 1 and 2 named them by their place.
+        content = read_json(file, "arm", "repeat", "fold", "curves")
+        found[content["arm"], content["repeat"], content["fold"], content.get("seed", 0)] = content
+    for arm, digests in stored.get("trainings", {}).items():
+        for place, digest in digests.items():
+            file = folder / "trainings" / f"{digest}.json"
+            if file.is_file():
+                repeat, fold, seed = map(int, re.findall(r"\d+", place))
+                found[arm, repeat, fold, seed] = read_json(file, "curves")
+    return settings, found
 
 
 def upgraded_result(result: Record) -> Record:
@@ -142,102 +158,6 @@ def _as_format_3(result: Record) -> Record:
             if len(part["differences"]) == folds
         ]
     return {"arms": arms, "settings": settings, "evidence": {**evidence, "test_sets": sets}}
-
-
-def read_settings(file: Path) -> Record:
-    """Read a folder's `settings.json`, or the same from its `results.json`."""
-    content = read_json(file, "settings")
-    settings = content["settings"]
-    return {
-        **content,
-        "settings": _upgraded_settings(settings) if content["format"] == 1 else settings,
-    }
-
-
-def old_defaults(folder: Path) -> Record:
-    """Give the default model's settings that a run in `folder` had, where today's differ."""
-    old = _old_run(folder)
-    return {"norm": "batch"} if old and old["format"] == 1 else {}
-
-
-def old_trainings(folder: Path, jobs: list[Any], repeats: int) -> tuple[Record, list[str]]:
-    """Give the old trainings that these `jobs` ask for, by digest, and what forbids their use.
-
-    The caller has compared the folder's settings with its own.
-    """
-    old, found = _old_run(folder), {}
-    if old is None:
-        return {}, ["its settings.json is missing"] if any(folder.glob("folds/*.json")) else []
-    if repeats < old["settings"]["repeats"]:  # Its splits could not be compared.
-        return {}, [f"repeats is {old['settings']['repeats']} there and {repeats} here"]
-    for job in jobs:
-        if (file := _old_file(folder / "folds", old, job, "json")) is None:
-            continue
-        stored = read_json(file, "lifted_digest", "curves", *_needed(old))
-        if stored["lifted_digest"] != job.training.cells:
-            return {}, [f"the arm {job.place.arm!r} gave other cells or features there"]
-        if job.model.shares_state:
-            raise ValueError(
-                f"The trainings in {folder} may have passed on weights that your models share, and "
-                "so may have seen the test sets. Run it again in another folder."
-            )
-        if job.metric.probes and not _same_metric(job, stored):
-            return {}, ["its scores are from another metric"]
-        found[job.training.digest] = {
-            "code_digest": stored.get("behaviour_digest") or job.model.code_digest,
-            "curves": stored["curves"],
-            "predictions": stored.get("predictions"),
-        }
-    return found, []
-
-
-def old_checkpoint(folder: Path, job: Any) -> tuple[Path, str] | None:
-    """Give the file and the stamp of an old, unfinished training that `job` can go on with."""
-    old = _old_run(folder)
-    if old is None or job.metric.probes or job.model.shares_state:
-        return None
-    file = _old_file(folder / "checkpoints", old, job, "pt")
-    return None if file is None else (file, f"{job.training.cells} {job.model.code_digest}")
-
-
-def keep_old_settings(folder: Path) -> None:
-    """Set an old run's settings aside, before today's replace them."""
-    file = _old_settings_file(folder)
-    begun = (folder / "folds").is_dir() or (folder / "checkpoints").is_dir()
-    if file is not None and file.parent == folder and begun:
-        (folder / "folds").mkdir(exist_ok=True)  # Git and some archives drop an empty folder.
-        write_atomically(folder / "folds" / "settings.json", file.read_bytes())
-
-
-def _old_settings_file(folder: Path) -> Path | None:
-    names = "folds/settings.json", "settings.json", "results.json"
-    file = next((folder / name for name in names if (folder / name).is_file()), None)
-    return file if file and read_json(file)["format"] < _BY_DIGEST else None
-
-
-def _old_run(folder: Path) -> Record | None:
-    file = _old_settings_file(folder)
-    return None if file is None else read_settings(file)
-
-
-def _old_file(folder: Path, old: Record, job: Any, ending: str) -> Path | None:
-    (arm, repeat, fold, seed), arms = job.place, list(old["settings"]["arms"])
-    if arm not in arms:
-        return None
-    name = f"arm{arms.index(arm)}-repeat{repeat}-fold{fold}" + (f"-seed{seed}" if seed else "")
-    file = folder / f"{name}.{ending}"
-    return file if file.is_file() else None
-
-
-def _needed(old: Record) -> list[str]:
-    return ["predictions"] if old["format"] > 1 else []
-
-
-def _same_metric(job: Any, stored: Record) -> bool:
-    """Tell whether a function gives the stored predictions one of the stored scores."""
-    targets, predictions = job.task.targets[job.split.test], np.array(stored["predictions"])
-    score = job.metric.score_or_nan(targets, predictions)
-    return any(math.isclose(score, x, rel_tol=1e-4, abs_tol=1e-6) for x in stored["curves"]["test"])
 
 
 def _upgraded_settings(settings: Record) -> Record:

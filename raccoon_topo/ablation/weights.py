@@ -13,25 +13,24 @@ import torch
 from torch import Tensor, nn
 
 from ..support.columns import Columns
-from .files import write_atomically
-from .inputs import edge_inputs, node_features
+from .inputs import edge_inputs, node_features, positions
 from .isolation import copied, isolated
 from .registry import stored_class
 
 Weights = dict[str, Any]
 
 
-def weights_file(folder: Path, digest: str) -> Path:
-    """Give the file of a training's weights in a run's `folder`."""
-    return folder / "weights" / f"{digest}.pt"
+def weights_name(digest: str) -> str:
+    """Return the name of a training's weights in its run's folder."""
+    return f"weights/{digest}.pt"
 
 
-def save_stamped(file: Path, content: dict[str, Any], stamp: str) -> None:
-    """Write weights or a checkpoint."""
+def stamped(content: dict[str, Any], stamp: str) -> bytes:
+    """Return the content of a file of weights, or of a checkpoint."""
     stream = io.BytesIO()
     with _with_checksums():
         torch.save({**content, "stamp": stamp}, stream)
-    write_atomically(file, stream.getvalue())
+    return stream.getvalue()
 
 
 @contextmanager
@@ -78,7 +77,7 @@ def restore_model(
 ) -> nn.Module:
     """Build the model of the training `digest`, from its `weights` or else from a run's folder."""
     if weights is None and folder and digest:
-        weights = load_stamped(weights_file(folder, digest), digest)
+        weights = load_stamped(folder / weights_name(digest), digest)
     if weights is None:
         raise ValueError(
             "No weights are kept for this training, or their file is damaged. Repeat the run with "
@@ -96,8 +95,9 @@ def restore_model(
             model = model.to(getattr(torch, weights["dtype"]))
     model.cpu().load_state_dict(weights["state"])
     dtype = torch.long if weights["integers"] else getattr(torch, weights["dtype"])
-    appended = weights["channels"][0] - 1 if weights.get("constant") else 0
-    model.register_forward_pre_hook(_Prepare(dtype, weights["categories"], appended))
+    width = weights["channels"][0]
+    prepare = _Prepare(dtype, weights["categories"], width, bool(weights.get("constant")))
+    model.register_forward_pre_hook(prepare)
     if weights.get("edge_counts"):
         model.register_forward_pre_hook(partial(_with_edge_counts, **weights["edge_counts"]))
     if weights.get("flows"):
@@ -138,17 +138,20 @@ class _Prepare:
     """Gives `x` the type and the shape, and categories the numbers, that they had in training."""
 
     def __init__(
-        self, dtype: torch.dtype, categories: dict[str, dict[int, list[float]]], appended: int
+        self,
+        dtype: torch.dtype,
+        categories: dict[str, dict[int, list[float]]],
+        width: int,
+        is_constant: bool,
     ) -> None:
         self._dtype = dtype
         self._categories = categories
-        self._appended = appended  # The columns that an arm added to the constant feature.
+        self._width = width
+        self._is_constant = is_constant  # The dataset's own x was one constant.
 
     def __call__(self, _: nn.Module, inputs: Any) -> Any:
         data = copy.copy(inputs[0])
-        data.x = node_features(data, data.num_nodes)
-        if data.x.size(1) == self._appended:  # AddRingCounts gives a graph without x no constant.
-            data.x = nn.functional.pad(data.x, (1, 0), value=1)
+        data.x = self._features(data)
         for field, columns in self._categories.items():
             rows = data[field].to_dense().float().clone()
             rows = rows.unsqueeze(1) if rows.dim() == 1 else rows
@@ -164,3 +167,12 @@ class _Prepare:
             data[field] = rows
         data.x = data.x.to(self._dtype)
         return data
+
+    def _features(self, data: Any) -> Tensor:
+        """Put the constant or the positions, which stood in for `x`, before an arm's counts."""
+        x = node_features(data, data.num_nodes)
+        counts = x[:, :0] if data.x is None else x
+        stand_in = x.new_ones(len(x), 1) if self._is_constant else positions(data)
+        if stand_in is not None and stand_in.size(1) + counts.size(1) == self._width:
+            return torch.cat([stand_in, counts], dim=1)
+        return x

@@ -11,6 +11,7 @@ import torch
 from torch_geometric.data import Data
 
 from ..support.alerts import noting, warn
+from ..support.text import file_title
 from ..support.typing import Array
 from ..tables import read_sheet
 from ..tables.numbers import MISSING, NUMBER, check_points, missing_names, plain, with_points
@@ -87,7 +88,7 @@ def read_flows(
         reader_notes=notes,
     )
     if not hasattr(path, "columns"):
-        graph.name = table.path.name.split(".")[0]
+        graph.name = file_title(table.path)
     return graph
 
 

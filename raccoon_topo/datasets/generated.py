@@ -297,16 +297,6 @@ def _task(graphs: list[Data], meant_to_fail: tuple[str, ...], **defaults: Any) -
     return task
 
 
-def is_csl(graphs: list[Data]) -> bool:
-    """Know CSL by the shape of its graphs, in a slice or from another reader."""
-    return all(
-        graph.num_nodes == _CSL_NODES
-        and graph.num_edges == 4 * _CSL_NODES
-        and (graph.edge_index[0].bincount() == 4).all()
-        for graph in graphs
-    )
-
-
 def _renumbered(graph: nx.Graph, generator: np.random.Generator) -> nx.Graph:
     return nx.relabel_nodes(graph, dict(enumerate(generator.permutation(len(graph)).tolist())))
 

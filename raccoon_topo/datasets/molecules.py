@@ -14,6 +14,7 @@ from torch_geometric.data import Data
 
 from ..support.alerts import warn
 from ..support.arguments import check_choice, check_flag
+from ..support.text import file_title
 from ..support.typing import Array
 from ..tables import is_workbook, read_sheet
 from ..tables.sheet import Sheet, Sought, normalize
@@ -116,7 +117,7 @@ def read_molecules(
             f"Name the columns to predict as the target: {table.path} has {table.listed()}."
         )
     reading = Reading(split, groups, list(map(str, _listed(positive))), censored, ring_flags)
-    name = None if hasattr(path, "columns") else table.path.name.split(".")[0]
+    name = None if hasattr(path, "columns") else file_title(table.path)
     columns = list(map(table.column, names))
     if test is not None:
         tested = read_sheet(test, sought, sheet if is_workbook(test) else None)

@@ -44,6 +44,16 @@ class Declared:
         return isinstance(self.transform, Lifting) and not self.transform._has_own_cells
 
     @property
+    def has_our_cells(self) -> bool:
+        """Whether one of our liftings gives its cells, and no code of the caller runs after it."""
+        for part in reversed(_parts(self.transform)):
+            if isinstance(part, Lifting):
+                return not (part._has_own_cells or _is_altered(part))
+            if not type(part).__module__.startswith((_PACKAGE, "torch_geometric.")):
+                return False
+        return False
+
+    @property
     def takes_many(self) -> bool:
         """Whether `cells_of` and `counts_of` give all that it does to the nodes and the cells."""
         adds_counts = self.is_lifting and self.tags.pure and self.tags.kind == "ring-features"
@@ -115,7 +125,6 @@ def _tags_of(transform: Any) -> Tags:
     tags = transform._tags()
     has_own_cells = isinstance(transform, Lifting) and transform._has_own_cells
     if has_own_cells or _is_altered(transform):
-        # What it is meant to give is still a hint for its role.
         return Tags(tags.kind, counts_rings=tags.counts_rings, reads_cells=tags.reads_cells)
     return tags
 

@@ -1,6 +1,8 @@
 """Keep a user's names plain text, wherever they are shown."""
 
 import unicodedata
+from os import PathLike
+from pathlib import PurePath
 
 # Controls, separators of lines, halves of a pair, and code points that no XML may hold.
 _UNSAFE = {"Cc", "Zl", "Zp", "Cs", "Cn"}
@@ -12,6 +14,12 @@ def one_line(text: str) -> str:
     if text.isprintable():
         return text
     return "".join(" " if _is_unsafe(character) else character for character in text)
+
+
+def file_title(path: str | PathLike[str]) -> str:
+    """Return a file's name without the ending of its format, and without ``.gz``."""
+    file = PurePath(path)
+    return PurePath(file.stem).stem if file.suffix.casefold() == ".gz" else file.stem
 
 
 def _is_unsafe(character: str) -> bool:

@@ -15,9 +15,9 @@ from scipy import stats
 from torch_geometric.nn import global_add_pool
 
 import raccoon_topo as rt
-from raccoon_topo.ablation import feature_task, ring_task
+from raccoon_topo.datasets import feature_task, ring_task
 
-QUICK = {"folds": 2, "epochs": 2, "progress": False}
+QUICK = {"preset": "paper", "folds": 2, "epochs": 2, "progress": False}
 TINY = {**QUICK, "hidden_channels": 4, "num_layers": 1}
 SMALL = {"folds": 5, "hidden_channels": 16, "num_layers": 1, "learning_rate": 0.01}
 NONE = {"none": rt.NoCellLifting()}
@@ -51,7 +51,7 @@ def test_results_hold_the_scores_the_cells_and_the_record(graphs, tmp_path):
     stored = json.loads((tmp_path / "results.json").read_text())
     networks = [nx.Graph(graph.edge_index.t().tolist()) for graph in graphs]
     rings = sum(len(list(nx.chordless_cycles(network, 6))) for network in networks)
-    assert (stored["format"], stored["dataset"]) == (4, "toy")
+    assert (stored["format"], stored["dataset"]) == (5, "toy")
     assert [arm["cells"] for arm in stored["arms"].values()] == [rings, rings, 0]
     overlaps = [arm["ring_overlap"] for arm in stored["arms"].values()]
     assert overlaps == [1, pytest.approx(0.25, abs=0.1), None]
@@ -90,20 +90,20 @@ def spy(log):
 def test_folds_are_stratified_and_never_train_on_held_out_graphs():
     graphs = [as_data(nx.cycle_graph(3), y=int(i < 10), name=torch.tensor([i])) for i in range(40)]
     log = []
-    rt.ablate(graphs, NONE, model=spy(log), folds=5, epochs=1, progress=False)
+    rt.ablate(graphs, NONE, model=spy(log), preset="paper", folds=5, epochs=1, progress=False)
     tested = []
     for first in range(0, 200, 40):
         modes, seen = zip(*log[first : first + 40], strict=True)
         assert sorted(int(graph.name) for graph in seen) == list(range(40))
         assert modes == (True,) * 29 + (False,) * 11
-        assert sum(int(graph.y) for graph in seen[-8:]) == 2
+        assert sum(int(graph.name) < 10 for graph in seen[-8:]) == 2
         tested += [int(graph.name) for graph in seen[-8:]]
     assert sorted(tested) == list(range(40))
 
 
 @pytest.mark.parametrize("redraw", [False, True])
 def test_given_splits_and_redrawn_cells(graphs, redraw):
-    log, options = [], {"epochs": 3, "redraw": redraw, "progress": False}
+    log, options = [], {"preset": "paper", "epochs": 3, "redraw": redraw, "progress": False}
     result = rt.ablate(graphs, ["random"], model=spy(log), splits=[([0], [1], [2, 3])], **options)
     assert len({tuple(graph.cells()) for training, graph in log if training}) == (
         3 if redraw else 1
@@ -127,7 +127,7 @@ def test_edge_features_are_used_on_request():
     graphs = [
         as_data(nx.cycle_graph(4), y=i % 2, edge_attr=torch.full((8,), i % 2)) for i in range(40)
     ]
-    options = {**SMALL, "folds": 2, "epochs": 15, "batch_size": 8, "progress": False}
+    options = {**SMALL, **QUICK, "epochs": 15, "batch_size": 8, "progress": False}
     assert rt.ablate(graphs, NONE, edge_features=True, **options).arms["none"][
         "optimistic_scores"
     ] == [1, 1]
@@ -202,7 +202,7 @@ def test_comments_and_a_new_process_are_no_edit(tmp_path):
     code = """
         import sys, warnings
         import raccoon_topo as rt
-        from raccoon_topo.ablation import ring_task
+        from raccoon_topo.datasets import ring_task
         exec(sys.argv[1])
         warnings.simplefilter("error", UserWarning)
         print(rt.ablate(ring_task(8), ["none"], model=model, folds=2, epochs=1, out=sys.argv[2]))
@@ -312,12 +312,19 @@ def test_repeats_that_share_a_test_set_count_as_seeds(how):
     folds = [(np.setdiff1d(range(50), range(at, 50, 5)), range(at, 50, 5)) for at in range(5)]
     options = {"splits": folds, "repeats": 3} if how == "repeats" else {"splits": folds * 3}
     result = rt.ablate(
-        ring_task(50), "rings,none", epochs=1, num_layers=1, progress=False, **options
+        ring_task(50),
+        "rings,none",
+        preset="paper",
+        epochs=1,
+        num_layers=1,
+        progress=False,
+        **options,
     )
     by_fold = [np.reshape(arm["test_scores"], (3, 5)).mean(axis=0) for arm in result.arms.values()]
     gaps = np.subtract(*by_fold)
     of_items = result.evidence["variances"][0][1]
     half = stats.t.ppf(0.975, 4) * np.sqrt(gaps.var(ddof=1) * (1 / 5 + 10 / 40) or of_items)
+    half = max(half, stats.t.ppf(0.975, 49) * np.sqrt(of_items) + 1 / 50)
     found = result.compare("rings", "none")
     assert (found.low, found.high) == pytest.approx((gaps.mean() - half, gaps.mean() + half))
     assert result.scores("rings") == pytest.approx(by_fold[0])

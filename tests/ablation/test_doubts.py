@@ -17,8 +17,6 @@ LONGER = {"epochs": 100, "halve_every": 40}
 RUNS = list("abcde")
 WORDS = [
     (of_data.from_reader("Left out 2 rows."), "Left out 2 rows."),
-    (of_data.level_guessed(5), "Every graph has 5 nodes and as many values in y"),
-    (of_data.maybe_edges("node"), "y has a row for each edge, but is read as the labels of nodes"),
     (of_data.maybe_flows(), "Pass task='flow' if it is the flow along its column"),
     (of_data.turned_columns(["slope"]), "kept their slope. If that depends on the direction"),
     (of_data.labelled_loops(3), "their labels are left out (3)."),
@@ -35,7 +33,6 @@ WORDS = [
     (of_data.some_copies(0.1, "graph", False), "10.0% of the test graphs have a copy"),
     (of_data.many_copies(0.5, "node", True), "A given split is never changed"),
     (of_data.summary_rows("lines 7, 13"), "are no trainings and were left out: lines 7, 13."),
-    (of_data.guessed_test_size(100), "each with 1.0% of the data. If they are larger"),
     (of_arms.skewed_cells("a", 2, "Skewed."), "2 warnings for the arm a. The first: Skewed."),
     (of_arms.code_changed(3), "3 finished folds are reused, but your model's code"),
     (of_arms.doubtful_logits("percentages"), "They look like percentages."),
@@ -51,9 +48,8 @@ WORDS = [
     (of_arms.empty_reference(6, **RINGS), "Try --ring-length 12 in a new folder."),
     (of_arms.empty_reference(6, **CELLS), "no graph has any of these cells."),
     (of_arms.replaced_cells(300), "300 cells, which every arm replaces. To ask about those"),
-    (of_arms.hidden_labels(), "Your lifting reads y."),
+    (of_arms.hidden_labels("a"), "The lifting of the arm a reads y."),
     (of_arms.unread_cell_features("CWN"), "which the model CWN does not read."),
-    (of_arms.guessed_control("a"), "The arm a is taken for the control"),
     (of_arms.idle_settings("gin", ["start"]), "The model gin has no setting start."),
     (of_arms.ignored_training_step(), "pass a function as train="),
     (

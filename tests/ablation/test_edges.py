@@ -191,15 +191,21 @@ def test_labels_that_may_lie_on_edges_are_never_read_otherwise_in_silence():
     same_sizes = [in_triangle(seed=at) for at in range(8)]
     for graph in same_sizes:
         graph.y = torch.rand(140)
-    assert codes(planned(same_sizes, ["none"], folds=2).outline) == ["maybe-edges"]
+    with pytest.raises(ValueError, match=r"level='edge'.*level='graph'"):
+        planned(same_sizes)
     assert codes(planned(same_sizes, ["none"], folds=2, level="graph").outline) == []
 
     as_many_nodes = in_triangle(40, 40, listing="one")
     as_many_nodes.y = torch.arange(40) % 2
-    assert codes(planned(as_many_nodes, ["none"], folds=2).outline) == ["maybe-edges"]
+    with pytest.raises(ValueError, match=r"level='edge'.*level='node'"):
+        planned(as_many_nodes)
 
     one_way = in_triangle(listing="one")
-    one_way.y = torch.linspace(-1, 1, 70)
+    for signed in (torch.linspace(-1, 1, 70), torch.arange(70) % 5 - 2):
+        one_way.y = signed
+        with pytest.raises(ValueError, match=r"task='flow'.*task='regression'"):
+            planned(one_way, level="edge")
+    one_way.y = torch.linspace(0, 1, 70)
     assert codes(planned(one_way, ["none"]).outline) == ["maybe-flows"]
 
     for_each_edge = in_triangle()

@@ -35,7 +35,7 @@ def test_fair_takes_three_seeds_on_one_split_and_yields_to_what_is_given():
 
 def test_a_benchmark_gets_the_fields_recipe_only_under_fair():
     graphs, short = rt.load_dataset("CSL"), {"epochs": 1, "progress": False, "hidden_channels": 4}
-    fair, plain = (rt.ablate(graphs, ["none"], preset=x, **short).settings for x in ("fair", None))
+    fair, plain = (rt.ablate(graphs, ["none"], preset=x, **short).settings for x in (None, "paper"))
     assert (fair["stop_below"], fair["copies"], fair["model"]["norm"]) == (1e-6, "allow", "layer")
     assert (plain["stop_below"], plain["model"]["norm"]) == (None, "damped")
 
@@ -48,7 +48,7 @@ def test_fair_takes_ogbs_scaffold_split(data_root):
         rt.ablate(
             graphs, ["none"], preset=preset, splits=splits, copies="report", **options
         ).evidence["test_items"]
-        for preset, splits in (("fair", "scaffold"), (None, "ogb-scaffold"), (None, "scaffold"))
+        for preset, splits in (("fair", "scaffold"), (None, "ogb-scaffold"), ("paper", "scaffold"))
     )
     assert fair == ogb != ours
 
@@ -71,7 +71,7 @@ class Recording(torch.nn.Module):
 def test_predictions_are_the_mean_over_other_draws_that_stay_fixed(own):
     seen, lifting = [], rt.RandomCellLifting("rings")
     arms = {"random": (lambda data: lifting(data)) if own else "random"}
-    options = {"splits": ONE_SPLIT, "epochs": 2, "metric": "roc_auc", "progress": False}
+    options = {"splits": ONE_SPLIT, "seeds": 1, "epochs": 2, "metric": "roc_auc", "progress": False}
     result = rt.ablate(GRAPHS, arms, model=lambda *_: Recording(seen.append), draws=3, **options)
     first, second = np.reshape(seen, (2, 3, 10))
     assert len(np.unique(first, axis=0)) == 3
@@ -204,7 +204,10 @@ def test_rings_of_their_own_length_are_not_compared_with_controls_for_shorter_on
     arms = {"rings": rt.RingLifting(9), **{x: x for x in ("none", "random", "ring-features")}}
     with pytest.warns(UserWarning, match="third question.*up to 6 nodes.*ring_length"):
         result = rt.ablate(graphs, arms, folds=2, **TINY)
-    assert (result.settings["roles"]["random"], result.findings["any-cells"].arm) == (None, None)
+    assert (result.settings["roles"]["random"], result.findings["any-cells"].arm) == (
+        "baseline",
+        None,
+    )
     matched = rt.ablate(graphs, arms, folds=2, ring_length=9, **TINY)
     assert matched.findings["any-cells"].arm == "random"
 

@@ -210,7 +210,7 @@ def test_one_network_with_other_flows_is_no_copy():
     snapshots = [with_flows(GRAPH, torch.randn(EDGES, generator=generator)) for _ in range(12)]
     assert planned(snapshots, ["none"], task="flow", folds=3).outline.splits.copied == 0
     renumbered = [Data(edge_index=29 - x.edge_index, y=x.y, pos=x.pos.flip(0)) for x in snapshots]
-    splits = planned(snapshots + renumbered, ["none"], task="flow").outline.splits
+    splits = planned(snapshots + renumbered, ["none"], task="flow", copies="report").outline.splits
     assert splits.withheld.code == "many-copies"
 
 
@@ -272,7 +272,7 @@ def test_a_function_that_has_the_name_of_our_metric_stays_the_callers():
         return -np.abs(targets - predictions).mean()
 
     result = rt.ablate(GRAPH, ["rings"], metric=relative_error, **TINY)
-    assert (result.metric, result.measure.higher_is_better) == ("relative_error", True)
+    assert (result.metric, result.measure.higher_is_better) == ("relative_error()", True)
 
 
 @pytest.mark.slow

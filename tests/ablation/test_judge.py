@@ -32,12 +32,27 @@ def test_a_runs_own_frame_gives_its_intervals(options, tmp_path):
     assert bare.compare("rings", "none").low == pytest.approx(run.compare("rings", "none").low)
 
 
-def test_on_one_split_it_is_the_paired_t_test_and_says_so():
-    found = rt.judge(table("seed"), metric="accuracy").findings["help"]
-    assert (found.low, found.high) == pytest.approx(
-        stats.ttest_rel(RINGS, NONE).confidence_interval()
-    )
-    assert "covers the seeds only" in found.text
+def test_one_split_has_a_verdict_only_if_the_luck_of_its_test_set_can_be_counted():
+    scores = pd.DataFrame(table("seed"))
+    for metric, given in (("accuracy", scores), ("roc_auc", scores.assign(items=10_000))):
+        found = rt.judge(given, metric=metric).findings["help"]
+        assert (found.answer, found.low) == ("unclear", None)
+        assert "those of one test set" in found.text
+    few, many = (rt.judge(scores.assign(items=x), metric="accuracy") for x in (100, 10_000))
+    assert [x.findings["help"].answer for x in (few, many)] == ["unclear", "yes"]
+    # At worst, the two arms err on different items.
+    gaps = np.repeat([1, -1, 0], [round(100 * (1 - np.mean(x))) for x in (NONE, RINGS)] + [71])
+    found = few.findings["help"]
+    assert found.high - found.lead == pytest.approx(2 * stats.sem(gaps), rel=0.05)
+
+
+def test_a_cross_validation_is_repeated_by_its_column_and_the_answer_says_so():
+    repeated = pd.concat([pd.DataFrame(table()).assign(repeat=at) for at in range(3)])
+    result = rt.judge(repeated, metric="accuracy")
+    assert result.test_ratio == 1 / 4
+    assert "a 5-fold cross-validation, repeated 3 times" in result.answer.text
+    stated = rt.judge(repeated, metric="accuracy", test_ratio=1)
+    assert "15 test sets, each with 50% of the data" in stated.answer.text
 
 
 def test_folds_are_corrected_for_their_stated_overlap():
@@ -45,7 +60,6 @@ def test_folds_are_corrected_for_their_stated_overlap():
     for given, ratio in ((None, 1 / 4), (1.0, 1.0)):
         found = rt.judge(table(), metric="accuracy", test_ratio=given).findings["help"]
         assert found.high - found.lead == pytest.approx(half * (1 / 5 + ratio) ** 0.5)
-        assert found.text.endswith(").")  # With the interval, and no note on its scope.
 
 
 def test_percentages_other_names_and_other_metrics_give_the_same_lead():

@@ -1,18 +1,23 @@
 """Tasks whose answer is known get it. These are short forms of benchmarks/truths.py."""
 
+import re
+
 import networkx as nx
 import numpy as np
 import pytest
 import torch
 from helpers import as_data, figures
+from scipy import stats
 from torch_geometric.data import Data
 from torch_geometric.utils import to_networkx
 
 import raccoon_topo as rt
+from benchmarks import verdicts
+from raccoon_topo.cli import main
 from raccoon_topo.datasets import count_task, csl_task, cycle_task, feature_task, transfer_task
 
 pytestmark = pytest.mark.slow
-SMALL = {"preset": "fair", "folds": 5, "hidden_channels": 16, "num_layers": 1}
+SMALL = {"folds": 5, "hidden_channels": 16, "num_layers": 1}
 SMALL |= {"learning_rate": 0.01, "epochs": 12, "progress": False}
 
 
@@ -60,13 +65,13 @@ def test_the_model_for_one_graph_finds_the_nodes_on_pentagons():
     sizes = [len(part) for part in nx.connected_components(graph) for _ in part]
     data = as_data(graph, y=torch.tensor(sizes) - 5)
     data.x = None
-    result = rt.ablate(data, ["rings", "none"], preset="fair", folds=3, progress=False)
+    result = rt.ablate(data, ["rings", "none"], folds=3, progress=False)
     assert (result.settings["model"]["name"], result.scores("rings")) == ("CellGCN", [1, 1, 1])
     assert answers(result)[0] == "yes"
 
 
 def test_a_label_that_is_the_number_of_rings_is_carried_by_the_count():
-    options = {**SMALL, "preset": "careful", "seeds": 1, "margin": 0.05}
+    options = {**SMALL, "redraw": False, "draws": 1, "margin": 0.05}
     result = rt.ablate(count_task(200), "rings,random,none,cycle-rank", **options)
     assert result.compare("random", "cycle-rank").winner == "random"
     assert result.answer.kind != "rings"
@@ -85,5 +90,28 @@ def test_csl_is_learned_with_rings_and_not_without():
 def test_a_collapse_of_evaluation_is_warned_of():
     splits = [(range(30, 150), range(30))]
     options = {"splits": splits, "ring_length": 8, "num_layers": 2, "epochs": 25, "progress": False}
-    result = rt.ablate(csl_task(), ["rings"], norm="batch", **options)
+    result = rt.ablate(csl_task(), ["rings"], norm="batch", preset="paper", **options)
     assert "rings" in figures(result, "collapsed")["arms"]
+
+
+def test_the_command_without_flags_answers_all_three_questions(capsys):
+    assert main(["ablate"]) == 0
+    printed = capsys.readouterr().out
+    assert re.findall(r"\? +(\w+)\.", printed) == ["Yes", "No", "No"]
+
+
+def test_four_folds_of_mutag_name_no_winner_that_mcnemars_test_does_not(data_root):
+    graphs = rt.load_dataset("MUTAG", data_root)
+    small = {"hidden_channels": 16, "num_layers": 2, "epochs": 15, "progress": False}
+    result = rt.ablate(graphs, ["rings", "none"], folds=4, **small)
+    targets = np.concatenate(result.evidence["test_targets"])
+    rings, none = (np.concatenate(arm["predictions"]) == targets for arm in result.arms.values())
+    found = result.compare("rings", "none")
+    assert found.high - found.difference > 1.96 * stats.sem(rings.astype(int) - none)
+
+
+@pytest.mark.parametrize("design", verdicts.SMALL_DESIGNS)
+def test_equal_arms_get_a_winner_in_at_most_one_run_of_twenty(design):
+    runs = 200
+    for source, share in verdicts.false_winners(design, runs).items():
+        assert share * runs <= stats.binom.ppf(0.99, runs, 0.05), source

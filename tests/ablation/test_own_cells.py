@@ -78,7 +78,8 @@ def test_every_control_follows_the_cells():
 
 
 def test_no_text_calls_the_cells_rings(tmp_path):
-    result = rt.ablate(GRAPHS, cells=squares, preset="careful", out=tmp_path, **TINY)
+    arms = "random,none,other-cells,few-cells,cycle-rank"
+    result = rt.ablate(GRAPHS, cells=squares, arms=arms, out=tmp_path, **TINY)
     assert list(result.arms) == "cells random none other-cells few-cells cycle-rank".split()  # noqa: SIM905
     assert str(result).startswith("Do these cells help?")
     assert "These cells: squares." in result.caption
@@ -88,7 +89,7 @@ def test_no_text_calls_the_cells_rings(tmp_path):
     assert rt.AblationResult.load(tmp_path) == result
     assert rt.judge(result.to_frame()).answer.kind == result.answer.kind
     with pytest.raises(ValueError, match="cells is 'squares' there and 'basis' here"):
-        rt.ablate(GRAPHS, cells=basis, preset="careful", out=tmp_path, **TINY)
+        rt.ablate(GRAPHS, cells=basis, arms=arms, out=tmp_path, **TINY)
 
 
 def test_a_fixed_reference_is_computed_once():
@@ -146,7 +147,7 @@ def test_no_lifting_sees_a_label():
     assert "hidden-labels" not in codes(cells_by_arm(GRAPHS, cells=basis)[1])
 
 
-def test_a_lifting_that_is_not_random_is_a_control_only_if_it_is_said_to_be():
+def test_a_callers_lifting_is_a_control_only_if_it_is_said_to_be():
     graphs = list(rt.datasets.ring_task(20))
 
     def shortest(data):
@@ -157,7 +158,7 @@ def test_a_lifting_that_is_not_random_is_a_control_only_if_it_is_said_to_be():
 
     assert controls(shortest) == controls(rt.Lifting(shortest)) == []
     assert controls(rt.Arm(shortest, role="control")) == [("rings", "mine")]
-    assert controls(lambda data: rt.RandomCellLifting("rings")(data)) == [("rings", "mine")]
+    assert controls(lambda data: rt.RandomCellLifting("rings")(data)) == []
 
 
 def test_the_reference_may_be_named_by_its_role():
@@ -198,7 +199,9 @@ def complexes_on_one_graph():
 
 def test_complexes_on_one_graph_are_no_copies_unless_their_cells_are():
     def numbers(complexes, **options):
-        return planned(complexes, ["none"], folds=2, **options).outline.splits.dependent
+        return planned(
+            complexes, ["none"], folds=2, copies="report", **options
+        ).outline.splits.dependent
 
     def with_cells(*cells):
         return rt.CellData.from_cells(nx.complete_graph(4), cells)
@@ -314,7 +317,7 @@ def test_tables_and_pools_follow_the_reference(tmp_path):
 
 def test_a_table_shows_no_arm_to_be_random():
     beside_rings = rt.judge(table(rings=0.9, none=0.6, mine=0.7).assign(cells=100))
-    assert figures(beside_rings, "guessed-control") == {"arm": "mine"}
+    assert beside_rings.findings["any-cells"].answer == "unclear"
     beside_cells = rt.judge(table(cells=0.9, none=0.6, mine=0.7).assign(cells=100))
     assert beside_cells.findings["any-cells"].answer == "unclear"
 
@@ -415,9 +418,15 @@ def test_renumbered_nodes_are_refused_where_they_have_the_labels():
 def test_cells_that_the_lifting_ignores_hide_no_copies():
     graphs = [rt.RandomCellLifting(3, seed=at)(graph) for graph in GRAPHS[:8] for at in range(4)]
     unlifted = [graph for graph in GRAPHS[:8] for _ in range(4)]
-    shares = [planned(x, "none", cells=basis).outline.splits.copied for x in (graphs, unlifted)]
+    shares = [
+        planned(x, "none", copies="report", cells=basis).outline.splits.copied
+        for x in (graphs, unlifted)
+    ]
     assert shares[0] == shares[1] > 0.8
-    assert planned(graphs, "none", cells=rt.CellData.cells).outline.splits.copied < 0.1
+    assert (
+        planned(graphs, "none", copies="report", cells=rt.CellData.cells).outline.splits.copied
+        < 0.1
+    )
 
 
 def test_a_function_gets_the_edges_of_a_mesh_and_a_batch_its_later_fields():

@@ -72,7 +72,7 @@ def test_the_stored_sample_opens_whole():
 def test_other_arms_recipes_and_withheld_runs_are_pointed_out():
     tiny = {"folds": 2, "epochs": 1, "hidden_channels": 2, "num_layers": 1, "progress": False}
     runs = {
-        "a": rt.ablate(cycle_task(12, seed=0), **tiny),
+        "a": rt.ablate(cycle_task(12, seed=0), "rings,random,none", **tiny),
         "b": rt.ablate(cycle_task(12, seed=1), ["rings", "none"], **tiny | {"epochs": 2}),
     }
     runs["c"] = replace(runs["a"], evidence={**runs["a"].evidence, "withheld": "of copies."})

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
-from helpers import codes, figures
+from helpers import codes
 from scipy import stats
 
 import raccoon_topo as rt
@@ -126,12 +126,16 @@ def test_rows_without_a_score_are_passed_over():
     assert_right(judge(log))
 
 
-@pytest.mark.parametrize(("column", "splits"), [("fold", 100), ("repeat", 20), ("repeat", 5)])
+@pytest.mark.parametrize(
+    ("column", "splits"),
+    [("fold", 100), ("fold", 20), ("repeat", 10), ("repeat", 20), ("repeat", 5)],
+)
 def test_a_test_size_that_is_only_a_guess_is_asked_for(column, splits):
     scores = np.random.default_rng(0).uniform(0.7, 0.9, (2, splits))
     table = {"arm": np.repeat(["rings", "none"], splits), column: [*range(splits)] * 2}
     table["score"] = scores.ravel()
-    assert figures(judge(table), "test-size-guessed") == {"test_sets": splits}
+    with pytest.raises(ValueError, match="State test_ratio"):
+        judge(table)
     stated = judge(table, test_ratio=0.25)
     half = stats.t.ppf(0.975, splits - 1) * np.std(scores[0] - scores[1], ddof=1)
     found = stated.findings["help"]

@@ -15,7 +15,7 @@ from raccoon_topo.ablation.training import checkpoint
 from raccoon_topo.cli import main
 from raccoon_topo.datasets import ring_task
 
-QUICK = {"folds": 2, "epochs": 4, "learning_rate": 0.02, "progress": False}
+QUICK = {"preset": "paper", "folds": 2, "epochs": 4, "learning_rate": 0.02, "progress": False}
 TINY = {**QUICK, "hidden_channels": 4, "num_layers": 2}
 
 

@@ -21,7 +21,7 @@ LEVELS = [
     "pyg",
     "nn topobench datasets",
     "ablation.files ablation.folds ablation.inputs ablation.logbook ablation.status ablation.words",
-    "ablation.doubts ablation.isolation ablation.registry",
+    "ablation.doubts ablation.own_files ablation.isolation ablation.registry",
     "ablation.upgrade ablation.weights",
     "ablation.verdict",
     "ablation.plan",

@@ -49,11 +49,12 @@ def replaced_cells(cells: int) -> str:
 
 
 @coded("hidden-labels")
-def hidden_labels() -> str:
-    """Say that the reference would have read the labels."""
+def hidden_labels(arm: str) -> str:
+    """Say that a lifting would have read the labels."""
     return (
-        "Your lifting reads y. It was given -1 or NaN for every label, since its cells also serve "
-        "the test sets. So these are not the cells that it gives on labelled graphs."
+        f"The lifting of the arm {arm} reads y. It was given -1 or NaN for every label, since its "
+        "cells also serve the test sets. So these are not the cells that it gives on labelled "
+        "graphs."
     )
 
 
@@ -63,15 +64,6 @@ def unread_cell_features(model: str) -> str:
     return (
         f"These cells have a cell_attr, which the model {model} does not read. To use it, pass a "
         "model of your own."
-    )
-
-
-@coded("guessed-control")
-def guessed_control(arm: str) -> str:
-    """Say that a table's arm stands in for the control, though it may not be random."""
-    return (
-        f"The arm {arm} is taken for the control, since it has as many cells as the rings. If its "
-        "cells are not random, give it the role baseline."
     )
 
 

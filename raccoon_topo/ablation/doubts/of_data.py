@@ -10,15 +10,6 @@ def from_reader(note: str) -> str:
     return note
 
 
-@coded("maybe-edges")
-def maybe_edges(level: str) -> str:
-    """Say that labels may be those of edges."""
-    return (
-        f"y has a row for each edge, but is read as the labels of {level}s. Pass level='edge' or "
-        f"task='flow' if they lie on the columns of edge_index, and level='{level}' if not."
-    )
-
-
 @coded("maybe-flows")
 def maybe_flows() -> str:
     """Say that quantities on edges may have a direction."""
@@ -43,15 +34,6 @@ def labelled_loops(loops: int) -> str:
     return (
         f"Loops are no edges of a cell complex, so their labels are left out ({loops:,}). Remove "
         "the loops, or give them NaN."
-    )
-
-
-@coded("level-guessed")
-def level_guessed(nodes: int) -> str:
-    """Say that `y` fits both nodes and graphs."""
-    return (
-        f"Every graph has {nodes} nodes and as many values in y, which are taken for "
-        "the labels of its nodes. Pass level='node' if they are, and level='graph' if not."
     )
 
 
@@ -176,17 +158,6 @@ def _remedy(given_split: bool) -> str:
 def summary_rows(where: str) -> str:
     """Say that rows such as "Mean" were left out of a table of scores."""
     return f"Rows that sum up others, such as a mean, are no trainings and were left out: {where}."
-
-
-@coded("test-size-guessed")
-def guessed_test_size(test_sets: int) -> str:
-    """Say that a table's test sets may be larger than those of a cross-validation."""
-    return (
-        f"The {test_sets} test sets are taken for one cross-validation, each with "
-        f"{1 / test_sets:.1%} of the data. If they are larger, as in random splits or repeats, the "
-        "intervals are too narrow. State test_ratio (--test-ratio), the size of a test set over "
-        "that of the rest."
-    )
 
 
 @coded("percentages")

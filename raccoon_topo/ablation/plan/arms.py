@@ -53,9 +53,9 @@ class Arm:
         (counts of its cells). The role ``"reference"`` is the same for any other cells, and makes
         the arm's transform the run's `cells`. ``"few-rings"`` is compared with ``"non-rings"``, the
         control with ``"cycle-rank"``, and the reference with ``"same-lengths"``. A ``"baseline"``
-        is only shown in the tables. If several arms have one role, the answer takes the first. By
-        default, the role follows from the transform and its cells, and never from the name that you
-        give the arm. A transform that is not random is a control only if you give it that role.
+        is only shown in the tables. If several arms have one role, the answer takes the first. The
+        built-in arms have their roles, and so do this package's liftings that give the same cells,
+        alone or at the end of a `Compose`. Any other arm is a baseline, whatever its name.
     model : callable or str, optional
         A model for this arm in place of the run's, in any form that `ablate` takes. The arm is then
         a baseline, unless you give it a role.
@@ -174,7 +174,8 @@ def check_redraw(arms: Iterable[PlannedArm], by_default: bool) -> None:
         if arm.asks_for_redraw(by_default) and arm.lifting.tags.seeded:
             raise ValueError(
                 f"redraw would change nothing in the arm {arm.name!r}, whose seed fixes its cells. "
-                "Give it seed=None: the run's own seed still makes it repeatable."
+                "Give it seed=None: the run's own seed still makes it repeatable. To keep its "
+                "cells frozen, pass it as Arm(transform, redraw=False)."
             )
 
 

@@ -40,6 +40,14 @@ def read_edge_targets(
     columns = columns.without_loops()
     if not columns.num_edges:
         raise ValueError("The graphs have no edges between two nodes, so there is no item.")
+    is_one_way = len(columns.edges) == columns.num_edges
+    may_be_flows = kind == "auto" and is_one_way and y.size(1) == 1
+    if may_be_flows and (values[~is_loop] < 0).any():
+        raise ValueError(
+            "Each edge is listed one way, and y has negative values. Pass task='flow' if they are "
+            "flows along their columns, and task='regression' or task='classification' if they "
+            "have no direction."
+        )
     y = y[torch.from_numpy(~is_loop)]
     targets = read_targets(y, "regression" if are_flows else kind, "edge", missing_label)
     targets = _gathered(targets, columns, are_flows, by_graph)
@@ -47,7 +55,7 @@ def read_edge_targets(
     doubts = [] if are_flows else list(targets.doubts)  # Those are about other tasks.
     if loops := int((~np.isnan(values[is_loop])).any(axis=1).sum()):
         doubts.append(of_data.labelled_loops(loops))
-    if kind == "auto" and not are_flows and _may_be_flows(columns, targets):
+    if may_be_flows and targets.kind == "regression":
         doubts.append(of_data.maybe_flows())
 
     kinds = (Flows, FlowsOfGraphs) if are_flows else (Edges, EdgesOfGraphs)
@@ -150,12 +158,6 @@ def _refuse_disagreement(
 def _change_sign(columns: Columns, values: Array) -> bool:
     """Tell whether the two directions of the edges have opposite values, and not equal ones."""
     return bool(columns.disagreement(values, False)) and not columns.disagreement(values, True)
-
-
-def _may_be_flows(columns: Columns, targets: Targets) -> bool:
-    """Tell whether quantities lie on edges that are listed one way, which hides what they are."""
-    is_one_way = len(columns.edges) == columns.num_edges
-    return is_one_way and targets.kind == "regression" and targets.values.size(1) == 1
 
 
 def _fields_of_columns(graphs: list[Data]) -> list[str]:

@@ -97,8 +97,12 @@ class Items:
         """Give a model's `output` a row for each item, if it has another form that is allowed."""
         return output
 
-    def mask(self, graph: Data, masks: Array, labels: Array, blank: float) -> None:
-        """Give a `graph` the three `masks` of its items, and their `labels`."""
+    def mask(self, graph: Data, masks: Array) -> None:
+        """Give a `graph` the three `masks` of its items. A whole graph needs none."""
+
+    def label(self, graph: Data, labels: Array, blank: float) -> None:
+        """Give a `graph` the `labels` of its items."""
+        graph.y = torch.from_numpy(labels)
 
 
 class _Parts(Items):
@@ -168,10 +172,9 @@ class Nodes(_Parts):
         """Give the same items as masks list them, which may divide a graph."""
         return Nodes(self.starts)
 
-    def mask(self, graph: Data, masks: Array, labels: Array, blank: float) -> None:
-        """Give a `graph` the three `masks` of its nodes, and their `labels`."""
+    def mask(self, graph: Data, masks: Array) -> None:
+        """Give a `graph` the three `masks` of its nodes."""
         graph.update(dict(zip(MASKS, torch.from_numpy(masks.copy()), strict=True)))
-        graph.y = torch.from_numpy(labels)
 
 
 class NodesOfGraphs(_OfGraphs, Nodes):
@@ -225,12 +228,15 @@ class Edges(_Parts):
         totals = output.new_zeros(count, output.size(1))
         return totals.index_add(0, upload(edges, output.device), rows)
 
-    def mask(self, graph: Data, masks: Array, labels: Array, blank: float) -> None:
-        """Give each column of a `graph` the three `masks` and the label of its edge."""
+    def mask(self, graph: Data, masks: Array) -> None:
+        """Give each column of a `graph` the three `masks` of its edge."""
         columns = Columns.of(graph)
         for name, mask in zip(MASKS, masks, strict=True):
             graph[name] = torch.from_numpy(columns.spread(mask, False))
-        graph.y = torch.from_numpy(columns.spread(labels, blank, self.are_flows))
+
+    def label(self, graph: Data, labels: Array, blank: float) -> None:
+        """Give each column of a `graph` the label of its edge."""
+        graph.y = torch.from_numpy(Columns.of(graph).spread(labels, blank, self.are_flows))
 
 
 class EdgesOfGraphs(_OfGraphs, Edges):

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...datasets.generated import is_csl
 from ...support.typing import Array
 from ..doubts import of_data
 from ..doubts.doubt import Doubt
@@ -50,7 +49,7 @@ def split_task(
     """
     items = task.items
     groups = read_groups(task, groups)
-    are_allowed = settings.copies == "allow" or is_csl(task.graphs)
+    are_allowed = settings.copies == "allow"
     copies = _find_copies(task, fields)
     alike = items.units if are_allowed else copies[items.units]
     keeps_together = settings.copies == "together" and not are_allowed

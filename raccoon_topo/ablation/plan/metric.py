@@ -1,6 +1,5 @@
 """Choose the task and the metric together, so that the scores mean what the user meant."""
 
-import copy
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -13,7 +12,7 @@ from ..doubts.doubt import Doubt
 from ..verdict.metrics import Metric, choose_metric, depends_on_positive, spreads
 from .labels import is_one_hot, read_targets
 from .request import DataSettings
-from .task import Task, prepare_task
+from .task import Task, prepare_task, with_blank_labels
 
 _UNLIKE = 2  # Targets whose spreads differ by more than this factor are in different units.
 
@@ -26,11 +25,9 @@ class LabelNames(NamedTuple):
     target_classes: list[list[Any]] | None  # Of several named labels, each one's two words.
 
 
-def task_and_metric(
-    dataset: Any, labels: Labels, settings: DataSettings, positions: bool
-) -> tuple[Task, Metric]:
+def task_and_metric(dataset: Any, labels: Labels, settings: DataSettings) -> tuple[Task, Metric]:
     """Read `dataset`, whose reader has given its `labels` their names. See `prepare_task`."""
-    task = prepare_task(dataset, settings.task, settings.level, settings.missing_label, positions)
+    task = prepare_task(dataset, settings.task, settings.level, settings.missing_label)
     wanted = settings.metric
     doubts = []
     if task.items.are_flows:
@@ -62,18 +59,13 @@ def task_and_metric(
 def _as_classes(task: Task) -> Task:
     """Read one-hot rows as class numbers."""
     read = read_targets(torch.from_numpy(task.targets), "classification", task.level, None)
-    graphs = list(map(copy.copy, task.graphs))
-    if task.level != "edge":
-        sizes = np.diff(task.items.starts).tolist()
-        for graph, part in zip(graphs, read.values.split(sizes), strict=True):
-            graph.y = part.clone()
-    return task._replace(
-        graphs=graphs,
+    task = task._replace(
         kind=read.kind,
         targets=read.values.numpy(),
         classes=read.classes,
         labelled=np.flatnonzero(read.labelled.numpy()),
     )
+    return with_blank_labels(task)
 
 
 def name_labels(task: Task, labels: Labels) -> LabelNames:

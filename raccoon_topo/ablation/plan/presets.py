@@ -2,62 +2,21 @@
 
 from typing import Any
 
-_CAREFUL = {
-    "arms": ("rings", "random", "none", "non-rings", "few-rings", "cycle-rank"),
-    "average": True,
-    "seeds": 3,
-    "categorical": "auto",
-}
-_SMALL_CIN = {
-    "hidden_channels": 48,
-    "num_layers": 2,
-    "edge_features": True,
-    "start": "sum",
-    "norm": None,  # The model's own, in place of a dataset's default one.
-}
+DEFAULT_PRESET = "fair"
+# The defaults in `Settings` are those of fair, but for the settings of the built-in models.
 PRESETS: dict[str, dict[str, Any]] = {
     "fair": {
         "arms": ("rings", "none", "random", "ring-features"),
-        "redraw": True,
-        "prepare": True,
-        "draws": 4,
-        "average": True,
-        "copies": "together",
         "categorical": "auto",
         "embed": True,
     },
-    "careful": _CAREFUL,
-    "zinc": {
-        **_CAREFUL,
-        **_SMALL_CIN,
-        "ring_length": 18,
-        "batch_size": 128,
-        "epochs": 1000,
-        "plateau": 20,
-    },
-    "molhiv": {
-        **_CAREFUL,
-        **_SMALL_CIN,
-        "metric": "roc_auc",
-        "dropout": 0.5,
-        "readout": "mean",
-        "batch_size": 128,
-        "learning_rate": 1e-4,
-        "epochs": 150,
-        "plateau": 20,
-    },
-    "csl": {
-        **_CAREFUL,
-        "hidden_channels": 160,
-        "num_layers": 3,
-        "norm": "layer",
-        "readout": "mean",
-        "ring_length": 8,
-        "folds": 5,
-        "batch_size": 12,
-        "learning_rate": 5e-4,
-        "epochs": 100,
-        "plateau": 20,
+    "paper": {
+        "arms": ("rings", "random", "none"),
+        "redraw": False,
+        "prepare": False,
+        "draws": 1,
+        "average": False,
+        "copies": "report",
     },
 }
 

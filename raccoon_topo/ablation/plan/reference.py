@@ -21,7 +21,7 @@ class BuiltIn(NamedTuple):
     """An arm that has a name."""
 
     make: Callable[..., Any]  # Of `pyg.liftings`, the ring length and the limits.
-    role: str | None
+    role: str
     meaning: str  # One line for the report, in which {length} is the ring length.
     phrase: str = ""  # For its cells, in the answer.
     model: str | None = None
@@ -70,10 +70,9 @@ BUILT_IN = {
         "few-rings",
         "A random choice of the rings, with as many cells as non-rings has.",
     ),
-    # Without a role, it is the control only where there is no other.
     "same-lengths": BuiltIn(
         _random("ring_lengths"),
-        None,
+        "same-lengths",
         "Random cycles, with as many of each length as the graph has rings of that length.",
         "random cycles of the same lengths",
     ),
@@ -210,8 +209,6 @@ class ChosenCells(Reference):
 
     def declared_role(self, tags: "Tags") -> str | None:
         """Let only a lifting that follows these cells, or that needs none, have a part."""
-        if tags.reads_cells and tags.kind == "same-lengths":
-            return "same-lengths"
         if tags.reads_cells or tags.kind in ("none", "cycle-rank", "other-random", None):
             return super().declared_role(tags)
         return "baseline"

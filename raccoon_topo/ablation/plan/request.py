@@ -11,11 +11,10 @@ from ...datasets.graph_set import GraphSet
 from ...support.arguments import check_choice
 from ..words import CELLS, RINGS
 from .arms import Arm, listed_arms, with_reference
-from .presets import FAIR_FOR_DATA, FOR_DATA, PRESETS
+from .presets import DEFAULT_PRESET, FAIR_FOR_DATA, FOR_DATA, PRESETS
 from .settings import FOR_OUR_LOOP, Settings, checked_settings, defaults_of
 from .splits import has_masks
 
-_DEFAULT_ARMS = "rings", "random", "none"
 _FOR_CELLS = dict(
     zip(
         (RINGS.arm, RINGS.features, RINGS.few, RINGS.others),
@@ -44,7 +43,7 @@ class DataSettings(NamedTuple):
 class Request:
     """A run's arguments, as far as they are known before the data is read."""
 
-    preset: str | None
+    preset: str
     arms: dict[str, Arm]
     cells: Any  # None stands for the rings.
     model: Any
@@ -61,17 +60,20 @@ class Request:
 
 
 def read_request(dataset: Any, given: Mapping[str, Any]) -> Request:
-    """Put the `given` arguments over those of their preset, and those over the dataset's."""
-    preset = given.get("preset")
-    arguments = _defaults_for(dataset)
-    if preset is not None:
-        arguments |= PRESETS[check_choice("preset", preset, *PRESETS)]
-    recipe = _fair_recipe(dataset) if preset == "fair" else {}
-    arguments |= recipe
+    """Put the `given` arguments over the dataset's, and those over the preset's.
+
+    An argument that is None counts as left out.
+    """
+    given = {name: value for name, value in given.items() if value is not None}
+    preset = check_choice("preset", given.get("preset", DEFAULT_PRESET), *PRESETS)
+    recipe = dataset.recipe if preset == "fair" and isinstance(dataset, GraphSet) else {}
+    arguments = {**PRESETS[preset], **_defaults_for(dataset), **recipe}
 
     displaced = _displaced_by(given, arguments)
     arguments = {name: value for name, value in arguments.items() if name not in displaced}
     arguments |= given
+    if "train" in given:  # It makes its own predictions.
+        arguments["draws"] = 1
 
     splits = arguments.get("splits")
     if preset == "fair" and isinstance(splits, str) and splits == "scaffold":
@@ -95,7 +97,7 @@ def read_request(dataset: Any, given: Mapping[str, Any]) -> Request:
 def resolve_settings(request: Request, traits: Iterable[str]) -> tuple[Settings, Any]:
     """Give the run's settings and its model. Those that are left open suit the data's `traits`."""
     values = {**request.values, "model": request.model}
-    decided = request.fixed.union(PRESETS.get(request.preset or "", ()))
+    decided = request.fixed.union(PRESETS[request.preset])
     for trait in traits:
         usual = FOR_DATA.get(trait, {})
         values |= {name: usual[name] for name in usual.keys() - decided}
@@ -107,15 +109,16 @@ def resolve_settings(request: Request, traits: Iterable[str]) -> tuple[Settings,
 
 
 def _arms(arguments: Mapping[str, Any], given: Mapping[str, Any]) -> Any:
-    """Give the caller's arms, or else the preset's. Those follow the `cells`, if there are any."""
+    """Return the caller's arms, or else those for their `cells`, or else the preset's."""
     if "arms" in given or "cells" not in given:
-        return arguments.get("arms", _DEFAULT_ARMS)
-    inherited = arguments.get("arms", PRESETS["fair"]["arms"])
-    return [_FOR_CELLS.get(name, name) for name in inherited]
+        return arguments["arms"]
+    return [_FOR_CELLS.get(name, name) for name in PRESETS["fair"]["arms"]]
 
 
 def _defaults_for(dataset: Any) -> dict[str, Any]:
     defaults = dict(dataset.defaults) if isinstance(dataset, GraphSet) else {}
+    if getattr(dataset, "name", None) == "CSL":  # From any reader, its task consists of copies.
+        defaults["copies"] = "allow"
     is_listed = isinstance(dataset, Sequence | torch.utils.data.Dataset)
     graph = dataset
     if is_listed and hasattr(dataset, "__len__") and len(dataset) == 1:
@@ -125,26 +128,16 @@ def _defaults_for(dataset: Any) -> dict[str, Any]:
     return defaults
 
 
-def _fair_recipe(dataset: Any) -> dict[str, Any]:
-    """Give what a dataset asks for under ``"fair"``, even against that preset."""
-    if not isinstance(dataset, GraphSet):
-        return {}
-    recipe = dict(dataset.recipe)
-    if dataset.defaults.get("copies") == "allow":  # Its task consists of copies.
-        recipe["copies"] = "allow"
-    return recipe
-
-
 def _displaced_by(given: Mapping[str, Any], inherited: Mapping[str, Any]) -> set[str]:
     """Name the `inherited` arguments that would contradict a `given` one."""
     displaced = set()
-    if given.get("folds") is not None:
+    if "folds" in given:
         displaced.add("splits")
-    if given.get("halve_every") is not None:
+    if "halve_every" in given:
         displaced.add("plateau")
     if not isinstance(given.get("model"), str | None):
         displaced.update(defaults_of("model"))
-    if given.get("train") is not None:
+    if "train" in given:
         displaced.update(FOR_OUR_LOOP)
     if "task" in inherited and given.get("task") not in (None, "auto", inherited["task"]):
         displaced.add("metric")

@@ -30,18 +30,19 @@ class Settings:
         that share a test set, as on splits that you give, count as seeds.
     seeds : int, default 1
         The number of trainings on each fold, each with other initial weights and cells. Their
-        scores are averaged. A single fixed split needs several for a confidence interval.
+        scores are averaged. A single fixed split needs several for a confidence interval, and
+        gets 3 by default.
     seed : int, default 0
         The seed from which all folds, cells and initial weights follow.
     ring_length : int, default 6
         The largest number of nodes in a ring. It applies to the built-in arms.
-    redraw : bool, default False
+    redraw : bool, default True
         Whether to lift the training graphs anew in each epoch, so that a model cannot memorise
         their random cells. The validation and test graphs keep their first cells.
-    draws : int, default 1
+    draws : int, default 4
         The number of draws of random cells over which each validation and test prediction is
         averaged.
-    prepare : bool, default False
+    prepare : bool, default True
         Whether to work out only once how to draw from each graph that has too many cycles to list,
         as `CellLoader` does. Random cells are then quicker to draw, and mostly shorter.
     task : {"auto", "classification", "regression", "multilabel", "flow"}, default "auto"
@@ -59,15 +60,18 @@ class Settings:
         `folds` is a new random choice of them.
     missing_label : float, optional
         The value in `y` that stands for no label. On nodes and edges, -1 and NaN do so by default.
-    copies : {"report", "together", "allow"}, default "report"
+    copies : {"together", "report", "allow"}, default "together"
         What to do about test graphs, or test nodes of a single graph, that have a copy in the
-        training set. ``"report"`` gives their share in the result, and withholds the answer if it
-        is a fifth or more. ``"together"`` keeps copies on the same side of the folds that `ablate`
-        makes. ``"allow"`` gives an answer in any case, for tasks that consist of copies, as CSL.
+        training set. ``"together"`` keeps copies on the same side of the folds that `ablate` makes,
+        and ``"report"`` does not. Both give their share in the result, and withhold the answer if
+        it is a fifth or more. ``"allow"`` gives an answer in any case, for tasks that consist of
+        copies, as CSL.
     metric : str or callable, optional
-        The score, which is ``"accuracy"``, ``"balanced_accuracy"``, ``"roc_auc"``,
-        ``"average_precision"``, ``"mae"``, ``"rmse"``, ``"scaled_mae"``, ``"relative_error"``, or a
-        function ``metric(targets, predictions)`` of NumPy arrays. The default is accuracy for
+        The score, which is ``"accuracy"``, ``"label_accuracy"``, ``"balanced_accuracy"``,
+        ``"roc_auc"``, ``"average_precision"``, ``"mae"``, ``"rmse"``, ``"scaled_mae"``,
+        ``"relative_error"``, or a function ``metric(targets, predictions)`` of NumPy arrays. Of
+        several labels, ``"accuracy"`` counts the items that have all of them right, as in
+        scikit-learn, and ``"label_accuracy"`` is the mean over them. The default is accuracy for
         classes, ROC-AUC for several labels, and MAE for a regression. Targets of very different
         spread get ``"scaled_mae"``, which divides each one's error by its standard deviation. Flows
         get ``"relative_error"``, which is the RMSE over that of predicting 0.
@@ -85,22 +89,22 @@ class Settings:
         Whether the model reads `edge_attr`. By default it does not.
     categorical : bool or "auto", optional
         Whether to embed the columns of whole numbers in `x` and `edge_attr` as categories.
-        ``"auto"`` does so only for tensors of an integer type. By default all columns are taken as
-        continuous. With True, a model of your own gets integer features as integers, and not as
-        floats.
+        ``"auto"``, the default, does so only for tensors of an integer type. With True, a model of
+        your own gets integer features as integers, and not as floats.
     norm : {"batch", "damped", "layer", "none"}, optional
-        The normalisation, as in `nn.CWN`. The default is ``"batch"``, but constant features and
-        molecules that were read from SMILES get ``"damped"``.
+        The normalisation, as in `nn.CWN`. The default is ``"batch"``, but a regression, constant
+        features and molecules that were read from SMILES get ``"damped"``.
     readout : {"sum", "mean"}, optional
         How the states of a graph are pooled, by default by their sum.
     start : {"mean", "sum", "bonds"}, optional
-        How edges and cells get their first states, as in `nn.CWN`. The default is ``"mean"``.
+        How edges and cells get their first states, as in `nn.CWN`. The default is ``"mean"``, and
+        ``"sum"`` in a regression.
     embed : bool, optional
         Whether to map any features, even constant ones, to the model's width before the first
-        layer, as in `nn.CWN`. The default is False.
+        layer, as in `nn.CWN`. The default is True.
     rescale : bool, optional
         Whether to give the model the graphs' mean number of nodes as its `typical_size`, which a
-        regression on a count needs. The default is False.
+        regression on a count needs. It is the default in a regression.
     join_layers : bool, optional
         Whether the readout sees the states of all layers, as it does by default, or only the last.
     layer_dropout : float, optional
@@ -121,7 +125,7 @@ class Settings:
         passed without a better validation score.
     stop_below : float, optional
         A training ends early when its learning rate falls under this value.
-    average : bool, default False
+    average : bool, default True
         Whether to score a moving average of the weights over about the last three epochs, which
         gives steadier scores. The scored epoch is then chosen from the second half of the training,
         unless `stop_below` is set.
@@ -134,10 +138,10 @@ class Settings:
     seeds: int = _setting(1, int, "trainings on each fold, with other weights and cells", "run")
     seed: int = _setting(0, int, "for folds, cells and weights", "run", least=0)
     ring_length: int = _setting(6, int, "the longest ring", "run", least=3)
-    redraw: bool = _setting(False, bool, "draw the random cells anew in each epoch", "run")
-    draws: int = _setting(1, int, "draws of random cells that a prediction is averaged over", "run")
+    redraw: bool = _setting(True, bool, "draw the random cells anew in each epoch", "run")
+    draws: int = _setting(4, int, "draws of random cells that a prediction is averaged over", "run")
     prepare: bool = _setting(
-        False, bool, "prepare large graphs once, for quicker draws of shorter cells", "run"
+        True, bool, "prepare large graphs once, for quicker draws of shorter cells", "run"
     )
     task: str = _setting(
         "auto",
@@ -153,16 +157,16 @@ class Settings:
         None, float, "the value that stands for no label", "run", least=-math.inf
     )
     copies: str = _setting(
-        "report",
-        ("report", "together", "allow"),
-        "report copies of a graph across a split, keep them together, or allow them",
+        "together",
+        ("together", "report", "allow"),
+        "keep copies of a graph on one side of a split, only report them, or allow them",
         "run",
     )
     metric: str | Callable[..., float] | None = _setting(  # noqa: RUF009
         None,
         str,
-        "accuracy, balanced_accuracy, roc_auc, average_precision, mae, rmse, scaled_mae "
-        "or relative_error",
+        "accuracy, label_accuracy, balanced_accuracy, roc_auc, average_precision, mae, rmse, "
+        "scaled_mae or relative_error",
         "run",
     )
     margin: float | None = _setting(
@@ -200,7 +204,7 @@ class Settings:
     stop_below: float | None = _setting(
         None, float, "end a training when the rate falls under this", "training"
     )
-    average: bool = _setting(False, bool, "score averaged weights", "training")
+    average: bool = _setting(True, bool, "score averaged weights", "training")
     device: str = _setting("cpu", str, "a torch device", "training")
 
     def __post_init__(self) -> None:

@@ -49,7 +49,7 @@ def make_splits(
         given = _by_masks(task) if by_masks else [_by_scaffold(task, given, together)]
     given = [given] if isinstance(given, Mapping) else list(given)
     if not given:
-        raise ValueError("splits is empty. Give at least one, or None for cross-validation.")
+        raise ValueError("splits is empty. Give at least one, or pass folds in its place.")
     checked = [_checked(task, items, number, split, groups) for number, split in enumerate(given)]
     return [[_completed(task, parts, seed, together) for parts in checked] for seed in seeds]
 
@@ -71,8 +71,13 @@ def _make_folds(task: Task, folds: int, seed: int, together: Array | None) -> li
         )
     units = len(items) if together is None else len(np.unique(together[items]))
     if units < max(folds, 4):
-        noun = f"{task.level}s" if together is None else "graphs or groups of graphs"
-        raise ValueError(f"{units} {noun} are too few for {folds} folds.")
+        if together is None:
+            raise ValueError(f"{units} {task.level}s are too few for {folds} folds.")
+        raise ValueError(
+            f"{units} graphs or groups of graphs are too few for {folds} folds, since each group, "
+            "and all copies of a graph, stay in one fold. Use fewer folds. If copies are the point "
+            "of the task, pass copies='allow'."
+        )
     if together is None:
         splitter = KFold if labels is None else StratifiedKFold
         parts = splitter(folds, shuffle=True, random_state=seed).split(items, labels)

@@ -12,9 +12,8 @@ from ...support.columns import Columns
 from ...support.graphs import is_any_complex, read_graph
 from ...support.private_pyg import fields_of
 from ...support.typing import Array
-from ..doubts import of_data
 from ..doubts.doubt import Doubt
-from ..inputs import node_features
+from ..inputs import node_features, positions
 from .edges import hide_labels, read_edge_targets
 from .items import Items, items_of
 from .labels import read_targets
@@ -23,7 +22,8 @@ from .labels import read_targets
 class Task(NamedTuple):
     """Graphs with `x` in floats, and a target for each item: each graph, node or edge.
 
-    Graphs whose labels lie on edges have no `y`.
+    The graphs hold no label, so that no lifting or model can read one. Their `y` is −1 or NaN
+    throughout, and they have none if the labels lie on edges.
     """
 
     graphs: list[Data]
@@ -48,12 +48,15 @@ class Task(NamedTuple):
     @property
     def labelled_graphs(self) -> list[Data]:
         """The graphs with their targets in `y`, for a digest."""
-        if self.level != "edge":
-            return self.graphs
         graphs = list(map(copy.copy, self.graphs))
         for graph, y in zip(graphs, np.split(self.targets, self.items.starts[1:-1]), strict=True):
             graph.y = torch.from_numpy(y)
         return graphs
+
+    @property
+    def blank(self) -> float:
+        """What stands in `y` for a label that is missing or hidden."""
+        return -1 if self.kind == "classification" else torch.nan
 
     @property
     def known(self) -> Array:
@@ -96,12 +99,8 @@ def prepare_task(
     kind: str,
     level: str = "auto",
     missing_label: float | None = None,
-    positions: bool = False,
 ) -> Task:
-    """Read `dataset` once, leaving its graphs as they are.
-
-    With `positions`, a mesh without `x` gets its `pos` as that.
-    """
+    """Read `dataset` once, leaving its graphs as they are."""
     dataset = [dataset] if isinstance(dataset, Data) or is_any_complex(dataset) else dataset
     listed = hasattr(dataset, "__iter__") or hasattr(dataset, "__getitem__")
     if isinstance(dataset, str) or hasattr(dataset, "iloc") or not listed:
@@ -111,14 +110,16 @@ def prepare_task(
         )
     graphs = []
     integer_features = True
+    has_features = False
     for index, item in enumerate(dataset):
-        graph = _as_data(item, index, positions)
+        graph = _as_data(item, index)
+        has_features |= graph.x is not None and graph.x.numel() > 0
         graphs.append(_prepared(graph, index))
         integer_features &= graph.x is not None and not graph.x.is_floating_point()
     if not graphs:
         raise ValueError("The dataset has no graphs.")
     _check_widths("node features", [graph.x.size(1) for graph in graphs])
-    level, doubts = _level(graphs, level, kind)
+    level = _level(graphs, level, kind)
     _check_labelled(graphs, level)
     if level == "edge":
         width = max(graph.y.shape[1:].numel() for graph in graphs)
@@ -133,9 +134,9 @@ def prepare_task(
         rows = [graph.y.reshape(size, -1) for graph, size in zip(graphs, sizes, strict=True)]
         _check_widths("values in y", [each.size(1) for each in rows])
         targets = read_targets(torch.cat(rows), kind, level, missing_label)
-        for graph, part in zip(graphs, targets.values.split(sizes), strict=True):
-            graph.y = part.clone()
-    return Task(
+    if not has_features:
+        _use_positions(graphs, items.are_flows)
+    task = Task(
         graphs,
         targets.kind,
         items,
@@ -143,25 +144,70 @@ def prepare_task(
         targets.classes,
         integer_features,
         labelled=np.flatnonzero(targets.labelled.numpy()),
-        doubts=(*doubts, *targets.doubts),
+        doubts=tuple(targets.doubts),
     )
+    return with_blank_labels(task)
 
 
-def _level(graphs: list[Data], level: str, kind: str) -> tuple[str, list[Doubt]]:
-    """Tell whether the labels are on graphs, on nodes or on edges."""
+def with_blank_labels(task: Task) -> Task:
+    """Give the graphs a `y` that has the shape of their targets, and none of their values."""
+    if task.level == "edge":
+        return task
+    graphs = list(map(copy.copy, task.graphs))
+    for graph, y in zip(graphs, np.split(task.targets, task.items.starts[1:-1]), strict=True):
+        graph.y = torch.from_numpy(np.full_like(y, task.blank))
+    return task._replace(graphs=graphs)
+
+
+def _use_positions(graphs: list[Data], are_flows: bool) -> None:
+    """Make the positions of the nodes their features, if all graphs have them."""
+    # On a network of flows, they are only a map.
+    if are_flows and not all("face" in graph for graph in graphs):
+        return
+    found = list(map(positions, graphs))
+    if any(each is None for each in found):
+        return
+    for index, (graph, x) in enumerate(zip(graphs, found, strict=True)):
+        graph.x = x
+        _check_finite(graph, index, "position")
+    _check_widths("coordinates for each node", [graph.x.size(1) for graph in graphs])
+
+
+def _level(graphs: list[Data], level: str, kind: str) -> str:
+    """Return whether the labels are on graphs, nodes or edges, or ask where the rows fit two."""
     if kind == "flow" and level not in ("auto", "edge"):
         raise ValueError(f"A flow lies on edges, but level is {level!r}. Leave level out.")
     if kind == "flow" or level == "edge":
         _check_columns(graphs)
-        return "edge", []
-    found, doubts = _graph_or_node(graphs, level, kind)
-    if level != "auto" or not _may_be_of_edges(graphs, found):
-        return found, doubts
+        return "edge"
+    found = _graph_or_node(graphs, level, kind)
+    if level != "auto":
+        return found
+    _refuse_labels_of_cells(graphs, found)
+    if not _may_be_of_edges(graphs, found):
+        return found
     # As labels of graphs, they would need several graphs, and the same number in each.
     if found == "graph" and (len(graphs) == 1 or len({graph.y.numel() for graph in graphs}) > 1):
         _check_columns(graphs)
-        return "edge", []
-    return found, [*doubts, of_data.maybe_edges(found)]
+        return "edge"
+    raise ValueError(
+        f"y has a row for each edge, but could also hold the labels of {found}s. Pass level='edge' "
+        f"or task='flow' if they lie on the columns of edge_index, and level='{found}' if not."
+    )
+
+
+def _refuse_labels_of_cells(graphs: list[Data], otherwise: str) -> None:
+    def count_cells(graph: Data) -> int | None:
+        if "face" in graph:
+            return graph.face.size(-1)
+        return len(graph.cell_lengths) if "cell_lengths" in graph else None
+
+    has_rows = any(len(graph.y) > 1 for graph in graphs)
+    if has_rows and all(len(graph.y) == count_cells(graph) for graph in graphs):
+        raise ValueError(
+            "y has a row for each face or cell. Those cannot be predicted, since the arms replace "
+            f"them. If the rows are the labels of {otherwise}s, pass level='{otherwise}'."
+        )
 
 
 def _may_be_of_edges(graphs: list[Data], otherwise: str) -> bool:
@@ -199,7 +245,7 @@ def _unlabelled(graph: Data, index: int) -> ValueError:
     return ValueError(f"Graph {index} has no label. {remedy}")
 
 
-def _graph_or_node(graphs: list[Data], level: str, kind: str) -> tuple[str, list[Doubt]]:
+def _graph_or_node(graphs: list[Data], level: str, kind: str) -> str:
     odd = next((at for at, graph in enumerate(graphs) if len(graph.y) != len(graph.x)), None)
     if level == "node" and odd is not None:
         raise ValueError(
@@ -207,15 +253,18 @@ def _graph_or_node(graphs: list[Data], level: str, kind: str) -> tuple[str, list
             "A task on nodes needs a row for each, with -1 or NaN for a missing label."
         )
     if level != "auto":
-        return level, []
+        return level
     sizes = set() if odd is not None else {len(graph.x) for graph in graphs}
     if sizes <= {1}:
-        return "graph", []
+        return "graph"
     if len(sizes) > 1 or len(graphs) == 1 or graphs[0].y.dim() > 1:
-        return "node", []
+        return "node"
     if kind == "multilabel":
-        return "graph", []
-    return "node", [of_data.level_guessed(len(graphs[0].x))]
+        return "graph"
+    raise ValueError(
+        f"Every graph has {len(graphs[0].x)} nodes and as many values in y. Pass level='node' if "
+        "they are the labels of its nodes, and level='graph' if they are those of the graph."
+    )
 
 
 def _check_widths(name: str, widths: list[int]) -> None:
@@ -226,7 +275,7 @@ def _check_widths(name: str, widths: list[int]) -> None:
         )
 
 
-def _as_data(item: Any, index: int, positions: bool) -> Data:
+def _as_data(item: Any, index: int) -> Data:
     if is_any_complex(item):
         try:
             return CellData.from_complex(item)
@@ -237,9 +286,6 @@ def _as_data(item: Any, index: int, positions: bool) -> Data:
         raise TypeError(
             f"Item {index} of the dataset is a {type(item).__name__}, not a Data or a complex."
         )
-    if positions and item.x is None and "face" in item and "pos" in item:
-        item = copy.copy(item)
-        item.x = item.pos
     return item
 
 
@@ -258,9 +304,12 @@ def _prepared(graph: Data, index: int) -> Data:
         raise _unlabelled(graph, index)
     graph.y = torch.atleast_1d(torch.as_tensor(graph.y))
     graph.x = node_features(graph, num_nodes)
+    _check_finite(graph, index, "node feature in x")
+    return graph
+
+
+def _check_finite(graph: Data, index: int, name: str) -> None:
     if not graph.x.isfinite().all():
         raise ValueError(
-            f"Graph {index} has a NaN or infinite node feature in x. "
-            "Fill it in, or leave the graph out."
+            f"Graph {index} has a NaN or infinite {name}. Fill it in, or leave the graph out."
         )
-    return graph

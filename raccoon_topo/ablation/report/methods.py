@@ -10,7 +10,6 @@ from ..plan.reference import BUILT_IN
 from ..registry import MODELS
 from ..verdict import estimates
 from ..verdict.design import design_of
-from ..verdict.intervals import UNSEEN_ITEMS
 from ..verdict.pooled import PooledResult, words_of
 from ..verdict.precision import shown_metric
 from ..verdict.record import Record
@@ -197,8 +196,8 @@ def _evaluation(record: Record) -> list[str]:
         return [*sentences, "The run gives no confidence interval."]
     if not record.evidence.fixed_split:
         interval = "corrected for overlapping training sets (Nadeau and Bengio, 2003)"
-    elif record.is_table:
-        interval = "which covers the seeds only"
+    elif record.evidence.variances is None:
+        interval = "which counts the seeds, and the largest variance over test items that can occur"
     else:
         interval = "which counts both test items and seeds (Sellam et al., 2022, arXiv:2106.16163)"
     sentences.append(
@@ -208,8 +207,8 @@ def _evaluation(record: Record) -> list[str]:
         sentences.append(wider)
     if any(lead.floored for lead in leads):
         sentences.append(
-            "Where a difference hardly varied, its standard error was set by the test items, to at "
-            f"least the error of {UNSEEN_ITEMS:g} of them."
+            "Where a difference varied less than the test items allow, its interval was widened "
+            "to theirs."
         )
     margin = record.metric.show_margin(record.margin)
     return [*sentences, f"A difference of up to {margin} was taken for none."]

@@ -1,10 +1,12 @@
 """Write a result's page and tables."""
 
-from collections.abc import Sequence
+from collections.abc import Collection
 from os import PathLike
 from pathlib import Path
 
-from ..files import PAPER, REPORT_FILES, remove_paper, write_atomically
+from ...support.alerts import warn
+from ..files import PAPER, REPORT_FILES, report_parts
+from ..own_files import OwnFiles
 from ..verdict.pooled import PooledResult
 from ..verdict.result import AblationResult
 from .page import pooled_page, run_page
@@ -23,7 +25,8 @@ def write_report(result: AblationResult | PooledResult, folder: str | PathLike[s
         The result of `ablate`, `judge` or `pool`.
     folder : str or path
         The folder to write into. It is made if it is missing, and an earlier report in it is
-        replaced.
+        replaced. A file that you have made or edited is kept. The new text then goes beside it, as
+        in `methods.new.tex`, and a warning says so.
 
     Returns
     -------
@@ -44,21 +47,31 @@ def write_report(result: AblationResult | PooledResult, folder: str | PathLike[s
     ...     [path.name for path in rt.ablation.write_report(result, folder)]
     ['report.html', 'table.md', 'table.tex']
     """
-    write_files(result, Path(folder), (*REPORT_FILES, PAPER))
-    return [Path(folder, name) for name in REPORT_FILES]
+    paths = write_parts(result, Path(folder), (*REPORT_FILES, PAPER))
+    return [paths[name] for name in REPORT_FILES]
 
 
-def write_files(result: AblationResult | PooledResult, folder: Path, names: Sequence[str]) -> None:
-    """Write those of the report's parts that have these `names`."""
+def write_parts(
+    result: AblationResult | PooledResult, folder: Path, parts: Collection[str]
+) -> dict[str, Path]:
+    """Write some `parts` of a report, and return where each file went."""
     page = pooled_page(result) if isinstance(result, PooledResult) else run_page(result)
-    texts = page, markdown_table(result), paper_table(result)
-    folder.mkdir(parents=True, exist_ok=True)
-    for name, text in zip(REPORT_FILES, texts, strict=True):
-        if name in names:
-            write_atomically(folder / name, text)
-    if PAPER in names:
-        files = paper_files(result)
-        remove_paper(folder)
-        (folder / PAPER).mkdir(exist_ok=True)
-        for name, content in files.items():
-            write_atomically(folder / PAPER / name, content)
+    texts = zip(REPORT_FILES, (page, markdown_table(result), paper_table(result)), strict=True)
+    contents: dict[str, str | bytes] = {name: text for name, text in texts if name in parts}
+    files = OwnFiles(folder)
+    files.check_folder(".")
+    if PAPER in parts:
+        files.check_folder(PAPER)
+        contents |= {f"{PAPER}/{name}": content for name, content in paper_files(result).items()}
+    earlier = report_parts(files.names(), folder)
+    paths = {name: files.write(name, content) for name, content in contents.items()}
+    for name, part in earlier.items():
+        if part in parts and folder / name not in paths.values():
+            files.remove(name)
+    kept = [f"{name} (see {path.name})" for name, path in paths.items() if path != folder / name]
+    if kept:
+        warn(
+            f"These files in {folder} may hold your own work, so they are kept, and their new "
+            f"versions lie beside them: {', '.join(kept)}."
+        )
+    return paths

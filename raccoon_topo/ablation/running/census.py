@@ -1,7 +1,7 @@
 """Count the cells that the arms got, and compare them with those of the reference."""
 
 from array import array
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -18,7 +18,7 @@ KEPT_GRAPHS = 200  # From the start of the dataset. One of them is shown in the 
 class Census:
     """The cells of one arm. Only their hashes are kept, since a large dataset has millions."""
 
-    def __init__(self, looks_for_chords: bool = False) -> None:
+    def __init__(self) -> None:
         self.graph_hashes: list[array[int]] = []  # By draw and graph, a hash of all its cells.
         # Of the first draw.
         self.cell_hashes = array("q")  # Of each cell, with its graph.
@@ -26,7 +26,6 @@ class Census:
         self.cell_lengths = array("q")  # and its length.
         self.numberings = array("q")  # By graph: 0, or a hash of its edges if it was renumbered.
         self.size = 0  # Nodes, edges and the cells' lengths, added up.
-        self.only_rings = looks_for_chords  # True until a chord is found.
         self.kept: list[list[Cycle]] = []  # The cells of the first graphs.
 
     def begin_draw(self) -> None:
@@ -41,8 +40,6 @@ class Census:
             return
         numbering = 0 if unlifted is None else _numbering(lifted, unlifted)
         self.add_cells(cells, lifted.rank_size(0) + lifted.rank_size(1), numbering)
-        if self.only_rings and _has_chord(lifted, cells):
-            self.only_rings = False
 
     def add_cells(self, cells: list[Cycle], size: int, numbering: int = 0) -> None:
         """Take in the `cells` of the next graph, whose nodes and edges add up to its `size`."""
@@ -117,14 +114,3 @@ def _lengths_in(census: Census, marked: Array) -> Counter[tuple[int, int]]:
     """Count the cells of the `marked` graphs, by graph and length."""
     cells = zip(census.owners, census.cell_lengths, strict=True)
     return Counter((graph, length) for graph, length in cells if marked[graph])
-
-
-def _has_chord(graph: CellData, cells: list[Cycle]) -> bool:
-    later_neighbours = defaultdict(set)
-    for tail, head in graph.skeleton_index.t().tolist():
-        later_neighbours[tail].add(head)
-    for nodes in map(set, cells):
-        edges_within = sum(len(later_neighbours[node] & nodes) for node in nodes)
-        if edges_within > len(nodes):
-            return True
-    return False

@@ -15,8 +15,10 @@ from ...support.given import has_cells
 from ..doubts import of_arms
 from ..doubts.doubt import Doubt
 from ..isolation import isolated
+from ..plan.roles import unanswered
 from ..training.following import draws_reference
 from ..training.job import Outcome, Place
+from ..training.labels import FoldLabels
 from ..training.lifting import lift_graph
 from ..training.seeding import derived_seed, repeatable
 from .census import hash_of
@@ -33,16 +35,18 @@ class Checks:
     blind: Doubt | None = None  # The cells change nothing, so there can be no answer.
     unread_features: Doubt | None = None  # The third question can have none.
     doubts: list[Doubt] = field(default_factory=list)
+    unanswered: list[str] = field(default_factory=list)  # For each question that lacks an arm.
 
 
 def check_before_training(plan: Plan) -> Checks:
     """Check what the cells and the untrained models show."""
     unread = _other_counts(plan)
     doubts = _of_given_cells(plan)
+    lacking = unanswered(plan.design, plan.outline.reference.words)
     if not plan.outline.trainer.shows_models:
-        return Checks(None, unread, doubts)
+        return Checks(None, unread, doubts, lacking)
     unread = unread or _counts_unread_by_model(plan)
-    return Checks(_blind_model(plan), unread, doubts)
+    return Checks(_blind_model(plan), unread, doubts, lacking)
 
 
 def check_after_training(plan: Plan, before: Checks, outcomes: Outcomes) -> Checks:
@@ -95,18 +99,23 @@ def _blind_model(plan: Plan) -> Doubt | None:
         return None
     model = plan.outline.models[first]
     task = plan.outline.task
+    fold = _first_fold(plan)
     differing = np.flatnonzero(plan.cells.differing(first, second)).tolist()
     in_sample = [index for index in differing if index < SAMPLE]
     if in_sample:
         one, other = (model.store(drawn[arm].sample.load()) for arm in (first, second))
-        if cells_can_matter(model, task, (one, other), in_sample):
+        if cells_can_matter(model, fold, (one, other), in_sample):
             return None
     if len(differing) > len(in_sample):  # Only now is it worth loading all graphs.
         one, other = (drawn[arm].draws[0, 0].graphs.load() for arm in (first, second))
-        if cells_can_matter(model, task, (one, other), differing):
+        if cells_can_matter(model, fold, (one, other), differing):
             return None
     too_shallow = model.is_built_in and task.level == "node"
     return of_arms.blind_model([first, second], too_shallow)
+
+
+def _first_fold(plan: Plan) -> FoldLabels:
+    return FoldLabels(plan.outline.task, plan.outline.splits.by_repeat[0][0])
 
 
 def _other_counts(plan: Plan) -> Doubt | None:
@@ -135,16 +144,17 @@ def _counts_unread_by_model(plan: Plan) -> Doubt | None:
     if arm is None or models[arm].is_built_in:
         return None
     sample = plan.drawn[arm].sample.load()
-    error = failure(models[arm], task, sample)
+    fold = _first_fold(plan)
+    error = failure(models[arm], fold, sample)
     other = design.none or design.reference
     # A model that fails on every arm has another fault, which its first training will name.
-    if error and other and not failure(models[other], task, plan.drawn[other].sample.load()):
+    if error and other and not failure(models[other], fold, plan.drawn[other].sample.load()):
         raise ValueError(
             f"The model fails on the arm {arm}, which appends counts of cells to x. Let it "
             f"take columns past the dataset's {task.in_channels} as quantities, or leave "
             f"that arm out. The failure was {type(error).__name__}: {error}"
         ) from error
-    if features_can_matter(models[arm], task, sample):
+    if features_can_matter(models[arm], fold, sample):
         return None
     return of_arms.counts_unread_by_model(arm)
 

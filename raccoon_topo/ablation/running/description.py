@@ -5,6 +5,7 @@ from typing import Any
 
 from ...support.text import one_line
 from ..files import counted
+from ..inputs import positions
 from ..plan.arms import PlannedArm
 from ..plan.features import is_featureless
 from ..plan.identity import describe
@@ -94,7 +95,8 @@ def _arm(arm: PlannedArm, outline: Outline) -> str:
 
 
 def _shows_positions(graph: Any) -> bool:
-    return "face" in graph and "pos" in graph and graph.x.equal(graph.pos.float())
+    found = positions(graph)
+    return found is not None and graph.x.equal(found)
 
 
 def _features(outline: Outline) -> str:

@@ -1,22 +1,18 @@
 """Lift the graphs for each arm, once for each repeat and seed on which its cells may differ."""
 
-import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
 from typing import IO, NamedTuple
 
-import numpy as np
 from torch_geometric.data import Data
 
 from ...diagnostics import SamplingWarning
 from ...pyg import CellData
 from ...pyg.declared import Declared
-from ...pyg.liftings import RANDOM_KINDS
 from ...support.alerts import noting
 from ..doubts import of_arms
 from ..doubts.doubt import Doubt
-from ..isolation import isolated
 from ..plan.arms import PlannedArm
 from ..plan.edges import check_same_edges
 from ..plan.identity import Digest
@@ -27,10 +23,10 @@ from ..training.lifting import lift_graph
 from ..training.redrawing import Redrawing
 from ..training.seeding import repeatable
 from ..training.spool import Spooled
-from .census import Census, hash_of
+from .census import Census
 from .joined import JoinedGraphs, Lifted, as_lifted
 from .outline import Outline
-from .reference_draws import some_graphs
+from .reference_draws import reads_labels
 from .sensitivity import SAMPLE
 
 
@@ -50,7 +46,6 @@ class DrawnArm:
     sample: Spooled  # The first graphs of the first draw, to try a model on.
     redrawing: Redrawing | None
     doubts: list[Doubt]
-    is_fixed: bool  # It is looked into only where the arm has no role yet.
 
 
 def count_liftings(outline: Outline) -> int:
@@ -96,7 +91,7 @@ def _draw_arm(
     status: Status,
 ) -> DrawnArm:
     lifting = arm.lifting.prepared() if outline.settings.prepare else arm.lifting
-    census = Census(looks_for_chords=arm.role is None and not lifting.tags.pure)
+    census = Census()
     sample: list[CellData] = []
 
     def lifted_graphs(graphs: list[Data], digest: Digest, is_first: bool) -> Iterator[CellData]:
@@ -144,26 +139,9 @@ def _draw_arm(
         draws.setdefault(place, draws[0, 0])
     redrawing = _redrawing(outline, arm, lifting, spool, unlifted)
     doubts = [of_arms.skewed_cells(arm.name, len(warnings), warnings[0])] if warnings else []
-    is_fixed = _is_fixed(outline, arm, census)
-    return DrawnArm(draws, census, Spooled(sample, spool), redrawing, doubts, is_fixed)
-
-
-def _is_fixed(outline: Outline, arm: PlannedArm, census: Census) -> bool:
-    """Tell whether the cells of an arm without a role are the same under any seed."""
-    lifting = on_drawn_cells(arm.lifting)
-    if arm.role is not None or lifting.tags.kind in RANDOM_KINDS:
-        return False
-    if not lifting.tags.random:
-        return True
-    graphs = outline.graphs_for_arms()
-    counts = np.bincount(np.asarray(census.owners), minlength=len(graphs))
-    trial = copy.deepcopy(lifting)
-    with repeatable(0), isolated(trial.transform):
-        return all(
-            hash_of(lift_graph(arm.name, trial, graphs[at], at).cells())
-            == census.graph_hashes[0][at]
-            for at in some_graphs(counts.tolist())
-        )
+    if reads_labels(on_drawn_cells(arm.lifting), outline.graphs_for_arms()):
+        doubts.append(of_arms.hidden_labels(arm.name))
+    return DrawnArm(draws, census, Spooled(sample, spool), redrawing, doubts)
 
 
 def _redrawing(

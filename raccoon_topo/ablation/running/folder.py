@@ -3,7 +3,6 @@
 import json
 import math
 import os
-import shutil
 from collections.abc import Container, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import asdict
@@ -13,15 +12,16 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from ...support.alerts import warn
-from .. import upgrade
 from ..doubts.doubt import Doubt
-from ..files import FORMAT, PAPER, REPORT_FILES, has_locks, read_json, remove_paper, write_json
-from ..plan.settings import not_default
+from ..files import FORMAT, as_json, has_locks, read_json, report_parts
+from ..own_files import OwnFiles
+from ..training.checkpoint import CheckpointFile
 from ..training.job import Job, Outcome, Place
+from ..upgrade import is_older_run
 from ..verdict.design import design_of
 from ..verdict.record import EarlierAnswer, Record
-from ..verdict.result import AblationResult
-from ..weights import load_stamped, save_stamped, weights_file
+from ..verdict.result import AblationResult, result_json
+from ..weights import load_stamped, stamped, weights_name
 from .checks import Checks
 from .description import stored_settings
 from .outline import Outline
@@ -41,11 +41,36 @@ _STORED = (
 )
 
 
+_SETTINGS = "settings.json"
+_RESULT = "results.json"
+_LOCK = ".raccoon-topo.lock"
+_CHECKPOINTS = "checkpoints"
+
+
+def check_folder(path: Path) -> None:
+    """Refuse, without writing, a folder in which no run can begin or go on."""
+    files = OwnFiles(path)
+    for name in (".", "trainings", _CHECKPOINTS):
+        files.check_folder(name)
+    written = files.names()
+    unknown = [name for name in (_SETTINGS, _RESULT) if name not in written]
+    if any(is_older_run(path / name) for name in unknown):
+        raise ValueError(
+            f"{path} holds the work of an earlier release, which trained otherwise, so no run can "
+            "go on there. The folder is left as it is, and raccoon-topo report still shows its "
+            "result or its finished trainings. Choose a new folder."
+        )
+    files.check_free(unknown)
+    lock = path / _LOCK
+    if lock.is_symlink() or (lock.exists() and lock.stat().st_size):  # Locking would empty it.
+        files.check_free([_LOCK])
+
+
 @contextmanager
 def locked(path: Path) -> Iterator[None]:
     """Keep other runs out of the folder. The lock ends with its process, however that ends."""
     path.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(path / ".lock", timeout=0)
+    lock = FileLock(path / _LOCK, timeout=0)
     try:
         if has_locks(path):
             lock.acquire()
@@ -72,16 +97,16 @@ class RunFolder:
         self.path = path.absolute()
         self.result: AblationResult | None = None
         self._listed: dict[str, dict[str, str]] = {}  # The digests, by arm and place.
-        self._upgraded: dict[str, Outcome] = {}  # Those of formats 1 and 2, by digest.
+        self._files = OwnFiles(self.path)
         self._stated_roles = None
         self.provenance = outline.provenance  # With the start and the commit of its first call.
-        if (path / "results.json").exists():
+        if (path / _RESULT).exists():
             self.result = AblationResult.load(path)
-        if (path / "settings.json").exists():
-            stored = upgrade.read_settings(path / "settings.json")
-            self._listed = stored.get("trainings", {})
+        if (path / _SETTINGS).exists():
+            stored = read_json(path / _SETTINGS, "settings", "trainings")
+            self._listed = stored["trainings"]
             self.provenance = continued(self.provenance, stored)
-            self._stated_roles = stored["settings"].get("roles")
+            self._stated_roles = stored["settings"]["roles"]
             self._refuse(_other_settings(stored["settings"], outline))
         if self.result:
             if Record.of(self.result).is_table:
@@ -90,52 +115,52 @@ class RunFolder:
             self._refuse_less(self.result.settings, outline)
 
     def finished(self, plan: Plan, keep_weights: bool) -> dict[str, Outcome]:
-        """Give the planned trainings that are stored, by digest."""
-        jobs = list(plan.jobs.values())
-        old, obstacles = upgrade.old_trainings(self.path, jobs, plan.outline.settings.repeats)
-        self._refuse(obstacles)
-        self._upgraded = {digest: Outcome(**content) for digest, content in old.items()}
+        """Return the planned trainings that are stored, by digest."""
         found: dict[str, Outcome] = {}
-        for job in jobs:
+        for job in plan.jobs.values():
             self._refuse_replacing(job)
             digest = job.training.digest
-            outcome = None if digest in found else self._outcome(digest)
-            if outcome is None:
+            content = None if digest in found else self._read(digest)
+            if content is None:
                 continue
-            if not keep_weights or load_stamped(weights_file(self.path, digest), digest):
-                found[digest] = outcome
+            if not keep_weights or load_stamped(self.path / weights_name(digest), digest):
+                found[digest] = Outcome(**{key: content[key] for key in _STORED if key in content})
         return found
+
+    def check_free(self, jobs: list[Job]) -> None:
+        """Refuse to go on if these `jobs`, or their result, would overwrite a user's file."""
+        names = [_SETTINGS, _RESULT]
+        names += [_training_name(job.training.digest) for job in jobs]
+        names += [weights_name(job.training.digest) for job in jobs if job.keep_weights]
+        self._files.check_free(names)
 
     def begin(self, plan: Plan) -> None:
         """Write the plan, before anything else is written."""
-        upgrade.keep_old_settings(self.path)
-        for name in ("trainings", "checkpoints"):
-            (self.path / name).mkdir(exist_ok=True)
         for job in plan.jobs.values():
-            digest = job.training.digest
-            self._listed.setdefault(job.place.arm, {})[_key(job.place)] = digest
-            if digest in self._upgraded and not self._file(digest).exists():
-                self._write(job, self._upgraded[digest])
+            self._listed.setdefault(job.place.arm, {})[_key(job.place)] = job.training.digest
         content = {"format": FORMAT, "settings": plan.stored_settings, "trainings": self._listed}
         began = {key: getattr(self.provenance, key) for key in KEPT_IN_FOLDER}
-        write_json(self.path / "settings.json", content | began)
+        self._write(_SETTINGS, as_json(content | began))
 
-    def checkpoint(self, job: Job) -> tuple[Path, str]:
-        """Give the file in which a training is saved as it goes, and its stamp."""
-        file = self.path / "checkpoints" / f"{job.training.digest}.pt"
-        stamp = f"{job.training.digest} {job.model.code_digest}"
-        return upgrade.old_checkpoint(self.path, job) or (file, stamp)
+    def checkpoint(self, job: Job) -> CheckpointFile:
+        """Return the file in which a training is saved as it goes."""
+        digest = job.training.digest
+        stamp = f"{digest} {job.model.code_digest}"
+        return CheckpointFile(self._files, f"{_CHECKPOINTS}/{digest}.pt", stamp)
 
     def save(self, job: Job, outcome: Outcome) -> None:
         """Store a finished training."""
-        file = weights_file(self.path, job.training.digest)
+        digest = job.training.digest
         if outcome.weights is not None:
-            file.parent.mkdir(exist_ok=True)
-            save_stamped(file, outcome.weights, job.training.digest)
+            self._write(weights_name(digest), stamped(outcome.weights, digest))
         else:  # Those of an earlier time may be of other code.
-            file.unlink(missing_ok=True)
-        self._write(job, outcome)
-        self.checkpoint(job)[0].unlink(missing_ok=True)
+            self._files.remove(weights_name(digest))
+        content = {"format": FORMAT, "digest": digest, "training": asdict(job.training)}
+        for key in _STORED:
+            if key in _ALWAYS_STORED or getattr(outcome, key) is not None:
+                content[key] = getattr(outcome, key)
+        self._write(_training_name(digest), as_json(content))
+        self._files.remove(self.checkpoint(job).name)
 
     def earlier_answers(self, plan: Plan) -> list[EarlierAnswer]:
         """List the answers that this folder gave before its run had the extent of `plan`."""
@@ -160,54 +185,33 @@ class RunFolder:
         if not (_has_trainings(stored, outcomes) and _has_overlaps(stored, plan)):
             return False
         withheld = withheld_for(plan, checks)
-        if not upgrade.could_withhold(self.result.evidence):
-            return withheld is None or self.result.answer.kind == "undecided"
         new_codes = _codes(notes_of(plan, checks)) - _codes(stored.evidence.notes)
         return not new_codes and _codes([stored.evidence.withheld]) == _codes([withheld])
 
     def end(self, result: AblationResult) -> None:
         """Write the result and any report anew, and remove what only an unfinished run needs."""
+        reported = report_parts(self._files.names(), self.path) if self.result else {}
         # A report of the last result must not outlive it, even if writing the new one fails.
-        reported = [
-            name for name in (*REPORT_FILES, PAPER) if self.result and (self.path / name).exists()
-        ]
         for name in reported:
-            if name != PAPER:
-                (self.path / name).unlink()
-        if PAPER in reported:
-            remove_paper(self.path)
-        result.save(self.path / "results.json")
-        shutil.rmtree(self.path / "checkpoints", ignore_errors=True)
+            self._files.remove(name)
+        self._write(_RESULT, result_json(result))
+        self._files.clear_folder(_CHECKPOINTS)
         if reported:
-            from ..report.writing import write_files  # Late, since it imports Matplotlib.
+            from ..report.writing import write_parts  # Late, since it imports Matplotlib.
 
-            write_files(result, self.path, reported)
+            write_parts(result, self.path, set(reported.values()))
 
-    def _file(self, digest: str) -> Path:
-        return self.path / "trainings" / f"{digest}.json"
+    def _write(self, name: str, content: str | bytes) -> None:
+        path = self._files.write(name, content)
+        if path != self.path / name:
+            warn(f"{self.path / name} changed during the run, and is kept. Ours is {path.name}.")
 
     def _read(self, digest: str) -> dict[str, Any] | None:
-        if not self._file(digest).exists():
+        file = self.path / _training_name(digest)
+        if not file.exists():
             return None
-        content = read_json(self._file(digest), "digest", "training", *_ALWAYS_STORED)
+        content = read_json(file, "digest", "training", *_ALWAYS_STORED)
         return content if content["digest"] == digest else None
-
-    def _outcome(self, digest: str) -> Outcome | None:
-        content = self._read(digest)
-        if content is None:
-            return self._upgraded.get(digest)
-        return Outcome(**{key: content[key] for key in _STORED if key in content})
-
-    def _write(self, job: Job, outcome: Outcome) -> None:
-        content = {
-            "format": FORMAT,
-            "digest": job.training.digest,
-            "training": asdict(job.training),
-        }
-        for key in _STORED:
-            if key in _ALWAYS_STORED or getattr(outcome, key) is not None:
-                content[key] = getattr(outcome, key)
-        write_json(self._file(job.training.digest), content)
 
     def _refuse_replacing(self, job: Job) -> None:
         """Refuse a job whose place holds another finished training."""
@@ -231,6 +235,10 @@ class RunFolder:
                 f"{self.path} holds a run with other settings: {'; '.join(differences)}. "
                 "Use the same settings to go on with it, or choose another folder."
             )
+
+
+def _training_name(digest: str) -> str:
+    return f"trainings/{digest}.json"
 
 
 def _key(place: Place) -> str:
@@ -280,11 +288,6 @@ def _other_settings(stored: dict[str, Any], outline: Outline) -> list[str]:
     if differences or stored["repeats"] > given["repeats"]:
         return differences
     if stored["splits_digest"] != outline.splits_digest(stored["repeats"]):
-        are_nodes_together = (
-            outline.task.items.unit == "node" and outline.settings.copies == "together"
-        )
-        if are_nodes_together:
-            return ["its splits differ, and may be those of copies='report'"]
         return ["its splits differ"]
     return []
 
@@ -304,8 +307,7 @@ def _differences(
     stored: dict[str, Any], given: dict[str, Any], free: Container[str] = (), prefix: str = ""
 ) -> list[str]:
     found = []
-    # A setting that came after the run was stored had its default there.
-    for key in {**stored, **not_default(given)}:
+    for key in stored | given:
         there = stored.get(key)
         here = given.get(key)
         if isinstance(there, dict) and isinstance(here, dict) and key not in free:

@@ -39,7 +39,7 @@ class Outline:
     """A run whose arguments are resolved, and whose data is read and split."""
 
     name: str  # Of the dataset.
-    preset: str | None
+    preset: str
     source: GraphSet  # What its reader said of it. It is empty for a caller's own graphs.
     settings: Settings
     seeds: Seeds
@@ -121,7 +121,7 @@ def outline_run(dataset: Any, request: Request, name: str, limits: Limits | None
     labels = source.labels
     of_data = request.data_settings
     with repeatable(0):  # The dataset may have a random transform of its own.
-        task, metric = task_and_metric(dataset, labels, of_data, request.cells is not None)
+        task, metric = task_and_metric(dataset, labels, of_data)
 
     seeds = Seeds(of_data.seed)
     chosen = reference.chosen if isinstance(reference, ChosenCells) else None

@@ -10,7 +10,7 @@ import torch
 from ..doubts.doubt import Doubt
 from ..plan.arms import PlannedArm
 from ..plan.identity import Training, describe, text_digest
-from ..plan.roles import Found, assign_roles
+from ..plan.roles import assign_roles
 from ..plan.settings import not_default
 from ..training.job import Job, Model, Place
 from ..training.redrawing import Redrawing
@@ -50,11 +50,8 @@ class Plan:
 def plan_run(outline: Outline, drawn: Mapping[str, DrawnArm]) -> Plan:
     """Settle the roles, and list a job for each arm, repeat, fold and seed."""
     censuses = {name: arm.census for name, arm in drawn.items()}
-    found = {
-        name: Found(arm.census.cells, arm.census.only_rings, arm.is_fixed)
-        for name, arm in drawn.items()
-    }
-    roles, doubts = assign_roles(outline.arms, found, outline.reference)
+    counts = {name: census.cells for name, census in censuses.items()}
+    roles, doubts = assign_roles(outline.arms, counts, outline.reference)
     reference = find_reference(roles)
     cells = CellStatistics(
         censuses, censuses[reference] if reference else _count_reference(outline)

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-import torch
 from torch_geometric.data import Data
 
 from ...diagnostics import SamplingWarning
@@ -21,7 +20,6 @@ from ..doubts.doubt import Doubt
 from ..isolation import isolated
 from ..plan.identity import Digest
 from ..plan.task import Task
-from ..training.following import Blindfolded
 from ..training.lifting import lift_graph
 from ..training.seeding import repeatable
 from ..words import CELLS
@@ -60,9 +58,7 @@ class ReferenceDraws:
 
 def draw_reference(declared: Declared, task: Task, seeds: Seeds, prepare: bool) -> ReferenceDraws:
     """Draw once, and find out of a caller's own code whether it is random or reads the labels."""
-    lifting: Declared = Blindfolded(declared.transform, declared.tags)
-    if prepare:
-        lifting = lifting.prepared()
+    lifting = declared.prepared() if prepare else declared
     with noting(SamplingWarning) as noted:
         first = _lift_all(lifting, task.graphs, seeds.of_reference(0, 0))
     doubts = [of_arms.skewed_cells(CELLS.arm, len(noted), noted[0])] if noted else []
@@ -72,17 +68,13 @@ def draw_reference(declared: Declared, task: Task, seeds: Seeds, prepare: bool) 
     tried = some_graphs([graph.num_cells for graph in first])
     expected = _hashed([first[index] for index in tried])
     graphs = [task.graphs[index] for index in tried]
-    # One trial clears most liftings of both. Its labels are made up, so that none can be kept.
-    sighted = Declared(lifting.transform, lifting.tags)
-    with_labels = _tried(sighted, _with_made_up_labels(graphs, task))
-    blind = expected if with_labels == expected else _tried(lifting, graphs)
-    is_random = blind != expected
-    # A generator of its own would make any two trials differ.
-    if with_labels != blind and (not is_random or _tried(lifting, graphs) == blind):
-        doubts.append(of_arms.hidden_labels())
+    again = _tried(lifting, _unreadable(graphs))  # One trial clears most liftings of both.
+    if again is None:
+        again = _tried(lifting, graphs)
+        doubts += [of_arms.hidden_labels(CELLS.arm)] if again else []
     if not lifting.tags.pure:
-        lifting = replace(lifting, tags=replace(lifting.tags, random=is_random))
-    return ReferenceDraws(lifting, first, doubts, bool(blind and blind.graph != expected.graph))
+        lifting = replace(lifting, tags=replace(lifting.tags, random=again != expected))
+    return ReferenceDraws(lifting, first, doubts, bool(again and again.graph != expected.graph))
 
 
 def reads_given_cells(declared: Declared, graphs: list[Data]) -> bool:
@@ -95,10 +87,26 @@ def reads_given_cells(declared: Declared, graphs: list[Data]) -> bool:
     bare = list(map(NoCellLifting(), graphs))
     for graph in bare:
         graph.face = None
-    lifting = Blindfolded(declared.transform, declared.tags)
-    with_cells = _tried(lifting, graphs)
-    without = _tried(lifting, bare)
+    with_cells = _tried(declared, graphs)
+    without = _tried(declared, bare)
     return not (with_cells and without and with_cells.cells == without.cells)
+
+
+def reads_labels(lifting: Declared, graphs: list[Data]) -> bool:
+    """Return True if a lifting reads the values of `y`, in which it finds only blanks."""
+    if lifting.takes_many or graphs[0].y is None:
+        return False
+    lifting = copy.deepcopy(lifting)
+    graphs = graphs[:_TRIED]
+    return _tried(lifting, _unreadable(graphs)) is None and _tried(lifting, graphs) is not None
+
+
+def _unreadable(graphs: list[Data]) -> list[Data]:
+    """Give the graphs a `y` without values, which can be passed on but fails when it is read."""
+    graphs = list(map(copy.copy, graphs))
+    for graph in graphs:
+        graph.y = None if graph.y is None else graph.y.to("meta")
+    return graphs
 
 
 def some_graphs(cell_counts: list[int]) -> list[int]:
@@ -124,7 +132,7 @@ def _tried(lifting: Declared, graphs: list[Data]) -> _Hashes | None:
         with isolated(lifting.transform), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # The real draw gives them.
             return _hashed(_lift_all(lifting, graphs, seed=0))
-    except Exception:  # It may be the labels that it fails on, which the run never shows it.
+    except Exception:  # If the real draw fails too, that will say where.
         return None
 
 
@@ -137,17 +145,3 @@ def _hashed(graphs: list[CellData]) -> _Hashes:
         of_cells.add({key: fields.pop(key) for key in (*CELL_FIELDS, CELL_ATTR) if key in fields})
         of_graph.add(fields)
     return _Hashes(of_cells.tensors, of_graph.tensors)
-
-
-def _with_made_up_labels(graphs: list[Data], task: Task) -> list[Data]:
-    """Deal out labels from the whole range of the task's own."""
-    if task.level == "edge":  # Those are not on the graphs.
-        return graphs
-    distinct = np.unique(task.known, axis=0)
-    count = sum(len(graph.y) for graph in graphs)
-    places = np.linspace(0, len(distinct), count, endpoint=False).astype(int)
-    labels = torch.from_numpy(distinct[np.random.default_rng(0).permutation(places)])
-    graphs = list(map(copy.copy, graphs))
-    for graph, y in zip(graphs, labels.split([len(graph.y) for graph in graphs]), strict=True):
-        graph.y = y
-    return graphs

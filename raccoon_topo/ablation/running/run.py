@@ -39,6 +39,8 @@ class Run:
             if job.training.digest not in self._outcomes:
                 left.setdefault(job.training.digest, replace(job, keep_weights=keep_weights))
         self.jobs = list(left.values())
+        if folder and self.jobs:
+            folder.check_free(self.jobs)
 
     def __str__(self) -> str:
         parts = [f"{counted(len(self.jobs), 'training')} to run"]
@@ -73,12 +75,15 @@ class Run:
         checks = check_after_training(plan, self._checks, outcomes)
         if folder and folder.result and not self.jobs and folder.is_current(plan, outcomes, checks):
             return self._with_models(folder.result)
+        if folder and not self.jobs:
+            folder.check_free([])
         earlier_answers = folder.earlier_answers(plan) if folder else []
         with showing(Status("Judging the scores"), self.shown):
             provenance = (folder or plan.outline).provenance
             result = summarise(plan, outcomes, checks, earlier_answers, provenance)
-            if folder:
+            if folder and not self.jobs:
                 folder.begin(plan)
+            if folder:
                 folder.end(result)
         return self._with_models(result)
 

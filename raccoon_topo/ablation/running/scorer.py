@@ -67,7 +67,7 @@ class Scorer:
 
     def doubts(self) -> list[Doubt]:
         """Doubt a metric that suits the labels badly."""
-        if self._metric.name != "accuracy":
+        if self._metric.name not in ("accuracy", "label_accuracy"):
             return []
         labels = self._task.known[~np.isnan(self._task.known)]
         largest_share = np.unique(labels, return_counts=True)[1].max() / len(labels)
@@ -86,7 +86,7 @@ class Scorer:
         else:
             by_fold = np.array([outcome.score for outcome in outcomes]).reshape(-1, settings.seeds)
             arm = ArmRecord(by_fold.mean(axis=1).tolist(), by_fold.tolist())
-        return arm if None in predictions else replace(arm, predictions=predictions)
+        return replace(arm, predictions=predictions)
 
     def evidence(
         self,
@@ -116,8 +116,6 @@ class Scorer:
         if metric.probes:  # It is a caller's function.
             described = {"label": metric.label, "higher_is_better": metric.higher_is_better}
             evidence = replace(evidence, metric=described)
-        if any(arm.predictions is None for arm in arms.values()):  # Some are of format 1.
-            return evidence
 
         predictions = {name: _by_fold(arm) for name, arm in arms.items()}
         parts = []

@@ -10,10 +10,10 @@ from torch import Tensor, nn
 from ...pyg import CellData
 from ...pyg.ring_counts import EDGE_COUNTS
 from ..isolation import isolated
-from ..plan.task import Task
 from ..training.batches import Graphs, model_input
 from ..training.flows import set_made_up_flows
 from ..training.job import Model
+from ..training.labels import FoldLabels
 from ..training.seeding import repeatable
 
 SAMPLE = 64  # The graphs that are tried first, and all others in batches of so many.
@@ -23,7 +23,7 @@ _ROUNDING = 1e-5  # Of the largest output.
 
 
 def cells_can_matter(
-    model: Model, task: Task, pair: tuple[Graphs, Graphs], chosen: Sequence[int]
+    model: Model, fold: FoldLabels, pair: tuple[Graphs, Graphs], chosen: Sequence[int]
 ) -> bool:
     """Tell whether two liftings of the `chosen` graphs can give other outputs. In doubt, yes."""
     if pair[0].width != pair[1].width:
@@ -33,16 +33,16 @@ def cells_can_matter(
     try:
         for seed, noise in enumerate(_NOISES):
             with repeatable(seed), isolated(model.factory) as snapshot, torch.no_grad():
-                network = model.factory(pair[0].width, task.out_channels)
+                network = model.factory(pair[0].width, fold.task.out_channels)
                 snapshot.add(network)
                 network.cpu().eval()
-                network(_input(task, pair[0], parts[0]))  # Lazy layers get their weights.
+                network(_input(fold, pair[0], parts[0]))  # Lazy layers get their weights.
                 for weight in network.parameters():
                     if weight.requires_grad and not nn.parameter.is_lazy(weight):
                         weight.add_(noise * torch.randn_like(weight))
                 # One pass over all graphs finds a model that reads only a rare kind of cell.
                 for part in parts if seed == 1 else parts[:1]:
-                    for one, other in _outputs(network, task, pair, part):
+                    for one, other in _outputs(network, fold, pair, part):
                         if _differ(one, other):
                             return True
                         finite |= bool(one.isfinite().all())
@@ -51,49 +51,50 @@ def cells_can_matter(
     return not finite
 
 
-def features_can_matter(model: Model, task: Task, sample: list[CellData]) -> bool:
+def features_can_matter(model: Model, fold: FoldLabels, sample: list[CellData]) -> bool:
     """Tell whether the columns that an arm has appended to `x` can change the output."""
     changed = [copy.copy(graph) for graph in sample]
-    if sample[0].x.shape[1:] <= (task.in_channels,):
+    if sample[0].x.shape[1:] <= (fold.task.in_channels,):
         return True
     for graph in changed:
         graph.x = graph.x.clone()
-        graph.x[:, task.in_channels :] = 1 - graph.x[:, task.in_channels :].sign().abs()
+        graph.x[:, fold.task.in_channels :] = 1 - graph.x[:, fold.task.in_channels :].sign().abs()
         if EDGE_COUNTS in graph:
             graph[EDGE_COUNTS] = 1 - graph[EDGE_COUNTS].sign()
     pair = model.store(sample), model.store(changed)
-    return cells_can_matter(model, task, pair, range(len(sample)))
+    return cells_can_matter(model, fold, pair, range(len(sample)))
 
 
-def failure(model: Model, task: Task, sample: list[CellData]) -> Exception | None:
+def failure(model: Model, fold: FoldLabels, sample: list[CellData]) -> Exception | None:
     """Give the error that the model raises on these graphs, if any."""
     graphs = model.store(sample)
     try:
         with repeatable(0), isolated(model.factory) as snapshot, torch.no_grad():
-            network = model.factory(graphs.width, task.out_channels)
+            network = model.factory(graphs.width, fold.task.out_channels)
             snapshot.add(network)
-            network.cpu().eval()(_input(task, graphs, range(len(sample))))
+            network.cpu().eval()(_input(fold, graphs, range(len(sample))))
     except Exception as error:
         return error
     return None
 
 
-def _input(task: Task, graphs: Graphs, chosen: Sequence[int]) -> Any:
+def _input(fold: FoldLabels, graphs: Graphs, chosen: Sequence[int]) -> Any:
     batch = model_input(graphs, chosen)
-    if task.items.are_flows:
+    fold.show_in_batch(batch, chosen)
+    if fold.task.items.are_flows:
         set_made_up_flows(batch, chosen)
     return batch
 
 
 def _outputs(
-    network: nn.Module, task: Task, pair: tuple[Graphs, Graphs], part: Sequence[int]
+    network: nn.Module, fold: FoldLabels, pair: tuple[Graphs, Graphs], part: Sequence[int]
 ) -> Iterator[list[Tensor]]:
     for training in (False, True) if len(part) > 1 else (False,):
         outputs = []
         buffers = [(buffer, buffer.clone()) for buffer in network.buffers()]
         for graphs in pair:
             with repeatable(0):  # The same dropout for both.
-                outputs.append(network.train(training)(_input(task, graphs, part)))
+                outputs.append(network.train(training)(_input(fold, graphs, part)))
             for buffer, before in buffers:
                 buffer.copy_(before)
         yield outputs

@@ -115,8 +115,7 @@ def _arm_record(plan: Plan, arm: str, outcomes: list[Outcome]) -> ArmRecord:
         cells=census.cells,
         ring_overlap=plan.cells.overlap(arm),
         cell_lengths={str(length): lengths[length] for length in sorted(lengths)},
-        # An arm from format 1, which has no predictions, stays as it was stored.
-        differs=plan.cells.unlike_reference(arm) if scored.predictions else None,
+        differs=plan.cells.unlike_reference(arm),
     )
 
 

@@ -1,6 +1,5 @@
-"""The liftings of a run with `cells`: they see no label, and start from the reference's cells."""
+"""The liftings of a run with `cells`, which start from the reference's cells."""
 
-import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,27 +12,7 @@ from .lifting import checked_lift
 
 
 @dataclass(frozen=True)
-class Blindfolded(Declared):
-    """A lifting whose graphs come with every label missing.
-
-    Its cells serve all folds, and each item is a test item in one of them.
-    """
-
-    def lift(self, graph: Any) -> Any:
-        """Lift a copy of `graph` in which `y` is −1, or NaN if it holds floats."""
-        if self.tags.edges_only or graph.y is None:
-            return super().lift(graph)
-        graph = copy.copy(graph)
-        graph.y = torch.full_like(graph.y, torch.nan if graph.y.is_floating_point() else -1)
-        try:
-            return super().lift(graph)
-        except (LookupError, ValueError) as error:
-            error.add_note("In a run with cells, a lifting gets -1 or NaN for every label in y.")
-            raise
-
-
-@dataclass(frozen=True)
-class Following(Blindfolded):
+class Following(Declared):
     """An arm's lifting, which is applied to graphs that have the reference's cells."""
 
     reference: Declared | None = None  # A random one, to be drawn first each time.

@@ -18,6 +18,7 @@ from ..verdict.metrics import Metric
 from ..verdict.record import TrainedBy
 from ..weights import Weights
 from .batches import Graphs
+from .checkpoint import CheckpointFile
 from .redrawing import Redrawing
 from .spool import Spooled
 
@@ -39,8 +40,7 @@ class Model:
     # Of a caller's own.
     code_digest: str | None = None
     given_weights: str | None = None  # A digest of those that no seed changes.
-    shared: bool = False  # Whether two of its models have a part in common,
-    shares_state: bool = False  # and whether training changes that part.
+    shared: bool = False  # Whether two of its models have a part in common.
 
     # What kept weights must know, to take graphs as the caller has them.
     renumbered: Mapping[str, Renumbered] = field(default_factory=dict)
@@ -93,7 +93,7 @@ class Job:
     redrawing: Redrawing | None  # Where more than that draw may be needed.
     keep_weights: bool = False
     # Set only where it runs on the caller's machine.
-    checkpoint: tuple[Path, str] | None = None  # The file, and its stamp.
+    checkpoint: CheckpointFile | None = None
     progress: Path | None = None
 
 
@@ -101,7 +101,7 @@ class Job:
 class Outcome:
     """A finished training."""
 
-    predictions: list[Any] | None  # For the test items. Format 1 did not store them.
+    predictions: list[Any]  # For the test items.
     code_digest: str | None = None  # That of the model, at the time.
 
     # From our loop.

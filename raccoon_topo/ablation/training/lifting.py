@@ -23,6 +23,8 @@ def lift_graph(arm: str, lifting: Declared, graph: Data, index: int | None = Non
     except Exception as error:
         at = "" if index is None else f", at graph {index}"
         error.add_note(f"This happened in the arm {arm!r}{at}.")
+        if not lifting.tags.edges_only:
+            error.add_note("A lifting sees no label: y is -1 or NaN, and is missing on edges.")
         raise
 
 

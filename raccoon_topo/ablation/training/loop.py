@@ -24,6 +24,7 @@ from .batches import Graphs, model_input
 from .checkpoint import Checkpoint
 from .flows import ObservedFlows
 from .job import Job, Outcome, TrainingError
+from .labels import FoldLabels
 from .objective import Objective
 from .probabilities import unsaturated
 from .seeding import derived_seed, generator_states, repeatable, restore_generators
@@ -48,13 +49,13 @@ class _Loop:
         self._graphs = graphs
         self._new_draws = self._draws_for_epochs()
         self._scored_draws = [graphs, *self._draws_for_scoring()]
-        self._checkpoint = Checkpoint()
-        if job.checkpoint and (job.redrawing is None or job.redrawing.is_resumable):
-            self._checkpoint = Checkpoint(*job.checkpoint)
+        is_resumable = job.redrawing is None or job.redrawing.is_resumable
+        self._checkpoint = Checkpoint(job.checkpoint if is_resumable else None)
         self._bundles = task.items.bundles(job.split.train)
         self._batch_size = task.items.batch_size(settings.batch_size, len(self._bundles))
         self._steps = math.ceil(len(self._bundles) / self._batch_size)
         self._objective = Objective(task.name, task.targets, job.split.train)
+        self._labels = None if job.model.is_built_in else FoldLabels(task, job.split)
         self._flows = None
         if task.items.are_flows and self._objective.scaling:
             self._flows = ObservedFlows(task, job.split, float(self._objective.scaling[1]))
@@ -95,7 +96,7 @@ class _Loop:
             predictions=few_digits(chosen).tolist(),
             curves=self._curves,
             num_weights=sum(weight.numel() for weight in weights),
-            used_weights=self._usage.count() or None,  # An older checkpoint may hide all steps.
+            used_weights=self._usage.count(),
             single_draw=self._single_draw,
             seconds=seconds,
             weights=self._weights() if self._job.keep_weights else None,
@@ -122,16 +123,16 @@ class _Loop:
     def _resume(self) -> dict[str, Any] | None:
         saved = self._checkpoint.load()
         if saved is None or (
-            self._job.keep_weights and saved["predictions"] and not saved.get("chosen_state")
+            self._job.keep_weights and saved["predictions"] and not saved["chosen_state"]
         ):
             return None
         for name, part in self._parts().items():
             part.load_state_dict(saved[name])
         self._curves = saved["curves"]
         self._predictions = saved["predictions"]
-        self._single_draw = saved.get("single_draw")
-        self._usage.idle = saved.get("idle", self._usage.idle)
-        self._chosen_state = saved.get("chosen_state") if self._job.keep_weights else None
+        self._single_draw = saved["single_draw"]
+        self._usage.idle = saved["idle"]
+        self._chosen_state = saved["chosen_state"] if self._job.keep_weights else None
         return saved
 
     def _weights(self) -> Weights:
@@ -211,7 +212,10 @@ class _Loop:
             return next(self._new_draws)
 
     def _batch(self, graphs: Graphs, items: list[int]) -> Any:
-        batch = model_input(graphs, self._items.graphs_of(items))
+        chosen = self._items.graphs_of(items)
+        batch = model_input(graphs, chosen)
+        if self._labels:
+            self._labels.show_in_batch(batch, chosen)
         if self._flows:
             self._flows.show_in_batch(batch, items)
         device = torch.device(self._settings.device)

@@ -94,8 +94,6 @@ def _own_model(factory: ModelFactory, task: Task, integers: bool) -> Model:
         given_weights = _given_weights(first, second)
         in_second = set(map(id, _parts(second)))
         shared = [part for part in _parts(first) if id(part) in in_second]
-        first.train()
-        shares_state = any(map(_is_trained, shared))
     doubts = []
     if hasattr(first, "training_step") or hasattr(first, "configure_optimizers"):
         doubts.append(of_arms.ignored_training_step())
@@ -108,7 +106,6 @@ def _own_model(factory: ModelFactory, task: Task, integers: bool) -> Model:
         code_digest=code,
         given_weights=given_weights,
         shared=bool(shared),
-        shares_state=shares_state,
     )
 
 
@@ -125,13 +122,6 @@ def _given_weights(first: nn.Module, second: nn.Module) -> str:
 
 def _parts(model: nn.Module) -> list[Any]:
     return [*model.modules(), *model.parameters(), *model.buffers()]
-
-
-def _is_trained(part: Any) -> bool:
-    if isinstance(part, Tensor):
-        return part.requires_grad
-    tracks = getattr(part, "track_running_stats", False) and getattr(part, "momentum", None) != 0
-    return bool(tracks and part.training)
 
 
 def _tensors(model: nn.Module) -> dict[str, Tensor]:

@@ -8,7 +8,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-import torch
 from torch_geometric.data import Data
 from torch_geometric.loader import DataLoader
 
@@ -17,15 +16,13 @@ from ...pyg.declared import Declared
 from ...support.arguments import check_flag
 from ...support.columns import Columns
 from ..plan.identity import content
-from ..plan.items import MASKS
 from ..verdict.scoring import few_digits
 from .batches import Unpacked
 from .flows import ObservedFlows
 from .job import Job, Outcome, TrainingError
+from .labels import FoldLabels
 from .lifting import lift_graph
 from .returned import read_returned
-
-_TEST = 2  # Its place among the sides of a split.
 
 
 class LiftedGraphs(list[CellData]):
@@ -130,24 +127,16 @@ def _side(job: Job, graphs: Unpacked, side: int) -> LiftedGraphs:
     """Give one `side` of the split, with none of the labels of the others."""
     task = job.task
     chosen = task.items.graphs_of(job.split[side])
-    masks = np.zeros((len(MASKS), len(task.items)), bool)
-    for mask, items in zip(masks, job.split, strict=True):
-        mask[items] = True
-    blank = -1 if task.kind == "classification" else torch.nan
+    labels = FoldLabels(task, job.split)
     flows = ObservedFlows(task, job.split) if task.items.are_flows else None
     # The function may change its graphs, which another side or training must not see.
     is_shared = task.items.unit != "graph" or job.graphs.in_memory
 
     def labelled(graph: Any, index: int) -> Any:
         graph = copy.deepcopy(graph) if is_shared else copy.copy(graph)
-        items = slice(*task.items.starts[index : index + 2])
-        labels = task.targets[items].copy()
-        labels[~masks[side, items]] = blank
-        task.items.mask(graph, masks[:, items], labels, blank)
+        labels.show_in_graph(graph, index, side)
         if flows:
             flows.show_in_graph(graph, index, side)
-        if side == _TEST:
-            graph.y = None
         return graph
 
     lifted = [labelled(graphs.typed(graphs[index]), index) for index in chosen]
@@ -158,7 +147,8 @@ def _side(job: Job, graphs: Unpacked, side: int) -> LiftedGraphs:
         return LiftedGraphs(lifted, lifting.transform)
     unlifted = job.redrawing.unlifted.load()
     for graph, index in zip(lifted, chosen, strict=True):
-        graph._origin = labelled(unlifted[index], index), copy.deepcopy(graph.to_dict())
+        # Both are without labels, which a new draw gets only after its lifting.
+        graph._origin = unlifted[index], copy.deepcopy(graphs[index].to_dict())
     return LiftedGraphs(lifted, partial(_lifted_again, job.place.arm, lifting, graphs.integers))
 
 

@@ -47,6 +47,13 @@ def mean_error(power: int, targets: Array, predictions: Array, counts: Array) ->
     return _ratio(errors @ counts, known @ counts) ** (1 / power)
 
 
+def rmse(targets: Array, predictions: Array, counts: Array) -> Array:
+    """Return the mean over the targets of each one's root mean squared error."""
+    columns = range(targets.shape[1])
+    by_target = [mean_error(2, targets[:, [at]], predictions[:, [at]], counts) for at in columns]
+    return _defined_mean(by_target)
+
+
 def roc_auc(targets: Array, scores: Array, counts: Array) -> Array:
     """Give the share of (positive, negative) pairs in the right order, with half of the ties."""
 

@@ -109,6 +109,7 @@ def _controls(reference: str, cells: Mapping[str, float | None], roles: Roles) -
     control = first_with("control", roles)
     if control and cells[control] != 0:
         pairs.append((reference, control))
+    # Only older results have arms without a role.
     elif stand_ins := [name for name in alike if roles[name] in (None, "same-lengths")]:
         pairs.append((reference, stand_ins[0]))
     few = first_with("few-rings", roles)

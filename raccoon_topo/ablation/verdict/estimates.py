@@ -44,43 +44,51 @@ def difference(record: Record, first: str, second: str) -> Estimate:
     """Estimate the score of one arm minus that of another."""
     rows = (scores_by_test_set(record, arm) for arm in (first, second))
     differences = list(map(np.subtract, *rows))
-    if record.is_table:
-        return _from_scores(record, differences)
     variances = record.evidence.variances
-    if variances is None and record.evidence.fixed_split:
-        # Without predictions, the noise of the one test set is unknown.
-        return Estimate(float(np.mean(differences)))
-    variance = 0.0
-    if variances:
-        names = list(record.arms)
-        variance = variances[names.index(first)][names.index(second)]
-    assert record.independent_items is not None
-    return _from_predictions(record, differences, variance, record.independent_items)
+    items = record.independent_items
+    if variances is None or items is None:
+        return _from_scores(record, differences, first, second)
+    names = list(record.arms)
+    variance = variances[names.index(first)][names.index(second)]
+    return _with_items(record, differences, variance, items)
 
 
 def difference_on(record: Record, part: Part) -> Estimate:
     """Estimate a difference on a `part` of the test graphs."""
-    return _from_predictions(record, part.differences, part.variance, part.items)
+    return _with_items(record, part.differences, part.variance, part.items)
 
 
-def _from_predictions(record: Record, differences: Any, variance: float, items: int) -> Estimate:
+def _with_items(record: Record, differences: Any, variance: float, items: int) -> Estimate:
+    """Estimate a difference that has this `variance` over so many test `items`."""
     unseen = UNSEEN_ITEMS * record.scale / items
     if record.evidence.fixed_split:
         return on_one_split(differences, variance, items, unseen)
-    return across_folds(differences, record.test_ratio, max(unseen, math.sqrt(variance)))
+    deviation = math.sqrt(variance)
+    half_width = float(stats.t.isf(LEVEL / 2, max(1, items - 1))) * deviation
+    if record.metric.reads_classes:  # As in McNemar's test, a count is corrected for continuity.
+        half_width += 1 / items
+    return across_folds(differences, record.test_ratio, max(unseen, deviation), half_width)
 
 
-def _from_scores(record: Record, differences: Any) -> Estimate:
-    """Do without predictions. Differences that all agree need the number of test items."""
+def _from_scores(record: Record, differences: Any, first: str, second: str) -> Estimate:
+    """Do without predictions. Only of an accuracy do the scores bound the luck of the items."""
     values = _spread(record, differences)
-    unseen = 0.0
-    if record.evidence.items:
-        unseen = UNSEEN_ITEMS * record.scale / record.evidence.items
-    elif np.ptp(values) <= _ROUNDING * record.scale:
-        return Estimate(float(np.mean(values)))
-    if record.evidence.fixed_split:  # Seeds are like folds that do not overlap.
-        return across_folds(np.transpose(differences), 0, unseen)
-    return across_folds(differences, record.test_ratio, unseen)
+    mean = float(np.mean(values))
+    items = record.independent_items
+    fixed_split = record.evidence.fixed_split
+    if items and record.metric.name == "accuracy":
+        # The share of items on which just one arm is right. With no folds to show it, take the
+        # most that the two scores allow. Folds need only a floor, so take the least.
+        both = sum(float(np.mean(scores(record, arm))) for arm in (first, second))
+        discordant = min(both, 2 - both) if fixed_split else abs(mean)
+        return _with_items(record, differences, max(0, discordant - mean**2) / items, items)
+    if fixed_split:
+        return Estimate(mean)
+    if items:
+        return _with_items(record, differences, 0, items)
+    if np.ptp(values) <= _ROUNDING * record.scale:
+        return Estimate(mean)
+    return across_folds(differences, record.test_ratio, 0)
 
 
 def at_chance(record: Record) -> list[str]:

@@ -1,5 +1,6 @@
 """A run as a table with a row for each training, from which `judge` gives the same answer."""
 
+import json
 from itertools import product
 from typing import Any
 
@@ -20,7 +21,8 @@ def training_rows(record: Record) -> list[dict[str, Any]]:
     of_run = _of_run(record)
     idle = at_chance(record)
     gains = late_gains(record)
-    for name, arm in record.arms.items():
+    variances = record.evidence.variances
+    for number, (name, arm) in enumerate(record.arms.items()):
         for training, (repeat, fold, seed) in enumerate(places(record)):
             split = repeat * record.setup.folds + fold
             row = {
@@ -40,6 +42,9 @@ def training_rows(record: Record) -> list[dict[str, Any]]:
                 "at_chance": name in idle,
                 "late_gain": gains.get(name, 0.0),
             }
+            if variances:
+                of_differences = zip(record.arms, variances[number], strict=False)
+                row["item_variances"] = json.dumps(dict(of_differences))
             if arm.best_epochs:
                 row["epoch"] = epoch = arm.best_epochs[training]
                 row["validation_score"] = arm.curves["validation"][training][epoch - 1]

@@ -81,7 +81,12 @@ class Estimate(NamedTuple):
     stderr: float = math.inf
     df: float = 1
     seed_variance: float | None = None  # The part of stderr² that more seeds would remove.
-    floored: bool = False  # The differences varied so little that stderr is its lower bound.
+    unfloored: float | None = None  # What the scores alone gave, if stderr is a lower bound.
+
+    @property
+    def floored(self) -> bool:
+        """Whether the scores varied less than the test items allow."""
+        return self.unfloored is not None
 
     @property
     def known(self) -> bool:
@@ -119,12 +124,15 @@ class Estimate(NamedTuple):
         return Tests(p_value, p_value < LEVEL, self.p_within(margin) < level)
 
 
-def across_folds(differences: Any, test_ratio: float, least_stderr: float) -> Estimate:
+def across_folds(
+    differences: Any, test_ratio: float, least_stderr: float, least_half_width: float = 0.0
+) -> Estimate:
     """Apply the corrected resampled t-test of Nadeau and Bengio (2003) to folds × seeds.
 
     Folds share training graphs, so the variance of the mean is s² (1/J + `test_ratio`), where
     `test_ratio` is the size of a test set over that of the rest, and not s² / J. Folds that all
-    agree get `least_stderr`.
+    agree get `least_stderr`. A few folds may also nearly agree by luck, so the 95% interval has
+    at least the `least_half_width` that the test items allow.
     """
     folds, means = len(differences), np.array(list(map(np.mean, differences)))
     if folds < 2:
@@ -135,9 +143,11 @@ def across_folds(differences: Any, test_ratio: float, least_stderr: float) -> Es
     if min(map(len, differences)) > 1:
         within = np.mean([np.var(row, ddof=1) / len(row) for row in differences])
         of_seeds = min(stderr**2, float(within) * factor)
-    agree = stderr < 1e-4 * least_stderr  # Up to rounding.
-    stderr = least_stderr if agree else stderr
-    return Estimate(float(means.mean()), stderr, folds - 1, of_seeds, agree)
+    floor = least_half_width / float(stats.t.isf(LEVEL / 2, folds - 1))
+    if stderr < 1e-4 * least_stderr:  # They agree up to rounding.
+        floor = max(floor, least_stderr)
+    unfloored = stderr if stderr < floor else None
+    return Estimate(float(means.mean()), max(stderr, floor), folds - 1, of_seeds, unfloored)
 
 
 def on_one_split(
@@ -152,7 +162,8 @@ def on_one_split(
     variance = of_items + of_seeds
     df = variance**2 / (of_items**2 / (items - 1) + of_seeds**2 / (seeds - 1))
     df = min(df, _TWO_SEEDS_DF) if seeds == 2 else df
-    return Estimate(mean, math.sqrt(variance), df, of_seeds, of_items > item_variance)
+    unfloored = 0.0 if of_items > item_variance else None
+    return Estimate(mean, math.sqrt(variance), df, of_seeds, unfloored)
 
 
 class Share(NamedTuple):
@@ -176,7 +187,7 @@ def share_of_gain(gain: Estimate, kept: Estimate, lost: Estimate, level: float) 
     if not np.isfinite(widths).all() or gain.mean <= widths[0]:
         return None
     # One term is subtracted, so a floor could narrow the interval, where it should only widen it.
-    unfloored = np.where([each.floored for each in estimates], 0, widths)
+    unfloored = widths * [1 if x.unfloored is None else x.unfloored / x.stderr for x in estimates]
     ends = [*_fieller(gain.mean, kept.mean, widths), *_fieller(gain.mean, kept.mean, unfloored)]
     return Share(kept.mean / gain.mean, min(ends), max(ends))
 

@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
@@ -20,6 +21,7 @@ Function = Callable[[Array, Array], Any]
 
 _CLASSES = ("classification", "multilabel")
 _POINT = 0.01
+_ROUNDING = 1e-9
 _MOST_DECIMALS = 8  # Past these, a number gets an exponent.
 _PROBED_ITEMS, _SHIFTED_ITEMS = 1000, 200
 
@@ -180,6 +182,26 @@ def _accuracy(targets: Array, classes: Array) -> float:
     return np.mean(targets == classes)
 
 
+def _all_right(targets: Array, classes: Array) -> Array:
+    """Return for each item whether all of its known labels are right."""
+    is_right = (targets == classes) | np.isnan(targets)
+    return is_right.reshape(len(targets), -1).all(axis=1)
+
+
+def _has_label(targets: Array) -> Array:
+    return np.logical_not(np.isnan(targets).reshape(len(targets), -1).all(axis=1))
+
+
+def _subset_accuracy(targets: Array, classes: Array) -> float:
+    is_right = _all_right(targets, classes)[_has_label(targets)]
+    return float(np.mean(is_right)) if len(is_right) else math.nan
+
+
+def _resampled_subset_accuracy(targets: Array, classes: Array, counts: Array) -> Array:
+    wanted = np.where(_has_label(targets), 1, np.nan)
+    return bootstrap.accuracy(wanted, _all_right(targets, classes), counts)
+
+
 def _errors(targets: Array, values: Array) -> Array:
     return np.abs(targets.astype(np.float64) - values)
 
@@ -203,9 +225,10 @@ def _share(name: str, label: str, function: Function, by_counts: Any, **more: An
     return Metric(name, label, True, True, function, by_counts=by_counts, **more)
 
 
-def _error(name: str, label: str, power: int, **more: Any) -> Metric:
-    function, by_counts = partial(_mean_error, power), partial(bootstrap.mean_error, power)
-    return Metric(name, label, False, False, function, ("regression",), by_counts=by_counts, **more)
+def _absolute_error(name: str, label: str) -> Metric:
+    function, by_counts = partial(_mean_error, 1), partial(bootstrap.mean_error, 1)
+    tasks = ("regression",)
+    return Metric(name, label, False, False, function, tasks, by_item=_errors, by_counts=by_counts)
 
 
 METRICS = {
@@ -214,6 +237,14 @@ METRICS = {
         _share(
             "accuracy",
             "accuracy",
+            _subset_accuracy,
+            _resampled_subset_accuracy,
+            reads_classes=True,
+            by_item=_all_right,
+        ),
+        _share(
+            "label_accuracy",
+            "mean accuracy of the labels",
             partial(_by_column, _accuracy),
             bootstrap.accuracy,
             reads_classes=True,
@@ -234,9 +265,16 @@ METRICS = {
             bootstrap.average_precision,
             only_ranks=True,
         ),
-        _error("mae", "mean absolute error", 1, by_item=_errors),
-        _error("rmse", "root mean squared error", 2),
-        _error("scaled_mae", "mean absolute error in standard deviations", 1, by_item=_errors),
+        _absolute_error("mae", "mean absolute error"),
+        Metric(
+            "rmse",
+            "root mean squared error",
+            higher_is_better=False,
+            function=partial(_by_column, partial(_mean_error, 2)),
+            tasks=("regression",),
+            by_counts=bootstrap.rmse,
+        ),
+        _absolute_error("scaled_mae", "mean absolute error in standard deviations"),
         Metric(
             "relative_error",
             "relative error",
@@ -307,9 +345,12 @@ def _from_function(function: Function, task: str, targets: Array) -> Metric:
     """Find what `function` reads and which way is better, from right and from shuffled outputs."""
     name = getattr(function, "__name__", None) or type(function).__name__
     label = "score" if name in ("<lambda>", "partial") else name
-    # Stored runs have functions of this name from before it was ours.
-    name = f"{name}()" if name in METRICS.keys() - {"relative_error"} else name
+    name = f"{name}()" if name in METRICS else name
     right = perfect_outputs(targets, task)
+    if task in _CLASSES:
+        # A model's probabilities all differ. A function of labels, such as the Rand index, then
+        # sees a class in each, and cannot tell right outputs from shuffled ones.
+        right = _jittered(right, task)
     wrong = right[np.random.default_rng(0).permutation(len(right))] if len(right) > 8 else right
     wrong = np.roll(wrong, 1, axis=0)
     made = Metric(name, label, function=partial(_called, function, task), tasks=(task,))
@@ -321,13 +362,19 @@ def _from_function(function: Function, task: str, targets: Array) -> Metric:
         except (TypeError, ValueError) as error:
             failure = f"Calling it failed: {error}"
             continue
-        if abs(best - poor) > 0:
+        if abs(best - poor) > (_ROUNDING if task in _CLASSES else 0):
             found = {
                 "chance": _chance(made, targets, right),
                 "probes": _probes(made, targets, right),
             }
             return replace(made, higher_is_better=best > poor, **found)  # type: ignore[arg-type]
     raise ValueError(f"metric must be a function (targets, predictions) of a number. {failure}")
+
+
+def _jittered(probabilities: Array, task: str) -> Array:
+    noise = np.random.default_rng(0).uniform(1, 1.01, probabilities.shape)
+    jittered = probabilities * noise
+    return jittered / jittered.sum(axis=1, keepdims=True) if task == "classification" else jittered
 
 
 def _spread_rows(targets: Array, count: int) -> Array:
@@ -370,8 +417,18 @@ def _called(function: Function, task: str, targets: Array, predictions: Array) -
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Of resamples that lack a class, thousands of times.
+        if task == "multilabel" and _is_of_sklearn(function) and not np.isnan(targets).any():
+            with suppress(ValueError):  # As from F1, whose default is for one label.
+                if math.isfinite(whole := score(targets, predictions)):
+                    return whole
         if targets.ndim == 2 and (task == "multilabel" or np.isnan(targets).any()):
             return _by_column(score, targets, predictions)
         if task == "regression" and targets.shape[1] == 1:
             return score(targets[:, 0], predictions[:, 0])
         return score(targets, predictions)
+
+
+def _is_of_sklearn(function: Function) -> bool:
+    """Return True for a metric of scikit-learn, which has its own rule for several labels."""
+    inner = function.func if isinstance(function, partial) else function
+    return (getattr(inner, "__module__", None) or "").startswith("sklearn.")

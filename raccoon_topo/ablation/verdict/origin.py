@@ -38,7 +38,7 @@ def read_result(path: Path) -> Origin:
     if not file.is_file():
         remedy = "Give a run's folder"
         if (path / "settings.json").is_file():
-            remedy = "Repeat its command to finish the run"
+            remedy = "Its run is unfinished, and raccoon-topo report lists the trainings so far"
         raise FileNotFoundError(f"There is no results.json at {path}. {remedy}.")
     content = read_json(file, *KEYS)
     evidence = content.get("evidence", {})

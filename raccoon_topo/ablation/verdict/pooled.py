@@ -12,7 +12,7 @@ from scipy import stats
 
 from ..doubts import of_scores
 from ..doubts.doubt import Doubt
-from ..files import FORMAT, counted, read_json, write_json
+from ..files import FORMAT, as_json, counted, read_json, write_atomically
 from ..upgrade import with_codes
 from ..words import CELLS, REFERENCE_ROLES, RINGS, Words
 from .answer import Answer, Finding, differ
@@ -146,12 +146,7 @@ class PooledResult:
         path : str or path
             The file to write. If its name ends in ``.gz``, it is compressed with gzip.
         """
-        findings = {key: asdict(each) for key, each in self.findings.items()}
-        content = {"format": FORMAT, "findings": findings}
-        content |= {key: getattr(self, key) for key in _KEYS}
-        content["warnings"] = [doubt.text for doubt in self._lasting_doubts()]
-        content["doubts"] = [each for each in self._codes if each["code"] != "outdated"]
-        write_json(Path(path), content)
+        write_atomically(Path(path), pooled_json(self))
 
     @property
     def measure(self) -> Metric:
@@ -277,6 +272,16 @@ class PooledResult:
         unfinished = {name: still_to_gain(fall) for name, fall in late.items()}
         margin = -math.log1p(-self.margin)
         return Questions(design, self.lead, margin, cells, obstacle, unfinished=unfinished)
+
+
+def pooled_json(result: PooledResult) -> bytes:
+    """Return the content of a pooled result's file."""
+    findings = {key: asdict(each) for key, each in result.findings.items()}
+    content = {"format": FORMAT, "findings": findings}
+    content |= {key: getattr(result, key) for key in _KEYS}
+    content["warnings"] = [doubt.text for doubt in result._lasting_doubts()]
+    content["doubts"] = [each for each in result._codes if each["code"] != "outdated"]
+    return as_json(content).encode()
 
 
 def words_of(arms: dict[str, dict[str, Any]]) -> Words:

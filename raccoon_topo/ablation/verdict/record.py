@@ -137,6 +137,7 @@ class Evidence:
     content_digest: str | None = None  # Of the graphs, in any order.
     copies: float | None = None
     can_refold: bool = True
+    cross_validation: int | None = None  # The folds of a table that was taken for one.
 
     # The labels.
     targets: list[str] | None = None

@@ -10,7 +10,7 @@ from ...support.arguments import check_choice, check_int
 from ...support.typing import Array
 from ..doubts import of_scores
 from ..doubts.doubt import Doubt
-from ..files import FORMAT, counted, write_atomically, write_json
+from ..files import FORMAT, as_json, counted, write_atomically
 from ..upgrade import upgraded_result, with_codes
 from . import estimates
 from .answer import Answer, Finding, differ
@@ -140,20 +140,7 @@ class AblationResult:
         path : str or path
             The file to write. If its name ends in ``.gz``, it is compressed with gzip.
         """
-        if self._stored():
-            write_atomically(Path(path), self._origin.text)
-            return
-        verdict = {
-            "format": FORMAT,
-            "answer": asdict(self.answer),
-            "findings": {key: asdict(each) for key, each in self.findings.items()},
-            "comparisons": list(map(asdict, self.comparisons)),
-            "warnings": self.warnings,
-            "doubts": list(map(asdict, self.doubts)),
-        }
-        write_json(
-            Path(path), verdict | {key: getattr(self, key) for key in (*KEYS, *OPTIONAL_KEYS)}
-        )
+        write_atomically(Path(path), result_json(self))
 
     def judged_again(self) -> "AblationResult":
         """Apply this version's rules to the scores of a result that was loaded.
@@ -267,7 +254,13 @@ class AblationResult:
 
     @property
     def comparisons(self) -> list[Comparison]:
-        """A list with a `Comparison` for each pair of arms, not corrected for their number."""
+        """A list with a `Comparison` for each pair of arms, not corrected for their number.
+
+        A result that was loaded gives them as they were stored, and `compare` works them out anew.
+        """
+        stored = self._stored()
+        if "answer" in stored:
+            return [Comparison(**each) for each in stored["comparisons"]]
         return [self.compare(first, second) for first, second in combinations(self.arms, 2)]
 
     def compare(self, first: str, second: str) -> Comparison:
@@ -451,6 +444,22 @@ class AblationResult:
         if record.evidence.withheld:
             return leads.withheld(comparison, metric)
         return comparison
+
+
+def result_json(result: AblationResult) -> bytes:
+    """Return the content of a result's file."""
+    if result._stored():
+        return result._origin.text
+    content = {
+        "format": FORMAT,
+        "answer": asdict(result.answer),
+        "findings": {key: asdict(each) for key, each in result.findings.items()},
+        "comparisons": list(map(asdict, result.comparisons)),
+        "warnings": result.warnings,
+        "doubts": list(map(asdict, result.doubts)),
+    }
+    content |= {key: getattr(result, key) for key in (*KEYS, *OPTIONAL_KEYS)}
+    return as_json(content).encode()
 
 
 def further_verdicts(result: AblationResult) -> list[str]:

@@ -19,7 +19,7 @@ from ..doubts.doubt import Doubt
 from .summaries import Place, Row, find_summaries, names_summary
 
 _PLACE = "repeat", "fold", "test_set", "seed"
-_OF_ARMS = "role", "cells", "ring_overlap", "at_chance", "late_gain"
+_OF_ARMS = "role", "cells", "ring_overlap", "at_chance", "late_gain", "item_variances"
 _OF_RUN = "dataset", "metric", "constant", "margin", "test_ratio", "items", "roles_complete"
 _SOUGHT = Sought.by_names(
     ("arm", "score"), (*_PLACE, *_OF_ARMS, *_OF_RUN, "observed", "withheld", "unread_features")
@@ -98,14 +98,13 @@ class ScoreTable:
         numbers = {name: number for number, name in enumerate(dict.fromkeys(test_sets))}
         return by_arm, [numbers[name] for name in test_sets]
 
-    def folds_in_a_repeat(self) -> int:
-        """Count the folds of one cross-validation. Without a column fold, others stand in."""
+    def folds_by_repeat(self) -> list[int]:
+        """Count the values of the column fold in each repeat."""
         if not self.has("fold"):
-            others = [name for name in self._place_columns if name != "seed"]
-            return max([1, *(len(set(self._labels(name))) for name in others)])
+            return [0]
         folds = self._labels("fold")
         repeats = self._labels("repeat") if self.has("repeat") else [0] * len(folds)
-        return min(Counter(repeat for repeat, _ in set(zip(repeats, folds, strict=True))).values())
+        return list(Counter(repeat for repeat, _ in set(zip(repeats, folds, strict=True))).values())
 
     def _texts(self, column: str) -> list[str]:
         return self._sheet.columns[self._sheet.only_column(column)]

@@ -55,18 +55,18 @@ def test_built_in_arms_keep_their_roles_under_any_name():
             "ab",
         ),
         ({"a": Compose([rt.RingLifting(8)]), "b": Compose([rt.NoCellLifting()])}, "ab"),
-        ({"a": long_rings, "b": lambda graph: rt.NoCellLifting()(graph)}, "ab"),
+        ({"a": long_rings, "b": lambda graph: rt.NoCellLifting()(graph)}, ""),
         (
             {"a": "rings", "d": RANDOM("cycle_rank"), "c": RANDOM("rings", max_length=12)},
             "ac cd",
         ),
-        ({"a": "rings", "x": RANDOM("ring_lengths"), "c": RANDOM("rings", seed=1)}, "ac"),
+        ({"a": "rings", "x": RANDOM("ring_lengths"), "c": RANDOM("rings")}, "ac ax"),
         ({"a": "rings", "x": RANDOM("rings", ring_length=9), "y": rt.CycleBasisLifting()}, ""),
-        ({"a": "rings", "x": "same-lengths", "c": "random"}, "ac"),
+        ({"a": "rings", "x": "same-lengths", "c": "random"}, "ac ax"),
         ({"a": "rings", "c": "same-lengths", "x": "basis"}, "ac"),
         ({"a": "rings", "c": rt.Arm("basis", role="control")}, "ac"),
         ({"a": rt.Arm("basis", role="rings"), "x": rt.RingLifting(), "b": "none"}, "ab"),
-        ({"a": Compose([rt.NoCellLifting(), long_rings]), "b": "none"}, "ab"),
+        ({"a": Compose([rt.NoCellLifting(), long_rings]), "b": "none"}, ""),
         ({"x": Compose([RANDOM("ring_lengths")]), "b": "none"}, ""),
         ({"rings": lambda graph: rt.RandomCellLifting("rings")(graph), "none": "none"}, ""),
     ],
@@ -86,7 +86,11 @@ def test_an_arm_has_its_own_model_and_its_own_redraw(tmp_path):
     def model(i, o):
         return rt.nn.CWN(i, 3, o, 2)
 
-    arms = {"own": rt.Arm("none", model=model), "none": "none", "frozen": "random"}
+    arms = {
+        "own": rt.Arm("none", model=model),
+        "none": "none",
+        "frozen": rt.Arm("random", redraw=False),
+    }
     arms["fresh"] = rt.Arm("random", redraw=True)
     result = rt.ablate(GRAPHS, arms, out=tmp_path, **TINY)
     own = rt.ablate(GRAPHS, ["none"], model=model, folds=2, epochs=2, progress=False)

@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import torch
-from helpers import as_data, figures
+from helpers import as_data, figures, planned
 from torch_geometric.data import Data
 
 import raccoon_topo as rt
@@ -17,7 +17,14 @@ from raccoon_topo.ablation.verdict import scoring
 from raccoon_topo.ablation.verdict.metrics import METRICS
 from raccoon_topo.datasets import csl_task, ring_task
 
-TINY = {"folds": 4, "epochs": 1, "hidden_channels": 4, "num_layers": 1, "progress": False}
+TINY = {
+    "preset": "paper",
+    "folds": 4,
+    "epochs": 1,
+    "hidden_channels": 4,
+    "num_layers": 1,
+    "progress": False,
+}
 
 
 def shuffled(graph, generator):
@@ -152,11 +159,16 @@ def test_the_share_is_counted_and_a_given_split_is_never_changed():
     assert figures(result, "some-copies")["share"] == pytest.approx(0.1)
 
 
-@pytest.mark.parametrize("form", [lambda graphs: graphs, list])
-def test_csl_is_exempt(form):
-    result = rt.ablate(form(csl_task(40)), ["none"], copies="together", **TINY)
-    assert result.evidence["copies"] > 0.9
-    assert result.evidence["withheld"] is None
+def test_csl_is_exempt_and_graphs_of_its_shape_are_not():
+    class Named(list):
+        name = "CSL"
+
+    for graphs in (csl_task(40), Named(csl_task(40))):
+        splits = planned(graphs, ["none"], folds=4).outline.splits
+        assert (splits.copied, splits.withheld) == (1, None)
+    alike = list(csl_task(40))
+    assert planned(alike, ["none"], folds=4).outline.splits.copied == 0
+    assert planned(alike, ["none"], folds=4, copies="report").outline.splits.withheld
 
 
 @pytest.mark.parametrize("seed", range(3))

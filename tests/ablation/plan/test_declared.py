@@ -12,7 +12,14 @@ from torch_geometric.transforms import Compose, RemoveIsolatedNodes
 import raccoon_topo as rt
 from raccoon_topo.datasets import ring_task
 
-TINY = {"folds": 2, "epochs": 3, "hidden_channels": 4, "num_layers": 1, "progress": False}
+TINY = {
+    "preset": "paper",
+    "folds": 2,
+    "epochs": 3,
+    "hidden_channels": 4,
+    "num_layers": 1,
+    "progress": False,
+}
 GRAPHS = ring_task(12)
 
 
@@ -130,14 +137,14 @@ def test_one_kept_draw_is_noticed_for_every_random_lifting_and_for_no_fixed_one(
     options = {"train": first_weights, "folds": 2, "progress": False}
     result = rt.ablate(GRAPHS, arms, redraw=True, **options)
     assert figures(result, "frozen-draw") == {"arms": ["ours", "function", "generator", "subclass"]}
-    assert "frozen-draw" not in codes(rt.ablate(GRAPHS, arms, **options))
+    assert "frozen-draw" not in codes(rt.ablate(GRAPHS, arms, redraw=False, **options))
 
 
 def test_a_runs_table_gives_no_role_back_that_the_run_took():
     graphs = [as_data(nx.cycle_graph(8 + 8 * (at % 2)), seed=at, y=at % 2) for at in range(80)]
     arms = {"rings": rt.RingLifting(16), "random": rt.RandomCellLifting("rings", ring_length=8)}
     result = rt.ablate(graphs, {**arms, "none": "none"}, train=counts_long_cells, progress=False)
-    assert (result.settings["roles"]["random"], result.answer.kind) == (None, "undecided")
+    assert (result.settings["roles"]["random"], result.answer.kind) == ("baseline", "undecided")
     table = result.to_frame()
     for scores in (table, table.drop(columns="roles_complete")):  # As it was before that column.
         judged = rt.judge(scores)
@@ -178,7 +185,7 @@ def test_arms_that_change_the_graphs_alike_or_only_add_to_them_are_compared_cell
     assert overlap([reverse], [reverse]) == overlap([], []) == 1 / 4
 
 
-def test_an_altered_lifting_keeps_its_role_where_its_cells_fit():
+def test_a_callers_code_has_only_the_role_that_is_stated_and_the_run_says_so(capsys):
     class Pipeline:
         def __init__(self, *transforms):
             self.transforms = transforms
@@ -193,7 +200,14 @@ def test_an_altered_lifting_keeps_its_role_where_its_cells_fit():
         "features": Pipeline(passing_through(rt.AddRingCounts)(), rt.NoCellLifting()),
         "none": Pipeline(rt.NoCellLifting()),
     }
-    assert planned(graphs, arms, folds=2).roles == {name: name for name in arms}
+    assert set(planned(graphs, arms, folds=2).roles.values()) == {"baseline"}
+    rt.ablate(graphs, arms, **TINY)
+    said = capsys.readouterr().err
+    for question in ("Do rings help?", "Would any cells do?", "Are cells needed at all?"):
+        assert f'"{question}" will have no answer' in said
+    assert "Arm(transform, role='control')" in said
+    stated = {name: rt.Arm(lifting, role=name) for name, lifting in arms.items()}
+    assert planned(graphs, stated, folds=2).roles == {name: name for name in arms}
 
 
 def test_a_subclass_that_changes_nothing_has_the_trainings_of_its_base():

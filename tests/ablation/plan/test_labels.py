@@ -4,9 +4,13 @@ import networkx as nx
 import numpy as np
 import pytest
 import torch
-from helpers import as_data, write_tu
+import trimesh
+from helpers import as_data, planned, write_tu
 from sklearn.metrics import accuracy_score
+from toponetx import CellComplex
+from torch_geometric.data import Batch, Data
 from torch_geometric.nn import global_mean_pool
+from torch_geometric.transforms import Compose
 
 import raccoon_topo as rt
 from raccoon_topo.datasets import count_task
@@ -159,3 +163,59 @@ def test_a_tu_set_says_that_its_labels_are_predicted_and_not_its_attributes(tmp_
     caption = rt.ablate(rt.load_dataset("TOY", tmp_path), ["none"], **TINY).caption
     assert "Target: graph labels, not graph attributes." in caption
     assert "Classes: -1 and 1, which is the positive one." in caption
+
+
+def meshes(count=40):
+    """Octahedra, whose class is whether they are stretched."""
+    graph = nx.octahedral_graph()
+    face = torch.tensor([c for c in nx.enumerate_all_cliques(graph) if len(c) == 3]).t()
+    stretches = [torch.tensor([1.0, 1, 1 + 3 * (at % 2)]) for at in range(count)]
+    return [
+        Data(pos=(1 + torch.rand(6, 3)) * stretch, face=face, y=torch.tensor([at % 2]))
+        for at, stretch in enumerate(stretches)
+    ]
+
+
+@pytest.mark.filterwarnings("ignore:The data comes with")
+def test_the_positions_of_a_mesh_are_its_features_and_its_kept_models_too():
+    graphs, options = meshes(), {**TINY, "hidden_channels": 8, "epochs": 20, "learning_rate": 0.03}
+    result = rt.ablate(graphs, ["rings", "ring-features"], keep_weights=True, **options)
+    assert (result.settings["features"], result.scores("rings")) == ("pos (3 columns)", [1, 1])
+    counting = Compose([rt.NoCellLifting(), rt.AddRingCounts()])
+    for arm, lifting in (("rings", rt.RingLifting()), ("ring-features", counting)):
+        batch = Batch.from_data_list([lifting(graphs[x]) for x in result.evidence["test_items"][0]])
+        assert result.model(arm)(batch).argmax(dim=1).tolist() == result.arms[arm]["predictions"][0]
+
+
+def test_the_positions_of_a_complex_from_trimesh_are_its_features():
+    complexes = []
+    for graph in meshes(8):
+        mesh = trimesh.Trimesh(graph.pos.numpy(), graph.face.t().numpy(), process=False)
+        complexes.append(CellComplex.from_trimesh(mesh))
+        complexes[-1].complex["y"] = int(graph.y)
+    task = planned(complexes, ["none"], folds=2).outline.task
+    np.testing.assert_allclose(task.graphs[-1].x, graph.pos)
+
+
+def test_a_label_for_each_face_is_refused():
+    graphs = meshes(8)
+    for graph in graphs:
+        graph.y = torch.randint(2, (8,))
+    with pytest.raises(ValueError, match="a row for each face"):
+        planned(graphs)
+    assert planned(graphs, level="graph", folds=2, metric="accuracy").outline.task.out_channels == 8
+
+
+@pytest.mark.parametrize("keep", ["arms", "cells"])
+def test_a_complex_from_the_bare_graph_keeps_the_edges_features(keep):
+    def bare(graph):
+        return rt.RingLifting()(nx.Graph(graph.edge_index.t().tolist()))
+
+    graphs = [
+        as_data(nx.house_graph(), seed=at, y=at % 2, edge_attr=torch.ones(12)) for at in range(8)
+    ]
+    given = {"arms": {"cells": bare}} if keep == "arms" else {"cells": bare}
+    (lifted, *_) = (
+        planned(graphs, folds=2, edge_features=True, **given).drawn["cells"].sample.load()
+    )
+    assert (lifted.num_cells, lifted.edge_attr.tolist()) == (2, [1] * 12)

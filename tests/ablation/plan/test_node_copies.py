@@ -32,7 +32,7 @@ def splits_of(graph, **options):
 
 @pytest.mark.parametrize("kind", ["neighbours", "features"])
 def test_copies_withhold_the_answer_unless_they_are_kept_together_or_allowed(kind):
-    splits = splits_of(tripled(kind))
+    splits = splits_of(tripled(kind), copies="report")
     shares = [
         np.isin(np.mod(test, 100), np.mod(train, 100)).mean()
         for train, _, test in splits.by_repeat[0]
@@ -48,6 +48,7 @@ def test_the_result_says_so():
     result = rt.ablate(
         tripled("features"),
         "rings,none",
+        copies="report",
         folds=2,
         epochs=1,
         num_layers=2,

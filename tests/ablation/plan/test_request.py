@@ -16,12 +16,12 @@ def resolved(traits=(), dataset=(), **given):
     return resolve_settings(read_request(dataset, given), traits)
 
 
-def test_the_caller_overrides_the_recipe_the_traits_the_preset_and_the_dataset_in_that_order():
+def test_the_caller_overrides_the_recipe_the_traits_the_dataset_and_the_preset_in_that_order():
     dataset = GraphSet(draws=9, epochs=7, batch_size=5, dropout=0.1, num_layers=9)
     dataset.recipe = {"epochs": 8, "num_layers": 3}
     settings, model = resolved(["nodes of one graph"], dataset, preset="fair", num_layers=5)
     assert settings.batch_size == 5
-    assert settings.draws == 4
+    assert settings.draws == 9
     assert (settings.dropout, model) == (0.5, "cell-gcn")
     assert settings.epochs == 8
     assert settings.num_layers == 5
@@ -30,12 +30,12 @@ def test_the_caller_overrides_the_recipe_the_traits_the_preset_and_the_dataset_i
 def test_only_fair_follows_the_data_and_its_recipe():
     dataset = GraphSet()
     dataset.recipe = {"epochs": 8}
-    assert resolved(["regression"], dataset, preset="careful") == resolved(preset="careful")
+    assert resolved(["regression"], dataset, preset="paper") == resolved(preset="paper")
 
 
 def test_a_given_argument_displaces_the_inherited_ones_that_contradict_it():
     assert read_request(GraphSet(splits="scaffold"), {"folds": 3}).splits is None
-    assert resolved(preset="zinc", halve_every=5)[0].plateau is None
+    assert resolved(dataset=GraphSet(plateau=20), halve_every=5)[0].plateau is None
     settings, _ = resolved(["regression"], preset="fair", model=rt.nn.CWN)
     assert set(settings.group("model").values()) == {None}
     dataset = GraphSet(task="classification", metric="roc_auc")
@@ -70,3 +70,13 @@ def test_a_word_is_no_flag_of_an_arm_or_a_table_either():
 @pytest.mark.parametrize("value", [0, 1, np.True_, np.int64(0)])
 def test_numbers_and_numpys_flags_still_count(value):
     assert resolved(redraw=value)[0].redraw is bool(value)
+
+
+def test_fair_is_the_default_and_none_counts_as_left_out():
+    dataset = GraphSet(metric="roc_auc", splits="ogb-scaffold", edge_features=True)
+    request = read_request(dataset, dict.fromkeys(["metric", "splits", "edge_features", "preset"]))
+    assert request == read_request(dataset, {})
+    assert (request.preset, request.splits) == ("fair", "ogb-scaffold")
+    assert list(request.arms) == ["rings", "none", "random", "ring-features"]
+    values = [request.values[name] for name in ("metric", "edge_features", "redraw", "draws")]
+    assert values == ["roc_auc", True, True, 4]

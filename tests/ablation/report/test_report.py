@@ -15,9 +15,10 @@ from oracles import ROOT
 from scipy import stats
 
 import raccoon_topo as rt
-from raccoon_topo.ablation import ring_task, write_report
+from raccoon_topo.ablation import write_report
 from raccoon_topo.ablation.report.methods import run_methods
 from raccoon_topo.cli import main
+from raccoon_topo.datasets import ring_task
 
 DATASET = "</title><script>alert(1)</script> 50% & more"
 ARMS = ["_a|b <i>", r"$\bad{x}^~#", "[環]*"]
@@ -169,8 +170,8 @@ def test_a_pools_table_shows_the_scores_of_datasets_in_any_unit(tmp_path):
 
 def test_the_methods_name_a_floor_on_the_intervals_and_the_layers_of_a_gin():
     tied, varied = run_methods(published("CSL")), run_methods(published("ZINC"))
-    assert "hardly varied" in tied
-    assert "hardly varied" not in run_methods(published("NCI109-fair"))
+    assert "interval was widened" in tied
+    assert "interval was widened" not in run_methods(published("Peptides-func"))
     assert "(GINE)" in varied
 
 
@@ -210,7 +211,13 @@ def test_the_methods_say_what_was_run(fair_run, tmp_path):
 
 def test_the_methods_follow_each_arm_and_claim_no_interval_that_is_missing():
     arms = {"fresh": rt.Arm("random", redraw=True), "random": "random", "gin": "gin"}
-    options = {"epochs": 1, "hidden_channels": 4, "num_layers": 1, "progress": False}
+    options = {
+        "preset": "paper",
+        "epochs": 1,
+        "hidden_channels": 4,
+        "num_layers": 1,
+        "progress": False,
+    }
     options["splits"] = [(range(10), range(10, 16))]
     methods = run_methods(rt.ablate(ring_task(16), arms, repeats=3, **options))
     for part in (

@@ -8,12 +8,15 @@ import sys
 import threading
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
+import pandas as pd
 import pytest
 from helpers import write_tu
 
 import raccoon_topo as rt
 from raccoon_topo.ablation.running import executors
+from raccoon_topo.ablation.running import workers as choice
 from raccoon_topo.cli import main
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
@@ -66,7 +69,23 @@ def test_in_the_demo_rings_win(tmp_path, capsys):
 
 def test_mutag_is_only_read(data_root, capsys):
     before = sorted(data_root.rglob("*"))
-    assert main(["ablate", "MUTAG", "--root", str(data_root), "--folds", "2", "--epochs", "1"]) == 0
+    assert (
+        main(
+            [
+                "ablate",
+                "MUTAG",
+                "--root",
+                str(data_root),
+                "--folds",
+                "2",
+                "--epochs",
+                "1",
+                "--preset",
+                "paper",
+            ]
+        )
+        == 0
+    )
     printed = capsys.readouterr().out
     assert "Unclear, because with 66.5" in printed.splitlines()[0]
     assert "rings, random and none did not clearly beat the constant predictor's 66.5" in printed
@@ -213,3 +232,36 @@ def test_the_workers_of_a_killed_run_end(unbroken, tmp_path):
         child.kill()
         child.wait()
         wait_for(lambda: not alive(child.pid))  # Left alone, they would idle for longer than this.
+
+
+def test_a_file_keeps_the_dots_in_its_name(tmp_path):
+    for name in ("a.1.csv", "a.2.CSV.gz"):
+        pd.DataFrame({"source": [0, 1], "target": [1, 2], "flow": 1}).to_csv(tmp_path / name)
+    assert [rt.read_flows(path).name for path in sorted(tmp_path.iterdir())] == ["a.1", "a.2"]
+    pytest.importorskip("rdkit")
+    pd.DataFrame({"smiles": ["CC", "CO"], "y": [0.5, 1]}).to_csv(tmp_path / "b.1.csv", index=False)
+    assert rt.read_molecules(tmp_path / "b.1.csv", "y").name == "b.1"
+
+
+@pytest.mark.parametrize(
+    ("cores", "limit", "flags", "workers"),
+    [(3, "max", [], 3), (3, "1000", [], 1), (99, "max", [], 20), (3, "max", ["--jobs=2"], 2)],
+)
+def test_the_command_uses_all_cores_as_far_as_memory_allows(
+    cores, limit, flags, workers, tmp_path, monkeypatch
+):
+    asked = []
+
+    def train(run, processes, scheduler):
+        asked.append(processes)
+        raise KeyboardInterrupt
+
+    (tmp_path / "cgroup").write_text("0::/job/step\n")
+    (tmp_path / "job").mkdir()
+    (tmp_path / "job" / "memory.max").write_text(limit)
+    monkeypatch.setattr(choice, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(choice, "_OWN_CGROUPS", tmp_path / "cgroup")
+    monkeypatch.setattr(choice.psutil, "virtual_memory", lambda: SimpleNamespace(available=2**50))
+    monkeypatch.setattr(choice.joblib, "cpu_count", lambda: cores)
+    monkeypatch.setattr(choice.Run, "train", train)
+    assert (main(["ablate", *flags]), asked) == (130, [workers])

@@ -25,7 +25,15 @@ def test_the_plan_comes_before_the_lifting(capsys):
         seen.append(capsys.readouterr().err)
         return rt.NoCellLifting()(graph)
 
-    rt.ablate(ring_task(8), {"a": lift, "b": "none"}, folds=2, seeds=3, epochs=1, name="toy")
+    rt.ablate(
+        ring_task(8),
+        {"a": lift, "b": "none"},
+        folds=2,
+        seeds=3,
+        epochs=1,
+        name="toy",
+        preset="paper",
+    )
     assert "toy: classification of 8 graphs, scored by accuracy." in seen[0]
     assert "2 arms x 2 splits x 3 seeds = 12 trainings of 1 epoch." in seen[0]
     shown = capsys.readouterr().err
@@ -43,7 +51,14 @@ def test_a_dry_run_scales_a_few_steps_up_and_writes_nothing(tmp_path, monkeypatc
             return super().forward(global_add_pool(batch.x, batch.batch)) + batch.num_cells
 
     graphs = ring_task(20) * 20
-    options = {"model": Slow, "folds": 2, "epochs": 3, "batch_size": 4, "progress": False}
+    options = {
+        "preset": "paper",
+        "model": Slow,
+        "folds": 2,
+        "epochs": 3,
+        "batch_size": 4,
+        "progress": False,
+    }
     options |= {"arms": "rings,none", "out": tmp_path / "run", "metric": "roc_auc"}
     dry = rt.ablate(graphs, dry_run=True, **options)
     probed = sum(clock)
@@ -62,13 +77,13 @@ def test_a_dry_run_makes_no_batch_of_one():
 
     splits = [(range(525), range(525, 560), range(560, 600))]
     options = {"model": lambda *_: Normed(2), "splits": splits, "progress": False}
-    assert rt.ablate(ring_task(20) * 30, ["none"], dry_run=True, **options).trainings == {"none": 1}
+    assert rt.ablate(ring_task(20) * 30, ["none"], dry_run=True, **options).trainings == {"none": 3}
 
 
 def test_the_command_prints_a_dry_run(tmp_path, capsys):
     assert main(["ablate", "--dry-run", "--out", str(tmp_path)]) == 0
     printed = capsys.readouterr().out
-    assert "random  5 trainings of" in printed
+    assert "ring-features  5 trainings of" in printed
     assert printed.splitlines()[-1].startswith("Expected duration: about")
     assert list(tmp_path.iterdir()) == []
 

@@ -17,7 +17,14 @@ from raccoon_topo.ablation.training import checkpoint
 from raccoon_topo.cli import main
 from raccoon_topo.datasets import ring_task
 
-TINY = {"folds": 2, "epochs": 2, "hidden_channels": 4, "num_layers": 1, "progress": False}
+TINY = {
+    "preset": "paper",
+    "folds": 2,
+    "epochs": 2,
+    "hidden_channels": 4,
+    "num_layers": 1,
+    "progress": False,
+}
 GRAPHS = ring_task(24)
 
 
@@ -51,6 +58,7 @@ def test_a_grown_run_trains_only_what_is_new(tmp_path, trained, more, new, words
 
 def test_the_command_takes_more_seeds_and_refuses_fewer(tmp_path, trained, capsys):
     command = ["ablate", "--folds=2", "--epochs=1", "--hidden-channels=4", f"--out={tmp_path}"]
+    command += ["--jobs=1", "--preset=paper"]
     assert main([*command, "--seeds=3"]) == main([*command, "--seeds=4"]) == 0
     assert [place.seed for place in trained[18:]] == [3] * 6
     assert "6 trainings to run, 18 stored." in capsys.readouterr().err
@@ -125,7 +133,7 @@ def test_a_checkpoint_of_another_split_is_not_resumed(tmp_path, monkeypatch):
     graphs = [as_data(nx.path_graph(2), y=int(label)) for label in labels]
     for graph, row in zip(graphs, torch.eye(200), strict=True):
         graph.x = row.repeat(2, 1)
-    options = {"model": Memory, "epochs": 20, "learning_rate": 0.1, "progress": False}
+    options = {"model": Memory, "seeds": 1, "epochs": 20, "learning_rate": 0.1, "progress": False}
     seen, rest, held = range(90), range(90, 180), range(180, 200)
     save = checkpoint.Checkpoint.save
 
@@ -154,6 +162,9 @@ def test_a_training_under_another_name_is_not_taken_for_it(tmp_path, trained):
     first, second = (tmp_path / f"trainings/{x}.json" for x in result.evidence["digests"]["rings"])
     assert json.loads(first.read_text())["training"]["seed"] == result.seeds["models"][0][0]
     shutil.copy(first, second)
+    with pytest.raises(FileExistsError, match="edited or damaged"):
+        rt.ablate(GRAPHS, ["rings"], out=tmp_path, **TINY)
+    second.unlink()
     assert rt.ablate(GRAPHS, ["rings"], out=tmp_path, **TINY) == result
     assert [place.fold for place in trained] == [0, 1, 1]
 

@@ -90,6 +90,6 @@ def test_weights_that_no_cell_reaches_are_not_in_use(decay):
 def test_the_score_on_a_single_draw_is_that_of_a_run_without_averaging():
     options = {**TINY, "task": "regression", "arms": "rings,random"}
     averaged = rt.ablate(GRAPHS, draws=4, **options)
-    single = np.mean(rt.ablate(GRAPHS, **options).scores("random"))
+    single = np.mean(rt.ablate(GRAPHS, draws=1, **options).scores("random"))
     assert averaged.provenance["single_draw"] == {"random": pytest.approx(single)}
     assert np.mean(averaged.scores("random")) != pytest.approx(single)

@@ -75,8 +75,8 @@ def test_a_deep_gin_that_overflows_and_a_spectral_norm_hide_nothing():
 def test_one_layer_cannot_bring_cells_to_nodes():
     graph = as_data(nx.grid_2d_graph(5, 5), y=torch.arange(25) % 2)
     with pytest.warns(UserWarning, match=f"{BLIND}.*num_layers=2"):
-        assert BLIND in rt.ablate(graph, num_layers=1, **QUICK).answer.text
-    assert rt.ablate(graph, num_layers=2, **QUICK).evidence["withheld"] is None
+        assert BLIND in rt.ablate(graph, model="cwn", num_layers=1, **QUICK).answer.text
+    assert rt.ablate(graph, model="cwn", num_layers=2, **QUICK).evidence["withheld"] is None
 
 
 def test_a_model_that_reads_one_rare_cell_behind_a_shut_gate_passes():

@@ -16,7 +16,7 @@ from torch_geometric.data import Batch
 
 import raccoon_topo as rt
 from raccoon_topo.ablation import write_report
-from raccoon_topo.ablation.weights import load_stamped, save_stamped
+from raccoon_topo.ablation.weights import load_stamped, stamped
 from raccoon_topo.datasets import ring_task
 
 TINY = {"folds": 2, "epochs": 1, "hidden_channels": 16, "num_layers": 1, "progress": False}
@@ -25,7 +25,7 @@ GRAPHS = ring_task(12)
 
 def test_a_flipped_bit_never_gives_other_weights(tmp_path):
     file, weights = tmp_path / "weights.pt", torch.randn(40)
-    save_stamped(file, {"weights": weights, "epoch": 7}, "stamp")
+    file.write_bytes(stamped({"weights": weights, "epoch": 7}, "stamp"))
     whole, refused = file.read_bytes(), 0
     for place in range(len(whole)):
         damaged = bytearray(whole)
@@ -47,6 +47,9 @@ def test_damaged_weights_are_refused_and_trained_again(tmp_path, trained):
     file.write_bytes(content.replace(largest[:512], bytes(512)))
     with pytest.raises(ValueError, match="their file is damaged"):
         rt.AblationResult.load(tmp_path).model("rings")
+    with pytest.raises(FileExistsError, match="edited or damaged"):
+        rt.ablate(GRAPHS, ["rings"], **options)
+    file.unlink()
     after = rt.ablate(GRAPHS, ["rings"], **options).model("rings").state_dict()
     assert len(trained) == 3
     torch.testing.assert_close(after, before)
@@ -81,7 +84,13 @@ def test_every_reason_for_no_answer_is_in_the_result():
             return self.bias.expand(batch.num_graphs, -1)
 
     result = rt.ablate(
-        list(GRAPHS) * 4, "rings,none,ring-features", model=Blind, folds=2, epochs=1, progress=False
+        list(GRAPHS) * 4,
+        "rings,none,ring-features",
+        model=Blind,
+        copies="report",
+        folds=2,
+        epochs=1,
+        progress=False,
     )
     assert "have a copy" in result.answer.text
     assert {"blind-model", "counts-unread-by-model"} <= set(codes(result))

@@ -235,7 +235,7 @@ def test_averaging_keeps_the_statistics_of_a_frozen_norm(how):
     graphs = [as_data(nx.path_graph(2), y=i % 2) for i in range(80)]
     for graph in graphs:
         graph.x = torch.full((2, 1), 98.0 + 4 * graph.y)
-    options = {"model": lambda i, o: FrozenNorm(how), "average": True, "keep_weights": True}
+    options = {"model": lambda i, o: FrozenNorm(how), "copies": "allow", "keep_weights": True}
     result = rt.ablate(graphs, ["none"], **options, **QUICK)
     assert result.scores("none") == [1, 1]
     assert result.model("none").norm.running_mean == 100
@@ -266,7 +266,7 @@ def test_averaging_keeps_the_statistics_of_rings_that_few_graphs_have():
     for graph in graphs[96:100]:  # Its two triangles have the means 98 and 102.
         graph.x = torch.tensor([[94.0], [100.0], [100.0], [106.0]])
     splits = [(range(100), range(100, 120), range(120, 140))]
-    options = {"average": True, "batch_size": 1, "epochs": 8, "progress": False}
+    options = {"seeds": 1, "batch_size": 1, "epochs": 8, "progress": False}
     result = rt.ablate(graphs, ["rings"], model=CellNorm, splits=splits, **options)
     assert result.arms["rings"]["curves"]["test"] == [[1] * 8]
 

@@ -9,7 +9,7 @@ from torch_geometric.data import Batch
 import raccoon_topo as rt
 from raccoon_topo.datasets import cycle_task, ring_task
 
-SMALL = {"folds": 3, "hidden_channels": 12, "num_layers": 2, "progress": False}
+SMALL = {"preset": "paper", "folds": 3, "hidden_channels": 12, "num_layers": 2, "progress": False}
 
 
 def in_a_ring(graphs):
@@ -23,8 +23,9 @@ def in_a_ring(graphs):
 def test_graphs_of_equal_size_are_a_task_on_nodes_with_folds_over_graphs():
     graphs = in_a_ring(cycle_task(36))
     options = {**SMALL, "epochs": 10, "batch_size": 4, "learning_rate": 0.02}
-    with pytest.warns(UserWarning, match="taken for the labels of its nodes"):
-        result = rt.ablate(graphs, "rings,none", metric="balanced_accuracy", **options)
+    with pytest.raises(ValueError, match=r"level='node'.*level='graph'"):
+        rt.ablate(graphs, **options)
+    result = rt.ablate(graphs, "rings,none", level="node", metric="balanced_accuracy", **options)
     assert (result.settings["level"], result.settings["task"]) == ("node", "classification")
     tested = [
         np.bincount(np.array(items) // 21, minlength=36) for items in result.evidence["test_items"]

@@ -70,7 +70,9 @@ def test_only_a_random_arm_gets_new_cells_and_features_are_not_added_twice():
             fresh.append([graph.cells() for graph in again] != first)
         return np.zeros(len(test), int)
 
-    rt.ablate(GRAPHS, arms, train=train, splits=[(range(30), range(30, 40))], progress=False)
+    rt.ablate(
+        GRAPHS, arms, train=train, splits=[(range(30), range(30, 40))], seeds=1, progress=False
+    )
     assert fresh == np.repeat([False, True, False, False, True], 2).tolist()
 
 
@@ -97,7 +99,7 @@ def test_on_nodes_each_list_has_only_its_own_labels(graphs, masked):
         return torch.cat([g.x[g.test_mask if masked else slice(None), 0] for g in parts[2]])
 
     splits = [([5, 0, 3, 1], [7, 2, 6])]
-    result = rt.ablate(data, ["none"], train=train, splits=splits, progress=False)
+    result = rt.ablate(data, ["none"], train=train, splits=splits, seeds=1, progress=False)
     assert result.scores("none") == pytest.approx([0], abs=1e-6)
 
 
@@ -254,5 +256,7 @@ def test_edits_to_the_graphs_outlive_a_redraw_in_every_arm():
         return np.zeros(len(test))
 
     arms = {"rings": "rings", "random": "random", "mine": lambda data: lifting(data)}
-    rt.ablate(GRAPHS, arms, train=train, splits=[(range(30), range(30, 40))], progress=False)
+    rt.ablate(
+        GRAPHS, arms, train=train, splits=[(range(30), range(30, 40))], seeds=1, progress=False
+    )
     assert seen == [(30, 100, 1)] * 3

@@ -12,13 +12,20 @@ from torch_geometric.transforms import Compose
 from torch_geometric.utils import dropout_edge
 
 import raccoon_topo as rt
-from raccoon_topo.ablation import ring_task
 from raccoon_topo.ablation.plan.reference import BUILT_IN, Reference
 from raccoon_topo.ablation.training import checkpoint, loop
 from raccoon_topo.ablation.training.averaging import Average
 from raccoon_topo.ablation.training.batches import Packed
+from raccoon_topo.datasets import ring_task
 
-TINY = {"folds": 2, "epochs": 2, "hidden_channels": 4, "num_layers": 1, "progress": False}
+TINY = {
+    "preset": "paper",
+    "folds": 2,
+    "epochs": 2,
+    "hidden_channels": 4,
+    "num_layers": 1,
+    "progress": False,
+}
 LEARNS = {**TINY, "hidden_channels": 16, "epochs": 20, "learning_rate": 0.02, "batch_size": 16}
 ONE_SPLIT = {"train": range(24), "valid": range(24, 30), "test": range(30, 40)}
 
@@ -115,14 +122,8 @@ def test_graphs_with_the_same_cells_are_left_out_of_the_second_comparison():
 
 
 def test_an_argument_overrides_the_preset_even_at_its_default():
-    graphs, quick = ring_task(8), {"folds": 2, "epochs": 1, "progress": False, "seeds": 1}
-    settings = rt.ablate(
-        graphs, ["none"], preset="csl", ring_length=6, halve_every=20, **quick
-    ).settings
-    assert [settings[key] for key in ("ring_length", "plateau", "average")] == [6, None, True]
-    assert settings["model"]["hidden_channels"] == 160
-    own = rt.ablate(graphs, preset="zinc", model=lambda i, o: rt.nn.CWN(i, 4, o, 1), **quick)
-    assert len(own.arms) == 6
+    settings = rt.ablate(ring_task(8), ["none"], redraw=True, **TINY).settings
+    assert [settings[key] for key in ("preset", "redraw", "average")] == ["paper", True, False]
 
 
 def test_a_plateau_halves_the_rate(monkeypatch):
@@ -142,7 +143,7 @@ def coded(index):
 
 def test_codes_are_embedded_on_request_and_warned_of_otherwise():
     graphs, options = list(map(coded, range(300))), {**LEARNS, "epochs": 5, "edge_features": True}
-    embedded = rt.ablate(graphs, ["rings"], preset="careful", seeds=1, **options)
+    embedded = rt.ablate(graphs, ["rings"], **options | {"preset": "fair", "copies": "allow"})
     with pytest.warns(UserWarning, match="holds integers.*categorical=True"):
         plain = rt.ablate(graphs, ["rings"], **options)
     assert np.mean(embedded.scores("rings")) > 0.95 > 0.75 > np.mean(plain.scores("rings"))
@@ -204,13 +205,14 @@ def test_sparse_and_empty_features_run():
     assert rt.ablate(graphs, ["rings"], **TINY).settings["model"]["norm"] == "damped"
 
 
-def test_an_arm_that_drops_edges_after_its_lifting_is_warned_of():
+def test_an_arm_that_drops_edges_after_its_lifting_loses_their_cells():
     def drop(data):
         data.edge_index = dropout_edge(data.edge_index, force_undirected=True)[0]
         return data
 
-    with pytest.warns(UserWarning, match="lost edges"):
-        rt.ablate(ring_task(8), {"a": Compose([rt.RingLifting(), drop])}, **TINY)
+    arms = {"a": Compose([rt.RingLifting(), drop]), "b": "rings"}
+    result = rt.ablate(ring_task(8), arms, **TINY)
+    assert 0 < result.arms["a"]["cells"] < result.arms["b"]["cells"] / 2
 
 
 def test_two_jobs_keep_the_default_type_and_a_subclass_with_arguments():

@@ -133,7 +133,8 @@ def test_a_lower_error_is_a_positive_lead_everywhere():
 def test_all_figures_of_a_run_have_the_decimals_of_its_intervals(unit, decimals):
     scores = {"rings": [1, 1.2, 1.4, 1.1], "none": [2, 2.1, 2.6, 2.2], "random": [1, 1.3, 1.6, 1.1]}
     run = judged("mae", **{arm: unit * np.array(of_arm) for arm, of_arm in scores.items()})
-    text = f"{run.findings['help'].text} {run.lead_table()} {run.table()}"
+    answer = run.findings["help"].text.partition("The scores are")[0]
+    text = f"{answer} {run.lead_table()} {run.table()}"
     figures = re.findall(r"(?<![\d.])\d+(?:\.\d+)?(?![\d%])", text)
     assert len(figures) > 15
     assert {len(figure.partition(".")[2]) for figure in figures} == {decimals}

@@ -1,7 +1,10 @@
+import networkx as nx
 import numpy as np
 import pytest
+from helpers import as_data
 from scipy import stats
 
+import raccoon_topo as rt
 from raccoon_topo.ablation.verdict import scoring
 from raccoon_topo.ablation.verdict.intervals import (
     Estimate,
@@ -112,3 +115,20 @@ def test_the_bootstrap_gives_the_known_variance_of_an_area():
     models = [[[generator.random(600)]], [[np.zeros(600)]]]
     variance = scoring.Tested([np.arange(600)], [targets]).variances(METRICS["roc_auc"], models)
     assert variance[0, 1] == pytest.approx(601 / (12 * 300 * 300), rel=0.2)
+
+
+@pytest.mark.parametrize(("wins", "losses"), [(23, 13), (4, 0), (5, 0), (9, 2), (30, 10), (8, 0)])
+def test_folds_that_agree_by_luck_name_a_winner_only_if_mcnemars_test_does(wins, losses):
+    outcomes = np.repeat([1, -1, 0], [wins, losses, 188 - wins - losses])
+    graphs = [as_data(nx.cycle_graph(3), seed=at, y=at % 2, at=at) for at in range(188)]
+    splits = [(np.setdiff1d(range(188), range(at, 188, 4)), range(at, 188, 4)) for at in range(4)]
+
+    def train(training, validation, test, seed):
+        errs_on = -1 if test[0].num_cells else 1
+        return [(graph.at + (outcomes[graph.at] == errs_on)) % 2 for graph in test]
+
+    result = rt.ablate(graphs, ["rings", "none"], train=train, splits=splits, progress=False)
+    is_shown = stats.binomtest(wins, wins + losses).pvalue < 0.05
+    for each in (result, rt.judge(result.to_frame())):
+        assert each.compare("rings", "none").winner in ([None, "rings"] if is_shown else [None])
+    assert wins < 30 or result.compare("rings", "none").winner == "rings"

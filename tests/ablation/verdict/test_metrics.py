@@ -36,7 +36,7 @@ def test_scores_of_classes_and_values_are_scikit_learns():
     assert score("roc_auc", CLASSES, CHANCES, "classification") == pytest.approx(area)
     recall = metrics.balanced_accuracy_score(CLASSES, CHANCES.argmax(axis=1))
     assert score("balanced_accuracy", CLASSES, CHANCES, "classification") == pytest.approx(recall)
-    error = np.sqrt(metrics.mean_squared_error(CHANCES, SCORES[:, :3]))
+    error = metrics.root_mean_squared_error(CHANCES, SCORES[:, :3])
     assert score("rmse", CHANCES, SCORES[:, :3], "regression") == pytest.approx(error)
     assert np.isnan(METRICS["roc_auc"].score(np.ones(5), np.arange(5)))
 
@@ -70,3 +70,28 @@ def test_a_metric_that_does_not_fit_is_named(metric, message):
 @pytest.mark.parametrize(("lead", "shown"), [(0.3 - (0.1 + 0.2), "+0.0"), (-0.0004, "-0.0")])
 def test_only_a_real_deficit_is_shown_with_a_minus(lead, shown):
     assert METRICS["accuracy"].show(lead, "+") == shown
+
+
+def test_the_accuracy_of_several_labels_is_scikit_learns_and_their_mean_has_another_name():
+    labels, chances = (CHANCES > 0.3).astype(float), SCORES[:, :3]
+    of_items = metrics.accuracy_score(labels, chances > 0.5)
+    of_labels = 1 - metrics.hamming_loss(labels, chances > 0.5)
+    assert of_items < of_labels
+    for metric in ("accuracy", metrics.accuracy_score):
+        assert score(metric, labels, chances, "multilabel") == pytest.approx(of_items)
+    assert score("label_accuracy", labels, chances, "multilabel") == pytest.approx(of_labels)
+
+
+@pytest.mark.parametrize("classes", [2, 3])
+@pytest.mark.parametrize(
+    "function",
+    [
+        metrics.adjusted_rand_score,
+        metrics.normalized_mutual_info_score,
+        lambda *both: metrics.v_measure_score(*both),
+    ],
+)
+def test_a_function_of_labels_gets_classes(function, classes):
+    labels, chances = CLASSES % classes, CHANCES[:, :classes]
+    expected = function(labels, chances.argmax(axis=1))
+    assert score(function, labels, chances, "classification") == pytest.approx(expected)

@@ -284,10 +284,20 @@ class TableWording(RunWording):
 
     def _help(self) -> Finding:
         finding = super()._help()
-        if not self._record.evidence.fixed_split or finding.low is None:
-            return finding
-        scope = "The interval covers the seeds only, and not the luck of the one test set."
-        return replace(finding, text=f"{finding.text} {scope}")
+        return replace(finding, text=f"{finding.text} The scores are taken for {self._design}.")
+
+    @property
+    def _design(self) -> str:
+        record = self._record
+        test_sets = len(set(record.evidence.test_sets))
+        folds = record.evidence.cross_validation
+        if record.evidence.fixed_split:
+            return "those of one test set"
+        if folds is None:
+            share = record.test_ratio / (1 + record.test_ratio)
+            return f"those of {test_sets} test sets, each with {share:.0%} of the data"
+        repeats = f", repeated {test_sets // folds} times" if test_sets >= 2 * folds else ""
+        return f"a {folds}-fold cross-validation{repeats}"
 
     def _any_cells(self) -> Finding:
         finding = super()._any_cells()
@@ -305,8 +315,14 @@ class TableWording(RunWording):
     def _narrowing(self, contrast: Contrast) -> str:
         if contrast.lead.known:
             return "More seeds may narrow this, if the noise is from training."
-        if self._record.setup.folds * self._record.setup.seeds == 1:
+        record = self._record
+        if record.setup.folds * record.setup.seeds == 1:
             return "An interval needs several folds or seeds."
+        if record.evidence.fixed_split:
+            remedy = "Give scores on several splits, or pass your training to ablate as train=."
+            if record.metric.name == "accuracy":
+                remedy = "Add a column items with its size, or give scores on several splits."
+            return f"Seeds do not show the luck of the one test set. {remedy}"
         return "All differences agree, so an interval needs a column items: the test set's size."
 
 
