@@ -16,6 +16,8 @@ def shares(root):
         ("BBBP", {"folds": 10}),
     ]:
         small = {"epochs": 1, "hidden_channels": 2, "num_layers": 1, "progress": False}
-        result = rt.ablate(rt.load_dataset(name, root), ["none"], **small, **options)
+        result = rt.ablate(
+            rt.load_dataset(name, root), ["none"], preset="paper", **small, **options
+        )
         split = "Scaffold" if result.evidence["fixed_split"] else "10 folds"
         yield name, split, f"{result.evidence['copies']:.1%}"

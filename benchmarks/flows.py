@@ -49,7 +49,7 @@ def against_the_solve(root):
         graph = rt.read_flows(root / "flows" / file)
         options = {"ring_length": length, "observed": 0.4, **QUIET}
         solved = rt.ablate(graph, "rings,none", train=linear_solve, **options)
-        learned = rt.ablate(graph, "rings,none", preset="fair", **options)
+        learned = rt.ablate(graph, "rings,none", **options)
         means = [np.mean(x.scores(arm)) for arm in ("none", "rings") for x in (solved, learned)]
         yield name, f"{graph.num_edges // 2:,}", *(f"{mean:.3f}" for mean in means)
 
@@ -60,7 +60,7 @@ def planted():
         said, scores = [], []
         for seed in range(SEEDS):
             graph = flow_task(kind=kind, seed=seed)
-            result = rt.ablate(graph, arms, preset="fair", ring_length=3, seed=seed, **QUIET)
+            result = rt.ablate(graph, arms, ring_length=3, seed=seed, **QUIET)
             answers = [result.findings[key].answer for key in ("help", "any-cells")]
             said.append(", ".join(answers if answers[0] == "yes" else [answers[0], "–"]))
             scores.append([np.mean(result.scores(arm)) for arm in arms])
@@ -115,7 +115,7 @@ def cost(root, file, arm):
     """Give the edges, the seconds of a whole short run, and the memory that it adds."""
     torch.set_num_threads(1)
     warnings.simplefilter("ignore")
-    options = {"preset": "fair", "ring_length": 8, "folds": 2, "epochs": 5, **QUIET}
+    options = {"ring_length": 8, "folds": 2, "epochs": 5, **QUIET}
     rt.ablate(flow_task(30), [arm], **options)
     before = peak_megabytes()
     path = root / "flows" / file

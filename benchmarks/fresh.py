@@ -74,7 +74,14 @@ def ablations(root):
         splits = [np.split(order, [len(order) * 8 // 10, len(order) * 9 // 10])]
         options = {"hidden_channels": width, "num_layers": depth, "batch_size": size}
         run = partial(
-            rt.ablate, graphs, ["random"], splits=splits, epochs=4, progress=False, **options
+            rt.ablate,
+            graphs,
+            ["random"],
+            splits=splits,
+            preset="paper",
+            epochs=4,
+            progress=False,
+            **options,
         )
         frozen, *fresh = (
             epoch_seconds(partial(run, **more))

@@ -66,7 +66,7 @@ def in_ablate(graphs, arm):
         seconds[job.place.arm] += outcome.seconds[1:]  # The first epoch draws nothing.
         return digest, outcome
 
-    options = {"preset": "fair", "draws": 1, "seeds": 3, "epochs": 3, "progress": False}
+    options = {"draws": 1, "seeds": 3, "epochs": 3, "progress": False}
     with mock.patch.object(executors, "train", timed):
         rt.ablate(graphs, arms, cells="given", splits=splits, **options)
     return np.median(seconds["fresh"]) / np.median(seconds["frozen"])

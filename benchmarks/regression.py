@@ -40,7 +40,9 @@ EPOCH = """
     split = *map(list, parts), list(range(1, len(graphs), 10))
     times, step = [], torch.optim.Adam.step
     torch.optim.Adam.step = lambda self: times.append(time.perf_counter()) or step(self)
-    result = rt.ablate(graphs, ["rings"], splits=[split], epochs=4, progress=False)
+    # A release's own default may differ.
+    same = {"preset": "fair", "seeds": 1, "average": False}
+    result = rt.ablate(graphs, ["rings"], splits=[split], epochs=4, progress=False, **same)
     ends = times[len(times) // 4 - 1 :: len(times) // 4]
     seconds = sorted(end - start for start, end in zip(ends, ends[1:]))
     print(json.dumps([seconds[1], 0, result.arms["rings"]["curves"]["train_loss"]]))

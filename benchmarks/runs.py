@@ -9,10 +9,10 @@ from raccoon_topo.ablation.verdict.metrics import METRICS
 from raccoon_topo.ablation.verdict.scoring import Tested
 
 RUNS = [
-    ("CSL", {"epochs": 10}),
-    ("CSL", {"preset": "csl", "seeds": 1, "epochs": 3, "jobs": 2}),
-    ("NCI109", {"folds": 3, "epochs": 4}),
-    ("NCI109", {"preset": "careful", "seeds": 1, "folds": 3, "epochs": 3, "jobs": 2}),
+    ("CSL", {"preset": "paper", "epochs": 10}),
+    ("CSL", {"epochs": 3, "jobs": 2}),
+    ("NCI109", {"preset": "paper", "folds": 3, "epochs": 4}),
+    ("NCI109", {"folds": 3, "epochs": 3, "jobs": 2}),
 ]
 # Test molecules, labels, the shares of known and of positive labels, and the metric.
 MANY_LABELS = {

@@ -34,7 +34,7 @@ EPOCHS = """
     order = np.random.default_rng(0).permutation(len(dataset))
     splits = [np.split(order, [len(order) * 8 // 10, len(order) * 9 // 10])]
     options = ast.literal_eval(sys.argv[2])
-    rt.ablate(dataset, ["rings"], splits=splits, epochs=4, progress=False, **options)
+    rt.ablate(dataset, ["rings"], splits=splits, epochs=4, preset="paper", progress=False, **options)
     print(json.dumps(np.median(np.diff(ends[1:]))))
 """
 
@@ -109,7 +109,7 @@ def checks(root):
 def averaging(root):
     graphs, times = rt.load_dataset("MUTAG", root), averaging_times(root)
     for average in (False, True):
-        result = rt.ablate(graphs, epochs=30, average=average, progress=False)
+        result = rt.ablate(graphs, preset="paper", epochs=30, average=average, progress=False)
         width = np.mean([(each.high - each.low) / 2 for each in result.comparisons])
         yield f"`average={average}`", f"{100 * width:.1f} points", f"{times[average]:.2f}"
 
@@ -118,14 +118,20 @@ def averaging_times(root):
     """Short runs by turns, since the machine's speed drifts. The first two only warm up."""
     graphs = rt.load_dataset("MUTAG", root)
     splits = [(range(152), range(152, 169), range(169, 188))]
-    run = partial(rt.ablate, graphs, ["rings"], splits=splits, epochs=10, progress=False)
+    run = partial(
+        rt.ablate, graphs, ["rings"], preset="paper", splits=splits, epochs=10, progress=False
+    )
     times = [[seconds(partial(run, average=each)) for each in (False, True)] for _ in range(11)]
     return 1.0, np.median([averaged / plain for plain, averaged in times[1:]])
 
 
 def memory(root):
     header, *rows = Path(root, "hiv/raw/HIV.csv").read_text().split()
-    options = "--preset molhiv --arms rings,random,none,non-rings,few-rings --seeds 1 --epochs 1"
+    options = (
+        "--preset paper --arms rings,random,none,non-rings,few-rings --epochs 1 --average "
+        "--hidden-channels 48 --num-layers 2 --start sum --norm batch --dropout 0.5 "
+        "--readout mean --batch-size 128 --metric roc_auc"
+    )
     for step in (10, 1):
         with tempfile.TemporaryDirectory() as folder:
             table = Path(folder, "hiv.csv")

@@ -10,7 +10,7 @@ import raccoon_topo as rt
 from raccoon_topo.datasets import cycle_task, feature_task, ring_task, transfer_task
 
 SEEDS, ARMS = 3, ("rings", "none", "random", "ring-features")
-SMALL = {"preset": "fair", "hidden_channels": 32, "num_layers": 2, "folds": 5, "progress": False}
+SMALL = {"hidden_channels": 32, "num_layers": 2, "folds": 5, "progress": False}
 
 
 def small_proteins(root, target, count=400):

@@ -169,7 +169,7 @@ def test_the_stored_leads_follow_from_the_predictions_or_else_from_the_scores(pa
         lead, low, high = (stored["findings"][key][name] for name in ("lead", "low", "high"))
         assert finding.lead == pytest.approx(lead, abs=1e-4)
         # The test items may widen the interval that the folds gave.
-        assert finding.low - 1e-4 <= low <= high <= finding.high + 1e-4
+        assert low is finding.low is None or finding.low - 1e-4 <= low < high <= finding.high + 1e-4
 
 
 @pytest.mark.parametrize("name", POOLED)

@@ -171,7 +171,7 @@ def test_a_pools_table_shows_the_scores_of_datasets_in_any_unit(tmp_path):
 def test_the_methods_name_a_floor_on_the_intervals_and_the_layers_of_a_gin():
     tied, varied = run_methods(published("CSL")), run_methods(published("ZINC"))
     assert "interval was widened" in tied
-    assert "interval was widened" not in run_methods(published("Peptides-func"))
+    assert "interval was widened" not in run_methods(published("NCI109-fair"))
     assert "(GINE)" in varied
 
 
