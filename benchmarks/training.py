@@ -34,7 +34,8 @@ EPOCHS = """
     order = np.random.default_rng(0).permutation(len(dataset))
     splits = [np.split(order, [len(order) * 8 // 10, len(order) * 9 // 10])]
     options = ast.literal_eval(sys.argv[2])
-    rt.ablate(dataset, ["rings"], splits=splits, epochs=4, preset="paper", progress=False, **options)
+    options |= {"epochs": 4, "preset": "paper", "progress": False}
+    rt.ablate(dataset, ["rings"], splits=splits, **options)
     print(json.dumps(np.median(np.diff(ends[1:]))))
 """
 

@@ -239,11 +239,9 @@ def _pool(runs: list[Path], out: Path | None = None, **options: Any) -> None:
 
     _check_out(out, _POOLED, "results.json")
     # A pattern such as runs/* also matches what an earlier pool wrote.
-    runs = [
-        x
-        for x in map(Path, _expanded(runs))
-        if not (x / _POOLED).is_file() and not (out and x.parent == out and x.name in _WRITTEN)
-    ]
+    written = {out / name for name in (*_WRITTEN, *OwnFiles(out).names())} if out else set()
+    runs = [x for x in map(Path, _expanded(runs)) if x not in written]
+    runs = [x for x in runs if not (x / _POOLED).is_file()]
     result = pool(runs, **options)
     _finish(result, out, _POOLED, pooled_json(result))
 
@@ -269,12 +267,12 @@ def _finish(result: Any, out: Path | None, name: str, content: bytes) -> None:
 
 def _report(directory: Path, out: Path | None = None) -> None:
     from .ablation import AblationResult, PooledResult, write_report
-    from .ablation.report.unfinished import list_unfinished
+    from .ablation.report.unfinished import holds_run, list_unfinished
 
     is_pooled = (
         "runs" in read_json(directory) if directory.is_file() else (directory / _POOLED).exists()
     )
-    is_run = not is_pooled and (directory / "settings.json").is_file()
+    is_run = not is_pooled and holds_run(directory)
     result: Any = None
     if not is_run or (directory / "results.json").exists():
         result = (PooledResult if is_pooled else AblationResult).load(directory)

@@ -9,6 +9,7 @@ import numpy as np
 from ..support.typing import Array
 
 _SINGLE_EPS = float(np.finfo(np.float32).eps)
+_LARGEST_NOISE = 1e-3  # More is not taken for a rounded 0, however large another entry is.
 
 
 def tie_widths(table: Array) -> Array:
@@ -18,8 +19,9 @@ def tie_widths(table: Array) -> Array:
     widths: Array = np.maximum(1e-10 * largest, 1e-14 * largest.max())
     is_single = _is_single_precision(table)
     if is_single.any():
+        noise = min(10 * _SINGLE_EPS * largest[is_single].max(), _LARGEST_NOISE)
         # A hundred roundings, as SciPy's permutation test allows.
-        coarse = _SINGLE_EPS * np.maximum(100 * largest, 10 * largest[is_single].max())
+        coarse = np.where(largest <= 10 * noise, noise, 100 * _SINGLE_EPS * largest)
         widths = np.where(is_single, np.maximum(widths, coarse), widths)
     return widths
 

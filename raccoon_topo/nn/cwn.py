@@ -29,7 +29,7 @@ from .readout import (
     touching_all_weights,
 )
 
-_DAMPED = "damped"  # A `state_dict` has this key only if ``norm="auto"`` has chosen so.
+_DAMPED = "damped"  # The key of a `state_dict` that holds the choice of ``norm="auto"``.
 
 
 class CWN(nn.Module):
@@ -62,7 +62,7 @@ class CWN(nn.Module):
     norm : {"auto", "batch", "damped", "layer", "none"} or None, default "auto"
         The normalisation inside the layers. ``"damped"`` is batch normalisation with a large ε,
         which graphs without features, or with constant ones, need. ``"auto"`` is ``"damped"`` if
-        all nodes of the model's first batch have the same features, and ``"batch"`` otherwise. The
+        all nodes of the first training batch have the same features, and ``"batch"`` otherwise. The
         `state_dict` keeps that choice.
     readout : {"sum", "mean"}, default "sum"
         How the states of a graph's nodes, edges and cells are pooled.
@@ -106,7 +106,7 @@ class CWN(nn.Module):
 
     # A model that was pickled before these options existed has their defaults.
     norm, level, readout, start = "batch", "graph", "sum", "mean"
-    fast = _embeds = _watches_features = _chose_damping = False
+    fast = _embeds = _watches_features = _chooses_norm = False
     join_layers, layer_dropout = True, 0.0
     typical_size: float | None = None
 
@@ -138,7 +138,7 @@ class CWN(nn.Module):
         hidden = check_int("hidden_channels", hidden_channels, 1)
         depth = check_int("num_layers", num_layers, 1)
         norm = check_choice("norm", "none" if norm is None else norm, "auto", *NORMS)
-        self._watches_features = norm == "auto"
+        self._chooses_norm = self._watches_features = norm == "auto"
         self.norm = norm = "batch" if norm == "auto" else norm
         self.readout = check_choice("readout", readout, "sum", "mean")
         self.level = check_choice("level", level, "graph", "node", "edge")
@@ -185,7 +185,7 @@ class CWN(nn.Module):
         """
         check_cells(check_lifted(data))
         if self._watches_features:
-            self._choose_norm(data.features(0))
+            self._choose_norm(data)
         drops = self.training and self.layer_dropout > 0  # No two states then stay equal.
         may_share = self.fast and self.level == "graph" and not drops
         if may_share and (steps := shared.steps_for(self, data)):
@@ -259,14 +259,16 @@ class CWN(nn.Module):
         cells, reduce = data.boundary(2)[1], "mean" if self.start == "mean" else "sum"
         return scatter(rows.index_select(0, members), cells, 0, data.num_cells, reduce)
 
-    def _choose_norm(self, nodes: Tensor) -> None:
+    def _choose_norm(self, data: CellData) -> None:
         """Damp the norm on constant features, whose lack of variance would blow it up."""
-        self._watches_features = False
-        if (nodes == nodes[:1]).all():
-            self._set_damping(True)
+        nodes = data.features(0)
+        is_constant = bool((nodes == nodes[:1]).all())
+        self._set_damping(is_constant)
+        # One graph of equal nodes, such as benzene, says little about its dataset.
+        is_telling = not is_constant or data.x is None or getattr(data, "num_graphs", 1) > 1
+        self._watches_features = not (self.training and is_telling)
 
     def _set_damping(self, is_damped: bool) -> None:
-        self._chose_damping = is_damped
         self.norm = "damped" if is_damped else "batch"
         for module in self.modules():
             if isinstance(module, nn.BatchNorm1d | nn.SyncBatchNorm):
@@ -274,16 +276,16 @@ class CWN(nn.Module):
 
     def _save_to_state_dict(self, destination: Any, prefix: str, keep_vars: bool) -> None:
         super()._save_to_state_dict(destination, prefix, keep_vars)
-        if self._chose_damping:
-            destination[prefix + _DAMPED] = torch.ones(())
+        if self._chooses_norm:
+            destination[prefix + _DAMPED] = torch.tensor(float(self.norm == "damped"))
 
     def _load_from_state_dict(self, state_dict: Any, prefix: str, *args: Any) -> None:
         """Take on the norm under which the weights were trained."""
-        is_damped = state_dict.pop(prefix + _DAMPED, None) is not None
+        is_damped = bool(state_dict.pop(prefix + _DAMPED, 0) > 0.5)
         is_trained = (
             state_dict.get(f"{prefix}layers.0.updates.0.merge.1.num_batches_tracked", 0) > 0
         )
-        if is_damped or (is_trained and (self._watches_features or self._chose_damping)):
+        if is_trained and (is_damped or self._chooses_norm):
             self._watches_features = False
             self._set_damping(is_damped)
         super()._load_from_state_dict(state_dict, prefix, *args)

@@ -38,6 +38,7 @@ from .staleness import (
     check_fresh,
     drop_cells_if_split,
     mark_fresh,
+    note_origin,
     passes_quietly,
     reindex_if_compacted,
 )
@@ -67,11 +68,20 @@ class CellStorage(GlobalStorage):
         super().__setitem__(key, value)
 
     def __getitem__(self, key: str) -> Any:
-        if key in FOLLOWERS and _NEW_EDGES in vars(self) and graph_of(self) is not None:
+        if key in FOLLOWERS:
+            self._follow_edges()
+        return super().__getitem__(key)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the fields by their names."""
+        self._follow_edges()
+        return dict(super().to_dict())
+
+    def _follow_edges(self) -> None:
+        if _NEW_EDGES in vars(self) and graph_of(self) is not None:
             with suppress(ValueError):  # The methods that read the cells will raise it.
                 check_fresh(graph_of(self))
                 del self.__dict__[_NEW_EDGES]
-        return super().__getitem__(key)
 
     def __getattr__(self, key: str) -> Any:
         if key in CELL_FIELDS and key not in fields_in(self):
@@ -236,7 +246,9 @@ class CellData(Data):
         check_fresh(self)
         subset = torch.as_tensor(subset, device=self.skeleton_index.device)
         part = Data.edge_subgraph(self._without_cells(), subset)
-        return self._pass_cells(part, torch.arange(self.rank_size(0)))
+        part = self._pass_cells(part, torch.arange(self.rank_size(0)))
+        note_origin(part, self)
+        return part
 
     def validate(self, raise_on_error: bool = True) -> bool:
         """Check the graph as PyG does, and that it has not changed under its cells.
@@ -512,8 +524,8 @@ class CellData(Data):
         signed : bool, default True
             Whether the entries are ±1 by orientation. Otherwise they are all 1.
         dtype : torch.dtype, optional
-            The type of the entries. By default it is that of `x` if that holds floats, as it is for
-            the other matrices, and otherwise torch's default.
+            The type of the entries. By default it is float64 if `x` is, as it is for the other
+            matrices, and otherwise torch's default.
 
         Returns
         -------
@@ -652,10 +664,8 @@ class CellData(Data):
             check_fresh(self)
 
     def _float_type(self) -> torch.dtype:
-        x = self.x
-        return (
-            x.dtype if torch.is_tensor(x) and x.is_floating_point() else torch.get_default_dtype()
-        )
+        is_double = torch.is_tensor(self.x) and self.x.dtype == torch.float64
+        return torch.float64 if is_double else torch.get_default_dtype()
 
     def _graph(self) -> Graph:
         check_cells(self)

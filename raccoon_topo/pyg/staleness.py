@@ -79,14 +79,28 @@ def _follow(store: Any, pairs: Array, num_nodes: int) -> None:
     """Give the skeleton the edges of `pairs`, and keep the lifting's cells that lie on them."""
     fields = fields_in(store)
     # A loop may drop other edges in each step, so the cells of edges that come back return.
-    lifted, followed = vars(store).get(AS_LIFTED, (None, None))
-    current = {key: fields[key] for key in FOLLOWERS if key in fields}
-    if followed is None or not _are_equal(current, followed):
-        lifted = current
+    lifted = _as_lifted(store)
     _refuse_renumbering(pairs, lifted["skeleton_index"].numpy(force=True), num_nodes)
     followed = reindex_cells(lifted, np.arange(num_nodes), pairs)
-    fields.update({key: value.to(current[key].device) for key, value in followed.items()})
-    vars(store)[AS_LIFTED] = lifted, current | followed
+    fields.update({key: value.to(fields[key].device) for key, value in followed.items()})
+    vars(store)[AS_LIFTED] = lifted, _followers(store)
+
+
+def note_origin(part: Any, whole: Any) -> None:
+    """Note that the cells of a graph with some of the edges were chosen on the `whole` one."""
+    vars(store_of(part))[AS_LIFTED] = _as_lifted(store_of(whole)), _followers(store_of(part))
+
+
+def _as_lifted(store: Any) -> dict[str, Any]:
+    """Return the skeleton and the cells as they were before they followed `edge_index`."""
+    current = _followers(store)
+    lifted, followed = vars(store).get(AS_LIFTED, (current, current))
+    return lifted if _are_equal(current, followed) else current
+
+
+def _followers(store: Any) -> dict[str, Any]:
+    fields = fields_in(store)
+    return {key: fields[key] for key in FOLLOWERS if key in fields}
 
 
 def _are_equal(one: dict[str, Any], other: dict[str, Any]) -> bool:
@@ -107,12 +121,12 @@ def drop_cells_if_split(store: Any, key: str, value: Any) -> None:
         return
     if key == "edge_index" and LINKS in vars(store):
         edge_index = value
-    elif key != "edge_index" and key not in fields and _lists_links(value, fields):
+    elif key != "edge_index" and key not in fields and _lists_links(key, value, store):
         vars(store)[LINKS] = True
         edge_index = fields.get("edge_index")
     else:
         return
-    lifted = _keys(fields["skeleton_index"])
+    lifted = _keys(_as_lifted(store)["skeleton_index"])
     if edge_index is None or not np.isin(lifted, _keys(edge_index)).all():
         for name in (*CELL_FIELDS[1:], CELL_ATTR):
             fields.pop(name, None)
@@ -120,11 +134,14 @@ def drop_cells_if_split(store: Any, key: str, value: Any) -> None:
             del fields["skeleton_index"]
 
 
-def _lists_links(value: Any, fields: dict[str, Any]) -> bool:
-    """Return True if `value` holds pairs of nodes, of which some are edges of the skeleton."""
+def _lists_links(key: str, value: Any, store: Any) -> bool:
+    """Return True if a field holds links to predict, or some but not all of the lifted edges."""
     if not _are_pairs(value) or value.is_meta:
         return False
-    return bool(np.isin(_keys(value), _keys(fields["skeleton_index"])).any())
+    if key.endswith("edge_label_index"):
+        return True
+    is_listed = np.isin(_keys(_as_lifted(store)["skeleton_index"]), _keys(value))
+    return bool(is_listed.any() and not is_listed.all())
 
 
 def _are_pairs(value: Any) -> bool:

@@ -14,7 +14,9 @@ from torch_geometric.data import Batch, Data
 from torch_geometric.nn import global_add_pool
 
 import raccoon_topo as rt
+from raccoon_topo.ablation.running.reference_draws import reads_labels
 from raccoon_topo.cli import main
+from raccoon_topo.pyg.declared import declare
 
 TINY = {"folds": 2, "epochs": 2, "hidden_channels": 4, "num_layers": 1, "progress": False}
 NETWORKS = [nx.gnm_random_graph(9, 13 + at % 5, seed=at) for at in range(24)]
@@ -461,3 +463,10 @@ def test_the_text_of_a_lifting_shows_inherited_and_enclosed_arguments():
 def test_a_complex_without_cells_passes_on_no_rows_for_them():
     empty = rt.CellData.from_cells(nx.house_graph(), [], cell_attr=torch.zeros(0, 1))
     assert "cell_attr" not in rt.RingLifting(output="data")(empty.to_complex())
+
+
+def test_a_lifting_that_moves_its_graph_is_not_said_to_read_labels():
+    graphs = [Data(x.x, x.edge_index, y=torch.tensor([1])) for x in GRAPHS[:2]]
+    lifting = declare(lambda data: basis(data.to("cpu").cpu()))
+    assert not reads_labels(lifting, graphs)
+    assert reads_labels(declare(lambda data: basis(data)[: int(data.cpu().y)]), graphs)

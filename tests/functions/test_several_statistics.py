@@ -238,3 +238,12 @@ def test_panels_go_on_the_axes_that_are_given(book):
     assert_legends_cover_nothing(axes)
     with pytest.raises(ValueError, match="3 panels"):
         plotting.plot_null_test(result, axes[0])
+
+
+def test_a_large_float32_entry_does_not_tie_a_small_one(book):
+    def small(cc):
+        return np.float32(np.mean([sum(cell.elements) for cell in cc.cells]) / 31)
+
+    alone = analysis.null_test(book, small, draws=39, seed=0)
+    both = analysis.null_test(book, lambda cc: (small(cc), np.float32(1e6 + 0.5)), draws=39, seed=0)
+    assert both.p_values[0] == alone.p_value < 1

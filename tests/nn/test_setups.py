@@ -153,3 +153,19 @@ def test_functional_gradients_are_the_usual_ones(batch):
     gradients = torch.func.grad(total)(dict(model.named_parameters()))
     model(batch).sum().backward()
     torch.testing.assert_close(gradients["head.weight"], model.head.weight.grad)
+
+
+def test_the_norm_is_chosen_on_the_first_telling_batch_of_a_training():
+    (constant, _), model = featureless(None), rt.nn.CWN(1, 4, 2)
+    keys = list(model.state_dict())
+    varied = constant.clone()
+    varied.x = torch.randn(varied.num_nodes, 1)
+    model.eval()(varied)
+    model.train()(constant)
+    model(varied)
+    assert (model.norm, list(model.state_dict())) == ("damped", keys)
+    benzene, model = constant[0], rt.nn.CWN(1, 4, 2)
+    benzene.x = torch.ones(benzene.num_nodes, 1)
+    for data in (benzene, varied, constant):
+        model(data)
+    assert model.norm == "batch"

@@ -321,3 +321,12 @@ def test_a_study_whose_answer_has_changed_says_so_when_it_is_loaded():
     outdated = [result for result in results if "outdated" in codes(result)]
     kinds = [(x.answer.kind, x.judged_again().answer.kind) for x in outdated]
     assert kinds == [("rings", "undecided"), ("no-gain", "undecided")]
+
+
+@pytest.mark.parametrize("name", ["CSL", "PROTEINS-fair", "NCI109-basis"])
+def test_a_stored_result_shows_the_intervals_that_it_stored(name):
+    stored = json.loads((FOLDER / f"{name}.json").read_text())
+    lows = [each["low"] for each in (*stored["comparisons"], *stored["answer"]["comparisons"])]
+    shown = rt.AblationResult.load(FOLDER / f"{name}.json").main_comparisons
+    assert len(shown) > 2
+    assert all(each.low in lows for each in shown)

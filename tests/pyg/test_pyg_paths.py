@@ -325,3 +325,24 @@ def test_a_subclass_takes_subgraphs_before_its_lifting_too():
 
     part = Own(edge_index=TRIANGLE, num_nodes=5).subgraph(torch.arange(3))
     assert L(part.edge_subgraph(torch.arange(3))).cells() == [(0, 1, 2)]
+
+
+def test_any_split_of_the_links_drops_the_cells_and_a_copy_of_the_edges_does_not():
+    lifted = L(as_data(nx.grid_2d_graph(5, 5)))
+    kept = lifted.edge_index.sum(0) != 1
+    by_hand = lifted.edge_subgraph(kept)
+    assert by_hand.num_cells == 15
+    by_hand.test_index = lifted.edge_index[:, ~kept]
+    for part in (by_hand, T.RandomLinkSplit(0, 0.3, is_undirected=True)(lifted)[1]):
+        with pytest.raises(ValueError, match="Lift it after the split"):
+            part.cells()
+    lifted.orig_edge_index = lifted.edge_index
+    lifted.edge_index = lifted.edge_index[:, kept]
+    assert len(lifted.to_dict()["cell_lengths"]) == len(lifted.cells()) == 15
+
+
+def test_half_precision_features_leave_the_matrices_as_they_are():
+    lifted = L(as_data(nx.grid_2d_graph(3, 3)))
+    expected = lifted.laplacian(1).to_dense()
+    lifted.x = lifted.x.half()
+    torch.testing.assert_close(lifted.laplacian(1).to_dense(), expected)

@@ -46,7 +46,7 @@ def read_edge_targets(
         raise ValueError(
             "Each edge is listed one way, and y has negative values. Pass task='flow' if they are "
             "flows along their columns, and task='regression' or task='classification' if they "
-            "have no direction."
+            "have no direction. If -1 marks an edge without a class, pass missing_label=-1."
         )
     y = y[torch.from_numpy(~is_loop)]
     targets = read_targets(y, "regression" if are_flows else kind, "edge", missing_label)

@@ -4,6 +4,7 @@ import io
 import warnings
 from collections.abc import Callable, Iterable
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import matplotlib
@@ -40,8 +41,13 @@ def paper_table(result: AblationResult | PooledResult) -> str:
     return _pooled_tables(result) if isinstance(result, PooledResult) else _run_table(result)
 
 
-def paper_files(result: AblationResult | PooledResult) -> dict[str, str | bytes]:
-    """Give each file's content by its name. `preview.tex` sets all the others as one document."""
+def write_paper(
+    result: AblationResult | PooledResult, write: Callable[[str, str | bytes], Path]
+) -> None:
+    """Write each file under its name. `preview.tex` sets all the others as one document.
+
+    They refer to each other by the paths that `write` returns, since a name may be taken.
+    """
     is_outdated = any(doubt.code == "outdated" for doubt in result.doubts)
     result = result.judged_again()  # A paper should not repeat an answer that was withdrawn.
     answers = result.answer.text.splitlines()
@@ -54,11 +60,17 @@ def paper_files(result: AblationResult | PooledResult) -> dict[str, str | bytes]
         answers += further_verdicts(result)
     if is_outdated:
         methods += f" {JUDGED_AGAIN}"
-    figures = [
-        rf"\begin{{figure}}\centering\includegraphics[width=\linewidth]{{{plot.name}}}"
-        rf"\caption{{{latex(plot.caption)}}}\end{{figure}}"
-        for plot in plots
-    ]
+    figures = []
+    for plot in plots:
+        pdf = write(f"{plot.name}.pdf", _pdf(plot)).name
+        figures.append(
+            rf"\begin{{figure}}\centering\includegraphics[width=\linewidth]{{{pdf}}}"
+            rf"\caption{{{latex(plot.caption)}}}\end{{figure}}"
+        )
+
+    def included(name: str, text: str) -> str:
+        return rf"\input{{{write(name, text).name}}}"
+
     doubts = [rf"\item {latex(warning)}" for warning in result.warnings]
     preview = [
         r"\documentclass{article}",
@@ -66,18 +78,15 @@ def paper_files(result: AblationResult | PooledResult) -> dict[str, str | bytes]
         r"\sloppy",
         r"\begin{document}",
         r"\section*{Methods}",
-        r"\input{methods}",
+        included("methods.tex", f"{latex(methods)}\n"),
         r"\section*{Results}",
         *(f"{latex(line)}\n" for line in answers),
         *([r"\begin{itemize}", *doubts, r"\end{itemize}"] if doubts else []),
-        r"\input{table}",
-        r"\input{figures}",
+        included("table.tex", paper_table(result)),
+        included("figures.tex", "\n".join(figures) + "\n"),
         r"\end{document}",
     ]
-    texts = {"preview.tex": preview, "methods.tex": [latex(methods)], "figures.tex": figures}
-    files: dict[str, str | bytes] = {name: "\n".join(x) + "\n" for name, x in texts.items()}
-    files["table.tex"] = paper_table(result)
-    return files | {f"{plot.name}.pdf": _pdf(plot) for plot in plots}
+    write("preview.tex", "\n".join(preview) + "\n")
 
 
 def _number(value: float, decimals: int, sign: str = "") -> str:

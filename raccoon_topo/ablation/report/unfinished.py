@@ -11,6 +11,12 @@ from ..verdict.scoring import chosen_epoch
 from ..verdict.text.printing import aligned
 
 
+def holds_run(folder: Path) -> bool:
+    """Return True if the folder has a run's settings, and not only a file of that name."""
+    file = folder / "settings.json"
+    return file.is_file() and b'"format"' in file.read_bytes()
+
+
 def list_unfinished(folder: Path, result: AblationResult | None) -> str | None:
     """Tabulate a folder's trainings, unless its `result` has them all."""
     settings, trainings = finished_trainings(folder)

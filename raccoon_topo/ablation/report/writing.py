@@ -10,7 +10,7 @@ from ..own_files import OwnFiles
 from ..verdict.pooled import PooledResult
 from ..verdict.result import AblationResult
 from .page import pooled_page, run_page
-from .paper import paper_files, paper_table
+from .paper import paper_table, write_paper
 from .tables import markdown_table
 
 
@@ -57,14 +57,21 @@ def write_parts(
     """Write some `parts` of a report, and return where each file went."""
     page = pooled_page(result) if isinstance(result, PooledResult) else run_page(result)
     texts = zip(REPORT_FILES, (page, markdown_table(result), paper_table(result)), strict=True)
-    contents: dict[str, str | bytes] = {name: text for name, text in texts if name in parts}
     files = OwnFiles(folder)
     files.check_folder(".")
+    earlier = report_parts(files.names(), folder)
+    paths: dict[str, Path] = {}
+
+    def write(name: str, content: str | bytes) -> Path:
+        paths[name] = files.write(name, content)
+        return paths[name]
+
     if PAPER in parts:
         files.check_folder(PAPER)
-        contents |= {f"{PAPER}/{name}": content for name, content in paper_files(result).items()}
-    earlier = report_parts(files.names(), folder)
-    paths = {name: files.write(name, content) for name, content in contents.items()}
+        write_paper(result, lambda name, content: write(f"{PAPER}/{name}", content))
+    for name, text in texts:
+        if name in parts:
+            write(name, text)
     for name, part in earlier.items():
         if part in parts and folder / name not in paths.values():
             files.remove(name)

@@ -3,9 +3,10 @@
 import copy
 import warnings
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+import torch
 from torch_geometric.data import Data
 
 from ...diagnostics import SamplingWarning
@@ -101,11 +102,20 @@ def reads_labels(lifting: Declared, graphs: list[Data]) -> bool:
     return _tried(lifting, _unreadable(graphs)) is None and _tried(lifting, graphs) is not None
 
 
+class _Unreadable(torch.Tensor):
+    """A tensor without values, which can be passed on or moved, but fails when it is read."""
+
+    def to(self, *_: Any, **__: Any) -> Self:
+        """Stay as it is."""
+        return self
+
+    cpu = cuda = __deepcopy__ = to
+
+
 def _unreadable(graphs: list[Data]) -> list[Data]:
-    """Give the graphs a `y` without values, which can be passed on but fails when it is read."""
     graphs = list(map(copy.copy, graphs))
     for graph in graphs:
-        graph.y = None if graph.y is None else graph.y.to("meta")
+        graph.y = None if graph.y is None else graph.y.to("meta").as_subclass(_Unreadable)
     return graphs
 
 

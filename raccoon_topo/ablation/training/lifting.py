@@ -6,6 +6,7 @@ from dataclasses import replace
 import torch
 from torch_geometric.data import Data
 
+from ...cycles.runtime.limits import LimitError
 from ...pyg import CellData
 from ...pyg.declared import Declared
 from ...pyg.staleness import check_fresh
@@ -23,7 +24,11 @@ def lift_graph(arm: str, lifting: Declared, graph: Data, index: int | None = Non
     except Exception as error:
         at = "" if index is None else f", at graph {index}"
         error.add_note(f"This happened in the arm {arm!r}{at}.")
-        if not lifting.tags.edges_only:
+        if isinstance(error, LimitError):
+            error.add_note(
+                "Leave that arm out, or give it a lifting of your own that can be drawn."
+            )
+        elif not lifting.tags.edges_only:
             error.add_note("A lifting sees no label: y is -1 or NaN, and is missing on edges.")
         raise
 

@@ -292,7 +292,9 @@ class AblationResult:
         pairs = [(reference, name) for name in self.arms if name not in {reference, *used}]
         if len(self.arms) <= _ALL_PAIRS_UP_TO:
             pairs = [pair for pair in combinations(self.arms, 2) if set(pair) not in judged]
-        return [*planned, *(self.compare(*pair) for pair in pairs)]
+        stored = self.comparisons if "answer" in self._stored() else []
+        by_pair = {frozenset((each.first, each.second)): each for each in stored}
+        return [*planned, *(by_pair.get(frozenset(x)) or self.compare(*x) for x in pairs)]
 
     @property
     def where_cells_differ(self) -> list[tuple[Comparison, int]]:

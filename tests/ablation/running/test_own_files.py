@@ -48,7 +48,9 @@ def test_each_file_of_the_user_stays_as_it_is(seed, our_names, tmp_path, monkeyp
     # The figures take most of the time, and their content does not matter here.
     papers = iter(range(100))
     names = "methods.tex", "table.tex", "leads.pdf"
-    monkeypatch.setattr(writing, "paper_files", lambda _: dict.fromkeys(names, str(next(papers))))
+    monkeypatch.setattr(
+        writing, "write_paper", lambda _, write: [write(x, str(next(papers))) for x in names]
+    )
     monkeypatch.setattr(writing, "run_page", repr)
     result = run(None)
     result.to_frame().to_csv(tmp_path / "scores.csv")
@@ -135,3 +137,16 @@ def test_a_report_keeps_an_unrelated_table_and_that_of_an_older_folder(tmp_path,
         assert (folder / "table.tex").read_text() == "mine"
         assert "rings" in (folder / "table.new.tex").read_text()
         assert str(folder / "table.new.tex") in capsys.readouterr().out
+
+
+@pytest.mark.filterwarnings("ignore:These files")
+def test_a_paper_includes_the_new_versions_and_a_pool_skips_them(tmp_path):
+    for name in "ab":
+        graphs = rt.datasets.cycle_task(12, seed=ord(name))
+        rt.ablate(graphs, ["rings", "none"], out=tmp_path / name, name=name, **TINY)
+    (tmp_path / "for-paper").mkdir()
+    for name in ("table.tex", "for-paper/table.tex"):
+        (tmp_path / name).write_text("{}")
+    for _ in range(2):
+        main(["pool", str(tmp_path / "[abt]*"), "--out", str(tmp_path)])
+    assert r"\input{table.new.tex}" in (tmp_path / "for-paper" / "preview.tex").read_text()
