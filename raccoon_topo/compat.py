@@ -5,6 +5,7 @@ there. Where a call leaves `approx_prob` and `samples` alone, the draw is as uni
 `sample_cells`, and not approximate.
 """
 
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
@@ -126,6 +127,8 @@ def uniform_cc(
     doubts = np.zeros(2)
     for index, options in enumerate(requests):
         request = make_request(**options, occurrence=occurrence, num_trees=trees)
+        if np.ndim(N) == 0 and P is None and tree_tables(space).occurrence_used() == "exact":
+            request = replace(request, method="trees")  # Its lengths are those that trees reach.
         draw = draw_cells(space, request, subkey(key, index))
         warn_of_bias(space, draw)
         cells.update(graph.name_cycles(draw.cycles))

@@ -43,7 +43,8 @@ def _dense() -> nx.Graph:
 
 
 def _trees() -> None:
-    rt.sample_cells(_dense(), 50, seed=0)
+    rt.sample_cells(_dense(), 50, method="trees", seed=0)
+    rt.sample_cells(_dense(), 50, method="trees", exclude="rings", seed=0)
     rt.sample_cells(_dense(), {5: 9, 6: 9}, occurrence="exact", seed=0)
     rt.sample_cells(_dense(), probability={4: 0.01}, occurrence="exact", count="expected", seed=0)
     rt.sample_cells(nx.barabasi_albert_graph(200, 2, seed=0), {12: 300}, occurrence="exact", seed=0)
@@ -61,7 +62,7 @@ def _approximation() -> None:
     rt.sample_cells(_dense(), 50, occurrence="approximate", seed=0)
     rt.count_cycles(_dense(), num_trees=20, occurrence="approximate", seed=0)
     grid = nx.convert_node_labels_to_integers(nx.grid_2d_graph(80, 80))
-    rt.sample_cells(np.array(grid.edges), 50, num_trees=4, seed=0)
+    rt.sample_cells(np.array(grid.edges), 50, occurrence="approximate", num_trees=4, seed=0)
 
 
 def _walks() -> None:
@@ -80,9 +81,6 @@ def _liftings() -> None:
     ):
         lifting(given[0])
         list(rt.CellLoader(given, lifting, 2))
-
-
-def _prepared() -> None:
     dense = rt.NoCellLifting(output="data")(_dense())
     list(rt.CellLoader([dense], rt.RandomCellLifting(50)))
 
@@ -113,12 +111,11 @@ def _higher_cells() -> None:
 
 # The longest first, so that the processes end together.
 _CASES: list[Callable[[], None]] = [
-    _trees,
     _liftings,
+    _trees,
     _training,
     _walks,
     _approximation,
     _higher_cells,
-    _prepared,
     _analysis,
 ]

@@ -58,7 +58,8 @@ def build_complex(
     made = list(map(Cell, cells))
     for cell, values in zip(made, attributes, strict=False):
         cell.update(values)
-    result.add_cells_from(made)
+    for cell in made:
+        result._insert_cell(cell)  # The public way would add each of its edges again.
     return result
 
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from .cycles.draw.methods import rests_on_approximation
 from .cycles.draw.request import Draw
+from .cycles.runtime.limits import LimitError
 from .cycles.space import CycleSpace
-from .cycles.trees.tables import AUTO_EXACT_NODES
+from .cycles.trees.tables import AUTO_EXACT_NODES, tree_tables
 from .support.alerts import warn
 
 
@@ -137,8 +138,10 @@ def report_draw(space: CycleSpace, draw: Draw) -> SampleReport:
     drawn = np.bincount(draw.cycles.lengths)
     candidates, lengths = draw.candidates, {}
     for length, asked in targets.items():
-        cycles, effective = 0.0, 0.0
-        method = "trees" if length in candidates.unfair else "enumerate"
+        cycles, method = candidates.counted.get(length, (0.0, "enumerate"))
+        method = "trees" if length in candidates.unfair else method
+        given = int(drawn[length]) if length < len(drawn) else 0
+        effective = cycles if method == "enumerate" else float(given)
         for trial in candidates.walks:
             if trial.length == length:
                 cycles, method = exp_or_inf(trial.log_cycles), "walks"
@@ -146,7 +149,6 @@ def report_draw(space: CycleSpace, draw: Draw) -> SampleReport:
             if length < len(part.start) - 1 and part.start[length] < part.start[length + 1]:
                 effective, method = float(part.summary[1][length]), part.method
                 cycles = effective if method == "enumerate" else exp_or_inf(part.summary[0][length])
-        given = int(drawn[length]) if length < len(drawn) else 0
         lengths[length] = LengthReport(
             asked, given, cycles, effective, method == "enumerate", method
         )
@@ -156,16 +158,27 @@ def report_draw(space: CycleSpace, draw: Draw) -> SampleReport:
 
 def check_uniform(space: CycleSpace, draw: Draw) -> None:
     """Refuse a draw that is not uniform, unless the caller has accepted an approximation."""
-    if draw.candidates.unfair and space.occurrence != "approximate":
+    if space.occurrence == "approximate":
+        warn_of_bias(space, draw)
+    elif draw.candidates.unfair:
         raise space.limits.exceeded(
             "search_steps",
-            f"Cells of length {_unfair_lengths(draw)} cannot be drawn uniformly: "
-            f"{draw.candidates.trees:,} trees reach too few of these cycles, and listing them "
-            "takes too many steps",
+            f"Cells of length {_unfair_lengths(draw)} cannot be drawn uniformly: trees do not "
+            "reach them evenly, and any other way takes too many steps",
             "Raise num_trees or leave it out, ask for fewer or shorter cells, pass "
             "occurrence='approximate' to accept skewed ones",
         )
-    warn_of_bias(space, draw)
+
+
+def check_trees_are_exact(space: CycleSpace) -> None:
+    """Refuse to draw trees on the approximation, unless the caller asked for it by name."""
+    if space.occurrence == "auto" and tree_tables(space).occurrence_used() == "approximate":
+        raise LimitError(
+            "A biconnected component has over "
+            f"{min(AUTO_EXACT_NODES, space.limits.exact_nodes):,} nodes, on which trees would give "
+            "skewed cells. Leave method and num_trees out, or pass occurrence='exact' within the "
+            "limit exact_nodes, or occurrence='approximate' to accept that."
+        )
 
 
 def warn_of_bias(space: CycleSpace, draw: Draw) -> None:

@@ -18,7 +18,7 @@ from .cycles.listing.enumeration import lengths_up_to, list_cycles, list_rings
 from .cycles.runtime.limits import Limits
 from .cycles.runtime.streams import subkey
 from .cycles.space import CycleSpace
-from .diagnostics import SampleReport, check_uniform, report_draw
+from .diagnostics import SampleReport, check_trees_are_exact, check_uniform, report_draw
 from .support.arguments import (
     NumCells,
     Seed,
@@ -90,7 +90,7 @@ def sample_cells(
     ring_length: int = 6,
     count: str = "exact",
     occurrence: str = "auto",
-    method: str = "trees",
+    method: str = "auto",
     num_trees: int | None = None,
     lengths: Iterable[int] | None = None,
     exclude: str | None = None,
@@ -114,7 +114,8 @@ def sample_cells(
     num_cells : int, dict or str, optional
         How many cells to draw.
 
-        - A number is spread evenly over the lengths that can be sampled uniformly on the graph.
+        - A number is spread evenly over the lengths 3 to 12, and further ones until the graph
+          offers four cycles for each cell. They end sooner on hubs and clusters.
         - A dict ``{length: number}`` gives the number for each length.
         - ``"rings"`` draws as many cells as the graph has rings (chordless cycles) of up to
           `ring_length` nodes.
@@ -138,15 +139,16 @@ def sample_cells(
     occurrence : {"auto", "exact", "approximate"}, default "auto"
         How to compute each cycle's `occurrence_probability`, by which the spanning-tree sampler
         corrects for finding some cycles more often than others. ``"auto"`` is exact on biconnected
-        components of up to 5,000 nodes, and approximate on larger ones.
-    method : {"trees", "walks", "enumerate"}, default "trees"
-        How cycles are found. ``"trees"`` takes them from uniform spanning trees, ``"walks"`` draws
-        closed walks and rejects those that are not simple cycles, and ``"enumerate"`` lists all
-        cycles up to `max_length`. Unless you set `occurrence` or `num_trees`, ``"trees"`` lists the
-        cycles where that is cheaper, and uses walks for the lengths that trees cannot sample
-        uniformly.
+        components of up to 5,000 nodes, and keeps trees off larger ones. Any other value chooses
+        ``method="trees"``.
+    method : {"auto", "trees", "walks", "enumerate"}, default "auto"
+        How cycles are found. ``"auto"`` takes the cheapest uniform way for each length. ``"trees"``
+        is the sampler of Hoppe and Schaub, which takes them from random spanning trees. ``"walks"``
+        draws closed walks and rejects those that are not simple cycles, and ``"enumerate"`` lists
+        all cycles up to `max_length`. These three spread a number over the lengths that they reach.
     num_trees : int, optional
-        The number of spanning trees. By default, the sampler picks enough for the request.
+        The number of spanning trees, which chooses ``method="trees"``. By default, the sampler
+        picks enough for the request.
     lengths : iterable of int, optional
         Spreads a single number of cells evenly over exactly these lengths. Each length is drawn by
         the cheapest method that samples it uniformly. If a length has too few cycles, the other
@@ -181,8 +183,8 @@ def sample_cells(
     Warns
     -----
     SamplingWarning
-        If no method can sample a length uniformly, so that its cells may be skewed or missing, or
-        if ``occurrence="auto"`` had to use the approximation.
+        Under ``occurrence="approximate"``, if the cells may be skewed or missing. Otherwise a draw
+        that cannot be uniform raises `LimitError`.
 
     See Also
     --------
@@ -376,6 +378,8 @@ def _draw(
         progress=progress,
         request=request,
     )
+    if request.method == "trees":
+        check_trees_are_exact(space)
     draw = draw_cells(space, request, key)
     check_uniform(space, draw)
     return space, draw

@@ -31,7 +31,7 @@ _RECIPE = (
     "ring_length",
     "redraw",
     "draws",
-    "prepare",
+    "method",
     *defaults_of("training"),
 )
 _FROM_DATA = "device", "categorical", "layers_digest"  # These tell no recipe from another.

@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from ..cycles.runtime.limits import Limits
 from ..cycles.runtime.streams import subkey
-from ..support.arguments import Seed, check_choice, check_flag, check_int, open_space, seed_key
+from ..support.arguments import Seed, check_choice, check_int, open_space, seed_key
 from ..support.given import cell_attributes, check_distinct, dealt, read_complex
 from ..support.graphs import is_complex
 from ..support.partitions import check_blocks, read_partition
@@ -92,7 +92,6 @@ def null_test(
     alternative: str = "two-sided",
     blocks: Any = None,
     occurrence: str = "auto",
-    prepare: bool = False,
     limits: Limits | None = None,
     progress: bool = False,
 ) -> NullTestResult:
@@ -122,10 +121,6 @@ def null_test(
         length, the number of cells that lie within a block and the number that do not.
     occurrence : {"auto", "exact", "approximate"}, default "auto"
         How the sampler computes occurrence probabilities, as in `sample_cells`.
-    prepare : bool, default False
-        Whether to decide once, for each length, between listing its cycles and drawing them by
-        walks, in place of drawing new spanning trees each time. That is quicker for short cells.
-        The draws are just as uniform, but the same seed gives other ones.
     limits : Limits, optional
         Bounds on time and memory, in place of the default ones. A call that would pass one raises
         `LimitError`.
@@ -157,7 +152,6 @@ def null_test(
     >>> result.p_values.shape, result.p_value <= 0.05
     ((66,), True)
     """
-    check_flag("prepare", prepare)
     from ..complexes import build_complex
 
     if not callable(statistic):
@@ -173,12 +167,12 @@ def null_test(
     space = open_space(graph, occurrence=occurrence, limits=limits)
     redraws: Redraws | BlockRedraws
     if blocks is None:
-        redraws = Redraws(space, Counter(cells.lengths.tolist()), prepare)
+        redraws = Redraws(space, Counter(cells.lengths.tolist()))
     else:
         partition = read_partition(check_blocks(blocks), graph)
         inner = graph._replace(skeleton=partition.inner(graph.skeleton))
         inner_space = open_space(inner, occurrence=occurrence, limits=limits)
-        redraws = BlockRedraws(space, inner_space, partition, cells, prepare)
+        redraws = BlockRedraws(space, inner_space, partition, cells)
 
     measure = Statistic(statistic, cc)
     values = [measure.parts]

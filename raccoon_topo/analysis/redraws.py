@@ -2,12 +2,10 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
 
 from ..block_model import noted
-from ..cycles.draw.methods import CHEAPEST
 from ..cycles.draw.sampler import draw_cells
 from ..cycles.graph.cycle_list import CycleList
 from ..cycles.runtime.streams import subkey
@@ -22,11 +20,9 @@ _GROWTH = 4
 class Redraws:
     """Uniform cells, ``numbers[l]`` of each length l, or all cycles where there are fewer."""
 
-    def __init__(self, space: CycleSpace, numbers: Mapping[int, int], prepare: bool) -> None:
-        self._space, self._first = space, True
+    def __init__(self, space: CycleSpace, numbers: Mapping[int, int]) -> None:
+        self._space = space
         self._request = make_request(numbers, occurrence=space.occurrence)
-        if prepare:
-            self._request = replace(self._request, method=CHEAPEST)
 
     def draw(self, key: int) -> CycleList:
         """Give one draw."""
@@ -39,11 +35,6 @@ class Redraws:
                 "Test a complex with shorter cells",
             )
         check_uniform(space, draw)
-        if self._first and draw.candidates.rerouted:  # The way to a fair draw is sought only once.
-            self._request = replace(self._request, method=CHEAPEST)
-        elif self._first and draw.candidates.trees:
-            self._request = replace(self._request, num_trees=draw.candidates.trees)
-        self._first = False
         return draw.cycles
 
 
@@ -56,11 +47,10 @@ class BlockRedraws:
         inner_space: CycleSpace,
         partition: Partition,
         cells: CycleList,
-        prepare: bool,
     ) -> None:
         within, across = (Counter(part.lengths.tolist()) for part in partition.split(cells))
         self._nodes = np.arange(len(partition.block), dtype=np.int64)
-        self._parts: list[Redraws | _Crossing] = [Redraws(inner_space, within, prepare)]
+        self._parts: list[Redraws | _Crossing] = [Redraws(inner_space, within)]
         self._parts += [_Crossing(space, partition, *each) for each in sorted(across.items())]
 
     def draw(self, key: int) -> CycleList:
@@ -88,7 +78,7 @@ class _Crossing:
         return crossing.take(generator.choice(len(crossing.lengths), self._number, replace=False))
 
     def _resize(self, size: int) -> None:
-        self._size, self._larger = size, Redraws(self._space, {self._length: size}, prepare=True)
+        self._size, self._larger = size, Redraws(self._space, {self._length: size})
 
     def _enough(self, key: int) -> CycleList:
         while True:

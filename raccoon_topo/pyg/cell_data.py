@@ -669,12 +669,12 @@ class CellData(Data):
 
     def _graph(self) -> Graph:
         check_cells(self)
-        keys = edge_keys(*self.skeleton_index.numpy(force=True))
-        return Graph(Skeleton(self.rank_size(0), keys), None, self)
+        keys = edge_keys(*self["skeleton_index"].numpy(force=True))
+        return Graph(Skeleton(int(store_of(self).num_nodes), keys), None, self)
 
     def _cycles(self) -> CycleList:
-        nodes = self.cell_node_index.numpy(force=True).astype(np.uint32)
-        return CycleList(nodes, self.cell_lengths.numpy(force=True))
+        nodes = self["cell_node_index"].numpy(force=True).astype(np.uint32)
+        return CycleList(nodes, self["cell_lengths"].numpy(force=True))
 
 
 def with_cells(

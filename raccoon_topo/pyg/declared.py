@@ -15,7 +15,7 @@ from ..support.graphs import is_any_complex, is_data, read_graph
 from .cell_data import CellData, with_cells
 from .fields import mesh_edges
 from .lifting import Lifting, cycles_in, without_loops
-from .preparations import DEFAULT_MEMORY, Preparations
+from .memory import DEFAULT_MEMORY, Memory
 from .reindexing import FOLLOWERS
 from .ring_counts import NodeCounts
 from .tags import Tags
@@ -60,10 +60,10 @@ class Declared:
         return self.tags.edges_only or adds_counts
 
     @property
-    def preparations(self) -> Preparations | None:
-        """The graphs that it has prepared so far, if it is `prepared`."""
+    def memory(self) -> Memory | None:
+        """What it remembers of the graphs so far, if it is `remembering`."""
         liftings = [part for part in _parts(self.transform) if isinstance(part, Lifting)]
-        return next((part._preparations for part in liftings if part._preparations), None)
+        return next((part._memory for part in liftings if part._memory), None)
 
     def lift(self, graph: Any) -> Any:
         """Call the transform. Cycles or a complex, from any of its steps, become a `CellData`."""
@@ -96,9 +96,9 @@ class Declared:
             return whole
         return with_cells(checked, cycles_in(checked, returned))
 
-    def prepared(self, memory: int = DEFAULT_MEMORY) -> Self:
-        """Give a copy whose random liftings work out only once how to draw from each graph."""
-        return replace(self, transform=_prepared(self.transform, memory))
+    def remembering(self, size: int = DEFAULT_MEMORY) -> Self:
+        """Return a copy whose random liftings work out only once how to draw from each graph."""
+        return replace(self, transform=_remembering(self.transform, size))
 
     def cells_of(self, graphs: Skeletons, stream: int = 0) -> CycleList:
         """Give the cells of many graphs in one call, which needs the tag `edges_only`."""
@@ -194,9 +194,9 @@ def _parts(transform: Any) -> list[Any]:
     return transform.transforms if isinstance(transform, Compose) else [transform]
 
 
-def _prepared(transform: Any, memory: int) -> Any:
+def _remembering(transform: Any, size: int) -> Any:
     if type(transform) is Compose:
-        return Compose([_prepared(part, memory) for part in transform.transforms])
+        return Compose([_remembering(part, size) for part in transform.transforms])
     if isinstance(transform, Lifting):
-        return transform._prepared(memory)
+        return transform._remembering(size)
     return transform

@@ -24,7 +24,7 @@ from ..support.private_pyg import is_filling_a_cache
 from .batches import as_cell_batch, as_sample, read_batch, set_cells, with_attribute
 from .cell_data import with_cells
 from .devices import upload
-from .preparations import Preparations
+from .memory import Memory
 from .tags import Tags
 
 _LIBRARIES = "raccoon_topo.", "torch_geometric.", "builtins"
@@ -60,7 +60,7 @@ class Lifting(BaseTransform):
     output = "auto"
     _function: Callable[[Data], Any] | None = None
     _function_text = ""
-    _preparations: Preparations | None = None
+    _memory: Memory | None = None
     _block_model: BlockModel | None = None
     _limits: Limits = DEFAULT_LIMITS
     _reads_cells = False  # As in `Tags`.
@@ -225,8 +225,8 @@ class Lifting(BaseTransform):
     def _tags(self) -> Tags:
         return Tags()
 
-    def _prepared(self, memory: int) -> "Lifting":
-        """Give a lifting that prepares each graph once, where that makes its draws quicker."""
+    def _remembering(self, size: int) -> "Lifting":
+        """Return a lifting with the same cells, which keeps so many bytes to draw them sooner."""
         return self
 
     def __repr__(self) -> str:

@@ -10,8 +10,7 @@ import numpy as np
 import torch
 
 from ..block_model import make_block_model
-from ..cycles.draw.many import draw_listed
-from ..cycles.draw.prepared import may_prepare
+from ..cycles.draw.planned import draw_small, wanted_of
 from ..cycles.draw.request import Request
 from ..cycles.graph.cycle_list import CycleList
 from ..cycles.graph.many import Skeletons
@@ -27,9 +26,10 @@ from ..support.arguments import (
 from ..support.given import CELL_ATTR, given_cycles
 from ..support.graphs import Graph, read_graph
 from ..support.partitions import describe_blocks
+from ..support.typing import Array
 from .cell_data import with_cells
 from .lifting import Lifting
-from .preparations import Preparations
+from .memory import Memory
 from .ring_counts import EDGE_COUNTS, AddCellCounts, AddRingCounts
 from .seeds import new_seeds
 from .tags import Tags
@@ -44,7 +44,6 @@ _KIND_BY_REQUEST: dict[tuple[str, str | None], str] = {
     ("given", "given"): "non-rings",
     ("given_lengths", None): "same-lengths",
 }
-RANDOM_KINDS = {*_KIND_BY_REQUEST.values(), "other-random"}
 
 
 class _BuiltInLifting(Lifting):
@@ -90,7 +89,8 @@ class RandomCellLifting(_BuiltInLifting):
     num_cells : int, dict or str, optional
         How many cells to draw.
 
-        - A number is spread evenly over the lengths that can be sampled uniformly on the graph.
+        - A number is spread evenly over the lengths 3 to 12, and further ones until the graph
+          offers four cycles for each cell. They end sooner on hubs and clusters.
         - A dict ``{length: number}`` gives the number for each length.
         - ``"rings"`` draws as many cells as the graph has rings (chordless cycles) of up to
           `ring_length` nodes.
@@ -114,15 +114,16 @@ class RandomCellLifting(_BuiltInLifting):
     occurrence : {"auto", "exact", "approximate"}, default "auto"
         How to compute each cycle's `occurrence_probability`, by which the spanning-tree sampler
         corrects for finding some cycles more often than others. ``"auto"`` is exact on biconnected
-        components of up to 5,000 nodes, and approximate on larger ones.
-    method : {"trees", "walks", "enumerate"}, default "trees"
-        How cycles are found. ``"trees"`` takes them from uniform spanning trees, ``"walks"`` draws
-        closed walks and rejects those that are not simple cycles, and ``"enumerate"`` lists all
-        cycles up to `max_length`. Unless you set `occurrence` or `num_trees`, ``"trees"`` lists the
-        cycles where that is cheaper, and uses walks for the lengths that trees cannot sample
-        uniformly.
+        components of up to 5,000 nodes, and keeps trees off larger ones. Any other value chooses
+        ``method="trees"``.
+    method : {"auto", "trees", "walks", "enumerate"}, default "auto"
+        How cycles are found. ``"auto"`` takes the cheapest uniform way for each length. ``"trees"``
+        is the sampler of Hoppe and Schaub, which takes them from random spanning trees. ``"walks"``
+        draws closed walks and rejects those that are not simple cycles, and ``"enumerate"`` lists
+        all cycles up to `max_length`. These three spread a number over the lengths that they reach.
     num_trees : int, optional
-        The number of spanning trees. By default, the sampler picks enough for the request.
+        The number of spanning trees, which chooses ``method="trees"``. By default, the sampler
+        picks enough for the request.
     lengths : iterable of int, optional
         Spreads a single number of cells evenly over exactly these lengths. Each length is drawn by
         the cheapest method that samples it uniformly. If a length has too few cycles, the other
@@ -153,7 +154,7 @@ class RandomCellLifting(_BuiltInLifting):
     Warns
     -----
     SamplingWarning
-        When it is called, if the cells may be skewed or missing, as in `sample_cells`.
+        Under ``occurrence="approximate"``, if the cells may be skewed or missing.
 
     Examples
     --------
@@ -181,7 +182,7 @@ class RandomCellLifting(_BuiltInLifting):
         ring_length: int = 6,
         count: str = "exact",
         occurrence: str = "auto",
-        method: str = "trees",
+        method: str = "auto",
         num_trees: int | None = None,
         lengths: Iterable[int] | None = None,
         exclude: str | None = None,
@@ -211,37 +212,40 @@ class RandomCellLifting(_BuiltInLifting):
         self.seed = check_optional_int("seed", seed, 0)
         self._threads = check_optional_int("threads", threads, 1)
         self._limits = check_limits(limits)
+        self._wanted = wanted_of(self._request, self._limits)
 
     def _cycles(self, graph: Graph) -> CycleList:
+        if self._block_model:
+            how = self._limits, self._thread_count()
+            key = int(self._keys(1, 0)[0])
+            return random_cycles(graph, self._request, key, *how, model=self._block_model)
         given = given_cycles(graph) if self._reads_cells else None
-        if self._preparations is not None:
-            alone = Skeletons.of(graph.skeleton, np.array([0, graph.skeleton.num_nodes]))
-            return self._cells(alone._replace(given=given))
-        request = self._request if given is None else self._request.for_cells(given)
-        seed = int(new_seeds(1)) if self.seed is None else self.seed
-        how = self._limits, self._thread_count()
-        return random_cycles(graph, request, seed_key(seed), *how, model=self._block_model)
+        return self._cells(Skeletons.alone(graph.skeleton, given))
 
     def _cells(self, graphs: Skeletons, stream: int = 0) -> CycleList:
         request = self._request
-        limits = self._limits
-        draw = random_cycles
-        if self.seed is not None:
-            keys = np.full(graphs.count, seed_key(self.seed), np.int64)
-        else:  # The very numbers that one call for each graph would draw.
-            keys = new_seeds(graphs.count).numpy() ^ stream
-            if self._preparations is not None:
-                draw = self._preparations.draw  # type: ignore[assignment]
-        listed, left = draw_listed(graphs, request, keys, limits)
-        threads = self._thread_count()
+        keys = self._keys(graphs.count, stream)
+        listed, left = draw_small(graphs, request, self._wanted, keys)
+        if not left:
+            return listed
+        draw = self._memory.draw if self._memory else random_cycles
+        how = self._limits, self._thread_count()
         requests: Iterable[Request] = repeat(request)
         if self._reads_cells:
             requests = map(request.for_cells, graphs.given_of(left))
-        others = self._collected(
-            (at, draw(Graph(graphs.one(at), None, None), its, int(keys[at]), limits, threads))
+        others = (
+            (at, draw(Graph(graphs.one(at), None, None), its, int(keys[at]), *how))
             for at, its in zip(left, requests, strict=False)
         )
-        return graphs.grouped(listed, others) if others else listed
+        if graphs.count == 1:
+            return next(others)[1]
+        return graphs.grouped(listed, self._collected(others))
+
+    def _keys(self, count: int, stream: int) -> Array:
+        """Return the very keys that one call for each of so many graphs would draw."""
+        if self.seed is None:
+            return new_seeds(count).numpy() ^ stream
+        return np.full(count, seed_key(self.seed), np.int64)
 
     @property
     def _kind(self) -> str:  # type: ignore[override]
@@ -261,22 +265,18 @@ class RandomCellLifting(_BuiltInLifting):
     def _reads_cells(self) -> bool:  # type: ignore[override]
         return self._request.reads_cells
 
-    def _prepared(self, memory: int) -> Lifting:
-        if self.seed is not None or self._block_model or not may_prepare(self._request):
-            return self
-        prepared = copy.copy(self)
-        prepared._preparations = Preparations(memory)
-        return prepared
+    def _remembering(self, size: int) -> Lifting:
+        remembering = copy.copy(self)
+        remembering._memory = Memory(size)
+        return remembering
 
     def _thread_count(self) -> int | None:
         # torch runs on one thread in a DataLoader's workers, and so should we.
         return self._threads or (1 if torch.get_num_threads() == 1 else None)
 
     def _settings(self) -> dict[str, Any]:
-        # Shown only when set, so that the caches and runs of 0.1 still find their own text.
-        unset = [name for name in ("lengths", "exclude") if getattr(self._request, name) is None]
-        unset.append("excluded_cells")
-        shown = {name: value for name, value in asdict(self._request).items() if name not in unset}
+        shown = asdict(self._request)
+        del shown["excluded_cells"]
         if model := self._block_model:
             shown |= {"blocks": describe_blocks(model.blocks), "across": model.across}
         return {**shown, "seed": self.seed}

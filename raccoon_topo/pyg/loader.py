@@ -17,10 +17,10 @@ from .batches import as_cell_batch, read_batch, set_cells
 from .cell_data import CellData
 from .declared import Declared, declare
 from .lifting import Lifting
-from .preparations import DEFAULT_MEMORY, Preparations
+from .memory import DEFAULT_MEMORY, Memory
 from .seeds import new_seeds
 
-_NEW = "_newly_prepared"  # What a worker sends along with a batch, for the next epoch's workers.
+_NEW = "_newly_planned"  # What a worker sends along with a batch, for the next epoch's workers.
 _LIFTED_FIELDS = {"edge_index", "num_nodes", *CELL_FIELDS}
 
 
@@ -44,14 +44,9 @@ class CellLoader(torch.utils.data.DataLoader[Any]):
         The number of graphs in a batch.
     shuffle : bool, default False
         Whether to shuffle the graphs in each epoch.
-    prepare : bool, default True
-        Whether to work out only once how to draw from each graph that has too many cycles to list.
-        If the lifting names a number of cells and no lengths, the cells then get lengths that are
-        cheap to draw again. These are mostly shorter than those of the lifting on its own, so load
-        the validation and test graphs in the same way as the training graphs.
     memory : int, default 2**30
-        The largest number of bytes that each process keeps for prepared graphs. It never changes
-        the cells.
+        The most bytes that each process keeps of what it has worked out about the graphs, so that
+        later epochs are quicker. It never changes the cells.
     follow_batch : list of str, optional
         The fields that get a batch vector of their own, as in PyG's `DataLoader`.
     exclude_keys : list of str, optional
@@ -76,7 +71,6 @@ class CellLoader(torch.utils.data.DataLoader[Any]):
         batch_size: int | None = 1,
         shuffle: bool | None = False,
         *,
-        prepare: bool = True,
         memory: int = DEFAULT_MEMORY,
         follow_batch: list[str] | None = None,
         exclude_keys: list[str] | None = None,
@@ -92,14 +86,11 @@ class CellLoader(torch.utils.data.DataLoader[Any]):
         if not isinstance(options.pop("collate_fn", None), _Collater | None):
             raise TypeError("CellLoader collates by itself. Call the lifting in your collate_fn.")
         self.lifting = lifting
-        self.prepare = check_flag("prepare", prepare)
         self.memory = check_int("memory", memory, 0)
         self.follow_batch = follow_batch
         self.exclude_keys = exclude_keys
         check_flag("shuffle", shuffle)
-        declared = declare(lifting)
-        if prepare:
-            declared = declared.prepared(memory)
+        declared = declare(lifting).remembering(memory)
         collate = Collater(dataset, follow_batch, exclude_keys)
         self._collater = _Collater(declared, collate)
         super().__init__(dataset, batch_size, shuffle, collate_fn=self._collater, **options)
@@ -107,19 +98,21 @@ class CellLoader(torch.utils.data.DataLoader[Any]):
     def __iter__(self) -> Iterator[Any]:  # type: ignore[override]
         if distributed.is_available() and distributed.is_initialized():
             self._collater.rank = distributed.get_rank()
-        return _Batches(super().__iter__(), self._collater.preparations)
+        return _Batches(super().__iter__(), self._collater.memory)
 
 
 class _Batches(Iterator[Any]):
-    """torch's iterator, which also takes in what the workers have prepared."""
+    """torch's iterator, which also takes in what the workers have planned."""
 
-    def __init__(self, batches: Any, preparations: Preparations | None) -> None:
-        self._batches, self._preparations = batches, preparations
+    def __init__(self, batches: Any, memory: Memory | None) -> None:
+        self._batches = batches
+        self._memory = memory
 
     def __next__(self) -> Any:
         batch = next(self._batches)
-        if self._preparations and isinstance(batch, Batch):
-            self._preparations.keep(vars(batch).pop(_NEW, {}))
+        if self._memory and isinstance(batch, Batch):
+            for name, entry in vars(batch).pop(_NEW, {}).items():
+                self._memory.keep(name, entry)
         return batch
 
     def __len__(self) -> int:
@@ -130,21 +123,21 @@ class _Collater:
     def __init__(self, lifting: Declared, collate: Collater) -> None:
         self._lifting = lifting
         self._collate = collate
-        self.preparations = lifting.preparations
+        self.memory = lifting.memory
         # PyG follows and excludes fields as it collates, so those must be there before it does.
         named = {*(collate.follow_batch or ()), *(collate.exclude_keys or ())}
         self._at_once = lifting.tags.edges_only and not named & _LIFTED_FIELDS
         self.rank = 0  # The processes of DistributedDataParallel often share one seed.
 
     def __call__(self, graphs: list[Any]) -> Any:
-        known = len(self.preparations.entries) if self.preparations else 0
+        known = len(self.memory.entries) if self.memory else 0
         graphs = [CellData.from_complex(x) if is_any_complex(x) else x for x in graphs]
         if self._at_once:
             batch = _for_each_part(self._lifted, self._collate(graphs))
         else:
             batch = self._collate(self._lifted_apart(graphs))
-        if self.preparations and torch.utils.data.get_worker_info() and isinstance(batch, Batch):
-            vars(batch)[_NEW] = dict(islice(self.preparations.entries.items(), known, None))
+        if self.memory and torch.utils.data.get_worker_info() and isinstance(batch, Batch):
+            vars(batch)[_NEW] = dict(islice(self.memory.entries.items(), known, None))
         return batch
 
     def _lifted(self, value: Any) -> Any:

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..cycles.draw.request import Request
 from ..cycles.graph.blocks import split_blocks
+from ..cycles.listing.exclusion import NOTHING
 from ..cycles.runtime.limits import DEFAULT_LIMITS, Limits
 from ..cycles.runtime.streams import KEY_BITS
 from ..cycles.space import CycleSpace
@@ -114,8 +115,8 @@ def open_space(
     """Check the settings, and split `graph` into blocks without what a `request` excludes."""
     settings = check_occurrence(occurrence), check_limits(limits)
     threads = check_optional_int("threads", threads, 1, 1024)
-    excluded = (request.excluded_rings, request.excluded_cells) if request else (0, None)
-    return CycleSpace(split_blocks(graph.skeleton), *settings, threads, progress, *excluded)
+    excluded = request.excluded if request else NOTHING
+    return CycleSpace(split_blocks(graph.skeleton), *settings, threads, progress, excluded)
 
 
 def make_request(
@@ -127,7 +128,7 @@ def make_request(
     ring_length: int = 6,
     count: str = "exact",
     occurrence: str = "auto",
-    method: str = "trees",
+    method: str = "auto",
     num_trees: int | None = None,
     lengths: Iterable[int] | None = None,
     exclude: str | None = None,
@@ -137,9 +138,11 @@ def make_request(
     max_length = check_optional_int("max_length", max_length, 3)
     ring_length = check_int("ring_length", ring_length, 3)
     check_choice("count", count, "exact", "expected")
-    check_choice("method", method, "trees", "enumerate", "walks")
+    check_choice("method", method, "auto", "trees", "enumerate", "walks")
     check_occurrence(occurrence)
     num_trees = None if num_trees is None else check_trees(num_trees)
+    if method == "auto" and (num_trees is not None or occurrence != "auto"):
+        method = "trees"
     check_treeless(method, num_trees, occurrence)
 
     wanted, probabilities = None, None

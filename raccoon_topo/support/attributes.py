@@ -24,7 +24,8 @@ def build_network(graph: Graph) -> nx.Graph:
 
     An edge that is given more than once takes the attributes of its first mention.
     """
-    nodes, edges = graph.nodes(), graph.edges()
+    nodes = graph.nodes()
+    edges: list[Any] = graph.edges()
     network = nx.Graph()
     if graph.source is None:
         network.add_nodes_from(nodes)
@@ -35,8 +36,13 @@ def build_network(graph: Graph) -> nx.Graph:
     else:
         of_nodes, of_edges, of_graph = _network_attributes(graph.source, nodes, edges)
     network.graph.update(of_graph)
-    network.add_nodes_from(zip(nodes, of_nodes, strict=True))
-    network.add_edges_from((*edge, values) for edge, values in zip(edges, of_edges, strict=True))
+    # NetworkX would take each pair of a node and its attributes for a node first, and fail slowly.
+    network.add_nodes_from(nodes)
+    for (_, own), values in zip(network.nodes(data=True), of_nodes, strict=True):
+        own.update(values)
+    if any(of_edges):
+        edges = [(*edge, values) for edge, values in zip(edges, of_edges, strict=True)]
+    network.add_edges_from(edges)
     return network
 
 
@@ -70,13 +76,13 @@ def _network_attributes(
 
 def _data_attributes(graph: Graph) -> tuple[list[Attributes], list[Attributes], Attributes]:
     data, skeleton = graph.source, graph.skeleton
-    converted = "edge_index" not in data and "skeleton_index" in data  # As by ToSparseTensor.
+    fields = data.to_dict()
+    converted = "edge_index" not in fields and "skeleton_index" in fields  # As by ToSparseTensor.
     pairs = skeleton.edges() if converted else edge_pairs(data)
-    columns = first_columns(pairs, skeleton.keys).tolist()
     of_nodes: list[Attributes] = [{} for _ in range(skeleton.num_nodes)]
-    of_edges: list[Attributes] = [{} for _ in columns]
+    of_edges: list[Attributes] = []
     of_graph = {}
-    for key, value in data.to_dict().items():
+    for key, value in fields.items():
         if key == CELL_ATTR and has_cells(data):
             continue
         if key == "face":  # Its three rows are of no nodes or edges.
@@ -95,6 +101,8 @@ def _data_attributes(graph: Graph) -> tuple[list[Attributes], list[Attributes], 
         if key in ("edge_attr", "edge_weight") and rows != pairs.shape[1]:
             raise ValueError(f"{key} has {rows} rows, but edge_index has {pairs.shape[1]} edges.")
         if rows == pairs.shape[1] and ("edge" in key or rows not in (1, skeleton.num_nodes)):
+            columns = first_columns(pairs, skeleton.keys).tolist()
+            of_edges = of_edges or [{} for _ in columns]
             for values, column in zip(of_edges, columns, strict=True):
                 values[key] = value[column]
         elif rows == skeleton.num_nodes and (rows != 1 or key != "y"):
@@ -108,4 +116,4 @@ def _data_attributes(graph: Graph) -> tuple[list[Attributes], list[Attributes], 
 def _copied(value: Any) -> Any:
     if not hasattr(value, "detach"):
         return deepcopy(value)
-    return value.detach().to_dense().clone()
+    return (value.detach() if value.requires_grad else value).to_dense().clone()

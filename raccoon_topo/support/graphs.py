@@ -31,8 +31,7 @@ class Graph(NamedTuple):
 
     def edges(self) -> list[tuple[Any, Any]]:
         """Give the edges in labels, in TopoNetX's order."""
-        tails, heads = (self._named(ends).tolist() for ends in self.skeleton.edges())
-        return list(zip(tails, heads, strict=True))
+        return list(zip(*self._named(self.skeleton.edges()).tolist(), strict=True))
 
     def name_cycles(self, cycles: CycleList) -> list[Cycle]:
         """Give `cycles` as tuples of labels."""
@@ -64,7 +63,7 @@ class Graph(NamedTuple):
         return result
 
     def _named(self, numbers: Array) -> Array:
-        if len(numbers) > self.skeleton.num_nodes or isinstance(self.labels, list):
+        if numbers.size > max(self.skeleton.num_nodes, 1000) or isinstance(self.labels, list):
             # One object for each node, not for each mention of it.
             labels = np.fromiter(self.nodes(), object, self.skeleton.num_nodes)
             return labels.take(numbers)

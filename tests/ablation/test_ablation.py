@@ -54,7 +54,14 @@ def test_results_hold_the_scores_the_cells_and_the_record(graphs, tmp_path):
     assert (stored["format"], stored["dataset"]) == (5, "toy")
     assert [arm["cells"] for arm in stored["arms"].values()] == [rings, rings, 0]
     overlaps = [arm["ring_overlap"] for arm in stored["arms"].values()]
-    assert overlaps == [1, pytest.approx(0.25, abs=0.1), None]
+    assert "method='trees'" in stored["settings"]["arms"]["random"]
+    are_rings = [
+        network.subgraph(cell).number_of_edges() == len(cell) <= 6
+        for network in networks
+        for seed in range(9)
+        for cell in rt.sample_cells(network, "rings", method="trees", seed=seed).cells
+    ]
+    assert overlaps == [1, pytest.approx(np.mean(are_rings), abs=0.1), None]
     for arm in stored["arms"].values():
         assert np.shape(arm["curves"]["test"]) == (4, 2)
         chosen = np.argmax(arm["curves"]["validation"], axis=1)

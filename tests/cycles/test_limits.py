@@ -42,7 +42,7 @@ def test_each_limit_refuses_and_can_be_raised(name, low, call):
 
 
 def test_a_walk_that_would_not_end_is_refused():
-    for call in (rt.uniform_spanning_tree, partial(rt.sample_cells, num_trees=5)):
+    for call in (rt.uniform_spanning_tree, partial(rt.sample_cells, occurrence="approximate")):
         with pytest.raises(rt.LimitError, match="walk_steps"):
             call(ladder(20_000), seed=0, limits=rt.Limits(walk_steps=1))
 

@@ -254,7 +254,7 @@ def test_the_forecast_is_near_the_number_of_spheres(chance):
     graph, cycles, _ = parts_of(triangles(12))
     faces = patch.Faces.of(graph.skeleton, cycles)
     state = patch.Patch.empty(faces), np.zeros(10, np.int64), bounds.completion_bounds(faces, 10)
-    _, spheres = forecast(faces, *state, -math.log1p(-chance), 10**8, np.zeros(2, np.int64))
+    _, spheres, _ = forecast(faces, *state, -math.log1p(-chance), 10**8, np.zeros(2, np.int64))
     assert 0.5 < spheres / (chance * 5712 * math.comb(12, 7)) < 2
 
 

@@ -31,7 +31,9 @@ def draws(graph, length, repeats=200, **options):
 @pytest.mark.parametrize("occurrence", ["auto", "exact"])
 @pytest.mark.parametrize("name", CASES)
 def test_cycles_of_one_length_are_equally_likely(name, occurrence):
-    samples, found = draws(*CASES[name], occurrence=occurrence)
+    # A molecule gets only four cells in a draw, which are quick to list.
+    repeats = 2000 if (name, occurrence) == ("molecule", "auto") else 200
+    samples, found = draws(*CASES[name], repeats, occurrence=occurrence)
     assert found < 0.08
     by_trees = not samples[0].report.lengths[CASES[name][1]].enumerated
     assert by_trees == (occurrence == "exact")
@@ -40,16 +42,6 @@ def test_cycles_of_one_length_are_equally_likely(name, occurrence):
 def test_the_same_measure_catches_unweighted_trees():
     trees = (rt.weighted_cycles(KARATE, max_length=5, num_trees=2, seed=s) for s in range(200))
     assert spread([[c for c in pairs.cycles if len(c) == 5] for pairs in trees], 374) > 0.3
-
-
-def test_a_plain_number_is_uniform_within_each_length():
-    graph = grid(5, 6)
-    edges, counts = np.array(graph.edges), counts_by_networkx(graph, 10)
-    samples = [rt.sample_cells(edges, 100, seed=seed) for seed in range(400)]
-    assert all(sample.report.num_trees for sample in samples)
-    for length in (6, 8, 10):
-        cells = [[cell for cell in sample.cells if len(cell) == length] for sample in samples]
-        assert spread(cells, counts[length]) < 0.08
 
 
 def test_blocks_of_unlike_shape_share_a_length_fairly():

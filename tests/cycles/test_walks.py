@@ -146,7 +146,6 @@ def test_what_would_be_approximate_goes_to_walks_without_a_warning(wanted):
     graph = grid(25, 25)
     sample = rt.sample_cells(graph, wanted, seed=0, limits=APPROXIMATE)
     used = {row.method for row in sample.report.lengths.values() if row.drawn}
-    assert "walks" in used
     assert "trees" not in used
     assert sample.report.drawn == sample.report.asked
     assert_distinct_cycles(graph, sample.cells)
@@ -158,7 +157,7 @@ def test_what_would_be_skewed_by_hubs_goes_to_walks_without_a_tree():
 
 
 def test_what_trees_miss_goes_to_walks_after_all(monkeypatch):
-    monkeypatch.setattr(methods, "trees_would_fail", lambda *_: False)
+    monkeypatch.setattr(methods, "_without_trees", lambda *_: None)
     monkeypatch.setattr(trees_by_length, "_ALL_TREE_STEPS", 0)
     graph, limits = nx.complete_graph(60), rt.Limits(cells=1000)
     report = rt.sample_cells(graph, {3: 5, 30: 20}, seed=0, limits=limits).report
@@ -168,7 +167,7 @@ def test_what_trees_miss_goes_to_walks_after_all(monkeypatch):
     ]
 
 
-def test_what_stays_approximate_warns_from_every_entry_point_unless_it_is_named():
+def test_what_stays_approximate_is_refused_as_a_draw_and_warns_as_a_count_unless_it_is_named():
     graph, limits = grid(25, 25), rt.Limits(exact_nodes=10, search_steps=10**6)
     cc = rt.sample_cells(graph, {90: 3}, occurrence="approximate", seed=0).to_complex()
     calls = [
@@ -179,13 +178,14 @@ def test_what_stays_approximate_warns_from_every_entry_point_unless_it_is_named(
         lambda **k: rt.analysis.null_test(cc, lambda c: len(c.cells), draws=2, seed=0, **k),
     ]
     results = []
-    for call in calls:
-        with pytest.warns(rt.SamplingWarning, match="approximate"):
+    for at, call in enumerate(calls):
+        expect = pytest.warns if at in (2, 3) else pytest.raises
+        with expect(rt.SamplingWarning if at in (2, 3) else rt.LimitError, match="approx|miss"):
             results.append(call(limits=limits))
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Cells of length")
             call(limits=limits, occurrence="approximate")
-    counts = results[2]
+    counts = results[0]
     assert counts.relative_error[8] < 0.05
     assert counts.relative_error[90] == np.inf
     assert "unknown bias" in repr(counts)

@@ -73,7 +73,7 @@ def test_betti_numbers_equal_dense(model, sparse_first):
 
 
 def test_a_rank_past_the_limit_is_refused():
-    cc = rt.random_cell_complex(*RANDOM[-1], seed=0)
+    cc = rt.random_cell_complex(*RANDOM[-1], lengths=range(15, 25), seed=0)
     with pytest.raises(rt.LimitError, match="limit rank_entries"):
         analysis.betti_numbers(cc, limits=rt.Limits(rank_entries=20_000))
 
@@ -197,7 +197,7 @@ def test_a_bad_null_test_is_refused(cc, statistic, message):
         analysis.null_test(cc, statistic)
 
 
-def test_a_prepared_null_test_has_the_same_null():
+def test_a_null_test_by_trees_has_the_same_null():
     cc = rt.sample_cells(nx.gnp_random_graph(200, 0.05, seed=0), {3: 9, 6: 9}, seed=0).to_complex()
 
     def low_nodes(drawn):
@@ -205,8 +205,8 @@ def test_a_prepared_null_test_has_the_same_null():
         return sum(node < 100 for cell in drawn.cells for node in cell)
 
     plain, quick = (
-        rt.analysis.null_test(cc, low_nodes, draws=60, seed=0, prepare=each).null
-        for each in (False, True)
+        rt.analysis.null_test(cc, low_nodes, draws=60, seed=0, occurrence=each).null
+        for each in ("exact", "auto")
     )
     assert (plain != quick).any()
     assert quick.mean() == pytest.approx(plain.mean(), abs=4 * plain.std() / 30**0.5)

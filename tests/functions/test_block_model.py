@@ -173,8 +173,7 @@ def test_a_cache_can_tell_the_blocks_apart():
     assert len({_repr(rt.RandomCellLifting(**MODEL | change)) for change in changes}) == 5
 
 
-@pytest.mark.parametrize("prepare", [False, True])
-def test_the_null_test_keeps_both_numbers_and_is_uniform_within_each(prepare):
+def test_the_null_test_keeps_both_numbers_and_is_uniform_within_each():
     def kind(cycle):
         return len(cycle), is_within(cycle)
 
@@ -188,7 +187,7 @@ def test_the_null_test_keeps_both_numbers_and_is_uniform_within_each(prepare):
         draws.append([cell.elements for cell in complex_.cells])
         return 0
 
-    null_test(cc, keep, draws=300, blocks="side", prepare=prepare, seed=0)
+    null_test(cc, keep, draws=300, blocks="side", seed=0)
     assert all(Counter(map(kind, cells)) == numbers for cells in draws)
     assert all(len(as_set(cells)) == len(cells) for cells in draws)
     totals = Counter(map(kind, CYCLES))

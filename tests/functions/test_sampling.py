@@ -70,7 +70,7 @@ def test_too_few_trees_are_made_up_by_enumeration():
 
 def test_a_large_request_gets_more_trees():
     graph = nx.gnp_random_graph(40, 0.4, seed=0)
-    few, many = (rt.sample_cells(graph, {18: k}, seed=0) for k in (5, 1000))
+    few, many = (rt.sample_cells(graph, {18: k}, method="trees", seed=0) for k in (5, 1000))
     assert lengths(many) == {18: 1000}
     assert many.report.num_trees > 3 * few.report.num_trees
     assert many.report.lengths[18].effective_pool_size > 2000
@@ -108,10 +108,11 @@ def test_odd_lengths_of_a_bipartite_graph_need_no_search():
     assert lengths(sample) == {6: 2}
 
 
-def test_the_report_says_when_auto_approximates():
+def test_the_report_says_when_it_approximates():
     edges = np.array(grid(71, 71).edges)
-    with pytest.warns(rt.SamplingWarning, match="approximate"):
-        report = rt.sample_cells(edges, 20, num_trees=8, seed=0).report
+    with pytest.raises(rt.LimitError, match="occurrence='approximate' to accept"):
+        rt.sample_cells(edges, 20, num_trees=8, seed=0)
+    report = rt.sample_cells(edges, 20, occurrence="approximate", num_trees=8, seed=0).report
     assert (report.occurrence, report.num_trees) == ("approximate", 8)
     assert "approximate" in str(report)
     assert rt.sample_cells(KARATE, seed=0).report.occurrence == "exact"

@@ -143,7 +143,7 @@ def test_under_the_null_the_joint_test_keeps_its_level():
     joint, smallest = [], []
     for seed in range(500):
         cc = rt.sample_cells(graph, {3: 5, 4: 5}, seed=seed).to_complex()
-        result = analysis.null_test(cc, all_measures, draws=39, seed=10_000 + seed, prepare=True)
+        result = analysis.null_test(cc, all_measures, draws=39, seed=10_000 + seed)
         joint.append(result.p_value)
         smallest.append(min(np.min(part) for part in result.p_values.values()))
     for level in (0.05, 0.1, 0.5):

@@ -88,5 +88,9 @@ def test_private_names_stay_in_their_package_and_those_of_libraries_in_one_modul
             if path.name not in adapters:
                 foreign += [(path.name, name) for name in sorted(used - defined)]
     assert seen > 100
-    # TopoNetX's one private field, and a mark of ours on a graph, which PyG then does not batch.
-    assert sorted(foreign) == [("graphs.py", "_G"), ("own.py", "_origin")]
+    # TopoNetX's private field and method, and a mark of ours on a graph, which PyG does not batch.
+    assert sorted(foreign) == [
+        ("complexes.py", "_insert_cell"),
+        ("graphs.py", "_G"),
+        ("own.py", "_origin"),
+    ]

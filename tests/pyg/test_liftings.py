@@ -162,8 +162,8 @@ def test_unseeded_draws_differ_by_worker_and_epoch_and_obey_seed_everything(cont
     assert draws == two_epochs()
 
 
-def test_a_transform_warns_of_the_approximation():
-    with pytest.warns(rt.SamplingWarning, match="approximate"):
+def test_a_transform_refuses_trees_that_would_be_approximate():
+    with pytest.raises(rt.LimitError, match="approximate"):
         rt.RandomCellLifting(num_trees=200, limits=rt.Limits(exact_nodes=10))(
             nx.karate_club_graph()
         )

@@ -14,7 +14,6 @@ from torch_geometric.data import Batch
 from torch_geometric.transforms import Compose, Constant
 
 import raccoon_topo as rt
-from raccoon_topo.cycles.draw import prepared
 from raccoon_topo.datasets import cycle_task
 
 pytestmark = pytest.mark.filterwarnings("ignore:This DataLoader will create", "ignore:.*fork")
@@ -30,20 +29,12 @@ def key(cycle):
     return frozenset(map(frozenset, zip(cycle, [*cycle[1:], cycle[0]], strict=True)))
 
 
-@pytest.mark.parametrize("way", ["listed in one call", "prepared lists", "prepared walks"])
-def test_each_cycle_of_a_length_is_drawn_equally_often_and_independently(way, monkeypatch):
-    graph = nx.petersen_graph() if way == "listed in one call" else nx.karate_club_graph()
-    if way == "prepared walks":  # As on a graph whose longer cycles are too many to list.
-        monkeypatch.setattr(prepared, "_SMALL_GRAPH", 0)
-        monkeypatch.setattr(prepared, "_ENOUGH_CYCLES", 1)
+@pytest.mark.parametrize("graph", [nx.petersen_graph(), nx.karate_club_graph()], ids=str)
+def test_each_cycle_of_a_length_is_drawn_equally_often_and_independently(graph):
     loader = rt.CellLoader([as_data(graph)] * 20, rt.RandomCellLifting(12), 10, shuffle=True)
     draws = [cells for _ in range(60) for cells in epoch(loader)]
-    entries = list(loader._collater.preparations.entries.values())
-    assert [bool(entry.walks) for entry in entries] == {
-        "listed in one call": [],
-        "prepared lists": [False],
-        "prepared walks": [True],
-    }[way]
+    entries = loader._collater.memory.entries
+    assert len(entries) == (len(graph) > 10)  # A small graph is not worth remembering.
     assert {len(set(cells)) for cells in draws} == {12}
     seen = Counter(key(cell) for cells in draws for cell in cells)
     cycles = list(map(key, nx.simple_cycles(graph, 5 if entries else 9)))
@@ -74,10 +65,10 @@ def test_every_draw_is_new_and_seed_everything_repeats_them(lifting, options):
     assert len(set(map(tuple, runs[0]))) == 16
 
 
-def test_what_workers_prepare_is_kept_for_the_next_epoch(monkeypatch):
+def test_what_workers_plan_is_kept_for_the_next_epoch(monkeypatch):
     loader = rt.CellLoader(GRAPHS, rt.RandomCellLifting(6), 4, num_workers=1)
-    assert not any(hasattr(batch, "_newly_prepared") for batch in loader)
-    monkeypatch.setattr("raccoon_topo.pyg.preparations.prepare", None)
+    assert not any(hasattr(batch, "_newly_planned") for batch in loader)
+    monkeypatch.setattr("raccoon_topo.pyg.memory.plan_for", None)
     assert len(epoch(loader)) == 8
 
 
@@ -87,11 +78,10 @@ def test_the_bound_on_memory_holds_and_changes_no_cell():
     def run(**options):
         loader = rt.CellLoader(graphs, rt.RandomCellLifting(), 3, **options)
         torch.manual_seed(0)
-        return epoch(loader) + epoch(loader), loader._collater.preparations.nbytes
+        return epoch(loader) + epoch(loader), loader.memory - loader._collater.memory.free
 
     cells, held = run()
-    with pytest.warns(UserWarning, match="prepared anew"):
-        again, less = run(memory=held // 2)
+    again, less = run(memory=held // 2)
     assert again == cells == run(memory=0)[0]
     assert 0 < less <= held // 2
 
@@ -104,7 +94,7 @@ def test_the_bound_on_memory_holds_and_changes_no_cell():
         {"ratio": 0.5},
     ],
 )
-def test_a_prepared_graph_gets_as_many_cells_of_the_same_kind(options):
+def test_a_remembered_graph_gets_as_many_cells_of_the_same_kind(options):
     graph = nx.gnm_random_graph(14, 34, seed=0)
     lifting = rt.RandomCellLifting(**options)
     (cells,), alone = epoch(rt.CellLoader([as_data(graph)], lifting)), lifting(as_data(graph))
@@ -113,10 +103,10 @@ def test_a_prepared_graph_gets_as_many_cells_of_the_same_kind(options):
     assert "exclude" not in options or not set(cells) & set(rt.find_rings(graph))
 
 
-@pytest.mark.parametrize(("seed", "prepare"), [(3, True), (None, False)])
-def test_with_a_seed_or_unprepared_the_cells_are_the_liftings_own(seed, prepare):
+@pytest.mark.parametrize("seed", [3, None])
+def test_the_cells_are_the_liftings_own(seed):
     lifting = rt.RandomCellLifting(9, seed=seed)
-    batches = iter(rt.CellLoader(GRAPHS, lifting, 8, prepare=prepare))
+    batches = iter(rt.CellLoader(GRAPHS, lifting, 8))
     torch.manual_seed(0)
     expected = [lifting(graph).cells() for graph in GRAPHS]
     torch.manual_seed(0)
@@ -189,7 +179,7 @@ def test_ablate_redraws_the_cells_of_one_call_for_each_graph(model):
     }
     together, apart = rt.ablate(graphs, arms, **options).arms.values()
     assert together["curves"] == apart["curves"]
-    quick = rt.ablate([*graphs[-2:]] * 4, {"a": lifting}, prepare=True, **options).arms["a"]
+    quick = rt.ablate([*graphs[-2:]] * 4, {"a": lifting}, copies="allow", **options).arms["a"]
     loaded = epoch(rt.CellLoader(graphs[-2:] * 50, lifting, 100))
     assert quick["cells"] == 8 * 5
     assert set(map(int, quick["cell_lengths"])) <= {len(cell) for each in loaded for cell in each}
@@ -231,3 +221,11 @@ def test_lightning_trains_on_two_processes_that_draw_other_cells(tmp_path):
     first, second = ((tmp_path / rank).read_text().splitlines() for rank in "01")
     assert len(first) == len(second) == 4
     assert len({*first, *second}) == 8
+
+
+def test_a_remembered_graph_is_told_apart_by_the_cells_that_it_excludes():
+    lifting = rt.RandomCellLifting(44, max_length=3, exclude="given")
+    triangles = rt.find_rings(KARATE, 3)
+    graphs = [rt.CellData.from_cells(KARATE, [cell]) for cell in triangles[:2]]
+    found = epoch(rt.CellLoader(graphs, lifting, 2))
+    assert found == [triangles[1:], [triangles[0], *triangles[2:]]]

@@ -13,7 +13,7 @@ PRESETS: dict[str, dict[str, Any]] = {
     "paper": {
         "arms": ("rings", "random", "none"),
         "redraw": False,
-        "prepare": False,
+        "method": "trees",
         "draws": 1,
         "average": False,
         "copies": "report",

@@ -28,13 +28,15 @@ class BuiltIn(NamedTuple):
 
 
 def _random(num_cells: str, **options: Any) -> Callable[..., Any]:
-    return lambda pyg, length, limits: pyg.RandomCellLifting(
-        num_cells, ring_length=length, limits=limits, **options
+    return lambda pyg, length, limits, method: pyg.RandomCellLifting(
+        num_cells, ring_length=length, limits=limits, method=method, **options
     )
 
 
 def _matching(num_cells: str, **options: Any) -> Callable[..., Any]:
-    return lambda pyg, _, limits: pyg.RandomCellLifting(num_cells, limits=limits, **options)
+    return lambda pyg, _, limits, method: pyg.RandomCellLifting(
+        num_cells, limits=limits, method=method, **options
+    )
 
 
 def _no_cells(pyg: Any, *_: Any) -> Any:
@@ -150,6 +152,7 @@ FOR_CELLS |= {
     name: arm._replace(role="baseline") for name, arm in BUILT_IN.items() if name not in FOR_CELLS
 }
 ALL_NAMES = list(BUILT_IN | FOR_CELLS)
+_SAMPLED = "random", "non-rings", "other-cells", "same-lengths", "cycle-rank"
 _WITHOUT_CELLS = "none", "ring-features", "gin", "ppgn"
 CELL_NAMES = ["given", *(name for name in BUILT_IN if name not in _WITHOUT_CELLS)]
 
@@ -160,6 +163,7 @@ class Reference:
 
     ring_length: int
     limits: Limits | None = None
+    method: str = "auto"
     on_edges: bool = False  # Whether the labels lie there, so that edges get counts too.
 
     words: ClassVar = RINGS
@@ -170,7 +174,9 @@ class Reference:
         from ...pyg import liftings
         from ...pyg.declared import declare
 
-        options = {"on_edges": self.on_edges} if built_in in COUNTING_ARMS else {}
+        options: dict[str, Any] = {"on_edges": self.on_edges} if built_in in COUNTING_ARMS else {}
+        if built_in in _SAMPLED:
+            options["method"] = self.method
         make = self.built_in[built_in].make
         return declare(make(liftings, self._length(built_in), self.limits, **options))
 
@@ -222,13 +228,12 @@ class ChosenCells(Reference):
         return max(self.ring_length, min(self.longest, _MOST_COUNTED))
 
 
-def choose_reference(cells: Any, ring_length: int, limits: Limits | None) -> Reference:
+def choose_reference(cells: Any, rings: Reference) -> Reference:
     """Give the reference for `ablate`'s argument `cells`."""
     from ...pyg.declared import declare
     from ...pyg.liftings import GivenCellLifting
     from .identity import describe
 
-    rings = Reference(ring_length, limits)
     if cells is None:
         return rings
     if isinstance(cells, str):
@@ -248,4 +253,4 @@ def choose_reference(cells: Any, ring_length: int, limits: Limits | None) -> Ref
     else:
         chosen = declare(cells)
         text = describe(cells)
-    return ChosenCells(ring_length, limits, chosen=chosen, text=text)
+    return ChosenCells(rings.ring_length, rings.limits, rings.method, chosen=chosen, text=text)

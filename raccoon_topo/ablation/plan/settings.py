@@ -42,9 +42,8 @@ class Settings:
     draws : int, default 4
         The number of draws of random cells over which each validation and test prediction is
         averaged.
-    prepare : bool, default True
-        Whether to work out only once how to draw from each graph that has too many cycles to list,
-        as `CellLoader` does. Random cells are then quicker to draw, and mostly shorter.
+    method : {"auto", "trees"}, default "auto"
+        How the built-in arms draw their random cells, as in `RandomCellLifting`.
     task : {"auto", "classification", "regression", "multilabel", "flow"}, default "auto"
         What `y` holds. ``"auto"`` takes one integer or binary label for a class, several binary
         labels for a multi-label task, and other floats for a regression. Among several labels or
@@ -140,9 +139,7 @@ class Settings:
     ring_length: int = _setting(6, int, "the longest ring", "run", least=3)
     redraw: bool = _setting(True, bool, "draw the random cells anew in each epoch", "run")
     draws: int = _setting(4, int, "draws of random cells that a prediction is averaged over", "run")
-    prepare: bool = _setting(
-        True, bool, "prepare large graphs once, for quicker draws of shorter cells", "run"
-    )
+    method: str = _setting("auto", ("auto", "trees"), "the sampler of the random arms", "run")
     task: str = _setting(
         "auto",
         ("auto", "classification", "regression", "multilabel", "flow"),

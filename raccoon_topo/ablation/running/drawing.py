@@ -90,7 +90,7 @@ def _draw_arm(
     unlifted: Callable[[bool], Spooled],
     status: Status,
 ) -> DrawnArm:
-    lifting = arm.lifting.prepared() if outline.settings.prepare else arm.lifting
+    lifting = arm.lifting.remembering()
     census = Census()
     sample: list[CellData] = []
 

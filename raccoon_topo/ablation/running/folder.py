@@ -32,6 +32,7 @@ from .summary import notes_of, withheld_for
 # These say how large a run is, describe it or judge it, and decide no training's scores.
 _FREE = {"seeds", "repeats", "splits_digest", "margin", "preset", "features", "roles", "phrases"}
 _FREE |= {"copies"}  # It acts through the splits, which are compared.
+_FREE |= {"method", "prepare"}  # They act through the arms' cells, which are compared.
 # The stored fields of an `Outcome`. Only its trainer's own are set.
 _ALWAYS_STORED = "code_digest", "curves", "predictions"
 _STORED = (

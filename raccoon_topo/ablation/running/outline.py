@@ -113,7 +113,8 @@ def outline_run(dataset: Any, request: Request, name: str, limits: Limits | None
         split=split_source(request),
         grouped=request.groups is not None,
     )
-    reference = choose_reference(request.cells, request.values["ring_length"], limits)
+    rings = Reference(request.values["ring_length"], limits, request.values["method"])
+    reference = choose_reference(request.cells, rings)
     arms = resolve_arms(request.arms, reference)
     check_redraw(arms.values(), request.values["redraw"])
 
@@ -141,7 +142,7 @@ def outline_run(dataset: Any, request: Request, name: str, limits: Limits | None
     models = trainer.models(model, arms, task, settings)
     draws = None
     if isinstance(reference, ChosenCells):
-        draws = draw_reference(reference.chosen, models.task, seeds, settings.prepare)
+        draws = draw_reference(reference.chosen, models.task, seeds)
         reference = replace(reference, longest=draws.longest)
         arms = resolve_arms(request.arms, reference)  # Its longest cell decides the counts.
     for arm in arms.values():

@@ -130,6 +130,5 @@ def _recipe(outline: Outline, redrawing: Redrawing | None) -> dict[str, Any]:
     if redrawing:
         recipe["redraw"] = redrawing.in_each_epoch
         recipe["draws"] = redrawing.draws
-        recipe["prepare"] = outline.settings.prepare
     dtype = str(torch.get_default_dtype()).removeprefix("torch.")
     return {**not_default(recipe), "task": outline.task.name, "dtype": dtype}

@@ -57,9 +57,9 @@ class ReferenceDraws:
         return _lift_all(self.lifting, task.graphs, seeds.of_reference(*place))
 
 
-def draw_reference(declared: Declared, task: Task, seeds: Seeds, prepare: bool) -> ReferenceDraws:
+def draw_reference(declared: Declared, task: Task, seeds: Seeds) -> ReferenceDraws:
     """Draw once, and find out of a caller's own code whether it is random or reads the labels."""
-    lifting = declared.prepared() if prepare else declared
+    lifting = declared.remembering()
     with noting(SamplingWarning) as noted:
         first = _lift_all(lifting, task.graphs, seeds.of_reference(0, 0))
     doubts = [of_arms.skewed_cells(CELLS.arm, len(noted), noted[0])] if noted else []

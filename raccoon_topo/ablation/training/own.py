@@ -94,7 +94,7 @@ class LiftedGraphs(list[CellData]):
         self._redrawn = True
         if self._lifting is None:
             return DataLoader(list(self), batch_size, shuffle, **options)
-        return CellLoader(list(self), self._lifting, batch_size, shuffle, prepare=False, **options)
+        return CellLoader(list(self), self._lifting, batch_size, shuffle, memory=0, **options)
 
 
 def call_function(function: Callable[..., Any], job: Job, graphs: Unpacked) -> Outcome:

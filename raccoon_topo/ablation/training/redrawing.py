@@ -25,7 +25,7 @@ class Redrawing:
     """What a training needs to draw an arm's cells again."""
 
     arm: str
-    # One that reads only the edges waits in the spool, with all that it has prepared. Any other
+    # One that reads only the edges waits in the spool, with all that it remembers. Any other
     # stays the caller's own object, and needs the `unlifted` graphs.
     lifting: Spooled | Declared
     unlifted: Spooled | None

@@ -21,21 +21,16 @@ _CALIBRATED = 3  # Cycles whose exact ρ corrects the approximate ρ of the rest
 
 
 def trees_would_fail(space: CycleSpace, target: Target, trees: int) -> bool:
-    """Tell whether the cycles are too many to list, and `trees` approximate or skewed.
-
-    In doubt the answer is no, since a draw that trees sample fairly keeps its cells.
-    """
+    """Tell whether the cycles are too many to list, and `trees` skewed. In doubt, no."""
     limit, tables = _UNLISTABLE * space.limits.cells, walk_tables(space)
     if not (tables.may_occur(target.length) and tables.fits(target.length)):
         return False
     if tables.walks(target.length).log_count < math.log(2 * target.length * limit):
         return False
-    approximate = tree_tables(space).occurrence_used() == "approximate"
-    steps = _TRIAL_STEPS if approximate else min(_TRIAL_STEPS, space.tree_work * ROUGH)
-    trial = try_walks(space, target.length, ROUGH if approximate else _SAMPLE, steps)
-    if trial.accepted < (ROUGH if approximate else _SAMPLE) / 2 or trial.cycles < limit:
+    trial = try_walks(space, target.length, _SAMPLE, min(_TRIAL_STEPS, space.tree_work * ROUGH))
+    if trial.accepted < _SAMPLE / 2 or trial.cycles < limit:
         return False
-    return approximate or _loses_too_much(space, trial, target, trees)
+    return _loses_too_much(space, trial, target, trees)
 
 
 def _loses_too_much(space: CycleSpace, trial: Trial, target: Target, trees: int) -> bool:

@@ -1,17 +1,12 @@
-"""Choose the method for each length. `docs/method.md` has the same lists.
+"""Choose the method for each length that a request names. `plan` does so for a plain number.
 
-For given lengths, by default, the first of these that applies:
+Under ``"auto"``, the first of these applies:
 
 1. a short search lists all their cycles;
-2. trees are foreseen to fail, and each length gets the cheaper of a list and walks;
-3. trees, with more effort or a list where they fall short;
-4. what they leave approximate or skewed gets the cheaper of a list and walks after all.
+2. a length gets the cheaper of a list and walks, if that costs less than trees or those would fail;
+3. trees, with more effort or a list where they fall short.
 
-`lengths=` starts at 2 without the forecast, and leaves to the trees what that cannot sample.
-A plain number is spread over the lengths that 1 and 3 reach. If that is approximate or skewed,
-it is spread over those that are cheap to list or to walk instead.
-
-Naming `num_trees` or `occurrence` asks for the trees, and skips 1, 2 and 4.
+A length that none of them samples uniformly is marked as unfair.
 """
 
 import math
@@ -25,22 +20,23 @@ from ..runtime.limits import LimitError
 from ..space import CycleSpace
 from ..trees.pooled import Pooled
 from ..trees.tables import tree_tables
+from ..walks.attempts import STEP_WORK
 from ..walks.rejection import Trial, too_rare
 from ..walks.tables import walk_tables
 from .forecast import trees_would_fail
-from .one_length import Target, choose_method
+from .one_length import ROUGH, Target, choose_method
+from .plan import SHORT_SEARCH
 from .request import CandidateSet, Request
 from .trees_by_length import TreeBudget, tree_candidates_for_lengths
 from .trees_spread import tree_candidates_for_total
 
-CHEAPEST = "cheapest"  # A method of our own, for `lengths=` and for repeated draws.
-
 DEFAULT_TREES = 1000  # The paper's. Fewer cells get fewer trees, down to these:
-MIN_TREES_BY_LENGTH, MIN_TREES_SPREAD = 256, 192
-SHORT_SEARCH = 2**22  # Steps, about 10 ms. Only past them is a forecast worth making first.
-ALWAYS_SEARCHED = 10  # Below this length, a search is tried even if it is for all cycles.
+_MIN_TREES_BY_LENGTH, _MIN_TREES_SPREAD = 256, 192
+_LEAST_TREE_STEPS = 10**8  # Within so many, the exactly uniform methods are worth their cost.
+_INVERSE_SPEED = 100  # Products of a matrix inverse, in the time of one step.
 _DEVIATIONS = 5  # A count that is met on average needs capacity for so many above its mean.
-# A plain number goes to lengths whose walks take this many steps for it all, a second or two,
+# Under walks, a plain number goes to lengths whose walks
+# take this many steps for it all, a second or two,
 _SPREAD_STEPS = 10**8
 _CHEAP_STEPS, _EXPENSIVE_STEPS = 2000, 250_000  # but for one cycle between these,
 _LONGEST_SPREAD, _MISSES = 64, 3  # up to this length, or until so many in a row are too costly.
@@ -51,7 +47,7 @@ def candidates_for_lengths(
 ) -> CandidateSet:
     """Find candidates by length: for ``numbers[l]`` cells, or the share ``probabilities[l]``."""
     wanted = (numbers > 0) | (probabilities > 0)
-    trees = min(max(MIN_TREES_BY_LENGTH, numbers.sum()), DEFAULT_TREES)
+    trees = min(max(_MIN_TREES_BY_LENGTH, numbers.sum()), DEFAULT_TREES)
     budget = TreeBudget.plan(space, request.num_trees, trees)
     spare = np.zeros_like(numbers)
     if request.count == "expected":
@@ -62,33 +58,54 @@ def candidates_for_lengths(
     if request.method == "walks":
         return _by_walks(space, targets, len(wanted), request.lengths is None)
 
-    # A search that is long is not begun on cycles that are foreseen to be too many.
-    at_once = not budget.may_list or budget.steps(space) <= SHORT_SEARCH
-    if (at_once or request.method == "enumerate" or not targets) and (
-        listed := _searched(space, request, wanted, budget)
-    ):
-        return listed
-    if budget.may_list and (
-        request.method == CHEAPEST
-        or any(trees_would_fail(space, target, budget.maximum) for target in targets)
-    ):
-        exact, left = _by_cheapest(space, targets, len(wanted))
-        if not left.any():
-            return exact
-        rest = tree_candidates_for_lengths(space, numbers * left, probabilities * left, budget, key)
-        return replace(rest, parts=exact.parts + rest.parts, walks=exact.walks, rerouted=True)
+    if request.method == "enumerate" or not targets:
+        return CandidateSet([Listed(space.listing(wanted), len(wanted))])
+    if request.method == "trees":
+        return tree_candidates_for_lengths(space, numbers, probabilities, budget, key)
+    if (cycles := space.try_listing(wanted, SHORT_SEARCH)) is not None:
+        return CandidateSet([Listed(cycles, len(wanted))])
 
-    if not at_once and (listed := _searched(space, request, wanted, budget)):
-        return listed
-    candidates = tree_candidates_for_lengths(space, numbers, probabilities, budget, key)
-    biased = _biased_lengths(space, candidates) if budget.may_list else set()
-    if not biased:
-        return candidates
-    exact, left = _by_cheapest(space, [n for n in targets if n.length in biased], len(wanted))
-    kept = left | ~np.isin(np.arange(len(wanted)), list(biased))
-    parts = [part.only(kept) if isinstance(part, Pooled) else part for part in candidates.parts]
-    unfair = tuple(length for length in candidates.unfair if kept[length])
-    return CandidateSet(parts + exact.parts, candidates.trees, unfair, exact.walks, not kept.all())
+    # The longest first, so that the walks' tables are built once.
+    choices = {x.length: _without_trees(space, x, len(wanted), budget) for x in reversed(targets)}
+    exact = _gathered([choice for choice in choices.values() if choice is not None])
+    left = [length for length in sorted(choices) if choices[length] is None]
+    if not left or not _are_trees_exact(space):
+        return replace(exact, unfair=tuple(left))
+    is_left = np.isin(np.arange(len(wanted)), left)
+    trees = tree_candidates_for_lengths(
+        space, numbers * is_left, probabilities * is_left, budget, key
+    )
+    # What the trees fall short of may be worth a longer wait.
+    unfair = [target for target in reversed(targets) if target.length in trees.unfair]
+    choices = {target.length: choose_method(space, target, len(wanted)) for target in unfair}
+    mended = [length for length, choice in choices.items() if choice is not None]
+    is_left[mended] = False
+    parts = [part.only(is_left) if isinstance(part, Pooled) else part for part in trees.parts]
+    later = _gathered([choice for choice in choices.values() if choice is not None])
+    return CandidateSet(
+        [*exact.parts, *parts, *later.parts],
+        trees.trees,
+        tuple(length for length in trees.unfair if length not in mended),
+        [*exact.walks, *later.walks],
+    )
+
+
+def _without_trees(
+    space: CycleSpace, target: Target, groups: int, budget: TreeBudget
+) -> Listed | Trial | None:
+    """Return a list or walks for a length, unless trees are the cheaper or the only way."""
+    if not _are_trees_exact(space):
+        return choose_method(space, target, groups)
+    steps = budget.initial * space.tree_work + space.blocks.largest**3 / _INVERSE_SPEED
+    max_cost = max(steps, _LEAST_TREE_STEPS) / STEP_WORK / max(ROUGH, target.cells)
+    choice = choose_method(space, target, groups, max_cost=max_cost)
+    if choice is None and trees_would_fail(space, target, budget.maximum):
+        return choose_method(space, target, groups)
+    return choice
+
+
+def _are_trees_exact(space: CycleSpace) -> bool:
+    return tree_tables(space).occurrence_used() == "exact"
 
 
 def candidates_for_total(
@@ -97,20 +114,17 @@ def candidates_for_total(
     """Find candidates for `total` cells, on the `allowed` lengths that can be drawn fairly."""
     if request.method == "walks":
         space.limits.check_output(total, 3 * total)
-        if candidates := _spread_exactly(space, request, allowed, total, prefer_walks=True):
+        if candidates := _spread_by_walks(space, request, allowed, total):
             return candidates
         raise too_rare(space.limits, len(allowed) - 1, total)
-    trees = min(max(MIN_TREES_SPREAD, total / 2), DEFAULT_TREES)
+    if len(allowed) <= 3:
+        return CandidateSet([])
+    trees = min(max(_MIN_TREES_SPREAD, total / 2), DEFAULT_TREES)
     budget = TreeBudget.plan(
         space, request.num_trees, DEFAULT_TREES if request.max_length else trees
     )
-    if listed := _searched(space, request, allowed, budget):
-        return listed
-    space.limits.check_output(total, 3 * total)
-    candidates = tree_candidates_for_total(space, total, request.max_length, budget, key)
-    if budget.may_list and _biased_lengths(space, candidates):
-        return _spread_exactly(space, request, allowed, total) or candidates
-    return candidates
+    space.limits.check_output(min(total, space.blocks.listing_bound), 0)
+    return tree_candidates_for_total(space, total, request.max_length, budget, key)
 
 
 def rests_on_approximation(space: CycleSpace, candidates: CandidateSet) -> bool:
@@ -119,45 +133,9 @@ def rests_on_approximation(space: CycleSpace, candidates: CandidateSet) -> bool:
     return from_trees and tree_tables(space).occurrence_used() == "approximate"
 
 
-def _searched(
-    space: CycleSpace, request: Request, wanted: Array, budget: TreeBudget
-) -> CandidateSet | None:
-    """List the cycles if the caller says so, or if that is cheaper than the first trees."""
-    blocks, longest, steps = space.blocks, len(wanted) - 1, budget.steps(space)
-    cycles = None
-    if request.method == "enumerate" or longest < 3:
-        cycles = space.listing(wanted)
-    elif budget.may_list and (
-        longest < max(ALWAYS_SEARCHED, blocks.largest) or blocks.listing_bound <= steps
-    ):
-        cycles = space.try_listing(wanted, steps)
-    return None if cycles is None else CandidateSet([Listed(cycles, len(wanted))])
-
-
-def _biased_lengths(space: CycleSpace, candidates: CandidateSet) -> set[int]:
-    """Give the lengths that trees left skewed or approximate."""
-    approximate = rests_on_approximation(space, candidates)
-    pooled = [np.flatnonzero(part.sizes) for part in candidates.parts if part.trees and approximate]
-    return {*candidates.unfair, *(int(length) for lengths in pooled for length in lengths)}
-
-
 def _gathered(choices: list[Listed | Trial]) -> CandidateSet:
     lists: list[Candidates] = [each for each in choices if isinstance(each, Listed)]
-    return CandidateSet(
-        lists, walks=[each for each in choices if isinstance(each, Trial)], rerouted=True
-    )
-
-
-def _by_cheapest(
-    space: CycleSpace, targets: list[Target], groups: int
-) -> tuple[CandidateSet, Array]:
-    """Choose a list or walks for each target, and mark the lengths for which neither will do."""
-    # The longest first, so that the walks' tables are built once.
-    choices = {target.length: choose_method(space, target, groups) for target in reversed(targets)}
-    left = np.isin(
-        np.arange(groups), [length for length, choice in choices.items() if choice is None]
-    )
-    return _gathered([choice for choice in choices.values() if choice is not None]), left
+    return CandidateSet(lists, walks=[each for each in choices if isinstance(each, Trial)])
 
 
 def _by_walks(
@@ -187,8 +165,8 @@ def walk_limit_error(space: CycleSpace, target: Target) -> LimitError:
     return space.limits.exceeded("table_entries", cause, "Ask for shorter cycles")
 
 
-def _spread_exactly(
-    space: CycleSpace, request: Request, allowed: Array, total: float, prefer_walks: bool = False
+def _spread_by_walks(
+    space: CycleSpace, request: Request, allowed: Array, total: float
 ) -> CandidateSet | None:
     """Take the lengths that are cheap to list or to walk, if they hold `total` or all cycles."""
     max_cost = min(max(_CHEAP_STEPS, _SPREAD_STEPS / max(1, total)), _EXPENSIVE_STEPS)
@@ -197,7 +175,7 @@ def _spread_exactly(
     misses = 0
     for length in lengths:
         choice = choose_method(
-            space, Target(length, 1), len(allowed), prefer_walks=prefer_walks, max_cost=max_cost
+            space, Target(length, 1), len(allowed), prefer_walks=True, max_cost=max_cost
         )
         if choice is None:
             misses += 1
@@ -215,9 +193,7 @@ def _spread_exactly(
         share = left / (len(by_size) - place)
         if isinstance(choices[length], Trial):
             target = Target(length, math.ceil(share) + spare)
-            if (
-                choice := choose_method(space, target, len(allowed), prefer_walks=prefer_walks)
-            ) is None:
+            if (choice := choose_method(space, target, len(allowed), prefer_walks=True)) is None:
                 del choices[length]
                 continue
             choices[length] = choice

@@ -14,7 +14,8 @@ from ..walks.tables import walk_tables
 
 ROUGH = 16  # Accepted walks that tell their cost to a quarter,
 _SURE = 64  # and that tell the number of cycles well enough to ask for half of them.
-_FIRST_STEPS, _GROWTH = 2**16, 8  # Walks and a search take turns, each time with more steps.
+_FIRST_STEPS, _GROWTH = 2**15, 8  # Walks and a search take turns, each time with more steps.
+_FUTILE_STEPS = 2**24  # Walks that have closed no cycle by then, about a second, are given up.
 _LISTING_STEPS = 4  # A search takes at least about so many for each node that it lists.
 _MAX_SHARE_BY_WALKS = 0.8  # Of a length's cycles, where they cannot be listed. Repeats take over.
 
@@ -44,7 +45,7 @@ def choose_method(
     Walks that are preferred still give way where most cycles are wanted, or none turns up.
     """
     tables, limits = walk_tables(space), space.limits
-    if not tables.may_occur(target.length) or (target.length == 3 and space.excluded_rings):
+    if not tables.may_occur(target.length) or (target.length == 3 and space.excluded.are_rings):
         return Listed(CycleList.join([]), groups)
     wanted = np.arange(groups) == target.length
 
@@ -58,6 +59,8 @@ def choose_method(
     while tables.fits(target.length):
         trial = try_walks(space, target.length, ROUGH, min(steps, max_steps))
         if trial.accepted >= ROUGH or steps >= max_steps:
+            break
+        if not trial.accepted and steps >= _FUTILE_STEPS:
             break
         if (found := listed(STEP_WORK * steps)) and not (prefer_walks and found.sizes.any()):
             return found

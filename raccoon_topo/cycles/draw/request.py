@@ -1,6 +1,6 @@
 """What a caller asks of the sampler, and what it gets."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
@@ -9,7 +9,10 @@ import numpy as np
 from ...support.typing import Array
 from ..graph.candidates import Candidates
 from ..graph.cycle_list import CycleList
+from ..listing.exclusion import NOTHING, Excluded, given_cells
 from ..walks.rejection import Trial
+
+ROUNDING, TREES, SHARES, SELECTION, WALKS = 0, 1, 2, 3, -1  # The streams of a draw.
 
 
 @dataclass(frozen=True)
@@ -33,6 +36,13 @@ class Request:
     def excluded_rings(self) -> int:
         """The longest ring that may not be drawn, or 0."""
         return self.ring_length if self.exclude == "rings" else 0
+
+    @property
+    def excluded(self) -> Excluded:
+        """The cycles that may not be drawn."""
+        if self.excluded_cells is not None:
+            return given_cells(*self.excluded_cells, 0)
+        return NOTHING._replace(longest=self.excluded_rings, are_rings=self.exclude == "rings")
 
     @property
     def reads_cells(self) -> bool:
@@ -63,7 +73,8 @@ class CandidateSet:
     trees: int = 0
     unfair: tuple[int, ...] = ()  # Lengths that may come out skewed or short.
     walks: Sequence[Trial] = ()
-    rerouted: bool = False  # Whether a length was taken from the trees.
+    # Of a draw from a plan, which holds no candidates: each length's cycles, and its method.
+    counted: Mapping[int, tuple[float, str]] = field(default_factory=dict)
 
     def capacity(self, groups: int) -> Array:
         """Give the most cells that each length can get."""

@@ -8,38 +8,57 @@ import numpy as np
 from ...support.typing import Array
 from ..graph.cycle_list import CycleList
 from ..listing.enumeration import lengths_up_to, list_rings
-from ..runtime.streams import subkey, uniform
+from ..runtime.streams import subkey
 from ..space import CycleSpace
 from ..walks.rejection import Walked, draw_distinct, draw_independently
-from .methods import CHEAPEST, candidates_for_lengths, candidates_for_total
-from .request import CandidateSet, Draw, Request
-from .selection import round_shares, select, select_independently, share_evenly
-
-ROUNDING, _TREES, SHARES, SELECTION = range(4)
-_WALKS = -1
+from .methods import candidates_for_lengths, candidates_for_total
+from .plan import BY_LENGTH, Plan, Wanted
+from .planned import draw_planned, plan_for, wanted_of
+from .request import ROUNDING, SELECTION, SHARES, TREES, WALKS, CandidateSet, Draw, Request
+from .selection import round_shares, rounded, select, select_independently, share_evenly
 
 
 def draw_cells(space: CycleSpace, request: Request, key: int) -> Draw:
     """Draw the cells of `request`. They depend on `key` and the graph's structure alone."""
+    wanted = wanted_of(request, space.limits)
+    if wanted and (plan := _plan(space, wanted)):
+        return _draw_from_plan(space, wanted, plan, key)
     key = subkey(key, space.blocks.fingerprint)
     if request.probability is not None:
         return _draw_with_probability(space, request, request.probability, key)
-    wanted = cells_wanted(space, request)
-    if isinstance(wanted, dict):
+    cells = _cells_wanted(space, request)
+    if isinstance(cells, dict):
         numbers = {
-            length: scaled(number, request, key, length) for length, number in wanted.items()
+            length: _scaled(number, request, key, length) for length, number in cells.items()
         }
         return _draw_by_length(space, request, numbers, key)
-    total = scaled(wanted, request, key, 0)
+    total = _scaled(cells, request, key, 0)
     if request.lengths is not None:
         return _draw_on_lengths(space, request, request.lengths, total, key)
     allowed = lengths_up_to(space.blocks, request.max_length if total else 1)
-    candidates = candidates_for_total(space, request, allowed, total, subkey(key, _TREES))
+    candidates = candidates_for_total(space, request, allowed, total, subkey(key, TREES))
     targets = _shares(request, total, candidates.capacity(len(allowed)), key)
     return Draw(*_select_counts(space, request, candidates, targets, key), total, targets)
 
 
-def cells_wanted(space: CycleSpace, request: Request) -> float | dict[int, float]:
+def _plan(space: CycleSpace, wanted: Wanted) -> Plan | None:
+    """Return the plan, which repeated draws on one `space` work out only once."""
+    name = wanted._replace(numbers=wanted.numbers.tobytes())  # type: ignore[arg-type]
+    if name not in space.plans:
+        space.plans[name] = plan_for(space, wanted)
+    return space.plans[name]
+
+
+def _draw_from_plan(space: CycleSpace, wanted: Wanted, plan: Plan, key: int) -> Draw:
+    cycles, asked, shares = draw_planned(space, wanted, plan, key)
+    lengths = np.flatnonzero(plan.counts).tolist()
+    methods = np.where(plan.is_walked, "walks", "enumerate").tolist()
+    counted = {length: (float(plan.counts[length]), methods[length]) for length in lengths}
+    targets = asked if wanted.kind >= BY_LENGTH else shares
+    return Draw(cycles, CandidateSet([], counted=counted), float(asked.sum()), targets)
+
+
+def _cells_wanted(space: CycleSpace, request: Request) -> float | dict[int, float]:
     """Give the number of cells that `request` stands for on this graph, or those by length."""
     if not isinstance(request.num_cells, str):
         return request.num_cells or 0
@@ -51,12 +70,10 @@ def cells_wanted(space: CycleSpace, request: Request) -> float | dict[int, float
     return {length: count for length, count in enumerate(np.bincount(lengths).tolist()) if count}
 
 
-def scaled(number: float, request: Request, key: int, length: int) -> float:
+def _scaled(number: float, request: Request, key: int, length: int) -> float:
     """Apply the ratio, and round at random if the count is to be exact."""
     mean = number * request.ratio
-    if request.count == "expected" or mean == int(mean):
-        return float(mean)
-    return float(math.floor(mean + uniform(subkey(key, ROUNDING), length)))
+    return mean if request.count == "expected" else rounded(mean, subkey(key, ROUNDING), length)
 
 
 def _shares(request: Request, total: float, capacity: Array, key: int) -> Array:
@@ -68,14 +85,13 @@ def _draw_on_lengths(
     space: CycleSpace, request: Request, lengths: tuple[int, ...], total: float, key: int
 ) -> Draw:
     """Share `total` out again whenever a length proves to have too few cycles."""
-    request = replace(request, method=CHEAPEST) if request.method == "trees" else request
     capacity = _by_length(space, dict.fromkeys(lengths, math.inf))
     while True:
         numbers = np.ceil(share_evenly(total, capacity))
         candidates = candidates_for_lengths(
-            space, request, numbers, np.zeros_like(numbers), subkey(key, _TREES)
+            space, request, numbers, np.zeros_like(numbers), subkey(key, TREES)
         )
-        # What trees could not sample keeps its share, and is warned of.
+        # What trees could not sample keeps its share, and is refused.
         found = candidates.capacity(len(capacity))
         found[list(candidates.unfair)] = math.inf
         if not (short := found < numbers).any():
@@ -93,7 +109,7 @@ def _draw_by_length(
 ) -> Draw:
     targets = _by_length(space, numbers)
     candidates = candidates_for_lengths(
-        space, request, targets, np.zeros_like(targets), subkey(key, _TREES)
+        space, request, targets, np.zeros_like(targets), subkey(key, TREES)
     )
     cycles, candidates = _select_counts(space, request, candidates, targets, key)
     return Draw(cycles, candidates, sum(numbers.values()), numbers)
@@ -104,7 +120,7 @@ def _draw_with_probability(
 ) -> Draw:
     probabilities = _by_length(space, probability)
     candidates = candidates_for_lengths(
-        space, request, np.zeros_like(probabilities), probabilities, subkey(key, _TREES)
+        space, request, np.zeros_like(probabilities), probabilities, subkey(key, TREES)
     )
     chosen = [
         select_independently(
@@ -115,7 +131,7 @@ def _draw_with_probability(
     targets = probabilities * sum(part.counts for part in candidates.parts)
     walked = []
     for trial in candidates.walks:
-        p, stream = probabilities[trial.length], walk_key(key, trial.length)
+        p, stream = probabilities[trial.length], _walk_key(key, trial.length)
         walked.append(draw_independently(space, trial, p, len(probabilities), stream))
         targets[trial.length] = p * max(walked[-1].trial, trial, key=lambda t: t.accepted).cycles
     return Draw(*_fetch(space, candidates, chosen, walked), float(targets.sum()), targets)
@@ -128,9 +144,9 @@ def _by_length(space: CycleSpace, values: dict[int, float]) -> Array:
     return table
 
 
-def walk_key(key: int, length: int) -> int:
+def _walk_key(key: int, length: int) -> int:
     """Give the stream of the walks of one length."""
-    return subkey(subkey(key, _WALKS), length)
+    return subkey(subkey(key, WALKS), length)
 
 
 def _select_counts(
@@ -147,7 +163,7 @@ def _select_counts(
             sum(targets[trial.length] * trial.length for trial in candidates.walks),
         )
     for trial in candidates.walks:
-        mean, stream = targets[trial.length], walk_key(key, trial.length)
+        mean, stream = targets[trial.length], _walk_key(key, trial.length)
         cells = int(mean if exact else np.random.default_rng(stream).poisson(mean))
         walked.append(draw_distinct(space, trial, cells, len(targets), stream))
     return _fetch(space, candidates, chosen, walked)

@@ -60,10 +60,10 @@ def round_shares(shares: Array, key: int) -> Array:
     fractions = np.zeros(len(shares), np.float64)
     for length, share in enumerate(shares):
         fractions[length] = share - math.floor(share)
-    rounded = np.zeros(len(shares), np.float64)
+    whole = np.zeros(len(shares), np.float64)
     for length, extra in enumerate(systematic_sample(fractions, key)):
-        rounded[length] = math.floor(shares[length]) + extra
-    return rounded
+        whole[length] = math.floor(shares[length]) + extra
+    return whole
 
 
 @kernel
@@ -124,3 +124,29 @@ def select_independently(log_weight: Array, start: Array, probability: Array, ke
                 chosen[count] = cycle
                 count += 1
     return chosen[:count]
+
+
+@kernel
+def rounded(mean: float, key: int, length: int) -> float:
+    """Round at random, so that the `mean` stays."""
+    return mean if mean == np.floor(mean) else float(np.floor(mean + uniform(key, length)))
+
+
+@kernel
+def subset(count: int, size: int, key: int) -> Array:
+    """Return a uniform choice of `size` numbers under `count`, in rising order."""
+    chosen = np.zeros(size, np.int64)
+    taken = np.zeros(2 * size + 1, np.int64)  # A hash table of each number plus one.
+    for place in range(size):  # Floyd's method.
+        last = count - size + place
+        number = int(uniform(key, place) * (last + 1))
+        while True:
+            slot = number % len(taken)
+            while taken[slot] and taken[slot] != number + 1:
+                slot = slot + 1 if slot + 1 < len(taken) else 0
+            if not taken[slot]:
+                break
+            number = last
+        taken[slot], chosen[place] = number + 1, number
+    chosen.sort()
+    return chosen

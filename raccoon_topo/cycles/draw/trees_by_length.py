@@ -7,7 +7,6 @@ import numpy as np
 
 from ...support.typing import Array
 from ..graph.candidates import Candidates, Listed
-from ..runtime.jit import formula
 from ..space import CycleSpace
 from ..trees.pool import pilot_run
 from ..trees.pooled import Pooled
@@ -22,13 +21,12 @@ FAIR_SIZE = 40
 MIN_POOL = 256  # So that the weights' own noise stays well under `FAIR_SIZE`'s.
 SEARCH_STEPS = 2**21  # A few milliseconds, which any search is worth.
 
+_SURELY = 4  # A prediction so many times past a bound is believed.
 _ROUNDS = 6  # Of more trees and larger pools.
 _ALL_TREE_STEPS = 2_000_000_000  # A few seconds,
 _MIN_TREES, _MAX_TREES = 32, 2**20  # within these bounds.
-_SEARCH_SHARE = 4  # A search before the trees may take one in so many of their steps.
 # The first trees should induce a length so often in all, and so often for each cell.
 _FIRST_HITS, _FIRST_HITS_PER_CELL = 2048, 32
-_BEYOND_DOUBT = 1e6  # An unbiased count is this many times too high once in as many draws, at most.
 GROWTH = 4  # Of the trees, when they have not yet filled a pool.
 # Pooled cycles for each cell. Long ones are costly to weigh. Thinning follows ρ̃, so under the
 # approximation it leaves the weights level.
@@ -42,31 +40,19 @@ class TreeBudget(NamedTuple):
 
     initial: int
     maximum: int
-    may_list: bool  # Whether to enumerate where that is cheaper than the trees.
 
     @classmethod
     def plan(cls, space: CycleSpace, num_trees: int | None, wanted: float) -> "TreeBudget":
         """Obey `num_trees`, or else take `wanted` trees as far as the graph's size allows."""
         if num_trees is not None:
-            return cls(num_trees, num_trees, False)
-        initial, maximum = (first_trees(each, space.tree_work) for each in (wanted, _MAX_TREES))
-        return cls(initial, maximum, space.occurrence == "auto")
-
-    def steps(self, space: CycleSpace) -> int:
-        """Give the search steps that are worth trying before the trees."""
-        return search_steps(self.initial, space.tree_work)
+            return cls(num_trees, num_trees)
+        initial, maximum = (_first_trees(each, space.tree_work) for each in (wanted, _MAX_TREES))
+        return cls(initial, maximum)
 
 
-@formula
-def first_trees(wanted: float, tree_work: int) -> int:
+def _first_trees(wanted: float, tree_work: int) -> int:
     """Give `wanted` trees, as far as the graph's size allows."""
     return int(min(wanted, max(_MIN_TREES, _ALL_TREE_STEPS // tree_work), _MAX_TREES))
-
-
-@formula
-def search_steps(trees: int, tree_work: int) -> int:
-    """Give the search steps that are worth trying before so many `trees`."""
-    return SEARCH_STEPS + trees * tree_work // _SEARCH_SHARE
 
 
 def pool_sizes(space: CycleSpace, targets: Array, min_size: int) -> Array:
@@ -134,29 +120,30 @@ def meet_targets(
         noisy = wanted & (pooled.summary[2] > 1 / FAIR_SIZE)
         short = noisy | (pooled.overflow(targets) > FAIR_OVERFLOW * targets)
         dense = (pooled.sizes > 0) & (targets > pooled.counts / 2) & list_dense
-        if not (short & ~dense).any():
+        needy = short & ~dense
+        if list_dense and space.occurrence != "approximate":
+            needy &= ~_out_of_reach(pooled, targets, budget.maximum)
+        if not needy.any():
             break
-        open_targets = np.where(short & ~dense, np.maximum(targets, FAIR_SIZE / 2), 0)
+        open_targets = np.where(needy, np.maximum(targets, FAIR_SIZE / 2), 0)
         more = trees_needed(pooled, open_targets, budget.maximum) or budget.maximum
         thinned = np.isfinite(pooled.pool.log_threshold)
-        if (short & ~dense & ~thinned).any():
+        if (needy & ~thinned).any():
             more = max(more, min(GROWTH * trees, budget.maximum))
         if more == trees and not _pool_is_too_small(pooled, open_targets * thinned):
             break
-        if budget.may_list and not _too_many_to_list(space, pooled):
-            listed = space.try_listing(wanted, more * space.tree_work)
-            if listed is not None:
-                return CandidateSet([Listed(listed, len(wanted))], trees)
         trees = more
         grown = np.maximum(np.minimum(2 * sizes, space.limits.cells), pool_sizes(space, targets, 0))
         sizes = np.where(short, grown, sizes)
     return _list_instead(space, pooled, short | dense, short | (dense & (targets >= pooled.sizes)))
 
 
-def _too_many_to_list(space: CycleSpace, pooled: Pooled) -> bool:
-    """Tell whether the pool rules out a list. Only exact weights give unbiased counts."""
-    too_many = pooled.counts.max() > _BEYOND_DOUBT * space.limits.cells
-    return bool(too_many and tree_tables(space).exact_blocks.all())
+def _out_of_reach(pooled: Pooled, targets: Array, max_trees: int) -> Array:
+    """Mark the lengths that even `max_trees` would surely not give fairly."""
+    are_unseen = (pooled.sizes + 1) * max_trees / pooled.trees < FAIR_SIZE / 2
+    are_skewed = pooled.tree_overflow(targets, max_trees) > _SURELY * FAIR_OVERFLOW * targets
+    marked: Array = are_unseen | are_skewed
+    return marked
 
 
 def _pool_is_too_small(pooled: Pooled, targets: Array) -> bool:

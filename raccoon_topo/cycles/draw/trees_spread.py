@@ -12,7 +12,6 @@ from ..space import CycleSpace
 from ..trees.pool import Pool, gather, pilot_run
 from ..trees.pooled import Pooled
 from ..trees.reach import HITS_PER_CELL, MAX_OVERFLOW, reached_lengths, weigh_fair_lengths
-from ..trees.tables import tree_tables
 from ..trees.weights import rough_log_occurrence
 from .request import CandidateSet
 from .selection import share_evenly
@@ -41,19 +40,12 @@ def tree_candidates_for_total(
 ) -> CandidateSet:
     """Find candidates for `total` cells, on the lengths that can be drawn fairly."""
     allowed = lengths_up_to(space.blocks, max_length)
-    narrow = budget.may_list and tree_tables(space).is_narrow()
-    if narrow and (shortest := _shortest_cycles(space, total, allowed, 3)):
-        return CandidateSet([shortest])
-
     rates, trees = pilot_run(space, key, budget.initial, len(allowed)), budget.initial
     while True:
         pool, pooled = _pool_evenly(space, total, max_length, allowed, rates, trees, key)
         if pooled.counts.sum() >= total or trees >= budget.maximum or _holds_all(pool, pooled):
             break
         trees = min(GROWTH * trees, budget.maximum)
-        listed = space.try_listing(allowed, trees * space.tree_work) if budget.may_list else None
-        if listed is not None:
-            return CandidateSet([Listed(listed, len(allowed))], pool.trees)
 
     return (
         _as_pooled(pooled, total)

@@ -34,7 +34,7 @@ class Blocks(NamedTuple):
 
 def split_blocks(skeleton: Skeleton) -> Blocks:
     """Find the blocks of `skeleton` in linear time."""
-    return Blocks(*run(lambda _: split(*skeleton), 20 * len(skeleton.keys)))
+    return run(lambda _: split(*skeleton), 20 * len(skeleton.keys))
 
 
 def into_blocks(blocks: Blocks, cycles: CycleList) -> tuple[CycleList, Array]:
@@ -174,10 +174,8 @@ def _renumber(tails: Array, heads: Array, block: Array, entry: Array) -> tuple[A
 
 
 @kernel
-def split(
-    num_nodes: int, keys: Array
-) -> tuple[Array, Array, Array, Array, Array, Array, Array, int, int, float, int]:
-    """Give the fields of `Blocks`."""
+def split(num_nodes: int, keys: Array) -> Blocks:
+    """Do what `split_blocks` does, for other kernels too."""
     loose_tails, loose_heads, block, entry, fingerprint = _separate(num_nodes, keys)
     node_start, original, edge_owner = _renumber(loose_tails, loose_heads, block, entry)
     order, edge_start = group_by(edge_owner, len(entry))
@@ -195,7 +193,7 @@ def split(
         largest = max(largest, size)
         cycle_rank += rank
         bound += size * ((1 << min(rank, 60)) - 1.0)
-    return (
+    return Blocks(
         node_start, edge_start, original, tails, heads, start, neighbors,
         largest, cycle_rank, bound, fingerprint,
     )  # fmt: skip

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.typing import Array
-from ..runtime.jit import kernel, signed
+from ..runtime.jit import borrowing_kernel, kernel, signed
 from .skeleton import find_edge
 
 
@@ -135,12 +135,26 @@ def canonical(nodes: Array, lengths: Array, original: Array) -> tuple[Array, Arr
 
 @kernel
 def _boundary_edges(nodes: Array, lengths: Array, keys: Array) -> Array:
-    edges = np.zeros(len(nodes), np.int64)
+    edges = np.full(len(nodes), -1, np.int64)
+    if len(nodes) and len(keys):
+        start = np.zeros((keys[-1] >> 32) + 2, np.uint32)  # Of the edges of each smaller end.
+        _find_sides(nodes, lengths, keys, start, edges)
+    return edges
+
+
+@borrowing_kernel
+def _find_sides(nodes: Array, lengths: Array, keys: Array, start: Array, edges: Array) -> None:
+    for key in keys:
+        start[(key >> 32) + 1] += 1
+    for node in range(1, len(start)):
+        start[node] += start[node - 1]
     first = 0
     for length in lengths:
         for step in range(length):
             here = signed(nodes[first + step])
             there = signed(nodes[first + step + 1 if step + 1 < length else first])
-            edges[first + step] = find_edge(keys, here, there)
+            smaller = min(here, there, len(start) - 2)
+            low = signed(start[smaller])
+            place = find_edge(keys[low : start[smaller + 1]], here, there)
+            edges[first + step] = low + place if place >= 0 else -1
         first += length
-    return edges

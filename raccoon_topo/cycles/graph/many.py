@@ -23,6 +23,12 @@ class Skeletons(NamedTuple):
         """Cut a `union` in which no edge joins two graphs."""
         return cls(union, node_start, np.searchsorted(union.keys, node_start << 32))
 
+    @classmethod
+    def alone(cls, graph: Skeleton, given: CycleList | None) -> "Skeletons":
+        """Take one `graph` for a batch."""
+        node_start = np.array([0, graph.num_nodes], np.int64)
+        return cls(graph, node_start, np.array([0, len(graph.keys)], np.int64), given)
+
     @property
     def count(self) -> int:  # type: ignore[override]
         """The number of graphs."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.typing import Array
-from ..runtime.jit import kernel
+from ..runtime.jit import borrowing_kernel, kernel
 
 MAX_NODES = 2**31 - 1
 
@@ -36,7 +36,7 @@ def edge_keys(sources: Array, targets: Array) -> Array:
     return keys
 
 
-@kernel
+@borrowing_kernel
 def find_edge(keys: Array, one: int, other: int) -> int:
     """Give the place of an edge among a skeleton's `keys`, or −1."""
     key = min(one, other) << 32 | max(one, other)

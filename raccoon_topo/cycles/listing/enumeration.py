@@ -10,13 +10,13 @@ from ..runtime.limits import LimitError, Limits
 from ..runtime.workers import DONE, INLINE_WORK, STOP, run
 
 _FAR = 2**30
-FINISHED, _TOO_SLOW, _TOO_MANY, _TOO_LONG, _FULL = range(5)
+FINISHED, TOO_SLOW, TOO_MANY, TOO_LONG, _FULL = range(5)
 # Slots of a search's counters.
 _DEPTH, _EXITS, _CYCLES, _USED, _STEPS = range(5)
 _EXCEEDED = {
-    _TOO_SLOW: ("search_steps", "takes too many steps"),
-    _TOO_MANY: ("cells", "finds too many"),
-    _TOO_LONG: ("total_length", "finds too many nodes in all"),
+    TOO_SLOW: ("search_steps", "takes too many steps"),
+    TOO_MANY: ("cells", "finds too many"),
+    TOO_LONG: ("total_length", "finds too many nodes in all"),
 }
 
 
@@ -44,11 +44,11 @@ def list_cycles(
     graph = blocks.start, blocks.neighbors, wanted, chordless, limits.cells, limits.total_length
     # Nearly all searches end at once, and a thread would cost more than they do.
     outcome, nodes, lengths = search(*graph, min(steps, INLINE_WORK), np.zeros(2, np.int64))
-    if outcome == _TOO_SLOW and steps > INLINE_WORK:
+    if outcome == TOO_SLOW and steps > INLINE_WORK:
         bar = ("Searching", len(blocks.original)) if progress else None
         outcome, nodes, lengths = run(lambda signals: search(*graph, steps, signals), steps, 1, bar)
     if outcome != FINISHED:
-        raise _limit_error(outcome, len(wanted) - 1, chordless, limits)
+        raise limit_error(outcome, len(wanted) - 1, chordless, limits)
     return CycleList(nodes, lengths)
 
 
@@ -58,10 +58,11 @@ def list_rings(blocks: Blocks, max_length: int | None, limits: Limits, progress:
     return list_cycles(blocks, wanted, limits, chordless=True, progress=progress)
 
 
-def _limit_error(outcome: int, max_length: int, chordless: bool, limits: Limits) -> LimitError:
+def limit_error(outcome: int, max_length: int, chordless: bool, limits: Limits) -> LimitError:
+    """Make the error for a search that did not finish."""
     name, effect = _EXCEEDED[outcome]
     kind = "rings" if chordless else "cycles"
-    other = "ring_length) or give num_cells as a number" if chordless else "use method='trees')"
+    other = "ring_length) or give num_cells as a number" if chordless else "ask for fewer cells)"
     return limits.exceeded(
         name,
         f"The search for {kind} up to length {max_length} {effect}",
@@ -96,7 +97,7 @@ def _breadth_first_search(
 
 
 @kernel
-def _remove(start: Array, neighbors: Array, degree: Array, root: int, stack: Array) -> None:
+def remove_root(start: Array, neighbors: Array, degree: Array, root: int, stack: Array) -> None:
     """Remove `root`, then all that it leaves dangling. This keeps long cycles linear."""
     stack[0], degree[root], size = root, 0, 1
     while size:
@@ -170,7 +171,7 @@ def _extend(
         steps += slot + 1 - cursor[depth]
         cursor[depth] = slot + 1
         if steps > max_steps or signals[STOP]:
-            outcome = _TOO_SLOW
+            outcome = TOO_SLOW
             break
         if slot == end:
             blocked[node] -= 2
@@ -187,7 +188,7 @@ def _extend(
             length, used = depth + 2, counters[_USED]
             if was_first[other] != stamp and wanted[length]:
                 if counters[_CYCLES] == max_cycles or used - counters[_CYCLES] + length > max_nodes:
-                    outcome = _TOO_MANY if counters[_CYCLES] == max_cycles else _TOO_LONG
+                    outcome = TOO_MANY if counters[_CYCLES] == max_cycles else TOO_LONG
                     break
                 if used + length + 1 > len(records):
                     outcome, cursor[depth] = _FULL, slot
@@ -254,6 +255,6 @@ def search(
             return outcome, records, cursor
         for place in range(reached):
             distance[queue[place]] = _FAR
-        _remove(start, neighbors, degree, root, queue)
+        remove_root(start, neighbors, degree, root, queue)
     nodes, lengths = _unpacked(records, counters[_CYCLES])
     return FINISHED, nodes, lengths

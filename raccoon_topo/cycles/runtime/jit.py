@@ -76,6 +76,13 @@ class _Kernel(CPUDispatcher):
         return result
 
 
+class _InnerKernel(_Kernel):
+    """Refuses a call from Python, which would crash."""
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        raise TypeError(f"{self.py_func.__name__} can only be called by another kernel.")
+
+
 class Compilations(event.Listener):
     """Knows whether Numba is compiling, and for how many `seconds` it has so far."""
 
@@ -148,7 +155,8 @@ def _compile(function: Function, **options: Any) -> Function:
     # Numba watches only a kernel's own file, and would keep stale copies of those it calls.
     # The name is part of the cache's key.
     function.__qualname__ += f"_{_SOURCES:08x}"
-    compiled: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+    compiled: Any = numba.njit(**options)(function)
     if compiled is function:  # NUMBA_DISABLE_JIT is set.
         return function
     compiled.__class__ = _Kernel
@@ -160,6 +168,17 @@ def _compile(function: Function, **options: Any) -> Function:
 def kernel(function: Function) -> Function:
     """Compile on first use, release the GIL, and cache where that is possible."""
     return _compile(function)
+
+
+def inner_kernel(function: Function) -> Function:
+    """Compile a kernel that only other kernels may call.
+
+    The code that unpacks Python's arguments can take longer to compile than the kernel itself.
+    """
+    compiled: Any = _compile(function, no_cpython_wrapper=True)
+    if isinstance(compiled, _Kernel):
+        compiled.__class__ = _InnerKernel
+    return cast(Function, compiled)
 
 
 def borrowing_kernel(function: Function) -> Function:

@@ -18,6 +18,7 @@ from .patch import Faces, Patch
 from .search import TOO_MANY, TOO_SLOW, Stack, search
 
 _FORECAST_STEPS = 30_000_000
+_BLIND = 8  # Without a sure forecast, a search gets one such part of the limit, a few seconds.
 _HOPELESS = 4  # A forecast is rough, so only one that is this many times past a limit is believed.
 
 
@@ -74,20 +75,22 @@ def _draw_size(
         state = Patch.empty(faces), Stack.empty(size)
         return search(faces, *state, bounds, horizon, key, room.cells, steps, signals)
 
-    def estimate(signals: Array) -> tuple[float, float]:
+    def estimate(signals: Array) -> tuple[float, float, bool]:
         state = Patch.empty(faces), np.zeros(size, np.int64)
         return forecast(faces, *state, bounds, horizon, _FORECAST_STEPS, signals)
 
     # Most searches end at once, and a forecast or a thread would cost more than they do.
     outcome, spheres = attempt(min(limits.search_steps, INLINE_WORK), np.zeros(2, np.int64))
     if outcome == TOO_SLOW and limits.search_steps > INLINE_WORK:
-        steps, count = run(estimate, _FORECAST_STEPS)
+        steps, count, is_sure = run(estimate, _FORECAST_STEPS)
         if count > _HOPELESS * max(room.cells, 1):
             raise room.exceeded(f"This would draw about {count:.1g} spheres of {size} cells")
-        if steps > _HOPELESS * limits.search_steps:
+        if steps > (1 if is_sure else _HOPELESS) * limits.search_steps:
             raise _too_slow(limits, size, f"would take about {steps:.1g} steps")
         bar = (f"Spheres of {size} cells", len(faces.start) - 1) if progress else None
-        outcome, spheres = run(partial(attempt, limits.search_steps), limits.search_steps, 1, bar)
+        # What a sure forecast has let through should not fail at its very end.
+        most = min(2 * limits.search_steps, 2**62) if is_sure else limits.search_steps // _BLIND
+        outcome, spheres = run(partial(attempt, most), limits.search_steps, 1, bar)
     if outcome == TOO_SLOW:
         raise _too_slow(limits, size, "takes too many steps")
     if outcome == TOO_MANY:

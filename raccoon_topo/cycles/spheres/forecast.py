@@ -20,6 +20,7 @@ from .patch import (
 )
 
 _DESCENTS = 4000
+_AGREEING = 30  # Effective descents, which tell the steps to a fifth.
 
 
 @kernel
@@ -31,14 +32,15 @@ def forecast(
     horizon: float,
     max_steps: int,
     signals: Array,
-) -> tuple[float, float]:
-    """Give the expected steps and spheres, or a part of them if that takes over `max_steps`.
+) -> tuple[float, float, bool]:
+    """Return the expected steps and spheres, and whether many descents agree on the steps.
 
-    It reads no seed, so whether a call is refused does not depend on what it would have drawn.
+    If that takes over `max_steps`, it gives only a part of them. It reads no seed.
     """
     roots = len(faces.start) - 1
     steps = 0.0
     spheres = 0.0
+    squares = 0.0
     passed = 0
     for descent in range(_DESCENTS):
         if patch.counters[STEPS] > max_steps or signals[STOP]:
@@ -50,8 +52,10 @@ def forecast(
         path[0] = root
         cost, found = _descend(faces, patch, path, bounds, horizon, subkey(0, descent))
         steps += cost * roots / _DESCENTS
+        squares += (cost * roots / _DESCENTS) ** 2
         spheres += found * roots / _DESCENTS
-    return steps, spheres
+    is_whole = patch.counters[STEPS] <= max_steps
+    return steps, spheres, is_whole and steps**2 >= _AGREEING * squares
 
 
 @borrowing_kernel

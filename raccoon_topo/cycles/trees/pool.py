@@ -12,6 +12,7 @@ import numpy as np
 from ...support.typing import Array
 from ..graph.cycle_list import CycleList, offsets
 from ..graph.skeleton import group_by
+from ..listing.exclusion import allowed_among
 from ..runtime.jit import kernel, signed
 from ..runtime.streams import subkey
 from ..runtime.workers import WorkQueue, run
@@ -159,12 +160,14 @@ def grow(pool: Pool, trees: int, sizes: Array) -> Pool:
 
 def without_excluded(pool: Pool) -> Pool:
     """Drop what may not be drawn. The rest keep their chances to be pooled, and their weights."""
-    if not pool.space.longest_excluded:
+    space = pool.space
+    if not space.excluded.longest:
         return pool
-    longest = min(pool.space.longest_excluded, len(pool.sizes) - 1)
+    longest = min(space.excluded.longest, len(pool.sizes) - 1)
     kept = np.ones(len(pool.sightings), np.bool_)
     short = np.arange(pool.start[longest + 1])
-    kept[short] = ~pool.space.are_excluded(pool.trace(short))
+    kept[short] = False
+    kept[allowed_among(space.blocks, space.excluded, *pool.trace(short))] = True
     sightings = pool.sightings[kept]
     sizes = np.bincount(sightings["length"], minlength=len(pool.sizes)).astype(np.int64)
     hits = np.where(pool.sizes > 0, pool.hits * sizes // np.maximum(pool.sizes, 1), pool.hits)

@@ -8,10 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...support.typing import Array
+from ..graph.blocks import Blocks
 from ..graph.cycle_list import CycleList
-from ..runtime.jit import kernel, signed
+from ..listing.exclusion import Excluded, allowed_among, is_excluded
+from ..runtime.jit import inner_kernel, kernel, signed
 from ..runtime.streams import STEP, mix, to_unit
-from ..runtime.workers import WorkQueue, run
+from ..runtime.workers import STOP, WorkQueue, run
 from ..space import CycleSpace
 from .tables import Walks
 
@@ -61,10 +63,51 @@ def attempt(space: CycleSpace, walks: Walks, key: int, first: int, count: int) -
     run(task, STEP_WORK * count * walks.length, space.threads, bar)
     all_rows, all_hashes, steps = zip(*(parts[place] for place in sorted(parts)), strict=True)
     rows, hashes = np.concatenate(all_rows), np.concatenate(all_hashes)
-    if walks.length <= space.longest_excluded:
-        others = ~space.are_excluded(as_cycles(rows))
+    if walks.length <= space.excluded.longest:
+        others = allowed_among(space.blocks, space.excluded, *as_cycles(rows))
         rows, hashes = rows[others], hashes[others]
     return Found(rows, hashes, count, sum(steps))
+
+
+@inner_kernel
+def walk_until(
+    blocks: Blocks,
+    excluded: Excluded,
+    walks: Walks,
+    key: int,
+    cells: int,
+    max_steps: int,
+    signals: Array,
+) -> tuple[Array, int, int, int]:
+    """Walk until there are so many distinct `cells`, or until about `max_steps` are spent.
+
+    Return the cells, the walks that were cycles, the attempts and the steps.
+    """
+    found = np.zeros((cells, walks.length), np.uint32)
+    seen = np.zeros(2 * cells + 1, np.uint64)  # A hash table.
+    on_cycle = np.zeros(len(blocks.original) if excluded.longest else 0, np.bool_)
+    most = max(_LANES, _NODES_PER_CALL // 16 // walks.length)
+    rows, hashes = np.empty((most, walks.length), np.uint32), np.empty(most, np.uint64)
+    distinct = accepted = steps = 0
+    attempts = signed(0)
+    while distinct < cells and steps < max_steps and not signals[STOP]:
+        count = min(most, max(_LANES, attempts // 4))
+        kept, taken = _attempt(walks, key, attempts, count, rows, hashes)
+        attempts += count
+        steps += taken
+        for row in range(kept):
+            if is_excluded(blocks, excluded, rows[row], on_cycle):
+                continue
+            accepted += 1
+            slot = signed(hashes[row] % np.uint64(len(seen)))
+            while seen[slot] and seen[slot] != hashes[row]:
+                slot = (slot + 1) % len(seen)
+            if distinct < cells and not seen[slot]:
+                seen[slot] = hashes[row]
+                for step in range(walks.length):
+                    found[distinct, step] = rows[row, step]
+                distinct += 1
+    return found[:distinct], accepted, attempts, steps
 
 
 @kernel

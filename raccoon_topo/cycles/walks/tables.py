@@ -6,11 +6,13 @@ node, which needs only half as many levels k as a draw from one end.
 """
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...support.typing import Array
+from ..graph.blocks import Blocks
 from ..runtime.jit import kernel, signed
 from ..runtime.workers import run
 from ..space import CycleSpace
@@ -29,59 +31,99 @@ class Walks(NamedTuple):
     log_count: float  # Of all pairs of arms. Each cycle is 2l of them.
 
 
+class Levels(NamedTuple):
+    """The counts of one graph's walks, from which those of any length are drawn."""
+
+    neighbors: Array
+    reverse: Array
+    odd: Array  # Marks the blocks that are not bipartite.
+    sums: Array
+    log_scales: Array  # By level and block.
+
+
 class WalkTables:
     """The levels of one graph, which grow as longer walks are asked for."""
 
     def __init__(self, space: CycleSpace) -> None:
-        blocks = space.blocks
-        self._blocks, self._limits, self._work = blocks, space.limits, space.tree_work
-        graph = blocks.start, blocks.neighbors
-        self._neighbors, self._reverse = run(lambda _: _sorted_slots(*graph), self._work)
-        self._odd = run(lambda _: _has_odd_cycle(blocks.node_start, *graph), self._work)
-        self._sums = np.empty((0, len(blocks.neighbors)))
-        self._log_scales = np.empty((0, len(self._odd)))  # By level and block.
+        self._blocks, self._limits, self._work = space.blocks, space.limits, space.tree_work
+        self._levels = run(lambda _: no_levels(self._blocks), self._work)
         self.trials: dict[tuple[int, int, int], Any] = {}
 
     def may_occur(self, length: int) -> bool:
         """Tell whether some block is large enough for `length`, and not bipartite if it is odd."""
-        return bool(self._hosts(length).any())
+        return may_occur(self._blocks, self._levels.odd, length)
 
     def fits(self, length: int) -> bool:
         """Tell whether the levels for `length` are within the limit."""
-        return length // 2 * len(self._neighbors) <= self._limits.table_entries
+        return length // 2 * len(self._blocks.neighbors) <= self._limits.table_entries
 
     def walks(self, length: int) -> Walks:
         """Prepare a `length` that may occur and fits."""
-        self._grow(length // 2)
-        blocks, levels = self._blocks, [(length - 1) // 2 - 1, length // 2 - 1]
-        log_scales = np.where(self._hosts(length), self._log_scales[levels].sum(axis=0), -np.inf)
-        largest = log_scales.max()
-        arms = self._sums[levels[0]], self._sums[levels[1]], np.exp(log_scales - largest)
-        middles, guide = run(lambda _: _middles(blocks.node_start, blocks.start, *arms), self._work)
-        graph = blocks.start, self._neighbors, self._reverse
-        return Walks(length, *graph, self._sums, middles, guide, largest + math.log(middles[-1]))
-
-    def _hosts(self, length: int) -> Array:
-        return (np.diff(self._blocks.node_start) >= length) & (self._odd | (length % 2 == 0))
-
-    def _grow(self, levels: int) -> None:
-        known = len(self._sums)
-        if known >= levels:
-            return
-        sums, log_scales = (
-            np.empty((levels, len(self._neighbors))),
-            np.empty((levels, len(self._odd))),
-        )
-        sums[:known], log_scales[:known] = self._sums, self._log_scales
-        graph = self._blocks.node_start, self._blocks.start, self._neighbors, self._reverse
-        for level in range(known, levels):
-            run(lambda _: _fill_level(*graph, sums, log_scales, level), self._work)  # noqa: B023
-        self._sums, self._log_scales = sums, log_scales
+        if len(self._levels.sums) < length // 2:
+            grow = partial(levels_for, self._blocks, self._levels, length)
+            self._levels = run(lambda _: grow(), length * self._work)
+        return run(lambda _: walks_of(self._blocks, self._levels, length), self._work)
 
 
 def walk_tables(space: CycleSpace) -> WalkTables:
     """Give the tables of `space`."""
     return space.state(WalkTables)
+
+
+@kernel
+def no_levels(blocks: Blocks) -> Levels:
+    """Return what comes before the first level."""
+    neighbors, reverse = _sorted_slots(blocks.start, blocks.neighbors)
+    odd = _has_odd_cycle(blocks.node_start, blocks.start, blocks.neighbors)
+    return Levels(neighbors, reverse, odd, np.zeros((0, len(reverse))), np.zeros((0, len(odd))))
+
+
+@kernel
+def may_occur(blocks: Blocks, odd: Array, length: int) -> bool:
+    """Return True if some block is large enough for `length`, and not bipartite if it is odd."""
+    for block in range(len(odd)):  # noqa: SIM110
+        if _may_host(blocks.node_start, odd, block, length):
+            return True
+    return False
+
+
+@kernel
+def _may_host(node_start: Array, odd: Array, block: int, length: int) -> bool:
+    is_large = node_start[block + 1] - node_start[block] >= length
+    return bool(is_large and (odd[block] or length % 2 == 0))
+
+
+@kernel
+def levels_for(blocks: Blocks, known: Levels, length: int) -> Levels:
+    """Add the levels that walks on `length` nodes lack."""
+    neighbors, reverse, odd = known.neighbors, known.reverse, known.odd
+    count = length // 2
+    if len(known.sums) >= count:
+        return known
+    sums, log_scales = np.empty((count, len(reverse))), np.empty((count, len(odd)))
+    for level in range(count):
+        _fill_level(blocks.node_start, blocks.start, neighbors, reverse, sums, log_scales, level)
+    return Levels(neighbors, reverse, odd, sums, log_scales)
+
+
+@kernel
+def walks_of(blocks: Blocks, levels: Levels, length: int) -> Walks:
+    """Prepare a `length` that may occur, and whose `levels` are there."""
+    one, other = (length - 1) // 2 - 1, length // 2 - 1
+    scales = np.zeros(len(levels.odd))
+    largest = -np.inf
+    for block in range(len(scales)):
+        scales[block] = -np.inf
+        if _may_host(blocks.node_start, levels.odd, block, length):
+            scales[block] = levels.log_scales[one, block] + levels.log_scales[other, block]
+        largest = max(largest, scales[block])
+    for block in range(len(scales)):
+        scales[block] = math.exp(scales[block] - largest)
+    sums = levels.sums
+    middles, guide = _middles(blocks.node_start, blocks.start, sums[one], sums[other], scales)
+    log_count = largest + math.log(middles[-1])
+    graph = blocks.start, levels.neighbors, levels.reverse
+    return Walks(length, graph[0], graph[1], graph[2], sums, middles, guide, log_count)
 
 
 @kernel

@@ -73,10 +73,10 @@ def test_numbers_and_numpys_flags_still_count(value):
 
 
 def test_fair_is_the_default_and_none_counts_as_left_out():
-    dataset = GraphSet(metric="roc_auc", splits="ogb-scaffold", edge_features=True)
-    request = read_request(dataset, dict.fromkeys(["metric", "splits", "edge_features", "preset"]))
+    dataset = GraphSet(metric="roc_auc", splits="ogb-scaffold", epochs=7)
+    request = read_request(dataset, dict.fromkeys(["metric", "splits", "epochs", "preset"]))
     assert request == read_request(dataset, {})
     assert (request.preset, request.splits) == ("fair", "ogb-scaffold")
     assert list(request.arms) == ["rings", "none", "random", "ring-features"]
-    values = [request.values[name] for name in ("metric", "edge_features", "redraw", "draws")]
-    assert values == ["roc_auc", True, True, 4]
+    values = [request.values[name] for name in ("metric", "epochs", "redraw", "draws")]
+    assert values == ["roc_auc", 7, True, 4]
