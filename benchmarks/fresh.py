@@ -6,7 +6,6 @@ import warnings
 from functools import partial
 from unittest import mock
 
-import networkx as nx
 import numpy as np
 import torch
 from torch_geometric.loader import DataLoader
@@ -14,7 +13,7 @@ from torch_geometric.loader import DataLoader
 import raccoon_topo as rt
 from raccoon_topo.ablation.running import executors
 
-from .speed import row, seconds
+from .speed import seconds
 
 # The width, the depth and the batch size.
 MODELS = {"ZINC": (48, 2, 128), "NCI109": (64, 4, 32), "PROTEINS": (64, 4, 32)}
@@ -26,9 +25,8 @@ def tables(root):
     warnings.filterwarnings("ignore", "Left out")
     header = ["A loop of your own", "`fast`", "Frozen cells", "`CellLoader`", "Ratio"]
     yield [*header, "Its first epoch", "Mean length, frozen and fresh"], own_loops(root)
-    yield ["An epoch of `ablate`", "Frozen cells", "`redraw`", "With `prepare`"], ablations(root)
+    yield ["An epoch of `ablate`", "Frozen cells", "`redraw`"], ablations(root)
     yield ["Lifting", "Time"], liftings(root)
-    yield ["Work", "Rival", "Rival's time", "Our time", "Times faster"], rivals(root)
     yield (
         ["`CellLoader` on HIV", "First epoch, loading only", "Peak of its allocations"],
         scale(root),
@@ -79,14 +77,12 @@ def ablations(root):
             ["random"],
             splits=splits,
             preset="paper",
+            method="auto",
             epochs=4,
             progress=False,
             **options,
         )
-        frozen, *fresh = (
-            epoch_seconds(partial(run, **more))
-            for more in ({}, {"redraw": True}, {"redraw": True, "prepare": True})
-        )
+        frozen, *fresh = (epoch_seconds(partial(run, **more)) for more in ({}, {"redraw": True}))
         yield name, f"{frozen:.2f} s", *(f"{each / frozen:.2f} times" for each in fresh)
 
 
@@ -109,15 +105,6 @@ def liftings(root):
     longest = next(iter(loader)).cell_lengths.max()
     work = f"A repeated draw on Cora, with `CellLoader` (lengths up to {longest})"
     yield work, f"{seconds(partial(list, loader)):.2f} s"
-
-
-def rivals(root):
-    cc = rt.sample_cells(
-        nx.gnp_random_graph(200, 0.05, seed=0), dict.fromkeys(range(3, 7), 50), seed=0
-    ).to_complex()
-    test = partial(rt.analysis.null_test, cc, lambda drawn: len(drawn.cells), seed=0)
-    times = (seconds(partial(test, prepare=each), 2) for each in (False, True))
-    yield row("`null_test(prepare=True)`, 200 cells on G(200, 0.05)", "Without it", *times)
 
 
 def scale(root):

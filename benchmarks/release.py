@@ -12,7 +12,7 @@ from functools import cache
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-LAST_RELEASE = "64b79f2"
+LAST_RELEASE = "fd75b15"
 
 
 @cache

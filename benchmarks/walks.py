@@ -22,7 +22,6 @@ DRAWS = """
         start = time.perf_counter()
         rt.sample_cells(edges, {length: 500}, seed=0, threads=1)
         return time.perf_counter() - start
-    rt.sample_cells(nx.karate_club_graph())
     cases = (nx.barabasi_albert_graph(3000, 3, seed=0), 12), (nx.grid_2d_graph(300, 300), 20)
     [seconds(*case) for case in cases]  # Loads the walks' compiled code.
     print(json.dumps([seconds(*case) for case in cases]))

@@ -219,3 +219,18 @@ def test_each_method_is_uniform_within_each_length(method):
 )
 def test_whatever_names_the_trees_gets_them_on_a_small_graph_too(options):
     assert rt.sample_cells(GRAPHS["molecule"], 3, seed=0, **options).report.num_trees
+
+
+@pytest.mark.parametrize(
+    ("graph", "lengths"),
+    [
+        (nx.watts_strogatz_graph(3000, 6, 0.1, seed=0), range(3, 13)),
+        (nx.hexagonal_lattice_graph(50, 50), [6, 10, 12]),
+        (nx.barabasi_albert_graph(5000, 3, seed=0), range(3, 13)),
+    ],
+    ids=str,
+)
+def test_few_cells_on_a_large_graph_get_every_length_up_to_twelve(graph, lengths):
+    sample = rt.sample_cells(graph, 120, seed=0)
+    assert by_length(sample.cells) == dict.fromkeys(lengths, 120 // len(lengths))
+    assert_distinct_cycles(graph, sample.cells)

@@ -2,9 +2,10 @@
 
 The lengths depend on the graph and the request alone. They run from 3 to 12, and further until the
 graph offers four cycles for each cell. Where walks seldom close at 12, as on hubs and clusters,
-they end sooner, once it offers 25,000 cycles, and 64 for each cell and each independent cycle. A
-length that would pass the default limits is left out, if the shorter ones have a cycle for each
-cell. So a caller's limit can only refuse a plan, and never changes one.
+they end sooner, once it offers 25,000 cycles, and 64 for each cell and each independent cycle.
+
+A length that is too costly to count is left out, if the shorter ones have enough cycles. Those
+bounds are fixed here, so a caller's limit can only refuse a plan, and never changes one.
 
 All of it is compiled, so that a batch of small graphs needs no Python.
 """
@@ -44,8 +45,10 @@ _STEPS, _LIMITED_EDGES = DEFAULT_LIMITS.search_steps, 250_000
 _OVERSHOOT = 4  # The last length is counted up to so many times what decides it.
 _TRIAL = -2  # The stream of the trial walks, which no seed reaches.
 _ROUGH = 16  # Accepted walks that tell their cost to a quarter.
-_HARD_STEPS = 2 * EASY_STEPS
-_RARE_STEPS = 16 * EASY_STEPS  # As for an odd length in a graph that is nearly bipartite.
+_HARD_STEPS = 2.0 * EASY_STEPS
+_FEW_CELLS = 8  # Independent cycles for each cell.
+_PATIENCE = 4000  # Steps for each cell or independent cycle, to count more than enough cycles.
+_RARE_STEPS = 16.0 * EASY_STEPS  # As for an odd length in a graph that is nearly bipartite.
 # Numba would compile the search again for each literal.
 _TRUE: Any = np.True_
 _FALSE: Any = np.False_
@@ -163,6 +166,13 @@ def _spread(
     longest = min(longest, _longest_possible(blocks))
     plan = _empty_plan(means, min(longest, LONGEST))
     last = counted = signed(2)  # The last length, and the last whose count no trial has touched.
+    spare = blocks.cycle_rank / max(total, _ROUGH * (LONGEST - 2))
+    if spare >= _FEW_CELLS:  # They can afford many steps each, and a count would cost more.
+        outcome = _add_walks(blocks, excluded, wanted, plan, last, spare * EASY_STEPS, signals)
+        if outcome != FINISHED:
+            return outcome, plan
+        if plan.is_walked.any():
+            return _count_shortest(blocks, excluded, wanted, plan, signals), plan
     found = 0.0
     while last < longest and found < (ample if last < LONGEST else ENOUGH * total):
         goal = ample if last < LONGEST else ENOUGH * float(total)
@@ -172,10 +182,13 @@ def _spread(
         high = min(longest, last + 1 + (0 if found + coming >= goal else max(1, last // 8)))
         plan = _longer_plan(plan, high)
         most = goal if coming > _OVERSHOOT * goal else _OVERSHOOT * goal
-        own = _within_defaults(blocks, wanted) if found >= total else wanted
+        steps = steps_on(len(blocks.tails), _STEPS)
+        if found >= ENOUGH * total:
+            steps = min(steps, _PATIENCE * max(total, blocks.cycle_rank, LEAST_AMPLE))
+        own = _within(wanted, steps) if found >= total else wanted
         outcome, plan, high = _count(blocks, excluded, own, plan, last + 1, high, most, signals)
         if outcome != FINISHED:
-            may_end = found >= total and _was_default(blocks, own, outcome) and not signals[STOP]
+            may_end = found >= total and _is_own_bound(own, steps, outcome) and not signals[STOP]
             plan.counts[last + 1 :] = 0
             return FINISHED if may_end else outcome, plan
         while last < high and found < goal:
@@ -190,7 +203,7 @@ def _spread(
                 return outcome, plan
     plan.counts[last + 1 :] = 0
     if last < min(longest, LONGEST) and _forecast(blocks, plan.counts, counted) <= EASY_STEPS:
-        return _add_easy_walks(blocks, excluded, wanted, plan, last, total, signals), plan
+        return _add_walks(blocks, excluded, wanted, plan, last, _HARD_STEPS, signals), plan
     return FINISHED, plan
 
 
@@ -218,17 +231,17 @@ def steps_on(edges: int, steps: int) -> int:
 
 
 @inner_kernel
-def _within_defaults(blocks: Blocks, wanted: Wanted) -> Wanted:
+def _within(wanted: Wanted, steps: int) -> Wanted:
+    """Lower the limits to so many `steps`, and to the default ones."""
     cycles, nodes = min(wanted.most_cycles, _CYCLES), min(wanted.most_nodes, _NODES)
-    steps = min(wanted.most_steps, steps_on(len(blocks.tails), _STEPS))
-    return Wanted(*wanted[:7], cycles, nodes, wanted.most_entries, steps)
+    return Wanted(*wanted[:7], cycles, nodes, wanted.most_entries, min(wanted.most_steps, steps))
 
 
 @inner_kernel
-def _was_default(blocks: Blocks, wanted: Wanted, outcome: int) -> bool:
-    """Return True if the limit that an `outcome` names is the default one."""
+def _is_own_bound(wanted: Wanted, steps: int, outcome: int) -> bool:
+    """Return True if the `outcome` is due to a bound of `_within`, and not to a caller's."""
     if outcome == TOO_SLOW:
-        return wanted.most_steps == steps_on(len(blocks.tails), _STEPS)
+        return wanted.most_steps == steps
     return wanted.most_cycles == _CYCLES if outcome == TOO_MANY else wanted.most_nodes == _NODES
 
 
@@ -328,16 +341,16 @@ def _settle(
 
 
 @inner_kernel
-def _add_easy_walks(
+def _add_walks(
     blocks: Blocks,
     excluded: Excluded,
     wanted: Wanted,
     plan: Plan,
     last: int,
-    cells: int,
+    most_cost: float,
     signals: Array,
 ) -> int:
-    """Add the lengths after the `last`, unless a trial shows their forecast to be far off."""
+    """Add the lengths after the `last`, if a cycle of the longest takes at most so many steps."""
     levels = no_levels(blocks)
     longest = min(len(plan.counts) - 1, LONGEST)
     longest -= not may_occur(blocks, levels.odd, longest)
@@ -346,16 +359,32 @@ def _add_easy_walks(
     if longest // 2 * len(blocks.neighbors) > wanted.most_entries:
         return TOO_MANY_ENTRIES
     levels = levels_for(blocks, levels, longest)
-    walks = walks_of(blocks, levels, longest)
-    if _tried(blocks, excluded, walks, _ROUGH * _HARD_STEPS, signals)[1] > _HARD_STEPS:
-        return FINISHED
-    for length in range(last + 1, longest + 1):
-        if may_occur(blocks, levels.odd, length):
-            walks = walks_of(blocks, levels, length)
-            cycles, cost = _tried(blocks, excluded, walks, _ROUGH * _RARE_STEPS, signals)
-            plan.is_walked[length] = cost <= _RARE_STEPS and cycles >= ENOUGH * cells
-            plan.counts[length] = cycles if plan.is_walked[length] else 0
+    for length in range(longest, last, -1):
+        if not may_occur(blocks, levels.odd, length):
+            continue
+        walks = walks_of(blocks, levels, length)
+        cycles, cost = _tried(blocks, excluded, walks, int(_ROUGH * most_cost), signals)
+        if cost <= most_cost and cycles >= ENOUGH * plan.means[0]:
+            plan.is_walked[length] = True
+            plan.counts[length] = cycles
+        if length == longest:
+            if not plan.is_walked[length]:
+                break
+            most_cost = max(_RARE_STEPS, _OVERSHOOT * cost)
     return FINISHED
+
+
+@inner_kernel
+def _count_shortest(
+    blocks: Blocks, excluded: Excluded, wanted: Wanted, plan: Plan, signals: Array
+) -> int:
+    """Count the lengths before the first that is walked."""
+    last = 2
+    while not plan.is_walked[last + 1]:
+        last += 1
+    if last < 3:
+        return FINISHED
+    return _count(blocks, excluded, wanted, plan, signed(3), last, np.inf, signals)[0]
 
 
 @inner_kernel
