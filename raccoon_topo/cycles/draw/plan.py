@@ -88,8 +88,11 @@ def node_bytes(blocks: Blocks) -> int:
 
 
 @kernel
-def with_kept(blocks: Blocks, plan: Plan, counts: Array, nodes: Array) -> Plan:
-    """Keep the `nodes` of so many cycles of each length, which come by length. −1 skips one."""
+def with_kept(blocks: Blocks, plan: Plan, counts: Array, nodes: Array) -> tuple[Array, Array]:
+    """Add the `nodes` of so many cycles of each length to the plan's last two fields.
+
+    The cycles come by length, and a count of −1 skips one.
+    """
     width, used = node_bytes(blocks), len(plan.kept)
     kept = np.empty(used + width * len(nodes), np.uint8)
     for place, byte in enumerate(plan.kept):
@@ -102,10 +105,10 @@ def with_kept(blocks: Blocks, plan: Plan, counts: Array, nodes: Array) -> Plan:
         if count >= 0:
             kept_start[length] = start
             start += count * length
-    return Plan(plan.means, plan.counts, plan.is_walked, kept_start, kept)
+    return kept_start, kept
 
 
-@kernel
+@inner_kernel
 def make_plan(
     blocks: Blocks, excluded: Excluded, wanted: Wanted, signals: Array
 ) -> tuple[int, Plan]:
@@ -446,7 +449,8 @@ def _listed(
     for length, is_wanted in enumerate(lengths):
         if is_wanted:
             plan.counts[length] = counts[length] = start[length + 1] - start[length]
-    return FINISHED, with_kept(blocks, plan, counts, take(nodes, sizes, order)[0])
+    kept_start, kept = with_kept(blocks, plan, counts, take(nodes, sizes, order)[0])
+    return FINISHED, Plan(plan.means, plan.counts, plan.is_walked, kept_start, kept)
 
 
 @inner_kernel

@@ -70,12 +70,21 @@ def wanted_of(request: Request, limits: Limits) -> Wanted | None:
 
 def plan_for(space: CycleSpace, wanted: Wanted) -> Plan | None:
     """Return the plan, or None for lengths that are named and too long to search."""
-    outcome, plan = _call(space, wanted, partial(make_plan, space.blocks, space.excluded))
+    outcome, *fields = _call(space, wanted, partial(_plan_flat, space.blocks, space.excluded))
+    plan = Plan(*fields)
     if outcome == plans.NO_SHORT_SEARCH:
         return None
     if outcome != FINISHED:
         raise _limit_error(space, wanted, plan, outcome)
     return plan
+
+
+@kernel
+def _plan_flat(
+    blocks: Blocks, excluded: Excluded, wanted: Wanted, signals: Array
+) -> tuple[Any, ...]:
+    outcome, plan = make_plan(blocks, excluded, wanted, signals)
+    return outcome, plan.means, plan.counts, plan.is_walked, plan.kept_start, plan.kept
 
 
 def draw_planned(
@@ -108,7 +117,7 @@ def with_all_kept(space: CycleSpace, wanted: Wanted, plan: Plan) -> Plan:
     outcome, nodes = _call(space, wanted, pick)
     if outcome != FINISHED:
         return plan
-    return with_kept(space.blocks, plan, np.where(picks > 0, picks, -1), nodes)
+    return Plan(*plan[:3], *with_kept(space.blocks, plan, np.where(picks > 0, picks, -1), nodes))
 
 
 def _unkept(plan: Plan) -> Array:
@@ -185,7 +194,7 @@ def _draw_all(
         own_lengths = given[1][cell_start[graph] : cell_start[graph + 1]]
         excluded = Excluded(excluded_rings, excluded_rings > 0, np.zeros(0, np.uint64))
         if excludes_given:
-            excluded = given_cells(given[0][read:], own_lengths, shift)
+            excluded = Excluded(*given_cells(given[0][read:], own_lengths, shift))
         longest = 0
         for length in own_lengths:
             read += length

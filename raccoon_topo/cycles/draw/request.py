@@ -41,7 +41,7 @@ class Request:
     def excluded(self) -> Excluded:
         """The cycles that may not be drawn."""
         if self.excluded_cells is not None:
-            return given_cells(*self.excluded_cells, 0)
+            return Excluded(*given_cells(*self.excluded_cells, 0))
         return NOTHING._replace(longest=self.excluded_rings, are_rings=self.exclude == "rings")
 
     @property

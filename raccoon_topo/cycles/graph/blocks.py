@@ -1,11 +1,11 @@
 """Split a graph into its biconnected components, where all its cycles lie."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...support.typing import Array
-from ..runtime.jit import kernel
+from ..runtime.jit import inner_kernel, kernel
 from ..runtime.streams import subkey
 from ..runtime.workers import run
 from .cycle_list import CycleList, offsets
@@ -34,7 +34,12 @@ class Blocks(NamedTuple):
 
 def split_blocks(skeleton: Skeleton) -> Blocks:
     """Find the blocks of `skeleton` in linear time."""
-    return run(lambda _: split(*skeleton), 20 * len(skeleton.keys))
+    return Blocks(*run(lambda _: _split_flat(*skeleton), 20 * len(skeleton.keys)))
+
+
+@kernel
+def _split_flat(num_nodes: int, keys: Array) -> tuple[Any, ...]:
+    return split(num_nodes, keys)[:]
 
 
 def into_blocks(blocks: Blocks, cycles: CycleList) -> tuple[CycleList, Array]:
@@ -173,7 +178,7 @@ def _renumber(tails: Array, heads: Array, block: Array, entry: Array) -> tuple[A
     return node_start[:-1], original, edge_owner
 
 
-@kernel
+@inner_kernel
 def split(num_nodes: int, keys: Array) -> Blocks:
     """Do what `split_blocks` does, for other kernels too."""
     loose_tails, loose_heads, block, entry, fingerprint = _separate(num_nodes, keys)

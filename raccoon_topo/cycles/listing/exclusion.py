@@ -23,8 +23,8 @@ NOTHING = Excluded(0, False, np.zeros(0, np.uint64))
 
 
 @kernel
-def given_cells(nodes: Array, lengths: Array, shift: int) -> Excluded:
-    """Exclude some cycles, whose nodes are `shift` above those of their skeleton."""
+def given_cells(nodes: Array, lengths: Array, shift: int) -> tuple[int, bool, Array]:
+    """Return the `Excluded` fields for cycles whose nodes are `shift` above their skeleton's."""
     hashes = np.zeros(len(lengths), np.uint64)
     first = longest = 0
     for cycle, length in enumerate(lengths):
@@ -35,7 +35,7 @@ def given_cells(nodes: Array, lengths: Array, shift: int) -> Excluded:
         first += length
         longest = max(longest, length)
     hashes.sort()
-    return Excluded(longest, False, hashes)
+    return longest, False, hashes
 
 
 @kernel

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...support.typing import Array
 from ..graph.blocks import Blocks
-from ..runtime.jit import borrowing_kernel, kernel, signed
+from ..runtime.jit import borrowing_kernel, inner_kernel, signed
 from ..runtime.workers import STOP
 from .enumeration import FINISHED, TOO_SLOW, remove_root
 from .exclusion import Excluded, is_excluded
@@ -47,7 +47,7 @@ class _Halves(NamedTuple):
     level_start: Array
 
 
-@kernel
+@inner_kernel
 def new_tally(picks: Array, ranks: Array) -> Tally:
     """Begin a pass that picks ``picks[l]`` cycles of each length l, which have these `ranks`."""
     fields = np.zeros((4, LONGEST + 1), np.int64)
@@ -61,7 +61,7 @@ def new_tally(picks: Array, ranks: Array) -> Tally:
     return Tally(fields[0], fields[1], fields[2], fields[3], ranks, np.zeros(nodes, np.uint32))
 
 
-@kernel
+@inner_kernel
 def join_halves(
     blocks: Blocks,
     excluded: Excluded,
@@ -141,7 +141,7 @@ def _shortest(wanted: Array) -> int:
     return length
 
 
-@kernel
+@inner_kernel
 def _new_halves(size: int) -> _Halves:
     indices = np.empty((4, size), np.uint32)
     masks = np.empty((2, size), np.uint64)

@@ -13,7 +13,7 @@ import numpy as np
 
 from ...support.typing import Array
 from ..graph.blocks import Blocks
-from ..runtime.jit import kernel, signed
+from ..runtime.jit import inner_kernel, kernel, signed
 from ..runtime.workers import run
 from ..space import CycleSpace
 
@@ -46,7 +46,7 @@ class WalkTables:
 
     def __init__(self, space: CycleSpace) -> None:
         self._blocks, self._limits, self._work = space.blocks, space.limits, space.tree_work
-        self._levels = run(lambda _: no_levels(self._blocks), self._work)
+        self._levels = Levels(*run(lambda _: _no_levels_flat(self._blocks), self._work))
         self.trials: dict[tuple[int, int, int], Any] = {}
 
     def may_occur(self, length: int) -> bool:
@@ -60,9 +60,9 @@ class WalkTables:
     def walks(self, length: int) -> Walks:
         """Prepare a `length` that may occur and fits."""
         if len(self._levels.sums) < length // 2:
-            grow = partial(levels_for, self._blocks, self._levels, length)
-            self._levels = run(lambda _: grow(), length * self._work)
-        return run(lambda _: walks_of(self._blocks, self._levels, length), self._work)
+            grow = partial(_levels_flat, self._blocks, self._levels, length)
+            self._levels = Levels(*run(lambda _: grow(), length * self._work))
+        return Walks(*run(lambda _: _walks_flat(self._blocks, self._levels, length), self._work))
 
 
 def walk_tables(space: CycleSpace) -> WalkTables:
@@ -71,6 +71,21 @@ def walk_tables(space: CycleSpace) -> WalkTables:
 
 
 @kernel
+def _no_levels_flat(blocks: Blocks) -> tuple[Any, ...]:
+    return no_levels(blocks)[:]
+
+
+@kernel
+def _levels_flat(blocks: Blocks, known: Levels, length: int) -> tuple[Any, ...]:
+    return levels_for(blocks, known, length)[:]
+
+
+@kernel
+def _walks_flat(blocks: Blocks, levels: Levels, length: int) -> tuple[Any, ...]:
+    return walks_of(blocks, levels, length)[:]
+
+
+@inner_kernel
 def no_levels(blocks: Blocks) -> Levels:
     """Return what comes before the first level."""
     neighbors, reverse = _sorted_slots(blocks.start, blocks.neighbors)
@@ -93,7 +108,7 @@ def _may_host(node_start: Array, odd: Array, block: int, length: int) -> bool:
     return bool(is_large and (odd[block] or length % 2 == 0))
 
 
-@kernel
+@inner_kernel
 def levels_for(blocks: Blocks, known: Levels, length: int) -> Levels:
     """Add the levels that walks on `length` nodes lack."""
     neighbors, reverse, odd = known.neighbors, known.reverse, known.odd
@@ -106,7 +121,7 @@ def levels_for(blocks: Blocks, known: Levels, length: int) -> Levels:
     return Levels(neighbors, reverse, odd, sums, log_scales)
 
 
-@kernel
+@inner_kernel
 def walks_of(blocks: Blocks, levels: Levels, length: int) -> Walks:
     """Prepare a `length` that may occur, and whose `levels` are there."""
     one, other = (length - 1) // 2 - 1, length // 2 - 1
