@@ -127,7 +127,7 @@ def uniform_cc(
     doubts = np.zeros(2)
     for index, options in enumerate(requests):
         request = make_request(**options, occurrence=occurrence, num_trees=trees)
-        if np.ndim(N) == 0 and P is None and tree_tables(space).occurrence_used() == "exact":
+        if np.ndim(N) == 0 and P is None and _trees_will_do(space):
             request = replace(request, method="trees")  # Its lengths are those that trees reach.
         draw = draw_cells(space, request, subkey(key, index))
         warn_of_bias(space, draw)
@@ -186,6 +186,12 @@ def estimate_cycle_count(
     occurred = np.zeros(size, np.int32 if hits.max(initial=0) < 2**31 else np.int64)
     occurred[found] = hits
     return logs, np.isinf(logs), occurred
+
+
+def _trees_will_do(space: CycleSpace) -> bool:
+    """Return True if trees are neither approximate nor, as on a long ladder, very slow."""
+    tables = tree_tables(space)
+    return tables.occurrence_used() == "exact" and not tables.is_narrow()
 
 
 def _occurrence(approx_prob: bool | None, graph: Graph) -> str:

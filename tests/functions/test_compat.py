@@ -187,3 +187,10 @@ def test_a_seed_repeats_a_draw_and_a_generator_moves_on():
 def test_bad_arguments_are_named(options, message):
     with pytest.raises(ValueError, match=message):
         uniform_cc(**options)
+
+
+def test_a_single_number_keeps_the_lengths_of_trees_unless_those_are_slow():
+    on_grid = uniform_cc(nx.grid_2d_graph(20, 20), N=100, exact_N=True, seed=0)[1]
+    assert max(map(len, on_grid)) > 12
+    on_ladder = uniform_cc(nx.ladder_graph(2400), N=30, exact_N=True, seed=0)[1]
+    assert (len(on_ladder), max(map(len, on_ladder))) == (30, 12)
