@@ -1,8 +1,9 @@
 """Remember the plans of graphs that are drawn from again and again. It changes no cell."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
-from ..cycles.draw.plan import Plan, Wanted
+from ..cycles.draw.plan import BY_LENGTH, Plan, Wanted
 from ..cycles.draw.planned import draw_planned, kept_bytes, plan_for, wanted_of, with_all_kept
 from ..cycles.draw.request import Request
 from ..cycles.graph.cycle_list import CycleList
@@ -22,7 +23,7 @@ class Entry(NamedTuple):
 
     space: CycleSpace
     wanted: Wanted
-    plan: Plan
+    plan: Plan | None  # None if it was sought in vain.
     size: int
 
 
@@ -42,6 +43,9 @@ class Memory:
         if entry is None:
             return random_cycles(graph, request, key, limits, threads)
         self.keep(name, entry)
+        if entry.plan is None:  # A plain number then goes to the trees.
+            request = replace(request, method="trees") if entry.wanted.kind < BY_LENGTH else request
+            return random_cycles(graph, request, key, limits, threads)
         return draw_planned(entry.space, entry.wanted, entry.plan, key)[0]
 
     def keep(self, name: bytes, entry: Entry) -> None:
@@ -54,9 +58,9 @@ class Memory:
         if (wanted := wanted_of(request, limits)) is None:
             return None
         space = open_space(graph, limits=limits, request=request)
-        if (plan := plan_for(space, wanted)) is None:
-            return None
         size = _ENTRY_BYTES + _EDGE_BYTES * len(graph.skeleton.keys)
+        if (plan := plan_for(space, wanted)) is None:
+            return Entry(space, wanted, None, size)
         if size + plan.kept.nbytes + kept_bytes(space, plan) <= self.free:
             plan = with_all_kept(space, wanted, plan)
         return Entry(space, wanted, plan, size + plan.kept.nbytes)

@@ -157,6 +157,7 @@ def test_a_low_limit_refuses_or_changes_nothing(name, limits):
         nx.ladder_graph(2000),
         nx.cycle_graph(50_000),
         nx.ring_of_cliques(100, 5),
+        nx.ring_of_cliques(60, 3),
         nx.hypercube_graph(10),
         subdivided(nx.complete_graph(15), 30),
     ],
@@ -234,3 +235,24 @@ def test_few_cells_on_a_large_graph_get_every_length_up_to_twelve(graph, lengths
     sample = rt.sample_cells(graph, 120, seed=0)
     assert by_length(sample.cells) == dict.fromkeys(lengths, 120 // len(lengths))
     assert_distinct_cycles(graph, sample.cells)
+
+
+def test_cells_that_no_search_finds_come_from_trees_for_every_caller():
+    graph, lifting = nx.connected_caveman_graph(50, 4), rt.RandomCellLifting(500, seed=0)
+    sample = rt.sample_cells(graph, 500, seed=0, limits=rt.Limits(search_steps=10**12))
+    assert (len(sample.cells), bool(sample.report.num_trees)) == (500, True)
+    loader = rt.CellLoader([as_data(graph)], lifting)
+    assert [next(iter(loader)).cells() for _ in range(2)] == [sample.cells] * 2
+    with pytest.raises(rt.LimitError, match="exact_nodes"):
+        rt.sample_cells(graph, 500, limits=rt.Limits(exact_nodes=20))
+
+
+def test_walks_take_over_where_excluded_rings_are_too_many_to_count():
+    cells = rt.sample_cells(nx.complete_bipartite_graph(3, 3000), 200, exclude="rings").cells
+    assert by_length(cells) == {6: 200}
+
+
+def test_a_length_with_too_few_cycles_for_walks_is_listed():
+    graph = nx.disjoint_union(nx.complete_bipartite_graph(60, 60), nx.complete_graph(5))
+    found = by_length(rt.sample_cells(graph, 120, seed=0).cells)
+    assert (found.keys(), found[3], found[5]) == ({3, 4, 5, 6, 8, 10, 12}, 10, 12)

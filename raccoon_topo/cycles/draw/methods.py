@@ -119,6 +119,9 @@ def candidates_for_total(
         raise too_rare(space.limits, len(allowed) - 1, total)
     if len(allowed) <= 3:
         return CandidateSet([])
+    if request.method == "auto" and not _are_trees_exact(space):
+        cause = "These cells are too long to search for, and trees would be skewed"
+        raise space.limits.exceeded("exact_nodes", cause, "Ask for fewer cells")
     trees = min(max(_MIN_TREES_SPREAD, total / 2), DEFAULT_TREES)
     budget = TreeBudget.plan(
         space, request.num_trees, DEFAULT_TREES if request.max_length else trees

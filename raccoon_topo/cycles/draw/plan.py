@@ -4,8 +4,9 @@ The lengths depend on the graph and the request alone. They run from 3 to 12, an
 graph offers four cycles for each cell. Where walks seldom close at 12, as on hubs and clusters,
 they end sooner, once it offers 25,000 cycles, and 64 for each cell and each independent cycle.
 
-A length that is too costly to count is left out, if the shorter ones have enough cycles. Those
-bounds are fixed here, so a caller's limit can only refuse a plan, and never changes one.
+A length that is too costly to count is left out, if the shorter ones have enough cycles. If they
+have not, walks or else trees take over. Those bounds are fixed here, so a caller's limit can only
+refuse a plan, and never changes one.
 
 All of it is compiled, so that a batch of small graphs needs no Python.
 """
@@ -26,6 +27,7 @@ from ..runtime.jit import formula, inner_kernel, kernel, signed
 from ..runtime.limits import DEFAULT_LIMITS
 from ..runtime.streams import subkey
 from ..runtime.workers import STOP
+from ..trees.tables import AUTO_EXACT_NODES
 from ..walks.attempts import STEP_WORK, walk_until
 from ..walks.tables import Walks, levels_for, may_occur, no_levels, walks_of
 
@@ -33,8 +35,8 @@ ENOUGH, AMPLE = 4, 64  # Cycles for each cell.
 LEAST_AMPLE = 25_000
 EASY_STEPS = 1000  # Walks close easily if a cycle takes at most so many steps.
 
-# Further outcomes. A request that names its lengths is left to `methods` if a short search fails.
-TOO_MANY_RINGS, TOO_MANY_ENTRIES, NO_SHORT_SEARCH = 10, 20, 30
+# Further outcomes. Without a plan, a request is left to `methods`.
+TOO_MANY_RINGS, TOO_MANY_ENTRIES, NO_PLAN = 10, 20, 30
 # What is wanted. From `BY_LENGTH` on, it has a number for each length.
 NUMBER, CYCLE_RANK, RINGS, BY_LENGTH, RING_LENGTHS = range(5)
 
@@ -47,6 +49,7 @@ _TRIAL = -2  # The stream of the trial walks, which no seed reaches.
 _ROUGH = 16  # Accepted walks that tell their cost to a quarter.
 _HARD_STEPS = 2.0 * EASY_STEPS
 _FEW_CELLS = 8  # Independent cycles for each cell.
+_GAP_STEPS, _GAP_EDGE_STEPS = 2**25, 200  # To count a length between those that are walked.
 _PATIENCE = 4000  # Steps for each cell or independent cycle, to count more than enough cycles.
 _RARE_STEPS = 16.0 * EASY_STEPS  # As for an odd length in a graph that is nearly bipartite.
 # Numba would compile the search again for each literal.
@@ -131,7 +134,7 @@ def make_plan(
     bounds = wanted.most_cycles, wanted.most_nodes, steps
     outcome, plan = _listed(blocks, excluded, _empty_plan(means, longest), lengths, bounds, signals)
     if outcome != FINISHED and by_length and not wanted.lists_only:
-        return NO_SHORT_SEARCH, plan
+        return NO_PLAN, plan
     if not (by_length or wanted.lists_only):  # So few cycles are never ample.
         plan.counts[_first_with(plan.counts, ENOUGH * total, LONGEST) + 1 :] = 0
     return outcome, plan
@@ -172,10 +175,8 @@ def _spread(
     spare = blocks.cycle_rank / max(total, _ROUGH * (LONGEST - 2))
     if spare >= _FEW_CELLS:  # They can afford many steps each, and a count would cost more.
         outcome = _add_walks(blocks, excluded, wanted, plan, last, spare * EASY_STEPS, signals)
-        if outcome != FINISHED:
+        if outcome != FINISHED or plan.is_walked.any():
             return outcome, plan
-        if plan.is_walked.any():
-            return _count_shortest(blocks, excluded, wanted, plan, signals), plan
     found = 0.0
     while last < longest and found < (ample if last < LONGEST else ENOUGH * total):
         goal = ample if last < LONGEST else ENOUGH * float(total)
@@ -185,15 +186,14 @@ def _spread(
         high = min(longest, last + 1 + (0 if found + coming >= goal else max(1, last // 8)))
         plan = _longer_plan(plan, high)
         most = goal if coming > _OVERSHOOT * goal else _OVERSHOOT * goal
-        steps = steps_on(len(blocks.tails), _STEPS)
-        if found >= ENOUGH * total:
-            steps = min(steps, _PATIENCE * max(total, blocks.cycle_rank, LEAST_AMPLE))
-        own = _within(wanted, steps) if found >= total else wanted
+        steps = _patience(blocks, total, found)
+        own = _within(wanted, steps) if found >= total or _suits_trees(blocks) else wanted
         outcome, plan, high = _count(blocks, excluded, own, plan, last + 1, high, most, signals)
         if outcome != FINISHED:
-            may_end = found >= total and _is_own_bound(own, steps, outcome) and not signals[STOP]
             plan.counts[last + 1 :] = 0
-            return FINISHED if may_end else outcome, plan
+            if signals[STOP] or not _is_own_bound(own, steps, outcome):
+                return outcome, plan
+            return _without_count(blocks, excluded, wanted, plan, last, outcome, signals), plan
         while last < high and found < goal:
             last += 1
             found += plan.counts[last]
@@ -208,6 +208,40 @@ def _spread(
     if last < min(longest, LONGEST) and _forecast(blocks, plan.counts, counted) <= EASY_STEPS:
         return _add_walks(blocks, excluded, wanted, plan, last, _HARD_STEPS, signals), plan
     return FINISHED, plan
+
+
+@inner_kernel
+def _suits_trees(blocks: Blocks) -> bool:
+    return blocks.largest <= AUTO_EXACT_NODES
+
+
+@inner_kernel
+def _patience(blocks: Blocks, cells: int, found: float) -> int:
+    """Return the steps that one more count is worth, once so many cycles are `found`."""
+    steps = steps_on(len(blocks.tails), _STEPS)
+    if found >= ENOUGH * cells or _suits_trees(blocks):
+        return min(steps, _PATIENCE * max(cells, blocks.cycle_rank, LEAST_AMPLE))
+    return steps
+
+
+@inner_kernel
+def _without_count(
+    blocks: Blocks,
+    excluded: Excluded,
+    wanted: Wanted,
+    plan: Plan,
+    last: int,
+    outcome: int,
+    signals: Array,
+) -> int:
+    """Make do where the lengths after the `last` could not be counted, for this `outcome`."""
+    cells, found = plan.means[0], plan.counts.sum()
+    if found >= (2 if _suits_trees(blocks) else 1) * cells:
+        return FINISHED
+    of_walks = _add_walks(blocks, excluded, wanted, plan, last, _RARE_STEPS, signals)
+    if of_walks != FINISHED or plan.is_walked.any():
+        return of_walks
+    return NO_PLAN if _suits_trees(blocks) else outcome
 
 
 @inner_kernel
@@ -374,20 +408,20 @@ def _add_walks(
             if not plan.is_walked[length]:
                 break
             most_cost = max(_RARE_STEPS, _OVERSHOOT * cost)
-    return FINISHED
-
-
-@inner_kernel
-def _count_shortest(
-    blocks: Blocks, excluded: Excluded, wanted: Wanted, plan: Plan, signals: Array
-) -> int:
-    """Count the lengths before the first that is walked."""
-    last = 2
-    while not plan.is_walked[last + 1]:
-        last += 1
-    if last < 3:
+    if not plan.is_walked[longest]:
         return FINISHED
-    return _count(blocks, excluded, wanted, plan, signed(3), last, np.inf, signals)[0]
+    # A length whose cycles are too rare for walks is counted.
+    steps = min(
+        steps_on(len(blocks.tails), _STEPS), _GAP_STEPS + _GAP_EDGE_STEPS * len(blocks.tails)
+    )
+    own = _within(wanted, steps)
+    for length in range(last + 1, longest):
+        if may_occur(blocks, levels.odd, length) and not plan.is_walked[length]:
+            outcome = _count(blocks, excluded, own, plan, length, length, np.inf, signals)[0]
+            if outcome != FINISHED:
+                plan.counts[length] = 0
+                return FINISHED if _is_own_bound(own, steps, outcome) else outcome
+    return FINISHED
 
 
 @inner_kernel

@@ -69,10 +69,10 @@ def wanted_of(request: Request, limits: Limits) -> Wanted | None:
 
 
 def plan_for(space: CycleSpace, wanted: Wanted) -> Plan | None:
-    """Return the plan, or None for lengths that are named and too long to search."""
+    """Return the plan, or None if the cycles are too long to search for."""
     outcome, *fields = _call(space, wanted, partial(_plan_flat, space.blocks, space.excluded))
     plan = Plan(*fields)
-    if outcome == plans.NO_SHORT_SEARCH:
+    if outcome == plans.NO_PLAN:
         return None
     if outcome != FINISHED:
         raise _limit_error(space, wanted, plan, outcome)

@@ -41,9 +41,15 @@ def tree_candidates_for_total(
     """Find candidates for `total` cells, on the lengths that can be drawn fairly."""
     allowed = lengths_up_to(space.blocks, max_length)
     rates, trees = pilot_run(space, key, budget.initial, len(allowed)), budget.initial
+    cycles = 0.0
     while True:
         pool, pooled = _pool_evenly(space, total, max_length, allowed, rates, trees, key)
-        if pooled.counts.sum() >= total or trees >= budget.maximum or _holds_all(pool, pooled):
+        before, cycles = cycles, float(pooled.counts.sum())
+        if cycles >= total or trees >= budget.maximum or _holds_all(pool, pooled):
+            break
+        rounds = math.log(budget.maximum / trees, GROWTH)
+        # A count that stands still may yet jump, when the trees reach far longer cycles.
+        if 0 < before < cycles - 1 and cycles * (cycles / before) ** rounds < total:
             break
         trees = min(GROWTH * trees, budget.maximum)
 

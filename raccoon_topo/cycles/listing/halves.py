@@ -250,6 +250,7 @@ def _pair(
     shorter, longer = buckets[length // 2], buckets[(length + 1) // 2]
     are_bits_exact = len(met) <= _BITS
     may_exclude = length <= excluded.longest
+    root_degree = signed(blocks.start[met[0] + 1]) - signed(blocks.start[met[0]])
     count, steps = tally.counts[length], 0
     next_rank = _next_rank(tally, length)
     for node in range(1, len(met)):
@@ -279,6 +280,7 @@ def _pair(
                 if may_exclude or count == next_rank:
                     _write(halves, met, one, other, cycle[:length])
                 if may_exclude and is_excluded(blocks, excluded, cycle[:length], marks):
+                    steps += root_degree  # A ring shows itself only after all its neighbours.
                     continue
                 if count == next_rank:
                     for step in range(length):
