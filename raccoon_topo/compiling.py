@@ -13,6 +13,7 @@ import numpy as np
 import raccoon_topo as rt
 
 from .cycles.runtime import jit
+from .cycles.trees.conjugate_gradients import solved_log_occurrence
 from .cycles.trees.pool import empty_pool, grow
 from .support.arguments import open_space, seed_key
 from .support.graphs import read_graph
@@ -56,6 +57,8 @@ def _trees() -> None:
     lengths = np.arange(6) >= 3
     pool = grow(empty_pool(space, seed_key(0), 8, lengths), 4, 9 * lengths)
     grow(pool, 8, 9 * lengths)
+    # Only a draw of very many cells foresees whether trees would fail.
+    solved_log_occurrence(space.blocks, np.array([[0, 1, 2]], np.uint32))
 
 
 def _approximation() -> None:

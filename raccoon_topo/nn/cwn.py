@@ -282,10 +282,8 @@ class CWN(nn.Module):
     def _load_from_state_dict(self, state_dict: Any, prefix: str, *args: Any) -> None:
         """Take on the norm under which the weights were trained."""
         is_damped = bool(state_dict.pop(prefix + _DAMPED, 0) > 0.5)
-        is_trained = (
-            state_dict.get(f"{prefix}layers.0.updates.0.merge.1.num_batches_tracked", 0) > 0
-        )
-        if is_trained and (is_damped or self._chooses_norm):
+        batches = state_dict.get(f"{prefix}layers.0.updates.0.merge.1.num_batches_tracked", 0)
+        if (is_damped or self._chooses_norm) and batches > 0:
             self._watches_features = False
             self._set_damping(is_damped)
         super()._load_from_state_dict(state_dict, prefix, *args)

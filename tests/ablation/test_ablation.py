@@ -41,7 +41,7 @@ def snapshot(folder):
 def test_no_winner_is_declared_when_the_label_ignores_rings():
     # Cells slow the first epochs down, so all arms need the time to converge.
     result = rt.ablate(feature_task(150), epochs=20, progress=False, **SMALL)
-    assert [comparison.winner for comparison in result.comparisons] == [None] * 3
+    assert [comparison.winner for comparison in result.comparisons] == [None] * 6
     assert all(np.mean(arm["test_scores"]) > 0.7 for arm in result.arms.values())
 
 

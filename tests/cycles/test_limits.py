@@ -93,7 +93,6 @@ SHAPES = {
 }
 
 
-@pytest.mark.filterwarnings("ignore:A biconnected component has over 5,000 nodes")
 @pytest.mark.parametrize("name", SHAPES)
 @pytest.mark.slow
 def test_awkward_shapes_finish(name):
@@ -102,7 +101,8 @@ def test_awkward_shapes_finish(name):
     assert len(rt.find_rings(edges)) == rings
     wanted = cells if cells == 50 else None
     assert len(rt.sample_cells(edges, wanted, seed=0).cells) == cells
-    assert len(rt.sample_cells(edges, wanted, num_trees=4, seed=0).cells) == cells
+    by_trees = rt.sample_cells(edges, wanted, num_trees=4, occurrence="approximate", seed=0)
+    assert len(by_trees.cells) == cells
 
 
 def test_a_long_ladder_gives_its_short_cells():

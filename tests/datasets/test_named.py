@@ -25,9 +25,7 @@ def test_zinc_has_its_split_and_is_only_read(data_root):
     assert list(map(len, zinc.defaults["splits"].values())) == [10_000, 1000, 1000]
     assert sorted(data_root.rglob("*")) == before
     splits = [(range(600), range(600, 700), range(700, 900))]
-    result = rt.ablate(
-        zinc[:900], ["rings"], preset="zinc", splits=splits, seeds=1, batch_size=32, **QUICK
-    )
+    result = rt.ablate(zinc[:900], ["rings"], splits=splits, seeds=1, batch_size=32, **QUICK)
     assert result.settings["model"]["categorical"]
     assert_learned(result)
 
@@ -78,7 +76,7 @@ def test_hiv_takes_the_split_in_its_folder_by_row(data_root, tmp_path):
         numbers = [str(row) for row in range(len(rows)) if row % 5 in rests]
         (tmp_path / f"hiv/split/{part}.txt").write_text(",".join(numbers))
     hiv = rt.load_dataset("HIV", tmp_path)
-    result = rt.ablate(hiv, ["rings"], preset="molhiv", seeds=1, batch_size=32, **QUICK)
+    result = rt.ablate(hiv, ["rings"], seeds=1, batch_size=32, **QUICK)
     tested = {hiv[index].smiles for index in result.evidence["test_items"][0]}
     assert result.settings["model"]["norm"] == "batch"
     assert len(tested) > 240

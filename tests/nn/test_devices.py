@@ -68,6 +68,7 @@ def test_a_step_of_ablate_waits_at_most_once_and_gives_the_cpus_losses(device, l
         "edge_features": True,
         "readout": "mean",
         "average": True,
+        "seeds": 1,
     }
     with device:
         there = ablated(dataset, device=str(DEVICE), **options)

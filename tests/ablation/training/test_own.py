@@ -153,9 +153,9 @@ def test_growing_jobs_and_a_client_give_a_fresh_runs_scores(
     run = partial(rt.ablate, GRAPHS, train=by_lengths(), metric="roc_auc", **QUICK)
     run(arms="rings,none", out=tmp_path)
     grown = run(seeds=2, out=tmp_path)
-    assert len(trained) == 3 * 4 * 2
+    assert len(trained) == 4 * 4 * 2
     assert run(seeds=2, out=tmp_path) == grown
-    assert len(trained) == 3 * 4 * 2
+    assert len(trained) == 4 * 4 * 2
     monkeypatch.undo()  # Workers get the plain function.
     assert run(seeds=2, jobs=2).arms == run(seeds=2, scheduler=dask_client).arms == grown.arms
     assert dask_client.status == "running"
