@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from .cycles.draw.methods import DEFAULT_TREES
+from .cycles.draw.methods import DEFAULT_TREES, are_trees_exact
 from .cycles.draw.request import Draw
 from .cycles.draw.sampler import draw_cells
 from .cycles.draw.trees_by_length import SEARCH_STEPS
@@ -190,8 +190,7 @@ def estimate_cycle_count(
 
 def _trees_will_do(space: CycleSpace) -> bool:
     """Return True if trees are neither approximate nor, as on a long ladder, very slow."""
-    tables = tree_tables(space)
-    return tables.occurrence_used() == "exact" and not tables.is_narrow()
+    return are_trees_exact(space) and not tree_tables(space).is_narrow()
 
 
 def _occurrence(approx_prob: bool | None, graph: Graph) -> str:

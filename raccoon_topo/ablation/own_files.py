@@ -103,6 +103,11 @@ class OwnFiles:
                 (self.folder / name).rmdir()
 
     def _entries(self) -> list[tuple[str, str]]:
+        parts = (line.partition("  ") for line in self._lines()[1:])
+        # A list may come from anywhere, and must not lead out of its folder.
+        return [(mark, name) for mark, _, name in parts if _is_inside(name)]
+
+    def _lines(self) -> list[str]:
         path = self.folder / LIST
         if not os.path.lexists(path):
             return []
@@ -112,13 +117,11 @@ class OwnFiles:
                 f"{path} was not written by raccoon-topo, which keeps a list under that name. "
                 "Move it away, or choose another folder."
             )
-        parts = (line.partition("  ") for line in lines[1:])
-        # A list may come from anywhere, and must not lead out of its folder.
-        return [(mark, name) for mark, _, name in parts if _is_inside(name)]
+        return lines
 
     def _add(self, mark: str, name: str) -> None:
         path = self.folder / LIST
-        if not self._entries():
+        if not self._lines()[1:]:
             write_atomically(path, f"{_HEADER}\n")
         with path.open("ab") as file:
             file.write(f"{mark}  {name}\n".encode())

@@ -101,8 +101,9 @@ def _data_attributes(graph: Graph) -> tuple[list[Attributes], list[Attributes], 
         if key in ("edge_attr", "edge_weight") and rows != pairs.shape[1]:
             raise ValueError(f"{key} has {rows} rows, but edge_index has {pairs.shape[1]} edges.")
         if rows == pairs.shape[1] and ("edge" in key or rows not in (1, skeleton.num_nodes)):
-            columns = first_columns(pairs, skeleton.keys).tolist()
-            of_edges = of_edges or [{} for _ in columns]
+            if not of_edges:
+                columns = first_columns(pairs, skeleton.keys).tolist()
+                of_edges = [{} for _ in columns]
             for values, column in zip(of_edges, columns, strict=True):
                 values[key] = value[column]
         elif rows == skeleton.num_nodes and (rows != 1 or key != "y"):

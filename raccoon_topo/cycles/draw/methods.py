@@ -25,9 +25,8 @@ from ..walks.rejection import Trial, too_rare
 from ..walks.tables import walk_tables
 from .forecast import trees_would_fail
 from .one_length import ROUGH, Target, choose_method
-from .plan import SHORT_SEARCH
 from .request import CandidateSet, Request
-from .trees_by_length import TreeBudget, tree_candidates_for_lengths
+from .trees_by_length import SEARCH_STEPS, TreeBudget, tree_candidates_for_lengths
 from .trees_spread import tree_candidates_for_total
 
 DEFAULT_TREES = 1000  # The paper's. Fewer cells get fewer trees, down to these:
@@ -62,14 +61,14 @@ def candidates_for_lengths(
         return CandidateSet([Listed(space.listing(wanted), len(wanted))])
     if request.method == "trees":
         return tree_candidates_for_lengths(space, numbers, probabilities, budget, key)
-    if (cycles := space.try_listing(wanted, SHORT_SEARCH)) is not None:
+    if (cycles := space.try_listing(wanted, SEARCH_STEPS)) is not None:
         return CandidateSet([Listed(cycles, len(wanted))])
 
     # The longest first, so that the walks' tables are built once.
     choices = {x.length: _without_trees(space, x, len(wanted), budget) for x in reversed(targets)}
     exact = _gathered([choice for choice in choices.values() if choice is not None])
     left = [length for length in sorted(choices) if choices[length] is None]
-    if not left or not _are_trees_exact(space):
+    if not left or not are_trees_exact(space):
         return replace(exact, unfair=tuple(left))
     is_left = np.isin(np.arange(len(wanted)), left)
     trees = tree_candidates_for_lengths(
@@ -94,7 +93,7 @@ def _without_trees(
     space: CycleSpace, target: Target, groups: int, budget: TreeBudget
 ) -> Listed | Trial | None:
     """Return a list or walks for a length, unless trees are the cheaper or the only way."""
-    if not _are_trees_exact(space):
+    if not are_trees_exact(space):
         return choose_method(space, target, groups)
     steps = budget.initial * space.tree_work + space.blocks.largest**3 / _INVERSE_SPEED
     max_cost = max(steps, _LEAST_TREE_STEPS) / STEP_WORK / max(ROUGH, target.cells)
@@ -104,7 +103,8 @@ def _without_trees(
     return choice
 
 
-def _are_trees_exact(space: CycleSpace) -> bool:
+def are_trees_exact(space: CycleSpace) -> bool:
+    """Return True if every block gets exact occurrence probabilities."""
     return tree_tables(space).occurrence_used() == "exact"
 
 
@@ -119,7 +119,7 @@ def candidates_for_total(
         raise too_rare(space.limits, len(allowed) - 1, total)
     if len(allowed) <= 3:
         return CandidateSet([])
-    if request.method == "auto" and not _are_trees_exact(space):
+    if request.method == "auto" and not are_trees_exact(space):
         cause = "These cells are too long to search for, and trees would be skewed"
         raise space.limits.exceeded("exact_nodes", cause, "Ask for fewer cells")
     trees = min(max(_MIN_TREES_SPREAD, total / 2), DEFAULT_TREES)

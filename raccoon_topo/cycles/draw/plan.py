@@ -29,7 +29,10 @@ from ..runtime.streams import subkey
 from ..runtime.workers import STOP
 from ..trees.tables import AUTO_EXACT_NODES
 from ..walks.attempts import STEP_WORK, walk_until
+from ..walks.rejection import TRIAL
 from ..walks.tables import Walks, levels_for, may_occur, no_levels, walks_of
+from .one_length import ROUGH
+from .trees_by_length import SEARCH_STEPS
 
 ENOUGH, AMPLE = 4, 64  # Cycles for each cell.
 LEAST_AMPLE = 25_000
@@ -40,13 +43,10 @@ TOO_MANY_RINGS, TOO_MANY_ENTRIES, NO_PLAN = 10, 20, 30
 # What is wanted. From `BY_LENGTH` on, it has a number for each length.
 NUMBER, CYCLE_RANK, RINGS, BY_LENGTH, RING_LENGTHS = range(5)
 
-SHORT_SEARCH = 2**21  # Steps, a few milliseconds.
 FEW_NODES = 4096  # If all of a graph's cycles have no more, one search lists them.
 _CYCLES, _NODES = DEFAULT_LIMITS.cells, DEFAULT_LIMITS.total_length
 _STEPS, _LIMITED_EDGES = DEFAULT_LIMITS.search_steps, 250_000
 _OVERSHOOT = 4  # The last length is counted up to so many times what decides it.
-_TRIAL = -2  # The stream of the trial walks, which no seed reaches.
-_ROUGH = 16  # Accepted walks that tell their cost to a quarter.
 _HARD_STEPS = 2.0 * EASY_STEPS
 _FEW_CELLS = 8  # Independent cycles for each cell.
 _GAP_STEPS, _GAP_EDGE_STEPS = 2**25, 200  # To count a length between those that are walked.
@@ -130,7 +130,7 @@ def make_plan(
     if by_length:
         for length in range(longest + 1):
             lengths[length] = means[length] > 0
-        steps = steps if wanted.lists_only else min(steps, SHORT_SEARCH)
+        steps = steps if wanted.lists_only else min(steps, SEARCH_STEPS)
     bounds = wanted.most_cycles, wanted.most_nodes, steps
     outcome, plan = _listed(blocks, excluded, _empty_plan(means, longest), lengths, bounds, signals)
     if outcome != FINISHED and by_length and not wanted.lists_only:
@@ -172,7 +172,7 @@ def _spread(
     longest = min(longest, _longest_possible(blocks))
     plan = _empty_plan(means, min(longest, LONGEST))
     last = counted = signed(2)  # The last length, and the last whose count no trial has touched.
-    spare = blocks.cycle_rank / max(total, _ROUGH * (LONGEST - 2))
+    spare = blocks.cycle_rank / max(total, ROUGH * (LONGEST - 2))
     if spare >= _FEW_CELLS:  # They can afford many steps each, and a count would cost more.
         outcome = _add_walks(blocks, excluded, wanted, plan, last, spare * EASY_STEPS, signals)
         if outcome != FINISHED or plan.is_walked.any():
@@ -350,10 +350,10 @@ def _settle(
         return TOO_MANY_ENTRIES, plan
     walks = walks_of(blocks, levels_for(blocks, no_levels(blocks), length), length)
     share = cells / max(1, int(np.count_nonzero(plan.counts[: length + 1])))
-    budget = int(_OVERSHOOT * plan.counts[length]) + SHORT_SEARCH // 16
+    budget = int(_OVERSHOOT * plan.counts[length]) + SEARCH_STEPS // 16
     while not signals[STOP]:
         steps = min(budget, wanted.most_steps)
-        trial_steps = int(min(1, _ROUGH / share) * steps / STEP_WORK)
+        trial_steps = int(min(1, ROUGH / share) * steps / STEP_WORK)
         cycles, cost = _tried(blocks, excluded, walks, trial_steps, signals)
         if STEP_WORK * cost * share <= max(steps, min(cycles, wanted.most_steps)):
             plan.counts[length] = max(cycles, plan.counts[length])
@@ -400,7 +400,7 @@ def _add_walks(
         if not may_occur(blocks, levels.odd, length):
             continue
         walks = walks_of(blocks, levels, length)
-        cycles, cost = _tried(blocks, excluded, walks, int(_ROUGH * most_cost), signals)
+        cycles, cost = _tried(blocks, excluded, walks, int(ROUGH * most_cost), signals)
         if cost <= most_cost and cycles >= ENOUGH * plan.means[0]:
             plan.is_walked[length] = True
             plan.counts[length] = cycles
@@ -452,11 +452,11 @@ def _tried(
     blocks: Blocks, excluded: Excluded, walks: Walks, max_steps: int, signals: Array
 ) -> tuple[float, float]:
     """Estimate the number of cycles of a length, and the steps that walks take for one."""
-    key = subkey(blocks.fingerprint, _TRIAL)
+    key = subkey(blocks.fingerprint, TRIAL)
     _, accepted, attempts, steps = walk_until(
-        blocks, excluded, walks, key, signed(_ROUGH), max(1, max_steps), signals
+        blocks, excluded, walks, key, signed(ROUGH), max(1, max_steps), signals
     )
-    if accepted < _ROUGH / 4:
+    if accepted < ROUGH / 4:
         return 0.0, np.inf
     log_cycles = walks.log_count + math.log(accepted / attempts / (2 * walks.length))
     return math.exp(log_cycles), steps / accepted

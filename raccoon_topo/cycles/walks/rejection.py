@@ -16,7 +16,7 @@ from .tables import Walks, walk_tables
 
 _FIRST_ATTEMPTS = 1024
 _SPARE = 1.05  # A round aims a little high, which spares most draws another one.
-_TRIAL = -2  # Its stream, which no seed reaches: a method is chosen blind to the draw.
+TRIAL = -2  # Its stream, which no seed reaches: a method is chosen blind to the draw.
 
 
 class Trial(NamedTuple):
@@ -67,7 +67,7 @@ def try_walks(space: CycleSpace, length: int, enough: int, steps: int) -> Trial:
     """Walk until `enough` cycles are accepted, or about `steps` steps are spent."""
     tables = walk_tables(space)
     if (length, enough, steps) not in tables.trials:
-        walks, key = tables.walks(length), subkey(space.blocks.fingerprint, _TRIAL)
+        walks, key = tables.walks(length), subkey(space.blocks.fingerprint, TRIAL)
         found = attempt(space, walks, key, 0, max(1, min(_FIRST_ATTEMPTS, steps // length)))
         while len(found.hashes) < enough and found.steps < steps:
             affordable = math.ceil((steps - found.steps) / found.steps * found.attempts)

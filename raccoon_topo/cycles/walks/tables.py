@@ -137,8 +137,9 @@ def walks_of(blocks: Blocks, levels: Levels, length: int) -> Walks:
     sums = levels.sums
     middles, guide = _middles(blocks.node_start, blocks.start, sums[one], sums[other], scales)
     log_count = largest + math.log(middles[-1])
-    graph = blocks.start, levels.neighbors, levels.reverse
-    return Walks(length, graph[0], graph[1], graph[2], sums, middles, guide, log_count)
+    return Walks(
+        length, blocks.start, levels.neighbors, levels.reverse, sums, middles, guide, log_count
+    )
 
 
 @kernel
