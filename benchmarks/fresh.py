@@ -11,7 +11,7 @@ import torch
 from torch_geometric.loader import DataLoader
 
 import raccoon_topo as rt
-from raccoon_topo.ablation.running import executors
+from raccoon_topo.ablation.training import executors
 
 from .speed import seconds
 

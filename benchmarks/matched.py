@@ -11,7 +11,7 @@ from torch_geometric.data import Data
 from torch_geometric.loader import DataLoader
 
 import raccoon_topo as rt
-from raccoon_topo.ablation.running import executors
+from raccoon_topo.ablation.training import executors
 
 from .fresh import by_turns
 

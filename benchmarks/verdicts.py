@@ -12,13 +12,12 @@ import numpy as np
 from scipy import optimize, stats
 
 from raccoon_topo.ablation import AblationResult, judge
-from raccoon_topo.ablation.plan.items import Items
-from raccoon_topo.ablation.plan.presets import PRESETS
-from raccoon_topo.ablation.plan.reference import BUILT_IN
-from raccoon_topo.ablation.plan.settings import Settings
-from raccoon_topo.ablation.plan.splits import make_splits
-from raccoon_topo.ablation.plan.task import Task
+from raccoon_topo.ablation.arms import BUILT_IN
 from raccoon_topo.ablation.running.scorer import Scorer
+from raccoon_topo.ablation.settings import PRESETS, Settings
+from raccoon_topo.ablation.task.items import Items
+from raccoon_topo.ablation.task.reading import Task
+from raccoon_topo.ablation.task.splits import make_splits
 from raccoon_topo.ablation.training.job import Outcome
 from raccoon_topo.ablation.verdict.metrics import METRICS
 

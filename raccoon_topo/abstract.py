@@ -10,10 +10,10 @@ from scipy import sparse
 from .cycles.graph.cycle_list import CycleList
 from .cycles.spheres.orientation import signed_incidence
 from .cycles.spheres.simplices import SimplexIndex
-from .support.arguments import check_flag, check_int
-from .support.given import check_distinct, given_cycles, has_cells
-from .support.graphs import Graph, has_higher_cells, is_a, read_graph
-from .support.incidence import cell_incidence, edge_incidence, node_sets, simplex_nodes
+from .inputs.arguments import check_flag, check_int
+from .inputs.given import check_distinct, given_cycles, has_cells
+from .inputs.graphs import Graph, has_higher_cells, is_a, read_graph
+from .inputs.incidence import cell_incidence, edge_incidence, node_sets, simplex_nodes
 
 if TYPE_CHECKING:
     from toponetx import CellComplex, CombinatorialComplex, SimplicialComplex

@@ -13,9 +13,9 @@ from .cycles.runtime.limits import LimitError
 from .cycles.runtime.streams import subkey
 from .cycles.space import CycleSpace
 from .diagnostics import LengthReport, SampleReport, report_draw
-from .support.arguments import check_probabilities
-from .support.graphs import Graph
-from .support.partitions import Blocks, Partition, check_blocks, read_partition
+from .inputs.arguments import check_probabilities
+from .inputs.graphs import Graph
+from .inputs.partitions import Blocks, Partition, check_blocks, read_partition
 
 Drawer = Callable[[Graph, Request, int], tuple[CycleSpace, Draw]]
 

@@ -13,13 +13,12 @@ from pathlib import Path
 from typing import Any
 
 from . import __version__
-from .ablation.files import PAPER, REPORT_FILES, printable, read_json
-from .ablation.own_files import LIST, OwnFiles
-from .ablation.plan.presets import PRESETS
-from .ablation.plan.reference import ALL_NAMES, CELL_NAMES
-from .ablation.plan.settings import Settings
+from .ablation.arms import ALL_NAMES, CELL_NAMES
+from .ablation.files import LIST, PAPER, REPORT_FILES, OwnFiles, read_json
 from .ablation.registry import DEFAULT_MODEL, MODELS
+from .ablation.settings import PRESETS, Settings
 from .ablation.status import Status, say, showing
+from .ablation.words import printable
 from .cycles.runtime.interrupts import interruptible
 from .cycles.runtime.limits import Limits
 from .support.text import file_title
@@ -222,13 +221,12 @@ def _judge(
     **options: Any,
 ) -> None:
     from .ablation import AblationResult, judge
-    from .ablation.verdict.record import Record
     from .ablation.verdict.result import result_json
 
     higher = None if better is None else better == "higher"
     result = judge(scores, higher_is_better=higher, roles=dict(role), **options)
     _check_out(out, "results.json", _POOLED)
-    if out and (out / "results.json").exists() and not Record.of(AblationResult.load(out)).is_table:
+    if out and (out / "results.json").exists() and not AblationResult.load(out).record.is_table:
         raise ValueError(f"{out} holds a run, whose result would be lost. Choose another folder.")
     _finish(result, out, "results.json", result_json(result))
 

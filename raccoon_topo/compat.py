@@ -23,8 +23,7 @@ from .cycles.trees.pooled import Pooled
 from .cycles.trees.tables import AUTO_EXACT_NODES, tree_tables
 from .cycles.trees.weights import log_seen
 from .diagnostics import SamplingWarning, warn_of_approximation, warn_of_bias
-from .support.alerts import warn
-from .support.arguments import (
+from .inputs.arguments import (
     Seed,
     check_flag,
     check_int,
@@ -33,7 +32,8 @@ from .support.arguments import (
     open_space,
     seed_key,
 )
-from .support.graphs import Cycle, Graph, read_graph
+from .inputs.graphs import Cycle, Graph, read_graph
+from .support.alerts import warn
 from .support.typing import Array
 
 __all__ = ["estimate_cycle_count", "uniform_cc"]

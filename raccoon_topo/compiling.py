@@ -15,8 +15,8 @@ import raccoon_topo as rt
 from .cycles.runtime import jit
 from .cycles.trees.conjugate_gradients import solved_log_occurrence
 from .cycles.trees.pool import empty_pool, grow
-from .support.arguments import open_space, seed_key
-from .support.graphs import read_graph
+from .inputs.arguments import open_space, seed_key
+from .inputs.graphs import read_graph
 
 
 def compile_all(jobs: int | None = None) -> None:

@@ -9,9 +9,9 @@ import numpy as np
 from scipy import sparse
 from toponetx import Cell, CellComplex, CombinatorialComplex, SimplicialComplex
 
-from .support.attributes import build_network
-from .support.graphs import Cycle, Graph, network_of
-from .support.labels import natural_order, ordered_labels
+from .inputs.attributes import build_network
+from .inputs.graphs import Cycle, Graph, network_of
+from .inputs.labels import natural_order, ordered_labels
 
 _CHUNK = 256
 

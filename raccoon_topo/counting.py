@@ -11,7 +11,7 @@ from .cycles.graph.cycle_list import CycleList
 from .cycles.runtime.limits import Limits
 from .cycles.space import CycleSpace
 from .diagnostics import exp_or_inf, warn_of_approximation
-from .support.arguments import (
+from .inputs.arguments import (
     Seed,
     check_choice,
     check_optional_int,
@@ -20,7 +20,7 @@ from .support.arguments import (
     open_space,
     seed_key,
 )
-from .support.graphs import Cycle, read_graph
+from .inputs.graphs import Cycle, read_graph
 from .support.typing import Array
 
 

@@ -10,9 +10,7 @@ from .cycles.runtime.streams import subkey
 from .cycles.spheres.draw import draw_spheres
 from .cycles.spheres.orientation import signed_incidence
 from .cycles.spheres.simplices import draw_simplices
-from .sampling import random_cycles, random_graph
-from .support.alerts import warn
-from .support.arguments import (
+from .inputs.arguments import (
     Seed,
     check_flag,
     check_int,
@@ -21,8 +19,10 @@ from .support.arguments import (
     make_request,
     seed_key,
 )
-from .support.given import has_cells
-from .support.incidence import cell_incidence, edge_incidence, simplex_nodes
+from .inputs.given import has_cells
+from .inputs.incidence import cell_incidence, edge_incidence, simplex_nodes
+from .sampling import random_cycles, random_graph
+from .support.alerts import warn
 
 
 def add_random_cells(

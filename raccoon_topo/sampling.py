@@ -19,7 +19,7 @@ from .cycles.runtime.limits import Limits
 from .cycles.runtime.streams import subkey
 from .cycles.space import CycleSpace
 from .diagnostics import SampleReport, check_trees_are_exact, check_uniform, report_draw
-from .support.arguments import (
+from .inputs.arguments import (
     NumCells,
     Seed,
     check_int,
@@ -30,8 +30,8 @@ from .support.arguments import (
     open_space,
     seed_key,
 )
-from .support.given import given_cycles
-from .support.graphs import Cycle, Graph, read_graph
+from .inputs.given import given_cycles
+from .inputs.graphs import Cycle, Graph, read_graph
 
 if TYPE_CHECKING:
     from toponetx import CellComplex

@@ -13,8 +13,8 @@ from .cycles.trees.approximation import approximate_log_occurrence
 from .cycles.trees.tables import tree_tables
 from .cycles.trees.wilson import slow_walk, spanning_forest
 from .diagnostics import warn_of_approximation
-from .support.arguments import Seed, check_flag, open_space, seed_key
-from .support.graphs import read_graph
+from .inputs.arguments import Seed, check_flag, open_space, seed_key
+from .inputs.graphs import read_graph
 from .support.typing import Array
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def uniform_spanning_tree(
     >>> nx.is_tree(rt.uniform_spanning_tree(nx.petersen_graph(), seed=0))
     True
     """
-    from .support.attributes import build_network
+    from .inputs.attributes import build_network
 
     key, checked = seed_key(seed), read_graph(graph)
     space = open_space(checked, limits=limits)

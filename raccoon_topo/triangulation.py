@@ -11,9 +11,9 @@ from .cycles.graph.cycle_list import CycleList
 from .cycles.graph.skeleton import MAX_NODES, Skeleton
 from .cycles.runtime.limits import Limits
 from .diagnostics import SamplingWarning
+from .inputs.arguments import Seed, check_int, check_limits, make_request, seed_key
+from .inputs.graphs import Graph
 from .support.alerts import warn
-from .support.arguments import Seed, check_int, check_limits, make_request, seed_key
-from .support.graphs import Graph
 
 if TYPE_CHECKING:
     from toponetx import CellComplex

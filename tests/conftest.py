@@ -55,7 +55,7 @@ def dask_client():
 @pytest.fixture
 def trained(monkeypatch):
     """The places that an ablation trains in this process."""
-    from raccoon_topo.ablation.running import executors
+    from raccoon_topo.ablation.training import executors
 
     places, train = [], executors.train
     monkeypatch.setattr(executors, "train", lambda job: places.append(job.place) or train(job))

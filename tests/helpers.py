@@ -5,7 +5,7 @@ import numpy as np
 import torch
 from torch_geometric.data import Data
 
-from raccoon_topo.ablation.plan.request import read_request
+from raccoon_topo.ablation.request import read_request
 from raccoon_topo.ablation.running.drawing import draw_arms
 from raccoon_topo.ablation.running.outline import outline_run
 from raccoon_topo.ablation.running.plan import plan_run

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .api import ablate
-    from .doubts.doubt import Doubt
+    from .arms import Arm
+    from .doubts import Doubt
     from .judging import judge
-    from .plan.arms import Arm
     from .pooling import pool
     from .report.writing import write_report
     from .running.dry_run import DryRun
-    from .training.own import LiftedGraphs
+    from .training.function import LiftedGraphs
     from .verdict.answer import Answer, Finding
     from .verdict.intervals import Comparison
     from .verdict.pooled import PooledResult
@@ -40,14 +40,14 @@ __all__ = [
 _HOMES = {
     "AblationResult": "verdict.result",
     "Answer": "verdict.answer",
-    "Arm": "plan.arms",
-    "Doubt": "doubts.doubt",
+    "Arm": "arms",
+    "Doubt": "doubts",
     "Finding": "verdict.answer",
     "DryRun": "running.dry_run",
     "Comparison": "verdict.intervals",
     "ablate": "api",
     "write_report": "report.writing",
-    "LiftedGraphs": "training.own",
+    "LiftedGraphs": "training.function",
     "judge": "judging",
     "pool": "pooling",
     "PooledResult": "verdict.pooled",

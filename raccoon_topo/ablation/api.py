@@ -15,14 +15,11 @@ import torch
 
 from ..cycles.runtime.jit import watching_compilations
 from ..cycles.runtime.limits import Limits
+from ..inputs.arguments import check_flag, check_int
 from ..support.alerts import warn
-from ..support.arguments import check_flag, check_int
-from .files import printable
-from .logbook import LOGBOOK
-from .plan.arms import Arms
-from .plan.presets import DEFAULT_PRESET
-from .plan.request import read_request
-from .plan.settings import FOR_OUR_LOOP, Settings
+from .arms import Arms
+from .isolation import LOGBOOK
+from .request import read_request
 from .running.checks import Checks, check_before_training
 from .running.description import announcement
 from .running.drawing import count_liftings, draw_arms
@@ -32,9 +29,11 @@ from .running.outline import outline_run
 from .running.plan import Plan, plan_run
 from .running.run import Run
 from .running.workers import count_workers
+from .settings import DEFAULT_PRESET, FOR_OUR_LOOP, Settings
 from .status import Status, say, showing
 from .training.models import ModelFactory, check_device
 from .verdict.result import AblationResult
+from .words import printable
 
 
 @overload

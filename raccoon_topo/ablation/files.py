@@ -1,7 +1,8 @@
-"""Text on its way out and in: whole files or none, and JSON that names its format."""
+"""Files of a run or a report: written whole or not at all, and never over a user's own."""
 
 import errno
 import gzip
+import hashlib
 import json
 import os
 import re
@@ -9,10 +10,11 @@ import sys
 import tempfile
 import uuid
 from collections.abc import Iterable
-from pathlib import Path
+from contextlib import suppress
+from itertools import chain, count
+from pathlib import Path, PurePosixPath
 from typing import Any
 
-from ..support.text import one_line
 from ..tables.text import GZIP, MOST_UNPACKED, unpacked
 
 FORMAT = 5
@@ -21,29 +23,9 @@ PAPER = "for-paper"  # A folder beside them.
 
 _SHORT_ROW = 16
 _MOST_PACKING = 100  # Times its size. The predictions of a large run pack far less tightly.
-_PLAIN_SIGNS = {"−": "-", "–": "-", "±": "+/-", "…": "..."}
-
-
-def printable(text: str) -> str:
-    """Spell out or escape what the console cannot encode, as on Windows, or would obey."""
-    text = "\n".join(map(one_line, text.split("\n")))
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    for sign, plain in _PLAIN_SIGNS.items():
-        if not sign.encode(encoding, "ignore"):
-            text = text.replace(sign, plain)
-    return text.encode(encoding, "backslashreplace").decode(encoding)
-
-
-def counted(number: int, noun: str) -> str:
-    """Give "1 fold" or "2 folds"."""
-    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
-
-
-def show_share(share: float) -> str:
-    """Give a percentage that is 0 only if the share is."""
-    if not share:
-        return "none"
-    return "under 0.1%" if share < 0.001 else f"{share:.1%}"
+LIST = "raccoon-topo-files.txt"
+_HEADER = "# What raccoon-topo wrote here, by SHA-256. It replaces or removes no other file."
+_FOLDER = "folder"  # In place of a hash.
 
 
 def report_parts(names: Iterable[str], folder: Path) -> dict[str, str]:
@@ -131,3 +113,127 @@ def _layout(value: Any, indent: str) -> str:
 def _is_long(item: Any) -> bool:
     """Tell a curve or a record, which gets its own line, from a number or a short row."""
     return isinstance(item, dict) or (isinstance(item, list) and len(item) > _SHORT_ROW)
+
+
+class OwnFiles:
+    """The files that we wrote into a folder, by their relative names.
+
+    Each is added to the folder's `LIST` before it is written, so a kill leaves none unlisted.
+    The list only grows, so that the workers of a run can all add to it.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+
+    def names(self) -> list[str]:
+        """Return the names under which we have ever written a file."""
+        return sorted({name for mark, name in self._entries() if mark != _FOLDER})
+
+    def is_ours(self, name: str) -> bool:
+        """Return True if the file is there, and holds just what we once wrote to it."""
+        path = self.folder / name
+        if path.is_symlink() or not path.is_file():
+            return False
+        hashes = {mark for mark, listed in self._entries() if listed == name}
+        return bool(hashes) and _hash(path.read_bytes()) in hashes
+
+    def is_free(self, name: str) -> bool:
+        """Return True if writing under this `name` would lose nothing."""
+        return not os.path.lexists(self.folder / name) or self.is_ours(name)
+
+    def free_name(self, name: str) -> str:
+        """Return `name` if it is free, and else one such as ``table.new.tex`` that is."""
+        path = PurePosixPath(name)
+        marks = chain(["", ".new"], (f".new{number}" for number in count(2)))
+        return next(filter(self.is_free, (str(path.with_stem(path.stem + x)) for x in marks)))
+
+    def check_free(self, names: Iterable[str]) -> None:
+        """Refuse a folder in which writing under these `names` would lose something."""
+        written = self.names()
+        for name in names:
+            self.check_folder(str(PurePosixPath(name).parent))
+            if not self.is_free(name):
+                cause = "was not written by raccoon-topo"
+                if name in written:
+                    cause = "was edited or damaged after it was written"
+                raise FileExistsError(
+                    f"{self.folder / name} {cause}, and would be overwritten. Move it away, or "
+                    "choose another folder."
+                )
+
+    def check_folder(self, name: str) -> None:
+        """Refuse a file that stands where we need a folder."""
+        path = self.folder / name
+        if os.path.lexists(path) and not path.is_dir():
+            raise FileExistsError(
+                f"{path} is a file, where a folder is needed. Move it away, or choose another "
+                "folder."
+            )
+
+    def write(self, name: str, content: str | bytes) -> Path:
+        """Write a file, beside any that is not ours, and return where its `content` now is."""
+        data = content.encode() if isinstance(content, str) else content
+        path = self.folder / name
+        if path.is_file() and path.read_bytes() == data:
+            return path
+        name = self.free_name(name)
+        self.make_folder(str(PurePosixPath(name).parent))
+        self._add(_hash(data), name)
+        write_atomically(self.folder / name, data)
+        return self.folder / name
+
+    def remove(self, name: str) -> None:
+        """Remove a file if it is ours."""
+        if self.is_ours(name):
+            (self.folder / name).unlink()
+
+    def make_folder(self, name: str) -> None:
+        """Make a folder inside this one, unless it is there."""
+        self.folder.mkdir(parents=True, exist_ok=True)
+        if not (self.folder / name).is_dir():
+            self._add(_FOLDER, name)
+            (self.folder / name).mkdir(exist_ok=True)
+
+    def clear_folder(self, name: str) -> None:
+        """Remove our files from a folder, and the folder too if we made it and it is then empty."""
+        for file in self.names():
+            if file.startswith(f"{name}/"):
+                self.remove(file)
+        if (_FOLDER, name) in self._entries():
+            with suppress(OSError):
+                (self.folder / name).rmdir()
+
+    def _entries(self) -> list[tuple[str, str]]:
+        parts = (line.partition("  ") for line in self._lines()[1:])
+        # A list may come from anywhere, and must not lead out of its folder.
+        return [(mark, name) for mark, _, name in parts if _is_inside(name)]
+
+    def _lines(self) -> list[str]:
+        path = self.folder / LIST
+        if not os.path.lexists(path):
+            return []
+        lines = path.read_text("utf-8", "replace").splitlines() if path.is_file() else []
+        if lines[:1] != [_HEADER]:
+            raise FileExistsError(
+                f"{path} was not written by raccoon-topo, which keeps a list under that name. "
+                "Move it away, or choose another folder."
+            )
+        return lines
+
+    def _add(self, mark: str, name: str) -> None:
+        path = self.folder / LIST
+        if not self._lines()[1:]:
+            write_atomically(path, f"{_HEADER}\n")
+        with path.open("ab") as file:
+            file.write(f"{mark}  {name}\n".encode())
+            file.flush()
+            os.fsync(file.fileno())
+
+
+def _hash(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def _is_inside(name: str) -> bool:
+    path = Path(name)
+    return bool(name) and not path.anchor and ".." not in path.parts

@@ -1,4 +1,8 @@
-"""Undo what a training does to the things that a model factory closes over.
+"""Keep one training from reaching another: through shared objects, logs or random generators.
+
+An entry may be a log, such as ``history[seed] = score``, or state, such as the best weights so far,
+which would leak a test set into the next fold. So each is taken out when its training ends, and all
+are put back when the run does. A later run takes them out again, whatever function it is given.
 
 They are put back in place, and not copied, so that a model may reach them by any path.
 """
@@ -6,20 +10,97 @@ They are put back in place, and not copied, so that a model may reach them by an
 import inspect
 import random
 import sys
+import threading
 from collections import Counter, OrderedDict, defaultdict, deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from copy import deepcopy
-from functools import partial
+from dataclasses import dataclass, field
+from functools import cache, partial
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
 
 import numpy as np
 import torch
+from threadpoolctl import ThreadpoolController
 from torch import Tensor, nn
 from torch_geometric.data import Data
 
-from .logbook import Logbook
+from ..cycles.runtime.interrupts import interruptible
+
+_OWN_REFERENCES = 2  # That of a page, and the argument of `getrefcount`.
+# The generators are global, and a Dask worker may run several jobs on threads.
+_LOCK = threading.RLock()
+
+
+@dataclass
+class _Page:
+    """The entries that trainings have added to one dict."""
+
+    owner: dict[Any, Any]
+    entries: dict[Any, Any] = field(default_factory=dict)
+
+
+class Logbook:
+    """The entries that trainings have added to dicts."""
+
+    def __init__(self) -> None:
+        self._pages: dict[int, _Page] = {}  # By the id of their dict.
+        self._runs = 0  # That are under way. A worker has none.
+
+    @contextmanager
+    def kept(self) -> Iterator[None]:
+        """Span a whole run."""
+        if not self._runs:
+            self._hide()
+        self._runs += 1
+        try:
+            yield
+        finally:
+            self._runs -= 1
+            if not self._runs:
+                self._show()
+
+    def take(self, owner: dict[Any, Any], key: Any) -> None:
+        """Take a new entry from its `owner`, and keep it if a run is under way here."""
+        entry = {key: owner.pop(key)}
+        if self._runs:
+            page = self._pages.setdefault(id(owner), _Page(owner))
+            _merge(page.entries, entry)
+
+    def _hide(self) -> None:
+        """Take out again what was put back, and forget what the caller has changed since."""
+        for number, page in list(self._pages.items()):
+            for key, value in list(page.entries.items()):
+                is_ours = page.owner.get(key, _MISSING) is value
+                del (page.owner if is_ours else page.entries)[key]
+            # A dict cannot be referred to weakly, and may hold a whole dataset.
+            is_dropped = sys.getrefcount(page.owner) <= _OWN_REFERENCES
+            if is_dropped or not page.entries:
+                del self._pages[number]
+
+    def _show(self) -> None:
+        for page in self._pages.values():
+            _merge(page.owner, page.entries)
+
+
+LOGBOOK = Logbook()
+
+
+def _merge(entries: dict[Any, Any], later: dict[Any, Any]) -> None:
+    """Let the `later` entries win, but join the dicts, lists and sets that each training began."""
+    for key, value in later.items():
+        earlier = entries.get(key)
+        kind = type(value) if type(earlier) is type(value) and earlier is not value else None
+        if kind is dict:
+            _merge(entries[key], value)
+        elif kind is list:
+            entries[key] = earlier + value
+        elif kind is set:
+            entries[key] = earlier | value
+        else:
+            entries[key] = value
+
 
 _MISSING = object()
 # A counter, or a model that the caller collects. One that is used again counts as shared.
@@ -219,3 +300,61 @@ def is_callers(module: str | None) -> bool:
         return False
     file = getattr(sys.modules.get(module or ""), "__file__", None) or ""
     return module == "__main__" or not ("site-packages" in file or "dist-packages" in file)
+
+
+def derived_seed(*parts: int) -> int:
+    """Give a 32-bit seed that is unrelated to that of any other `parts`."""
+    return int(np.random.SeedSequence([len(parts), *parts]).generate_state(1)[0])
+
+
+def generator_states(device: str) -> dict[str, Any]:
+    """Give the states of the global generators that work on `device` uses, as plain values."""
+    kind, keys, *rest = np.random.get_state()  # noqa: NPY002
+    numpy = kind, np.asarray(keys).tolist(), *rest
+    states = {"python": random.getstate(), "numpy": numpy, "torch": torch.get_rng_state()}
+    if module := _accelerator(device):
+        states["device"] = module.get_rng_state(device)
+    return states
+
+
+def restore_generators(states: dict[str, Any], device: str) -> None:
+    """Undo all draws since `generator_states`."""
+    random.setstate(states["python"])
+    np.random.set_state(states["numpy"])  # noqa: NPY002
+    torch.set_rng_state(states["torch"])
+    if module := _accelerator(device):
+        module.set_rng_state(states["device"], device)
+
+
+@contextmanager
+def repeatable(seed: int, device: str = "cpu", dtype: torch.dtype | None = None) -> Iterator[None]:
+    """Seed the global generators, and use one thread, since sums depend on their number.
+
+    `dtype` is the caller's default, which another process does not inherit.
+    """
+    with interruptible(), _LOCK, _thread_pools().limit(limits=1, user_api="blas"):
+        states, threads = generator_states(device), torch.get_num_threads()
+        default = torch.get_default_dtype()
+        random.seed(seed)
+        np.random.seed(seed)  # noqa: NPY002
+        torch.default_generator.manual_seed(seed)  # torch.manual_seed would reach every GPU.
+        if module := _accelerator(device):
+            module.set_rng_state(torch.Generator(device).manual_seed(seed).get_state(), device)
+        torch.set_num_threads(1)
+        torch.set_default_dtype(dtype or default)
+        try:
+            yield
+        finally:
+            restore_generators(states, device)
+            torch.set_num_threads(threads)
+            torch.set_default_dtype(default)
+
+
+def _accelerator(device: str) -> Any:
+    module = getattr(torch, torch.device(device).type, None)
+    return module if hasattr(module, "get_rng_state") else None
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()

@@ -8,19 +8,18 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..support.arguments import check_choice, check_flag, check_int, check_number
+from ..inputs.arguments import check_choice, check_flag, check_int, check_number
 from ..support.text import file_title
 from ..support.typing import Array
-from .doubts import of_data
-from .doubts.doubt import Doubt
-from .plan.arms import ROLES
-from .plan.reference import BUILT_IN, FOR_CELLS, BuiltIn
-from .upgrade import with_codes
+from . import doubts
+from .arms import BUILT_IN, FOR_CELLS, ROLES, BuiltIn
+from .doubts import Doubt
 from .verdict.design import as_many, find_reference
-from .verdict.metrics import METRICS, check_margin_of_shares
-from .verdict.record import ArmRecord, Evidence
+from .verdict.metrics import METRICS, Metric, check_margin_of_shares
+from .verdict.record import ArmRecord, Evidence, Record
 from .verdict.result import AblationResult
 from .verdict.score_table import ScoreTable
+from .verdict.upgrade import with_codes
 from .words import CELLS, RINGS, Words
 
 _MOST_USUAL_FOLDS = 10  # More are seldom one cross-validation.
@@ -105,7 +104,7 @@ def judge(
     items = _number(table, "items")
     fixed_split = max(test_sets) == 0
     test_ratio, folds = _test_ratio(table, test_ratio, fixed_split)
-    notes = [of_data.percentages()] if scale == 100 else []
+    notes = [doubts.percentages()] if scale == 100 else []
     all_roles, words = _roles(table, roles or {})
     evidence = Evidence(
         trained_by="table",
@@ -138,15 +137,10 @@ def judge(
         settings["observed"] = observed
     if name not in (None, "dataset"):  # It is all that tells `pool` of the same data.
         settings["data_digest"] = f"of {dataset}"
+    measure = Metric(metric, **own_metric) if own_metric else METRICS[metric]
+    versions = {"raccoon-topo": __version__}
     return AblationResult(
-        dataset=dataset,
-        metric=metric,
-        arms={arm: record.to_dict() for arm, record in arms.items()},
-        settings=settings,
-        seeds={},
-        versions={"raccoon-topo": __version__},
-        test_ratio=test_ratio,
-        evidence=evidence.to_dict(),
+        Record(dataset, measure, arms, settings, evidence, test_ratio, versions=versions)
     )
 
 

@@ -1,25 +1,25 @@
-"""`pool`: check that many runs can be pooled, and take from each what that needs."""
+"""`pool`: check that many runs are independent evidence, and take from each what that needs."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
-from itertools import count
+from itertools import combinations, count
 from os import PathLike
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..support.arguments import check_number
+from ..inputs.arguments import check_number
+from ..support.typing import Array
 from ..tables import read_sheet
 from ..tables.numbers import missing_names
 from ..tables.sheet import Sought, normalize
-from .doubts import of_pools
-from .doubts.doubt import Doubt
-from .plan.settings import defaults_of, not_default
-from .twins import refuse_twins
+from . import doubts
+from .doubts import Doubt
+from .settings import defaults_of, not_default
 from .verdict import estimates
 from .verdict.design import design_of
-from .verdict.learning import clearly_rose, late_gains, late_scores
+from .verdict.estimates import clearly_rose, late_gains, late_scores
 from .verdict.pooled import PooledResult, pooled_result, words_of
 from .verdict.record import Record
 from .verdict.result import AblationResult
@@ -42,6 +42,10 @@ Runs = dict[str, AblationResult]
 Records = dict[str, Record]
 # By run, from the name of each pooled arm to the name that it has in that run.
 OwnNames = dict[str, dict[str, str]]
+_UNNAMED = "dataset", "scores"  # What `ablate` and `judge` call data that has no name.
+_DIGITS = range(2, 8)  # With which a table may have been saved.
+_LEAST_SHARED = 2 / 3  # A copy may lack some folds.
+_LEAST_DISTINCT = 3  # Fewer scores may be among those of another table by chance.
 
 
 def pool(
@@ -89,43 +93,43 @@ def pool(
         raise ValueError("margin must lie between 0 and 1, as 0.01 does for 1% of the error.")
     runs, given_names = _named(results)
     group_of = _groups(runs, given_names, groups)
-    records = {name: Record.of(run) for name, run in runs.items()}
-    doubts = []
+    records = {name: run.record for name, run in runs.items()}
+    notes = []
     for name in list(runs):
         if reason := _unfit(name, records[name]):
-            doubts.append(of_pools.run_left_out(name, reason))
+            notes.append(doubts.run_left_out(name, reason))
             del runs[name], records[name]
     if len({group_of[name] for name in runs}) < 2:
         lack = "Pooling needs runs from at least two groups of datasets."
-        raise ValueError(" ".join([lack, *map(str, doubts)]))
+        raise ValueError(" ".join([lack, *map(str, notes)]))
     refuse_twins(records, given_names, None if groups is None else group_of)
 
     roles, own_names, left_out = _match_arms(records)
-    doubts += left_out + _differences(runs, own_names)
+    notes += left_out + _differences(runs, own_names)
     rows = []
     for name, record in records.items():
         row, is_perfect = _row(name, record, own_names[name])
         rows.append({"name": name, "group": group_of[name], **row})
         if is_perfect:
-            doubts.append(of_pools.perfect_score(name))
+            notes.append(doubts.perfect_score(name))
     arms = {arm: _arm(arm, role, records, own_names) for arm, role in roles.items()}
     if any(arm["role"] == "control" and arm["ring_overlap"] is None for arm in arms.values()):
-        doubts.append(of_pools.overlap_unknown())
+        notes.append(doubts.overlap_unknown())
 
     obstacle = None
     idle = [x for x, run in records.items() if design_of(run).reference in estimates.at_chance(run)]
     if idle:  # To leave them out would select by the scores.
-        doubts.append(of_pools.runs_at_chance(idle, words=words_of(arms)))
+        notes.append(doubts.runs_at_chance(idle, words=words_of(arms)))
     if 2 * len(idle) > len(runs):
-        obstacle = of_pools.most_runs_at_chance(idle, words=words_of(arms))
-    doubts += _of_runs(runs)
+        obstacle = doubts.most_runs_at_chance(idle, words=words_of(arms))
+    notes += _of_runs(runs)
     for arm in arms:
         in_runs = {name: own_names[name][arm] for name in records}
         on_average, where_flagged = _late_falls(records, in_runs, group_of, margin)
         if on_average:
-            doubts.append(of_pools.error_still_falling(arm, on_average))
+            notes.append(doubts.error_still_falling(arm, on_average))
         arms[arm]["late_gain"] = max(on_average, where_flagged)
-    return pooled_result(rows, arms, margin, doubts, obstacle)
+    return pooled_result(rows, arms, margin, notes, obstacle)
 
 
 def _named(results: Any) -> tuple[Runs, dict[str, str]]:
@@ -168,7 +172,7 @@ def _groups(runs: Runs, given_names: dict[str, str], groups: Any) -> dict[str, s
         found[name] = next((groups[alias] for alias in aliases if alias in groups), None)
     if lacking := [name for name, group in found.items() if pd.isna(group) is True]:
         raise ValueError(
-            f"There is no group for {of_pools.some_of(lacking)}. Give every dataset one."
+            f"There is no group for {doubts.some_of(lacking)}. Give every dataset one."
         )
     return {name: str(group) for name, group in found.items()}
 
@@ -219,15 +223,15 @@ def _match_arms(records: Records) -> tuple[dict[str, str | None], OwnNames, list
             arm_of.setdefault(key, arm)
     roles = {}
     own_names: OwnNames = {name: {} for name in records}
-    doubts = []
+    notes = []
     for key, arm in arm_of.items():
         if lacking := [name for name in records if key not in keyed[name]]:
-            doubts.append(of_pools.arm_left_out(arm, lacking))
+            notes.append(doubts.arm_left_out(arm, lacking))
             continue
         roles[arm] = key[0]
         for name in records:
             own_names[name][arm] = keyed[name][key]
-    return roles, own_names, doubts
+    return roles, own_names, notes
 
 
 def _keyed_arms(record: Record, reference_role: str) -> dict[tuple[str | None, str], str]:
@@ -301,18 +305,18 @@ def _mean_of_known(values: Iterable[float | None]) -> float | None:
 def _differences(runs: Runs, own_names: OwnNames) -> list[Doubt]:
     """Point out each setting, and each arm's transform, that is not the same in all runs."""
     recipes = {name: _recipe(run, own_names[name]) for name, run in runs.items()}
-    doubts = []
+    notes = []
     for setting in dict.fromkeys(key for recipe in recipes.values() for key in recipe):
         runs_by_value = defaultdict(list)
         for name, recipe in recipes.items():
             runs_by_value[str(recipe.get(setting, "the default"))].append(name)
         if len(runs_by_value) > 1 and setting not in _FROM_DATA:
-            doubts.append(of_pools.recipes_differ(setting, runs_by_value))
-    return doubts
+            notes.append(doubts.recipes_differ(setting, runs_by_value))
+    return notes
 
 
 def _recipe(run: AblationResult, own_names: dict[str, str]) -> dict[str, Any]:
-    record = Record.of(run)
+    record = run.record
     recipe = {key: run.settings[key] for key in _RECIPE if key in run.settings}
     recipe["the reference"] = record.setup.cells or record.words.noun
     for key, value in record.setup.model.items():
@@ -330,12 +334,12 @@ def _recipe(run: AblationResult, own_names: dict[str, str]) -> dict[str, Any]:
 def _of_runs(runs: Runs) -> list[Doubt]:
     """Pass on the runs' doubts that bear on the pooled answer."""
     codes = {name: {doubt.code for doubt in run.doubts} for name, run in runs.items()}
-    doubts = []
+    notes = []
     if improving := [name for name in runs if "still-improving" in codes[name]]:
-        doubts.append(of_pools.runs_still_improving(improving))
+        notes.append(doubts.runs_still_improving(improving))
     if extended := [name for name in runs if "extended" in codes[name]]:
-        doubts.append(of_pools.runs_extended(extended))
-    return doubts
+        notes.append(doubts.runs_extended(extended))
+    return notes
 
 
 def _late_falls(
@@ -359,3 +363,77 @@ def _late_falls(
     means = [float(np.mean(each)) for each in falls.values()]
     on_average = float(np.mean(means)) if clearly_rose(means, margin) else 0.0
     return on_average, float(np.mean(list(map(np.mean, flagged.values()))))
+
+
+def refuse_twins(
+    records: Mapping[str, Record], given_names: Mapping[str, str], groups: Mapping[str, str] | None
+) -> None:
+    """Check each two runs that would count as independent.
+
+    A caller who states `groups` has said which runs belong together, whatever their names.
+    """
+    scores = {name: _sorted_scores(record) for name, record in records.items()}
+    for first, second in combinations(records, 2):
+        if groups and groups[first] == groups[second]:
+            continue
+        one = records[first]
+        other = records[second]
+        is_copy = _has_table(one, other) and _are_copies(scores[first], scores[second])
+        if _have_one_digest(one, other, bool(groups)) or is_copy:
+            raise ValueError(
+                f"{first} and {second} are runs on the same data, and so are no independent "
+                "evidence. Leave one out, or put them into one group."
+            )
+        name = given_names[first]
+        if not groups and name == given_names[second] and name not in _UNNAMED:
+            raise ValueError(
+                f"Two runs are named {name}, so they may be on the same data. Leave one out, give "
+                "them other names, or say with groups whether they belong together."
+            )
+
+
+def _has_table(one: Record, other: Record) -> bool:
+    """Tell whether only scores can show a copy. Two easy tasks may both score perfectly."""
+    return one.is_table or other.is_table
+
+
+def _have_one_digest(one: Record, other: Record, has_groups: bool) -> bool:
+    content = one.evidence.content_digest
+    if content and content == other.evidence.content_digest:
+        return True
+    if one.is_table and has_groups:  # A table's digest is only the name that it states.
+        return False
+    return one.setup.data_digest is not None and one.setup.data_digest == other.setup.data_digest
+
+
+def _sorted_scores(record: Record) -> Array:
+    """Give the scores of the two arms that every run has, in an order that no sorting changes."""
+    design = design_of(record)
+    arms = (record.arms[name or ""] for name in (design.reference, design.none))
+    return np.array([np.sort(arm.seed_scores, axis=None) for arm in arms])
+
+
+def _are_copies(one: Array, other: Array) -> bool:
+    """Tell whether two runs' scores are the same, up to their rounding and a few missing rows."""
+    fewer, more = sorted((one, other), key=np.size)
+    if fewer.size < more.size:
+        distinct = min(len(set(scores)) for scores in fewer)
+        if fewer.size < _LEAST_SHARED * more.size or distinct < _LEAST_DISTINCT:
+            return False
+    rounding = abs(_rounding(one) - _rounding(other)) if one.shape[1] > 2 else 0
+    tolerance = 1.2 * rounding + 1e-9 * np.abs(more).max()
+    return all(_are_among(*pair, tolerance) for pair in zip(fewer, more, strict=True))
+
+
+def _rounding(scores: Array) -> float:
+    """Give the most by which saving the scores with their digits can have changed them."""
+    for digits in _DIGITS:
+        if np.allclose(scores, scores.round(digits), rtol=1e-12, atol=0):
+            return 10.0**-digits / 2
+    return 0.0
+
+
+def _are_among(scores: Array, others: Array, tolerance: float) -> bool:
+    """Tell whether each of the sorted `scores` has a match of its own among the sorted `others`."""
+    unused = iter(others)
+    return all(any(abs(score - other) <= tolerance for other in unused) for score in scores)

@@ -1,6 +1,12 @@
-"""What the texts call the cells that the questions are about, and the arms that follow them."""
+"""The words for the cells that the questions are about, and small parts of sentences."""
 
+import sys
+from collections.abc import Sequence
 from typing import NamedTuple
+
+from ..support.text import one_line
+
+_PLAIN_SIGNS = {"−": "-", "–": "-", "±": "+/-", "…": "..."}
 
 
 class Words(NamedTuple):
@@ -55,3 +61,32 @@ def words_for(noun: str) -> Words:
 def capitalised(text: str) -> str:
     """Begin a sentence with `text`."""
     return text[0].upper() + text[1:]
+
+
+def printable(text: str) -> str:
+    """Spell out or escape what the console cannot encode, as on Windows, or would obey."""
+    text = "\n".join(map(one_line, text.split("\n")))
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    for sign, plain in _PLAIN_SIGNS.items():
+        if not sign.encode(encoding, "ignore"):
+            text = text.replace(sign, plain)
+    return text.encode(encoding, "backslashreplace").decode(encoding)
+
+
+def counted(number: int, noun: str) -> str:
+    """Give "1 fold" or "2 folds"."""
+    return f"1 {noun}" if number == 1 else f"{number:,} {noun}s"
+
+
+def show_share(share: float) -> str:
+    """Give a percentage that is 0 only if the share is."""
+    if not share:
+        return "none"
+    return "under 0.1%" if share < 0.001 else f"{share:.1%}"
+
+
+def joined(names: Sequence[str]) -> str:
+    """Give "a, b and c"."""
+    if len(names) == 1:
+        return names[0]
+    return f"{', '.join(names[:-1])} and {names[-1]}"

@@ -5,9 +5,9 @@ from typing import Any
 from scipy import sparse
 
 from ..abstract import AbstractCellComplex
-from ..support.given import read_complex
-from ..support.graphs import has_higher_cells
-from ..support.incidence import cell_incidence, edge_incidence
+from ..inputs.given import read_complex
+from ..inputs.graphs import has_higher_cells
+from ..inputs.incidence import cell_incidence, edge_incidence
 
 
 def incidence_matrices(cc: Any, highest: int | None = None) -> list[sparse.csr_array]:

@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..cycles.runtime.limits import Limits
-from ..support.arguments import check_limits
-from ..support.given import read_complex
-from ..support.graphs import Graph, is_a
-from ..support.incidence import cell_incidence, edge_incidence
+from ..inputs.arguments import check_limits
+from ..inputs.given import read_complex
+from ..inputs.graphs import Graph, is_a
+from ..inputs.incidence import cell_incidence, edge_incidence
 from ..support.typing import Array
 from .projection import residual
 

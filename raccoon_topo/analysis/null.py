@@ -11,10 +11,10 @@ from tqdm import tqdm
 
 from ..cycles.runtime.limits import Limits
 from ..cycles.runtime.streams import subkey
-from ..support.arguments import Seed, check_choice, check_int, open_space, seed_key
-from ..support.given import cell_attributes, check_distinct, dealt, read_complex
-from ..support.graphs import is_complex
-from ..support.partitions import check_blocks, read_partition
+from ..inputs.arguments import Seed, check_choice, check_int, open_space, seed_key
+from ..inputs.given import cell_attributes, check_distinct, dealt, read_complex
+from ..inputs.graphs import is_complex
+from ..inputs.partitions import check_blocks, read_partition
 from ..support.typing import Array
 from .boundaries import refuse_higher_cells
 from .ranking import entry_p_values, joint_p_value, tie_widths, z_scores

@@ -11,8 +11,8 @@ from ..cycles.graph.cycle_list import CycleList
 from ..cycles.runtime.streams import subkey
 from ..cycles.space import CycleSpace
 from ..diagnostics import check_uniform
-from ..support.arguments import make_request
-from ..support.partitions import Partition
+from ..inputs.arguments import make_request
+from ..inputs.partitions import Partition
 
 _GROWTH = 4
 

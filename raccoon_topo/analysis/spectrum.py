@@ -7,15 +7,9 @@ from scipy import sparse
 from scipy.linalg import eigvalsh_tridiagonal
 
 from ..cycles.runtime.limits import Limits
-from ..support.arguments import (
-    check_choice,
-    check_flag,
-    check_int,
-    check_limits,
-    check_optional_int,
-)
-from ..support.given import read_complex
-from ..support.incidence import cell_incidence
+from ..inputs.arguments import check_choice, check_flag, check_int, check_limits, check_optional_int
+from ..inputs.given import read_complex
+from ..inputs.incidence import cell_incidence
 from ..support.typing import Array
 from .boundaries import incidence_matrices
 from .eigenvalues import nonzero_eigenvalues

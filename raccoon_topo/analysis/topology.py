@@ -7,9 +7,9 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from ..cycles.runtime.limits import Limits
-from ..support.arguments import check_limits
-from ..support.given import read_complex
-from ..support.incidence import passages
+from ..inputs.arguments import check_limits
+from ..inputs.given import read_complex
+from ..inputs.incidence import passages
 from ..support.typing import Array
 from .boundaries import incidence_matrices, refuse_higher_cells
 from .rank import matrix_rank

@@ -6,7 +6,7 @@ from typing import Any
 
 from torch_geometric.data import Data
 
-from ..support.graphs import read_graph
+from ..inputs.graphs import read_graph
 
 
 def depict(graph: Data, elements: Sequence[str]) -> dict[str, Any] | None:

@@ -9,8 +9,8 @@ import torch
 from scipy.spatial import Delaunay
 from torch_geometric.data import Data
 
+from ..inputs.arguments import check_choice, check_int
 from ..sampling import find_rings
-from ..support.arguments import check_choice, check_int
 from ..support.typing import Array
 from .graph_set import GraphSet
 

@@ -12,8 +12,8 @@ import numpy as np
 import torch
 from torch_geometric.data import Data
 
+from ..inputs.arguments import check_choice, check_flag
 from ..support.alerts import warn
-from ..support.arguments import check_choice, check_flag
 from ..support.text import file_title
 from ..support.typing import Array
 from ..tables import is_workbook, read_sheet

@@ -12,8 +12,8 @@ from torch_geometric.data import Data
 from torch_geometric.datasets import ZINC, MoleculeNet, Planetoid
 from torch_geometric.io import read_planetoid_data
 
+from ..inputs.arguments import check_flag
 from ..support.alerts import warn
-from ..support.arguments import check_flag
 from ..tables import read_sheet
 from ..tables.sheet import Sheet, Sought, normalize
 from .download import check_size, download

@@ -10,8 +10,8 @@ import torch
 from torch_geometric.data import Data
 from torch_geometric.datasets import TUDataset
 
+from ..inputs.arguments import check_choice, check_flag
 from ..support.alerts import noting, warn
-from ..support.arguments import check_choice, check_flag
 from ..support.typing import Array
 from .download import check_size, download
 from .graph_set import GraphSet, Labels

@@ -8,15 +8,9 @@ from torch import Tensor, nn
 from torch.nn import functional
 from torch_geometric.utils import scatter
 
+from ..inputs.arguments import check_choice, check_flag, check_int, check_number, check_optional_int
 from ..pyg import CellData
 from ..pyg.staleness import check_cells
-from ..support.arguments import (
-    check_choice,
-    check_flag,
-    check_int,
-    check_number,
-    check_optional_int,
-)
 from .encoder import check_categories, checked_width, make_encoder
 from .fast import model as shared
 from .layer import DAMPED_EPS, NORMS, PLAIN_EPS, CINLayer

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import torch
 from torch import Tensor, nn
 
+from ..inputs.arguments import check_int, check_optional_int
 from ..pyg import CellData
 from ..pyg.devices import upload
-from ..support.arguments import check_int, check_optional_int
 from .readout import check_lifted
 
 

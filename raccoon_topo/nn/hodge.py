@@ -7,9 +7,9 @@ import torch
 from torch import Tensor, nn
 from torch_geometric.utils import degree, scatter
 
+from ..inputs.arguments import check_int
 from ..pyg import CellData
 from ..pyg.edges import on_edges
-from ..support.arguments import check_int
 from .encoder import Inputs
 from .interpolation import Interpolation, Residuals
 from .readout import check_lifted, sum_per_graph, touching_all_weights

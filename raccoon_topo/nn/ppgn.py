@@ -10,9 +10,9 @@ from torch import Tensor, nn
 from torch.utils.checkpoint import checkpoint
 
 from ..cycles.graph.cycle_list import offsets
+from ..inputs.arguments import check_int
 from ..pyg import CellData
 from ..pyg.devices import upload
-from ..support.arguments import check_int
 from ..support.typing import Array
 from .encoder import Inputs
 from .readout import NodeReadout

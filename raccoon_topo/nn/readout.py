@@ -5,9 +5,9 @@ from typing import Any
 
 from torch import Tensor, distributed, nn
 
+from ..inputs.arguments import check_choice, check_int, check_number
 from ..pyg import CellData
 from ..pyg.staleness import check_fresh
-from ..support.arguments import check_choice, check_int, check_number
 
 # Adam moves a weight by about one learning rate a step, and an offset may be thousands of those.
 _BIAS_GAIN = 50

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import torch
 from torch import Tensor, nn
 
+from ..inputs.arguments import check_int
 from ..pyg import CellData, sparse
-from ..support.arguments import check_int
 from .readout import check_lifted, sum_per_graph, touching_all_weights
 
 States = dict[int, Tensor]  # By rank.

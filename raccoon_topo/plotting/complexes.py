@@ -11,7 +11,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from ..support.given import read_complex
+from ..inputs.given import read_complex
 from .axes import given_or_new, labelled
 
 if TYPE_CHECKING:

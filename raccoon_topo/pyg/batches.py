@@ -10,10 +10,10 @@ from torch_geometric.data import Data
 
 from ..cycles.graph.cycle_list import CycleList, offsets
 from ..cycles.graph.many import Skeletons
+from ..inputs.attributes import CELL_FIELDS
+from ..inputs.given import CELL_ATTR, checked_rows, given_cycles, has_cells, listed_cycles
+from ..inputs.graphs import Graph, read_data, read_graph
 from ..support.alerts import warn
-from ..support.attributes import CELL_FIELDS
-from ..support.given import CELL_ATTR, checked_rows, given_cycles, has_cells, listed_cycles
-from ..support.graphs import Graph, read_data, read_graph
 from ..support.private_pyg import (
     can_be_separated,
     copy_batching,

@@ -14,11 +14,11 @@ from torch_geometric.utils import scatter
 
 from ..cycles.graph.cycle_list import CycleList
 from ..cycles.graph.skeleton import Skeleton, edge_keys
+from ..inputs.arguments import check_choice, check_flag
+from ..inputs.attributes import CELL_FIELDS
+from ..inputs.given import CELL_ATTR, cell_attributes, checked_rows, listed_cycles, read_complex
+from ..inputs.graphs import Cycle, Graph, edge_pairs, read_graph
 from ..support.alerts import warn
-from ..support.arguments import check_choice, check_flag
-from ..support.attributes import CELL_FIELDS
-from ..support.given import CELL_ATTR, cell_attributes, checked_rows, listed_cycles, read_complex
-from ..support.graphs import Cycle, Graph, edge_pairs, read_graph
 from ..support.private_pyg import (
     assemble,
     fields_in,

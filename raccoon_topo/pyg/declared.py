@@ -11,7 +11,7 @@ from torch_geometric.transforms import BaseTransform, Compose
 
 from ..cycles.graph.cycle_list import CycleList
 from ..cycles.graph.many import Skeletons
-from ..support.graphs import is_any_complex, is_data, read_graph
+from ..inputs.graphs import is_any_complex, is_data, read_graph
 from .cell_data import CellData, with_cells
 from .fields import mesh_edges
 from .lifting import Lifting, cycles_in, without_loops

@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 
 from ..cycles.graph.skeleton import edge_keys
-from ..support.attributes import first_columns
-from ..support.columns import Columns
-from ..support.graphs import edge_pairs
+from ..inputs.attributes import first_columns
+from ..inputs.columns import Columns
+from ..inputs.graphs import edge_pairs
 from .staleness import check_fresh, is_marked_fresh
 
 

@@ -6,8 +6,8 @@ import torch
 from torch_geometric.data import Batch
 
 from ..cycles.graph.cycle_list import CycleList
-from ..support.given import CELL_ATTR, checked_rows, face_cycles
-from ..support.graphs import Graph, is_data, read_graph
+from ..inputs.given import CELL_ATTR, checked_rows, face_cycles
+from ..inputs.graphs import Graph, is_data, read_graph
 from .batches import as_cell_batch, read_batch, set_cells
 from .cell_data import with_cells
 from .lifting import Lifting

@@ -9,10 +9,10 @@ from torch_geometric.data import Data
 
 from ..cycles.graph.cycle_list import CycleList
 from ..cycles.graph.skeleton import Skeleton
+from ..inputs.attributes import CELL_FIELDS, build_network
+from ..inputs.given import CELL_ATTR, cell_attributes, cell_rows, has_cells
+from ..inputs.graphs import Graph, is_complex, is_data
 from ..support.alerts import warn
-from ..support.attributes import CELL_FIELDS, build_network
-from ..support.given import CELL_ATTR, cell_attributes, cell_rows, has_cells
-from ..support.graphs import Graph, is_complex, is_data
 from ..support.private_pyg import fields_of, store_of
 from .devices import upload
 

@@ -15,11 +15,11 @@ from ..block_model import BlockModel
 from ..cycles.graph.cycle_list import CycleList
 from ..cycles.graph.many import Skeletons
 from ..cycles.runtime.limits import DEFAULT_LIMITS, Limits, check_batch
-from ..support.arguments import check_choice
-from ..support.attributes import CELL_FIELDS
-from ..support.given import given_cycles, has_cells, listed_cycles
-from ..support.graphs import Graph, edge_pairs, is_any_complex, is_data, read_graph
-from ..support.labels import without_addresses
+from ..inputs.arguments import check_choice
+from ..inputs.attributes import CELL_FIELDS
+from ..inputs.given import given_cycles, has_cells, listed_cycles
+from ..inputs.graphs import Graph, edge_pairs, is_any_complex, is_data, read_graph
+from ..inputs.labels import without_addresses
 from ..support.private_pyg import is_filling_a_cache
 from .batches import as_cell_batch, as_sample, read_batch, set_cells, with_attribute
 from .cell_data import with_cells

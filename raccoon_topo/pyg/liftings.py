@@ -15,17 +15,11 @@ from ..cycles.draw.request import Request
 from ..cycles.graph.cycle_list import CycleList
 from ..cycles.graph.many import Skeletons
 from ..cycles.runtime.limits import LimitError, Limits
+from ..inputs.arguments import NumCells, check_limits, check_optional_int, make_request, seed_key
+from ..inputs.given import CELL_ATTR, given_cycles
+from ..inputs.graphs import Graph, read_graph
+from ..inputs.partitions import describe_blocks
 from ..sampling import all_cycles, basis_cycles, random_cycles, ring_cycles
-from ..support.arguments import (
-    NumCells,
-    check_limits,
-    check_optional_int,
-    make_request,
-    seed_key,
-)
-from ..support.given import CELL_ATTR, given_cycles
-from ..support.graphs import Graph, read_graph
-from ..support.partitions import describe_blocks
 from ..support.typing import Array
 from .cell_data import with_cells
 from .lifting import Lifting

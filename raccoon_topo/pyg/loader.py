@@ -10,9 +10,9 @@ from torch_geometric.data import Batch
 from torch_geometric.loader.dataloader import Collater
 from torch_geometric.transforms import Compose
 
-from ..support.arguments import check_flag, check_int
-from ..support.attributes import CELL_FIELDS
-from ..support.graphs import is_any_complex, is_data
+from ..inputs.arguments import check_flag, check_int
+from ..inputs.attributes import CELL_FIELDS
+from ..inputs.graphs import is_any_complex, is_data
 from .batches import as_cell_batch, read_batch, set_cells
 from .cell_data import CellData
 from .declared import Declared, declare

@@ -9,9 +9,9 @@ from ..cycles.draw.request import Request
 from ..cycles.graph.cycle_list import CycleList
 from ..cycles.runtime.limits import Limits
 from ..cycles.space import CycleSpace
+from ..inputs.arguments import open_space
+from ..inputs.graphs import Graph
 from ..sampling import random_cycles
-from ..support.arguments import open_space
-from ..support.graphs import Graph
 
 DEFAULT_MEMORY = 2**30
 _ENTRY_BYTES = 3000  # Of an entry's Python objects.

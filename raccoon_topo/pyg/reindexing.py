@@ -8,8 +8,8 @@ from torch import Tensor
 
 from ..cycles.graph.cycle_list import CycleList
 from ..cycles.graph.skeleton import Skeleton
-from ..support.attributes import CELL_FIELDS
-from ..support.given import CELL_ATTR
+from ..inputs.attributes import CELL_FIELDS
+from ..inputs.given import CELL_ATTR
 from ..support.typing import Array
 from .devices import upload
 from .fields import cell_fields

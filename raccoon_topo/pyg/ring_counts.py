@@ -14,11 +14,11 @@ from torch_geometric.utils import cumsum
 from ..cycles.graph.cycle_list import CycleList
 from ..cycles.graph.many import Skeletons
 from ..cycles.runtime.limits import LimitError, Limits
+from ..inputs.arguments import check_int, check_limits
+from ..inputs.columns import Columns
+from ..inputs.given import given_cycles
+from ..inputs.graphs import Graph, is_data, read_data
 from ..sampling import ring_cycles
-from ..support.arguments import check_int, check_limits
-from ..support.columns import Columns
-from ..support.given import given_cycles
-from ..support.graphs import Graph, is_data, read_data
 from ..support.private_pyg import can_be_separated, register_field
 from ..support.typing import Array
 from .batches import as_sample, read_batch

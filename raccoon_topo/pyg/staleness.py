@@ -8,9 +8,9 @@ import torch
 
 from ..cycles.graph.skeleton import Skeleton, edge_keys, find_edge
 from ..cycles.runtime.jit import kernel
-from ..support.attributes import CELL_FIELDS
-from ..support.given import CELL_ATTR
-from ..support.graphs import edge_pairs
+from ..inputs.attributes import CELL_FIELDS
+from ..inputs.given import CELL_ATTR
+from ..inputs.graphs import edge_pairs
 from ..support.private_pyg import fields_in, fields_of, store_of
 from ..support.private_torch import write_count
 from ..support.typing import Array

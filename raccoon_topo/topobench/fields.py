@@ -5,8 +5,8 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from ..inputs.arguments import check_flag
 from ..pyg import CellData, sparse
-from ..support.arguments import check_flag
 
 
 def topobench_fields(data: CellData, *, edge_features: bool = False) -> dict[str, Any]:

@@ -6,9 +6,12 @@ import re
 import pytest
 from oracles import ROOT
 
+from raccoon_topo.ablation import doubts as of_arms
+from raccoon_topo.ablation import doubts as of_data
+from raccoon_topo.ablation import doubts as of_pools
+from raccoon_topo.ablation import doubts as of_scores
 from raccoon_topo.ablation import words
-from raccoon_topo.ablation.doubts import of_arms, of_data, of_pools, of_scores
-from raccoon_topo.ablation.upgrade import with_codes
+from raccoon_topo.ablation.verdict.upgrade import with_codes
 
 SHOW = {"show": "{:.1f}".format}
 RINGS = {"words": words.RINGS}

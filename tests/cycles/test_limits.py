@@ -115,8 +115,8 @@ def test_a_long_ladder_gives_its_short_cells():
 
 def test_the_pool_does_not_grow_with_the_trees(monkeypatch):
     from raccoon_topo.cycles.trees.pool import gather
-    from raccoon_topo.support.arguments import open_space
-    from raccoon_topo.support.graphs import read_graph
+    from raccoon_topo.inputs.arguments import open_space
+    from raccoon_topo.inputs.graphs import read_graph
 
     # The first trees are kept, up to a fixed size that only many more trees would reach.
     monkeypatch.setattr("raccoon_topo.cycles.trees.pool._KEPT_PARENTS", 2_000_000)

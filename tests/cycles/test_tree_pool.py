@@ -8,8 +8,8 @@ from oracles import edges_of, grid
 from raccoon_topo.cycles.trees.pool import gather
 from raccoon_topo.cycles.trees.pooled import Pooled
 from raccoon_topo.cycles.trees.reserve import Reserve
-from raccoon_topo.support.arguments import make_request, open_space
-from raccoon_topo.support.graphs import read_graph
+from raccoon_topo.inputs.arguments import make_request, open_space
+from raccoon_topo.inputs.graphs import read_graph
 
 GRAPHS = {
     "dense": nx.gnp_random_graph(70, 0.3, seed=0),

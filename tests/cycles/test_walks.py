@@ -21,8 +21,8 @@ from raccoon_topo.cycles.draw import methods, trees_by_length
 from raccoon_topo.cycles.graph.blocks import into_blocks
 from raccoon_topo.cycles.trees.conjugate_gradients import solved_log_occurrence
 from raccoon_topo.cycles.walks.tables import WalkTables
-from raccoon_topo.support.arguments import open_space
-from raccoon_topo.support.graphs import read_graph
+from raccoon_topo.inputs.arguments import open_space
+from raccoon_topo.inputs.graphs import read_graph
 
 KARATE = nx.karate_club_graph()
 EDGES = np.array(KARATE.edges)

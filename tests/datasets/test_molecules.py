@@ -124,8 +124,8 @@ def test_words_are_classes_and_several_columns_keep_their_gaps(tmp_path):
 
 
 def test_no_scaffold_is_on_two_sides_of_a_scaffold_split(tmp_path):
-    from raccoon_topo.ablation.plan.splits import make_splits
-    from raccoon_topo.ablation.plan.task import prepare_task
+    from raccoon_topo.ablation.task.reading import prepare_task
+    from raccoon_topo.ablation.task.splits import make_splits
 
     ((split,),) = make_splits(prepare_task(read(tmp_path, table()), "auto"), 2, "scaffold", [0])
     sides = [{Murcko.MurckoScaffoldSmiles(MOLECULES[index]) for index in part} for part in split]

@@ -6,8 +6,8 @@ import pytest
 from sklearn.metrics import average_precision_score, matthews_corrcoef
 
 import raccoon_topo as rt
-from raccoon_topo.ablation.plan.splits import make_splits
-from raccoon_topo.ablation.plan.task import prepare_task
+from raccoon_topo.ablation.task.reading import prepare_task
+from raccoon_topo.ablation.task.splits import make_splits
 from raccoon_topo.cli import main
 
 Chem = pytest.importorskip("rdkit.Chem")

@@ -9,7 +9,7 @@ from simulated_device import DEVICE, SimulatedDevice
 from torch_geometric.loader import DataLoader
 
 import raccoon_topo as rt
-from raccoon_topo.ablation.training import seeding
+from raccoon_topo.ablation import isolation as seeding
 from raccoon_topo.pyg import devices
 
 SMALL = {"hidden_channels": 4, "num_layers": 2, "epochs": 2, "batch_size": 4, "progress": False}

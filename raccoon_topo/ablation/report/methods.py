@@ -4,17 +4,16 @@ from itertools import combinations
 from typing import Any
 
 from ... import __version__
-from ..doubts.doubt import joined
-from ..files import counted
-from ..plan.reference import BUILT_IN
+from ..arms import BUILT_IN
 from ..registry import MODELS
 from ..verdict import estimates
 from ..verdict.design import design_of
+from ..verdict.estimates import shown_metric
 from ..verdict.pooled import PooledResult, words_of
-from ..verdict.precision import shown_metric
 from ..verdict.record import Record
 from ..verdict.result import AblationResult
-from ..verdict.text.leads import wider_intervals
+from ..verdict.wording import wider_intervals
+from ..words import counted, joined
 
 JUDGED_AGAIN = (
     f"The answers follow the rules of raccoon-topo {__version__}, and differ from those that were "
@@ -40,7 +39,7 @@ _SPLITS = {
 
 def run_methods(result: AblationResult) -> str:
     """Say how a run was made and judged. What it did not record is left out."""
-    record = Record.of(result)
+    record = result.record
     sentences = [_software(result, record)]
     if not record.is_table:
         sentences += _arms(result, record)

@@ -8,13 +8,12 @@ import networkx as nx
 from toponetx import CellComplex
 
 from ... import plotting
-from ..files import counted
+from ..verdict.estimates import shown_metric
 from ..verdict.pooled import PooledResult, words_of
-from ..verdict.precision import shown_metric
 from ..verdict.record import Record
 from ..verdict.result import AblationResult, further_verdicts
-from ..verdict.text.leads import leads_caption
-from ..words import capitalised
+from ..verdict.wording import leads_caption
+from ..words import capitalised, counted
 from .html import document, escape, figure, html_table, tags
 from .molecules import plot_molecule
 
@@ -36,7 +35,7 @@ def run_page(result: AblationResult) -> str:
     verdicts = further_verdicts(result)
     if not comparisons:
         verdicts = ["There is one arm, and so nothing to compare."]
-    record = Record.of(result)
+    record = result.record
     fixed = record.evidence.fixed_split
     unit = "seed" if fixed else "fold"
     on_one_split = _ON_SEEDS if record.is_table else _ON_ONE_SPLIT

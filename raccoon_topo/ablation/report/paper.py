@@ -14,14 +14,13 @@ from matplotlib.figure import Figure
 from ... import plotting
 from ..verdict import estimates
 from ..verdict.design import Pair, design_of, leading_arm
+from ..verdict.estimates import decimals_for, run_decimals
 from ..verdict.intervals import LEVEL, Estimate
 from ..verdict.metrics import with_decimals
 from ..verdict.pooled import PooledResult, percent_fall, words_of
-from ..verdict.precision import decimals_for, run_decimals
-from ..verdict.record import Record
 from ..verdict.result import AblationResult, further_verdicts
-from ..verdict.text.caption import extent
-from ..verdict.text.leads import leads_caption, wider_intervals
+from ..verdict.tables import extent
+from ..verdict.wording import leads_caption, wider_intervals
 from .methods import JUDGED_AGAIN, pooled_methods, run_methods
 from .tables import latex, latex_table
 
@@ -104,7 +103,7 @@ def _lead_cells(
 
 
 def _run_table(result: AblationResult) -> str:
-    record = Record.of(result)
+    record = result.record
     metric = record.metric
     design = design_of(record)
     reference = leading_arm(record)
@@ -176,7 +175,7 @@ def _pooled_tables(result: PooledResult) -> str:
 def _run_plots(result: AblationResult) -> list[_Plot]:
     plots = []
     if count := len(result.main_comparisons):
-        caption = leads_caption(Record.of(result))
+        caption = leads_caption(result.record)
         draw = partial(plotting.plot_differences, result)
         size = _width_beside(result.arms, times=2), min(6.8, 1.0 + 0.35 * count)
         plots.append(_Plot("leads", draw, caption, size))

@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Any
 
-from ..files import counted
-from ..upgrade import finished_trainings
 from ..verdict.metrics import METRICS
 from ..verdict.result import AblationResult
 from ..verdict.scoring import chosen_epoch
-from ..verdict.text.printing import aligned
+from ..verdict.tables import aligned
+from ..verdict.upgrade import finished_trainings
+from ..words import counted
 
 
 def holds_run(folder: Path) -> bool:

@@ -5,8 +5,7 @@ from os import PathLike
 from pathlib import Path
 
 from ...support.alerts import warn
-from ..files import PAPER, REPORT_FILES, report_parts
-from ..own_files import OwnFiles
+from ..files import PAPER, REPORT_FILES, OwnFiles, report_parts
 from ..verdict.pooled import PooledResult
 from ..verdict.result import AblationResult
 from .page import pooled_page, run_page

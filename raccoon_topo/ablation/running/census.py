@@ -8,8 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 from torch_geometric.data import Data
 
+from ...inputs.graphs import Cycle, read_graph
 from ...pyg import CellData
-from ...support.graphs import Cycle, read_graph
 from ...support.typing import Array
 
 KEPT_GRAPHS = 200  # From the start of the dataset. One of them is shown in the report.

@@ -10,17 +10,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from ...inputs.given import has_cells
 from ...pyg.liftings import GivenCellLifting
-from ...support.given import has_cells
-from ..doubts import of_arms
-from ..doubts.doubt import Doubt
-from ..isolation import isolated
-from ..plan.roles import unanswered
+from .. import doubts
+from ..arms import unanswered
+from ..doubts import Doubt
+from ..isolation import derived_seed, isolated, repeatable
 from ..training.following import draws_reference
 from ..training.job import Outcome, Place
-from ..training.labels import FoldLabels
 from ..training.lifting import lift_graph
-from ..training.seeding import derived_seed, repeatable
+from ..training.shown import FoldLabels
 from .census import hash_of
 from .plan import Plan
 from .sensitivity import SAMPLE, cells_can_matter, failure, features_can_matter
@@ -57,16 +56,16 @@ def check_after_training(plan: Plan, before: Checks, outcomes: Outcomes) -> Chec
     design = plan.design
     if design.reference and design.none and plan.drawn[design.reference].census.cells:
         if _predict_alike(outcomes, design.reference, design.none):
-            checks = replace(checks, blind=of_arms.blind_train([design.reference, design.none]))
+            checks = replace(checks, blind=doubts.blind_train([design.reference, design.none]))
         if design.features and _predict_alike(outcomes, design.features, design.none):
-            unread = of_arms.counts_unread_by_train(design.features)
+            unread = doubts.counts_unread_by_train(design.features)
             checks = replace(checks, unread_features=unread)
-    doubts = list(checks.doubts)
+    notes = list(checks.doubts)
     if frozen := [arm for arm in plan.drawn if _was_kept_frozen(plan, outcomes, arm)]:
-        doubts.append(of_arms.frozen_draw(frozen))
+        notes.append(doubts.frozen_draw(frozen))
     if resemble := _misread(outcomes, design.reference):
-        doubts.append(of_arms.doubtful_logits(resemble))
-    return replace(checks, doubts=doubts)
+        notes.append(doubts.doubtful_logits(resemble))
+    return replace(checks, doubts=notes)
 
 
 def _of_given_cells(plan: Plan) -> list[Doubt]:
@@ -74,7 +73,7 @@ def _of_given_cells(plan: Plan) -> list[Doubt]:
     outline = plan.outline
     model = outline.models[plan.design.reference or next(iter(outline.models))]
     if outline.has_cell_features and model.is_built_in:
-        return [of_arms.unread_cell_features(model.settings["name"])]
+        return [doubts.unread_cell_features(model.settings["name"])]
     if outline.reference_draws or not all(map(has_cells, outline.task.graphs)):
         return []
     try:
@@ -84,7 +83,7 @@ def _of_given_cells(plan: Plan) -> list[Doubt]:
     hashes = list(map(hash_of, given))
     if not any(given) or any(list(x.census.graph_hashes[0]) == hashes for x in plan.drawn.values()):
         return []
-    return [of_arms.replaced_cells(sum(map(len, given)))]
+    return [doubts.replaced_cells(sum(map(len, given)))]
 
 
 def _blind_model(plan: Plan) -> Doubt | None:
@@ -111,7 +110,7 @@ def _blind_model(plan: Plan) -> Doubt | None:
         if cells_can_matter(model, fold, (one, other), differing):
             return None
     too_shallow = model.is_built_in and task.level == "node"
-    return of_arms.blind_model([first, second], too_shallow)
+    return doubts.blind_model([first, second], too_shallow)
 
 
 def _first_fold(plan: Plan) -> FoldLabels:
@@ -132,7 +131,7 @@ def _other_counts(plan: Plan) -> Doubt | None:
     hashes = [hash_of(counted(graph).cells()) for graph in outline.graphs_for_arms()]
     if hashes == list(plan.cells.reference.graph_hashes[0]):
         return None
-    return of_arms.other_counts(design.features, design.reference, outline.settings.ring_length)
+    return doubts.other_counts(design.features, design.reference, outline.settings.ring_length)
 
 
 def _counts_unread_by_model(plan: Plan) -> Doubt | None:
@@ -156,7 +155,7 @@ def _counts_unread_by_model(plan: Plan) -> Doubt | None:
         ) from error
     if features_can_matter(models[arm], fold, sample):
         return None
-    return of_arms.counts_unread_by_model(arm)
+    return doubts.counts_unread_by_model(arm)
 
 
 def _predict_alike(outcomes: Outcomes, first: str, second: str) -> bool:

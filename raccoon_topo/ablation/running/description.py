@@ -4,13 +4,11 @@ from itertools import product
 from typing import Any
 
 from ...support.text import one_line
-from ..files import counted
+from ..arms import ChosenCells, PlannedArm
+from ..identity import describe
 from ..inputs import positions
-from ..plan.arms import PlannedArm
-from ..plan.features import is_featureless
-from ..plan.identity import describe
-from ..plan.reference import ChosenCells
-from ..words import CELLS
+from ..training.models import is_featureless
+from ..words import CELLS, counted
 from .outline import Outline
 
 

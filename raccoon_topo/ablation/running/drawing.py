@@ -11,17 +11,17 @@ from ...diagnostics import SamplingWarning
 from ...pyg import CellData
 from ...pyg.declared import Declared
 from ...support.alerts import noting
-from ..doubts import of_arms
-from ..doubts.doubt import Doubt
-from ..plan.arms import PlannedArm
-from ..plan.edges import check_same_edges
-from ..plan.identity import Digest
+from .. import doubts
+from ..arms import PlannedArm
+from ..doubts import Doubt
+from ..identity import Digest
+from ..isolation import repeatable
 from ..status import Status
+from ..task.targets import check_same_edges
 from ..training.batches import Graphs, Packed, Rows
 from ..training.following import draws_reference, on_drawn_cells
 from ..training.lifting import lift_graph
 from ..training.redrawing import Redrawing
-from ..training.seeding import repeatable
 from ..training.spool import Spooled
 from .census import Census
 from .joined import JoinedGraphs, Lifted, as_lifted
@@ -138,10 +138,10 @@ def _draw_arm(
     for place in outline.repeats_and_seeds:
         draws.setdefault(place, draws[0, 0])
     redrawing = _redrawing(outline, arm, lifting, spool, unlifted)
-    doubts = [of_arms.skewed_cells(arm.name, len(warnings), warnings[0])] if warnings else []
+    notes = [doubts.skewed_cells(arm.name, len(warnings), warnings[0])] if warnings else []
     if reads_labels(on_drawn_cells(arm.lifting), outline.graphs_for_arms()):
-        doubts.append(of_arms.hidden_labels(arm.name))
-    return DrawnArm(draws, census, Spooled(sample, spool), redrawing, doubts)
+        notes.append(doubts.hidden_labels(arm.name))
+    return DrawnArm(draws, census, Spooled(sample, spool), redrawing, notes)
 
 
 def _redrawing(

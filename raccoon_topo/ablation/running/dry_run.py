@@ -7,11 +7,11 @@ import joblib
 import numpy as np
 
 from ...support.text import one_line
-from ..files import counted
-from ..plan.splits import Split
 from ..status import Status, showing
+from ..task.splits import Split
 from ..training.job import Job
 from ..training.trainers import train
+from ..words import counted
 from .run import Run
 
 _STEPS = 10

@@ -6,7 +6,7 @@ from typing import Any
 import networkx as nx
 
 from ...datasets.depiction import depict
-from ...support.graphs import Cycle, read_graph
+from ...inputs.graphs import Cycle, read_graph
 from ..verdict.scoring import few_digits
 from .census import KEPT_GRAPHS, CellStatistics
 from .outline import Outline

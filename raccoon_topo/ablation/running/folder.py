@@ -12,16 +12,15 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from ...support.alerts import warn
-from ..doubts.doubt import Doubt
-from ..files import FORMAT, as_json, has_locks, read_json, report_parts
-from ..own_files import OwnFiles
+from ..doubts import Doubt
+from ..files import FORMAT, OwnFiles, as_json, has_locks, read_json, report_parts
 from ..training.checkpoint import CheckpointFile
 from ..training.job import Job, Outcome, Place
-from ..upgrade import is_older_run
+from ..training.weights import load_stamped, stamped, weights_name
 from ..verdict.design import design_of
 from ..verdict.record import EarlierAnswer, Record
 from ..verdict.result import AblationResult, result_json
-from ..weights import load_stamped, stamped, weights_name
+from ..verdict.upgrade import is_older_run
 from .checks import Checks
 from .description import stored_settings
 from .outline import Outline
@@ -110,7 +109,7 @@ class RunFolder:
             self._stated_roles = stored["settings"]["roles"]
             self._refuse(_other_settings(stored["settings"], outline))
         if self.result:
-            if Record.of(self.result).is_table:
+            if self.result.record.is_table:
                 raise ValueError(f"{path} holds a judged table of scores. Choose another folder.")
             self._refuse(_other_settings(self.result.settings, outline))
             self._refuse_less(self.result.settings, outline)
@@ -167,7 +166,7 @@ class RunFolder:
         """List the answers that this folder gave before its run had the extent of `plan`."""
         if self.result is None:
             return []
-        stored = Record.of(self.result)
+        stored = self.result.record
         if not _is_extended(stored, plan):
             return stored.evidence.earlier_answers
         setup = stored.setup
@@ -178,7 +177,7 @@ class RunFolder:
         """Tell whether the stored result says all that a new one would."""
         if self.result is None:
             return False
-        stored = Record.of(self.result)
+        stored = self.result.record
         if list(stored.arms) != list(plan.outline.arms) or _is_extended(stored, plan):
             return False
         if self._stated_roles not in (None, plan.roles) or stored.margin != plan.outline.margin:

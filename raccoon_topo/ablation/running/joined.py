@@ -16,12 +16,12 @@ from torch_geometric.data import Data
 from ...cycles.graph.cycle_list import CycleList, offsets
 from ...cycles.graph.many import Skeletons
 from ...cycles.runtime.limits import LimitError
+from ...inputs.attributes import CELL_FIELDS
+from ...inputs.given import CELL_ATTR, given_cycles
+from ...inputs.graphs import Cycle, Graph, read_graph
 from ...pyg import CellData
 from ...pyg.cell_data import MEMBERS, canonical_cell, with_cells
 from ...pyg.declared import Declared
-from ...support.attributes import CELL_FIELDS
-from ...support.given import CELL_ATTR, given_cycles
-from ...support.graphs import Cycle, Graph, read_graph
 from ...support.private_pyg import fields_of
 from ...support.typing import Array
 from ..training.batches import Rows, rows_of

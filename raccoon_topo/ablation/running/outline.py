@@ -7,24 +7,21 @@ from typing import Any
 
 from ...cycles.runtime.limits import Limits
 from ...datasets.graph_set import GraphSet
+from ...inputs.given import CELL_ATTR
 from ...pyg.declared import Declared
-from ...support.given import CELL_ATTR
-from ..doubts.doubt import Doubt
-from ..doubts.of_data import turned_columns
-from ..plan.arms import PlannedArm, check_redraw, resolve_arms
-from ..plan.copies import FIELDS
-from ..plan.edges import in_edge_order
-from ..plan.identity import digest, text_digest
-from ..plan.leaks import Splits, split_task
-from ..plan.metric import LabelNames, name_labels, task_and_metric
-from ..plan.reference import ChosenCells, Reference, choose_reference
-from ..plan.request import Request, resolve_settings
-from ..plan.settings import Settings
-from ..plan.task import Task
+from ..arms import ChosenCells, PlannedArm, Reference, check_redraw, choose_reference, resolve_arms
+from ..doubts import Doubt, turned_columns
+from ..identity import digest, text_digest
+from ..isolation import repeatable
+from ..request import Request, resolve_settings
+from ..settings import Settings
+from ..task.copies import FIELDS
+from ..task.reading import LabelNames, Task, name_labels, task_and_metric
+from ..task.splits import Splits, split_task
+from ..task.targets import in_edge_order
 from ..training.following import following
 from ..training.job import Model, Trainer
 from ..training.lifting import with_tried_tags
-from ..training.seeding import repeatable
 from ..training.trainers import choose_trainer
 from ..verdict.metrics import Metric
 from ..verdict.record import Provenance

@@ -7,11 +7,10 @@ from typing import Any
 
 import torch
 
-from ..doubts.doubt import Doubt
-from ..plan.arms import PlannedArm
-from ..plan.identity import Training, describe, text_digest
-from ..plan.roles import assign_roles
-from ..plan.settings import not_default
+from ..arms import PlannedArm, assign_roles
+from ..doubts import Doubt
+from ..identity import Training, describe, text_digest
+from ..settings import not_default
 from ..training.job import Job, Model, Place
 from ..training.redrawing import Redrawing
 from ..verdict.design import Design, Roles, find_design, find_reference

@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from ..plan.request import Request
+from ..request import Request
 from ..training.job import Outcome
 from ..verdict.record import Provenance
 

@@ -10,19 +10,18 @@ import torch
 from torch_geometric.data import Data
 
 from ...diagnostics import SamplingWarning
+from ...inputs.attributes import CELL_FIELDS
+from ...inputs.given import CELL_ATTR, has_cells
 from ...pyg import CellData
 from ...pyg.declared import Declared
 from ...pyg.liftings import NoCellLifting
 from ...support.alerts import noting
-from ...support.attributes import CELL_FIELDS
-from ...support.given import CELL_ATTR, has_cells
-from ..doubts import of_arms
-from ..doubts.doubt import Doubt
-from ..isolation import isolated
-from ..plan.identity import Digest
-from ..plan.task import Task
+from .. import doubts
+from ..doubts import Doubt
+from ..identity import Digest
+from ..isolation import isolated, repeatable
+from ..task.reading import Task
 from ..training.lifting import lift_graph
-from ..training.seeding import repeatable
 from ..words import CELLS
 from .seeds import Seeds
 
@@ -62,9 +61,9 @@ def draw_reference(declared: Declared, task: Task, seeds: Seeds) -> ReferenceDra
     lifting = declared.remembering()
     with noting(SamplingWarning) as noted:
         first = _lift_all(lifting, task.graphs, seeds.of_reference(0, 0))
-    doubts = [of_arms.skewed_cells(CELLS.arm, len(noted), noted[0])] if noted else []
+    notes = [doubts.skewed_cells(CELLS.arm, len(noted), noted[0])] if noted else []
     if lifting.tags.edges_only:
-        return ReferenceDraws(lifting, first, doubts)
+        return ReferenceDraws(lifting, first, notes)
 
     tried = some_graphs([graph.num_cells for graph in first])
     expected = _hashed([first[index] for index in tried])
@@ -72,10 +71,10 @@ def draw_reference(declared: Declared, task: Task, seeds: Seeds) -> ReferenceDra
     again = _tried(lifting, _unreadable(graphs))  # One trial clears most liftings of both.
     if again is None:
         again = _tried(lifting, graphs)
-        doubts += [of_arms.hidden_labels(CELLS.arm)] if again else []
+        notes += [doubts.hidden_labels(CELLS.arm)] if again else []
     if not lifting.tags.pure:
         lifting = replace(lifting, tags=replace(lifting.tags, random=again != expected))
-    return ReferenceDraws(lifting, first, doubts, bool(again and again.graph != expected.graph))
+    return ReferenceDraws(lifting, first, notes, bool(again and again.graph != expected.graph))
 
 
 def reads_given_cells(declared: Declared, graphs: list[Data]) -> bool:

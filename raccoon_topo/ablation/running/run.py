@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import Any
 
 from ...support.alerts import warn
-from ..doubts import of_arms
-from ..files import counted
+from .. import doubts
 from ..status import Status, showing
+from ..training.executors import run_jobs
 from ..training.job import Job, Outcome, Place
 from ..verdict.result import AblationResult, origin_of, with_origin
+from ..words import counted
 from .checks import Checks, check_after_training
-from .executors import run_jobs
 from .folder import RunFolder
 from .plan import Plan
 from .progress import Progress
@@ -92,7 +92,7 @@ class Run:
         code = {job.training.digest: job.model.code_digest for job in self.plan.jobs.values()}
         changed = sum(each.code_digest != code[digest] for digest, each in self._outcomes.items())
         if changed:
-            doubt = of_arms.code_changed(changed)
+            doubt = doubts.code_changed(changed)
             warn(doubt.text)
             self._checks = replace(self._checks, doubts=[*self._checks.doubts, doubt])
 

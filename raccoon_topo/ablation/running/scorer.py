@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from ...support.typing import Array
-from ..doubts import of_data
-from ..doubts.doubt import Doubt
-from ..folds import number_test_sets
-from ..plan.settings import Settings
-from ..plan.splits import Split
-from ..plan.task import Task
+from .. import doubts
+from ..doubts import Doubt
+from ..settings import Settings
+from ..task.reading import Task
+from ..task.splits import Split
 from ..training.job import Outcome
 from ..verdict.design import Pair
 from ..verdict.metrics import METRICS, Metric, check_margin_of_shares, perfect_outputs
@@ -23,6 +22,7 @@ from ..verdict.scoring import (
     Tested,
     constant_outputs,
     few_digits,
+    number_test_sets,
     score_arm,
     target_scores,
 )
@@ -71,7 +71,7 @@ class Scorer:
             return []
         labels = self._task.known[~np.isnan(self._task.known)]
         largest_share = np.unique(labels, return_counts=True)[1].max() / len(labels)
-        return [of_data.unbalanced_classes(largest_share)] if largest_share >= _UNBALANCED else []
+        return [doubts.unbalanced_classes(largest_share)] if largest_share >= _UNBALANCED else []
 
     def score(self, outcomes: list[Outcome], settings: Settings) -> ArmRecord:
         """Score an arm, whose `outcomes` run by fold and then by seed."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from ..training.seeding import derived_seed
+from ..isolation import derived_seed
 
 _SPLITS, _CELLS, _MODELS, _REFERENCE = range(4)
 

@@ -9,12 +9,10 @@ from torch import Tensor, nn
 
 from ...pyg import CellData
 from ...pyg.ring_counts import EDGE_COUNTS
-from ..isolation import isolated
+from ..isolation import isolated, repeatable
 from ..training.batches import Graphs, model_input
-from ..training.flows import set_made_up_flows
 from ..training.job import Model
-from ..training.labels import FoldLabels
-from ..training.seeding import repeatable
+from ..training.shown import FoldLabels, set_made_up_flows
 
 SAMPLE = 64  # The graphs that are tried first, and all others in batches of so many.
 # An untrained model may hide its cells behind a gate of 0 or a dead ReLU, so weights get noise.

@@ -8,11 +8,12 @@ from importlib.metadata import version
 
 from ... import __version__
 from ...support.typing import Array
-from ..doubts import of_data
-from ..doubts.doubt import Doubt
+from .. import doubts
+from ..doubts import Doubt
 from ..training.job import Outcome, Place
 from ..verdict.design import Pair
-from ..verdict.record import ArmRecord, EarlierAnswer, Provenance
+from ..verdict.metrics import METRICS, Metric
+from ..verdict.record import ArmRecord, EarlierAnswer, Provenance, Record
 from ..verdict.result import AblationResult
 from .checks import Checks
 from .description import stored_seeds
@@ -34,9 +35,9 @@ def notes_of(plan: Plan, checks: Checks) -> list[Doubt]:
     notes = [*outline.doubts, *plan.role_doubts, *outline.splits.doubts]
     for arm in plan.drawn.values():
         notes += arm.doubts
-    notes += map(of_data.from_reader, outline.source.notes)
+    notes += map(doubts.from_reader, outline.source.notes)
     for graph in outline.task.graphs if outline.task.level == "edge" else ():
-        notes += map(of_data.from_reader, graph.get("reader_notes", ()))
+        notes += map(doubts.from_reader, graph.get("reader_notes", ()))
     if checks.blind and outline.splits.withheld:  # The answer names only the first reason.
         notes.append(replace(checks.blind, text=f"Besides, {checks.blind}"))
     return notes + checks.doubts
@@ -80,16 +81,19 @@ def summarise(
     )
     versions = {"raccoon-topo": __version__, "python": platform.python_version()}
     versions |= {library: version(library) for library in _LIBRARIES}
+    name = outline.metric.name
     return AblationResult(
-        dataset=outline.name,
-        metric=outline.metric.name,
-        arms={name: arm.to_dict() for name, arm in arms.items()},
-        settings=plan.stored_settings,
-        seeds=stored_seeds(outline),
-        versions=versions,
-        test_ratio=outline.scorer.test_ratio,
-        evidence=evidence.to_dict(),
-        provenance=with_trainings(_with_arms(provenance, plan), by_arm)._asdict(),
+        Record(
+            dataset=outline.name,
+            metric=Metric(name, **evidence.metric) if evidence.metric else METRICS[name],
+            arms=arms,
+            settings=plan.stored_settings,
+            evidence=evidence,
+            test_ratio=outline.scorer.test_ratio,
+            seeds=stored_seeds(outline),
+            versions=versions,
+            provenance=with_trainings(_with_arms(provenance, plan), by_arm),
+        )
     )
 
 

@@ -7,7 +7,7 @@ import joblib
 import psutil
 import torch
 
-from ..plan.settings import defaults_of
+from ..settings import defaults_of
 from .run import Run
 
 _CGROUPS = Path("/sys/fs/cgroup")

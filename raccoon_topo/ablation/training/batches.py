@@ -8,9 +8,9 @@ import torch
 from torch_geometric.data import Batch
 
 from ...cycles.graph.cycle_list import offsets
+from ...inputs.attributes import CELL_FIELDS
 from ...pyg import CellData
 from ...pyg.staleness import mark_fresh
-from ...support.attributes import CELL_FIELDS
 from ...support.typing import Array
 from ..inputs import edge_inputs
 

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import torch
 
-from ..own_files import OwnFiles
-from ..weights import load_stamped, stamped
+from ..files import OwnFiles
+from .weights import load_stamped, stamped
 
 SECONDS = 30  # Between two saves.
 

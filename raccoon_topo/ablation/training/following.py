@@ -5,9 +5,9 @@ from typing import Any
 
 import torch
 
+from ...inputs.given import CELL_ATTR, dealt
 from ...pyg import CellData
 from ...pyg.declared import Declared
-from ...support.given import CELL_ATTR, dealt
 from .lifting import checked_lift
 
 

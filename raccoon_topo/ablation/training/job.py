@@ -7,20 +7,19 @@ from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
 from ...pyg import CellData
-from ..doubts.doubt import Doubt
-from ..plan.arms import PlannedArm
-from ..plan.features import Renumbered
-from ..plan.identity import Training
-from ..plan.settings import Settings
-from ..plan.splits import Split
-from ..plan.task import Task
+from ..arms import PlannedArm
+from ..doubts import Doubt
+from ..identity import Training
+from ..settings import Settings
+from ..task.reading import Task
+from ..task.splits import Split
 from ..verdict.metrics import Metric
 from ..verdict.record import TrainedBy
-from ..weights import Weights
 from .batches import Graphs
 from .checkpoint import CheckpointFile
 from .redrawing import Redrawing
 from .spool import Spooled
+from .weights import Weights
 
 
 @dataclass(frozen=True)
@@ -43,7 +42,7 @@ class Model:
     shared: bool = False  # Whether two of its models have a part in common.
 
     # What kept weights must know, to take graphs as the caller has them.
-    renumbered: Mapping[str, Renumbered] = field(default_factory=dict)
+    renumbered: Mapping[str, dict[int, list[float]]] = field(default_factory=dict)
     constant_feature: bool = False  # The dataset's x is one constant, as for graphs without any.
 
     @property

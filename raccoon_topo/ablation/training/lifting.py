@@ -10,9 +10,8 @@ from ...cycles.runtime.limits import LimitError
 from ...pyg import CellData
 from ...pyg.declared import Declared
 from ...pyg.staleness import check_fresh
-from ..isolation import isolated
-from ..plan.identity import Digest
-from .seeding import repeatable
+from ..identity import Digest
+from ..isolation import isolated, repeatable
 
 _PLACES = "node_places_in_the_run"
 

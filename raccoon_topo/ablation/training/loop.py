@@ -1,9 +1,9 @@
-"""Train one model on one fold."""
+"""Our own loop, which trains one model on one fold."""
 
 import copy
 import math
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 from statistics import median_low
@@ -12,25 +12,162 @@ from typing import Any
 import numpy as np
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
+from torch.optim import swa_utils
 from torch.optim.lr_scheduler import ReduceLROnPlateau, StepLR
 
 from ...pyg.devices import may_skip_waiting, upload
+from ...support.private_torch import is_batch_norm
 from ...support.typing import Array
-from ..plan.items import in_batches
+from ..isolation import copied, derived_seed, generator_states, repeatable, restore_generators
+from ..task.items import in_batches
 from ..verdict.scoring import chosen_epoch, few_digits
-from ..weights import Weights
-from .averaging import NORM_BATCHES, NORM_SHARE, Average
 from .batches import Graphs, model_input
 from .checkpoint import Checkpoint
-from .flows import ObservedFlows
 from .job import Job, Outcome, TrainingError
-from .labels import FoldLabels
-from .objective import Objective
 from .probabilities import unsaturated
-from .seeding import derived_seed, generator_states, repeatable, restore_generators
-from .usage import Usage
+from .shown import FoldLabels, ObservedFlows
+from .weights import Weights
 
+_BY_LABEL: dict[str, Callable[..., Tensor]] = {
+    "multilabel": functional.binary_cross_entropy_with_logits,
+    "regression": functional.l1_loss,
+    "flow": functional.mse_loss,
+}
+_EPOCHS = 3  # The average reaches about this far back,
+_WARM_UP = 4  # but over no more than one in so many of the steps so far, or it would lag.
+NORM_BATCHES, NORM_SHARE = 24, 3  # Statistics come from so many batches, or one in so many.
 _EVALUATION_BATCHES = 4  # Training batches to one for evaluation, which keeps no gradients.
+
+
+class Objective:
+    """Cross-entropy, or the absolute error on targets scaled by the training set.
+
+    Flows are not centred, since their signs depend on the nodes' numbers, and get the squared
+    error. A missing label adds nothing to the loss.
+    """
+
+    def __init__(self, task: str, targets: Array, train: list[int]) -> None:
+        self._task, self._targets = task, torch.tensor(targets, device="cpu")
+        self.scaling: tuple[Tensor, Tensor] | None = None  # The centre and the scale.
+        if task in ("regression", "flow"):
+            known = self._targets[train]
+            centre = known.nanmean(dim=0).nan_to_num()
+            if task == "flow":
+                centre = torch.zeros_like(centre)
+            spread = (known - centre).square().nanmean(dim=0).sqrt()
+            scale = torch.where(spread > 0, spread, 1)
+            self._targets, self.scaling = (self._targets - centre) / scale, (centre, scale)
+
+    def loss(self, logits: Tensor, items: list[int]) -> Tensor:
+        """Give the mean loss on these `items`. Missing labels are sorted out on the CPU."""
+        targets = self._targets[items]
+        if self._task == "classification":
+            return functional.cross_entropy(logits, upload(targets, logits.device))
+        known, targets, logits = ~targets.isnan().flatten(), targets.flatten(), logits.flatten()
+        if not known.all():
+            targets = targets[known]
+            logits = logits.index_select(0, upload(known.nonzero().flatten(), logits.device))
+        by_label = _BY_LABEL[self._task]
+        total = by_label(logits, upload(targets.to(logits.dtype), logits.device), reduction="sum")
+        return total / max(1, len(targets))
+
+    def outputs(self, logits: Tensor) -> Array:
+        """Give probabilities, or values in the targets' own unit."""
+        if self.scaling:
+            centre, scale = self.scaling
+            outputs = logits * scale + centre
+        else:
+            outputs = logits.softmax(dim=1) if self._task == "classification" else logits.sigmoid()
+        return outputs.float().numpy(force=True)
+
+
+class Average:
+    """A copy of a model that follows its weights."""
+
+    def __init__(self, model: nn.Module, steps_per_epoch: int) -> None:
+        self.model, self._source = copied(model), model
+        self._reach = _EPOCHS * steps_per_epoch
+        self._weights: list[list[Any]] = []
+        self._batches_before = [int(norm.num_batches_tracked) for norm in _norms(model)]
+
+    def update(self, step: int) -> None:
+        """Take in the weights after the optimiser's `step`, counted from 1."""
+        if step == 1:  # Lazy layers have their shapes only now.
+            self.model.load_state_dict(self._source.state_dict())
+        if not self._weights:
+            self._weights = [list(each.parameters()) for each in (self.model, self._source)]
+        decay = 1 - 1 / max(1, min(self._reach, step / _WARM_UP))
+        swa_utils.get_ema_multi_avg_fn(decay)(*self._weights, step)
+
+    @torch.no_grad()
+    def with_statistics(self, batches: Iterable[Any]) -> nn.Module:
+        """Give the average, with batch normalisation's statistics found anew on `batches`.
+
+        A layer that is frozen, or that these batches do not reach, keeps the model's own.
+        """
+        _copy_buffers(self._source, self.model)
+        layers = zip(_norms(self.model), _norms(self._source), self._batches_before, strict=True)
+        trained = [
+            (norm, source)
+            for norm, source, before in layers
+            if source.num_batches_tracked != before and source.momentum != 0
+        ]
+        if not trained:
+            return self.model
+        for norm, _ in trained:
+            norm.reset_running_stats()
+            norm.momentum = None  # A plain mean over the batches.
+        self.model.train()
+        for batch in batches:
+            self.model(batch)
+        for norm, source in trained:
+            norm.momentum = source.momentum
+            if not norm.num_batches_tracked:
+                _copy_buffers(source, norm)
+        return self.model
+
+
+def _norms(model: nn.Module) -> list[Any]:
+    norms: list[Any] = [module for module in model.modules() if is_batch_norm(module)]
+    return [norm for norm in norms if norm.num_batches_tracked is not None]
+
+
+def _copy_buffers(source: nn.Module, target: nn.Module) -> None:
+    for own, given in zip(target.buffers(), source.buffers(), strict=True):
+        own.copy_(given)
+
+
+class Usage:
+    """The tensors of a model that have had a gradient other than 0.
+
+    The optimiser's state cannot tell, since weight decay moves idle tensors too.
+    """
+
+    def __init__(self, model: nn.Module) -> None:
+        self._weights = dict(model.named_parameters())
+        self.idle = list(self._weights)
+        self._reached: dict[str, Tensor] = {}  # Left on the device, so that no step waits for it.
+
+    def note_gradients(self) -> None:
+        """Look at the tensors that were idle so far. Call it before the optimiser's step."""
+        for name in self.idle:
+            gradient = self._weights[name].grad
+            if gradient is not None:
+                self._reached[name] = gradient.any() | self._reached.get(name, False)
+
+    def settle(self) -> None:
+        """Take the tensors that were reached out of `idle`. This waits for the device."""
+        if self._reached:
+            flags = torch.stack(list(self._reached.values())).tolist()
+            used = {name for name, flag in zip(self._reached, flags, strict=True) if flag}
+            self.idle = [name for name in self.idle if name not in used]
+            self._reached = {}
+
+    def count(self) -> int:
+        """Count the weights in use, as of the last `settle`."""
+        used = self._weights.keys() - self.idle
+        return sum(self._weights[name].numel() for name in used)
 
 
 def run_loop(job: Job, graphs: Graphs, model: nn.Module) -> Outcome:

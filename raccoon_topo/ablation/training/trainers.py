@@ -6,18 +6,15 @@ from typing import Any
 
 import torch
 
-from ..files import counted
-from ..isolation import isolated
-from ..logbook import LOGBOOK
-from ..plan.arms import PlannedArm
-from ..plan.settings import Settings
-from ..plan.task import Task
-from .gpus import claim_gpu
+from ..arms import PlannedArm
+from ..isolation import LOGBOOK, isolated, repeatable
+from ..settings import Settings
+from ..task.reading import Task
+from ..words import counted
+from .function import call_function
 from .job import Job, Models, Outcome, Trainer, TrainingError
 from .loop import run_loop
 from .models import choose_models, stand_in_for
-from .own import call_function
-from .seeding import repeatable
 from .spool import unpack
 
 
@@ -116,6 +113,8 @@ def train(job: Job | bytes) -> tuple[str, Outcome]:
         job = unpack(job)
         assert isinstance(job, Job)
         if job.settings.device == "cuda":
+            from .executors import claim_gpu
+
             claim_gpu()
     dtype = getattr(torch, job.training.recipe["dtype"])
     try:

@@ -1,17 +1,23 @@
-"""From a run's record to its scores, and to the differences between its arms."""
+"""From a run's record to its scores, the differences between its arms, and their progress."""
 
 import math
+from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from scipy import stats
 
-from ..folds import by_test_set
+from .design import leading_arm
 from .intervals import LEVEL, UNSEEN_ITEMS, Estimate, across_folds, on_one_split
-from .record import Part, Record
-from .scoring import held
+from .metrics import Metric
+from .record import Curves, Part, Record
+from .scoring import by_test_set, held
 
 _ROUNDING = 1e-9  # Of the size of one item's error.
+_FALLEN_LOSS = 0.5  # Of the first epoch's.
+_LOST_GAIN = 0.9  # Of the best epoch's lead over the constant predictor.
+PARTS = 5  # The last fifth of the epochs is compared with the fifth before it.
 
 
 def scores_by_test_set(record: Record, arm: str) -> list[list[float]]:
@@ -105,3 +111,99 @@ def at_chance(record: Record) -> list[str]:
         if arm.at_chance or lead <= luck + _ROUNDING * record.scale:
             names.append(name)
     return names
+
+
+def late_scores(curves: Curves) -> list[tuple[float, float]]:
+    """Give each training's validation score in the second last and the last part of its epochs."""
+    pairs = []
+    for curve in curves.get("validation", []):
+        if epochs := len(curve) // PARTS:
+            before = float(np.mean(curve[-2 * epochs : -epochs]))
+            last = float(np.mean(curve[-epochs:]))
+            pairs.append((before, last))
+    return pairs
+
+
+def clearly_rose(gains: list[float], margin: float) -> bool:
+    """Tell whether the mean of `gains` is clearly above 0, and above the `margin`."""
+    if len(gains) < 2:
+        return False
+    noise = stats.t.isf(LEVEL, len(gains) - 1) * stats.sem(gains)
+    return bool(np.mean(gains) > max(margin, noise))
+
+
+def late_gain(curves: Curves, metric: Metric, margin: float) -> float | None:
+    """Give the validation score's rise in the last part, if it is clear and over the `margin`."""
+    gains = [metric.sign * (last - before) for before, last in late_scores(curves)]
+    return float(np.mean(gains)) if clearly_rose(gains, margin) else None
+
+
+def late_gains(record: Record) -> dict[str, float]:
+    """Give that rise for each arm that was still improving. A table of scores may state it."""
+    gains = {name: arm.late_gain for name, arm in record.arms.items()}
+    if record.has_curves:
+        arms = record.arms.items()
+        gains = {name: late_gain(arm.curves, record.metric, record.margin) for name, arm in arms}
+    return {name: gain for name, gain in gains.items() if gain}
+
+
+def still_to_gain(late: float) -> float:
+    """Give what an arm would gain in a training of twice the length, at its `late` pace."""
+    return PARTS * late
+
+
+def has_collapsed(curves: Curves, constant: float, metric: Metric) -> bool:
+    """Tell whether the loss fell, and the test score still ended at the `constant` predictor's."""
+    loss = held(curves["train_loss"]).mean(axis=0)
+    gains = metric.sign * (held(curves["test"]).mean(axis=0) - constant)
+    last_quarter = gains[-max(1, len(gains) // 4) :]
+    loss_fell = loss[-1] < _FALLEN_LOSS * loss[0]
+    gain_is_lost = last_quarter.mean() <= (1 - _LOST_GAIN) * max(gains.max(), 0)
+    return bool(loss_fell and gain_is_lost)
+
+
+def decimals_for(uncertainties: Iterable[float], margin: float = math.inf) -> int:
+    """Give a typical uncertainty two digits, and the smallest one if a further decimal does so.
+
+    However noisy most arms are, no figure over both the `margin` and an uncertainty rounds to 0.
+    """
+    known = _known(uncertainties)
+    if not known:
+        return 3
+    typical = 1 + _first_digit(float(np.median(known)))
+    for_smallest = min(_first_digit(min(known)), typical + 1)
+    return max(typical, for_smallest, _least_decimals(known, margin))
+
+
+def run_decimals(record: Record) -> int:
+    """Give the decimals that suit the intervals of a run's leads, in the unit that is shown."""
+    first = leading_arm(record)
+    leads = [difference(record, first, arm) for arm in record.arms if arm != first]
+    uncertainties = [lead.half_width() for lead in leads if lead.known]
+    if not any(uncertainties):
+        # Without an interval, a fiftieth of the scores gives them three or four digits.
+        uncertainties = [abs(np.mean(scores(record, arm))) / 50 for arm in record.arms]
+    shown = [record.metric.scale * each for each in uncertainties]
+    margin = record.metric.scale * record.margin
+    if record.metric.in_percent:
+        return max(1, _least_decimals(_known(shown), margin))
+    return decimals_for(shown, margin)
+
+
+def shown_metric(record: Record) -> Metric:
+    """Give the run's metric, set to show all figures alike."""
+    return replace(record.metric, decimals=run_decimals(record))
+
+
+def _known(uncertainties: Iterable[float]) -> list[float]:
+    return [each for each in uncertainties if 0 < each < math.inf]
+
+
+def _least_decimals(uncertainties: list[float], margin: float) -> int:
+    smallest = max(min(uncertainties, default=margin), margin)
+    return _first_digit(min(smallest, 1))
+
+
+def _first_digit(value: float) -> int:
+    """Give the decimal place of the first digit other than 0."""
+    return -math.floor(math.log10(value))

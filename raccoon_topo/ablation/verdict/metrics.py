@@ -13,7 +13,7 @@ import numpy as np
 from scipy.stats import rankdata
 from sklearn.metrics import average_precision_score, recall_score
 
-from ...support.arguments import check_choice
+from ...inputs.arguments import check_choice
 from ...support.typing import Array
 from . import bootstrap
 

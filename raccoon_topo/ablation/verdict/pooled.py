@@ -10,20 +10,20 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from ..doubts import of_scores
-from ..doubts.doubt import Doubt
-from ..files import FORMAT, as_json, counted, read_json, write_atomically
-from ..upgrade import with_codes
-from ..words import CELLS, REFERENCE_ROLES, RINGS, Words
+from .. import doubts
+from ..doubts import Doubt
+from ..files import FORMAT, as_json, read_json, write_atomically
+from ..words import CELLS, REFERENCE_ROLES, RINGS, Words, counted
+from . import tables
 from .answer import Answer, Finding, differ
 from .design import Cells, find_design
+from .estimates import still_to_gain
 from .intervals import Estimate
-from .learning import still_to_gain
 from .metrics import Metric
 from .questions import Questions
-from .text import printing
-from .text.tables import lead_table
-from .text.wording import PoolWording
+from .tables import lead_table
+from .upgrade import with_codes
+from .wording import PoolWording
 
 FILE = "pooled.json"
 _KEYS = "runs", "arms", "margin", "warnings", "obstacle"
@@ -118,9 +118,7 @@ class PooledResult:
         result._codes.extend(content.get("doubts", []))
         today = result.judged_again()
         if differ(result.findings, today.findings):
-            doubt = of_scores.outdated(
-                result.answer.kind, today.answer.kind, text=today.answer.text
-            )
+            doubt = doubts.outdated(result.answer.kind, today.answer.kind, text=today.answer.text)
             result.warnings.insert(0, doubt.text)
             result._codes.append(asdict(doubt))
         return result
@@ -247,12 +245,12 @@ class PooledResult:
 
     def __repr__(self) -> str:
         blocks = [
-            printing.in_columns(self.answer.text, words_of(self.arms).noun),
-            printing.aligned(self.lead_table()),
-            printing.wrapped(self.caption),
-            printing.aligned(self.table()),
+            tables.in_columns(self.answer.text, words_of(self.arms).noun),
+            tables.aligned(self.lead_table()),
+            tables.wrapped(self.caption),
+            tables.aligned(self.table()),
         ]
-        return printing.as_page(blocks, [], self.warnings)
+        return tables.as_page(blocks, [], self.warnings)
 
     @property
     def _roles(self) -> dict[str, str | None]:

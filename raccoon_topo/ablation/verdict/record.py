@@ -7,14 +7,15 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
+from functools import cached_property
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
-from ..doubts.doubt import Doubt
-from ..upgrade import with_codes
+from ..doubts import Doubt
 from ..words import REFERENCE_ROLES, Words, words_for
 from .metrics import METRICS, Metric
+from .upgrade import upgraded_result, with_codes
 
 # What made the scores: our own loop, a caller's `train`, or whoever wrote a table for `judge`.
 TrainedBy = Literal["loop", "function", "table"]
@@ -209,23 +210,39 @@ class Record:
     dataset: str
     metric: Metric
     arms: dict[str, ArmRecord]
-    setup: Setup
+    settings: dict[str, Any]  # All of them, by name. `setup` has those that the verdict reads.
     evidence: Evidence
     test_ratio: float
-    provenance: Provenance = field(default_factory=Provenance)
+    seeds: dict[str, Any] = field(default_factory=dict)
+    versions: dict[str, str] = field(default_factory=dict, compare=False)
+    provenance: Provenance = field(default_factory=Provenance, compare=False)
 
     @classmethod
-    def of(cls, result: Any) -> Self:
-        """Read an `AblationResult` as it is now. No list is copied, so this is quick."""
-        evidence = Evidence.read(result.evidence)
-        metric = (
-            Metric(result.metric, **evidence.metric) if evidence.metric else METRICS[result.metric]
+    def read(cls, content: Mapping[str, Any]) -> Self:
+        """Read the content of a result's file."""
+        content = {"evidence": {}, "provenance": {}, **content}
+        content |= upgraded_result(content)
+        evidence = Evidence.read(content["evidence"])
+        name = content["metric"]
+        metric = Metric(name, **evidence.metric) if evidence.metric else METRICS[name]
+        arms = {x: ArmRecord(**_fields_in(arm, ArmRecord)) for x, arm in content["arms"].items()}
+        known = {key: x for key, x in content["provenance"].items() if key in Provenance._fields}
+        return cls(
+            content["dataset"],
+            metric,
+            arms,
+            content["settings"],
+            evidence,
+            content["test_ratio"],
+            content["seeds"],
+            content["versions"],
+            Provenance(**known),
         )
-        arms = {name: ArmRecord(**_fields_in(arm, ArmRecord)) for name, arm in result.arms.items()}
-        setup = Setup(**_fields_in(result.settings, Setup))
-        known = {key: x for key, x in result.provenance.items() if key in Provenance._fields}
-        provenance = Provenance(**known)
-        return cls(result.dataset, metric, arms, setup, evidence, result.test_ratio, provenance)
+
+    @cached_property
+    def setup(self) -> Setup:
+        """The settings that the verdict and its texts read."""
+        return Setup(**_fields_in(self.settings, Setup))
 
     @property
     def words(self) -> Words:

@@ -1,38 +1,90 @@
-"""`AblationResult`, a thin front to a run's record, its verdict and their text."""
+"""`AblationResult`: a run's record with its answer, and its file."""
 
+import json
 from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property
 from itertools import combinations
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from ...support.arguments import check_choice, check_int
+from ...inputs.arguments import check_choice, check_int
 from ...support.typing import Array
-from ..doubts import of_scores
-from ..doubts.doubt import Doubt
-from ..files import FORMAT, as_json, counted, write_atomically
-from ..upgrade import upgraded_result, with_codes
-from . import estimates
+from .. import doubts
+from ..doubts import Doubt
+from ..files import FORMAT, as_json, read_json, read_plain, write_atomically
+from ..words import counted
+from . import estimates, tables, upgrade, wording
 from .answer import Answer, Finding, differ
-from .decision import decide, find_doubts
 from .design import Pair, design_of, leading_arm
-from .frame import places, training_rows
+from .estimates import shown_metric
 from .intervals import LEVEL, Comparison, Estimate
 from .metrics import Metric
-from .origin import KEYS, OPTIONAL_KEYS, Origin, read_result
-from .precision import shown_metric
+from .questions import decide, find_doubts
 from .record import Record
 from .scoring import held
-from .text import leads, printing, tables
-from .text.caption import caption
-from .text.wording import word_findings
+from .tables import caption, places, training_rows
+from .upgrade import with_codes
+from .wording import word_findings
 
+KEYS = "dataset", "metric", "arms", "settings", "seeds", "versions", "test_ratio"
+OPTIONAL_KEYS = "evidence", "provenance"
+_ARM_KEYS = "test_scores", "cells", "ring_overlap", "cell_lengths"
+_CURVE_KEYS = "optimistic_scores", "curves"
+_EVIDENCE_KEYS = "fixed_split", "items", "test_sets"
 if TYPE_CHECKING:
     import pandas
     import torch
 
 _ALL_PAIRS_UP_TO = 3  # Arms.
 _SHOWN_TARGETS = 12
+
+
+@dataclass(frozen=True)
+class Origin:
+    """The `text` of a result's file, its run's `folder`, and what rebuilds its models."""
+
+    text: bytes = b""
+    folder: Path | None = None
+    weights: dict[str, Any] = field(default_factory=dict)  # By digest, if there is no folder.
+    factories: dict[str, Any] = field(default_factory=dict)  # By arm, the caller's own.
+
+    def content(self) -> dict[str, Any]:
+        """Parse the text anew, so that no change to a result can reach it."""
+        return json.loads(self.text) if self.text else {}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "factories": {}}  # A lambda cannot be pickled.
+
+
+def read_result(path: Path) -> Origin:
+    """Find and check the file of a result. `path` is the file, or its run's folder."""
+    file = path / "results.json" if path.is_dir() else path
+    if not file.is_file():
+        remedy = "Give a run's folder"
+        if (path / "settings.json").is_file():
+            remedy = "Its run is unfinished, and raccoon-topo report lists the trainings so far"
+        raise FileNotFoundError(f"There is no results.json at {path}. {remedy}.")
+    content = read_json(file, *KEYS)
+    evidence = content.get("evidence", {})
+    parts = content["settings"], evidence, content.get("provenance", {})
+    if not all(isinstance(part, dict) for part in parts):
+        raise ValueError(
+            f"{file} is damaged: its settings, evidence and provenance must be objects."
+        )
+    keys: tuple[str, ...] = _ARM_KEYS
+    if upgrade.trained_by(content) == "loop":
+        keys += _CURVE_KEYS
+    arms = content["arms"]
+    if not isinstance(arms, dict) or not all(_has(arm, keys) for arm in arms.values()):
+        raise ValueError(f"{file} is damaged: each arm needs {', '.join(keys)}.")
+    if not upgrade.is_before_format_3(content) and not _has(evidence, _EVIDENCE_KEYS):
+        raise ValueError(f"{file} is damaged: its evidence needs {', '.join(_EVIDENCE_KEYS)}.")
+    return Origin(read_plain(file), file.absolute().parent)
+
+
+def _has(value: Any, keys: tuple[str, ...]) -> bool:
+    return isinstance(value, dict) and set(keys) <= set(value)
 
 
 @dataclass(frozen=True, repr=False)
@@ -87,24 +139,53 @@ class AblationResult:
     'rings'
     """
 
-    dataset: str
-    metric: str
-    arms: dict[str, dict[str, Any]]
-    settings: dict[str, Any]
-    seeds: dict[str, Any]
-    versions: dict[str, str] = field(compare=False)
-    test_ratio: float
-    evidence: dict[str, Any] = field(default_factory=dict)
-    provenance: dict[str, Any] = field(default_factory=dict, compare=False)
+    record: Record
     _origin: Origin = field(default_factory=Origin, init=False, compare=False)
 
-    def __post_init__(self) -> None:
-        vars(self).update(upgraded_result(vars(self)))
+    @property
+    def dataset(self) -> str:
+        """The name of the dataset."""
+        return self.record.dataset
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        origin = Origin(**state.pop("_source", {}))  # As version 0.3 pickled it.
-        vars(self).update({"_origin": origin, "evidence": {}, "provenance": {}, **state})
-        self.__post_init__()
+    @property
+    def metric(self) -> str:
+        """The name of the metric."""
+        return self.record.metric.name
+
+    @cached_property
+    def arms(self) -> dict[str, dict[str, Any]]:
+        """A dict for each arm."""
+        return {name: arm.to_dict() for name, arm in self.record.arms.items()}
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The settings of the run."""
+        return self.record.settings
+
+    @property
+    def seeds(self) -> dict[str, Any]:
+        """The seeds."""
+        return self.record.seeds
+
+    @property
+    def versions(self) -> dict[str, str]:
+        """The versions."""
+        return self.record.versions
+
+    @property
+    def test_ratio(self) -> float:
+        """The ratio."""
+        return self.record.test_ratio
+
+    @cached_property
+    def evidence(self) -> dict[str, Any]:
+        """What else the answers rest on."""
+        return self.record.evidence.to_dict()
+
+    @cached_property
+    def provenance(self) -> dict[str, Any]:
+        """How a run came about."""
+        return self.record.provenance._asdict()
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "AblationResult":
@@ -122,13 +203,8 @@ class AblationResult:
             The result, with its answer as it was stored.
         """
         origin = read_result(Path(path))
-        result = cls._of(origin.content())
+        result = cls(Record.read(origin.content()))
         return with_origin(result, origin)
-
-    @classmethod
-    def _of(cls, content: dict[str, Any]) -> "AblationResult":
-        optional = {key: content.get(key, {}) for key in OPTIONAL_KEYS}
-        return cls(**{key: content[key] for key in KEYS}, **optional)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the result as a JSON file, which `load` reads.
@@ -166,7 +242,7 @@ class AblationResult:
         """
         import pandas
 
-        return pandas.DataFrame(training_rows(self._record))
+        return pandas.DataFrame(training_rows(self.record))
 
     def model(
         self, arm: str, fold: int = 0, seed: int = 0, *, repeat: int = 0, factory: Any = None
@@ -190,7 +266,7 @@ class AblationResult:
             way as the arm's graphs, it gives logits, or the targets of a regression in their own
             unit.
         """
-        from ..weights import restore_model
+        from ..training.weights import restore_model
 
         check_choice("arm", arm, *self.arms)
         place = {"repeats": repeat, "folds": fold, "seeds": seed}
@@ -198,7 +274,7 @@ class AblationResult:
             if check_int(count[:-1], value, 0) >= self.settings[count]:
                 last = self.settings[count] - 1
                 raise ValueError(f"This run has the {count} 0 to {last}, and not {value}.")
-        record = self._record
+        record = self.record
         digest = None
         if arm in record.evidence.digests:
             digest = record.evidence.digests[arm][places(record).index((repeat, fold, seed))]
@@ -209,12 +285,12 @@ class AblationResult:
     @property
     def has_curves(self) -> bool:
         """Whether each epoch's scores are known, which they are not after `train` or `judge`."""
-        return self._record.has_curves
+        return self.record.has_curves
 
     @property
     def measure(self) -> Metric:
         """The metric as an object, with the attributes `name`, `label` and `higher_is_better`."""
-        return self._record.metric
+        return self.record.metric
 
     @property
     def constant(self) -> float | None:
@@ -222,12 +298,12 @@ class AblationResult:
 
         That value is the training set's commonest class, its median or its mean.
         """
-        return self._record.constant
+        return self.record.constant
 
     @property
     def margin(self) -> float:
         """The largest difference between two arms' scores that counts as none."""
-        return self._record.margin
+        return self.record.margin
 
     @property
     def findings(self) -> dict[str, Finding]:
@@ -276,7 +352,7 @@ class AblationResult:
         Comparison
             The mean score of `first` minus that of `second`, with its interval and its verdict.
         """
-        return self._compared((first, second), estimates.difference(self._record, first, second))
+        return self._compared((first, second), estimates.difference(self.record, first, second))
 
     @property
     def main_comparisons(self) -> list[Comparison]:
@@ -288,7 +364,7 @@ class AblationResult:
         planned = self.answer.comparisons
         judged = [{each.first, each.second} for each in planned]
         used = set[str]().union(*judged)
-        reference = leading_arm(self._record)
+        reference = leading_arm(self.record)
         pairs = [(reference, name) for name in self.arms if name not in {reference, *used}]
         if len(self.arms) <= _ALL_PAIRS_UP_TO:
             pairs = [pair for pair in combinations(self.arms, 2) if set(pair) not in judged]
@@ -302,7 +378,7 @@ class AblationResult:
 
         Each entry of the list is a pair of a `Comparison` and the number of those graphs.
         """
-        record = self._record
+        record = self.record
         compared = []
         for part in record.evidence.where_cells_differ or []:
             difference = estimates.difference_on(record, part)
@@ -314,14 +390,12 @@ class AblationResult:
         """A list of reasons to distrust the answer, each as a `Doubt` with a code."""
         stored = self._stored()
         if "answer" not in stored:
-            return find_doubts(self._record)
-        doubts = with_codes(stored.get("warnings", []), stored.get("doubts", []))
+            return find_doubts(self.record)
+        notes = with_codes(stored.get("warnings", []), stored.get("doubts", []))
         today = self._todays_answer()
         if today.kind != stored["answer"]["kind"] or differ(self.findings, self._todays_findings()):
-            doubts.insert(
-                0, of_scores.outdated(stored["answer"]["kind"], today.kind, text=today.text)
-            )
-        return doubts
+            notes.insert(0, doubts.outdated(stored["answer"]["kind"], today.kind, text=today.text))
+        return notes
 
     @property
     def warnings(self) -> list[str]:
@@ -331,7 +405,7 @@ class AblationResult:
     @property
     def caption(self) -> str:
         """A paragraph that says what `table` shows."""
-        return caption(self._record)
+        return caption(self.record)
 
     def scores(self, arm: str) -> list[float]:
         """Give the test scores of an arm.
@@ -347,7 +421,7 @@ class AblationResult:
             A score for each fold, which is the mean over its seeds. On one fixed split, there is a
             score for each seed instead.
         """
-        return estimates.scores(self._record, arm)
+        return estimates.scores(self.record, arm)
 
     def curves(self, arm: str, curve: str = "test") -> Array:
         """Give the learning curves of an arm. They exist only if `has_curves` is true.
@@ -366,7 +440,7 @@ class AblationResult:
         """
         if not self.has_curves:
             raise ValueError("This result has no curves, since it was trained by another loop.")
-        return held(self._record.arms[arm].curves[curve])
+        return held(self.record.arms[arm].curves[curve])
 
     def table(self) -> list[list[str]]:
         """Tabulate each arm's test score and the statistics of its cells.
@@ -377,7 +451,7 @@ class AblationResult:
             The header, and then a row for each arm. The page "The ablation" of the manual explains
             the columns.
         """
-        return tables.score_table(self._record)
+        return tables.score_table(self.record)
 
     def lead_table(self) -> list[list[str]]:
         """Tabulate the lead of the rings over each other arm, with its 95% interval.
@@ -388,7 +462,7 @@ class AblationResult:
             The header, and then a row for each other arm. The list is empty if no arm has the
             rings.
         """
-        record = self._record
+        record = self.record
         helps = self.findings["help"].answer == "yes"
         return tables.lead_table(decide(record), shown_metric(record), record.words.noun, helps)
 
@@ -401,36 +475,30 @@ class AblationResult:
             The header, and then a row for each target. The list is empty if there is only one
             target.
         """
-        return tables.target_table(self._record)
+        return tables.target_table(self.record)
 
     def __repr__(self) -> str:
-        record = self._record
-        blocks = [printing.in_columns(self.answer.text, record.evidence.reference)]
+        record = self.record
+        blocks = [tables.in_columns(self.answer.text, record.evidence.reference)]
         if design_of(record).reference and not record.evidence.withheld:
-            blocks.append(printing.aligned(self.lead_table()))
-        blocks += [printing.wrapped(self.caption), printing.aligned(self.table())]
+            blocks.append(tables.aligned(self.lead_table()))
+        blocks += [tables.wrapped(self.caption), tables.aligned(self.table())]
         by_target = self.target_table()
-        blocks.append(printing.aligned(by_target[: 1 + _SHOWN_TARGETS]))
+        blocks.append(tables.aligned(by_target[: 1 + _SHOWN_TARGETS]))
         if further := by_target[1 + _SHOWN_TARGETS :]:
             blocks[-1] += f"\nThe report has {counted(len(further), 'further target')}."
-        return printing.as_page(blocks, further_verdicts(self), self.warnings)
-
-    @property
-    def _record(self) -> Record:
-        # Read anew each time, since a user may change the dicts.
-        return Record.of(self)
+        return tables.as_page(blocks, further_verdicts(self), self.warnings)
 
     def _stored(self) -> dict[str, Any]:
         """Give the content of the file that this result came from, unless it was changed since."""
-        content = self._origin.content()
-        return content if content and self == self._of(content) else {}
+        return self._origin.content()
 
     def _todays_findings(self) -> dict[str, Finding]:
-        record = self._record
+        record = self.record
         return word_findings(decide(record), record)
 
     def _todays_answer(self) -> Answer:
-        record = self._record
+        record = self.record
         questions = decide(record)
         design = questions.design
         compared = [
@@ -440,11 +508,11 @@ class AblationResult:
         return Answer.of(word_findings(questions, record), compared, record.words)
 
     def _compared(self, pair: Pair, difference: Estimate, level: float = LEVEL) -> Comparison:
-        record = self._record
+        record = self.record
         metric = shown_metric(record)
-        comparison = leads.compare(pair, difference, metric, record.margin, level)
+        comparison = wording.compare(pair, difference, metric, record.margin, level)
         if record.evidence.withheld:
-            return leads.withheld(comparison, metric)
+            return wording.withheld(comparison, metric)
         return comparison
 
 
@@ -466,7 +534,7 @@ def result_json(result: AblationResult) -> bytes:
 
 def further_verdicts(result: AblationResult) -> list[str]:
     """Word the main comparisons that the table of leads does not settle."""
-    record = Record.of(result)
+    record = result.record
     reference = None if record.evidence.withheld else design_of(record).reference
     return [x.verdict for x in result.main_comparisons if reference not in (x.first, x.second)]
 

@@ -6,7 +6,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...support.typing import Array
-from ..folds import by_test_set, number_test_sets
 from .bootstrap import resamples
 from .metrics import Metric
 
@@ -14,6 +13,20 @@ Curve = Sequence[float]
 Predictions = list[list[Array]]  # By fold and seed.
 
 _RESAMPLES, _LEAST_RESAMPLES = 400, 40  # Over all folds, and for one.
+
+
+def number_test_sets(test_items: Sequence[Any]) -> list[int]:
+    """Give each fold's test set a number, the same for those that hold the same items."""
+    numbers: dict[bytes, int] = {}
+    return [numbers.setdefault(np.sort(each).tobytes(), len(numbers)) for each in test_items]
+
+
+def by_test_set(rows: Any, test_sets: Sequence[int]) -> list[list[float]]:
+    """Join the rows of the folds that share a test set. Their trainings count as its seeds."""
+    joined: dict[int, list[float]] = {}
+    for number, row in zip(test_sets, rows, strict=True):
+        joined.setdefault(number, []).extend(map(float, row))
+    return list(joined.values())
 
 
 def chosen_epoch(validation: Curve, metric: Metric, averaged: bool, stops: bool = False) -> int:

@@ -10,9 +10,9 @@ from helpers import as_data, figures, planned
 from torch_geometric.data import Data
 
 import raccoon_topo as rt
-from raccoon_topo.ablation.plan.copies import find_copies
-from raccoon_topo.ablation.plan.splits import make_splits
-from raccoon_topo.ablation.plan.task import prepare_task
+from raccoon_topo.ablation.task.copies import find_copies
+from raccoon_topo.ablation.task.reading import prepare_task
+from raccoon_topo.ablation.task.splits import make_splits
 from raccoon_topo.ablation.verdict import scoring
 from raccoon_topo.ablation.verdict.metrics import METRICS
 from raccoon_topo.datasets import csl_task, ring_task

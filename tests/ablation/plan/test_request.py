@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import raccoon_topo as rt
-from raccoon_topo.ablation.plan.request import read_request, resolve_settings
-from raccoon_topo.ablation.plan.settings import Settings
+from raccoon_topo.ablation.request import read_request, resolve_settings
+from raccoon_topo.ablation.settings import Settings
 from raccoon_topo.datasets import ring_task
 from raccoon_topo.datasets.graph_set import GraphSet
 

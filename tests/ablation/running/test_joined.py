@@ -6,7 +6,7 @@ import torch
 from helpers import as_data, assert_same_fields, planned
 
 import raccoon_topo as rt
-from raccoon_topo.ablation.plan.reference import BUILT_IN, FOR_CELLS
+from raccoon_topo.ablation.arms import BUILT_IN, FOR_CELLS
 from raccoon_topo.ablation.running import joined
 
 NETWORKS = [nx.gnm_random_graph(3 + at % 9, at % 17, seed=at) for at in range(30)]

@@ -9,7 +9,7 @@ import pytest
 import torch
 
 import raccoon_topo as rt
-from raccoon_topo.ablation.running import executors
+from raccoon_topo.ablation.training import executors
 from raccoon_topo.ablation.training.job import TrainingError
 from raccoon_topo.cli import main
 

@@ -10,7 +10,7 @@ from oracles import ROOT
 
 import raccoon_topo as rt
 from raccoon_topo.ablation import write_report
-from raccoon_topo.ablation.own_files import LIST
+from raccoon_topo.ablation.files import LIST
 from raccoon_topo.ablation.report import writing
 from raccoon_topo.ablation.training import checkpoint
 from raccoon_topo.cli import main

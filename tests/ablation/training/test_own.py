@@ -186,7 +186,7 @@ def test_a_backbone_passes_nothing_from_fold_to_fold():
 
 
 def test_each_worker_of_a_machine_takes_another_gpu(tmp_path, monkeypatch):
-    from raccoon_topo.ablation.training import gpus
+    from raccoon_topo.ablation.training import executors as gpus
 
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
     monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)

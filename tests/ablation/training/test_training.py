@@ -12,10 +12,10 @@ from torch_geometric.transforms import Compose
 from torch_geometric.utils import dropout_edge
 
 import raccoon_topo as rt
-from raccoon_topo.ablation.plan.reference import BUILT_IN, Reference
+from raccoon_topo.ablation.arms import BUILT_IN, Reference
 from raccoon_topo.ablation.training import checkpoint, loop
-from raccoon_topo.ablation.training.averaging import Average
 from raccoon_topo.ablation.training.batches import Packed
+from raccoon_topo.ablation.training.loop import Average
 from raccoon_topo.datasets import ring_task
 
 TINY = {

@@ -7,7 +7,7 @@ import pytest
 from helpers import codes
 
 import raccoon_topo as rt
-from raccoon_topo.ablation.plan.reference import BUILT_IN
+from raccoon_topo.ablation.arms import BUILT_IN
 
 NOISE = np.random.default_rng(0).normal(size=(8, 10))
 NOISE -= NOISE.mean(axis=1, keepdims=True)

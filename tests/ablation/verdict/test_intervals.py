@@ -6,6 +6,7 @@ from scipy import stats
 
 import raccoon_topo as rt
 from raccoon_topo.ablation.verdict import scoring
+from raccoon_topo.ablation.verdict import wording as leads
 from raccoon_topo.ablation.verdict.intervals import (
     Estimate,
     across_folds,
@@ -14,7 +15,6 @@ from raccoon_topo.ablation.verdict.intervals import (
 )
 from raccoon_topo.ablation.verdict.metrics import METRICS
 from raccoon_topo.ablation.verdict.scoring import score_arm
-from raccoon_topo.ablation.verdict.text import leads
 
 ACCURACY, MAE = METRICS["accuracy"], METRICS["mae"]
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from raccoon_topo.ablation.verdict.learning import late_gain
+from raccoon_topo.ablation.verdict.estimates import late_gain
 from raccoon_topo.ablation.verdict.metrics import METRICS
 
 EPOCHS = np.arange(50)

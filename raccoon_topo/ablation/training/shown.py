@@ -1,0 +1,98 @@
+"""Show a model or a function the labels and the flows that its fold may see, and no others."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import torch
+
+from ...inputs.columns import Columns
+from ...support.typing import Array
+from ..task.reading import Task
+from ..task.splits import Split
+
+TRAINING, VALIDATION, TEST = range(3)  # The sides of a split.
+_ALWAYS = -1
+_NEVER = 3  # Past the last side of a split.
+
+
+class FoldLabels:
+    """The labels of a task under one split. They reach a graph only through this class."""
+
+    def __init__(self, task: Task, split: Split) -> None:
+        self.task = task
+        self._masks = np.zeros((len(split), len(task.items)), bool)
+        for mask, items in zip(self._masks, split, strict=True):
+            mask[items] = True
+
+    def show_in_batch(self, batch: Any, graphs: Sequence[int]) -> None:
+        """Give a model's `batch` its masks, and on nodes the training labels, to propagate."""
+        if self.task.level == "graph":
+            return
+        items = self.task.items.in_graphs(graphs)
+        self.task.items.mask(batch, self._masks[:, items])
+        if self.task.level == "node":
+            self._label(batch, items, TRAINING)
+
+    def show_in_graph(self, graph: Any, index: int, side: int) -> None:
+        """Give a `graph` its masks and the labels of one `side`, for a caller's `train`."""
+        items = self.task.items.in_graphs([index])
+        self.task.items.mask(graph, self._masks[:, items])
+        if side == TEST:
+            graph.y = None
+        else:
+            self._label(graph, items, side)
+
+    def _label(self, data: Any, items: Array, side: int) -> None:
+        task = self.task
+        labels = task.targets[items]
+        labels[~self._masks[side, items]] = task.blank
+        task.items.label(data, labels, task.blank)
+
+
+class ObservedFlows:
+    """The flows of a task under one split.
+
+    In a single graph, a model that is asked for some edges sees the others of their side, and those
+    of the sides before it. Of many graphs, a split lists the hidden edges, and it sees the rest.
+    """
+
+    def __init__(self, task: Task, split: Split, scale: float = 1.0) -> None:
+        self._items = task.items
+        self._flows = task.targets[:, 0] / scale
+        self._sides = np.full(len(task.items), _NEVER)
+        if task.items.unit == "graph":
+            self._sides[task.labelled] = _ALWAYS
+        for side, edges in enumerate(split):
+            self._sides[edges] = side
+
+    def show_in_batch(self, batch: Any, asked: list[int]) -> None:
+        """Give its fields to the batch in which the `asked` edges lie."""
+        edges = self._items.in_graphs(self._items.graphs_of(asked))
+        is_observed = (self._sides[edges] <= self._sides[asked[0]]) & ~np.isin(edges, asked)
+        set_flows(batch, self._flows[edges], is_observed)
+
+    def show_in_graph(self, graph: Any, index: int, side: int) -> None:
+        """Give them to a `graph` on one `side` of the split, for a caller's `train`."""
+        edges = self._items.in_graphs([index])
+        # The training edges of a single graph are all that it has to learn from.
+        last_seen = side - 1 if self._items.unit == "graph" else max(side - 1, 0)
+        set_flows(graph, self._flows[edges], self._sides[edges] <= last_seen)
+
+
+def set_flows(data: Any, flows: Array, is_observed: Array) -> None:
+    """Give each column of `data` the fields ``flow`` and ``observed``, from those of its edge."""
+    flows = np.where(is_observed, flows, 0)
+    if data.edge_index is not data.get("skeleton_index"):
+        columns = Columns.of(data)
+        flows = columns.spread(flows, 0, oriented=True)
+        is_observed = columns.spread(is_observed, False)
+    data.flow = torch.from_numpy(flows).to(torch.get_default_dtype())
+    data.observed = torch.from_numpy(is_observed)
+
+
+def set_made_up_flows(batch: Any, graphs: Sequence[int]) -> None:
+    """Give a `batch` of these `graphs` noise as its flows, to try a model on."""
+    generator = np.random.default_rng(list(graphs))
+    count = batch.skeleton_index.size(1)
+    set_flows(batch, generator.normal(size=count), generator.random(count) < 0.5)

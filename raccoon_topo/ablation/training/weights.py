@@ -1,0 +1,178 @@
+"""A training's kept weights, and the model that they make again. Loading them runs no code."""
+
+import copy
+import io
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import torch
+from torch import Tensor, nn
+
+from ...inputs.columns import Columns
+from ..inputs import edge_inputs, node_features, positions
+from ..isolation import copied, isolated
+from ..registry import stored_class
+
+Weights = dict[str, Any]
+
+
+def weights_name(digest: str) -> str:
+    """Return the name of a training's weights in its run's folder."""
+    return f"weights/{digest}.pt"
+
+
+def stamped(content: dict[str, Any], stamp: str) -> bytes:
+    """Return the content of a file of weights, or of a checkpoint."""
+    stream = io.BytesIO()
+    with _with_checksums():
+        torch.save({**content, "stamp": stamp}, stream)
+    return stream.getvalue()
+
+
+@contextmanager
+def _with_checksums() -> Iterator[None]:
+    """Undo `torch.serialization.set_crc32_options(False)`, which newer versions of torch have."""
+    serialization = torch.serialization
+    is_off = hasattr(serialization, "get_crc32_options") and not serialization.get_crc32_options()
+    if is_off:
+        serialization.set_crc32_options(True)
+    try:
+        yield
+    finally:
+        if is_off:
+            serialization.set_crc32_options(False)
+
+
+def load_stamped(file: Path, stamp: str) -> dict[str, Any] | None:
+    """Load weights or a checkpoint. A file that is damaged, or has another stamp, gives None."""
+    try:
+        content = torch.load(_verified(file), map_location="cpu", weights_only=True)
+    except Exception:  # Damage may show as nearly any error of zipfile, pickle or torch.
+        return None
+    return content if isinstance(content, dict) and content.get("stamp") == stamp else None
+
+
+def _verified(file: Path) -> io.BytesIO:
+    """Check each member of torch's zip archive against its checksum, which torch does not do.
+
+    They go into a new archive, since torch may read a damaged header otherwise than Python does.
+    """
+    stream = io.BytesIO()
+    with zipfile.ZipFile(file) as stored, zipfile.ZipFile(stream, "w") as fresh:
+        members = stored.infolist()
+        if sum(member.file_size for member in members) > file.stat().st_size:
+            raise ValueError("torch compresses nothing.")
+        for member in members:
+            fresh.writestr(member.filename, stored.read(member))
+    stream.seek(0)
+    return stream
+
+
+def restore_model(
+    digest: str | None, weights: Weights | None, folder: Path | None, factory: Any
+) -> nn.Module:
+    """Build the model of the training `digest`, from its `weights` or else from a run's folder."""
+    if weights is None and folder and digest:
+        weights = load_stamped(folder / weights_name(digest), digest)
+    if weights is None:
+        raise ValueError(
+            "No weights are kept for this training, or their file is damaged. Repeat the run with "
+            "keep_weights=True, and leave results.json in its folder."
+        )
+    network = weights["network"]
+    if network is None and factory is None:
+        raise ValueError("This arm trained a model of your own. Pass its function as factory=.")
+    with torch.random.fork_rng(devices=[]), isolated(factory):
+        if network is None:
+            model = factory(*weights["channels"])
+            model = copied(model) if weights["shared"] else model
+        else:
+            model = stored_class(network["name"])(**network["arguments"])
+            model = model.to(getattr(torch, weights["dtype"]))
+    model.cpu().load_state_dict(weights["state"])
+    dtype = torch.long if weights["integers"] else getattr(torch, weights["dtype"])
+    width = weights["channels"][0]
+    prepare = _Prepare(dtype, weights["categories"], width, bool(weights.get("constant")))
+    model.register_forward_pre_hook(prepare)
+    if weights.get("edge_counts"):
+        model.register_forward_pre_hook(partial(_with_edge_counts, **weights["edge_counts"]))
+    if weights.get("flows"):
+        model.register_forward_pre_hook(partial(_with_scaled_flows, scale=weights["targets"][1]))
+    if weights["targets"]:
+        model.register_forward_hook(_Rescale(*weights["targets"]))
+    return model.eval()
+
+
+def _with_edge_counts(_: nn.Module, inputs: Any, after_features: bool) -> Any:
+    """Append each edge's counts to its features, as in training."""
+    data = copy.copy(inputs[0])
+    rows = edge_inputs(data, after_features, True)
+    edges = torch.from_numpy(Columns.of(data).edges).to(rows.device)
+    data.edge_attr = rows[edges.clamp(min=0)]
+    return data
+
+
+def _with_scaled_flows(_: nn.Module, inputs: Any, scale: Tensor) -> Any:
+    data = copy.copy(inputs[0])
+    if "flow" in data:
+        data.flow = data.flow / scale.to(data.flow.device)
+    return data
+
+
+class _Rescale:
+    """Undoes the standardising of a regression's targets."""
+
+    def __init__(self, centre: Tensor, scale: Tensor) -> None:
+        self._centre = centre
+        self._scale = scale
+
+    def __call__(self, _: nn.Module, inputs: Any, output: Tensor) -> Tensor:
+        return output * self._scale.to(output.device) + self._centre.to(output.device)
+
+
+class _Prepare:
+    """Gives `x` the type and the shape, and categories the numbers, that they had in training."""
+
+    def __init__(
+        self,
+        dtype: torch.dtype,
+        categories: dict[str, dict[int, list[float]]],
+        width: int,
+        is_constant: bool,
+    ) -> None:
+        self._dtype = dtype
+        self._categories = categories
+        self._width = width
+        self._is_constant = is_constant  # The dataset's own x was one constant.
+
+    def __call__(self, _: nn.Module, inputs: Any) -> Any:
+        data = copy.copy(inputs[0])
+        data.x = self._features(data)
+        for field, columns in self._categories.items():
+            rows = data[field].to_dense().float().clone()
+            rows = rows.unsqueeze(1) if rows.dim() == 1 else rows
+            for column, values in columns.items():
+                known = rows.new_tensor(values)
+                given = rows[:, column].contiguous()
+                if (new := given[~torch.isin(given, known)]).numel():
+                    raise ValueError(
+                        f"Column {column} of {field} holds {new[0]:g}, which no graph of the run "
+                        "had. Leave that graph out."
+                    )
+                rows[:, column] = torch.searchsorted(known, given)
+            data[field] = rows
+        data.x = data.x.to(self._dtype)
+        return data
+
+    def _features(self, data: Any) -> Tensor:
+        """Put the constant or the positions, which stood in for `x`, before an arm's counts."""
+        x = node_features(data, data.num_nodes)
+        counts = x[:, :0] if data.x is None else x
+        stand_in = x.new_ones(len(x), 1) if self._is_constant else positions(data)
+        if stand_in is not None and stand_in.size(1) + counts.size(1) == self._width:
+            return torch.cat([stand_in, counts], dim=1)
+        return x

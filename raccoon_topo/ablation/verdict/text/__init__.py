@@ -1,1 +1,0 @@
-"""A verdict in words and in tables. Nothing is decided here."""

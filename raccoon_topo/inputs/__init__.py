@@ -1,0 +1,1 @@
+"""Check what a caller gives, and turn graphs and cells into the arrays that `cycles` takes."""
