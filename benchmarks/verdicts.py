@@ -13,7 +13,7 @@ from scipy import optimize, stats
 
 from raccoon_topo.ablation import AblationResult, judge
 from raccoon_topo.ablation.arms import BUILT_IN
-from raccoon_topo.ablation.running.scorer import Scorer
+from raccoon_topo.ablation.scorer import Scorer
 from raccoon_topo.ablation.settings import PRESETS, Settings
 from raccoon_topo.ablation.task.items import Items
 from raccoon_topo.ablation.task.reading import Task

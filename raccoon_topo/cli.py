@@ -16,7 +16,7 @@ from . import __version__
 from .ablation.arms import ALL_NAMES, CELL_NAMES
 from .ablation.files import LIST, PAPER, REPORT_FILES, OwnFiles, read_json
 from .ablation.registry import DEFAULT_MODEL, MODELS
-from .ablation.settings import PRESETS, Settings
+from .ablation.settings import PRESETS, RECORDS, help_text
 from .ablation.status import Status, say, showing
 from .ablation.words import printable
 from .cycles.runtime.interrupts import interruptible
@@ -396,7 +396,8 @@ def _ablate_options(parser: argparse.ArgumentParser) -> None:
     add("--dry-run", action="store_true", help="only print the plan and how long it will take")
     add("--keep-weights", action="store_true", help="store each training's weights under --out")
 
-    add = parser.add_argument_group("data").add_argument
+    of_data = parser.add_argument_group("data")
+    add = of_data.add_argument
     add("--root", type=Path, metavar="DIR", help="datasets lie in DIR/DATASET/raw (data)")
     add("--target", metavar="A,B", help="the columns of a table to predict")
     add("--columns", metavar="A,B,C", help="the source, the target and the flow (usual names)")
@@ -429,19 +430,18 @@ def _ablate_options(parser: argparse.ArgumentParser) -> None:
         text = f"the same as --node-features {value}"
         add(flag, dest="node_features", action="store_const", const=value, help=text)
 
-    groups = {name: parser.add_argument_group(name) for name in ("run", "model", "training")}
-    for setting in fields(Settings):
-        kind, text = setting.metadata["kind"], setting.metadata["help"]
-        form: dict[str, Any] = {"choices": kind}
-        if kind is bool:
-            form = {"action": argparse.BooleanOptionalAction}
-        elif not isinstance(kind, tuple):
-            form = {"type": kind, "metavar": _METAVARS[kind]}
-        if (default := setting.metadata["default"]) is not None and kind is not bool:
-            text += f" ({default})"
-        flag = "--" + setting.name.replace("_", "-")
-        groups[setting.metadata["group"]].add_argument(flag, help=text, **form)
-
+    groups = {"data": of_data}
+    for name, record in RECORDS.items():
+        groups[name] = groups.get(name) or parser.add_argument_group(name)
+        for setting in fields(record):
+            kind = setting.metadata["kind"]
+            form: dict[str, Any] = {"choices": kind}
+            if kind is bool:
+                form = {"action": argparse.BooleanOptionalAction}
+            elif not isinstance(kind, tuple):
+                form = {"type": kind, "metavar": _METAVARS[kind]}
+            flag = "--" + setting.name.replace("_", "-")
+            groups[name].add_argument(flag, help=help_text(setting).replace("%", "%%"), **form)
     groups["model"].add_argument(
         "--model",
         choices=[name for name, model in MODELS.items() if model.reads_cells],

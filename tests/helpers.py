@@ -3,12 +3,9 @@ import io
 import networkx as nx
 import numpy as np
 import torch
+from raccoon_topo.ablation.running.plan import plan_run
 from torch_geometric.data import Data
 
-from raccoon_topo.ablation.request import read_request
-from raccoon_topo.ablation.running.drawing import draw_arms
-from raccoon_topo.ablation.running.outline import outline_run
-from raccoon_topo.ablation.running.plan import plan_run
 from raccoon_topo.ablation.status import Status
 
 
@@ -58,6 +55,10 @@ def figures(result, code):
 
 def planned(dataset, arms=None, **options):
     """Take a run through every stage before its training."""
-    given = options if arms is None else {**options, "arms": arms}
-    outline = outline_run(dataset, read_request(dataset, given), "dataset", None)
-    return plan_run(outline, draw_arms(outline, io.BytesIO(), Status("Lifting")))
+    arguments = read_arguments(dataset, {**options, "arms": arms})
+    plan = plan_run(dataset, arguments, "dataset", None)
+    return lift_arms(plan, Spool(io.BytesIO()), Status("Lifting"))
+
+
+def task_of(dataset, task="auto", **settings):
+    return read_task(dataset, DataSettings(task=task, **settings))

@@ -1,19 +1,17 @@
-"""Compare liftings under one model, on the same folds and seeds.
+"""Compare liftings under one model, on the same folds and seeds. `api` reads from top to bottom."""
 
-`api` joins the sub-packages. The other modules here serve several of them.
-"""
+from typing import TYPE_CHECKING
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+import lazy_loader
 
 if TYPE_CHECKING:
     from .api import ablate
     from .arms import Arm
     from .doubts import Doubt
+    from .dry_run import DryRun
     from .judging import judge
     from .pooling import pool
     from .report.writing import write_report
-    from .running.dry_run import DryRun
     from .training.function import LiftedGraphs
     from .verdict.answer import Answer, Finding
     from .verdict.intervals import Comparison
@@ -37,28 +35,20 @@ __all__ = [
 ]
 
 # Loaded on first use, so that the command's help and a stored result need no torch.
-_HOMES = {
-    "AblationResult": "verdict.result",
-    "Answer": "verdict.answer",
-    "Arm": "arms",
-    "Doubt": "doubts",
-    "Finding": "verdict.answer",
-    "DryRun": "running.dry_run",
-    "Comparison": "verdict.intervals",
-    "ablate": "api",
-    "write_report": "report.writing",
-    "LiftedGraphs": "training.function",
-    "judge": "judging",
-    "pool": "pooling",
-    "PooledResult": "verdict.pooled",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f".{_HOMES[name]}", __name__), name)
-
-
-def __dir__() -> list[str]:
-    return sorted({*globals(), *__all__})
+__getattr__, __dir__, _ = lazy_loader.attach(
+    __name__,
+    submod_attrs={
+        "api": ["ablate"],
+        "arms": ["Arm"],
+        "doubts": ["Doubt"],
+        "dry_run": ["DryRun"],
+        "judging": ["judge"],
+        "pooling": ["pool"],
+        "report.writing": ["write_report"],
+        "training.function": ["LiftedGraphs"],
+        "verdict.answer": ["Answer", "Finding"],
+        "verdict.intervals": ["Comparison"],
+        "verdict.pooled": ["PooledResult"],
+        "verdict.result": ["AblationResult"],
+    },
+)

@@ -1,12 +1,12 @@
-"""`ablate`: check the arguments, and take a run through its stages."""
+"""`ablate`, which takes a run through its stages: read, split, lift, train, score and decide."""
 
 import difflib
 import inspect
 import tempfile
 import time
 from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack, nullcontext
-from dataclasses import fields
+from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, overload
@@ -17,23 +17,25 @@ from ..cycles.runtime.jit import watching_compilations
 from ..cycles.runtime.limits import Limits
 from ..inputs.arguments import check_flag, check_int
 from ..support.alerts import warn
-from .arms import Arms
+from . import doubts
+from .arms import BASELINE, Arms
+from .cells.spool import Spool
+from .checks import Checks, check_after_training, check_before_training
+from .dry_run import DryRun, estimate
+from .folder import RunFolder, check_folder, locked
 from .isolation import LOGBOOK
-from .request import read_request
-from .running.checks import Checks, check_before_training
-from .running.description import announcement
-from .running.drawing import count_liftings, draw_arms
-from .running.dry_run import DryRun, estimate
-from .running.folder import RunFolder, check_folder, locked
-from .running.outline import outline_run
-from .running.plan import Plan, plan_run
-from .running.run import Run
-from .running.workers import count_workers
-from .settings import DEFAULT_PRESET, FOR_OUR_LOOP, Settings
+from .plan import announcement, plan_run, read_arguments
+from .roles import unanswered
+from .run import Run, count_liftings, lift_arms
+from .settings import DEFAULT_PRESET, FOR_OUR_LOOP, SETTINGS, documentation
 from .status import Status, say, showing
-from .training.models import ModelFactory, check_device
-from .verdict.result import AblationResult
-from .words import printable
+from .summary import summarise
+from .training.executors import check_device, count_workers, run_jobs
+from .training.job import Job, Outcome
+from .training.models import ModelFactory
+from .training.progress import Progress
+from .verdict.result import AblationResult, origin_of, with_origin
+from .words import counted, joined, printable
 
 
 @overload
@@ -169,24 +171,24 @@ def ablate(
     >>> len(result.scores("rings"))
     2
     """
-    for flag, value in {
-        "keep_weights": keep_weights,
-        "dry_run": dry_run,
-        "progress": progress,
-    }.items():
+    flags = {"keep_weights": keep_weights, "dry_run": dry_run, "progress": progress}
+    for flag, value in flags.items():
         check_flag(flag, value)
-    path = None if out is None else Path(out)
-    if path and path.exists() and not path.is_dir():
-        raise ValueError(f"{path} is a file. Give a folder for the run.")
     _refuse_unknown(options)
+    path = None if out is None else Path(out)
     if path:
         check_folder(path)
-    named = {"arms": arms, "cells": cells, "preset": preset, "model": model, "train": train}
-    given = options | named
+    given = options | {
+        "arms": arms,
+        "cells": cells,
+        "preset": preset,
+        "model": model,
+        "train": train,
+    }
     if train is not None:
         _check_own_training(given, keep_weights, dry_run)
-    request = read_request(dataset, given)
-    _check_resources(request.values["device"], jobs, scheduler, dry_run)
+    arguments = read_arguments(dataset, given)
+    _check_resources(arguments.settings().training.device, jobs, scheduler, dry_run)
     name = str(name or getattr(dataset, "name", None) or "dataset")
 
     started = time.monotonic()
@@ -194,30 +196,181 @@ def ablate(
         if train is not None:
             stack.enter_context(LOGBOOK.kept())
         with watching_compilations() as compilations, _on_the_cpu():
+            # Read the task, and split it.
             with showing(Status("Checking the data"), progress):
-                outline = outline_run(dataset, request, name, limits)
+                plan = plan_run(dataset, arguments, name, limits)
             if progress:
-                say(printable(announcement(outline)))
+                say(printable(announcement(plan)))
+            for doubt in plan.doubts:
+                warn(doubt.text)
             if path and not dry_run:
                 stack.enter_context(locked(path))
-            with showing(Status("Lifting", count_liftings(outline), "graphs"), progress) as status:
-                # The folder comes first, so that one of another run is refused without a wait.
-                folder = RunFolder(path, outline) if path else None
-                for doubt in outline.doubts:
-                    warn(doubt.text)
-                spool = stack.enter_context(tempfile.TemporaryFile())
-                plan = plan_run(outline, draw_arms(outline, spool, status))
-                checks = check_before_training(plan)
-                _warn_of(plan, checks, progress)
-                run = Run(plan, checks, folder, keep_weights, progress)
+
+            # Lift the graphs for each arm.
+            spool = Spool(stack.enter_context(tempfile.TemporaryFile()))
+            with showing(Status("Lifting", count_liftings(plan), "graphs"), progress) as status:
+                run = lift_arms(plan, spool, status)
+                folder = RunFolder(path, run) if path else None
+                checks = check_before_training(run)
+
+        # Train what the folder lacks.
+        outcomes = folder.finished(keep_weights) if folder else {}
+        checks = _with_changed_code(checks, run, outcomes)
+        left = _jobs_left(run, outcomes, keep_weights)
+        _tell_of(run, checks, progress)
+        if folder and left:
+            folder.check_free(left)
         if progress:
-            say(str(run))
+            say(_work_left(run, left, len(outcomes)))
         if jobs == "auto":
-            jobs = 1 if scheduler is not None else count_workers(run)
+            jobs = 1 if scheduler is not None else _workers_for(run, left)
         if dry_run:  # Kernels are compiled once, so the run itself will not wait for them.
-            return estimate(run, jobs, time.monotonic() - started - compilations.seconds)
-        run.train(jobs, scheduler)
-        return run.result()
+            return estimate(left, jobs, time.monotonic() - started - compilations.seconds, progress)
+        if left:
+            _train(run, left, outcomes, folder, jobs, scheduler, progress)
+
+        # Score the trainings. The result decides the answer from its record.
+        with showing(Status("Judging the scores"), progress):
+            result = _result(run, outcomes, checks, folder, has_trained=bool(left))
+        return _with_models(result, run, outcomes if keep_weights else None, folder)
+
+
+def _jobs_left(run: Run, outcomes: dict[str, Outcome], keep_weights: bool) -> list[Job]:
+    """List a job for each digest that has no outcome yet."""
+    left: dict[str, Job] = {}
+    # Each arm comes in turn, so that its cost and its faults show early.
+    for job in sorted(run.jobs.values(), key=lambda job: job.place[1:]):
+        if job.digest not in outcomes:
+            left.setdefault(job.digest, replace(job, keep_weights=keep_weights))
+    return list(left.values())
+
+
+def _train(
+    run: Run,
+    left: list[Job],
+    outcomes: dict[str, Outcome],
+    folder: RunFolder | None,
+    processes: int,
+    scheduler: Any,
+    shown: bool,
+) -> None:
+    """Run the jobs that are `left`. As each ends, store it and add it to the `outcomes`."""
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as reports:
+        sizes = {name: arm.census.size for name, arm in run.drawn.items()}
+        progress = Progress(left, sizes, Path(reports))
+        # Only a training on this machine can reach our files.
+        if scheduler is None and folder:
+            left = [replace(job, checkpoint=folder.checkpoint(job)) for job in left]
+        if scheduler is None and shown:
+            left = [replace(job, progress=Path(reports, job.digest)) for job in left]
+        by_digest = {job.digest: job for job in left}
+        if folder:
+            folder.begin()
+        finished = run_jobs(left, processes, scheduler)
+        try:
+            with showing(progress, shown, leave=True), closing(finished):
+                for digest, outcome in finished:
+                    if folder:
+                        folder.save(by_digest[digest], outcome)
+                        outcome = replace(outcome, weights=None)  # They are read from there.
+                    outcomes[digest] = outcome
+                    progress.finish(digest, outcome.seconds)
+        except BaseException as error:
+            if folder:
+                error.add_note(
+                    f"{len(outcomes)} finished folds are kept in {folder.path}. "
+                    "The same command goes on from there."
+                )
+            raise
+
+
+def _result(
+    run: Run,
+    outcomes: dict[str, Outcome],
+    checks: Checks,
+    folder: RunFolder | None,
+    has_trained: bool,
+) -> AblationResult:
+    """Score the trainings, unless the folder has their result already."""
+    by_place = {place: outcomes[job.digest] for place, job in run.jobs.items()}
+    checks = check_after_training(run, checks, by_place)
+    if folder is None:
+        return AblationResult(summarise(run, by_place, checks, [], run.plan.provenance))
+    if not has_trained:
+        if folder.result and folder.is_current(by_place, checks):
+            return folder.result
+        folder.check_free([])
+        folder.begin()
+    record = summarise(run, by_place, checks, folder.earlier_answers(), folder.provenance)
+    result = AblationResult(record)
+    folder.end(result)
+    return result
+
+
+def _with_models(
+    result: AblationResult, run: Run, kept: dict[str, Outcome] | None, folder: RunFolder | None
+) -> AblationResult:
+    """Tell a result where to find what `AblationResult.model` needs."""
+    origin = origin_of(result)
+    if folder:
+        origin = replace(origin, folder=folder.path)
+    if kept is not None:
+        origin = replace(
+            origin,
+            weights={digest: outcome.weights for digest, outcome in kept.items()},
+            factories={arm: x.factory for arm, x in run.plan.models.items() if not x.is_built_in},
+        )
+    return with_origin(result, origin)
+
+
+def _with_changed_code(checks: Checks, run: Run, stored: dict[str, Outcome]) -> Checks:
+    """Doubt stored trainings of other code. They stay, so that mending a model costs none."""
+    code = {job.digest: job.model.code_digest for job in run.jobs.values()}
+    changed = sum(each.code_digest != code[digest] for digest, each in stored.items())
+    if not changed:
+        return checks
+    return replace(checks, doubts=[*checks.doubts, doubts.code_changed(changed)])
+
+
+def _tell_of(run: Run, checks: Checks, progress: bool) -> None:
+    """Say before any training what the liftings and the checks have shown."""
+    arms = run.plan.arms
+    if run.taken_for_fixed and progress:
+        say(
+            printable(
+                f"Taken for fixed, and lifted once: {joined(run.taken_for_fixed)}. If one is "
+                "random, give its arm redraw=True."
+            )
+        )
+    idle = [name for name in arms if arms[name].role is None and run.roles[name] == BASELINE]
+    lines = unanswered(run.design, run.plan.reference.words)
+    if idle and lines:  # They may have been meant for those questions, so even a quiet run says so.
+        lines.append(f"These arms have no role, and are only baselines: {', '.join(idle)}.")
+    if lines and (idle or progress):
+        say(printable("\n".join(lines)))
+    of_labels = [doubt for doubt in run.doubts if doubt.code == "hidden-labels"]
+    for doubt in [*of_labels, *checks.doubts]:
+        warn(doubt.text)
+    if checks.unread_features:
+        warn(f"The third question will have no answer: {checks.unread_features}")
+    if checks.blind:
+        warn(f"There will be no answer: {checks.blind}")
+
+
+def _work_left(run: Run, left: list[Job], stored: int) -> str:
+    parts = [f"{counted(len(left), 'training')} to run"]
+    if stored:
+        parts.append(f"{stored:,} stored")
+    twins = len(run.jobs) - len(left) - stored
+    if twins:
+        parts.append(f"{twins:,} the same as another arm's")
+    return ", ".join(parts) + "."
+
+
+def _workers_for(run: Run, left: list[Job]) -> int:
+    graphs = len(run.plan.task.graphs)
+    size = max(arm.census.size for arm in run.drawn.values())
+    return count_workers(left, size / graphs, graphs)
 
 
 def _refuse_unknown(options: dict[str, Any]) -> None:
@@ -225,23 +378,6 @@ def _refuse_unknown(options: dict[str, Any]) -> None:
     for unknown in options.keys() - known:
         near = "".join(f" Did you mean {x}?" for x in difflib.get_close_matches(unknown, known, 1))
         raise TypeError(f"ablate() got an unexpected keyword argument {unknown!r}.{near}")
-
-
-def _warn_of(plan: Plan, checks: Checks, progress: bool) -> None:
-    arms = plan.outline.arms
-    idle = [name for name in arms if arms[name].role is None and plan.roles[name] == "baseline"]
-    lines = list(checks.unanswered)
-    if idle and lines:  # They may have been meant for those questions, so even a quiet run says so.
-        lines.append(f"These arms have no role, and are only baselines: {', '.join(idle)}.")
-    if lines and (idle or progress):
-        say(printable("\n".join(lines)))
-    of_arms = [x for arm in plan.drawn.values() for x in arm.doubts if x.code == "hidden-labels"]
-    for doubt in [*of_arms, *checks.doubts]:
-        warn(doubt.text)
-    if checks.unread_features:
-        warn(f"The third question will have no answer: {checks.unread_features}")
-    if checks.blind:
-        warn(f"There will be no answer: {checks.blind}")
 
 
 def _check_own_training(given: dict[str, Any], keep_weights: bool, dry_run: bool) -> None:
@@ -276,13 +412,11 @@ def _show_settings(function: Any) -> None:
     """Put the settings into the signature and the docstring, so that each is declared once."""
     signature = inspect.signature(function)
     keyword = inspect.Parameter.KEYWORD_ONLY
-    defaults = dict.fromkeys(("splits", "groups")) | {
-        each.name: each.default for each in fields(Settings)
-    }
+    defaults = dict.fromkeys(("splits", "groups")) | {x.name: x.default for x in SETTINGS.values()}
     added = [inspect.Parameter(name, keyword, default=value) for name, value in defaults.items()]
     named = list(signature.parameters.values())[:-1]
     function.__signature__ = signature.replace(parameters=named + added)
-    listed = inspect.cleandoc(Settings.__doc__ or "").partition("----------\n")[2]
+    listed = "\n".join(map(documentation, SETTINGS.values()))
     function.__doc__ = inspect.cleandoc(function.__doc__ or "").replace("{settings}", listed)
 
 

@@ -1,273 +1,114 @@
-"""The arms of a run: the built-in ones, the caller's own, and the role of each in the answer.
+"""The arms of a run: the built-in ones, and the caller's own.
 
-The liftings are imported late, so that the command's help can list the arms without torch.
-
-It never follows from an arm's name, its cells or its score.
+The *reference* is the lifting that the questions are about: the caller's `cells`, or the rings.
+Every arm starts from the graphs that it gives. The liftings are imported late, so that the
+command's help can list the arms without torch.
 """
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from ..cycles.runtime.limits import Limits
 from ..inputs.arguments import check_choice, check_flag
-from . import doubts
-from .doubts import Doubt
-from .verdict.answer import asked
-from .verdict.design import Design, as_many, find_reference
-from .words import CELLS, COUNTING_ARMS, REFERENCE_ROLES, RINGS, Words
+from .settings import ArmSettings
+from .words import CELLS, REFERENCE_ROLES, RINGS, Words
 
 if TYPE_CHECKING:
     from ..pyg.declared import Declared
-    from ..pyg.tags import Tags
 
-_MOST_COUNTED = 20  # Longer cells share one column of counts.
-if TYPE_CHECKING:
-    from ..pyg.declared import Declared
-
-Transform = Callable[[Any], Any]
-_CONTROLS = "control", "few-rings", "non-rings", "same-lengths", "cycle-rank"
-ROLES = *REFERENCE_ROLES, "none", "features", *_CONTROLS, "baseline"
 BASELINE = "baseline"
+_CONTROLS = "control", "few-rings", "non-rings", "same-lengths", "cycle-rank"
+ROLES = *REFERENCE_ROLES, "none", "features", *_CONTROLS, BASELINE
+_MOST_COUNTED = 20  # Longer cells share one column of counts.
 
 
 class BuiltIn(NamedTuple):
     """An arm that has a name."""
 
-    make: Callable[..., Any]  # Of `pyg.liftings`, the ring length and the limits.
+    kind: str  # Its lifting, in `Reference.built_in_lifting`.
     role: str
-    meaning: str  # One line for the report, in which {length} is the ring length.
+    meaning: str  # One line for the report, with the blanks of `Reference.meaning`.
     phrase: str = ""  # For its cells, in the answer.
     model: str | None = None
+    of_rings: bool = False  # It follows the rings, and not the reference.
 
 
-def _random(num_cells: str, **options: Any) -> Callable[..., Any]:
-    return lambda pyg, length, limits, method: pyg.RandomCellLifting(
-        num_cells, ring_length=length, limits=limits, method=method, **options
-    )
+def _built_in_arms(words: Words) -> dict[str, BuiltIn]:
+    these = words.partitive
+    return {
+        words.arm: BuiltIn("reference", words.role, words.definition),
+        "random": BuiltIn(
+            "random",
+            "control",
+            f"Each graph has as many cells as it has {these}, on cycles that are drawn at random.",
+            "as many random cycles",
+        ),
+        "none": BuiltIn("none", "none", "No cells: the model sees only nodes and edges."),
+        words.features: BuiltIn(
+            "counts",
+            "features",
+            f"No cells, but each {{told}} is told how many {these} of each length pass through it.",
+            f"counts of {words.noun}, given as features and without cells,",
+        ),
+        words.others: BuiltIn(
+            "others",
+            "non-rings",
+            f"Random cycles that are not {words.predicate}: as many as the graph has {these}, or "
+            "all of them.",
+        ),
+        words.few: BuiltIn(
+            "few",
+            "few-rings",
+            f"A random choice of {words.definite}, with as many cells as {words.others} has.",
+        ),
+        "same-lengths": BuiltIn(
+            "same-lengths",
+            "same-lengths",
+            f"Random cycles, with as many of each length as the graph has {these} of that length.",
+            "random cycles of the same lengths",
+        ),
+        "cycle-rank": BuiltIn(
+            "cycle-rank",
+            "cycle-rank",
+            "Random cycles, whose number follows from those of nodes and edges, and not of "
+            f"{words.noun}.",
+        ),
+        "all-cycles": BuiltIn(
+            "all-cycles",
+            BASELINE,
+            "Every cycle of up to {length} nodes is a cell, with or without a shortcut.",
+        ),
+        "basis": BuiltIn(
+            "basis",
+            BASELINE,
+            "The cells are a fundamental cycle basis, as TopoBench and TopoNetX choose by default.",
+        ),
+        "gin": BuiltIn(
+            "none",
+            BASELINE,
+            "No cells, under a plain graph network (GIN) with about as many weights.",
+            model="gin",
+        ),
+        "ppgn": BuiltIn(
+            "none",
+            BASELINE,
+            "No cells, under a more expressive network (PPGN) that looks at all pairs of nodes.",
+            model="ppgn",
+        ),
+    }
 
 
-def _matching(num_cells: str, **options: Any) -> Callable[..., Any]:
-    return lambda pyg, _, limits, method: pyg.RandomCellLifting(
-        num_cells, limits=limits, method=method, **options
-    )
-
-
-def _no_cells(pyg: Any, *_: Any) -> Any:
-    return pyg.NoCellLifting()
-
-
-BUILT_IN = {
-    "rings": BuiltIn(
-        lambda pyg, length, limits: pyg.RingLifting(length, limits=limits),
-        "rings",
-        "Every ring of up to {length} nodes is a cell. A ring is a cycle without a shortcut.",
-    ),
-    "random": BuiltIn(
-        _random("rings"),
-        "control",
-        "Each graph has as many cells as it has rings, on cycles that are drawn at random.",
-        "as many random cycles",
-    ),
-    "none": BuiltIn(_no_cells, "none", "No cells: the model sees only nodes and edges."),
-    "ring-features": BuiltIn(
-        lambda pyg, *bounds, **options: pyg.RingCountLifting(*bounds, **options),
-        "features",
-        "No cells, but each {told} is told how many rings of each length pass through it.",
-        "counts of rings, given as features and without cells,",
-    ),
-    "non-rings": BuiltIn(
-        _random("rings", exclude="rings"),
-        "non-rings",
-        "Random cycles that are not rings: as many as the graph has rings, or all of them.",
-    ),
-    "few-rings": BuiltIn(
-        lambda pyg, *bounds: pyg.FewRingLifting(*bounds),
-        "few-rings",
-        "A random choice of the rings, with as many cells as non-rings has.",
-    ),
-    "same-lengths": BuiltIn(
-        _random("ring_lengths"),
-        "same-lengths",
-        "Random cycles, with as many of each length as the graph has rings of that length.",
-        "random cycles of the same lengths",
-    ),
-    "cycle-rank": BuiltIn(
-        _random("cycle_rank"),
-        "cycle-rank",
-        "Random cycles, whose number follows from those of nodes and edges, and not of rings.",
-    ),
-    "all-cycles": BuiltIn(
-        lambda pyg, *bounds: pyg.AllCycleLifting(*bounds),
-        "baseline",
-        "Every cycle of up to {length} nodes is a cell, with or without a shortcut.",
-    ),
-    "basis": BuiltIn(
-        lambda pyg, _, limits: pyg.CycleBasisLifting(limits=limits),
-        "baseline",
-        "The cells are a fundamental cycle basis, as TopoBench and TopoNetX choose by default.",
-    ),
-    "gin": BuiltIn(
-        _no_cells,
-        "baseline",
-        "No cells, under a plain graph network (GIN) with about as many weights.",
-        model="gin",
-    ),
-    "ppgn": BuiltIn(
-        _no_cells,
-        "baseline",
-        "No cells, under a more expressive network (PPGN) that looks at all pairs of nodes.",
-        model="ppgn",
-    ),
-}
-
-
-# In a run with `cells`. The arms about rings are then only baselines.
-FOR_CELLS = {
-    "cells": BuiltIn(
-        lambda pyg, *_: pyg.GivenCellLifting(),
-        CELLS.role,
-        "The cells that the questions are about: {cells}.",
-    ),
-    "random": BuiltIn(
-        _matching("given"),
-        "control",
-        "Each graph has as many cells as the arm cells gives it, on cycles drawn at random.",
-        "as many random cycles",
-    ),
-    "none": BUILT_IN["none"],
-    "cell-features": BuiltIn(
-        lambda pyg, length, _, **options: pyg.CellCountLifting(length, **options),
-        "features",
-        "No cells, but each {told} is told how many of these cells of each length pass through it.",
-        "counts of them, given as features and without cells,",
-    ),
-    "other-cells": BuiltIn(
-        _matching("given", exclude="given"),
-        "non-rings",
-        "Random cycles that are not among these cells: as many as those are, or all of them.",
-    ),
-    "few-cells": BuiltIn(
-        lambda pyg, _, limits: pyg.FewCellLifting(limits),
-        "few-rings",
-        "A random choice of these cells, as many as other-cells has.",
-    ),
-    "same-lengths": BuiltIn(
-        _matching("given_lengths"),
-        "same-lengths",
-        "Random cycles, with as many of each length as there are of these cells.",
-        "random cycles of the same lengths",
-    ),
-    "cycle-rank": BUILT_IN["cycle-rank"]._replace(
-        meaning="Random cycles, whose number follows only from those of nodes and edges."
-    ),
-}
+BUILT_IN = _built_in_arms(RINGS)
+# In a run with `cells`, the arms that are named after the rings are only baselines.
+FOR_CELLS = _built_in_arms(CELLS)
 FOR_CELLS |= {
-    name: arm._replace(role="baseline") for name, arm in BUILT_IN.items() if name not in FOR_CELLS
+    name: arm._replace(role=BASELINE, of_rings=True)
+    for name, arm in BUILT_IN.items()
+    if name not in FOR_CELLS
 }
 ALL_NAMES = list(BUILT_IN | FOR_CELLS)
-_SAMPLED = "random", "non-rings", "other-cells", "same-lengths", "cycle-rank"
-_WITHOUT_CELLS = "none", "ring-features", "gin", "ppgn"
-CELL_NAMES = ["given", *(name for name in BUILT_IN if name not in _WITHOUT_CELLS)]
-
-
-@dataclass(frozen=True)
-class Reference:
-    """The rings of up to `ring_length` nodes."""
-
-    ring_length: int
-    limits: Limits | None = None
-    method: str = "auto"
-    on_edges: bool = False  # Whether the labels lie there, so that edges get counts too.
-
-    words: ClassVar = RINGS
-    built_in: ClassVar = BUILT_IN
-
-    def lifting(self, built_in: str) -> "Declared":
-        """Make the lifting of a built-in arm."""
-        from ..pyg import liftings
-        from ..pyg.declared import declare
-
-        options: dict[str, Any] = {"on_edges": self.on_edges} if built_in in COUNTING_ARMS else {}
-        if built_in in _SAMPLED:
-            options["method"] = self.method
-        make = self.built_in[built_in].make
-        return declare(make(liftings, self._length(built_in), self.limits, **options))
-
-    def recognise(self, lifting: "Declared", model: Any) -> str | None:
-        """Name the built-in arm that has a lifting with these tags, and this `model`."""
-        for name, built_in in self.built_in.items():
-            if built_in.model == model and self.lifting(name).tags == lifting.tags:
-                return name
-        return None
-
-    def declared_role(self, tags: "Tags") -> str | None:
-        """Give the role of a lifting that has these `tags`."""
-        return BUILT_IN[tags.kind].role if tags.kind in BUILT_IN else None
-
-    def meaning(self, built_in: str) -> str:
-        """Explain a built-in arm in a line."""
-        return self.built_in[built_in].meaning.format(**self._blanks())
-
-    def _blanks(self) -> dict[str, Any]:
-        return {"length": self.ring_length, "told": "node and edge" if self.on_edges else "node"}
-
-    def _length(self, built_in: str) -> int:
-        return self.ring_length
-
-
-@dataclass(frozen=True, kw_only=True)
-class ChosenCells(Reference):
-    """The cells of any lifting. The other arms start from the graphs that it gives."""
-
-    chosen: "Declared"
-    text: str  # It names them in the result.
-    longest: int = 0  # Of its cells, once they are drawn.
-
-    words: ClassVar = CELLS
-    built_in: ClassVar = FOR_CELLS
-
-    def declared_role(self, tags: "Tags") -> str | None:
-        """Let only a lifting that follows these cells, or that needs none, have a part."""
-        if tags.reads_cells or tags.kind in ("none", "cycle-rank", "other-random", None):
-            return super().declared_role(tags)
-        return "baseline"
-
-    def _blanks(self) -> dict[str, Any]:
-        return {**super()._blanks(), "cells": self.text}
-
-    def _length(self, built_in: str) -> int:
-        if built_in != CELLS.features:
-            return self.ring_length
-        return max(self.ring_length, min(self.longest, _MOST_COUNTED))
-
-
-def choose_reference(cells: Any, rings: Reference) -> Reference:
-    """Give the reference for `ablate`'s argument `cells`."""
-    from ..pyg.declared import declare
-    from ..pyg.liftings import GivenCellLifting
-    from .identity import describe
-
-    if cells is None:
-        return rings
-    if isinstance(cells, str):
-        if cells not in CELL_NAMES:
-            raise ValueError(
-                f"cells cannot be {cells!r}. Choose from {', '.join(CELL_NAMES)}, or pass a "
-                "lifting or a function to ablate()."
-            )
-        chosen = declare(GivenCellLifting()) if cells == "given" else rings.lifting(cells)
-        text = "those that the data has" if cells == "given" else describe(chosen.transform)
-    elif isinstance(cells, type) or not callable(cells):
-        raise TypeError(
-            "cells must be a lifting such as RingLifting(), a function that takes a Data and gives "
-            f"cycles, or a name. Got {cells!r:.60}. For cells that you have listed already, attach "
-            "them with CellData.from_cells and pass cells='given'."
-        )
-    else:
-        chosen = declare(cells)
-        text = describe(cells)
-    return ChosenCells(rings.ring_length, rings.limits, rings.method, chosen=chosen, text=text)
+CELL_NAMES = ["given", *(x for x, arm in BUILT_IN.items() if arm.kind not in ("none", "counts"))]
 
 
 @dataclass(frozen=True)
@@ -280,8 +121,9 @@ class Arm:
     ----------
     transform : callable or str
         A lifting, or a function that takes a `Data` and returns cycles, a `CellData` or a complex.
-        The name of a built-in arm stands for that arm's transform and role. A ring is a chordless
-        cycle of up to the run's `ring_length` nodes.
+        It gets the graphs with the run's `cells`, which are the rings by default. The name of a
+        built-in arm stands for that arm's transform and role. A ring is a chordless cycle of up to
+        the run's `ring_length` nodes.
 
         - ``"rings"`` attaches every ring.
         - ``"none"`` attaches no cells.
@@ -315,7 +157,7 @@ class Arm:
         a baseline, unless you give it a role.
     redraw : bool, optional
         Whether to lift the training graphs anew in each epoch. By default, the run's `redraw`
-        decides.
+        decides that for every random lifting. True also declares a lifting of your own random.
 
     Examples
     --------
@@ -353,26 +195,138 @@ class Arm:
         check_flag("redraw", self.redraw)
 
 
-Arms = Iterable[str] | Mapping[str, Arm | Transform | str]
+Arms = Iterable[str] | Mapping[str, Arm | Callable[[Any], Any] | str]
 
 
 @dataclass(frozen=True)
 class PlannedArm:
-    """An arm whose lifting has declared what it is."""
+    """An arm whose name is looked up. It is either `built_in`, or has its `own` lifting."""
 
     name: str
-    lifting: "Declared"
-    role: str | None  # As the caller or a built-in name states it. `roles` settles the others.
+    built_in: BuiltIn | None
+    own: "Declared | None"
+    role: str | None  # As the caller or a built-in name states it. `assign_roles` gives the others.
     model: Any  # In place of the run's.
     redraw: bool | None  # In place of the run's.
-    built_in: str | None  # The name of the built-in arm that it equals.
+
+    @property
+    def kind(self) -> str | None:
+        """The lifting of a built-in arm."""
+        return self.built_in.kind if self.built_in else None
+
+    @property
+    def is_reference(self) -> bool:
+        """Whether it has the very cells of the reference."""
+        return bool(self.built_in and self.kind == "reference" and not self.built_in.of_rings)
+
+    @property
+    def phrase(self) -> str:
+        """The words for its cells in the answer, if they are those of a built-in arm."""
+        if self.own is None:
+            return self.built_in.phrase if self.built_in else ""
+        kind = self.own.tags.kind
+        return BUILT_IN[kind].phrase if self.own.tags.pure and kind in BUILT_IN else ""
 
     def asks_for_redraw(self, by_default: bool) -> bool:
-        """Tell whether its cells are meant to be new in each epoch."""
+        """Return True if its cells are meant to be new in each epoch."""
         return by_default if self.redraw is None else bool(self.redraw)
 
 
-def listed_arms(arms: Arms) -> dict[str, Arm]:
+@dataclass(frozen=True)
+class Reference:
+    """The `cells` that the questions are about, and the built-in arms that match them."""
+
+    cells: Any  # A transform, "given", or the name of a built-in arm.
+    words: Words
+    settings: ArmSettings
+    limits: Limits | None
+    on_edges: bool  # Whether the labels lie there, so that edges get counts too.
+
+    @property
+    def built_in(self) -> dict[str, BuiltIn]:
+        """The arms that the caller can name."""
+        return BUILT_IN if self.words is RINGS else FOR_CELLS
+
+    @property
+    def lifting(self) -> "Declared":
+        """The lifting that gives the cells."""
+        from ..pyg.declared import declare
+
+        if not isinstance(self.cells, str):
+            return declare(self.cells)
+        if self.cells == "given":
+            return self.built_in_lifting(BUILT_IN["rings"])
+        return self.built_in_lifting(BUILT_IN[self.cells]._replace(of_rings=True))
+
+    @property
+    def text(self) -> str:
+        """The name of the cells in a result."""
+        from .identity import describe
+
+        if isinstance(self.cells, str) and self.cells == "given":
+            return "those that the data has"
+        return describe(self.lifting.transform)
+
+    def built_in_lifting(self, arm: BuiltIn, longest: int = 0) -> "Declared":
+        """Make a built-in arm's lifting, for a reference whose `longest` cell has this length."""
+        from torch_geometric.transforms import Compose
+
+        from ..pyg import liftings
+        from ..pyg.declared import declare
+
+        length = self.settings.ring_length
+        limits = self.limits
+        rings = liftings.RingLifting(length, limits=limits)
+        followed = "rings" if arm.of_rings else "given"
+        counted = length if arm.of_rings else max(length, min(longest, _MOST_COUNTED))
+
+        def random(num_cells: str, exclude: str | None = None) -> Any:
+            how: Any = {"ring_length": length, "method": self.settings.method, "limits": limits}
+            return liftings.RandomCellLifting(num_cells, exclude=exclude, **how)
+
+        def after_its_cells(lifting: Any) -> Any:
+            return Compose([rings, lifting]) if arm.of_rings else lifting
+
+        by_kind = {
+            "reference": rings if arm.of_rings else liftings.GivenCellLifting(),
+            "none": liftings.NoCellLifting(),
+            "random": random(followed),
+            "others": random(followed, exclude=followed),
+            "same-lengths": random("ring_lengths" if arm.of_rings else "given_lengths"),
+            "cycle-rank": random("cycle_rank"),
+            "counts": after_its_cells(liftings.CellCountLifting(counted, self.on_edges)),
+            "few": after_its_cells(liftings.FewCellLifting(limits)),
+            "all-cycles": liftings.AllCycleLifting(length, limits),
+            "basis": liftings.CycleBasisLifting(limits=limits),
+        }
+        return declare(by_kind[arm.kind])
+
+    def meaning(self, arm: BuiltIn) -> str:
+        """Explain a built-in arm in a line."""
+        told = "node and edge" if self.on_edges else "node"
+        return arm.meaning.format(length=self.settings.ring_length, told=told, cells=self.text)
+
+
+def read_arms(given: Mapping[str, Any], by_default: Arms) -> tuple[dict[str, Arm], Any]:
+    """Check the arms and the `cells` among the `given` arguments. None stands for the rings."""
+    if "cells" in given:
+        by_default = CELLS.arm, "none", "random", CELLS.features
+    arms, cells = _with_reference(_listed(given.get("arms", by_default)), given.get("cells"))
+    if isinstance(cells, str) and cells not in CELL_NAMES:
+        raise ValueError(
+            f"cells cannot be {cells!r}. Choose from {', '.join(CELL_NAMES)}, or pass a "
+            "lifting or a function to ablate()."
+        )
+    if isinstance(cells, type) or not (callable(cells) or isinstance(cells, str | None)):
+        raise TypeError(
+            "cells must be a lifting such as RingLifting(), a function that takes a Data and gives "
+            f"cycles, or a name. Got {cells!r:.60}. For cells that you have listed already, attach "
+            "them with CellData.from_cells and pass cells='given'."
+        )
+    return arms, cells
+
+
+def _listed(arms: Arms) -> dict[str, Arm]:
     """Check the arms as a caller gives them."""
     listed: dict[str, Arm] = {}
     for name, value in _named(arms):
@@ -388,8 +342,16 @@ def listed_arms(arms: Arms) -> dict[str, Arm]:
     return listed
 
 
-def with_reference(arms: dict[str, Arm], cells: Any) -> tuple[dict[str, Arm], Any]:
-    """Give the arms and the run's `cells`. If there are any, one arm is the built-in ``"cells"``.
+def _named(arms: Arms) -> list[tuple[Any, Any]]:
+    if isinstance(arms, Mapping):
+        return list(arms.items())
+    if isinstance(arms, str):
+        arms = [name.strip() for name in arms.split(",")]
+    return [(name, name) for name in arms]
+
+
+def _with_reference(arms: dict[str, Arm], cells: Any) -> tuple[dict[str, Arm], Any]:
+    """Return the arms and the run's `cells`. If there are any, one arm is the built-in ``"cells"``.
 
     A caller may name them in either place: as `cells`, or by the role ``"reference"``.
     """
@@ -417,41 +379,29 @@ def with_reference(arms: dict[str, Arm], cells: Any) -> tuple[dict[str, Arm], An
     return {CELLS.arm: Arm(CELLS.arm), **arms}, cells
 
 
-def resolve_arms(arms: Mapping[str, Arm], reference: Reference) -> dict[str, PlannedArm]:
-    """Wrap each arm's transform."""
-    return {name: _planned(name, arm, reference) for name, arm in arms.items()}
-
-
-def check_redraw(arms: Iterable[PlannedArm], by_default: bool) -> None:
-    """Refuse to draw anew where that would give the same cells."""
-    for arm in arms:
-        if arm.asks_for_redraw(by_default) and arm.lifting.tags.seeded:
-            raise ValueError(
-                f"redraw would change nothing in the arm {arm.name!r}, whose seed fixes its cells. "
-                "Give it seed=None: the run's own seed still makes it repeatable. To keep its "
-                "cells frozen, pass it as Arm(transform, redraw=False)."
-            )
-
-
 def _is_reference(arm: Arm) -> bool:
     return arm.role == CELLS.role or (arm.transform == CELLS.arm and not (arm.role or arm.model))
 
 
-def _named(arms: Arms) -> list[tuple[Any, Any]]:
-    if isinstance(arms, Mapping):
-        return list(arms.items())
-    if isinstance(arms, str):
-        arms = [name.strip() for name in arms.split(",")]
-    return [(name, name) for name in arms]
+def plan_arms(
+    arms: Mapping[str, Arm],
+    cells: Any,
+    settings: ArmSettings,
+    limits: Limits | None,
+    on_edges: bool,
+) -> tuple[Reference, dict[str, PlannedArm]]:
+    """Return the reference, and the arms with their names looked up."""
+    words = RINGS if cells is None else CELLS
+    reference = Reference("rings" if cells is None else cells, words, settings, limits, on_edges)
+    return reference, {name: _planned(name, arm, reference) for name, arm in arms.items()}
 
 
 def _planned(name: str, arm: Arm, reference: Reference) -> PlannedArm:
     from ..pyg.declared import declare
 
     role = arm.role
-    model = arm.model
-    if role is None and model is not None:
-        role = "baseline"  # A difference could be the model's, and not that of the cells.
+    if role is None and arm.model is not None:
+        role = BASELINE  # A difference could be the model's, and not that of the cells.
     if isinstance(arm.transform, str):
         if arm.transform not in reference.built_in:
             raise ValueError(
@@ -459,77 +409,15 @@ def _planned(name: str, arm: Arm, reference: Reference) -> PlannedArm:
                 "cells= (--cells), or leave the arm out."
             )
         built_in = reference.built_in[arm.transform]
-        lifting = reference.lifting(arm.transform)
-        role = role or built_in.role
-        if model is None:
-            model = built_in.model
-    else:
-        lifting = declare(arm.transform)
-    return PlannedArm(name, lifting, role, model, arm.redraw, reference.recognise(lifting, model))
+        model = built_in.model if arm.model is None else arm.model
+        return PlannedArm(name, built_in, None, role or built_in.role, model, arm.redraw)
 
-
-def assign_roles(
-    arms: Mapping[str, PlannedArm], cells: Mapping[str, int], reference: Reference
-) -> tuple[dict[str, str | None], list[Doubt]]:
-    """Return each arm's role, and a doubt if several had an equal claim to be the reference.
-
-    The arms have these numbers of `cells`. Among equal claims, the first arm has the role.
-    """
-    claims = {name: _claim(arm, reference) for name, arm in arms.items()}
-    ranks = {name: _rank(arm) for name, arm in arms.items()}
-    in_order = sorted(arms, key=ranks.__getitem__)
-    leader = find_reference({name: claims[name] for name in in_order})
-    roles: dict[str, str | None] = dict.fromkeys(arms, BASELINE)
-    for name in in_order:
-        arm = arms[name]
-        is_mismatched = leader is not None and not as_many(cells[name], cells[leader])
-        if claims[name] == "control" and is_mismatched and not _is_chosen_control(arm):
-            continue  # It follows rings of another length.
-        if arm.role is not None or claims[name] not in roles.values():
-            roles[name] = claims[name]
-
-    if leader is None or arms[leader].role is not None:
-        return roles, []
-    rivals = [x for x in arms if (claims[x], ranks[x]) == (claims[leader], ranks[leader])]
-    notes = [doubts.several_references(rivals)] if len(rivals) > 1 else []
-    return roles, notes
-
-
-def unanswered(design: Design, words: Words) -> list[str]:
-    """Return a sentence for each question that lacks an arm, with the way to give it one."""
-    lacking = {
-        "help": [(words.arm, words.role)] if design.reference is None else [],
-        "any-cells": [] if design.controls else [("random", "control")],
-        "cells-needed": [] if design.features else [(words.features, "features")],
-    }
-    if design.none is None:
-        lacking["help"].append(("none", "none"))
-    sentences = []
-    for key, question in asked(words.noun).items():
-        remedies = [
-            f"the arm {arm}, or one of yours as Arm(transform, role={role!r})"
-            for arm, role in lacking[key]
-        ]
-        if remedies:
-            sentences.append(f'"{question}" will have no answer. Add {", and ".join(remedies)}.')
-    return sentences
-
-
-def _claim(arm: PlannedArm, reference: Reference) -> str:
-    if arm.role is not None:
-        return arm.role
-    role = reference.declared_role(arm.lifting.tags) if arm.lifting.has_our_cells else None
-    return role or BASELINE
-
-
-def _rank(arm: PlannedArm) -> int:
-    """Put a stated role before that of a lifting, and that before a chain's."""
-    if arm.role is not None:
-        return 0
-    return 1 if arm.lifting.tags.pure else 2
-
-
-def _is_chosen_control(arm: PlannedArm) -> bool:
-    """Return True if the caller made a control of cells that are not meant to match in number."""
-    tags = arm.lifting.tags
-    return arm.role is not None and not (tags.pure and tags.kind == "random")
+    own = declare(arm.transform)
+    planned = PlannedArm(name, None, own, role, arm.model, arm.redraw)
+    if own.tags.seeded and planned.asks_for_redraw(reference.settings.redraw):
+        raise ValueError(
+            f"redraw would change nothing in the arm {name!r}, whose seed fixes its cells. "
+            "Give it seed=None: the run's own seed still makes it repeatable. To keep its "
+            "cells frozen, pass it as Arm(transform, redraw=False)."
+        )
+    return planned

@@ -85,15 +85,6 @@ def from_reader(note: str) -> str:
     return note
 
 
-@coded("maybe-flows")
-def maybe_flows() -> str:
-    """Say that quantities on edges may have a direction."""
-    return (
-        "Each edge is listed one way, and its y is read as a quantity without a direction. Pass "
-        "task='flow' if it is the flow along its column, and task='regression' if not."
-    )
-
-
 @coded("turned-columns")
 def turned_columns(fields: list[str]) -> str:
     """Say that features with a direction no longer fit their columns."""
@@ -109,42 +100,6 @@ def labelled_loops(loops: int) -> str:
     return (
         f"Loops are no edges of a cell complex, so their labels are left out ({loops:,}). Remove "
         "the loops, or give them NaN."
-    )
-
-
-@coded("unlabelled-guessed")
-def unlabelled_guessed() -> str:
-    """Say that -1 beside 0 and 1 was read as a missing label."""
-    return (
-        "The label -1 is taken to mean no label. Pass missing_label=-1 if it does. "
-        "If it is a third class, name a value that does not occur, such as -100."
-    )
-
-
-@coded("class-guessed")
-def class_guessed(label: float) -> str:
-    """Say that a usual mark of a missing label was read as a class."""
-    return (
-        f"The label {label:g} is taken for a class. If it marks a missing label, pass "
-        f"missing_label={label:g}; if not, task='classification'."
-    )
-
-
-@coded("regression-guessed")
-def regression_guessed(values: int) -> str:
-    """Say that a few whole numbers were read as quantities."""
-    return (
-        f"y holds {values} whole numbers as floats, which is taken for a regression. If "
-        "they are classes, pass task='classification'; if not, task='regression'."
-    )
-
-
-@coded("multilabel-guessed")
-def multilabel_guessed(level: str) -> str:
-    """Say that one-hot rows were read as several labels."""
-    return (
-        f"Each {level} has exactly one of the labels, and each label is scored on "
-        "its own. To score them as classes, pass task='classification'."
     )
 
 

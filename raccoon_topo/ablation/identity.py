@@ -1,11 +1,11 @@
-"""What a training is, told in a way that is the same in every process."""
+"""Digests that tell one training from another, and are the same in every process."""
 
 import hashlib
 import inspect
 import json
 from argparse import Namespace
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass
 from functools import cached_property, partial
@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 import torch
 from torch import nn
-from torch_geometric.data import Data
 
 from ..inputs.labels import without_addresses
 from .isolation import is_callers
@@ -25,7 +24,7 @@ _PLAIN = (bool, int, float, str, type(None))
 
 
 @dataclass(frozen=True)
-class Training:
+class Identity:
     """All that decides one training's scores. Stored work is reused when its `digest` matches.
 
     The code of a caller's model is left out, so that mending a crash keeps the finished folds.
@@ -33,7 +32,7 @@ class Training:
 
     data: str
     split: str
-    cells: str  # The dense tensors of the lifted graphs,
+    cells: str  # The cells and the dense tensors of the lifted graphs,
     fields: str  # and all else that they hold.
     transform: str | None  # Only where it may do more than those two show.
     model: dict[str, Any]
@@ -54,11 +53,17 @@ class Digest:
         self._tensors = hashlib.sha256()
         self._fields = hashlib.sha256()
 
-    def add(self, graph: Data | Mapping[str, Any]) -> None:
-        """Take in one more graph, or any named tensors."""
-        for key, value in sorted((graph.to_dict() if isinstance(graph, Data) else graph).items()):
-            dense = isinstance(value, torch.Tensor) and value.layout == torch.strided
-            (self._tensors if dense else self._fields).update(key.encode() + content(value))
+    def add(self, fields: Mapping[str, Any]) -> str:
+        """Take in the `fields` of one more graph, and return the digest of their dense tensors."""
+        tensors = []
+        for key, value in sorted(fields.items()):
+            if isinstance(value, torch.Tensor) and value.layout == torch.strided:
+                tensors += [key.encode(), content(value)]
+            else:
+                self._fields.update(key.encode() + content(value))
+        joined = b"".join(tensors)
+        self._tensors.update(joined)
+        return hashlib.sha256(joined).hexdigest()[:16]
 
     @property
     def tensors(self) -> str:
@@ -85,14 +90,6 @@ def content(value: Any) -> bytes:
         items = value.items() if isinstance(value, dict) else value
         return b"[" + b",".join(map(content, items)) + b"]"
     return repr(value if isinstance(value, _PLAIN) else type(value).__name__).encode()
-
-
-def digest(graphs: Iterable[Data]) -> str:
-    """Hash all the dense tensors of `graphs`."""
-    state = Digest()
-    for graph in graphs:
-        state.add(graph)
-    return state.tensors
 
 
 def text_digest(value: Any) -> str:

@@ -17,6 +17,7 @@ class Words(NamedTuple):
     partitive: str  # "as many …"
     predicate: str  # "half of them are …"
     overlap: str  # The title of that column.
+    definition: str  # Of its arm, with blanks for the ring length and the lifting.
     role: str
     # The names of the built-in arms.
     arm: str
@@ -31,6 +32,9 @@ RINGS = Words(
     partitive="rings",
     predicate="rings",
     overlap="Ring overlap",
+    definition=(
+        "Every ring of up to {length} nodes is a cell. A ring is a cycle without a shortcut."
+    ),
     role="rings",
     arm="rings",
     features="ring-features",
@@ -43,6 +47,7 @@ CELLS = Words(
     partitive="of these cells",
     predicate="among these cells",
     overlap="Overlap",
+    definition="The cells that the questions are about: {cells}.",
     role="reference",
     arm="cells",
     features="cell-features",

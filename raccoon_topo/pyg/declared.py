@@ -33,12 +33,6 @@ class Declared:
     tags: Tags
 
     @property
-    def may_be_fixed(self) -> bool:
-        """Whether it alters a lifting whose cells are fixed, so that only trying it can tell."""
-        transform = self.transform
-        return isinstance(transform, Lifting) and self.tags.varies and not transform._tags().varies
-
-    @property
     def is_lifting(self) -> bool:
         """Whether one of our liftings chooses its cells, so that its `repr` lists the settings."""
         return isinstance(self.transform, Lifting) and not self.transform._has_own_cells
@@ -55,9 +49,11 @@ class Declared:
 
     @property
     def takes_many(self) -> bool:
-        """Whether `cells_of` and `counts_of` give all that it does to the nodes and the cells."""
-        adds_counts = self.is_lifting and self.tags.pure and self.tags.kind == "ring-features"
-        return self.tags.edges_only or adds_counts
+        """Whether `cells_of` and `counts_of` give all that it does to a graph."""
+        transform = self.transform
+        if self.tags.pure and isinstance(transform, Lifting) and transform._add is not None:
+            return transform._add.edge_attr_name is None
+        return self.tags.edges_only
 
     @property
     def memory(self) -> Memory | None:
@@ -101,7 +97,7 @@ class Declared:
         return replace(self, transform=_remembering(self.transform, size))
 
     def cells_of(self, graphs: Skeletons, stream: int = 0) -> CycleList:
-        """Give the cells of many graphs in one call, which needs the tag `edges_only`."""
+        """Give the cells of many graphs in one call, if it `takes_many`."""
         assert isinstance(self.transform, Lifting)
         return self.transform._cells(graphs, stream)
 

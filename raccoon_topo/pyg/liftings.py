@@ -24,7 +24,7 @@ from ..support.typing import Array
 from .cell_data import with_cells
 from .lifting import Lifting
 from .memory import Memory
-from .ring_counts import EDGE_COUNTS, AddCellCounts, AddRingCounts
+from .ring_counts import EDGE_COUNTS, AddCellCounts
 from .seeds import new_seeds
 from .tags import Tags
 
@@ -345,32 +345,6 @@ class AllCycleLifting(_BoundedLifting):
         return all_cycles(graph, self.max_length, self._limits)
 
 
-class FewRingLifting(_BuiltInLifting):
-    """Attach a uniform choice of the rings: as many as there are other cycles, or all."""
-
-    _kind = "few-rings"
-
-    def __init__(self, ring_length: int, limits: Limits | None) -> None:
-        super().__init__("auto")
-        self._limits = check_limits(limits)
-        self._rings = RingLifting(ring_length, limits=limits)
-        self._others = RandomCellLifting(
-            "rings", ring_length=ring_length, exclude="rings", limits=limits
-        )
-
-    def _cycles(self, graph: Graph) -> CycleList:
-        rings = self._rings._cycles(graph)
-        count = len(self._others._cycles(graph).lengths)
-        order = torch.randperm(len(rings.lengths), device="cpu").numpy()
-        return rings.take(np.sort(order[:count]))
-
-    def _settings(self) -> dict[str, Any]:
-        return self._rings._settings()
-
-    def _tags(self) -> Tags:
-        return replace(super()._tags(), random=True)
-
-
 class CycleBasisLifting(_BoundedLifting):
     """A transform that attaches a fundamental cycle basis to a graph as 2-cells.
 
@@ -446,27 +420,6 @@ class NoCellLifting(_BuiltInLifting):
         return CycleList.join([])
 
 
-class RingCountLifting(NoCellLifting):
-    """Attach no cells, and append each node's numbers of rings to its features."""
-
-    _kind = "ring-features"
-
-    def __init__(self, max_length: int, limits: Limits | None, on_edges: bool = False) -> None:
-        super().__init__()
-        name = EDGE_COUNTS if on_edges else None
-        self._add = AddRingCounts(max_length, edge_attr_name=name, limits=limits)
-
-    def forward(self, graph: Any) -> Any:
-        """Give a `CellData` with a wider `x`."""
-        return super().forward(self._add(graph))
-
-    def _settings(self) -> dict[str, Any]:
-        return {"max_length": self._add.max_length}
-
-    def _tags(self) -> Tags:
-        return replace(super()._tags(), edges_only=False)
-
-
 class GivenCellLifting(_BuiltInLifting):
     """Keep the cells that a graph has, with their `cell_attr`."""
 
@@ -496,18 +449,30 @@ class FewCellLifting(_BuiltInLifting):
         self._others = RandomCellLifting("given", exclude="given", limits=limits)
 
     def forward(self, graph: Any) -> Any:
-        """Give a `CellData`, in which the chosen cells keep their rows of `cell_attr`."""
+        """Return a `CellData`, in which the chosen cells keep their rows of `cell_attr`."""
         checked = read_graph(graph)
         given = given_cycles(checked)
-        count = len(self._others._cycles(checked).lengths)
-        chosen = torch.randperm(len(given.lengths), device="cpu")[:count].sort().values
-        lifted = with_cells(checked, given.take(chosen.numpy()))
+        chosen = self._chosen(Skeletons.alone(checked.skeleton, given))
+        lifted = with_cells(checked, given.take(chosen))
         if CELL_ATTR in graph:
-            lifted[CELL_ATTR] = graph[CELL_ATTR][chosen]
+            lifted[CELL_ATTR] = graph[CELL_ATTR][torch.from_numpy(chosen)]
         return lifted
 
+    def _cells(self, graphs: Skeletons, stream: int = 0) -> CycleList:
+        assert graphs.given is not None
+        return graphs.given.take(self._chosen(graphs))
+
+    def _chosen(self, graphs: Skeletons) -> Array:
+        """Return the positions of the chosen cells among those that the `graphs` have."""
+        assert graphs.given is not None
+        counts = np.diff(graphs.cell_start(self._others._cells(graphs)))
+        owners = graphs.owners(graphs.given)
+        shuffled = np.lexsort((torch.randperm(len(owners), device="cpu").numpy(), owners))
+        ranks = np.arange(len(owners)) - graphs.cell_start(graphs.given)[owners]
+        return np.sort(shuffled[ranks < counts[owners]])
+
     def _tags(self) -> Tags:
-        return replace(super()._tags(), random=True, edges_only=False)
+        return replace(super()._tags(), random=True)
 
 
 class CellCountLifting(NoCellLifting):

@@ -30,8 +30,6 @@ EDGE_COUNTS = "edge_counts"  # The field in which a run on edges gives them thei
 class NodeCounts(BaseTransform):
     """Appends to each node the numbers of some cycles through it, which a subclass chooses."""
 
-    edge_attr_name: str | None = None  # For one that was pickled without it.
-
     def __init__(self, max_length: int, attr_name: str | None, edge_attr_name: str | None) -> None:
         self.max_length = check_int("max_length", max_length, 3)
         self.attr_name = attr_name
@@ -71,14 +69,6 @@ class NodeCounts(BaseTransform):
         return data
 
     def _cycles(self, graph: Graph) -> CycleList:
-        raise NotImplementedError
-
-    def _counts_of(self, graphs: Skeletons) -> Tensor:
-        """Give the counts on the nodes of many graphs."""
-        cycles = self._cycles_of(graphs)
-        return self._counted(cycles.nodes, cycles.lengths, graphs.union.num_nodes)
-
-    def _cycles_of(self, graphs: Skeletons) -> CycleList:
         raise NotImplementedError
 
     def _counted(self, places: Array, lengths: Array, count: int) -> Tensor:
@@ -152,12 +142,10 @@ class AddRingCounts(NodeCounts):
         except LimitError:
             if not isinstance(graph.source, Batch):
                 raise
-        return self._cycles_of(read_batch(graph.source))
-
-    def _cycles_of(self, graphs: Skeletons) -> CycleList:
-        from .liftings import RingLifting  # It imports this module.
-
-        return RingLifting(self.max_length, limits=self._limits)._cells(graphs)
+        # The limits hold for each graph of a batch, and not for their sum.
+        graphs = read_batch(graph.source)
+        each = (self._cycles(Graph(graphs.one(at), None, None)) for at in range(graphs.count))
+        return graphs.grouped(CycleList.join([]), dict(enumerate(each)))
 
 
 class AddCellCounts(NodeCounts):
@@ -198,9 +186,10 @@ class AddCellCounts(NodeCounts):
     def _cycles(self, graph: Graph) -> CycleList:
         return given_cycles(graph)
 
-    def _cycles_of(self, graphs: Skeletons) -> CycleList:
+    def _counts_of(self, graphs: Skeletons) -> Tensor:
+        """Return the counts on the nodes of many graphs."""
         assert graphs.given is not None
-        return graphs.given
+        return self._counted(*graphs.given, graphs.union.num_nodes)
 
     def _tags(self) -> Tags:
         return replace(super()._tags(), reads_cells=True)

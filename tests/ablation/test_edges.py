@@ -132,9 +132,9 @@ def test_splits_masks_and_groups_list_the_callers_columns():
     graph.train_mask = torch.arange(70) < 50
     graph.test_mask = ~graph.train_mask
     for plan in (given, planned(graph, ["none"])):
-        assert plan.outline.splits.by_repeat[0][0].test == tested
+        assert plan.plan.splits.by_repeat[0][0].test == tested
     groups = [*range(50), *[50] * 20]
-    folds = planned(graph, ["none"], folds=3, groups=groups).outline.splits.by_repeat[0]
+    folds = planned(graph, ["none"], folds=3, groups=groups).plan.splits.by_repeat[0]
     assert sorted(len(set(tested) & set(split.test)) for split in folds) == [0, 0, 20]
 
 
@@ -145,7 +145,7 @@ def test_every_field_of_the_columns_is_sorted_with_them():
         graph.update({"length": sums, "array": sums.numpy(), "listed": sums.tolist()})
         graph.update({"edge_quality_index": sums, "charge": torch.arange(12)})
         graph.y = sums % 2
-    for graph in planned(graphs, ["none"], level="edge", folds=2).outline.task.graphs:
+    for graph in planned(graphs, ["none"], level="edge", folds=2).plan.task.graphs:
         for name in ("length", "array", "listed", "edge_quality_index"):
             assert list(graph[name]) == graph.edge_index.sum(dim=0).tolist()
         assert graph.charge.tolist() == list(range(12))
@@ -167,12 +167,12 @@ def test_the_two_directions_are_never_parted():
 
 def test_one_direction_may_lack_its_label_and_loops_are_no_items():
     graph = in_triangle()
-    expected = planned(graph, ["none"]).outline.task.targets
+    expected = planned(graph, ["none"]).plan.task.targets
     graph.y = torch.where(graph.edge_index[0] < graph.edge_index[1], -1, graph.y)
     graph.y = torch.cat([graph.y, torch.tensor([7])])
     graph.edge_index = torch.cat([graph.edge_index, torch.tensor([[3], [3]])], dim=1)
     del graph.edge_attr
-    outline = planned(graph, ["none"], missing_label=-1).outline
+    outline = planned(graph, ["none"], missing_label=-1).plan
     assert outline.task.targets.tolist() == expected.tolist()
     assert codes(outline) == ["labelled-loops"]
 
@@ -180,8 +180,8 @@ def test_one_direction_may_lack_its_label_and_loops_are_no_items():
 def test_several_labels_on_an_edge_and_one_hot_rows():
     graph = in_triangle()
     graph.y = torch.nn.functional.one_hot(graph.y).float()
-    assert planned(graph, ["none"], metric="roc_auc").outline.task.kind == "multilabel"
-    task = planned(graph, ["none"], metric="accuracy").outline.task
+    assert planned(graph, ["none"], metric="roc_auc").plan.task.kind == "multilabel"
+    task = planned(graph, ["none"], metric="accuracy").plan.task
     assert (
         task.targets.tolist() == truth_of(graph, rt.NoCellLifting()(graph).skeleton_index).tolist()
     )
@@ -193,7 +193,7 @@ def test_labels_that_may_lie_on_edges_are_never_read_otherwise_in_silence():
         graph.y = torch.rand(140)
     with pytest.raises(ValueError, match=r"level='edge'.*level='graph'"):
         planned(same_sizes)
-    assert codes(planned(same_sizes, ["none"], folds=2, level="graph").outline) == []
+    assert codes(planned(same_sizes, ["none"], folds=2, level="graph").plan) == []
 
     as_many_nodes = in_triangle(40, 40, listing="one")
     as_many_nodes.y = torch.arange(40) % 2
@@ -206,7 +206,7 @@ def test_labels_that_may_lie_on_edges_are_never_read_otherwise_in_silence():
         with pytest.raises(ValueError, match=r"task='flow'.*task='regression'"):
             planned(one_way, level="edge")
     one_way.y = torch.linspace(0, 1, 70)
-    assert codes(planned(one_way, ["none"]).outline) == ["maybe-flows"]
+    assert codes(planned(one_way, ["none"]).plan) == ["maybe-flows"]
 
     for_each_edge = in_triangle()
     for_each_edge.y = torch.arange(70) % 2

@@ -14,8 +14,9 @@ from torch_geometric.nn import global_add_pool
 from torch_geometric.transforms import Compose
 
 import raccoon_topo as rt
+from raccoon_topo.ablation import weights as checkpoint
 from raccoon_topo.ablation import write_report
-from raccoon_topo.ablation.training import checkpoint, loop
+from raccoon_topo.ablation.training import loop
 from raccoon_topo.cli import main
 from raccoon_topo.datasets import cycle_task, ring_task
 
@@ -98,7 +99,7 @@ def test_a_fair_run_resumes_to_the_same_scores(tmp_path, monkeypatch):
         score(self, model, epoch)
 
     with monkeypatch.context() as patch:
-        patch.setattr(checkpoint, "SECONDS", 0)
+        patch.setattr(checkpoint, "CHECKPOINT_SECONDS", 0)
         patch.setattr(loop._Loop, "_score", failing)
         with pytest.raises(KeyboardInterrupt):
             rt.ablate(GRAPHS, ["random"], out=tmp_path, **options)

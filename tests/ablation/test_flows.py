@@ -186,19 +186,19 @@ def test_no_listing_gives_away_a_sign():
     def seen(*parts):
         pairs = torch.cat([part.edge_index for part in parts], dim=1)
         graph = Data(edge_index=pairs, y=torch.cat([part.y for part in parts]), num_nodes=30)
-        return planned(graph, ["none"], task="flow").outline.task.graphs[0].edge_index.tolist()
+        return planned(graph, ["none"], task="flow").plan.task.graphs[0].edge_index.tolist()
 
     assert seen(along, loop) == seen(against, loop)
     assert seen(along, against) == seen(against, along)
     along.edge_attr = torch.rand(EDGES, 1)
-    assert codes(planned(along, task="flow", edge_features=True).outline) == ["turned-columns"]
+    assert codes(planned(along, task="flow", edge_features=True).plan) == ["turned-columns"]
 
 
 def test_unknown_flows_are_neither_observed_nor_scored_and_groups_stay_whole():
     flows = GRAPH.y[:EDGES].clone()
     flows[:10] = torch.nan
     groups = np.arange(2 * EDGES) % EDGES // 4
-    splits = planned(with_flows(GRAPH, flows), ["none"], groups=groups).outline.splits.by_repeat[0]
+    splits = planned(with_flows(GRAPH, flows), ["none"], groups=groups).plan.splits.by_repeat[0]
     assert len({tuple(split.test) for split in splits}) == 10
     for split in splits:
         assert sorted(np.concatenate(split)) == list(range(10, EDGES))
@@ -208,9 +208,9 @@ def test_unknown_flows_are_neither_observed_nor_scored_and_groups_stay_whole():
 def test_one_network_with_other_flows_is_no_copy():
     generator = torch.Generator().manual_seed(0)
     snapshots = [with_flows(GRAPH, torch.randn(EDGES, generator=generator)) for _ in range(12)]
-    assert planned(snapshots, ["none"], task="flow", folds=3).outline.splits.copied == 0
+    assert planned(snapshots, ["none"], task="flow", folds=3).plan.splits.copied == 0
     renumbered = [Data(edge_index=29 - x.edge_index, y=x.y, pos=x.pos.flip(0)) for x in snapshots]
-    splits = planned(snapshots + renumbered, ["none"], task="flow", copies="report").outline.splits
+    splits = planned(snapshots + renumbered, ["none"], task="flow", copies="report").plan.splits
     assert splits.withheld.code == "many-copies"
 
 

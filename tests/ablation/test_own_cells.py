@@ -10,11 +10,11 @@ import toponetx as tnx
 import torch
 from helpers import as_data, codes, figures, planned
 from oracles import as_set, cycles_by_networkx, edges_of
+from raccoon_topo.ablation.running.reference_draws import reads_labels
 from torch_geometric.data import Batch, Data
 from torch_geometric.nn import global_add_pool
 
 import raccoon_topo as rt
-from raccoon_topo.ablation.running.reference_draws import reads_labels
 from raccoon_topo.cli import main
 from raccoon_topo.pyg.declared import declare
 
@@ -132,8 +132,8 @@ def test_a_random_reference_is_matched_draw_by_draw(cells):
 def test_a_reference_with_a_generator_of_its_own_is_random_too():
     generator = np.random.default_rng(0)
     plan = planned(GRAPHS, cells=lambda x: [c for c in basis(x) if generator.random() < 0.5])
-    assert plan.outline.arms["cells"].lifting.tags.varies
-    assert not planned(GRAPHS, cells=basis).outline.arms["cells"].lifting.tags.varies
+    assert plan.plan.arms["cells"].lifting.tags.varies
+    assert not planned(GRAPHS, cells=basis).plan.arms["cells"].lifting.tags.varies
 
 
 def test_no_lifting_sees_a_label():
@@ -203,14 +203,14 @@ def test_complexes_on_one_graph_are_no_copies_unless_their_cells_are():
     def numbers(complexes, **options):
         return planned(
             complexes, ["none"], folds=2, copies="report", **options
-        ).outline.splits.dependent
+        ).plan.splits.dependent
 
     def with_cells(*cells):
         return rt.CellData.from_cells(nx.complete_graph(4), cells)
 
     complexes = complexes_on_one_graph()
     for options in ({}, {"cells": "given"}):
-        assert planned(complexes, ["none"], **options).outline.splits.copied == 0
+        assert planned(complexes, ["none"], **options).plan.splits.copied == 0
     # The first two are equal up to renumbering. The last two have the same sets of nodes.
     graphs = [
         with_cells((0, 1, 2)),
@@ -333,7 +333,7 @@ def test_the_command(capsys):
 def test_a_block_model_gets_no_labels_for_its_blocks():
     graph = as_data(nx.gnm_random_graph(40, 250, seed=0), y=torch.arange(40) % 2)
     by_label = rt.RandomCellLifting(probability={3: 1.0}, blocks="y", across={3: 0.0})
-    outline = planned(graph, "none", cells=by_label, folds=2).outline
+    outline = planned(graph, "none", cells=by_label, folds=2).plan
     assert outline.graphs_for_arms()[0].num_cells == len(rt.find_rings(graph, 3))
     assert [doubt.code for doubt in outline.doubts] == ["hidden-labels"]
 
@@ -348,7 +348,7 @@ def test_a_block_model_gets_no_labels_for_its_blocks():
 )
 def test_any_reading_of_the_labels_is_noticed(labels, lifting):
     graphs = [as_data(graph, y=labels(at)) for at, graph in enumerate(NETWORKS)]
-    doubts = planned(graphs, "none", cells=lifting, folds=2).outline.doubts
+    doubts = planned(graphs, "none", cells=lifting, folds=2).plan.doubts
     assert [doubt.code for doubt in doubts] == ["hidden-labels"]
 
 
@@ -421,13 +421,12 @@ def test_cells_that_the_lifting_ignores_hide_no_copies():
     graphs = [rt.RandomCellLifting(3, seed=at)(graph) for graph in GRAPHS[:8] for at in range(4)]
     unlifted = [graph for graph in GRAPHS[:8] for _ in range(4)]
     shares = [
-        planned(x, "none", copies="report", cells=basis).outline.splits.copied
+        planned(x, "none", copies="report", cells=basis).plan.splits.copied
         for x in (graphs, unlifted)
     ]
     assert shares[0] == shares[1] > 0.8
     assert (
-        planned(graphs, "none", copies="report", cells=rt.CellData.cells).outline.splits.copied
-        < 0.1
+        planned(graphs, "none", copies="report", cells=rt.CellData.cells).plan.splits.copied < 0.1
     )
 
 

@@ -11,7 +11,7 @@ from torch_geometric.data import Batch
 from torch_geometric.nn import global_add_pool
 
 import raccoon_topo as rt
-from raccoon_topo.ablation.training import checkpoint
+from raccoon_topo.ablation import weights as checkpoint
 from raccoon_topo.cli import main
 from raccoon_topo.datasets import ring_task
 
@@ -142,7 +142,7 @@ def test_a_resumed_training_keeps_the_weights_of_an_earlier_best_epoch(
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(checkpoint, "SECONDS", 0)
+        patch.setattr(checkpoint, "CHECKPOINT_SECONDS", 0)
         patch.setattr(checkpoint.Checkpoint, "save", stop_late)
         with pytest.raises(KeyboardInterrupt):
             rt.ablate(graphs, ["none"], out=tmp_path, keep_weights=kept_before, **TINY)

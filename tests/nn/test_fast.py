@@ -11,7 +11,6 @@ from torch.nn.utils import prune
 from torch_geometric.data import Batch
 
 import raccoon_topo as rt
-from raccoon_topo.ablation.training.batches import Packed
 from raccoon_topo.nn.fast.refinement import equal_rows, refine
 
 MIXED = [

@@ -7,7 +7,6 @@ from helpers import as_data, assert_same_fields
 from torch_geometric.data import Batch, Data, HeteroData
 
 import raccoon_topo as rt
-from raccoon_topo.pyg.liftings import FewRingLifting
 
 SHAPES = [nx.empty_graph(0), nx.empty_graph(2), nx.path_graph(5), nx.karate_club_graph()]
 SHAPES += [nx.gnm_random_graph(6 + seed % 14, 7 + seed % 17, seed=seed) for seed in range(60)]
@@ -28,7 +27,7 @@ RANDOM = [
     {"num_cells": 3, "lengths": [3, 4]},
 ]
 LIFTINGS = [rt.RingLifting(), rt.RingLifting(None), rt.NoCellLifting(), rt.CycleBasisLifting(5)]
-LIFTINGS += [FewRingLifting(6, None), *(rt.RandomCellLifting(**options) for options in RANDOM)]
+LIFTINGS += [rt.RandomCellLifting(**options) for options in RANDOM]
 LIFTINGS += [rt.RandomCellLifting("rings", seed=2**70), rt.RandomCellLifting(seed=3)]
 
 

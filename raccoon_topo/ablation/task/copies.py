@@ -228,3 +228,12 @@ def merged(*groupings: Array | None) -> Array | None:
     ends = np.tile(np.arange(items), len(given)), np.concatenate(links)
     count, groups = connected_components(coo_array((np.ones(len(ends[0])), ends), (items, items)))
     return groups if count < items else None
+
+
+def copies_of_units(task: Task, fields: tuple[str, ...]) -> Array:
+    """Give each graph, or each item of a single graph, the number of its first copy."""
+    if task.items.unit == "edge":  # An edge's mentions are one item already.
+        return task.items.units
+    if task.items.unit == "node":
+        return find_node_copies(task)
+    return find_flow_copies(task) if task.items.are_flows else find_copies(task, fields)

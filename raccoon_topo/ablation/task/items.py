@@ -1,12 +1,11 @@
 """What is predicted: graphs, nodes or edges. Each kind knows how it is split, batched and masked.
 
-Items are numbered through the whole dataset, so nodes are counted on from graph to graph. An edge
-is undirected, and has its place in `skeleton_index`. A unit is what a caller's split lists: an
-item, the graph that it lies in, or a column of `edge_index`.
+Items are numbered through the whole dataset, so nodes are counted on from graph to graph. A unit is
+what a caller's split lists: an item, the graph that it lies in, or a column of `edge_index`. The
+kinds for edges and flows are in `edges`.
 """
 
-import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import chain
 from typing import Any, ClassVar
@@ -17,12 +16,13 @@ from torch import Tensor
 from torch_geometric.data import Data
 
 from ...cycles.graph.cycle_list import offsets
+from ...cycles.graph.many import spans
 from ...inputs.columns import Columns
-from ...pyg.devices import upload
 from ...support.typing import Array
+from ..doubts import Doubt
 
+_PLACES = "node_places_in_the_run"
 MASKS = "train_mask", "val_mask", "test_mask"
-_STEPS_ON_FLOWS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,10 @@ class Items:
     level: ClassVar[str] = "graph"  # The noun for an item,
     unit: ClassVar[str] = "graph"  # that for what folds keep whole,
     listed: ClassVar[str] = "graph"  # and that for a unit in a caller's list.
+    predicted: ClassVar[str] = "graph"  # As the registry of models names it.
+    trait: ClassVar[str | None] = None  # By which a preset adapts to it.
     are_flows: ClassVar[bool] = False
+    on_edges: ClassVar[bool] = False
 
     def __len__(self) -> int:
         return int(self.starts[-1])
@@ -75,7 +78,7 @@ class Items:
 
     def in_graphs(self, graphs: Sequence[int]) -> Array:
         """Give all items of some `graphs`, in the order of a model's rows for their batch."""
-        return np.concatenate([np.arange(self.starts[at], self.starts[at + 1]) for at in graphs])
+        return spans(self.starts, np.asarray(graphs))[0]
 
     def bundles(self, items: list[int]) -> list[list[int]]:
         """Group the `items` by their unit, since a batch takes whole units."""
@@ -104,8 +107,31 @@ class Items:
         """Give a `graph` the `labels` of its items."""
         graph.y = torch.from_numpy(labels)
 
+    def hide_labels(self, graphs: list[Data], targets: Array, blank: float) -> None:
+        """Give our copies of the `graphs` a `y` with the targets' shape, and only blanks."""
+        blanks = np.split(np.full_like(targets, blank), self.starts[1:-1])
+        for graph, y in zip(graphs, blanks, strict=True):
+            graph.y = torch.from_numpy(y)
 
-class _Parts(Items):
+    def show_to_model(self, batch: Any, masks: Array, labels: Array, blank: float) -> None:
+        """Give a caller's model what it may see of its items' `masks` and training `labels`."""
+
+    def in_order(self, graphs: list[Data], read: Collection[str]) -> tuple[list[Data], list[Doubt]]:
+        """Return the `graphs` as models must get them, and doubts about the fields `read`."""
+        return graphs, []
+
+    def mark(self, graph: Data) -> None:
+        """Prepare the copy of a `graph` that a lifting is about to get, for `check_lifted`."""
+
+    def check_lifted(self, graph: Data, lifted: Data) -> None:
+        """Refuse a `lifted` graph whose items are no longer those of the `graph`."""
+
+    def columns_of(self, graphs: Sequence[Data]) -> Columns | None:
+        """Return the columns of `edge_index`, if a caller's predictions may be for those."""
+        return None
+
+
+class Parts(Items):
     """The nodes or the edges of a single graph."""
 
     def unit_values(self, graphs: list[Data], field: str) -> Any:
@@ -129,11 +155,12 @@ class _Parts(Items):
         return int(sizes.sum()), items + shifts[self.graph_of(items)]
 
 
-class _OfGraphs(_Parts):
+class OfGraphs(Parts):
     """The nodes or the edges of many graphs. Those of one depend on each other, so it is a unit."""
 
     unit = "graph"
     listed = "graph"
+    trait: ClassVar[str | None] = None
 
     # These go by units, which are graphs again.
     by_item = Items.by_item
@@ -161,12 +188,14 @@ class _OfGraphs(_Parts):
         return [part.tolist() for part in np.split(np.array(items), cuts)]
 
 
-class Nodes(_Parts):
+class Nodes(Parts):
     """The nodes of a single graph, each of which is a unit."""
 
     level = "node"
     unit = "node"
     listed = "node"
+    predicted = "node"
+    trait: ClassVar[str | None] = "nodes of one graph"
 
     def singly(self) -> "Nodes":
         """Give the same items as masks list them, which may divide a graph."""
@@ -176,89 +205,27 @@ class Nodes(_Parts):
         """Give a `graph` the three `masks` of its nodes."""
         graph.update(dict(zip(MASKS, torch.from_numpy(masks.copy()), strict=True)))
 
+    def show_to_model(self, batch: Any, masks: Array, labels: Array, blank: float) -> None:
+        """Give a caller's model the masks, and the training labels to propagate."""
+        self.mask(batch, masks)
+        self.label(batch, labels, blank)
 
-class NodesOfGraphs(_OfGraphs, Nodes):
+    def mark(self, graph: Data) -> None:
+        """Give the nodes numbers, in a field that follows any renumbering."""
+        graph[_PLACES] = torch.arange(len(graph.x), device="cpu")
+
+    def check_lifted(self, graph: Data, lifted: Data) -> None:
+        """Refuse a lifting that has renumbered the nodes."""
+        places = lifted.pop(_PLACES, None)
+        if places is not None and places.tolist() != list(range(len(places))):
+            raise ValueError(
+                "The transform has renumbered the nodes, whose labels would no longer fit. Keep "
+                "their order, or renumber them before the run."
+            )
+
+
+class NodesOfGraphs(OfGraphs, Nodes):
     """The nodes of many graphs."""
-
-
-@dataclass(frozen=True, eq=False)
-class Edges(_Parts):
-    """The edges of a single graph. A caller lists columns, of which an edge may have several."""
-
-    of_columns: Array  # The edge of each column, as the caller has them, or −1 for a loop.
-
-    level = "edge"
-    unit = "edge"
-    listed = "column"
-
-    @property
-    def num_units(self) -> int:
-        """The number of columns."""
-        return len(self.of_columns)
-
-    def singly(self) -> "Edges":
-        """Give the same items as masks list them, which may divide a graph."""
-        return Edges(self.starts, self.of_columns)
-
-    def by_item(self, values: Array) -> Array:
-        """Give each edge the value of its columns, which must agree."""
-        is_edge = self.of_columns >= 0
-        edges = self.of_columns[is_edge]
-        of_edges = np.empty(len(self), values.dtype)
-        of_edges[edges] = values[is_edge]
-        if (of_edges[edges] != values[is_edge]).any():
-            raise ValueError("The two directions of an edge are in two groups. Give them one.")
-        return of_edges
-
-    def in_units(self, units: Array) -> Array:
-        """Give the edges of some columns."""
-        return np.setdiff1d(self.of_columns[units], [-1])
-
-    def on_items(self, output: Tensor, batch: Any) -> Tensor:
-        """Average a row for each column into one for each edge."""
-        count = batch.skeleton_index.size(1)
-        if len(output) == count or output.shape[:-1] != (batch.edge_index.size(1),):
-            return output
-        columns = Columns.of(batch)
-        places = np.flatnonzero(columns.edges >= 0)
-        edges = columns.edges[places]
-        weights = (columns.signs[places] if self.are_flows else 1) / np.bincount(edges)[edges]
-        rows = output.index_select(0, upload(places, output.device))
-        rows = rows * upload(torch.from_numpy(weights[:, None]).to(output.dtype), output.device)
-        totals = output.new_zeros(count, output.size(1))
-        return totals.index_add(0, upload(edges, output.device), rows)
-
-    def mask(self, graph: Data, masks: Array) -> None:
-        """Give each column of a `graph` the three `masks` of its edge."""
-        columns = Columns.of(graph)
-        for name, mask in zip(MASKS, masks, strict=True):
-            graph[name] = torch.from_numpy(columns.spread(mask, False))
-
-    def label(self, graph: Data, labels: Array, blank: float) -> None:
-        """Give each column of a `graph` the label of its edge."""
-        graph.y = torch.from_numpy(Columns.of(graph).spread(labels, blank, self.are_flows))
-
-
-class EdgesOfGraphs(_OfGraphs, Edges):
-    """The edges of many graphs."""
-
-
-class Flows(Edges):
-    """The edges of a single graph, whose targets have a direction and are partly observed."""
-
-    are_flows = True
-
-    def batch_size(self, wanted: int, bundles: int) -> int:
-        """Ask for a part of the training edges in each step, so that the others can be observed."""
-        return math.ceil(bundles / _STEPS_ON_FLOWS)
-
-    def evaluation_batches(self, parts: Sequence[list[int]], size: int) -> list[list[int]]:
-        """Give each part a batch, since the test edges are predicted from the validation's too."""
-        return list(parts)
-
-
-class FlowsOfGraphs(_OfGraphs, Flows):
-    """The edges of many graphs, each with flows that are partly observed."""
 
 
 def items_of(graphs: list[Data], level: str) -> Items:

@@ -1,7 +1,7 @@
 """Check a dataset, and work out what is to be predicted."""
 
 import copy
-from contextlib import suppress
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,11 +16,13 @@ from ...support.private_pyg import fields_of
 from ...support.typing import Array
 from .. import doubts
 from ..doubts import Doubt
-from ..inputs import node_features, positions
+from ..features import node_features, positions
+from ..identity import Digest, text_digest
 from ..settings import DataSettings
 from ..verdict.metrics import Metric, choose_metric, depends_on_positive, spreads
+from .edges import read_edge_targets
 from .items import Items, items_of
-from .targets import hide_labels, is_one_hot, read_edge_targets, read_targets
+from .targets import Targets, read_targets
 
 _UNLIKE = 2  # Targets whose spreads differ by more than this factor are in different units.
 
@@ -52,12 +54,19 @@ class Task(NamedTuple):
         return "flow" if self.items.are_flows else self.kind
 
     @property
-    def labelled_graphs(self) -> list[Data]:
-        """The graphs with their targets in `y`, for a digest."""
-        graphs = list(map(copy.copy, self.graphs))
-        for graph, y in zip(graphs, np.split(self.targets, self.items.starts[1:-1]), strict=True):
-            graph.y = torch.from_numpy(y)
-        return graphs
+    def traits(self) -> set[str]:
+        """What a preset may adapt to."""
+        return {self.name, self.items.trait or self.name}
+
+    def digests(self) -> tuple[str, str]:
+        """Hash the graphs with their targets: in their order, and so that no order matters."""
+        whole = Digest()
+        of_each = []
+        for graph, y in zip(
+            self.graphs, np.split(self.targets, self.items.starts[1:-1]), strict=True
+        ):
+            of_each.append(whole.add({**fields_of(graph), "y": torch.from_numpy(y)}))
+        return whole.tensors, text_digest(sorted(of_each))
 
     @property
     def blank(self) -> float:
@@ -100,48 +109,21 @@ class Task(NamedTuple):
         return found
 
 
-def prepare_task(
-    dataset: Any,
-    kind: str,
-    level: str = "auto",
-    missing_label: float | None = None,
-) -> Task:
+def read_task(dataset: Any, settings: DataSettings) -> Task:
     """Read `dataset` once, leaving its graphs as they are."""
-    dataset = [dataset] if isinstance(dataset, Data) or is_any_complex(dataset) else dataset
-    listed = hasattr(dataset, "__iter__") or hasattr(dataset, "__getitem__")
-    if isinstance(dataset, str) or hasattr(dataset, "iloc") or not listed:
-        raise TypeError(
-            f"dataset must be a PyG dataset or a list of Data, not {type(dataset).__name__}. "
-            "load_dataset reads one by its name, and read_molecules a table."
-        )
     graphs = []
     integer_features = True
     has_features = False
-    for index, item in enumerate(dataset):
-        graph = _as_data(item, index)
-        has_features |= graph.x is not None and graph.x.numel() > 0
+    for index, graph in enumerate(_as_graphs(dataset)):
+        x = graph.x
+        has_features |= x is not None and x.numel() > 0
         graphs.append(_prepared(graph, index))
-        integer_features &= graph.x is not None and not graph.x.is_floating_point()
+        integer_features &= x is not None and not x.is_floating_point()
     if not graphs:
         raise ValueError("The dataset has no graphs.")
     _check_widths("node features", [graph.x.size(1) for graph in graphs])
-    level = _level(graphs, level, kind)
-    _check_labelled(graphs, level)
-    if level == "edge":
-        width = max(graph.y.shape[1:].numel() for graph in graphs)
-        rows = [graph.y.reshape(len(graph.y), -1 if len(graph.y) else width) for graph in graphs]
-        _check_widths("values in y", [each.size(1) for each in rows])
-        items: Items
-        items, targets = read_edge_targets(graphs, rows, kind, missing_label)
-        hide_labels(graphs, items.are_flows)
-    else:
-        items = items_of(graphs, level)
-        sizes = np.diff(items.starts).tolist()
-        rows = [graph.y.reshape(size, -1) for graph, size in zip(graphs, sizes, strict=True)]
-        _check_widths("values in y", [each.size(1) for each in rows])
-        targets = read_targets(torch.cat(rows), kind, level, missing_label)
-    if not has_features:
-        _use_positions(graphs, items.are_flows)
+
+    items, targets = _read_labels(graphs, settings)
     task = Task(
         graphs,
         targets.kind,
@@ -152,24 +134,45 @@ def prepare_task(
         labelled=np.flatnonzero(targets.labelled.numpy()),
         doubts=tuple(targets.doubts),
     )
-    return with_blank_labels(task)
+    items.hide_labels(graphs, task.targets, task.blank)
+    # On a network of flows, the positions are only a map.
+    is_map = items.are_flows and not all("face" in graph for graph in graphs)
+    if not has_features and not is_map:
+        _use_positions(graphs)
+    return task
 
 
-def with_blank_labels(task: Task) -> Task:
-    """Give the graphs a `y` that has the shape of their targets, and none of their values."""
-    if task.level == "edge":
-        return task
-    graphs = list(map(copy.copy, task.graphs))
-    for graph, y in zip(graphs, np.split(task.targets, task.items.starts[1:-1]), strict=True):
-        graph.y = torch.from_numpy(np.full_like(y, task.blank))
-    return task._replace(graphs=graphs)
+def _as_graphs(dataset: Any) -> Iterator[Data]:
+    dataset = [dataset] if isinstance(dataset, Data) or is_any_complex(dataset) else dataset
+    listed = hasattr(dataset, "__iter__") or hasattr(dataset, "__getitem__")
+    if isinstance(dataset, str) or hasattr(dataset, "iloc") or not listed:
+        raise TypeError(
+            f"dataset must be a PyG dataset or a list of Data, not {type(dataset).__name__}. "
+            "load_dataset reads one by its name, and read_molecules a table."
+        )
+    return (_as_data(item, index) for index, item in enumerate(dataset))
 
 
-def _use_positions(graphs: list[Data], are_flows: bool) -> None:
+def _read_labels(graphs: list[Data], settings: DataSettings) -> tuple[Items, Targets]:
+    level = _find_level(graphs, settings.level, settings.task)
+    _check_labelled(graphs, level)
+    if level == "edge":
+        _check_columns(graphs)
+        width = max(graph.y.shape[1:].numel() for graph in graphs)
+        rows = [graph.y.reshape(len(graph.y), -1 if len(graph.y) else width) for graph in graphs]
+        _check_widths("values in y", [each.size(1) for each in rows])
+        return read_edge_targets(graphs, rows, settings)
+    if level == "node":
+        _check_nodes(graphs)
+    items = items_of(graphs, level)
+    sizes = np.diff(items.starts).tolist()
+    rows = [graph.y.reshape(size, -1) for graph, size in zip(graphs, sizes, strict=True)]
+    _check_widths("values in y", [each.size(1) for each in rows])
+    return items, read_targets(torch.cat(rows), level, settings)
+
+
+def _use_positions(graphs: list[Data]) -> None:
     """Make the positions of the nodes their features, if all graphs have them."""
-    # On a network of flows, they are only a map.
-    if are_flows and not all("face" in graph for graph in graphs):
-        return
     found = list(map(positions, graphs))
     if any(each is None for each in found):
         return
@@ -179,27 +182,44 @@ def _use_positions(graphs: list[Data], are_flows: bool) -> None:
     _check_widths("coordinates for each node", [graph.x.size(1) for graph in graphs])
 
 
-def _level(graphs: list[Data], level: str, kind: str) -> str:
+def _find_level(graphs: list[Data], level: str, task: str) -> str:
     """Return whether the labels are on graphs, nodes or edges, or ask where the rows fit two."""
-    if kind == "flow" and level not in ("auto", "edge"):
+    if task == "flow" and level not in ("auto", "edge"):
         raise ValueError(f"A flow lies on edges, but level is {level!r}. Leave level out.")
-    if kind == "flow" or level == "edge":
-        _check_columns(graphs)
-        return "edge"
-    found = _graph_or_node(graphs, level, kind)
-    if level != "auto":
-        return found
+    if task == "flow" or level != "auto":
+        return "edge" if task == "flow" else level
+
+    sizes = {len(graph.x) for graph in graphs}
+    fits_nodes = sizes != {1} and all(len(graph.y) == len(graph.x) for graph in graphs)
+    # The labels of graphs need several graphs, with the same number in each.
+    fits_graphs = len(graphs) > 1 and len({graph.y.numel() for graph in graphs}) == 1
+    if fits_nodes and fits_graphs and graphs[0].y.dim() == 1:
+        if task != "multilabel":
+            raise ValueError(
+                f"Every graph has {len(graphs[0].x)} nodes and as many values in y. Pass "
+                "level='node' if they are the labels of its nodes, and level='graph' if they are "
+                "those of the graph."
+            )
+        fits_nodes = False
+    found = "node" if fits_nodes else "graph"
     _refuse_labels_of_cells(graphs, found)
-    if not _may_be_of_edges(graphs, found):
+    if not _fits_edges(graphs, found):
         return found
-    # As labels of graphs, they would need several graphs, and the same number in each.
-    if found == "graph" and (len(graphs) == 1 or len({graph.y.numel() for graph in graphs}) > 1):
-        _check_columns(graphs)
+    if not (fits_nodes or fits_graphs):
         return "edge"
     raise ValueError(
         f"y has a row for each edge, but could also hold the labels of {found}s. Pass level='edge' "
         f"or task='flow' if they lie on the columns of edge_index, and level='{found}' if not."
     )
+
+
+def _check_nodes(graphs: list[Data]) -> None:
+    for index, graph in enumerate(graphs):
+        if len(graph.y) != len(graph.x):
+            raise ValueError(
+                f"Graph {index} has {len(graph.y)} rows in y and {len(graph.x)} nodes. "
+                "A task on nodes needs a row for each, with -1 or NaN for a missing label."
+            )
 
 
 def _refuse_labels_of_cells(graphs: list[Data], otherwise: str) -> None:
@@ -216,7 +236,7 @@ def _refuse_labels_of_cells(graphs: list[Data], otherwise: str) -> None:
         )
 
 
-def _may_be_of_edges(graphs: list[Data], otherwise: str) -> bool:
+def _fits_edges(graphs: list[Data], otherwise: str) -> bool:
     """Tell whether `y` has a row for each column in all graphs, or for each undirected edge."""
     if all(len(graph.y) <= 1 for graph in graphs) or not all("edge_index" in x for x in graphs):
         return False
@@ -249,28 +269,6 @@ def _unlabelled(graph: Data, index: int) -> ValueError:
     if "edge_label" in graph:
         remedy += ' For labels on edges, and for link prediction, see the page "Edges and flows".'
     return ValueError(f"Graph {index} has no label. {remedy}")
-
-
-def _graph_or_node(graphs: list[Data], level: str, kind: str) -> str:
-    odd = next((at for at, graph in enumerate(graphs) if len(graph.y) != len(graph.x)), None)
-    if level == "node" and odd is not None:
-        raise ValueError(
-            f"Graph {odd} has {len(graphs[odd].y)} rows in y and {len(graphs[odd].x)} nodes. "
-            "A task on nodes needs a row for each, with -1 or NaN for a missing label."
-        )
-    if level != "auto":
-        return level
-    sizes = set() if odd is not None else {len(graph.x) for graph in graphs}
-    if sizes <= {1}:
-        return "graph"
-    if len(sizes) > 1 or len(graphs) == 1 or graphs[0].y.dim() > 1:
-        return "node"
-    if kind == "multilabel":
-        return "graph"
-    raise ValueError(
-        f"Every graph has {len(graphs[0].x)} nodes and as many values in y. Pass level='node' if "
-        "they are the labels of its nodes, and level='graph' if they are those of the graph."
-    )
 
 
 def _check_widths(name: str, widths: list[int]) -> None:
@@ -329,9 +327,11 @@ class LabelNames(NamedTuple):
     target_classes: list[list[Any]] | None  # Of several named labels, each one's two words.
 
 
-def task_and_metric(dataset: Any, labels: Labels, settings: DataSettings) -> tuple[Task, Metric]:
-    """Read `dataset`, whose reader has given its `labels` their names. See `prepare_task`."""
-    task = prepare_task(dataset, settings.task, settings.level, settings.missing_label)
+def metric_for(task: Task, labels: Labels, settings: DataSettings) -> tuple[Metric, list[Doubt]]:
+    """Return the caller's metric or the task's default one, and doubts about how well it suits.
+
+    `labels` are the names that the dataset's reader has given them.
+    """
     wanted = settings.metric
     notes = []
     if task.items.are_flows:
@@ -344,32 +344,10 @@ def task_and_metric(dataset: Any, labels: Labels, settings: DataSettings) -> tup
         if are_unlike and wanted is None:
             wanted = "scaled_mae"
         elif are_unlike:
-            notes.append(doubts.unlike_targets(scales.min(), scales.max(), wanted))
+            notes.append(doubts.unlike_targets(scales.min(), scales.max(), str(wanted)))
     metric = choose_metric(wanted, task.kind, task.known)
-
-    if settings.task == "auto" and task.kind == "multilabel" and is_one_hot(task.targets):
-        if metric.reads_classes:  # Column by column, most guesses would be right.
-            with suppress(ValueError):  # A function for two classes only, such as F1.
-                as_classes = _as_classes(task)
-                metric = choose_metric(wanted, "classification", as_classes.known)
-                task = as_classes
-        elif wanted is None:
-            notes.append(doubts.multilabel_guessed(task.level))
     _check_positive(task, metric, labels)
-    notes += _ordered_words(task, labels)
-    return task._replace(doubts=(*task.doubts, *notes)), metric
-
-
-def _as_classes(task: Task) -> Task:
-    """Read one-hot rows as class numbers."""
-    read = read_targets(torch.from_numpy(task.targets), "classification", task.level, None)
-    task = task._replace(
-        kind=read.kind,
-        targets=read.values.numpy(),
-        classes=read.classes,
-        labelled=np.flatnonzero(read.labelled.numpy()),
-    )
-    return with_blank_labels(task)
+    return metric, notes + _ordered_words(task, labels)
 
 
 def name_labels(task: Task, labels: Labels) -> LabelNames:

@@ -17,7 +17,7 @@ from .. import doubts
 from ..doubts import Doubt
 from ..settings import DataSettings
 from ..verdict.wording import ENOUGH_FOLDS
-from .copies import find_copies, find_flow_copies, find_node_copies, merged
+from .copies import copies_of_units, merged
 from .items import MASKS, Items
 from .reading import Task
 
@@ -371,7 +371,7 @@ def split_task(
     items = task.items
     groups = read_groups(task, groups)
     are_allowed = settings.copies == "allow"
-    copies = _find_copies(task, fields)
+    copies = copies_of_units(task, fields)
     alike = items.units if are_allowed else copies[items.units]
     keeps_together = settings.copies == "together" and not are_allowed
 
@@ -402,15 +402,6 @@ def split_task(
     can_refold = given is None and _can_refold(task, settings.folds, groups, together)
     copied = None if items.unit == "edge" else share
     return Splits(splits, merged(groups, alike), copied, withheld, notes, can_refold, observed)
-
-
-def _find_copies(task: Task, fields: tuple[str, ...]) -> Array:
-    """Give each graph, or each item of a single graph, the number of its first copy."""
-    if task.items.unit == "edge":  # An edge's mentions are one item already.
-        return task.items.units
-    if task.items.unit == "node":
-        return find_node_copies(task)
-    return find_flow_copies(task) if task.items.are_flows else find_copies(task, fields)
 
 
 def _copied_share(items: Items, copies: Array, splits: list[Split]) -> float:

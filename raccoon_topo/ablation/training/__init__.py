@@ -1,5 +1,4 @@
-"""One training: its model, its batches, and the trainer that turns it into predictions.
+"""The fourth stage of a run: train each arm on each fold.
 
-`job` has the records and the `Trainer` interface. `trainers` has our loop and a caller's function
-as the two trainers, and `train`, which any process can call on a job.
+`job` has the records and the `Trainer` interface, of which `loop` and `function` are the two kinds.
 """

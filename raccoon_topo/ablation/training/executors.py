@@ -1,4 +1,4 @@
-"""Run jobs here, side by side, or on a Dask cluster."""
+"""Where the jobs run: here, side by side on cores or GPUs, or on a Dask cluster."""
 
 import getpass
 import hashlib
@@ -10,57 +10,32 @@ import time
 from collections.abc import Generator, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from itertools import count
 from pathlib import Path
 from typing import Any
 
 import joblib
+import psutil
 import torch
 from filelock import BaseFileLock, FileLock, Timeout
 
+from ...pyg.devices import check_torch_for
 from ...support.alerts import warn
+from ..cells.spool import pack, unpack
 from ..files import has_locks
+from ..isolation import repeatable
+from ..settings import defaults_of
 from .job import Job, Outcome, TrainingError
-from .spool import pack
-from .trainers import train
 
 PATIENCE = 60  # Seconds for which a cluster may stay without workers, as while they restart.
 _SILENCE = 120  # Seconds for which a scheduler may not answer, as while it imports torch.
+_CGROUPS = Path("/sys/fs/cgroup")
+_OWN_CGROUPS = Path("/proc/self/cgroup")
+_KEPT_STATES = 16  # That a layer keeps for its gradients, for each node, edge and side of a cell.
 
 Outcomes = Generator[tuple[str, Outcome], None, None]
-
-
-def claim_gpu() -> None:
-    """Make this worker's own GPU the current one. More workers than GPUs share them evenly."""
-    if torch.cuda.device_count() > 1:
-        torch.cuda.set_device(_slot()[0])
-
-
-@cache
-def _slot() -> tuple[int, BaseFileLock | None]:
-    """Take a GPU that the fewest workers have. Its lock ends with this process."""
-    gpus = range(torch.cuda.device_count())
-    folder = Path(tempfile.gettempdir())
-    if not has_locks(folder):
-        return os.getpid() % len(gpus), None
-    slots = ((gpu, turn) for turn in count() for gpu in gpus)
-    for gpu, turn in slots:
-        file = folder / f"raccoon-topo-gpu-{_name(gpu)}-{turn}.lock"
-        lock = FileLock(file, timeout=0, thread_local=False)
-        with suppress(Timeout):
-            lock.acquire()
-            break
-    return gpu, lock
-
-
-def _name(gpu: int) -> str:
-    """Name a GPU by its UUID, since each job of a scheduler may count its own from 0."""
-    uuid = getattr(torch.cuda.get_device_properties(gpu), "uuid", None)
-    if uuid is None:  # Older versions of torch do not give it.
-        uuid = os.environ.get("CUDA_VISIBLE_DEVICES"), os.environ.get("SLURM_JOB_ID"), gpu
-    owner = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
-    return hashlib.sha256(f"{platform.node()} {owner} {uuid}".encode()).hexdigest()[:16]
 
 
 def run_jobs(jobs: list[Job], processes: int, scheduler: Any) -> Outcomes:
@@ -71,6 +46,24 @@ def run_jobs(jobs: list[Job], processes: int, scheduler: Any) -> Outcomes:
         yield from _side_by_side(jobs, processes)
     else:
         yield from map(train, jobs)
+
+
+def train(job: Job | bytes) -> tuple[str, Outcome]:
+    """Run a job under its own seed, and return its digest with the outcome."""
+    if not isinstance(job, Job):  # It was sent to a worker.
+        job = unpack(job)
+        assert isinstance(job, Job)
+        if job.settings.device == "cuda":
+            _claim_gpu()
+    dtype = getattr(torch, job.identity.recipe["dtype"])
+    try:
+        # An earlier Ctrl-C may have cut the exit from a `no_grad` short.
+        with repeatable(job.identity.seed, job.settings.device, dtype), torch.enable_grad():
+            outcome = job.trainer.train(job, job.graphs.load())
+    except Exception as error:
+        cause = error if isinstance(error, TrainingError) else f"{type(error).__name__}: {error}"
+        raise TrainingError(f"{job.place} failed. {cause}") from error
+    return job.digest, replace(outcome, code_digest=job.model.code_digest)
 
 
 def _side_by_side(jobs: list[Job], processes: int) -> Outcomes:
@@ -195,3 +188,90 @@ def _has_workers(client: Any) -> bool:
     if (scheduler := client.scheduler) is None:
         raise ConnectionError(client.status)
     return bool(client.sync(scheduler.ncores, callback_timeout=_SILENCE))
+
+
+def check_device(device: str) -> None:
+    """Check that `device` exists on this machine."""
+    try:
+        check_torch_for(device)
+        torch.empty(0, device=device)
+    except (AssertionError, ImportError, RuntimeError, TypeError) as error:
+        reason = str(error).splitlines()[0]
+        raise ValueError(f"The device {device!r} cannot be used ({reason}). Try 'cpu'.") from None
+
+
+def count_workers(jobs: list[Job], graph_size: float, graphs: int) -> int:
+    """Return one for each core as far as memory allows, or one for each GPU.
+
+    A graph's size is its number of nodes, edges and sides of cells.
+    """
+    if not jobs:
+        return 1
+    device = jobs[0].settings.device
+    if torch.device(device).type == "cpu":
+        workers = min(
+            joblib.cpu_count(), _free_memory() // _worker_memory(jobs[0], graph_size, graphs)
+        )
+    else:
+        workers = torch.cuda.device_count() if device == "cuda" else 1
+    return max(1, min(workers, len(jobs)))
+
+
+def _worker_memory(job: Job, graph_size: float, graphs: int) -> int:
+    """Estimate a worker's bytes: the libraries and the data, as in this process, and one batch."""
+    model = defaults_of("model") | job.model.settings
+    rows = graph_size * min(job.settings.batch_size, graphs)
+    numbers = rows * model["hidden_channels"] * model["num_layers"] * _KEPT_STATES
+    return psutil.Process().memory_info().rss + int(numbers * torch.get_default_dtype().itemsize)
+
+
+def _free_memory() -> int:
+    """Return the machine's free bytes, or fewer in a container or in a cluster's job."""
+    used = psutil.Process().memory_info().rss
+    return min([psutil.virtual_memory().available, *(limit - used for limit in _cgroup_limits())])
+
+
+def _cgroup_limits() -> list[int]:
+    """Return the limits on memory of this process's control group, and of those above it."""
+    lines = _OWN_CGROUPS.read_text().splitlines() if _OWN_CGROUPS.exists() else []
+    limits = []
+    for line in lines:
+        _, controller, path = line.split(":", 2)
+        name = "memory.limit_in_bytes" if controller else "memory.max"  # Versions 1 and 2.
+        group = Path(path.lstrip("/"))
+        for folder in (group, *group.parents):
+            with suppress(OSError, ValueError):  # It sets no limit.
+                limits.append(int((_CGROUPS / controller / folder / name).read_text()))
+    return limits
+
+
+def _claim_gpu() -> None:
+    """Make this worker's own GPU the current one. More workers than GPUs share them evenly."""
+    if torch.cuda.device_count() > 1:
+        torch.cuda.set_device(_slot()[0])
+
+
+@cache
+def _slot() -> tuple[int, BaseFileLock | None]:
+    """Take a GPU that the fewest workers have. Its lock ends with this process."""
+    gpus = range(torch.cuda.device_count())
+    folder = Path(tempfile.gettempdir())
+    if not has_locks(folder):
+        return os.getpid() % len(gpus), None
+    slots = ((gpu, turn) for turn in count() for gpu in gpus)
+    for gpu, turn in slots:
+        file = folder / f"raccoon-topo-gpu-{_gpu_name(gpu)}-{turn}.lock"
+        lock = FileLock(file, timeout=0, thread_local=False)
+        with suppress(Timeout):
+            lock.acquire()
+            break
+    return gpu, lock
+
+
+def _gpu_name(gpu: int) -> str:
+    """Name a GPU by its UUID, since each job of a scheduler may count its own from 0."""
+    uuid = getattr(torch.cuda.get_device_properties(gpu), "uuid", None)
+    if uuid is None:  # Older versions of torch do not give it.
+        uuid = os.environ.get("CUDA_VISIBLE_DEVICES"), os.environ.get("SLURM_JOB_ID"), gpu
+    owner = os.getuid() if hasattr(os, "getuid") else getpass.getuser()
+    return hashlib.sha256(f"{platform.node()} {owner} {uuid}".encode()).hexdigest()[:16]

@@ -1,9 +1,10 @@
 """Hand one fold to the caller's own `train` function, and read what it returns."""
 
-import copy
 import hashlib
+import inspect
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,18 +16,21 @@ from torch_geometric.loader import DataLoader
 
 from ...inputs.arguments import check_flag
 from ...inputs.columns import Columns
+from ...inputs.given import CELL_ATTR
 from ...pyg import CellData, CellLoader
-from ...pyg.declared import Declared
 from ...support.typing import Array
-from ..identity import content
+from ..arms import PlannedArm
+from ..cells.drawing import Redrawing, Steps
+from ..cells.graphs import Form, Lifted
+from ..identity import content, describe, function_digest
+from ..isolation import LOGBOOK, isolated
+from ..settings import ModelSettings, TrainingSettings
 from ..task.reading import Task
+from ..task.shown import Shown
 from ..verdict.metrics import Metric
 from ..verdict.scoring import few_digits
-from .batches import Unpacked
-from .job import Job, Outcome, TrainingError
-from .lifting import lift_graph
+from .job import Job, Model, Models, Outcome, Trainer, TrainingError
 from .probabilities import keeps_order, unsaturated
-from .shown import FoldLabels, ObservedFlows
 
 _SURE = 0.9  # A probability, and an accuracy, that weak logits do not reach by luck.
 _CLEAR_GAIN = 0.25  # Of accuracy.
@@ -104,15 +108,74 @@ class LiftedGraphs(list[CellData]):
         return CellLoader(list(self), self._lifting, batch_size, shuffle, memory=0, **options)
 
 
-def call_function(function: Callable[..., Any], job: Job, graphs: Unpacked) -> Outcome:
+@dataclass(frozen=True)
+class FunctionTrainer(Trainer):
+    """The caller's `train` function, which has its own model and its own schedule."""
+
+    function: Callable[..., Any]
+
+    name = "function"
+    step_noun = "trainings"
+    shows_models = False
+
+    def models(
+        self, model: Any, arms: Mapping[str, PlannedArm], task: Task, settings: ModelSettings
+    ) -> Models:
+        """Let one record stand for the model of all arms."""
+        stand_in = _stand_in_for(self.function, task)
+        for arm in arms.values():
+            if arm.model is not None:
+                raise ValueError(
+                    f"The arm {arm.name} has a model of its own, but train trains every arm. "
+                    "Leave it out, and run it apart."
+                )
+        return Models(task, stand_in, dict.fromkeys(arms, stand_in))
+
+    def recipe(self, settings: TrainingSettings) -> dict[str, Any]:
+        """Return only the device, whose generator is seeded."""
+        return {"device": settings.device}
+
+    def redraws(self, arm: PlannedArm, redraw: bool) -> bool:
+        """Leave it to the function, unless the arm is frozen."""
+        return arm.asks_for_redraw(by_default=True)
+
+    def steps(self, settings: TrainingSettings) -> int:
+        """Count the one call."""
+        return 1
+
+    def schedule(self, settings: TrainingSettings) -> str:
+        """Say nothing, since we do not know."""
+        return ""
+
+    def train(self, job: Job, graphs: Lifted) -> Outcome:
+        """Call the function, and undo what that did to the things that it closes over."""
+        with isolated(self.function, LOGBOOK):
+            return _call(self.function, job, graphs)
+
+
+def _stand_in_for(function: Any, task: Task) -> Model:
+    """Stand for the model in a caller's `train`, which gets integer features as integers."""
+    usage = "train must be a function (training, validation, test, seed) that returns predictions"
+    if not callable(function):
+        raise TypeError(f"{usage}. Got a {type(function).__name__}.")
+    try:
+        inspect.signature(function).bind(*range(4))
+    except TypeError as error:
+        raise TypeError(f"{usage}, but: {error}.") from None
+    form = Form(integers=task.integer_features)
+    settings = {"name": describe(function)}
+    return Model(None, form, settings, code_digest=function_digest(function))
+
+
+def _call(function: Callable[..., Any], job: Job, graphs: Lifted) -> Outcome:
     """Give the caller's `function` the three sides of the split, and score what it returns."""
     start = time.perf_counter()
     task = job.task
-    training, validation, test = (_side(job, graphs, side) for side in range(len(job.split)))
+    training, validation, test = _sides(job, graphs)
     test._must_keep_order = len(test) > 1
     # Before the function can change the graphs.
-    columns = Columns.joined(list(map(Columns.of, test))) if task.level == "edge" else None
-    returned = function(training, validation, test, job.training.seed)
+    columns = task.items.columns_of(test)
+    returned = function(training, validation, test, job.identity.seed)
     outputs, resembles = read_returned(returned, task, job.split.test, job.metric, columns)
     predictions = few_digits(job.metric.predictions(outputs, task.kind))
     score = job.metric.score(task.targets[job.split.test], predictions)
@@ -130,46 +193,44 @@ def call_function(function: Callable[..., Any], job: Job, graphs: Unpacked) -> O
     )
 
 
-def _side(job: Job, graphs: Unpacked, side: int) -> LiftedGraphs:
-    """Give one `side` of the split, with none of the labels of the others."""
-    task = job.task
-    chosen = task.items.graphs_of(job.split[side])
-    labels = FoldLabels(task, job.split)
-    flows = ObservedFlows(task, job.split) if task.items.are_flows else None
-    # The function may change its graphs, which another side or training must not see.
-    is_shared = task.items.unit != "graph" or job.graphs.in_memory
-
-    def labelled(graph: Any, index: int) -> Any:
-        graph = copy.deepcopy(graph) if is_shared else copy.copy(graph)
-        labels.show_in_graph(graph, index, side)
-        if flows:
-            flows.show_in_graph(graph, index, side)
-        return graph
-
-    lifted = [labelled(graphs.typed(graphs[index]), index) for index in chosen]
-    if job.redrawing is None:
-        return LiftedGraphs(lifted)
-    lifting = job.redrawing.new_lifting()
-    if job.redrawing.unlifted is None:
-        return LiftedGraphs(lifted, lifting.transform)
-    unlifted = job.redrawing.unlifted.load()
-    for graph, index in zip(lifted, chosen, strict=True):
-        # Both are without labels, which a new draw gets only after its lifting.
-        graph._origin = unlifted[index], copy.deepcopy(graphs[index].to_dict())
-    return LiftedGraphs(lifted, partial(_lifted_again, job.place.arm, lifting, graphs.integers))
+def _sides(job: Job, lifted: Lifted) -> Iterator[LiftedGraphs]:
+    """Yield the three sides of the split, each with none of the labels of the others."""
+    shown = Shown(job.task, job.split)
+    lifting = None if job.redrawing is None else _redrawing_transform(job, job.redrawing, lifted)
+    for side, items in enumerate(job.split):
+        graphs = []
+        for number in job.task.items.graphs_of(items):
+            graph = lifted.graph(number)
+            shown.in_graph(graph, number, side)
+            graph._number = number  # PyG neither lists nor batches such a field.
+            graphs.append(graph)
+        yield LiftedGraphs(graphs, lifting)
 
 
-def _lifted_again(arm: str, lifting: Declared, integers: bool, graph: Any) -> CellData:
-    """Apply a caller's transform to the unlifted graph again, and keep what `train` has changed."""
-    if not hasattr(graph, "_origin"):
+def _redrawing_transform(
+    job: Job, redrawing: Redrawing, first: Lifted
+) -> Callable[[Any], CellData]:
+    """Return a transform that gives one of the function's graphs new cells."""
+    steps = redrawing.new_steps()
+    declared = steps.lifting.declared
+    tags = declared.tags
+    # Such a lifting can start from its own cells, so `CellLoader` can give it whole batches.
+    is_idempotent = tags.edges_only and (tags.keeps_count or not tags.reads_cells)
+    if is_idempotent and steps.reference is None and CELL_ATTR not in first.graphs.graphs[0]:
+        return declared.transform
+    return partial(_lifted_again, steps, redrawing.source.load(), first, job.model.form)
+
+
+def _lifted_again(steps: Steps, source: Lifted, first: Lifted, form: Form, graph: Any) -> CellData:
+    """Lift a `graph` again from its `source`, and keep what `train` has changed in it."""
+    if not hasattr(graph, "_number"):
         raise TrainingError(
-            f"The arm {arm!r} can draw new cells only for the graphs that train was given, or for "
-            "their clones. Change those, and do not build new ones."
+            f"The arm {steps.lifting.arm!r} can draw new cells only for the graphs that train was "
+            "given, or for their clones. Change those, and do not build new ones."
         )
-    unlifted, as_given = graph._origin
-    lifted = lift_graph(arm, lifting, unlifted)
-    if integers:
-        lifted.x = lifted.x.long()
+    number = graph._number
+    lifted = form.of(steps.lift(source.take([number]))).graph(number)
+    as_given = first.graph(number).to_dict()
     now = graph.to_dict()
     for key in now.keys() | as_given.keys():
         if content(now.get(key)) != content(as_given.get(key)):

@@ -1,25 +1,23 @@
 """What one training is given, and what it gives back. All of it can travel to another process."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
-from ...pyg import CellData
 from ..arms import PlannedArm
+from ..cells.drawing import Redrawing
+from ..cells.graphs import Form, Lifted
+from ..cells.spool import SpooledGraphs
 from ..doubts import Doubt
-from ..identity import Training
-from ..settings import Settings
+from ..identity import Identity
+from ..settings import ModelSettings, TrainingSettings
 from ..task.reading import Task
 from ..task.splits import Split
 from ..verdict.metrics import Metric
 from ..verdict.record import TrainedBy
-from .batches import Graphs
-from .checkpoint import CheckpointFile
-from .redrawing import Redrawing
-from .spool import Spooled
-from .weights import Weights
+from ..weights import CheckpointFile, Weights
 
 
 @dataclass(frozen=True)
@@ -27,14 +25,13 @@ class Model:
     """A factory, the form in which it takes its graphs, and what tells it from others."""
 
     factory: Any  # A function of the numbers of input and output channels.
-    store: Callable[[Iterable[CellData]], Graphs]
+    form: Form
     settings: dict[str, Any]
     doubts: tuple[Doubt, ...] = ()
     size: int = 0  # Its number of weights, on the dataset's own features.
 
     # Of a built-in model: for those channels, the name of its class and its arguments.
     network: Callable[[int, int], dict[str, Any]] | None = None
-    edge_counts: bool = False  # It reads that field as further columns of edge_attr.
 
     # Of a caller's own.
     code_digest: str | None = None
@@ -78,22 +75,27 @@ class Place(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
-    """A `Training`, with the things that its digests stand for."""
+    """One training: its `identity`, and the things that the digests in that stand for."""
 
     place: Place
-    training: Training
+    identity: Identity
     trainer: "Trainer"
-    settings: Settings
+    settings: TrainingSettings
     task: Task  # Without its graphs.
     split: Split
     model: Model
     metric: Metric
-    graphs: Spooled  # With the first draw of their cells.
+    graphs: SpooledGraphs  # With the first draw of their cells.
     redrawing: Redrawing | None  # Where more than that draw may be needed.
     keep_weights: bool = False
     # Set only where it runs on the caller's machine.
     checkpoint: CheckpointFile | None = None
     progress: Path | None = None
+
+    @property
+    def digest(self) -> str:
+        """The name under which it is stored."""
+        return self.identity.digest
 
 
 @dataclass(frozen=True)
@@ -130,26 +132,26 @@ class Trainer(ABC):
 
     @abstractmethod
     def models(
-        self, model: Any, arms: Mapping[str, PlannedArm], task: Task, settings: Settings
+        self, model: Any, arms: Mapping[str, PlannedArm], task: Task, settings: ModelSettings
     ) -> Models:
         """Check and shape the run's `model`, and that of each arm."""
 
     @abstractmethod
-    def recipe(self, settings: Settings) -> dict[str, Any]:
+    def recipe(self, settings: TrainingSettings) -> dict[str, Any]:
         """Give those of the training's settings that it follows."""
 
     @abstractmethod
-    def redraws(self, arm: PlannedArm, settings: Settings) -> bool:
-        """Tell whether an arm's training graphs may get new cells."""
+    def redraws(self, arm: PlannedArm, redraw: bool) -> bool:
+        """Return True if a random arm's training graphs may get new cells, under `redraw`."""
 
     @abstractmethod
-    def steps(self, settings: Settings) -> int:
+    def steps(self, settings: TrainingSettings) -> int:
         """Count the steps that one training has in the progress bar."""
 
     @abstractmethod
-    def schedule(self, settings: Settings) -> str:
+    def schedule(self, settings: TrainingSettings) -> str:
         """Say how long a training is, as the end of a sentence."""
 
     @abstractmethod
-    def train(self, job: Job, graphs: Any) -> Outcome:
+    def train(self, job: Job, graphs: Lifted) -> Outcome:
         """Train on the job's loaded `graphs`. The random generators are seeded already."""

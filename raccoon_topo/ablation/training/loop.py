@@ -3,9 +3,9 @@
 import copy
 import math
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
-from itertools import islice
+from dataclasses import asdict
 from statistics import median_low
 from typing import Any
 
@@ -17,17 +17,30 @@ from torch.optim import swa_utils
 from torch.optim.lr_scheduler import ReduceLROnPlateau, StepLR
 
 from ...pyg.devices import may_skip_waiting, upload
+from ...pyg.ring_counts import EDGE_COUNTS
 from ...support.private_torch import is_batch_norm
 from ...support.typing import Array
-from ..isolation import copied, derived_seed, generator_states, repeatable, restore_generators
+from ..arms import PlannedArm
+from ..cells.drawing import Redrawing
+from ..cells.graphs import Lifted
+from ..isolation import (
+    copied,
+    derived_seed,
+    generator_states,
+    isolated,
+    repeatable,
+    restore_generators,
+)
+from ..settings import ModelSettings, TrainingSettings
 from ..task.items import in_batches
+from ..task.reading import Task
+from ..task.shown import Shown
 from ..verdict.scoring import chosen_epoch, few_digits
-from .batches import Graphs, model_input
-from .checkpoint import Checkpoint
-from .job import Job, Outcome, TrainingError
+from ..weights import Checkpoint, Weights
+from ..words import counted
+from .job import Job, Models, Outcome, Trainer, TrainingError
+from .models import choose_models
 from .probabilities import unsaturated
-from .shown import FoldLabels, ObservedFlows
-from .weights import Weights
 
 _BY_LABEL: dict[str, Callable[..., Tensor]] = {
     "multilabel": functional.binary_cross_entropy_with_logits,
@@ -37,7 +50,341 @@ _BY_LABEL: dict[str, Callable[..., Tensor]] = {
 _EPOCHS = 3  # The average reaches about this far back,
 _WARM_UP = 4  # but over no more than one in so many of the steps so far, or it would lag.
 NORM_BATCHES, NORM_SHARE = 24, 3  # Statistics come from so many batches, or one in so many.
+_TRAINING, _SCORING = range(2)  # What a draw of cells is for.
 _EVALUATION_BATCHES = 4  # Training batches to one for evaluation, which keeps no gradients.
+
+
+class LoopTrainer(Trainer):
+    """Our own loop, on a built-in model or on the caller's."""
+
+    name = "loop"
+    step_noun = "epochs"
+    shows_models = True
+
+    def models(
+        self, model: Any, arms: Mapping[str, PlannedArm], task: Task, settings: ModelSettings
+    ) -> Models:
+        """Check and shape the run's `model`, and that of each arm."""
+        return choose_models(model, arms, task, settings)
+
+    def recipe(self, settings: TrainingSettings) -> dict[str, Any]:
+        """Return all of the training's settings."""
+        return asdict(settings)
+
+    def redraws(self, arm: PlannedArm, redraw: bool) -> bool:
+        """Draw anew in each epoch where that is asked for."""
+        return arm.asks_for_redraw(redraw)
+
+    def steps(self, settings: TrainingSettings) -> int:
+        """Count the epochs."""
+        return settings.epochs
+
+    def schedule(self, settings: TrainingSettings) -> str:
+        """Name the number of epochs."""
+        bound = "up to " if settings.stop_below else ""
+        return f" of {bound}{counted(settings.epochs, 'epoch')}"
+
+    def train(self, job: Job, graphs: Lifted) -> Outcome:
+        """Build the model, train it, and undo what that did to the things that it shares."""
+        with isolated(job.model.factory) as snapshot:
+            model = job.model.factory(graphs.width, job.task.out_channels)
+            if job.model.shared:  # Perhaps by way of a cache that the snapshot cannot see.
+                snapshot.add(model)
+            return _Loop(job, graphs, model).run()
+
+
+class _Loop:
+    def __init__(self, job: Job, graphs: Lifted, model: nn.Module) -> None:
+        settings = job.settings
+        task = job.task
+        self._job = job
+        self._settings = settings
+        self._task = task
+        self._items = task.items
+        self._graphs = graphs
+        self._scored_draws = [graphs]
+        self._draw_for_training = None
+        if job.redrawing and job.redrawing.draws > 1:
+            draw = self._drawing(job.redrawing, job.split.validation + job.split.test)
+            self._scored_draws += [draw(_SCORING, each) for each in range(1, job.redrawing.draws)]
+        if job.redrawing and job.redrawing.in_each_epoch:
+            self._draw_for_training = self._drawing(job.redrawing, job.split.train)
+        is_resumable = job.redrawing is None or job.redrawing.is_resumable
+        self._checkpoint = Checkpoint(job.checkpoint if is_resumable else None)
+        self._bundles = task.items.bundles(job.split.train)
+        self._batch_size = task.items.batch_size(settings.batch_size, len(self._bundles))
+        self._steps = math.ceil(len(self._bundles) / self._batch_size)
+        self._objective = Objective(task.name, task.targets, job.split.train)
+        scaling = self._objective.scaling
+        self._shown = Shown(task, job.split, float(scaling[1][0]) if scaling else 1.0)
+
+        self._model = model.to(settings.device)
+        self._optimizer = _adam(self._model, settings.learning_rate, settings.weight_decay)
+        self._usage = Usage(self._model)
+        halve_every = settings.halve_every or settings.epochs + 1
+        self._schedule: Any = StepLR(self._optimizer, halve_every, gamma=0.5)
+        if settings.plateau is not None:
+            mode: Any = "max" if job.metric.higher_is_better else "min"
+            self._schedule = ReduceLROnPlateau(self._optimizer, mode, 0.5, settings.plateau)
+        self._average = Average(self._model, self._steps) if settings.average else None
+        # Its own generator, so that every arm sees the same batches whatever else it draws.
+        self._shuffler = torch.Generator("cpu").manual_seed(job.identity.seed)
+        self._curves: dict[str, list[float]] = {"train_loss": [], "validation": [], "test": []}
+        # At the epoch that is chosen so far. The list has an entry for each epoch.
+        self._predictions: list[Tensor] = []
+        self._chosen_state: dict[str, Any] | None = None
+        self._single_draw: float | None = None
+
+    def run(self) -> Outcome:
+        saved = self._resume()
+        seconds = []
+        for epoch in range(len(self._curves["test"]) + 1, self._settings.epochs + 1):
+            start = time.perf_counter()
+            self._train_epoch(epoch, saved)
+            saved = None
+            seconds.append(time.perf_counter() - start)
+            if self._job.progress:
+                with suppress(OSError):  # Only the progress bar depends on it.
+                    self._job.progress.write_text(f"{epoch} {median_low(seconds)} {len(seconds)}")
+            if self._optimizer.param_groups[0]["lr"] < (self._settings.stop_below or 0):
+                break
+        chosen = self._predictions[self._chosen_epoch()].numpy()
+        weights = [x for x in self._model.parameters() if not nn.parameter.is_lazy(x)]
+        return Outcome(
+            predictions=few_digits(chosen).tolist(),
+            curves=self._curves,
+            num_weights=sum(weight.numel() for weight in weights),
+            used_weights=self._usage.count(),
+            single_draw=self._single_draw,
+            seconds=seconds,
+            weights=self._weights() if self._job.keep_weights else None,
+        )
+
+    def _drawing(self, redrawing: Redrawing, items: list[int]) -> Callable[[int, int], Lifted]:
+        """Return a function that gives the graphs of some `items` new cells."""
+        steps = redrawing.new_steps()
+        source = redrawing.source.load().take(self._items.graphs_of(items))
+        seed = self._job.identity.seed
+        form = self._job.model.form
+
+        def draw(purpose: int, number: int) -> Lifted:
+            # All arms then meet the same draws, however many numbers their dropout has taken.
+            with repeatable(derived_seed(seed, purpose, number)):
+                return form.of(steps.lift(source))
+
+        return draw
+
+    def _resume(self) -> dict[str, Any] | None:
+        saved = self._checkpoint.load()
+        if saved is None or (
+            self._job.keep_weights and saved["predictions"] and not saved["chosen_state"]
+        ):
+            return None
+        for name, part in self._parts().items():
+            part.load_state_dict(saved[name])
+        self._curves = saved["curves"]
+        self._predictions = saved["predictions"]
+        self._single_draw = saved["single_draw"]
+        self._usage.idle = saved["idle"]
+        self._chosen_state = saved["chosen_state"] if self._job.keep_weights else None
+        return saved
+
+    def _weights(self) -> Weights:
+        model = self._job.model
+        channels = self._graphs.width, self._task.out_channels
+        weights = {
+            "state": self._chosen_state,
+            "channels": channels,
+            "dtype": self._job.identity.recipe["dtype"],
+            "integers": not self._graphs.batch([0]).x.is_floating_point(),
+            "network": model.network(*channels) if model.network else None,
+            "categories": dict(model.renumbered),
+            "shared": model.shared,
+            "constant": model.constant_feature,
+            "targets": list(self._objective.scaling or ()),
+        }
+        if self._items.are_flows:
+            weights["flows"] = True
+        edge_fields = model.form.edge_fields or ()
+        if EDGE_COUNTS in edge_fields:
+            weights["edge_counts"] = {"after_features": "edge_attr" in edge_fields}
+        return weights
+
+    def _train_epoch(self, epoch: int, saved: dict[str, Any] | None) -> None:
+        """Train and score. A `saved` epoch draws its cells and its order again, and skips ahead."""
+        device = self._settings.device
+        if saved is not None:
+            self._shuffler.set_state(saved["shuffler"])
+        start = {"shuffler": self._shuffler.get_state()}
+        graphs = self._graphs
+        if self._draw_for_training and epoch > 1:
+            graphs = self._draw_for_training(_TRAINING, epoch)
+        order = torch.randperm(len(self._bundles), generator=self._shuffler, device="cpu").tolist()
+        parts = in_batches([self._bundles[at] for at in order], self._batch_size)
+        done = 0  # The steps before a checkpoint,
+        total = 0.0  # and the sum of their items' losses.
+        if saved is not None:
+            done = saved["done"]
+            total = saved["total"]
+            restore_generators(saved["now"], device)
+
+        self._model.train()
+        losses: list[tuple[Tensor, int]] = []  # Read only now and then, since that waits for a GPU.
+        for step, part in enumerate(parts[done:], start=done + 1):
+            self._optimizer.zero_grad()
+            logits = self._logits(self._model, self._batch(graphs, part), part)
+            loss = self._objective.loss(logits, part)
+            losses.append((loss.detach(), len(part)))
+            loss.backward()
+            self._usage.note_gradients()
+            self._optimizer.step()
+            if self._average:
+                self._average.update((epoch - 1) * self._steps + step)
+            if self._checkpoint.is_due():
+                self._save(start | {"done": step, "total": _summed(total, losses, epoch)})
+        self._curves["train_loss"].append(
+            _summed(total, losses, epoch) / len(self._job.split.train)
+        )
+        self._usage.settle()
+
+        model = self._model
+        if self._average:
+            some = parts[: min(NORM_BATCHES, math.ceil(len(parts) / NORM_SHARE))]
+            model = self._average.with_statistics(self._batch(graphs, part) for part in some)
+        self._score(model.eval(), epoch)
+        if self._settings.plateau is None:
+            self._schedule.step()
+        else:
+            self._schedule.step(self._curves["validation"][-1])
+
+    def _batch(self, graphs: Lifted, items: list[int]) -> Any:
+        chosen = self._items.graphs_of(items)
+        batch = graphs.batch(chosen)
+        if not self._job.model.is_built_in:
+            self._shown.labels_in_batch(batch, chosen)
+        self._shown.flows_in_batch(batch, items)
+        device = torch.device(self._settings.device)
+        if device.type == "mps":  # It has no float64.
+            batch = batch.apply(_single)
+        return (
+            batch
+            if device.type == "cpu"
+            else batch.to(device, non_blocking=may_skip_waiting(device))
+        )
+
+    def _logits(self, model: nn.Module, batch: Any, items: list[int]) -> Tensor:
+        num_rows, rows = self._items.rows(items)
+        shape = num_rows, self._task.out_channels
+        logits = model(batch)
+        if isinstance(logits, Tensor) and logits.dim() == 2:
+            logits = self._items.on_items(logits, batch)
+        if getattr(logits, "shape", None) != shape:
+            raise TrainingError(
+                f"The model must give one row per {self._task.level}, here a tensor of the shape "
+                f"{shape}, but it gave {getattr(logits, 'shape', type(logits).__name__)}."
+            )
+        return logits if rows is None else logits.index_select(0, upload(rows, logits.device))
+
+    @torch.no_grad()
+    def _score(self, model: nn.Module, epoch: int) -> None:
+        metric = self._job.metric
+        _, validation, test = self._job.split
+        size = _EVALUATION_BATCHES * self._batch_size
+        batches = self._items.evaluation_batches([validation, test], size)
+        by_draw = []
+        for graphs in self._scored_draws:
+            parts = [self._logits(model, self._batch(graphs, items), items) for items in batches]
+            logits = torch.cat(parts).cpu()
+            _finite(logits.abs().max().item(), "validation or test output", epoch)
+            by_draw.append(logits)
+        predictions = self._predicted(by_draw)
+        on_validation, on_test = np.split(predictions, [len(validation)])
+        for name, items, predicted in (
+            ("validation", validation, on_validation),
+            ("test", test, on_test),
+        ):
+            score = metric.score(self._task.targets[items], predicted)
+            self._curves[name].append(_finite(score, f"{name} score", epoch))
+        self._predictions.append(torch.tensor(on_test, device="cpu"))
+        chosen = self._chosen_epoch()
+        nothing = torch.empty(0, device="cpu")
+        self._predictions = [
+            rows if at == chosen else nothing for at, rows in enumerate(self._predictions)
+        ]
+        if len(by_draw) > 1 and chosen == epoch - 1:
+            on_first_draw = self._predicted(by_draw[:1])[len(validation) :]
+            score = metric.score_or_nan(self._task.targets[test], on_first_draw)
+            self._single_draw = score if math.isfinite(score) else None
+        if self._job.keep_weights and (chosen == epoch - 1 or self._chosen_state is None):
+            self._chosen_state = {key: _on_cpu(x) for key, x in model.state_dict().items()}
+
+    def _predicted(self, by_draw: list[Tensor]) -> Array:
+        """Give what the metric reads of the mean over the logits of some draws."""
+        metric = self._job.metric
+        outputs = np.mean(list(map(self._objective.outputs, by_draw)), axis=0)
+        if self._task.kind != "regression" and not metric.reads_classes:
+            exact = [logits.double().numpy() for logits in by_draw]
+            outputs = unsaturated(outputs, exact, self._task.kind)
+        return metric.predictions(outputs, self._task.kind)
+
+    def _chosen_epoch(self) -> int:
+        """Give the epoch that is chosen if none of those to come is better."""
+        metric = self._job.metric
+        curve = self._curves["validation"]
+        to_come = [-metric.sign * math.inf] * (self._settings.epochs - len(curve))
+        return chosen_epoch(
+            curve + to_come, metric, self._settings.average, bool(self._settings.stop_below)
+        )
+
+    def _parts(self) -> dict[str, Any]:
+        parts = {"model": self._model, "optimizer": self._optimizer, "schedule": self._schedule}
+        return parts | ({"average": self._average.model} if self._average else {})
+
+    def _save(self, position: dict[str, Any]) -> None:
+        states = {name: part.state_dict() for name, part in self._parts().items()}
+        record: dict[str, Any] = {"curves": self._curves, "predictions": self._predictions}
+        record["chosen_state"] = self._chosen_state
+        record["single_draw"] = self._single_draw
+        self._usage.settle()
+        record["idle"] = self._usage.idle
+        now = generator_states(self._settings.device)
+        self._checkpoint.save({**states, **record, **position, "now": now})
+
+
+def _summed(total: float, losses: list[tuple[Tensor, int]], epoch: int) -> float:
+    """Add to `total` each mean loss times its number of items."""
+    means = torch.stack([loss for loss, _ in losses]).tolist() if losses else []
+    for mean, (_, items) in zip(means, losses, strict=True):
+        total += _finite(mean, "loss", epoch) * items
+    return total
+
+
+def _single(tensor: Any) -> Any:
+    return tensor.float() if getattr(tensor, "dtype", None) == torch.float64 else tensor
+
+
+def _adam(model: nn.Module, rate: float, decay: float) -> torch.optim.Adam:
+    weights = list(model.parameters())
+    # The fused form refuses complex weights only at its first step.
+    if not any(weight.is_complex() and weight.requires_grad for weight in weights):
+        with suppress(RuntimeError):  # Before torch 2.4, only a GPU has it.
+            return torch.optim.Adam(weights, lr=rate, weight_decay=decay, fused=True)
+    return torch.optim.Adam(weights, lr=rate, weight_decay=decay, foreach=True)
+
+
+def _on_cpu(value: Any) -> Any:
+    if isinstance(value, Tensor) and not nn.parameter.is_lazy(value):
+        return value.to("cpu", copy=True)
+    return copy.deepcopy(value)
+
+
+def _finite(value: float, name: str, epoch: int) -> float:
+    if not math.isfinite(value):
+        raise TrainingError(
+            f"The {name} turned NaN or infinite in epoch {epoch}. "
+            "Lower the learning rate, or scale the features."
+        )
+    return value
 
 
 class Objective:
@@ -168,312 +515,3 @@ class Usage:
         """Count the weights in use, as of the last `settle`."""
         used = self._weights.keys() - self.idle
         return sum(self._weights[name].numel() for name in used)
-
-
-def run_loop(job: Job, graphs: Graphs, model: nn.Module) -> Outcome:
-    """Train `model`, score it after each epoch, and keep the predictions of the chosen one."""
-    return _Loop(job, graphs, model).run()
-
-
-class _Loop:
-    def __init__(self, job: Job, graphs: Graphs, model: nn.Module) -> None:
-        settings = job.settings
-        task = job.task
-        self._job = job
-        self._settings = settings
-        self._task = task
-        self._items = task.items
-        self._graphs = graphs
-        self._new_draws = self._draws_for_epochs()
-        self._scored_draws = [graphs, *self._draws_for_scoring()]
-        is_resumable = job.redrawing is None or job.redrawing.is_resumable
-        self._checkpoint = Checkpoint(job.checkpoint if is_resumable else None)
-        self._bundles = task.items.bundles(job.split.train)
-        self._batch_size = task.items.batch_size(settings.batch_size, len(self._bundles))
-        self._steps = math.ceil(len(self._bundles) / self._batch_size)
-        self._objective = Objective(task.name, task.targets, job.split.train)
-        self._labels = None if job.model.is_built_in else FoldLabels(task, job.split)
-        self._flows = None
-        if task.items.are_flows and self._objective.scaling:
-            self._flows = ObservedFlows(task, job.split, float(self._objective.scaling[1]))
-
-        self._model = model.to(settings.device)
-        self._optimizer = _adam(self._model, settings.learning_rate, settings.weight_decay)
-        self._usage = Usage(self._model)
-        halve_every = settings.halve_every or settings.epochs + 1
-        self._schedule: Any = StepLR(self._optimizer, halve_every, gamma=0.5)
-        if settings.plateau is not None:
-            mode: Any = "max" if job.metric.higher_is_better else "min"
-            self._schedule = ReduceLROnPlateau(self._optimizer, mode, 0.5, settings.plateau)
-        self._average = Average(self._model, self._steps) if settings.average else None
-        # Its own generator, so that every arm sees the same batches whatever else it draws.
-        self._shuffler = torch.Generator("cpu").manual_seed(job.training.seed)
-        self._curves: dict[str, list[float]] = {"train_loss": [], "validation": [], "test": []}
-        # At the epoch that is chosen so far. The list has an entry for each epoch.
-        self._predictions: list[Tensor] = []
-        self._chosen_state: dict[str, Any] | None = None
-        self._single_draw: float | None = None
-
-    def run(self) -> Outcome:
-        saved = self._resume()
-        seconds = []
-        for epoch in range(len(self._curves["test"]) + 1, self._settings.epochs + 1):
-            start = time.perf_counter()
-            self._train_epoch(epoch, saved)
-            saved = None
-            seconds.append(time.perf_counter() - start)
-            if self._job.progress:
-                with suppress(OSError):  # Only the progress bar depends on it.
-                    self._job.progress.write_text(f"{epoch} {median_low(seconds)} {len(seconds)}")
-            if self._optimizer.param_groups[0]["lr"] < (self._settings.stop_below or 0):
-                break
-        chosen = self._predictions[self._chosen_epoch()].numpy()
-        weights = [x for x in self._model.parameters() if not nn.parameter.is_lazy(x)]
-        return Outcome(
-            predictions=few_digits(chosen).tolist(),
-            curves=self._curves,
-            num_weights=sum(weight.numel() for weight in weights),
-            used_weights=self._usage.count(),
-            single_draw=self._single_draw,
-            seconds=seconds,
-            weights=self._weights() if self._job.keep_weights else None,
-        )
-
-    def _draws_for_epochs(self) -> Iterator[Graphs] | None:
-        job = self._job
-        if job.redrawing is None or not job.redrawing.in_each_epoch:
-            return None
-        chosen = self._items.graphs_of(job.split.train)
-        return job.redrawing.draws_of(chosen, self._graphs, job.model.store)
-
-    def _draws_for_scoring(self) -> list[Graphs]:
-        """Draw the cells that predictions are averaged over, beside the first."""
-        job = self._job
-        if job.redrawing is None or job.redrawing.draws == 1:
-            return []
-        chosen = self._items.graphs_of(job.split.validation + job.split.test)
-        draws = job.redrawing.draws_of(chosen, self._graphs, job.model.store)
-        # Under their own seed, so that their number changes nothing in the training.
-        with repeatable(derived_seed(job.training.seed)):
-            return list(islice(draws, job.redrawing.draws - 1))
-
-    def _resume(self) -> dict[str, Any] | None:
-        saved = self._checkpoint.load()
-        if saved is None or (
-            self._job.keep_weights and saved["predictions"] and not saved["chosen_state"]
-        ):
-            return None
-        for name, part in self._parts().items():
-            part.load_state_dict(saved[name])
-        self._curves = saved["curves"]
-        self._predictions = saved["predictions"]
-        self._single_draw = saved["single_draw"]
-        self._usage.idle = saved["idle"]
-        self._chosen_state = saved["chosen_state"] if self._job.keep_weights else None
-        return saved
-
-    def _weights(self) -> Weights:
-        model = self._job.model
-        channels = self._graphs.width, self._task.out_channels
-        weights = {
-            "state": self._chosen_state,
-            "channels": channels,
-            "dtype": self._job.training.recipe["dtype"],
-            "integers": not self._graphs.batch([0]).x.is_floating_point(),
-            "network": model.network(*channels) if model.network else None,
-            "categories": dict(model.renumbered),
-            "shared": model.shared,
-            "constant": model.constant_feature,
-            "targets": list(self._objective.scaling or ()),
-        }
-        if self._flows:
-            weights["flows"] = True
-        if model.edge_counts:
-            weights["edge_counts"] = {"after_features": bool(self._settings.edge_features)}
-        return weights
-
-    def _train_epoch(self, epoch: int, saved: dict[str, Any] | None) -> None:
-        """Train and score. A `saved` epoch draws its cells and its order again, and skips ahead."""
-        device = self._settings.device
-        if saved is not None:
-            self._shuffler.set_state(saved["shuffler"])
-            restore_generators(saved["at_start"], device)
-        start = {"shuffler": self._shuffler.get_state(), "at_start": generator_states(device)}
-        graphs = self._training_graphs(epoch)
-        order = torch.randperm(len(self._bundles), generator=self._shuffler, device="cpu").tolist()
-        parts = in_batches([self._bundles[at] for at in order], self._batch_size)
-        done = 0  # The steps before a checkpoint,
-        total = 0.0  # and the sum of their items' losses.
-        if saved is not None:
-            done = saved["done"]
-            total = saved["total"]
-            restore_generators(saved["now"], device)
-
-        self._model.train()
-        losses: list[tuple[Tensor, int]] = []  # Read only now and then, since that waits for a GPU.
-        for step, part in enumerate(parts[done:], start=done + 1):
-            self._optimizer.zero_grad()
-            logits = self._logits(self._model, self._batch(graphs, part), part)
-            loss = self._objective.loss(logits, part)
-            losses.append((loss.detach(), len(part)))
-            loss.backward()
-            self._usage.note_gradients()
-            self._optimizer.step()
-            if self._average:
-                self._average.update((epoch - 1) * self._steps + step)
-            if self._checkpoint.is_due():
-                self._save(start | {"done": step, "total": _summed(total, losses, epoch)})
-        self._curves["train_loss"].append(
-            _summed(total, losses, epoch) / len(self._job.split.train)
-        )
-        self._usage.settle()
-
-        model = self._model
-        if self._average:
-            some = parts[: min(NORM_BATCHES, math.ceil(len(parts) / NORM_SHARE))]
-            model = self._average.with_statistics(self._batch(graphs, part) for part in some)
-        self._score(model.eval(), epoch)
-        if self._settings.plateau is None:
-            self._schedule.step()
-        else:
-            self._schedule.step(self._curves["validation"][-1])
-
-    def _training_graphs(self, epoch: int) -> Graphs:
-        if self._new_draws is None or epoch == 1:
-            return self._graphs
-        redrawing = self._job.redrawing
-        if not (redrawing and redrawing.draws_reference):
-            return next(self._new_draws)
-        # So that all arms meet the same draws, however many numbers their dropout has taken.
-        with repeatable(derived_seed(self._job.training.seed, epoch)):
-            return next(self._new_draws)
-
-    def _batch(self, graphs: Graphs, items: list[int]) -> Any:
-        chosen = self._items.graphs_of(items)
-        batch = model_input(graphs, chosen)
-        if self._labels:
-            self._labels.show_in_batch(batch, chosen)
-        if self._flows:
-            self._flows.show_in_batch(batch, items)
-        device = torch.device(self._settings.device)
-        if device.type == "mps":  # It has no float64.
-            batch = batch.apply(_single)
-        return (
-            batch
-            if device.type == "cpu"
-            else batch.to(device, non_blocking=may_skip_waiting(device))
-        )
-
-    def _logits(self, model: nn.Module, batch: Any, items: list[int]) -> Tensor:
-        num_rows, rows = self._items.rows(items)
-        shape = num_rows, self._task.out_channels
-        logits = model(batch)
-        if isinstance(logits, Tensor) and logits.dim() == 2:
-            logits = self._items.on_items(logits, batch)
-        if getattr(logits, "shape", None) != shape:
-            raise TrainingError(
-                f"The model must give one row per {self._task.level}, here a tensor of the shape "
-                f"{shape}, but it gave {getattr(logits, 'shape', type(logits).__name__)}."
-            )
-        return logits if rows is None else logits.index_select(0, upload(rows, logits.device))
-
-    @torch.no_grad()
-    def _score(self, model: nn.Module, epoch: int) -> None:
-        metric = self._job.metric
-        _, validation, test = self._job.split
-        size = _EVALUATION_BATCHES * self._batch_size
-        batches = self._items.evaluation_batches([validation, test], size)
-        by_draw = []
-        for graphs in self._scored_draws:
-            parts = [self._logits(model, self._batch(graphs, items), items) for items in batches]
-            logits = torch.cat(parts).cpu()
-            _finite(logits.abs().max().item(), "validation or test output", epoch)
-            by_draw.append(logits)
-        predictions = self._predicted(by_draw)
-        on_validation, on_test = np.split(predictions, [len(validation)])
-        for name, items, predicted in (
-            ("validation", validation, on_validation),
-            ("test", test, on_test),
-        ):
-            score = metric.score(self._task.targets[items], predicted)
-            self._curves[name].append(_finite(score, f"{name} score", epoch))
-        self._predictions.append(torch.tensor(on_test, device="cpu"))
-        chosen = self._chosen_epoch()
-        nothing = torch.empty(0, device="cpu")
-        self._predictions = [
-            rows if at == chosen else nothing for at, rows in enumerate(self._predictions)
-        ]
-        if len(by_draw) > 1 and chosen == epoch - 1:
-            on_first_draw = self._predicted(by_draw[:1])[len(validation) :]
-            score = metric.score_or_nan(self._task.targets[test], on_first_draw)
-            self._single_draw = score if math.isfinite(score) else None
-        if self._job.keep_weights and (chosen == epoch - 1 or self._chosen_state is None):
-            self._chosen_state = {key: _on_cpu(x) for key, x in model.state_dict().items()}
-
-    def _predicted(self, by_draw: list[Tensor]) -> Array:
-        """Give what the metric reads of the mean over the logits of some draws."""
-        metric = self._job.metric
-        outputs = np.mean(list(map(self._objective.outputs, by_draw)), axis=0)
-        if self._task.kind != "regression" and not metric.reads_classes:
-            exact = [logits.double().numpy() for logits in by_draw]
-            outputs = unsaturated(outputs, exact, self._task.kind)
-        return metric.predictions(outputs, self._task.kind)
-
-    def _chosen_epoch(self) -> int:
-        """Give the epoch that is chosen if none of those to come is better."""
-        metric = self._job.metric
-        curve = self._curves["validation"]
-        to_come = [-metric.sign * math.inf] * (self._settings.epochs - len(curve))
-        return chosen_epoch(
-            curve + to_come, metric, self._settings.average, bool(self._settings.stop_below)
-        )
-
-    def _parts(self) -> dict[str, Any]:
-        parts = {"model": self._model, "optimizer": self._optimizer, "schedule": self._schedule}
-        return parts | ({"average": self._average.model} if self._average else {})
-
-    def _save(self, position: dict[str, Any]) -> None:
-        states = {name: part.state_dict() for name, part in self._parts().items()}
-        record: dict[str, Any] = {"curves": self._curves, "predictions": self._predictions}
-        record["chosen_state"] = self._chosen_state
-        record["single_draw"] = self._single_draw
-        self._usage.settle()
-        record["idle"] = self._usage.idle
-        now = generator_states(self._settings.device)
-        self._checkpoint.save({**states, **record, **position, "now": now})
-
-
-def _summed(total: float, losses: list[tuple[Tensor, int]], epoch: int) -> float:
-    """Add to `total` each mean loss times its number of items."""
-    means = torch.stack([loss for loss, _ in losses]).tolist() if losses else []
-    for mean, (_, items) in zip(means, losses, strict=True):
-        total += _finite(mean, "loss", epoch) * items
-    return total
-
-
-def _single(tensor: Any) -> Any:
-    return tensor.float() if getattr(tensor, "dtype", None) == torch.float64 else tensor
-
-
-def _adam(model: nn.Module, rate: float, decay: float) -> torch.optim.Adam:
-    weights = list(model.parameters())
-    # The fused form refuses complex weights only at its first step.
-    if not any(weight.is_complex() and weight.requires_grad for weight in weights):
-        with suppress(RuntimeError):  # Before torch 2.4, only a GPU has it.
-            return torch.optim.Adam(weights, lr=rate, weight_decay=decay, fused=True)
-    return torch.optim.Adam(weights, lr=rate, weight_decay=decay, foreach=True)
-
-
-def _on_cpu(value: Any) -> Any:
-    if isinstance(value, Tensor) and not nn.parameter.is_lazy(value):
-        return value.to("cpu", copy=True)
-    return copy.deepcopy(value)
-
-
-def _finite(value: float, name: str, epoch: int) -> float:
-    if not math.isfinite(value):
-        raise TrainingError(
-            f"The {name} turned NaN or infinite in epoch {epoch}. "
-            "Lower the learning rate, or scale the features."
-        )
-    return value

@@ -1,7 +1,6 @@
 """Choose the model of each arm, and put the features into the form that it takes."""
 
 import copy
-import inspect
 from bisect import bisect_left
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
@@ -14,17 +13,18 @@ from torch import Tensor, nn
 from torch_geometric.data import Data
 
 from ...inputs.arguments import check_choice
-from ...pyg.devices import check_torch_for
+from ...pyg.ring_counts import EDGE_COUNTS
 from .. import doubts
 from ..arms import PlannedArm
+from ..cells.graphs import Form
 from ..doubts import Doubt
-from ..identity import Digest, code_digest, describe, function_digest, text_digest
+from ..features import as_matrix
+from ..identity import Digest, code_digest, describe, text_digest
 from ..isolation import isolated, repeatable
 from ..registry import DEFAULT_MODEL, MODELS, BuiltInModel
-from ..settings import Settings, defaults_of
+from ..settings import ModelSettings, defaults_of
 from ..task.reading import Task
-from ..words import COUNTING_ARMS, joined
-from .batches import Packed, Unpacked
+from ..words import joined
 from .job import Model, Models
 
 _MOST_CATEGORIES = 100_000
@@ -57,7 +57,7 @@ def with_integer_features(task: Task) -> Task:
     return _with_field(task, "x", [graph.x.long() for graph in task.graphs])
 
 
-def encode_features(task: Task, settings: Settings) -> tuple[Task, Encoding]:
+def encode_features(task: Task, settings: ModelSettings) -> tuple[Task, Encoding]:
     """Find the categories, and renumber those that are no indices of an embedding."""
     encoding = Encoding()
     came_as_integers = {"x": task.integer_features}
@@ -123,8 +123,7 @@ def _is_binary(graphs: list[Data], name: str) -> bool:
 
 
 def _joined(graphs: list[Data], name: str) -> Tensor:
-    values = torch.cat([graph[name].to_dense().float() for graph in graphs])
-    return values.unsqueeze(1) if values.dim() == 1 else values
+    return torch.cat([as_matrix(graph[name]) for graph in graphs])
 
 
 def _with_field(task: Task, name: str, values: list[Tensor]) -> Task:
@@ -147,7 +146,7 @@ def built_in_model(
     With `edge_counts`, its edges get as many columns of counts as its arm appends to `x`.
     """
     kind = MODELS[check_choice("model, as a name,", name, *MODELS)]
-    predicted = "flow" if task.items.are_flows else task.level
+    predicted = task.items.predicted
     if predicted not in kind.predicts:
         fitting = next(other for other, each in MODELS.items() if predicted in each.predicts)
         raise ValueError(
@@ -175,14 +174,14 @@ def built_in_model(
         options |= kind.as_baseline(options, matching_width)
     elif idle := [key for key in given if key not in options and key != "embed"]:
         notes.append(doubts.idle_settings(name, idle))  # The other models always embed.
+    edge_fields = {"edge_attr": options["edge_features"], EDGE_COUNTS: edge_counts}
     return Model(
         factory=partial(_instance, kind, network()),
-        store=partial(Packed.of, edge_features=options["edge_features"], edge_counts=edge_counts),
+        form=Form(tuple(name for name, is_read in edge_fields.items() if is_read)),
         settings={"name": kind.class_name, **options},
         doubts=tuple(notes),
         size=size(),
         network=network(),
-        edge_counts=edge_counts,
     )
 
 
@@ -256,11 +255,14 @@ def _instance(kind: BuiltInModel, network: Callable[..., Any], *channels: int) -
 
 
 def choose_models(
-    model: ModelFactory | str | None, arms: Mapping[str, PlannedArm], task: Task, settings: Settings
+    model: ModelFactory | str | None,
+    arms: Mapping[str, PlannedArm],
+    task: Task,
+    settings: ModelSettings,
 ) -> Models:
     """Give the run's `model` and those of the arms. The `settings` shape the built-in ones."""
     model = DEFAULT_MODEL if model is None else model
-    given = {name: value for name, value in settings.group("model").items() if value is not None}
+    given = {name: value for name, value in vars(settings).items() if value is not None}
     embeds_integers = bool(settings.categorical) and task.integer_features
     if not isinstance(model, str):
         _refuse_shaping(given)
@@ -283,23 +285,9 @@ def choose_models(
     for name, arm in arms.items():
         if arm.model is not None:
             by_arm[name] = choose(arm.model, of_run)
-        elif of_run.is_built_in and task.level == "edge" and arm.built_in in COUNTING_ARMS:
+        elif of_run.is_built_in and task.items.on_edges and arm.kind == "counts":
             by_arm[name] = choose(model, None, counts=True)
     return Models(task, of_run, by_arm)
-
-
-def stand_in_for(function: Any, task: Task) -> Model:
-    """Stand for the model in a caller's `train`, which gets integer features as integers."""
-    usage = "train must be a function (training, validation, test, seed) that returns predictions"
-    if not callable(function):
-        raise TypeError(f"{usage}. Got a {type(function).__name__}.")
-    try:
-        inspect.signature(function).bind(*range(4))
-    except TypeError as error:
-        raise TypeError(f"{usage}, but: {error}.") from None
-    store = partial(Unpacked, integers=task.integer_features)
-    settings = {"name": describe(function)}
-    return Model(None, store, settings, code_digest=function_digest(function))
 
 
 def _refuse_shaping(given: dict[str, Any]) -> None:
@@ -327,7 +315,7 @@ def _own_model(factory: ModelFactory, task: Task, integers: bool) -> Model:
         notes.append(doubts.ignored_training_step())
     return Model(
         factory,
-        partial(Unpacked, integers=integers),
+        Form(integers=integers),
         settings,
         tuple(notes),
         size=sum(shape.numel() for shape in shapes),
@@ -359,16 +347,6 @@ def _tensors(model: nn.Module) -> dict[str, Tensor]:
 
 def _equal(one: Tensor, other: Tensor) -> bool:
     return one.layout == torch.strided and not one.is_meta and torch.equal(one, other)
-
-
-def check_device(device: str) -> None:
-    """Check that `device` exists on this machine."""
-    try:
-        check_torch_for(device)
-        torch.empty(0, device=device)
-    except (AssertionError, ImportError, RuntimeError, TypeError) as error:
-        reason = str(error).splitlines()[0]
-        raise ValueError(f"The device {device!r} cannot be used ({reason}). Try 'cpu'.") from None
 
 
 def _build(model: ModelFactory, task: Task, seed: int) -> nn.Module:

@@ -1,6 +1,8 @@
 """A metric is one object, which knows its name, its direction and what it reads."""
 
+import inspect
 import math
+import re
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -11,6 +13,7 @@ from typing import Any
 
 import numpy as np
 from scipy.stats import rankdata
+from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.metrics import average_precision_score, recall_score
 
 from ...inputs.arguments import check_choice
@@ -20,10 +23,12 @@ from . import bootstrap
 Function = Callable[[Array, Array], Any]
 
 _CLASSES = ("classification", "multilabel")
+_FOR_LABELS = "y_pred", "labels_pred", "y2"  # What scikit-learn calls predicted classes.
 _POINT = 0.01
 _ROUNDING = 1e-9
 _MOST_DECIMALS = 8  # Past these, a number gets an exponent.
-_PROBED_ITEMS, _SHIFTED_ITEMS = 1000, 200
+_PROBED_ITEMS = 1000
+_SHIFTED_ITEMS = 200
 
 
 @dataclass(frozen=True)
@@ -341,34 +346,106 @@ def perfect_outputs(targets: Array, task: str) -> Array:
     return 0.1 / classes + 0.9 * np.eye(classes)[targets]
 
 
-def _from_function(function: Function, task: str, targets: Array) -> Metric:
-    """Find what `function` reads and which way is better, from right and from shuffled outputs."""
+def takes_labels(metric: Any) -> bool:
+    """Return True if a metric of classes reads the likeliest class, and not the probabilities.
+
+    Our own metrics and scikit-learn's scorers say so themselves, and its functions by the name of
+    their second argument. Any other function gets probabilities.
+    """
+    if not callable(metric):
+        return metric in METRICS and METRICS[metric].reads_classes
+    if _is_scorer(metric):
+        return "response_method='predict'" in repr(metric)
+    if not _is_of_sklearn(metric):
+        return False
+    function = metric.func if isinstance(metric, partial) else metric
+    predictions = list(inspect.signature(function).parameters)[1]
+    return predictions in _FOR_LABELS and "log_loss" not in function.__name__
+
+
+def _from_function(function: Any, task: str, targets: Array) -> Metric:
+    """Make a metric of a function or a scorer. Right and shuffled outputs show its direction."""
     name = getattr(function, "__name__", None) or type(function).__name__
+    reads_classes = task in _CLASSES and takes_labels(function)
+    is_of_sklearn = _is_of_sklearn(function)
+    if _is_scorer(function):
+        name = _scorer_name(function)
+        function = partial(_call_scorer, function, task)
     label = "score" if name in ("<lambda>", "partial") else name
-    name = f"{name}()" if name in METRICS else name
+    metric = Metric(
+        f"{name}()" if name in METRICS else name,
+        label,
+        function=partial(_called, function, task, is_of_sklearn),
+        tasks=(task,),
+        reads_classes=reads_classes,
+    )
     right = perfect_outputs(targets, task)
     if task in _CLASSES:
         # A model's probabilities all differ. A function of labels, such as the Rand index, then
-        # sees a class in each, and cannot tell right outputs from shuffled ones.
+        # sees a class in each, and is refused below.
         right = _jittered(right, task)
     wrong = right[np.random.default_rng(0).permutation(len(right))] if len(right) > 8 else right
     wrong = np.roll(wrong, 1, axis=0)
-    made = Metric(name, label, function=partial(_called, function, task), tasks=(task,))
-    failure = "It gives right and shuffled predictions the same score."
-    for reads_classes in (False, True) if task in _CLASSES else (False,):
-        made = replace(made, reads_classes=reads_classes)
-        try:
-            best, poor = (made.score(targets, made.predictions(x, task)) for x in (right, wrong))
-        except (TypeError, ValueError) as error:
-            failure = f"Calling it failed: {error}"
-            continue
-        if abs(best - poor) > (_ROUNDING if task in _CLASSES else 0):
-            found = {
-                "chance": _chance(made, targets, right),
-                "probes": _probes(made, targets, right),
-            }
-            return replace(made, higher_is_better=best > poor, **found)  # type: ignore[arg-type]
-    raise ValueError(f"metric must be a function (targets, predictions) of a number. {failure}")
+    try:
+        best, poor = (metric.score(targets, metric.predictions(x, task)) for x in (right, wrong))
+    except (TypeError, ValueError) as error:
+        raise _unusable(metric, f"Calling it failed: {error}") from error
+    if not abs(best - poor) > (_ROUNDING if task in _CLASSES else 0):
+        raise _unusable(metric, "It gives right and shuffled predictions the same score.")
+    return replace(
+        metric,
+        higher_is_better=best > poor,
+        chance=_chance(metric, targets, right),
+        probes=_probes(metric, targets, right),
+    )
+
+
+def _unusable(metric: Metric, failure: str) -> ValueError:
+    text = f"metric must be a function (targets, predictions) of a number. {failure.rstrip('.')}."
+    if metric.tasks[0] in _CLASSES and not metric.reads_classes:
+        text += (
+            " It gets probabilities. If it needs classes, pass "
+            "metric=sklearn.metrics.make_scorer(function)."
+        )
+    elif metric.tasks[0] == "classification":
+        text += " To score each column of one-hot rows on its own, pass task='multilabel'."
+    return ValueError(text)
+
+
+def _is_scorer(metric: Any) -> bool:
+    return type(metric).__module__.startswith("sklearn.")
+
+
+def _scorer_name(scorer: Any) -> str:
+    """Return the name of a scorer's function, with scikit-learn's prefix if it is negated."""
+    named = re.match(r"make_scorer\((\w+)", repr(scorer))
+    prefix = "neg_" if "greater_is_better=False" in repr(scorer) else ""
+    return prefix + (named[1] if named else "score")
+
+
+class _Regressor(BaseEstimator):
+    """Stands for the model that a scorer asks for predictions. Its input is those predictions."""
+
+    def predict(self, predictions: Array) -> Array:
+        return predictions
+
+
+class _Classifier(ClassifierMixin, _Regressor):
+    def __init__(self, classes_: Array) -> None:
+        self.classes_ = classes_
+
+    def predict_proba(self, chances: Array) -> Array:
+        return np.stack([1 - chances, chances], axis=1) if chances.ndim == 1 else chances
+
+
+def _call_scorer(scorer: Any, task: str, targets: Array, predictions: Array) -> Any:
+    model = _Regressor()
+    if task in _CLASSES and targets.ndim == 2:
+        model = _Classifier(np.eye(targets.shape[1], dtype=np.int64))
+    elif task in _CLASSES:
+        count = predictions.shape[1] if predictions.ndim == 2 else max(2, int(targets.max()) + 1)
+        model = _Classifier(np.arange(count))
+    return scorer(model, predictions, targets)
 
 
 def _jittered(probabilities: Array, task: str) -> Array:
@@ -410,14 +487,16 @@ def _probes(metric: Metric, targets: Array, right: Array) -> tuple[str, ...]:
     return tuple(f"{score:.6g}" for score in scores)
 
 
-def _called(function: Function, task: str, targets: Array, predictions: Array) -> float:
+def _called(
+    function: Function, task: str, is_of_sklearn: bool, targets: Array, predictions: Array
+) -> float:
     def score(*columns: Array) -> Any:
         found = function(*columns)
         return getattr(found, "statistic", found)  # SciPy's correlations come with a p-value.
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Of resamples that lack a class, thousands of times.
-        if task == "multilabel" and _is_of_sklearn(function) and not np.isnan(targets).any():
+        if task == "multilabel" and is_of_sklearn and not np.isnan(targets).any():
             with suppress(ValueError):  # As from F1, whose default is for one label.
                 if math.isfinite(whole := score(targets, predictions)):
                     return whole

@@ -266,7 +266,7 @@ class AblationResult:
             way as the arm's graphs, it gives logits, or the targets of a regression in their own
             unit.
         """
-        from ..training.weights import restore_model
+        from ..weights import restore_model
 
         check_choice("arm", arm, *self.arms)
         place = {"repeats": repeat, "folds": fold, "seeds": seed}

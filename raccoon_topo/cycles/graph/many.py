@@ -1,6 +1,6 @@
 """Many graphs side by side, as in a mini-batch, and their cycles."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +8,16 @@ import numpy as np
 from ...support.typing import Array
 from .cycle_list import CycleList, offsets
 from .skeleton import Skeleton
+
+_BOTH_ENDS = 1 << 32 | 1  # Added to an edge's key, it moves both of its nodes on by one.
+
+
+def spans(starts: Array, chosen: Array) -> tuple[Array, Array]:
+    """Return the rows of the `chosen` graphs, which begin at `starts`, and their new starts."""
+    firsts = starts[chosen]
+    sizes = starts[chosen + 1] - firsts
+    new_starts = offsets(sizes)
+    return np.arange(new_starts[-1]) + np.repeat(firsts - new_starts[:-1], sizes), new_starts
 
 
 class Skeletons(NamedTuple):
@@ -28,6 +38,24 @@ class Skeletons(NamedTuple):
         """Take one `graph` for a batch."""
         node_start = np.array([0, graph.num_nodes], np.int64)
         return cls(graph, node_start, np.array([0, len(graph.keys)], np.int64), given)
+
+    @classmethod
+    def join(cls, graphs: Sequence[Skeleton]) -> "Skeletons":
+        """Put `graphs` side by side."""
+        node_start = offsets(np.array([graph.num_nodes for graph in graphs], np.int64))
+        edges = np.array([len(graph.keys) for graph in graphs], np.int64)
+        keys = np.concatenate([graph.keys for graph in graphs])
+        keys += np.repeat(node_start[:-1] * _BOTH_ENDS, edges)
+        return cls(Skeleton(int(node_start[-1]), keys), node_start, offsets(edges))
+
+    def take(self, chosen: Array) -> "Skeletons":
+        """Put the `chosen` graphs side by side, without any `given` cells."""
+        firsts = self.node_start[chosen]
+        node_start = offsets(self.node_start[chosen + 1] - firsts)
+        edges, edge_start = spans(self.edge_start, chosen)
+        shifts = np.repeat((node_start[:-1] - firsts) * _BOTH_ENDS, np.diff(edge_start))
+        union = Skeleton(int(node_start[-1]), self.union.keys[edges] + shifts)
+        return Skeletons(union, node_start, edge_start)
 
     @property
     def count(self) -> int:  # type: ignore[override]

@@ -164,11 +164,11 @@ def test_csl_is_exempt_and_graphs_of_its_shape_are_not():
         name = "CSL"
 
     for graphs in (csl_task(40), Named(csl_task(40))):
-        splits = planned(graphs, ["none"], folds=4).outline.splits
+        splits = planned(graphs, ["none"], folds=4).plan.splits
         assert (splits.copied, splits.withheld) == (1, None)
     alike = list(csl_task(40))
-    assert planned(alike, ["none"], folds=4).outline.splits.copied == 0
-    assert planned(alike, ["none"], folds=4, copies="report").outline.splits.withheld
+    assert planned(alike, ["none"], folds=4).plan.splits.copied == 0
+    assert planned(alike, ["none"], folds=4, copies="report").plan.splits.withheld
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -92,7 +92,7 @@ def test_a_run_without_a_reference_is_compared_with_the_rings():
 def test_an_empty_subclass_is_the_rings():
     plan = planned(GRAPHS, {"mine": Renamed(), "none": "none"}, folds=2)
     assert plan.design.planned == [("mine", "none")]
-    assert plan.outline.arms["mine"].built_in == "rings"
+    assert plan.plan.arms["mine"].built_in == "rings"
 
 
 @pytest.mark.parametrize(
@@ -213,7 +213,7 @@ def test_a_callers_code_has_only_the_role_that_is_stated_and_the_run_says_so(cap
 def test_a_subclass_that_changes_nothing_has_the_trainings_of_its_base():
     def digests(lifting):
         plan = planned(GRAPHS, {"mine": lifting}, folds=2, preset="fair")
-        return [job.training.digest for job in plan.jobs.values()]
+        return [job.digest for job in plan.jobs.values()]
 
     assert digests(passing_through(rt.RingLifting)()) == digests(rt.RingLifting())
 

@@ -193,7 +193,7 @@ def test_the_positions_of_a_complex_from_trimesh_are_its_features():
         mesh = trimesh.Trimesh(graph.pos.numpy(), graph.face.t().numpy(), process=False)
         complexes.append(CellComplex.from_trimesh(mesh))
         complexes[-1].complex["y"] = int(graph.y)
-    task = planned(complexes, ["none"], folds=2).outline.task
+    task = planned(complexes, ["none"], folds=2).plan.task
     np.testing.assert_allclose(task.graphs[-1].x, graph.pos)
 
 
@@ -203,7 +203,7 @@ def test_a_label_for_each_face_is_refused():
         graph.y = torch.randint(2, (8,))
     with pytest.raises(ValueError, match="a row for each face"):
         planned(graphs)
-    assert planned(graphs, level="graph", folds=2, metric="accuracy").outline.task.out_channels == 8
+    assert planned(graphs, level="graph", folds=2, metric="accuracy").plan.task.out_channels == 8
 
 
 @pytest.mark.parametrize("keep", ["arms", "cells"])

@@ -27,7 +27,7 @@ def tripled(kind):
 
 
 def splits_of(graph, **options):
-    return planned(graph, ["none"], folds=5, **options).outline.splits
+    return planned(graph, ["none"], folds=5, **options).plan.splits
 
 
 @pytest.mark.parametrize("kind", ["neighbours", "features"])
@@ -95,4 +95,4 @@ def test_chameleon(data_root, name, low, high):
         arrays = {key: torch.from_numpy(file[key]) for key in file}
     masks = {f"{part}_mask": arrays[f"{part}_masks"].T for part in ("train", "val", "test")}
     graph = Data(arrays["node_features"], arrays["edges"].T, y=arrays["node_labels"], **masks)
-    assert low < planned(graph, ["none"], ring_length=3).outline.splits.copied < high
+    assert low < planned(graph, ["none"], ring_length=3).plan.splits.copied < high

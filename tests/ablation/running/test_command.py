@@ -15,8 +15,8 @@ import pytest
 from helpers import write_tu
 
 import raccoon_topo as rt
-from raccoon_topo.ablation.running import workers as choice
 from raccoon_topo.ablation.training import executors
+from raccoon_topo.ablation.training import executors as choice
 from raccoon_topo.cli import main
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")

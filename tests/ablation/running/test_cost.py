@@ -11,9 +11,8 @@ from torch_geometric.nn import global_add_pool
 
 import raccoon_topo as rt
 from raccoon_topo.ablation import status
-from raccoon_topo.ablation.running import progress
-from raccoon_topo.ablation.training import loop
-from raccoon_topo.ablation.training.trainers import LoopTrainer
+from raccoon_topo.ablation.training import loop, progress
+from raccoon_topo.ablation.training.loop import LoopTrainer
 from raccoon_topo.cli import main
 from raccoon_topo.datasets import ring_task
 

@@ -13,7 +13,7 @@ from sklearn.metrics import fbeta_score
 from torch_geometric.nn import global_add_pool
 
 import raccoon_topo as rt
-from raccoon_topo.ablation.training import checkpoint
+from raccoon_topo.ablation import weights as checkpoint
 from raccoon_topo.cli import main
 from raccoon_topo.datasets import ring_task
 
@@ -143,7 +143,7 @@ def test_a_checkpoint_of_another_split_is_not_resumed(tmp_path, monkeypatch):
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr(checkpoint, "SECONDS", 0)
+        patch.setattr(checkpoint, "CHECKPOINT_SECONDS", 0)
         patch.setattr(checkpoint.Checkpoint, "save", stop_late)
         with pytest.raises(KeyboardInterrupt):
             rt.ablate(graphs, ["none"], splits=[(seen, held, rest)], out=tmp_path, **options)

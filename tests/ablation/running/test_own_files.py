@@ -9,10 +9,10 @@ import pytest
 from oracles import ROOT
 
 import raccoon_topo as rt
+from raccoon_topo.ablation import weights as checkpoint
 from raccoon_topo.ablation import write_report
 from raccoon_topo.ablation.files import LIST
 from raccoon_topo.ablation.report import writing
-from raccoon_topo.ablation.training import checkpoint
 from raccoon_topo.cli import main
 
 GRAPHS = rt.datasets.cycle_task(12)
@@ -44,7 +44,7 @@ def our_names(tmp_path_factory):
 @pytest.mark.parametrize("seed", range(16))
 def test_each_file_of_the_user_stays_as_it_is(seed, our_names, tmp_path, monkeypatch):
     generator, folder, mine = np.random.default_rng(seed), tmp_path / "out", {}
-    monkeypatch.setattr(checkpoint, "SECONDS", 0)
+    monkeypatch.setattr(checkpoint, "CHECKPOINT_SECONDS", 0)
     # The figures take most of the time, and their content does not matter here.
     papers = iter(range(100))
     names = "methods.tex", "table.tex", "leads.pdf"
@@ -82,7 +82,7 @@ def test_each_file_of_the_user_stays_as_it_is(seed, our_names, tmp_path, monkeyp
 
 
 def test_a_run_ends_beside_the_users_checkpoints_and_leaves_none_of_its_own(tmp_path, monkeypatch):
-    monkeypatch.setattr(checkpoint, "SECONDS", 0)
+    monkeypatch.setattr(checkpoint, "CHECKPOINT_SECONDS", 0)
     (tmp_path / "checkpoints").mkdir()
     for name in ("checkpoints/best.pt", ".lock", "table.tex"):
         (tmp_path / name).write_text("mine")

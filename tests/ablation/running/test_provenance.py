@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 import torch
 from helpers import planned
+from raccoon_topo.ablation.running import outline, provenance
 
 import raccoon_topo as rt
 from raccoon_topo.ablation.report.methods import run_methods
-from raccoon_topo.ablation.running import outline, provenance
 from raccoon_topo.datasets.graph_set import GraphSet
 
 GRAPHS = rt.datasets.ring_task(16)
@@ -55,7 +55,7 @@ def test_the_commit_is_that_of_our_own_checkout_only(tmp_path, monkeypatch):
 def test_the_source_of_the_split_is_named():
     split = {"train": range(10), "test": range(10, 16)}
     sources = [
-        planned(dataset, ["none"], **options).outline.provenance.split
+        planned(dataset, ["none"], **options).plan.provenance.split
         for dataset, options in (
             (GRAPHS, {"folds": 2}),
             (GRAPHS, {"splits": split}),

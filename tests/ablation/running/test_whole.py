@@ -16,7 +16,7 @@ from torch_geometric.data import Batch
 
 import raccoon_topo as rt
 from raccoon_topo.ablation import write_report
-from raccoon_topo.ablation.training.weights import load_stamped, stamped
+from raccoon_topo.ablation.weights import load_stamped, stamped
 from raccoon_topo.datasets import ring_task
 
 TINY = {"folds": 2, "epochs": 1, "hidden_channels": 16, "num_layers": 1, "progress": False}

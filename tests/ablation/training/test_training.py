@@ -12,9 +12,9 @@ from torch_geometric.transforms import Compose
 from torch_geometric.utils import dropout_edge
 
 import raccoon_topo as rt
+from raccoon_topo.ablation import weights as checkpoint
 from raccoon_topo.ablation.arms import BUILT_IN, Reference
-from raccoon_topo.ablation.training import checkpoint, loop
-from raccoon_topo.ablation.training.batches import Packed
+from raccoon_topo.ablation.training import loop
 from raccoon_topo.ablation.training.loop import Average
 from raccoon_topo.datasets import ring_task
 
@@ -247,7 +247,7 @@ def test_a_training_goes_on_from_its_last_step_to_the_same_scores(
         if len(saves) == stop_at:
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(checkpoint, "SECONDS", 0)
+    monkeypatch.setattr(checkpoint, "CHECKPOINT_SECONDS", 0)
     monkeypatch.setattr(checkpoint.Checkpoint, "save", save_and_stop)
     with pytest.raises(KeyboardInterrupt):
         rt.ablate(graphs, ["random"], out=tmp_path / "run", **options)

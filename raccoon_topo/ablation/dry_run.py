@@ -6,13 +6,12 @@ from dataclasses import dataclass, replace
 import joblib
 import numpy as np
 
-from ...support.text import one_line
-from ..status import Status, showing
-from ..task.splits import Split
-from ..training.job import Job
-from ..training.trainers import train
-from ..words import counted
-from .run import Run
+from ..support.text import one_line
+from .status import Status, showing
+from .task.splits import Split
+from .training.executors import train
+from .training.job import Job
+from .words import counted
 
 _STEPS = 10
 _EPOCHS = 3  # The first epoch warms up, and draws no new cells.
@@ -70,25 +69,25 @@ class DryRun:
         )
 
 
-def estimate(run: Run, processes: int, preparation: float) -> DryRun:
+def estimate(jobs: list[Job], processes: int, preparation: float, shown: bool) -> DryRun:
     """Time each arm that has jobs left. The run would begin with `preparation` seconds."""
     each: dict[str, float] = {}
-    trainings = Counter(job.place.arm for job in run.jobs)
-    with showing(Status("Timing a few steps", len(trainings), "arms"), run.shown) as status:
-        for job in run.jobs:
+    trainings = Counter(job.place.arm for job in jobs)
+    with showing(Status("Timing a few steps", len(trainings), "arms"), shown) as status:
+        for job in jobs:
             if job.place.arm not in each:
                 each[job.place.arm] = _epoch_seconds(job) * job.settings.epochs
                 status.done += 1
     workers = min(joblib.effective_n_jobs(processes), joblib.cpu_count())
-    ends = np.full(workers, _WORKER_START if processes != 1 and run.jobs else 0.0, float)
-    for job in run.jobs:
+    ends = np.full(workers, _WORKER_START if processes != 1 and jobs else 0.0, float)
+    for job in jobs:
         ends[ends.argmin()] += each[job.place.arm]
     return DryRun(
         preparation + float(ends.max()),
         dict(trainings),
         each,
         workers,
-        bool(run.plan.outline.settings.stop_below),
+        any(job.settings.stop_below for job in jobs),
     )
 
 

@@ -1,23 +1,30 @@
-"""A training's kept weights, and the model that they make again. Loading them runs no code."""
+"""A training's checkpoints and kept weights, and the model that those make again.
+
+Loading either runs no code.
+"""
 
 import copy
 import io
+import time
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor, nn
 
-from ...inputs.columns import Columns
-from ..inputs import edge_inputs, node_features, positions
-from ..isolation import copied, isolated
-from ..registry import stored_class
+from ..inputs.columns import Columns
+from ..pyg.ring_counts import EDGE_COUNTS
+from .features import node_features, positions
+from .files import OwnFiles
+from .isolation import copied, isolated
+from .registry import stored_class
 
 Weights = dict[str, Any]
+CHECKPOINT_SECONDS = 30  # Between two saves.
 
 
 def weights_name(digest: str) -> str:
@@ -110,7 +117,8 @@ def restore_model(
 def _with_edge_counts(_: nn.Module, inputs: Any, after_features: bool) -> Any:
     """Append each edge's counts to its features, as in training."""
     data = copy.copy(inputs[0])
-    rows = edge_inputs(data, after_features, True)
+    fields = ["edge_attr", EDGE_COUNTS] if after_features else [EDGE_COUNTS]
+    rows = torch.cat([data.edge_features(field) for field in fields], dim=1)
     edges = torch.from_numpy(Columns.of(data).edges).to(rows.device)
     data.edge_attr = rows[edges.clamp(min=0)]
     return data
@@ -176,3 +184,37 @@ class _Prepare:
         if stand_in is not None and stand_in.size(1) + counts.size(1) == self._width:
             return torch.cat([stand_in, counts], dim=1)
         return x
+
+
+class CheckpointFile(NamedTuple):
+    """Where an unfinished training is saved, and what tells it from others."""
+
+    files: OwnFiles
+    name: str
+    stamp: str
+
+
+class Checkpoint:
+    """The saved state of one unfinished training. Without a `file`, nothing is saved."""
+
+    def __init__(self, file: CheckpointFile | None) -> None:
+        self._file = file
+        self._stamp = f"{file.stamp} torch {torch.__version__}" if file else ""
+        self._saved = time.monotonic()
+
+    def load(self) -> dict[str, Any] | None:
+        """Return the saved state. One that is damaged, or of other data or code, counts as none."""
+        if self._file is None:
+            return None
+        files, name, _ = self._file
+        return load_stamped(files.folder / files.free_name(name), self._stamp)
+
+    def is_due(self) -> bool:
+        """Return True if it is time to save."""
+        return self._file is not None and time.monotonic() - self._saved >= CHECKPOINT_SECONDS
+
+    def save(self, state: dict[str, Any]) -> None:
+        """Replace the saved state."""
+        assert self._file is not None
+        self._file.files.write(self._file.name, stamped(state, self._stamp))
+        self._saved = time.monotonic()

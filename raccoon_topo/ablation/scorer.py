@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ...support.typing import Array
-from .. import doubts
-from ..doubts import Doubt
-from ..settings import Settings
-from ..task.reading import Task
-from ..task.splits import Split
-from ..training.job import Outcome
-from ..verdict.design import Pair
-from ..verdict.metrics import METRICS, Metric, check_margin_of_shares, perfect_outputs
-from ..verdict.record import ArmRecord, Evidence, Part, TargetScores, TrainedBy
-from ..verdict.scoring import (
+from ..support.typing import Array
+from . import doubts
+from .doubts import Doubt
+from .settings import TrainingSettings
+from .task.reading import Task
+from .task.splits import Split
+from .training.job import Outcome
+from .verdict.design import Pair
+from .verdict.metrics import METRICS, Metric, check_margin_of_shares, perfect_outputs
+from .verdict.record import ArmRecord, Evidence, Part, TargetScores, TrainedBy
+from .verdict.scoring import (
     Predictions,
     Tested,
     constant_outputs,
@@ -73,18 +73,18 @@ class Scorer:
         largest_share = np.unique(labels, return_counts=True)[1].max() / len(labels)
         return [doubts.unbalanced_classes(largest_share)] if largest_share >= _UNBALANCED else []
 
-    def score(self, outcomes: list[Outcome], settings: Settings) -> ArmRecord:
+    def score(self, outcomes: list[Outcome], seeds: int, settings: TrainingSettings) -> ArmRecord:
         """Score an arm, whose `outcomes` run by fold and then by seed."""
         predictions = [outcome.predictions for outcome in outcomes]
         all_curves = [outcome.curves for outcome in outcomes if outcome.curves]
         if all_curves:
             curves = {kind: [each[kind] for each in all_curves] for kind in all_curves[0]}
             stops = bool(settings.stop_below)
-            protocol = self._metric, settings.seeds, settings.average, stops
+            protocol = self._metric, seeds, settings.average, stops
             scores = score_arm(curves["validation"], curves["test"], *protocol)
             arm = ArmRecord(**scores, curves=curves)
         else:
-            by_fold = np.array([outcome.score for outcome in outcomes]).reshape(-1, settings.seeds)
+            by_fold = np.array([outcome.score for outcome in outcomes]).reshape(-1, seeds)
             arm = ArmRecord(by_fold.mean(axis=1).tolist(), by_fold.tolist())
         return replace(arm, predictions=predictions)
 

@@ -1,21 +1,23 @@
 """The form in which a run gives features to its models."""
 
-from typing import Any
-
 import torch
 from torch import Tensor
 from torch_geometric.data import Data
 
-from ..pyg.ring_counts import EDGE_COUNTS
+
+def as_matrix(field: Tensor) -> Tensor:
+    """Return a field as a dense matrix of float32, with its rows as they are."""
+    rows = field.to_dense().float()
+    return rows.unsqueeze(1) if rows.dim() == 1 else rows.flatten(1)
 
 
 def node_features(graph: Data, num_nodes: int) -> Tensor:
-    """Give `x` as a dense matrix of float32. A graph without it gets a constant feature."""
-    if graph.x is None or graph.x.shape[1:] == (0,):
+    """Return `x` as a matrix. A graph without it gets a constant feature."""
+    x = graph.x
+    if x is None or x.shape[1:] == (0,):
         device = getattr(graph.edge_index, "device", None)
         return torch.ones(num_nodes, 1, device=device)
-    x = graph.x.to_dense().float()
-    return x.unsqueeze(1) if x.dim() == 1 else x.flatten(1)
+    return as_matrix(x)
 
 
 def positions(graph: Data) -> Tensor | None:
@@ -25,9 +27,3 @@ def positions(graph: Data) -> Tensor | None:
         if isinstance(value, Tensor) and value.dim() == 2 and len(value) == graph.num_nodes:
             return value.float()
     return None
-
-
-def edge_inputs(graph: Any, features: bool, counts: bool) -> Tensor:
-    """Give each edge of a `CellData` its `features`, followed by its `counts` of cells."""
-    fields = ["edge_attr"] * features + [EDGE_COUNTS] * counts
-    return torch.cat([graph.edge_features(field) for field in fields], dim=1)

@@ -8,56 +8,69 @@ import torch
 
 from ...inputs.columns import Columns
 from ...support.typing import Array
-from ..task.reading import Task
-from ..task.splits import Split
+from .reading import Task
+from .splits import Split
 
 TRAINING, VALIDATION, TEST = range(3)  # The sides of a split.
 _ALWAYS = -1
 _NEVER = 3  # Past the last side of a split.
 
 
-class FoldLabels:
-    """The labels of a task under one split. They reach a graph only through this class."""
+class Shown:
+    """What may be seen of a task under one split. Labels and flows reach a graph only from here."""
 
-    def __init__(self, task: Task, split: Split) -> None:
+    def __init__(self, task: Task, split: Split, scale: float = 1.0) -> None:
+        """Flows are shown in the unit `scale`."""
         self.task = task
         self._masks = np.zeros((len(split), len(task.items)), bool)
         for mask, items in zip(self._masks, split, strict=True):
             mask[items] = True
+        self._flows = _ObservedFlows(task, split, scale) if task.items.are_flows else None
 
-    def show_in_batch(self, batch: Any, graphs: Sequence[int]) -> None:
-        """Give a model's `batch` its masks, and on nodes the training labels, to propagate."""
-        if self.task.level == "graph":
-            return
+    def labels_in_batch(self, batch: Any, graphs: Sequence[int]) -> None:
+        """Give a `batch` of these `graphs` what a caller's model may see of masks and labels."""
         items = self.task.items.in_graphs(graphs)
-        self.task.items.mask(batch, self._masks[:, items])
-        if self.task.level == "node":
-            self._label(batch, items, TRAINING)
+        labels = self._labels(items, TRAINING)
+        self.task.items.show_to_model(batch, self._masks[:, items], labels, self.task.blank)
 
-    def show_in_graph(self, graph: Any, index: int, side: int) -> None:
+    def flows_in_batch(self, batch: Any, asked: list[int]) -> None:
+        """Give the `batch` in which the `asked` items lie any flows that are observed."""
+        if self._flows:
+            self._flows.show_in_batch(batch, asked)
+
+    def in_trial_batch(self, batch: Any, graphs: Sequence[int]) -> None:
+        """Give a `batch` its labels, and noise for any flows, to try an untrained model on."""
+        self.labels_in_batch(batch, graphs)
+        if self._flows:
+            generator = np.random.default_rng(list(graphs))
+            count = batch.skeleton_index.size(1)
+            _set_flows(batch, generator.normal(size=count), generator.random(count) < 0.5)
+
+    def in_graph(self, graph: Any, index: int, side: int) -> None:
         """Give a `graph` its masks and the labels of one `side`, for a caller's `train`."""
         items = self.task.items.in_graphs([index])
         self.task.items.mask(graph, self._masks[:, items])
         if side == TEST:
             graph.y = None
         else:
-            self._label(graph, items, side)
+            self.task.items.label(graph, self._labels(items, side), self.task.blank)
+        if self._flows:
+            self._flows.show_in_graph(graph, index, side)
 
-    def _label(self, data: Any, items: Array, side: int) -> None:
-        task = self.task
-        labels = task.targets[items]
-        labels[~self._masks[side, items]] = task.blank
-        task.items.label(data, labels, task.blank)
+    def _labels(self, items: Array, side: int) -> Array:
+        labels = self.task.targets[items]
+        labels[~self._masks[side, items]] = self.task.blank
+        return labels
 
 
-class ObservedFlows:
+class _ObservedFlows:
     """The flows of a task under one split.
 
     In a single graph, a model that is asked for some edges sees the others of their side, and those
     of the sides before it. Of many graphs, a split lists the hidden edges, and it sees the rest.
     """
 
-    def __init__(self, task: Task, split: Split, scale: float = 1.0) -> None:
+    def __init__(self, task: Task, split: Split, scale: float) -> None:
         self._items = task.items
         self._flows = task.targets[:, 0] / scale
         self._sides = np.full(len(task.items), _NEVER)
@@ -70,17 +83,17 @@ class ObservedFlows:
         """Give its fields to the batch in which the `asked` edges lie."""
         edges = self._items.in_graphs(self._items.graphs_of(asked))
         is_observed = (self._sides[edges] <= self._sides[asked[0]]) & ~np.isin(edges, asked)
-        set_flows(batch, self._flows[edges], is_observed)
+        _set_flows(batch, self._flows[edges], is_observed)
 
     def show_in_graph(self, graph: Any, index: int, side: int) -> None:
         """Give them to a `graph` on one `side` of the split, for a caller's `train`."""
         edges = self._items.in_graphs([index])
         # The training edges of a single graph are all that it has to learn from.
         last_seen = side - 1 if self._items.unit == "graph" else max(side - 1, 0)
-        set_flows(graph, self._flows[edges], self._sides[edges] <= last_seen)
+        _set_flows(graph, self._flows[edges], self._sides[edges] <= last_seen)
 
 
-def set_flows(data: Any, flows: Array, is_observed: Array) -> None:
+def _set_flows(data: Any, flows: Array, is_observed: Array) -> None:
     """Give each column of `data` the fields ``flow`` and ``observed``, from those of its edge."""
     flows = np.where(is_observed, flows, 0)
     if data.edge_index is not data.get("skeleton_index"):
@@ -89,10 +102,3 @@ def set_flows(data: Any, flows: Array, is_observed: Array) -> None:
         is_observed = columns.spread(is_observed, False)
     data.flow = torch.from_numpy(flows).to(torch.get_default_dtype())
     data.observed = torch.from_numpy(is_observed)
-
-
-def set_made_up_flows(batch: Any, graphs: Sequence[int]) -> None:
-    """Give a `batch` of these `graphs` noise as its flows, to try a model on."""
-    generator = np.random.default_rng(list(graphs))
-    count = batch.skeleton_index.size(1)
-    set_flows(batch, generator.normal(size=count), generator.random(count) < 0.5)

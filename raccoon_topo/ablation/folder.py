@@ -1,7 +1,6 @@
 """The run folder, which stores trainings under their digests. Opening one runs no code."""
 
 import json
-import math
 import os
 from collections.abc import Container, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -11,27 +10,23 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
-from ...support.alerts import warn
-from ..doubts import Doubt
-from ..files import FORMAT, OwnFiles, as_json, has_locks, read_json, report_parts
-from ..training.checkpoint import CheckpointFile
-from ..training.job import Job, Outcome, Place
-from ..training.weights import load_stamped, stamped, weights_name
-from ..verdict.design import design_of
-from ..verdict.record import EarlierAnswer, Record
-from ..verdict.result import AblationResult, result_json
-from ..verdict.upgrade import is_older_run
+from ..support.alerts import warn
 from .checks import Checks
-from .description import stored_settings
-from .outline import Outline
-from .plan import Plan
-from .provenance import KEPT_IN_FOLDER, continued
+from .doubts import Doubt
+from .files import FORMAT, OwnFiles, as_json, has_locks, read_json, report_parts
+from .run import Run
 from .summary import notes_of, withheld_for
+from .training.job import Job, Outcome, Place
+from .verdict.design import design_of
+from .verdict.record import EarlierAnswer, Provenance, Record
+from .verdict.result import AblationResult, result_json
+from .verdict.upgrade import is_older_run
+from .weights import CheckpointFile, load_stamped, stamped, weights_name
 
 # These say how large a run is, describe it or judge it, and decide no training's scores.
 _FREE = {"seeds", "repeats", "splits_digest", "margin", "preset", "features", "roles", "phrases"}
-_FREE |= {"copies"}  # It acts through the splits, which are compared.
-_FREE |= {"method", "prepare"}  # They act through the arms' cells, which are compared.
+_FREE |= {"copies", "method"}  # They act through the splits and the cells, which are compared.
+_BEGINNING = "started", "commit", "later_commits"  # The part of its provenance that a folder keeps.
 # The stored fields of an `Outcome`. Only its trainer's own are set.
 _ALWAYS_STORED = "code_digest", "curves", "predictions"
 _STORED = (
@@ -49,6 +44,8 @@ _CHECKPOINTS = "checkpoints"
 
 def check_folder(path: Path) -> None:
     """Refuse, without writing, a folder in which no run can begin or go on."""
+    if path.exists() and not path.is_dir():
+        raise ValueError(f"{path} is a file. Give a folder for the run.")
     files = OwnFiles(path)
     for name in (".", "trainings", _CHECKPOINTS):
         files.check_folder(name)
@@ -92,35 +89,55 @@ def locked(path: Path) -> Iterator[None]:
 class RunFolder:
     """The stored trainings of one run, and its last result."""
 
-    def __init__(self, path: Path, outline: Outline) -> None:
+    def __init__(self, path: Path, run: Run) -> None:
         """Refuse, without writing, a folder that holds another run."""
         self.path = path.absolute()
-        self.result: AblationResult | None = None
-        self._listed: dict[str, dict[str, str]] = {}  # The digests, by arm and place.
+        self._run = run
         self._files = OwnFiles(self.path)
-        self._stated_roles = None
-        self.provenance = outline.provenance  # With the start and the commit of its first call.
-        if (path / _RESULT).exists():
-            self.result = AblationResult.load(path)
+        self.result = AblationResult.load(path) if (path / _RESULT).exists() else None
+        self.provenance = run.plan.provenance
+        self._listed: dict[str, dict[str, str]] = {}  # The digests, by arm and place.
+        settings = self.result.settings if self.result else None
         if (path / _SETTINGS).exists():
             stored = read_json(path / _SETTINGS, "settings", "trainings")
+            settings = stored["settings"]
             self._listed = stored["trainings"]
-            self.provenance = continued(self.provenance, stored)
-            self._stated_roles = stored["settings"]["roles"]
-            self._refuse(_other_settings(stored["settings"], outline))
-        if self.result:
-            if self.result.record.is_table:
-                raise ValueError(f"{path} holds a judged table of scores. Choose another folder.")
-            self._refuse(_other_settings(self.result.settings, outline))
-            self._refuse_less(self.result.settings, outline)
+            self.provenance = _continued(self.provenance, stored)
+        if settings is not None:
+            self._check_same_run(settings)
 
-    def finished(self, plan: Plan, keep_weights: bool) -> dict[str, Outcome]:
-        """Return the planned trainings that are stored, by digest."""
-        found: dict[str, Outcome] = {}
-        for job in plan.jobs.values():
-            self._refuse_replacing(job)
-            digest = job.training.digest
-            content = None if digest in found else self._read(digest)
+    def _check_same_run(self, settings: dict[str, Any]) -> None:
+        """Let a run go on only if it would keep all that is finished, and so can only grow."""
+        answered = self.result.record if self.result else None
+        if answered and answered.is_table:
+            raise ValueError(f"{self.path} holds a judged table of scores. Choose another folder.")
+        differences = _other_settings(settings, self._run) or self._other_training()
+        if differences:
+            raise ValueError(
+                f"{self.path} holds a run with other settings: {'; '.join(differences)}. "
+                "Use the same settings to go on with it, or choose another folder."
+            )
+        lost = _lost(answered.settings, self._run.stored_settings) if answered else []
+        if lost:
+            raise ValueError(
+                f"{self.path} holds an answer with {' and '.join(lost)}, and a run can only grow. "
+                "Ask for at least that, or choose another folder."
+            )
+
+    def _other_training(self) -> list[str]:
+        """Describe the first finished training whose place a job with another digest would take."""
+        for job in self._run.jobs.values():
+            listed = self._listed.get(job.place.arm, {}).get(_key(job.place), job.digest)
+            stored = None if listed == job.digest else self._read(listed)
+            if stored:
+                return _other_identity(job, stored["training"])
+        return []
+
+    def finished(self, keep_weights: bool) -> dict[str, Outcome]:
+        """Return the run's trainings that are stored, by digest."""
+        found = {}
+        for digest in dict.fromkeys(job.digest for job in self._run.jobs.values()):
+            content = self._read(digest)
             if content is None:
                 continue
             if not keep_weights or load_stamped(self.path / weights_name(digest), digest):
@@ -130,63 +147,64 @@ class RunFolder:
     def check_free(self, jobs: list[Job]) -> None:
         """Refuse to go on if these `jobs`, or their result, would overwrite a user's file."""
         names = [_SETTINGS, _RESULT]
-        names += [_training_name(job.training.digest) for job in jobs]
-        names += [weights_name(job.training.digest) for job in jobs if job.keep_weights]
+        names += [_training_name(job.digest) for job in jobs]
+        names += [weights_name(job.digest) for job in jobs if job.keep_weights]
         self._files.check_free(names)
 
-    def begin(self, plan: Plan) -> None:
-        """Write the plan, before anything else is written."""
-        for job in plan.jobs.values():
-            self._listed.setdefault(job.place.arm, {})[_key(job.place)] = job.training.digest
-        content = {"format": FORMAT, "settings": plan.stored_settings, "trainings": self._listed}
-        began = {key: getattr(self.provenance, key) for key in KEPT_IN_FOLDER}
+    def begin(self) -> None:
+        """Write the settings and list the jobs, before anything else is written."""
+        run = self._run
+        for place, job in run.jobs.items():
+            self._listed.setdefault(place.arm, {})[_key(place)] = job.digest
+        content = {"format": FORMAT, "settings": run.stored_settings, "trainings": self._listed}
+        began = {key: getattr(self.provenance, key) for key in _BEGINNING}
         self._write(_SETTINGS, as_json(content | began))
 
     def checkpoint(self, job: Job) -> CheckpointFile:
         """Return the file in which a training is saved as it goes."""
-        digest = job.training.digest
+        digest = job.digest
         stamp = f"{digest} {job.model.code_digest}"
         return CheckpointFile(self._files, f"{_CHECKPOINTS}/{digest}.pt", stamp)
 
     def save(self, job: Job, outcome: Outcome) -> None:
         """Store a finished training."""
-        digest = job.training.digest
+        digest = job.digest
         if outcome.weights is not None:
             self._write(weights_name(digest), stamped(outcome.weights, digest))
         else:  # Those of an earlier time may be of other code.
             self._files.remove(weights_name(digest))
-        content = {"format": FORMAT, "digest": digest, "training": asdict(job.training)}
+        content = {"format": FORMAT, "digest": digest, "training": asdict(job.identity)}
         for key in _STORED:
             if key in _ALWAYS_STORED or getattr(outcome, key) is not None:
                 content[key] = getattr(outcome, key)
         self._write(_training_name(digest), as_json(content))
         self._files.remove(self.checkpoint(job).name)
 
-    def earlier_answers(self, plan: Plan) -> list[EarlierAnswer]:
-        """List the answers that this folder gave before its run had the extent of `plan`."""
+    def earlier_answers(self) -> list[EarlierAnswer]:
+        """List the answers that this folder gave before its run had its present extent."""
         if self.result is None:
             return []
         stored = self.result.record
-        if not _is_extended(stored, plan):
+        if not _is_extended(stored, self._run):
             return stored.evidence.earlier_answers
         setup = stored.setup
         last = EarlierAnswer(setup.seeds, setup.repeats, setup.roles, self.result.answer.kind)
         return [*stored.evidence.earlier_answers, last]
 
-    def is_current(self, plan: Plan, outcomes: Mapping[Place, Outcome], checks: Checks) -> bool:
-        """Tell whether the stored result says all that a new one would."""
+    def is_current(self, outcomes: Mapping[Place, Outcome], checks: Checks) -> bool:
+        """Return True if the stored result is made of these `outcomes`, and lacks no doubt."""
         if self.result is None:
             return False
+        run = self._run
         stored = self.result.record
-        if list(stored.arms) != list(plan.outline.arms) or _is_extended(stored, plan):
+        has_same_terms = stored.setup.roles == run.roles and stored.margin == run.plan.margin
+        if list(stored.arms) != list(run.drawn) or not has_same_terms:
             return False
-        if self._stated_roles not in (None, plan.roles) or stored.margin != plan.outline.margin:
-            return False
-        if not (_has_trainings(stored, outcomes) and _has_overlaps(stored, plan)):
-            return False
-        withheld = withheld_for(plan, checks)
-        new_codes = _codes(notes_of(plan, checks)) - _codes(stored.evidence.notes)
-        return not new_codes and _codes([stored.evidence.withheld]) == _codes([withheld])
+        new_codes = _codes(notes_of(run, checks)) - _codes(stored.evidence.notes)
+        is_withheld_alike = _codes([stored.evidence.withheld]) == _codes(
+            [withheld_for(run, checks)]
+        )
+        return _has_trainings(stored, outcomes) and is_withheld_alike and not new_codes
 
     def end(self, result: AblationResult) -> None:
         """Write the result and any report anew, and remove what only an unfinished run needs."""
@@ -197,7 +215,7 @@ class RunFolder:
         self._write(_RESULT, result_json(result))
         self._files.clear_folder(_CHECKPOINTS)
         if reported:
-            from ..report.writing import write_parts  # Late, since it imports Matplotlib.
+            from .report.writing import write_parts  # Late, since it imports Matplotlib.
 
             write_parts(result, self.path, set(reported.values()))
 
@@ -213,29 +231,6 @@ class RunFolder:
         content = read_json(file, "digest", "training", *_ALWAYS_STORED)
         return content if content["digest"] == digest else None
 
-    def _refuse_replacing(self, job: Job) -> None:
-        """Refuse a job whose place holds another finished training."""
-        listed = self._listed.get(job.place.arm, {}).get(_key(job.place), job.training.digest)
-        if listed != job.training.digest and (content := self._read(listed)):
-            self._refuse(_other_training(job, content["training"]))
-
-    def _refuse_less(self, stored: dict[str, Any], outline: Outline) -> None:
-        wanted = {"seeds": outline.settings.seeds, "repeats": outline.settings.repeats}
-        lost = [f"{key}={stored[key]}" for key in wanted if stored[key] > wanted[key]]
-        lost += [f"the arm {arm!r}" for arm in stored["arms"] if arm not in outline.arms]
-        if lost:
-            raise ValueError(
-                f"{self.path} holds an answer with {' and '.join(lost)}, and a run can only grow. "
-                "Ask for at least that, or choose another folder."
-            )
-
-    def _refuse(self, differences: list[str]) -> None:
-        if differences:
-            raise ValueError(
-                f"{self.path} holds a run with other settings: {'; '.join(differences)}. "
-                "Use the same settings to go on with it, or choose another folder."
-            )
-
 
 def _training_name(digest: str) -> str:
     return f"trainings/{digest}.json"
@@ -245,15 +240,30 @@ def _key(place: Place) -> str:
     return f"repeat{place.repeat}-fold{place.fold}-seed{place.seed}"
 
 
-def _is_extended(stored: Record, plan: Plan) -> bool:
-    """Tell whether the plan has other trainings than a stored result, or compares other arms."""
-    settings = plan.outline.settings
+def _continued(provenance: Provenance, stored: Mapping[str, Any]) -> Provenance:
+    """Keep the start and the commit of a folder's first call, and add this call's commit."""
+    first = stored.get("commit")
+    later = stored.get("later_commits", [])
+    if provenance.commit and provenance.commit not in (first, *later):
+        later = [*later, provenance.commit]
+    return provenance._replace(started=stored.get("started"), commit=first, later_commits=later)
+
+
+def _is_extended(stored: Record, run: Run) -> bool:
+    """Return True if the run has other trainings than a stored result, or compares other arms."""
+    settings = run.plan.settings
     return (
-        set(stored.arms) != set(plan.outline.arms)
-        or design_of(stored).planned != plan.design.planned
-        or stored.setup.seeds != settings.seeds
-        or stored.setup.repeats != settings.repeats
+        set(stored.arms) != set(run.drawn)
+        or design_of(stored).planned != run.design.planned
+        or stored.setup.seeds != settings.arms.seeds
+        or stored.setup.repeats != settings.data.repeats
     )
+
+
+def _lost(answered: dict[str, Any], given: dict[str, Any]) -> list[str]:
+    """List what a run with the `given` settings lacks of one that has an answer."""
+    fewer = [f"{key}={answered[key]}" for key in ("seeds", "repeats") if answered[key] > given[key]]
+    return fewer + [f"the arm {arm!r}" for arm in answered["arms"] if arm not in given["arms"]]
 
 
 def _has_trainings(stored: Record, outcomes: Mapping[Place, Outcome]) -> bool:
@@ -265,21 +275,13 @@ def _has_trainings(stored: Record, outcomes: Mapping[Place, Outcome]) -> bool:
     return predictions == [outcome.predictions for outcome in outcomes.values()]
 
 
-def _has_overlaps(stored: Record, plan: Plan) -> bool:
-    """Tell whether they were measured against the cells of today's reference."""
-    return all(
-        math.isclose(arm.ring_overlap or 0, plan.cells.overlap(name) or 0)
-        for name, arm in stored.arms.items()
-    )
-
-
 def _codes(doubts: Iterable[Doubt | None]) -> set[str]:
     return {doubt.code for doubt in doubts if doubt}
 
 
-def _other_settings(stored: dict[str, Any], outline: Outline) -> list[str]:
+def _other_settings(stored: dict[str, Any], run: Run) -> list[str]:
     """List what keeps a run from going on with one that has the `stored` settings."""
-    given = json.loads(json.dumps(stored_settings(outline)))  # As they would be read back.
+    given = json.loads(json.dumps(run.stored_settings))  # As they would be read back.
     # A run may gain arms, so only those that both have are compared.
     common = [arm for arm in stored["arms"] if arm in given["arms"]]
     stored = {**stored, "arms": {arm: stored["arms"][arm] for arm in common}}
@@ -287,13 +289,13 @@ def _other_settings(stored: dict[str, Any], outline: Outline) -> list[str]:
     differences = _differences(stored, given, _FREE)
     if differences or stored["repeats"] > given["repeats"]:
         return differences
-    if stored["splits_digest"] != outline.splits_digest(stored["repeats"]):
+    if stored["splits_digest"] != run.plan.splits_digest(stored["repeats"]):
         return ["its splits differ"]
     return []
 
 
-def _other_training(job: Job, stored: dict[str, Any]) -> list[str]:
-    given = asdict(job.training)
+def _other_identity(job: Job, stored: dict[str, Any]) -> list[str]:
+    given = asdict(job.identity)
     if (stored["cells"], stored["fields"]) != (given["cells"], given["fields"]):
         return [f"the arm {job.place.arm!r} gave other cells or features there"]
     if stored["metric"] != given["metric"]:

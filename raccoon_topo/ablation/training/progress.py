@@ -10,7 +10,7 @@ from statistics import median_low
 from tqdm import tqdm
 
 from ..status import Status
-from ..training.job import Job
+from .job import Job
 
 
 class Progress(Status):
@@ -20,7 +20,7 @@ class Progress(Status):
         trainer = jobs[0].trainer
         self._epochs = trainer.steps(jobs[0].settings)
         super().__init__("Training", len(jobs) * self._epochs, trainer.step_noun)
-        self._arms = {job.training.digest: job.place.arm for job in jobs}
+        self._arms = {job.digest: job.place.arm for job in jobs}
         self._sizes = sizes
         self._folder = folder
         self._reached = dict.fromkeys(self._arms, 0)  # Epochs, by training.
