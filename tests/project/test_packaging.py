@@ -20,7 +20,9 @@ def test_the_wheel_built_from_the_sdist_holds_the_whole_package(tmp_path):
         packed = {name for name in wheel.namelist() if name.startswith("raccoon_topo/")}
     modules = {path.relative_to(ROOT).as_posix() for path in ROOT.glob("raccoon_topo/**/*.py")}
     configs = {path.relative_to(ROOT).as_posix() for path in ROOT.glob("raccoon_topo/**/*.yaml")}
-    assert packed == {*modules, *configs, "raccoon_topo/py.typed"}
+    pages = {path.relative_to(ROOT).as_posix() for path in ROOT.glob("raccoon_topo/**/*.html")}
+    typing = {"raccoon_topo/py.typed", "raccoon_topo/__init__.pyi"}
+    assert packed == {*modules, *configs, *pages, *typing}
     assert len(configs) == 4
     with tarfile.open(next(source.glob("dist/*.tar.gz"))) as sdist:  # Its Makefile runs them.
         assert any(name.endswith("/benchmarks/__main__.py") for name in sdist.getnames())

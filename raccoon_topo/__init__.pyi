@@ -1,0 +1,47 @@
+# The public names. Type checkers read this file, and so does lazy_loader at run time.
+from . import ablation as ablation
+from . import analysis as analysis
+from . import compat as compat
+from . import datasets as datasets
+from . import nn as nn
+from . import plotting as plotting
+from .ablation import AblationResult as AblationResult
+from .ablation import Arm as Arm
+from .ablation import PooledResult as PooledResult
+from .ablation import ablate as ablate
+from .ablation import judge as judge
+from .ablation import pool as pool
+from .abstract import AbstractCellComplex as AbstractCellComplex
+from .counting import CycleCounts as CycleCounts
+from .counting import WeightedCycles as WeightedCycles
+from .counting import count_cycles as count_cycles
+from .counting import weighted_cycles as weighted_cycles
+from .cycles.runtime.limits import LimitError as LimitError
+from .cycles.runtime.limits import Limits as Limits
+from .datasets import load_dataset as load_dataset
+from .datasets import read_flows as read_flows
+from .datasets import read_molecules as read_molecules
+from .datasets import read_tu_dataset as read_tu_dataset
+from .diagnostics import SampleReport as SampleReport
+from .diagnostics import SamplingWarning as SamplingWarning
+from .pyg import AddCellCounts as AddCellCounts
+from .pyg import AddRingCounts as AddRingCounts
+from .pyg import CellData as CellData
+from .pyg import CellLoader as CellLoader
+from .pyg import CycleBasisLifting as CycleBasisLifting
+from .pyg import FaceLifting as FaceLifting
+from .pyg import Lifting as Lifting
+from .pyg import NoCellLifting as NoCellLifting
+from .pyg import RandomCellLifting as RandomCellLifting
+from .pyg import RingLifting as RingLifting
+from .random_complexes import add_random_cells as add_random_cells
+from .random_complexes import random_complex as random_complex
+from .sampling import CellSample as CellSample
+from .sampling import find_rings as find_rings
+from .sampling import random_cell_complex as random_cell_complex
+from .sampling import sample_cells as sample_cells
+from .spanning import occurrence_probability as occurrence_probability
+from .spanning import uniform_spanning_tree as uniform_spanning_tree
+from .triangulation import triangulation_complex as triangulation_complex
+
+__version__: str
