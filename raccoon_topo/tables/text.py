@@ -1,19 +1,17 @@
 """Read a text file, however it was saved."""
 
-import codecs
 import gzip
+import math
 import zlib
 from pathlib import Path
 
+from charset_normalizer import from_bytes
+
 MOST_UNPACKED = 250_000_000  # Bytes, for a compressed file. PCBA's table takes about half.
 
-# UTF-32 comes first, because its little-endian mark begins with UTF-16's.
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Among all encodings, cp1252 may be taken for Big5. Latin-1 decodes any bytes, so that a name in
+# another code page does not keep the numbers beside it from being read.
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 GZIP = b"\x1f\x8b"
 # Zip, an old or encrypted workbook, bzip2, xz, Zstandard and 7-Zip.
 _ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"BZh9", b"\xfd7zXZ", b"(\xb5/\xfd", b"7z\xbc\xaf")
@@ -21,7 +19,7 @@ _CHUNK = 2**20
 
 
 def read_text(path: Path) -> str:
-    """Unpack gzip, and decode UTF-8, UTF-16, UTF-32 or else cp1252. Lines end in a newline."""
+    """Return the text of a file, perhaps gzipped, in a UTF or cp1252. Lines end in a newline."""
     content = path.read_bytes()
     if content.startswith(GZIP):
         content = unpacked(path)
@@ -30,14 +28,11 @@ def read_text(path: Path) -> str:
             f"{path} is an archive, or a workbook that is old or has a password. "
             "Unpack it, or save it as CSV."
         )
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in content[:2]:  # UTF-16, without a mark.
-        encoding = "utf-16-le" if content[0] else "utf-16-be"
-    try:
-        text = content.decode(encoding)
-    except UnicodeDecodeError:
-        # What cannot be decoded is no number or molecule either, and is named with its line.
-        text = content.decode("cp1252" if encoding == "utf-8" else encoding, errors="replace")
+    # No threshold, since SMILES and numbers look like noise beside prose.
+    readings = from_bytes(
+        content, threshold=math.inf, cp_isolation=_ENCODINGS, preemptive_behaviour=False
+    )
+    text = str(readings.best())
     return text.replace("\ufeff", "").replace("\x1a", "").replace("\r\n", "\n").replace("\r", "\n")
 
 
