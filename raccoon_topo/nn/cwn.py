@@ -98,12 +98,6 @@ class CWN(nn.Module):
     torch.Size([8, 2])
     """
 
-    # A model that was pickled before these options existed has their defaults.
-    norm, level, readout, start = "batch", "graph", "sum", "mean"
-    fast = _embeds = _watches_features = _chooses_norm = False
-    join_layers, layer_dropout = True, 0.0
-    typical_size: float | None = None
-
     def __init__(
         self,
         in_channels: int,

@@ -25,7 +25,6 @@ class Encoder(nn.Module):
         sizes = torch.tensor([check_int("A number of categories", size, 0) for size in categories])
         categorical = sizes.nonzero().flatten().tolist()
         continuous = (sizes == 0).nonzero().flatten().tolist()
-        # Pickled models hold these names.
         self._field, self._coded, self._amounts = field, categorical, continuous
         self.register_buffer("sizes", sizes[categorical], persistent=False)
         self.table = nn.Embedding(int(sizes.sum()), outputs) if categorical else None
