@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import torch
-from torch_geometric.data import Data
+from torch_geometric.data import Batch, Data
 
 from ..cycles.graph.cycle_list import CycleList, offsets
 from ..cycles.graph.many import Skeletons
@@ -23,7 +23,7 @@ from ..support.private_pyg import (
     register_field,
     register_node_counts,
 )
-from .cell_data import CellData
+from .cell_data import CellData, with_listed_cells
 from .devices import upload
 from .fields import cell_fields, copied_fields, mesh_edges
 from .staleness import forget_changes, mark_fresh
@@ -110,8 +110,11 @@ def as_cell_batch(batch: Any, shared: bool = False) -> Any:
     return made
 
 
-def batch_with_cells(source: Any, cells: Any, cell_attr: torch.Tensor | None) -> Any:
-    """Give a copy of a batch the `cells` that a caller lists, in any order."""
+@with_listed_cells.register(Batch)
+def _batch_with_cells(
+    source: Any, cells: Any, cell_attr: torch.Tensor | None, kind: type[CellData]
+) -> Any:
+    """Return a copy of a batch with `cells` in any order. Its graphs decide the class."""
     graphs = read_batch(source)
     cycles = listed_cycles(Graph(graphs.union, None, source), cells)
     order = np.argsort(graphs.owners(cycles), kind="stable")

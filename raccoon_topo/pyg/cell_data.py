@@ -3,12 +3,13 @@
 import copy
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import singledispatch
 from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
 import torch
 from torch import Tensor
-from torch_geometric.data import Batch, Data
+from torch_geometric.data import Data
 from torch_geometric.data.storage import GlobalStorage
 from torch_geometric.utils import scatter
 
@@ -382,15 +383,7 @@ class CellData(Data):
         >>> rt.CellData.from_cells(nx.house_graph(), [(4, 3, 2)]).cells()
         [(2, 3, 4)]
         """
-        if isinstance(data, Batch):
-            from .batches import batch_with_cells
-
-            return batch_with_cells(data, cells, cell_attr)
-        graph = read_graph(data)
-        lifted = with_cells(graph, listed_cycles(graph, cells), cls)
-        if cell_attr is not None:
-            lifted[CELL_ATTR] = checked_rows(torch.as_tensor(cell_attr), lifted.num_cells).clone()
-        return lifted
+        return with_listed_cells(data, cells, cell_attr, cls)
 
     @classmethod
     def from_complex(cls, cell_complex: "CellComplex") -> "CellData":
@@ -703,6 +696,18 @@ def with_cells(
             f"member. Read the field as data[{name!r}], or rename it before the lifting."
         )
     return data
+
+
+@singledispatch
+def with_listed_cells(
+    data: Any, cells: Any, cell_attr: Tensor | None, kind: type[CellData]
+) -> CellData:
+    """Return a copy of a graph with the `cells` that a caller lists. `batches` adds a `Batch`."""
+    graph = read_graph(data)
+    lifted = with_cells(graph, listed_cycles(graph, cells), kind)
+    if cell_attr is not None:
+        lifted[CELL_ATTR] = checked_rows(torch.as_tensor(cell_attr), lifted.num_cells).clone()
+    return lifted
 
 
 def _from_fields(kind: type[Kind], fields: dict[str, Any]) -> Kind:

@@ -1,1 +1,1 @@
-"""What the public functions share: checks of graphs and arguments, warnings and types."""
+"""What every layer shares: warnings, plain text, types, and the private parts of libraries."""
