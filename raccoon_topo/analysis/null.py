@@ -1,7 +1,11 @@
-"""Test whether a complex is special, or any cells would do."""
+"""Test whether a complex is special, or any cells would do.
+
+Its cells are drawn again and again, in the same numbers. The statistic fills a table, with a column
+for each entry. The first row is the observed complex, which is ranked among the others, the draws.
+"""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from copy import deepcopy
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -9,20 +13,28 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from tqdm import tqdm
 
+from ..block_model import noted
+from ..cycles.draw.sampler import draw_cells
+from ..cycles.graph.cycle_list import CycleList
 from ..cycles.runtime.limits import Limits
 from ..cycles.runtime.streams import subkey
-from ..inputs.arguments import Seed, check_choice, check_int, open_space, seed_key
+from ..cycles.space import CycleSpace
+from ..diagnostics import check_uniform
+from ..inputs.arguments import Seed, check_choice, check_int, make_request, open_space, seed_key
 from ..inputs.given import cell_attributes, check_distinct, dealt, read_complex
 from ..inputs.graphs import is_complex
-from ..inputs.partitions import check_blocks, read_partition
+from ..inputs.partitions import Partition, check_blocks, read_partition
 from ..support.typing import Array
-from .boundaries import refuse_higher_cells
-from .ranking import entry_p_values, joint_p_value, tie_widths, z_scores
-from .redraws import BlockRedraws, Redraws
 from .statistic import Statistic
+from .topology import refuse_higher_cells
 
 if TYPE_CHECKING:
     from toponetx import CellComplex
+
+_GROWTH = 4
+
+_SINGLE_EPS = float(np.finfo(np.float32).eps)
+_LARGEST_NOISE = 1e-3  # More is not taken for a rounded 0, however large another entry is.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -218,3 +230,142 @@ def _test_result(
         p_values=measure.shaped(p_values),
         names=measure.names,
     )
+
+
+class Redraws:
+    """Uniform cells, ``numbers[l]`` of each length l, or all cycles where there are fewer."""
+
+    def __init__(self, space: CycleSpace, numbers: Mapping[int, int]) -> None:
+        self._space = space
+        self._request = make_request(numbers, occurrence=space.occurrence)
+
+    def draw(self, key: int) -> CycleList:
+        """Give one draw."""
+        space = self._space
+        draw = draw_cells(space, self._request, key)
+        if len(draw.cycles.lengths) < draw.asked and draw.candidates.unfair:
+            raise space.limits.exceeded(
+                "search_steps",
+                f"Trees miss cycles of length {draw.candidates.unfair[0]}, and listing is too slow",
+                "Test a complex with shorter cells",
+            )
+        check_uniform(space, draw)
+        return draw.cycles
+
+
+class BlockRedraws:
+    """Uniform cells, as many of each length within blocks and across them as `cells` has."""
+
+    def __init__(
+        self,
+        space: CycleSpace,
+        inner_space: CycleSpace,
+        partition: Partition,
+        cells: CycleList,
+    ) -> None:
+        within, across = (Counter(part.lengths.tolist()) for part in partition.split(cells))
+        self._nodes = np.arange(len(partition.block), dtype=np.int64)
+        self._parts: list[Redraws | _Crossing] = [Redraws(inner_space, within)]
+        self._parts += [_Crossing(space, partition, *each) for each in sorted(across.items())]
+
+    def draw(self, key: int) -> CycleList:
+        """Give one draw."""
+        parts = [part.draw(subkey(key, index)) for index, part in enumerate(self._parts)]
+        return CycleList.join(parts).canonical(self._nodes)[0]
+
+
+class _Crossing:
+    """Uniform cells of one length that cross between blocks.
+
+    No graph has just the crossing cycles. So they are picked from a larger draw of all cycles,
+    which grows until it holds enough of them, or every cycle.
+    """
+
+    def __init__(self, space: CycleSpace, partition: Partition, length: int, number: int) -> None:
+        self._space, self._partition, self._length, self._number = space, partition, length, number
+        self._all: CycleList | None = None
+        self._resize(2 * number + 8)
+
+    def draw(self, key: int) -> CycleList:
+        """Give one draw."""
+        crossing = self._enough(subkey(key, 0)) if self._all is None else self._all
+        generator = np.random.default_rng(subkey(key, 1))
+        return crossing.take(generator.choice(len(crossing.lengths), self._number, replace=False))
+
+    def _resize(self, size: int) -> None:
+        self._size, self._larger = size, Redraws(self._space, {self._length: size})
+
+    def _enough(self, key: int) -> CycleList:
+        while True:
+            with noted(
+                f"Few cycles of length {self._length} cross between these blocks, so the crossing "
+                f"cells had to be picked from a draw of {self._size:,} cycles."
+            ):
+                cycles = self._larger.draw(subkey(key, self._size))
+            crossing = self._partition.split(cycles)[1]
+            if len(cycles.lengths) < self._size:
+                self._all = crossing
+            if self._all is not None or len(crossing.lengths) >= self._number:
+                return crossing
+            self._resize(_GROWTH * self._size)
+
+
+def tie_widths(table: Array) -> Array:
+    """Give the difference in each column that is only rounding, which must not break a tie."""
+    largest = np.abs(table).max(axis=0)
+    # An entry that should be 0, as in a spectrum, is rounded on the scale of the other entries.
+    widths: Array = np.maximum(1e-10 * largest, 1e-14 * largest.max())
+    is_single = _is_single_precision(table)
+    if is_single.any():
+        noise = min(10 * _SINGLE_EPS * largest[is_single].max(), _LARGEST_NOISE)
+        # A hundred roundings, as SciPy's permutation test allows.
+        coarse = np.where(largest <= 10 * noise, noise, 100 * _SINGLE_EPS * largest)
+        widths = np.where(is_single, np.maximum(widths, coarse), widths)
+    return widths
+
+
+def _is_single_precision(table: Array) -> Array:
+    """Mark the columns that were computed in float32, which `item()` hides in a Python float."""
+    with np.errstate(over="ignore"):
+        fits = (table == table.astype(np.float32)).all(axis=0)
+    is_count = ((table == table.round()) & (np.abs(table) <= 1 / _SINGLE_EPS)).all(axis=0)
+    marked: Array = fits & ~is_count
+    return marked
+
+
+def entry_p_values(table: Array, ties: Array, alternative: str) -> Array:
+    """Give each row's p-value in each column. A two-sided one is not yet cut off at 1."""
+    rows = len(table)
+    ordered = np.sort(table, axis=0)
+    greater = np.empty(table.shape)
+    less = np.empty(table.shape)
+    for entry, tie in enumerate(ties):
+        greater[:, entry] = rows - np.searchsorted(ordered[:, entry], table[:, entry] - tie, "left")
+        less[:, entry] = np.searchsorted(ordered[:, entry], table[:, entry] + tie, "right")
+    counts = {"greater": greater, "less": less, "two-sided": 2 * np.minimum(greater, less)}
+    p_values: Array = counts[alternative] / rows
+    return p_values
+
+
+def joint_p_value(p_values: Array) -> float:
+    """Give the share of the rows that are at least as extreme as the first.
+
+    A row is more extreme if its smallest p-value is smaller, then its second smallest, and so on.
+    That is the order by extreme rank length. It treats all rows alike, so the test is
+    valid however the entries depend on each other.
+    """
+    ordered = np.sort(p_values, axis=1)
+    first_difference = np.argmax(ordered != ordered[0], axis=1)
+    theirs = ordered[np.arange(len(ordered)), first_difference]
+    share = float(np.mean(theirs <= ordered[0, first_difference]))
+    # Ties can put that share under every entry's own p-value, which would be hard to read.
+    return min(1.0, max(share, float(ordered[0, 0])))
+
+
+def z_scores(table: Array, ties: Array) -> Array:
+    """Give the observed row's distance from the draws, in their standard deviations."""
+    gaps = table[0] - table[1:].mean(axis=0)
+    spreads = table[1:].std(axis=0, ddof=1)
+    scores = np.where(np.abs(gaps) > ties, np.copysign(np.inf, gaps), 0.0)
+    np.divide(gaps, spreads, out=scores, where=spreads > ties)
+    return scores

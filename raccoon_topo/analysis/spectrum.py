@@ -5,19 +5,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy import sparse
 from scipy.linalg import eigvalsh_tridiagonal
+from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
 
 from ..cycles.runtime.limits import Limits
+from ..cycles.runtime.workers import run
 from ..inputs.arguments import check_choice, check_flag, check_int, check_limits, check_optional_int
 from ..inputs.given import read_complex
 from ..inputs.incidence import cell_incidence
 from ..support.typing import Array
-from .boundaries import incidence_matrices
-from .eigenvalues import nonzero_eigenvalues
+from .topology import incidence_matrices
 
 if TYPE_CHECKING:
     from toponetx import CellComplex
 
 _MAX_STEPS = 4096
+
+_QUICK_ROWS = 1000  # Up to here, all eigenvalues take about as long as the largest few.
+_TOLERANCE = 1e-10
 
 
 def spectrum(
@@ -76,7 +80,7 @@ def spectrum(
     if k is not None and k > cells:
         raise ValueError(f"k is {k}, but the rank {rank} has only {cells} cells. Lower k.")
     # The product of the two parts is 0, so the eigenvalues of their sum are theirs, and zeros.
-    parts = [nonzero_eigenvalues(matrices[each], k, limits) for each in ranks if each in matrices]
+    parts = [_nonzero_eigenvalues(matrices[each], k, limits) for each in ranks if each in matrices]
     count = cells if k is None else k
     values = np.sort(np.concatenate([np.zeros(count), *parts]))
     return values[len(values) - count :]
@@ -142,3 +146,68 @@ def _lanczos(curl: sparse.csr_array) -> float:
         off_diagonal.append(norm)
         previous, vector = vector, image / norm
     return estimate
+
+
+def _nonzero_eigenvalues(matrix: sparse.csr_array, k: int | None, limits: Limits) -> Array:
+    """Give them all, or at least the `k` largest, each as often as it occurs."""
+    matrix = matrix[np.diff(matrix.indptr) > 0][:, np.unique(matrix.indices)]
+    if matrix.shape[0] > matrix.shape[1]:  # BᵀB has the same ones, and is smaller.
+        matrix = matrix.T.tocsr()
+    rows = matrix.shape[0]
+    if not rows:
+        return np.empty(0)
+    fits = rows * rows <= limits.rank_entries
+    if fits and (k is None or rows <= _QUICK_ROWS or 20 * k > rows):
+        dense = (matrix @ matrix.T).toarray()
+        values = run(lambda _: np.linalg.eigvalsh(dense), rows**3)  # Ctrl-C need not wait for it.
+    elif k is not None and k < rows and 2 * k * rows <= limits.rank_entries:
+        values = _largest(matrix, k, limits)
+    else:
+        cause = f"So many eigenvalues need a dense matrix with {rows:,} rows"
+        raise limits.exceeded("rank_entries", cause, "Ask for the largest few with k")
+    rounding = 8 * rows * np.finfo(np.float64).eps * values.max()
+    nonzero: Array = values[values > rounding]
+    return nonzero
+
+
+def _largest(matrix: sparse.csr_array, k: int, limits: Limits) -> Array:
+    """Give the `k` largest. Lanczos can miss copies of one, so what it leaves is searched too."""
+    generator = np.random.default_rng(0)
+    values, vectors = _search(matrix, np.empty((matrix.shape[0], 0)), k, generator, limits)
+    while True:
+        missed, vector = _search(matrix, vectors, 1, generator, limits)
+        smallest = np.argmin(values)
+        if missed[0] <= values[smallest] + 10 * _TOLERANCE * values.max():
+            return values
+        values[smallest] = missed[0]
+        vectors[:, smallest] = vector[:, 0]
+
+
+def _search(
+    matrix: sparse.csr_array, known: Array, k: int, generator: np.random.Generator, limits: Limits
+) -> tuple[Array, Array]:
+    """Give the `k` largest eigenvalues and their vectors, orthogonal to the `known` vectors."""
+    rows = matrix.shape[0]
+    transposed = matrix.T.tocsr()
+
+    def product(vector: Array) -> Array:
+        image = matrix @ (transposed @ vector)
+        # Adding the identity keeps the operator from being 0, on which ARPACK fails.
+        shifted: Array = vector + image - known @ (known.T @ image)
+        return shifted
+
+    operator = LinearOperator((rows, rows), product, dtype=np.float64)
+    try:
+        values, vectors = eigsh(
+            operator,
+            k,
+            which="LA",
+            v0=generator.standard_normal(rows),
+            ncv=min(rows, 2 * k + 30),
+            maxiter=limits.solver_steps,
+            tol=_TOLERANCE,
+        )
+    except ArpackNoConvergence:
+        cause = "The largest eigenvalues lie too close together to be told apart in time"
+        raise limits.exceeded("solver_steps", cause, "Use largest_eigenvalue") from None
+    return values - 1, vectors

@@ -1,4 +1,4 @@
-"""Betti numbers and orientability."""
+"""A complex's incidence matrices, its Betti numbers and its orientability."""
 
 from typing import TYPE_CHECKING, Any
 
@@ -6,12 +6,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from ..abstract import AbstractCellComplex
 from ..cycles.runtime.limits import Limits
 from ..inputs.arguments import check_limits
 from ..inputs.given import read_complex
-from ..inputs.incidence import passages
+from ..inputs.graphs import has_higher_cells
+from ..inputs.incidence import cell_incidence, edge_incidence, passages
 from ..support.typing import Array
-from .boundaries import incidence_matrices, refuse_higher_cells
 from .rank import matrix_rank
 
 if TYPE_CHECKING:
@@ -119,3 +120,22 @@ def _graph(num_nodes: int, tails: Array, heads: Array) -> sparse.csr_array:
     """Give edge i the weight i + 1."""
     ends = tails.astype(np.int32), heads.astype(np.int32)
     return sparse.csr_array((np.arange(1.0, len(tails) + 1), ends), shape=(num_nodes, num_nodes))
+
+
+def incidence_matrices(cc: Any, highest: int | None = None) -> list[sparse.csr_array]:
+    """Return B₁, B₂ and so on, at least up to the `highest` rank that matters."""
+    if has_higher_cells(cc) and (highest is None or highest > 2):
+        cc = AbstractCellComplex(cc)
+    if isinstance(cc, AbstractCellComplex):
+        return [cc.incidence_matrix(rank) for rank in range(1, cc.dim + 1)]
+    graph, cycles = read_complex(cc, simple=False)
+    return [edge_incidence(graph.skeleton), cell_incidence(graph.skeleton, cycles)]
+
+
+def refuse_higher_cells(cc: Any, function: str) -> None:
+    """Refuse a complex of which a `function` would see only a part."""
+    if has_higher_cells(cc):
+        raise ValueError(
+            f"{function} takes cells up to rank 2, and this complex has higher ones. To ask about "
+            "its cells up to rank 2 alone, pass CellData.from_complex(cc)."
+        )

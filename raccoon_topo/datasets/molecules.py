@@ -19,10 +19,9 @@ from ..support.typing import Array
 from ..tables import is_workbook, read_sheet
 from ..tables.sheet import Sheet, Sought, normalize
 from .graph_set import GraphSet, Labels
-from .qualifiers import bounded, may_qualify, mixed_units
 from .smiles import parse_molecules
 from .split_files import PARTS, SCAFFOLD_SPLITS, read_split_folder
-from .targets import Target, evident_positive, read_target
+from .targets import Target, bounded, evident_positive, may_qualify, mixed_units, read_target
 
 if TYPE_CHECKING:
     import pandas

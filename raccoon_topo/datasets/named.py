@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from importlib.metadata import version
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from torch_geometric.data import Data
@@ -16,13 +17,11 @@ from ..inputs.arguments import check_flag
 from ..support.alerts import warn
 from ..tables import read_sheet
 from ..tables.sheet import Sheet, Sought, normalize
-from .download import check_size, download
 from .generated import csl_task
 from .graph_set import GraphSet, Labels
 from .molecules import Reading, molecules_of
-from .recipes import RECIPES
 from .split_files import SCAFFOLD_SPLITS, read_split_folder
-from .storage import cached
+from .storage import cached, check_size, download
 from .tu import COMMON, has_tu_files, read_tu_dataset
 
 _ZINC_PARTS = {"train": 10_000, "val": 1000, "test": 1000}
@@ -37,6 +36,43 @@ _ROWS |= {"hiv": 41_127, "bace": 1513, "bbbp": 2050, "tox21": 7831, "toxcast": 8
 _ROWS |= {"sider": 1427, "clintox": 1484}
 _TEST_NODES = 1000
 _NODES = {"Cora": 2708, "CiteSeer": 3327, "PubMed": 19_717}
+
+# How Bodnar et al. (arXiv:2106.12575) train their small models on three benchmarks.
+_CIN = {"hidden_channels": 48, "num_layers": 2, "start": "bonds", "join_layers": False}
+_RECIPES: dict[str, dict[str, Any]] = {
+    "ZINC": {
+        **_CIN,
+        "norm": "batch",
+        "ring_length": 18,
+        "batch_size": 128,
+        "epochs": 1000,
+        "plateau": 20,
+        "stop_below": 1e-5,
+    },
+    "HIV": {
+        **_CIN,
+        "norm": "batch",
+        "dropout": 0.5,
+        "layer_dropout": 0.5,
+        "readout": "mean",
+        "batch_size": 128,
+        "learning_rate": 1e-4,
+        "halve_every": 0,
+        "epochs": 150,
+    },
+    "CSL": {
+        **_CIN,
+        "hidden_channels": 160,
+        "num_layers": 3,
+        "norm": "layer",
+        "readout": "mean",
+        "batch_size": 12,
+        "learning_rate": 5e-4,
+        "epochs": 300,
+        "plateau": 20,
+        "stop_below": 1e-6,
+    },
+}
 
 
 def load_dataset(
@@ -104,7 +140,7 @@ def load_dataset(
         return _molecule_net(root, known, Reading(split, ring_flags=ring_flags), progress)
     else:
         dataset = _READERS[known](root, known)
-        dataset.recipe = RECIPES.get(known, {})
+        dataset.recipe = _RECIPES.get(known, {})
     if split in SCAFFOLD_SPLITS:
         dataset.defaults["splits"] = split
     elif split is not None and os.path.isdir(split):
@@ -239,7 +275,7 @@ def _molecule_net(root: Path, name: str, reading: Reading, progress: bool) -> Gr
     columns = _places(sheet, target_columns)
     dataset = molecules_of(sheet, smiles, columns, reading, progress, name=name, **defaults)
     dataset.notes += notes
-    dataset.recipe = RECIPES.get(name, {})
+    dataset.recipe = _RECIPES.get(name, {})
     return dataset
 
 

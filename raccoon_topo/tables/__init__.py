@@ -6,12 +6,11 @@ Each kind of file is read into the same `Sheet` of text, and `numbers` reads a c
 from pathlib import Path
 from typing import Any
 
-from .delimited import read_delimited
+from .chemistry import is_sdf, read_sdf
+from .delimited import is_tntp, read_delimited, read_tntp
 from .frames import read_frame, read_parquet
-from .sdf import is_sdf, read_sdf
 from .sheet import Sheet, Sought
 from .text import read_text
-from .tntp import is_tntp, read_tntp
 from .workbook import read_workbook
 
 

@@ -15,7 +15,7 @@ from helpers import write_tu
 from torch_geometric.datasets import ZINC, MoleculeNet, Planetoid, TUDataset
 
 import raccoon_topo as rt
-from raccoon_topo.datasets import download
+from raccoon_topo.datasets import storage
 
 pytest.importorskip("rdkit")
 TABLE = b"iupac,smiles,expt,calc\n" + b"".join(b"m,CCO,%d.5,0\n" % row for row in range(642))
@@ -94,7 +94,7 @@ def test_a_failed_download_leaves_nothing_and_the_next_succeeds(tmp_path, monkey
 
     answer, message = FAULTS.get(fault, (sending(TABLE), "No space left"))
     with monkeypatch.context() as patch, serving(patch, answer):
-        patch.setattr(download, "TIMEOUT", 0.2 if fault == "silence" else 30)
+        patch.setattr(storage, "TIMEOUT", 0.2 if fault == "silence" else 30)
         if fault == "full disk":
             patch.setattr(shutil, "copyfile", fill_up)
         with pytest.raises(FileNotFoundError, match=f"could not be downloaded .*{message}"):
@@ -157,7 +157,7 @@ def test_a_tu_set_is_unpacked_beside_other_files_and_checked_for_its_size(tmp_pa
 
 
 def test_a_download_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(download, "MOST_BYTES", 10**6)
+    monkeypatch.setattr(storage, "MOST_BYTES", 10**6)
     with (
         serving(monkeypatch, sending(gzip.compress(bytes(10**7)))),
         pytest.raises(FileNotFoundError, match="larger than the limit"),

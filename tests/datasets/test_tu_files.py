@@ -6,7 +6,7 @@ from helpers import write_tu
 from torch_geometric.datasets import TUDataset
 
 import raccoon_topo as rt
-from raccoon_topo.datasets import tu_text
+from raccoon_topo.datasets import tu
 
 VARIANTS = {
     "clean": lambda text: text.encode(),
@@ -150,7 +150,7 @@ def test_attributes_can_be_left_out_and_the_result_names_the_features(tmp_path, 
 )
 def test_the_quick_reading_of_plain_files_agrees_with_the_close_one(tmp_path, monkeypatch, text):
     (tmp_path / "a.txt").write_bytes(text.encode())
-    quick = tu_text.read_table(tmp_path / "a.txt")
-    monkeypatch.setattr(tu_text, "_read_plain", lambda *_: None)
-    close = tu_text.read_table(tmp_path / "a.txt")
+    quick = tu.read_table(tmp_path / "a.txt")
+    monkeypatch.setattr(tu, "_read_plain", lambda *_: None)
+    close = tu.read_table(tmp_path / "a.txt")
     assert (quick.values.tolist(), list(quick.lines)) == (close.values.tolist(), list(close.lines))

@@ -10,7 +10,6 @@ from toponetx import CellComplex
 
 import raccoon_topo as rt
 from raccoon_topo import analysis
-from raccoon_topo.analysis import projection
 
 
 def sheet(size, wrap_rows, wrap_columns=None):
@@ -106,7 +105,7 @@ def test_eigenvalues_equal_dense(model):
 @pytest.mark.parametrize("banded", [True, False])
 def test_flow_errors_equal_dense(model, banded, monkeypatch):
     if not banded:
-        monkeypatch.setattr(projection, "_BAND_ENTRIES", 0)
+        monkeypatch.setattr("raccoon_topo.analysis.flows._BAND_ENTRIES", 0)
     cc = rt.random_cell_complex(*model, seed=2)
     first, second = dense(cc)
     harmonic = linalg.null_space(np.vstack([first, second.T]))

@@ -13,7 +13,7 @@ from toponetx import CellComplex, CombinatorialComplex, SimplicialComplex
 
 import raccoon_topo as rt
 from raccoon_topo import analysis, plotting
-from raccoon_topo.analysis import ranking
+from raccoon_topo.analysis.null import entry_p_values, joint_p_value, tie_widths
 
 MEASURES = {
     "betti": analysis.betti_numbers,
@@ -130,8 +130,8 @@ def test_the_joint_test_is_exact_whichever_row_is_the_observed_one(alternative):
     p_values = []
     for row in range(40):
         turned = np.roll(table, -row, axis=0)
-        entries = ranking.entry_p_values(turned, ranking.tie_widths(turned), alternative)
-        p_values.append(ranking.joint_p_value(entries))
+        entries = entry_p_values(turned, tie_widths(turned), alternative)
+        p_values.append(joint_p_value(entries))
     levels = np.arange(1, 41) / 40
     assert (np.sort(p_values) >= levels).all()
     assert np.mean(np.sort(p_values) - levels) < 0.01

@@ -7,7 +7,7 @@ from torch_geometric.data import Batch, Data
 
 import raccoon_topo as rt
 from raccoon_topo.datasets import flow_task
-from raccoon_topo.nn.interpolation import Interpolation, Residuals
+from raccoon_topo.nn.hodge import Interpolation, Residuals
 
 
 def relisted(graph, listing, seed=0):
