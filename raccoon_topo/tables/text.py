@@ -11,7 +11,8 @@ MOST_UNPACKED = 250_000_000  # Bytes, for a compressed file. PCBA's table takes 
 
 # Among all encodings, cp1252 may be taken for Big5. Latin-1 decodes any bytes, so that a name in
 # another code page does not keep the numbers beside it from being read.
-_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
+_UNMARKED_UTF16 = ["utf_16_le", "utf_16_be"]
 GZIP = b"\x1f\x8b"
 # Zip, an old or encrypted workbook, bzip2, xz, Zstandard and 7-Zip.
 _ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"BZh9", b"\xfd7zXZ", b"(\xb5/\xfd", b"7z\xbc\xaf")
@@ -28,9 +29,11 @@ def read_text(path: Path) -> str:
             f"{path} is an archive, or a workbook that is old or has a password. "
             "Unpack it, or save it as CSV."
         )
+    # Nearly any bytes are valid UTF-16, but a table in it begins with a mark or a zero byte.
+    encodings = _ENCODINGS + _UNMARKED_UTF16 if b"\0" in content[:2] else _ENCODINGS
     # No threshold, since SMILES and numbers look like noise beside prose.
     readings = from_bytes(
-        content, threshold=math.inf, cp_isolation=_ENCODINGS, preemptive_behaviour=False
+        content, threshold=math.inf, cp_isolation=encodings, preemptive_behaviour=False
     )
     text = str(readings.best())
     return text.replace("\ufeff", "").replace("\x1a", "").replace("\r\n", "\n").replace("\r", "\n")

@@ -1,0 +1,34 @@
+"""A file gives back the text that was saved in it."""
+
+import pytest
+
+from raccoon_topo.tables.text import read_text
+
+MARKED = ["utf-8-sig", "utf-16", "utf-32"]
+UNMARKED = ["utf-8", "utf-16-le", "utf-16-be"]
+WESTERN = {
+    "one number": "6\n",
+    "dense SMILES": "smiles,y\nO=C([O-])[C@H]1CC[C@@H]1[N+](=O)[O-],1\n",
+    "accents": "source;target;flow\nKöln;Genève;1,5\n“Århus”;Köln;2\n",
+    "colour codes": "smiles,y\n\x1b[32mCCO\x1b[0m,10\n",
+    "a note that names an encoding": "# coding: latin-1\nname,y\nGröße,1\n",
+}
+
+
+@pytest.mark.parametrize("encoding", [*MARKED, *UNMARKED, "cp1252"])
+@pytest.mark.parametrize("kind", WESTERN)
+def test_a_western_table_is_read_in_each_encoding(tmp_path, kind, encoding):
+    (tmp_path / "table").write_bytes(WESTERN[kind].encode(encoding))
+    assert read_text(tmp_path / "table") == WESTERN[kind]
+
+
+@pytest.mark.parametrize("encoding", [*MARKED, *UNMARKED])
+def test_other_scripts_are_read_in_each_unicode_encoding(tmp_path, encoding):
+    text = "source,target,flow\n北京,Москва,−1\nŁódź,北京,2\n"
+    (tmp_path / "table").write_bytes(text.encode(encoding))
+    assert read_text(tmp_path / "table") == text
+
+
+def test_a_name_in_another_code_page_leaves_its_row_readable(tmp_path):
+    (tmp_path / "table").write_bytes("name,smiles,y\nŤažký,CCO,1.5\n".encode("cp1250"))
+    assert read_text(tmp_path / "table").split(",")[-2:] == ["CCO", "1.5\n"]
