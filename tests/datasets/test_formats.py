@@ -79,7 +79,7 @@ def test_a_file_gives_pygs_graphs_and_the_labels(tmp_path, name):
     WRITERS[name](tmp_path / name)
     assert_clean(rt.read_molecules(tmp_path / name, "pIC50"))
     options = "--target pic50 --arms none --folds 2 --epochs 1 --num-layers 1 --no-progress"
-    assert main(["ablate", str(tmp_path / name), *options.split()]) == 0
+    assert main(["ablate", str(tmp_path / name), *options.split(), "--jobs", "1"]) == 0
 
 
 def test_a_dataframe_is_read_with_its_index_its_molecules_and_its_gaps():
@@ -236,7 +236,7 @@ def test_assays_with_a_test_file_each_are_named_after_their_folders(tmp_path, ca
         frame[12:][["Y", "Drug"]].to_csv(tmp_path / assay / "test.csv", sep=";", index=False)
     tables = [str(tmp_path / assay / "train_val.csv") for assay in ("herg", "caco")]
     flags = "--smiles Drug --target Y --test test.csv --epochs 1 --num-layers 1 --arms none".split()  # noqa: SIM905
-    assert main(["ablate", *tables, *flags, "--out", str(tmp_path / "runs")]) == 0
+    assert main(["ablate", *tables, *flags, "--jobs", "1", "--out", str(tmp_path / "runs")]) == 0
     for assay in ("herg", "caco"):
         result = rt.AblationResult.load(tmp_path / "runs" / assay)
         assert (result.dataset, result.evidence["test_items"]) == (assay, [[12, 13, 14, 15]])
