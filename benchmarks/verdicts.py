@@ -14,17 +14,18 @@ from scipy import optimize, stats
 from raccoon_topo.ablation import AblationResult, judge
 from raccoon_topo.ablation.arms import BUILT_IN
 from raccoon_topo.ablation.scorer import Scorer
-from raccoon_topo.ablation.settings import PRESETS, Settings
+from raccoon_topo.ablation.settings import PRESETS, TrainingSettings
 from raccoon_topo.ablation.task.items import Items
 from raccoon_topo.ablation.task.reading import Task
 from raccoon_topo.ablation.task.splits import make_splits
 from raccoon_topo.ablation.training.job import Outcome
 from raccoon_topo.ablation.verdict.metrics import METRICS
+from raccoon_topo.ablation.verdict.record import Record
 
 RUNS, GRAPHS, FEATURES, MARGIN = 500, 4000, 10, 0.025
 GAIN = 10 * MARGIN  # Both forms of a tie then end at the same lead, which is the worst case.
 SIGNAL, SEED_NOISE = 1.0, 0.1  # About 83% accuracy, which varies by a point with the seed.
-ARMS, ACCURACY = PRESETS["fair"]["arms"], METRICS["accuracy"]
+ARMS, ACCURACY = PRESETS["fair"].values["arms"], METRICS["accuracy"]
 ONE_SPLIT = {"train": range(2000), "valid": range(2000, 2400), "test": range(2400, GRAPHS)}
 DESIGNS = {
     "10 folds": (None, 1, ARMS),
@@ -108,16 +109,15 @@ def simulate(number, splits, seeds, signals, graphs=GRAPHS, folds=10, repeats=1)
                 found = x[test] @ (weights + SEED_NOISE * generator.normal(size=FEATURES)) > 0
                 outcomes.append(Outcome(found.tolist(), score=np.mean(found == labels[test])))
         arms[arm] = replace(
-            scorer.score(outcomes, Settings(seeds=seeds)),
+            scorer.score(outcomes, seeds, TrainingSettings()),
             cells=int(arm not in ("none", "ring-features")),
             ring_overlap=float(arm in ("rings", "few-rings")),
         )
-    evidence = scorer.evidence("function", "rings", arms, {}).to_dict()
+    evidence = scorer.evidence("function", "rings", arms, {})
     settings = {"margin": MARGIN, "seeds": seeds, "folds": len(by_repeat[0]), "phrases": {}}
     settings["repeats"] = repeats
     settings["roles"] = {arm: BUILT_IN[arm].role for arm in signals}
-    arms = {name: arm.to_dict() for name, arm in arms.items()}
-    return AblationResult("", "accuracy", arms, settings, {}, {}, scorer.test_ratio, evidence)
+    return AblationResult(Record("", ACCURACY, arms, settings, evidence, scorer.test_ratio))
 
 
 def findings(splits, seeds, arms, truth, runs=RUNS):

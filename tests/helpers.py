@@ -3,10 +3,15 @@ import io
 import networkx as nx
 import numpy as np
 import torch
-from raccoon_topo.ablation.running.plan import plan_run
 from torch_geometric.data import Data
 
+from raccoon_topo.ablation.cells.graphs import Form, Lifted
+from raccoon_topo.ablation.cells.spool import Spool
+from raccoon_topo.ablation.plan import plan_run, read_arguments
+from raccoon_topo.ablation.run import lift_arms
+from raccoon_topo.ablation.settings import DataSettings
 from raccoon_topo.ablation.status import Status
+from raccoon_topo.ablation.task.reading import read_task
 
 
 def as_data(graph, features=3, seed=0, **fields):
@@ -62,3 +67,12 @@ def planned(dataset, arms=None, **options):
 
 def task_of(dataset, task="auto", **settings):
     return read_task(dataset, DataSettings(task=task, **settings))
+
+
+def overlap(run, arm):
+    return run.drawn[arm].census.overlap(run.compared)
+
+
+def packed(graphs, edge_fields=()):
+    """Put lifted graphs into the form of a built-in model."""
+    return Form(edge_fields).of(Lifted.of(graphs, np.arange(len(graphs))))

@@ -30,12 +30,15 @@ def read_text(path: Path) -> str:
             "Unpack it, or save it as CSV."
         )
     # Nearly any bytes are valid UTF-16, but a table in it begins with a mark or a zero byte.
-    encodings = _ENCODINGS + _UNMARKED_UTF16 if b"\0" in content[:2] else _ENCODINGS
+    is_wide = b"\0" in content[:2]
+    encodings = _ENCODINGS + _UNMARKED_UTF16 if is_wide else _ENCODINGS
     # No threshold, since SMILES and numbers look like noise beside prose.
     readings = from_bytes(
         content, threshold=math.inf, cp_isolation=encodings, preemptive_behaviour=False
     )
-    text = str(readings.best())
+    # Hardly any other text is valid UTF-8, however unlike a language a short table looks.
+    as_utf8 = [each for each in readings if each.encoding == "utf_8" and not is_wide]
+    text = str(as_utf8[0] if as_utf8 else readings.best())
     return text.replace("\ufeff", "").replace("\x1a", "").replace("\r\n", "\n").replace("\r", "\n")
 
 

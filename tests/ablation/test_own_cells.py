@@ -8,15 +8,13 @@ import pandas as pd
 import pytest
 import toponetx as tnx
 import torch
-from helpers import as_data, codes, figures, planned
+from helpers import as_data, codes, figures, overlap, planned
 from oracles import as_set, cycles_by_networkx, edges_of
-from raccoon_topo.ablation.running.reference_draws import reads_labels
 from torch_geometric.data import Batch, Data
 from torch_geometric.nn import global_add_pool
 
 import raccoon_topo as rt
 from raccoon_topo.cli import main
-from raccoon_topo.pyg.declared import declare
 
 TINY = {"folds": 2, "epochs": 2, "hidden_channels": 4, "num_layers": 1, "progress": False}
 NETWORKS = [nx.gnm_random_graph(9, 13 + at % 5, seed=at) for at in range(24)]
@@ -51,13 +49,17 @@ def cells_by_arm(graphs, arms=None, look=lambda training: training, **options):
     return dict(zip(result.arms, seen[: len(result.arms)], strict=True)), result
 
 
-@pytest.mark.parametrize("preset", [None, "fair"])
-def test_rings_as_the_cells_give_the_scores_of_the_default_run(preset):
+@pytest.mark.parametrize("preset", ["fair", "paper"])
+def test_rings_as_the_cells_give_the_trainings_of_the_default_run(preset):
     options = {**TINY, "preset": preset, "seeds": 2}
-    default = rt.ablate(GRAPHS, "rings,none,random,ring-features", **options)
-    chosen = rt.ablate(GRAPHS, cells=rt.RingLifting(), **options)
-    assert list(chosen.arms) == ["cells", "none", "random", "cell-features"]
+    others = "none,random,same-lengths"
+    default = rt.ablate(GRAPHS, f"rings,ring-features,non-rings,few-rings,{others}", **options)
+    arms = f"cells,cell-features,other-cells,few-cells,{others}"
+    chosen = rt.ablate(GRAPHS, arms, cells=rt.RingLifting(), **options)
     assert list(chosen.arms.values()) == list(default.arms.values())
+    digests = [list(each.evidence["digests"].values()) for each in (chosen, default)]
+    assert digests[0] == digests[1]
+    assert (str(default)[:14], str(chosen)[:20]) == ("Do rings help?", "Do these cells help?")
 
 
 def test_every_control_follows_the_cells():
@@ -121,19 +123,19 @@ def test_a_random_reference_is_matched_draw_by_draw(cells):
     assert np.array_equal(np.greater(seen["cells"], 0), np.equal(seen["cell-features"], 100))
     plan = planned(GRAPHS, cells=cells, seeds=2, model=lambda *channels: torch.nn.Linear(*channels))
     counts = {
-        arm: [[x.num_cells for x in draw.graphs.load()] for draw in plan.drawn[arm].draws.values()]
+        arm: [np.diff(x.load().cell_start).tolist() for x, _ in plan.drawn[arm].draws.values()]
         for arm in ("cells", "random")
     }
     assert counts["cells"] == counts["random"]
     assert counts["cells"][0] != counts["cells"][1]
-    assert plan.cells.overlap("random") < 0.5
+    assert overlap(plan, "random") < 0.5
 
 
 def test_a_reference_with_a_generator_of_its_own_is_random_too():
     generator = np.random.default_rng(0)
     plan = planned(GRAPHS, cells=lambda x: [c for c in basis(x) if generator.random() < 0.5])
-    assert plan.plan.arms["cells"].lifting.tags.varies
-    assert not planned(GRAPHS, cells=basis).plan.arms["cells"].lifting.tags.varies
+    assert plan.drawn["cells"].is_random
+    assert not planned(GRAPHS, cells=basis).drawn["cells"].is_random
 
 
 def test_no_lifting_sees_a_label():
@@ -288,15 +290,15 @@ def table(seed=0, **means):
 
 
 @pytest.mark.parametrize(
-    ("score", "overlap", "words"),
+    ("score", "shared", "words"),
     [(0.9, 0.2, "lengths explain that"), (0.7, 0.2, "do not explain"), (0.9, 0.8, "It is unclear")],
 )
-def test_the_text_says_whether_the_lengths_explain_the_lead(score, overlap, words):
+def test_the_text_says_whether_the_lengths_explain_the_lead(score, shared, words):
     scores = table(cells=0.9, none=0.6, random=0.65, same_lengths=score)
-    scores["ring_overlap"] = np.where(scores.arm == "same-lengths", overlap, 0.1)
+    scores["ring_overlap"] = np.where(scores.arm == "same-lengths", shared, 0.1)
     finding = rt.judge(scores).findings["any-cells"]
     assert (finding.answer, words in finding.text) == ("no", True)
-    assert ("unclear" in finding.text) == (overlap > 0.5)
+    assert ("unclear" in finding.text) == (shared > 0.5)
 
 
 def test_tables_and_pools_follow_the_reference(tmp_path):
@@ -333,9 +335,9 @@ def test_the_command(capsys):
 def test_a_block_model_gets_no_labels_for_its_blocks():
     graph = as_data(nx.gnm_random_graph(40, 250, seed=0), y=torch.arange(40) % 2)
     by_label = rt.RandomCellLifting(probability={3: 1.0}, blocks="y", across={3: 0.0})
-    outline = planned(graph, "none", cells=by_label, folds=2).plan
-    assert outline.graphs_for_arms()[0].num_cells == len(rt.find_rings(graph, 3))
-    assert [doubt.code for doubt in outline.doubts] == ["hidden-labels"]
+    run = planned(graph, "none", cells=by_label, folds=2)
+    assert run.reference.graph(0).num_cells == len(rt.find_rings(graph, 3))
+    assert [doubt.code for doubt in run.doubts] == ["hidden-labels"]
 
 
 @pytest.mark.parametrize(
@@ -348,7 +350,7 @@ def test_a_block_model_gets_no_labels_for_its_blocks():
 )
 def test_any_reading_of_the_labels_is_noticed(labels, lifting):
     graphs = [as_data(graph, y=labels(at)) for at, graph in enumerate(NETWORKS)]
-    doubts = planned(graphs, "none", cells=lifting, folds=2).plan.doubts
+    doubts = planned(graphs, "none", cells=lifting, folds=2).doubts
     assert [doubt.code for doubt in doubts] == ["hidden-labels"]
 
 
@@ -394,7 +396,7 @@ def test_a_complex_of_only_the_cells_loses_no_edge_and_no_field():
 
     graphs = [as_data(nx.barbell_graph(3, 1), seed=at, y=at % 2) for at in range(8)]
     in_runs = [
-        planned(graphs, arms, folds=2, **options).drawn[name].sample.load()[0]
+        planned(graphs, arms, folds=2, train=lambda *_: None, **options).drawn[name].load().graph(0)
         for arms, name, options in (
             ("none", "cells", {"cells": only_cells}),
             ({"mine": only_cells}, "mine", {}),
@@ -465,7 +467,36 @@ def test_a_complex_without_cells_passes_on_no_rows_for_them():
 
 
 def test_a_lifting_that_moves_its_graph_is_not_said_to_read_labels():
-    graphs = [Data(x.x, x.edge_index, y=torch.tensor([1])) for x in GRAPHS[:2]]
-    lifting = declare(lambda data: basis(data.to("cpu").cpu()))
-    assert not reads_labels(lifting, graphs)
-    assert reads_labels(declare(lambda data: basis(data)[: int(data.cpu().y)]), graphs)
+    assert not planned(GRAPHS, cells=lambda data: basis(data.to("cpu").cpu())).doubts
+    (doubt,) = planned(GRAPHS, cells=lambda data: basis(data)[: int(data.cpu().y)]).doubts
+    assert doubt.code == "hidden-labels"
+
+
+def test_a_lifting_that_is_random_on_a_single_unremarkable_graph_is_redrawn():
+    graphs = [as_data(nx.gnm_random_graph(9, 12 + at % 5, seed=at), y=at % 2) for at in range(90)]
+    for index, graph in enumerate(graphs):
+        graph.place = index
+
+    def is_random(place, choose):
+        def lifting(data):
+            return choose(basis(data)) if data.place == place else basis(data)
+
+        return planned(graphs, "none", cells=lifting, folds=2).drawn["cells"].is_random
+
+    shuffled = [
+        lambda cycles: random.sample(cycles, 2),
+        lambda cycles: cycles[: np.random.randint(1, 3)],  # noqa: NPY002
+        lambda cycles: cycles[: int(torch.randint(1, 3, ()))],
+    ]
+    assert all(is_random(place, choose) for place in (3, 41, 77) for choose in shuffled)
+    assert not is_random(41, lambda cycles: cycles[:2])
+
+
+def test_a_run_names_the_liftings_that_it_takes_for_fixed_and_an_arm_can_object(capsys):
+    arms = {"none": "none", "mine": squares, "drawn": some_of_the_basis}
+    rt.ablate(GRAPHS, arms, cells=basis, **{**TINY, "progress": True})
+    assert "Taken for fixed, and lifted once: cells and mine." in capsys.readouterr().err
+    arms = {"cells": rt.Arm("cells", redraw=True), "mine": rt.Arm(squares, redraw=True)}
+    run = planned(GRAPHS, arms, cells=basis)
+    assert run.taken_for_fixed == []
+    assert all(arm.redrawing.in_each_epoch for arm in run.drawn.values())

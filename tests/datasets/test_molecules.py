@@ -124,10 +124,11 @@ def test_words_are_classes_and_several_columns_keep_their_gaps(tmp_path):
 
 
 def test_no_scaffold_is_on_two_sides_of_a_scaffold_split(tmp_path):
-    from raccoon_topo.ablation.task.reading import prepare_task
+    from helpers import task_of
+
     from raccoon_topo.ablation.task.splits import make_splits
 
-    ((split,),) = make_splits(prepare_task(read(tmp_path, table()), "auto"), 2, "scaffold", [0])
+    ((split,),) = make_splits(task_of(read(tmp_path, table()), "auto"), 2, "scaffold", [0])
     sides = [{Murcko.MurckoScaffoldSmiles(MOLECULES[index]) for index in part} for part in split]
     assert sum(map(len, sides)) == len(set.union(*sides)) == len(CORES)
     assert list(map(len, split)) == [57, 6, 9]

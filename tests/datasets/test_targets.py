@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 import pytest
+from helpers import task_of
 from sklearn.metrics import average_precision_score, matthews_corrcoef
 
 import raccoon_topo as rt
-from raccoon_topo.ablation.task.reading import prepare_task
 from raccoon_topo.ablation.task.splits import make_splits
 from raccoon_topo.cli import main
 
@@ -180,7 +180,7 @@ def test_without_ring_flags_a_ring_looks_like_a_chain():
 
 @pytest.mark.filterwarnings("ignore:Left out")
 def test_ogbs_scaffold_split_keeps_chirality(data_root):
-    task = prepare_task(rt.load_dataset("BBBP", data_root), "auto")
+    task = task_of(rt.load_dataset("BBBP", data_root), "auto")
     ours, ogbs = (
         make_splits(task, 2, name, [0])[0][0].test for name in ("scaffold", "ogb-scaffold")
     )

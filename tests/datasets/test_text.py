@@ -32,3 +32,11 @@ def test_other_scripts_are_read_in_each_unicode_encoding(tmp_path, encoding):
 def test_a_name_in_another_code_page_leaves_its_row_readable(tmp_path):
     (tmp_path / "table").write_bytes("name,smiles,y\nŤažký,CCO,1.5\n".encode("cp1250"))
     assert read_text(tmp_path / "table").split(",")[-2:] == ["CCO", "1.5\n"]
+
+
+@pytest.mark.parametrize("sign", "€∆±µ°")
+@pytest.mark.parametrize("rows", [1, 2, 5])
+def test_a_short_table_full_of_signs_is_utf8_if_it_can_be(tmp_path, sign, rows):
+    text = f"{sign},{sign}{sign}\n" + f"{sign}1,{sign}{sign}\n" * rows
+    (tmp_path / "table").write_bytes(text.encode())
+    assert read_text(tmp_path / "table") == text

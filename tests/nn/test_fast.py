@@ -6,7 +6,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import torch
-from helpers import as_data
+from helpers import as_data, packed
 from torch.nn.utils import prune
 from torch_geometric.data import Batch
 
@@ -46,7 +46,7 @@ def test_outputs_gradients_and_statistics_are_the_plain_models(graphs, options):
     for weight in fast.parameters():  # Off the kink of the ReLU, where a bias of 0 lies.
         weight.data += 0.1 * torch.randn_like(weight)
     plain.double().load_state_dict(fast.state_dict())
-    batches = Packed.of(lifted, True).batch(range(len(lifted))), Batch.from_data_list(lifted)
+    batches = packed(lifted, ("edge_attr",)).batch(range(len(lifted))), Batch.from_data_list(lifted)
     close = {"atol": 2e-3, "rtol": 2e-3, "check_dtype": False}
     for training in (True, True, False):
         outputs = []

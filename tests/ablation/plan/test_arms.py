@@ -78,7 +78,7 @@ def test_the_roles_of_other_arms(arms, pairs):
 def test_a_choice_among_rings_is_told():
     plan = planned(GRAPHS, {"five": rt.RingLifting(5), "six": rt.RingLifting()}, folds=2)
     assert plan.roles == {"five": "rings", "six": "baseline"}
-    (doubt,) = plan.role_doubts
+    (doubt,) = plan.doubts
     assert (doubt.code, doubt.figures) == ("several-references", {"arms": ["five", "six"]})
 
 

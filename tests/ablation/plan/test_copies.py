@@ -6,12 +6,11 @@ import networkx as nx
 import numpy as np
 import pytest
 import torch
-from helpers import as_data, figures, planned
+from helpers import as_data, figures, planned, task_of
 from torch_geometric.data import Data
 
 import raccoon_topo as rt
 from raccoon_topo.ablation.task.copies import find_copies
-from raccoon_topo.ablation.task.reading import prepare_task
 from raccoon_topo.ablation.task.splits import make_splits
 from raccoon_topo.ablation.verdict import scoring
 from raccoon_topo.ablation.verdict.metrics import METRICS
@@ -43,9 +42,7 @@ def shuffled(graph, generator):
 
 def copies_of(graphs):
     generator = np.random.default_rng(0)
-    return find_copies(
-        prepare_task([shuffled(g, generator) for g in graphs], "regression")
-    ).tolist()
+    return find_copies(task_of([shuffled(g, generator) for g in graphs], "regression")).tolist()
 
 
 def test_all_graphs_on_up_to_six_nodes_are_told_apart_and_found_again():
@@ -77,7 +74,7 @@ def test_regular_graphs_that_refinement_cannot_split_are_told_apart():
     others = [nx.disjoint_union_all(map(nx.cycle_graph, each)) for each in ((6, 6), (3, 3, 3, 3))]
     graphs = [rook, shrikhande, mixed, *others, nx.star_graph(1500), nx.path_graph(400)]
     assert copies_of(graphs * 3) == list(range(7)) * 3
-    assert find_copies(prepare_task(csl_task(40), "auto")).tolist() == list(range(10)) * 4
+    assert find_copies(task_of(csl_task(40), "auto")).tolist() == list(range(10)) * 4
 
 
 def test_large_regular_graphs_are_not_taken_for_copies():
@@ -91,7 +88,7 @@ def test_only_what_the_model_reads_tells_graphs_apart():
     ]
     for graph, kind in zip(graphs, (0, 0, 0, 1), strict=True):
         graph.edge_attr = torch.full((2,), kind)
-    task = prepare_task(graphs, "regression")
+    task = task_of(graphs, "regression")
     assert find_copies(task).tolist() == [0, 1, 0, 3]
     assert find_copies(task, ["x", "edge_attr"]).tolist() == [0, 0, 0, 3]
     assert find_copies(task, ["x"]).tolist() == [0, 0, 0, 0]
@@ -102,7 +99,7 @@ def test_molecules_are_copies_by_their_structure_in_any_spelling():
     texts = ["c1ccccc1O", "OC1=CC=CC=C1", "N[C@@H](C)C(=O)O", "C[C@H](N)C(=O)O", "C[C@@H](N)C(=O)O"]
     texts += ["c1ccccc1N", "[OH:1]c1ccccc1", "Cl.CN", "NC.Cl"]
     graphs = rt.read_molecules(pd.DataFrame({"smiles": texts, "y": np.arange(9) / 7}), "y")
-    assert find_copies(prepare_task(graphs, "auto")).tolist() == [0, 0, 2, 2, 4, 5, 0, 7, 7]
+    assert find_copies(task_of(graphs, "auto")).tolist() == [0, 0, 2, 2, 4, 5, 0, 7, 7]
 
 
 @pytest.fixture(scope="module")
@@ -174,7 +171,7 @@ def test_csl_is_exempt_and_graphs_of_its_shape_are_not():
 @pytest.mark.parametrize("seed", range(3))
 def test_groups_share_a_side_of_every_fold_and_classes_stay_balanced(seed):
     groups = np.random.default_rng(seed).integers(120, size=600)
-    task = prepare_task([as_data(nx.path_graph(2), y=int(g % 4 == 0)) for g in groups], "auto")
+    task = task_of([as_data(nx.path_graph(2), y=int(g % 4 == 0)) for g in groups], "auto")
     first, second = make_splits(task, 5, None, [0, 1], groups)
     assert sorted(item for split in first for item in split.test) == list(range(600))
     assert {tuple(split.test) for split in first}.isdisjoint(tuple(s.test) for s in second)

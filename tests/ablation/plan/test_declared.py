@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import torch
-from helpers import as_data, codes, figures, planned
+from helpers import as_data, codes, figures, overlap, planned
 from torch_geometric.data import Batch
 from torch_geometric.transforms import Compose, RemoveIsolatedNodes
 
@@ -75,24 +75,29 @@ def test_overlap_is_with_the_cells_of_the_reference():
         shared += common
         total += len(cycles)
         unlike += not common == len(cycles) == len(basis)
-    cells = planned(GRAPHS, arms, folds=2).cells
+    run = planned(GRAPHS, arms, folds=2)
     assert 0 < shared < total
-    assert cells.overlap("all") == pytest.approx(shared / total)
-    assert cells.unlike_reference("all") == pytest.approx(unlike / len(GRAPHS))
-    assert (cells.overlap("basis"), cells.unlike_reference("basis")) == (1, 0)
+    assert overlap(run, "all") == pytest.approx(shared / total)
+    assert run.drawn["all"].census.unlike(run.compared) == pytest.approx(unlike / len(GRAPHS))
+    assert (overlap(run, "basis"), run.drawn["basis"].census.unlike(run.compared)) == (1, 0)
 
 
 def test_a_run_without_a_reference_is_compared_with_the_rings():
-    with_rings = planned(GRAPHS, ["random", "rings"], folds=2).cells
-    assert planned(GRAPHS, ["random"], folds=2).cells.overlap("random") == with_rings.overlap(
-        "random"
-    )
+    alone, beside = (planned(GRAPHS, arms, folds=2) for arms in ("random", "random,rings"))
+    assert overlap(alone, "random") == overlap(beside, "random")
+
+
+def test_the_built_in_arms_match_a_callers_ring_lifting():
+    run = planned(GRAPHS, {"mine": rt.RingLifting(4), "random": "random"}, folds=2)
+    rings = sum(len(rt.find_rings(graph, 4)) for graph in GRAPHS)
+    assert rings < sum(len(rt.find_rings(graph)) for graph in GRAPHS) / 2
+    assert [arm.census.cells for arm in run.drawn.values()] == [rings, rings]
+    assert run.design.planned == [("mine", "random")]
 
 
 def test_an_empty_subclass_is_the_rings():
     plan = planned(GRAPHS, {"mine": Renamed(), "none": "none"}, folds=2)
     assert plan.design.planned == [("mine", "none")]
-    assert plan.plan.arms["mine"].built_in == "rings"
 
 
 @pytest.mark.parametrize(
@@ -163,8 +168,7 @@ def test_cells_are_the_same_under_other_numbers_of_their_nodes():
     ]
     renumbered = Compose([RemoveIsolatedNodes(), rt.RingLifting()])
     assert (
-        planned(graphs, {"rings": renumbered, "random": "random"}, folds=2).cells.overlap("random")
-        == 1
+        overlap(planned(graphs, {"rings": renumbered, "random": "random"}, folds=2), "random") == 1
     )
 
 
@@ -173,16 +177,16 @@ def test_arms_that_change_the_graphs_alike_or_only_add_to_them_are_compared_cell
         graph.edge_index = graph.num_nodes - 1 - graph.edge_index
         return graph
 
-    def overlap(for_rings, for_all):
+    def shared(for_rings, for_all):
         rings = Compose([*for_rings, rt.RingLifting(4)])
         cycles = Compose([*for_all, rt.RandomCellLifting({4: 100})])
         graphs = [
             as_data(nx.disjoint_union(nx.complete_graph(4), nx.cycle_graph(4)), seed=at, y=at % 2)
             for at in range(8)
         ]
-        return planned(graphs, {"rings": rings, "all": cycles}, folds=2).cells.overlap("all")
+        return overlap(planned(graphs, {"rings": rings, "all": cycles}, folds=2), "all")
 
-    assert overlap([reverse], [reverse]) == overlap([], []) == 1 / 4
+    assert shared([reverse], [reverse]) == shared([], []) == 1 / 4
 
 
 def test_a_callers_code_has_only_the_role_that_is_stated_and_the_run_says_so(capsys):

@@ -215,7 +215,5 @@ def test_a_complex_from_the_bare_graph_keeps_the_edges_features(keep):
         as_data(nx.house_graph(), seed=at, y=at % 2, edge_attr=torch.ones(12)) for at in range(8)
     ]
     given = {"arms": {"cells": bare}} if keep == "arms" else {"cells": bare}
-    (lifted, *_) = (
-        planned(graphs, folds=2, edge_features=True, **given).drawn["cells"].sample.load()
-    )
-    assert (lifted.num_cells, lifted.edge_attr.tolist()) == (2, [1] * 12)
+    lifted = planned(graphs, folds=2, edge_features=True, **given).drawn["cells"].load().batch([0])
+    assert (lifted.num_cells, lifted.edge_attr.tolist()) == (2, [[1]] * 6)

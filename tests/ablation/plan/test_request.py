@@ -1,30 +1,26 @@
 """Which value an argument gets, without any data being read."""
 
-from dataclasses import fields
-
 import numpy as np
 import pytest
 
 import raccoon_topo as rt
-from raccoon_topo.ablation.request import read_request, resolve_settings
-from raccoon_topo.ablation.settings import Settings
+from raccoon_topo.ablation.plan import read_arguments
+from raccoon_topo.ablation.settings import SETTINGS
 from raccoon_topo.datasets import ring_task
 from raccoon_topo.datasets.graph_set import GraphSet
 
 
 def resolved(traits=(), dataset=(), **given):
-    return resolve_settings(read_request(dataset, given), traits)
+    return read_arguments(dataset, given).values(traits)
 
 
-def test_the_caller_overrides_the_recipe_the_traits_the_dataset_and_the_preset_in_that_order():
-    dataset = GraphSet(draws=9, epochs=7, batch_size=5, dropout=0.1, num_layers=9)
+def test_the_caller_overrides_the_dataset_and_that_the_preset():
+    dataset = GraphSet(draws=9, epochs=7, dropout=0.1, num_layers=9)
     dataset.recipe = {"epochs": 8, "num_layers": 3}
-    settings, model = resolved(["nodes of one graph"], dataset, preset="fair", num_layers=5)
-    assert settings.batch_size == 5
-    assert settings.draws == 9
-    assert (settings.dropout, model) == (0.5, "cell-gcn")
-    assert settings.epochs == 8
-    assert settings.num_layers == 5
+    values = resolved(["nodes of one graph"], dataset, num_layers=5)
+    assert values["num_layers"] == 5
+    assert (values["draws"], values["dropout"], values["epochs"]) == (9, 0.1, 8)
+    assert (values["model"], values["embed"], values["categorical"]) == ("cell-gcn", None, "auto")
 
 
 def test_only_fair_follows_the_data_and_its_recipe():
@@ -34,24 +30,19 @@ def test_only_fair_follows_the_data_and_its_recipe():
 
 
 def test_a_given_argument_displaces_the_inherited_ones_that_contradict_it():
-    assert read_request(GraphSet(splits="scaffold"), {"folds": 3}).splits is None
-    assert resolved(dataset=GraphSet(plateau=20), halve_every=5)[0].plateau is None
-    settings, _ = resolved(["regression"], preset="fair", model=rt.nn.CWN)
-    assert set(settings.group("model").values()) == {None}
+    assert "splits" not in resolved(dataset=GraphSet(splits="scaffold"), folds=3)
+    assert "plateau" not in resolved(dataset=GraphSet(plateau=20), halve_every=5)
+    settings = read_arguments((), {"model": rt.nn.CWN}).settings(["regression"])
+    assert set(vars(settings.model).values()) == {None}
     dataset = GraphSet(task="classification", metric="roc_auc")
-    assert resolved(dataset=dataset, task="regression")[0].metric is None
-    assert resolved(dataset=dataset, task="classification")[0].metric == "roc_auc"
+    assert "metric" not in resolved(dataset=dataset, task="regression")
+    assert resolved(dataset=dataset, task="classification")["metric"] == "roc_auc"
 
 
-@pytest.mark.parametrize(
-    "flag",
-    [
-        *(x.name for x in fields(Settings) if x.metadata["kind"] is bool),
-        "keep_weights",
-        "dry_run",
-        "progress",
-    ],
-)
+FLAGS = [name for name, each in SETTINGS.items() if each.metadata["kind"] is bool]
+
+
+@pytest.mark.parametrize("flag", [*FLAGS, "keep_weights", "dry_run", "progress"])
 def test_a_word_is_no_flag(flag):
     with pytest.raises((TypeError, ValueError), match=f"{flag}.* True or False.* not 'no'"):
         rt.ablate(ring_task(8), **{flag: "no"})
@@ -69,14 +60,14 @@ def test_a_word_is_no_flag_of_an_arm_or_a_table_either():
 
 @pytest.mark.parametrize("value", [0, 1, np.True_, np.int64(0)])
 def test_numbers_and_numpys_flags_still_count(value):
-    assert resolved(redraw=value)[0].redraw is bool(value)
+    assert resolved(redraw=value)["redraw"] is bool(value)
 
 
 def test_fair_is_the_default_and_none_counts_as_left_out():
     dataset = GraphSet(metric="roc_auc", splits="ogb-scaffold", epochs=7)
-    request = read_request(dataset, dict.fromkeys(["metric", "splits", "epochs", "preset"]))
-    assert request == read_request(dataset, {})
-    assert (request.preset, request.splits) == ("fair", "ogb-scaffold")
-    assert list(request.arms) == ["rings", "none", "random", "ring-features"]
-    values = [request.values[name] for name in ("metric", "epochs", "redraw", "draws")]
-    assert values == ["roc_auc", 7, True, 4]
+    arguments = read_arguments(dataset, dict.fromkeys(["metric", "splits", "epochs", "preset"]))
+    assert arguments == read_arguments(dataset, {})
+    assert (arguments.preset, arguments.values()["splits"]) == ("fair", "ogb-scaffold")
+    assert arguments.values()["arms"] == ("rings", "none", "random", "ring-features")
+    data, arms, _, training = arguments.settings()
+    assert (data.metric, training.epochs, arms.redraw, arms.draws) == ("roc_auc", 7, True, 4)

@@ -252,7 +252,7 @@ def test_the_command_uses_all_cores_as_far_as_memory_allows(
 ):
     asked = []
 
-    def train(run, processes, scheduler):
+    def run_jobs(jobs, processes, scheduler):
         asked.append(processes)
         raise KeyboardInterrupt
 
@@ -263,5 +263,5 @@ def test_the_command_uses_all_cores_as_far_as_memory_allows(
     monkeypatch.setattr(choice, "_OWN_CGROUPS", tmp_path / "cgroup")
     monkeypatch.setattr(choice.psutil, "virtual_memory", lambda: SimpleNamespace(available=2**50))
     monkeypatch.setattr(choice.joblib, "cpu_count", lambda: cores)
-    monkeypatch.setattr(choice.Run, "train", train)
+    monkeypatch.setattr("raccoon_topo.ablation.api.run_jobs", run_jobs)
     assert (main(["ablate", *flags]), asked) == (130, [workers])

@@ -4,10 +4,12 @@ import networkx as nx
 import pytest
 import torch
 from helpers import as_data, assert_same_fields, planned
+from torch_geometric.data import Batch
 
 import raccoon_topo as rt
 from raccoon_topo.ablation.arms import BUILT_IN, FOR_CELLS
-from raccoon_topo.ablation.running import joined
+from raccoon_topo.ablation.cells import drawing
+from raccoon_topo.ablation.cells import graphs as storage
 
 NETWORKS = [nx.gnm_random_graph(3 + at % 9, at % 17, seed=at) for at in range(30)]
 NETWORKS.append(nx.gnm_random_graph(14, 60, seed=0))  # It has too many cycles to list.
@@ -20,37 +22,42 @@ def dataset():
     return graphs
 
 
+def train(training, validation, test, seed):
+    raise AssertionError("Nothing is trained here.")
+
+
 @pytest.mark.parametrize(
     ("arms", "options"),
     [
-        (BUILT_IN, {"preset": "fair", "edge_features": True}),
-        (BUILT_IN, {}),
-        (FOR_CELLS, {"preset": "fair", "cells": "basis"}),
-        (["cell-features", "none", "rings", "cycle-rank"], {"cells": "cycle-rank"}),
+        (BUILT_IN, {"edge_features": True}),
+        (BUILT_IN, {"train": train}),
+        (FOR_CELLS, {"cells": "basis", "train": train}),
+        (["cell-features", "none", "rings", "random"], {"cells": "cycle-rank"}),
     ],
 )
-def test_digests_cells_and_batches_are_the_same(monkeypatch, arms, options):
-    arms = [name for name in arms if name != "all-cycles" or not options]
-    monkeypatch.setattr(joined, "_AT_ONCE", 8)
-    calls = []
-    lift = joined.JoinedGraphs._lift
-    monkeypatch.setattr(
-        joined.JoinedGraphs, "_lift", lambda *x: calls.append(lift(*x)) or calls[-1]
-    )
+def test_the_cells_the_graphs_and_the_batches_are_the_same(monkeypatch, arms, options):
+    # A random choice of cells takes its numbers in another order.
+    arms = [x for x in arms if x not in ("all-cycles", "gin", "ppgn", "few-rings", "few-cells")]
+    monkeypatch.setattr(drawing, "_AT_ONCE", 8)
     together = planned(dataset(), arms, folds=2, seeds=2, **options)
-    assert len(calls) >= len(arms)
-    monkeypatch.setattr(joined.JoinedGraphs, "lift", lambda *_: None)
+    assert not together.reference.is_attached
+    monkeypatch.setattr(storage, "_takes_any_cells", lambda _: False)
     apart = planned(dataset(), arms, folds=2, seeds=2, **options)
+    assert apart.reference.is_attached
 
-    assert [x.training for x in together.jobs.values()] == [x.training for x in apart.jobs.values()]
-    for name, one in together.drawn.items():
-        other = apart.drawn[name]
-        assert vars(one.census) == vars(other.census)
-        batches = [arm.draws[0, 1].graphs.load().batch(range(31)) for arm in (one, other)]
-        assert_same_fields(*batches)
-        assert batches[0].x.dtype == batches[1].x.dtype == torch.float32
-        for pair in zip(one.sample.load(), other.sample.load(), strict=True):
-            assert_same_fields(*pair)
+    order = [30, 4, 0, 17, 4, 9]
+    for name in together.drawn:
+        one, other = (run.drawn[name] for run in (together, apart))
+        assert not one.census.differing(other.census).any()
+        one, other = (arm.draws[0, 1][0].load() for arm in (one, other))
+        assert_same_fields(one.batch(order), other.batch(order))
+        assert one.batch(order).x.dtype == torch.float32
+        if "train" in options:
+            by_pyg = Batch.from_data_list([other.graphs.graphs[index] for index in order])
+            assert_same_fields(one.batch(order), by_pyg)
+            for index, separated in zip(order, one.batch(order).to_data_list(), strict=True):
+                assert_same_fields(one.graph(index), other.graphs.graphs[index])
+                assert_same_fields(one.take(order).graph(index), separated)
 
 
 def test_a_limit_holds_for_each_graph_and_its_error_names_the_graph():

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 import torch
 from helpers import planned
-from raccoon_topo.ablation.running import outline, provenance
 
 import raccoon_topo as rt
+from raccoon_topo.ablation import plan
 from raccoon_topo.ablation.report.methods import run_methods
 from raccoon_topo.datasets.graph_set import GraphSet
 
@@ -20,11 +20,11 @@ TINY = {"folds": 2, "epochs": 1, "hidden_channels": 4, "num_layers": 2, "progres
 
 def test_a_folder_keeps_the_time_and_the_commit_of_its_first_call(tmp_path, monkeypatch):
     before = datetime.now(UTC).replace(microsecond=0)
-    monkeypatch.setattr(outline, "package_commit", lambda: "abc")
+    monkeypatch.setattr(plan, "package_commit", lambda: "abc")
     first = rt.ablate(GRAPHS, ["rings"], out=tmp_path, **TINY).provenance
     assert before <= datetime.fromisoformat(first["started"]) <= datetime.now(UTC)
-    monkeypatch.setattr(outline, "package_commit", lambda: "def")
-    monkeypatch.setattr(outline, "now", lambda: "later")
+    monkeypatch.setattr(plan, "package_commit", lambda: "def")
+    monkeypatch.setattr(plan, "now", lambda: "later")
     rt.ablate(GRAPHS, ["rings", "none"], out=tmp_path, **TINY)
     grown = rt.AblationResult.load(tmp_path).provenance
     assert (grown["started"], grown["commit"]) == (first["started"], "abc")
@@ -41,15 +41,15 @@ def test_the_commit_is_that_of_our_own_checkout_only(tmp_path, monkeypatch):
 
     (tmp_path / "raccoon_topo").mkdir()
     (tmp_path / "raccoon_topo" / "a.py").write_text("")
-    monkeypatch.setattr(provenance, "_PACKAGE", tmp_path / "raccoon_topo")
+    monkeypatch.setattr(plan, "_PACKAGE", tmp_path / "raccoon_topo")
     git("init", "-q")
     git("add", ".")
     git("commit", "-qm", "First")
-    assert provenance.package_commit() is None  # It is a copy in another project.
+    assert plan.package_commit() is None  # It is a copy in another project.
     (tmp_path / "pyproject.toml").write_text('[project]\nname = "raccoon-topo"')
-    assert provenance.package_commit() == git("rev-parse", "HEAD")
+    assert plan.package_commit() == git("rev-parse", "HEAD")
     (tmp_path / "raccoon_topo" / "a.py").write_text("changed")
-    assert provenance.package_commit() == git("rev-parse", "HEAD") + "-modified"
+    assert plan.package_commit() == git("rev-parse", "HEAD") + "-modified"
 
 
 def test_the_source_of_the_split_is_named():

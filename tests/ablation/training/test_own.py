@@ -198,12 +198,12 @@ def test_each_worker_of_a_machine_takes_another_gpu(tmp_path, monkeypatch):
     monkeypatch.setattr(torch.cuda, "set_device", taken.append)
     for _ in range(3):  # Each round stands for a new process, while the earlier ones live on.
         gpus._slot.cache_clear()
-        gpus.claim_gpu()
-        gpus.claim_gpu()
+        gpus._claim_gpu()
+        gpus._claim_gpu()
         held.append(gpus._slot()[1])
     held[1].release()
     gpus._slot.cache_clear()
-    gpus.claim_gpu()
+    gpus._claim_gpu()
     gpus._slot.cache_clear()
     assert taken == [0, 0, 1, 1, 0, 0, 1]
     uuids[:] = "c", "d"  # Another job of the node, which counts its own GPUs from 0 too.

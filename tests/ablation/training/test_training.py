@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import torch
-from helpers import as_data
+from helpers import as_data, packed, planned
 from oracles import as_set, cycles_by_networkx
 from sklearn.metrics import f1_score, roc_auc_score
 from torch_geometric.data import Batch
@@ -13,10 +13,11 @@ from torch_geometric.utils import dropout_edge
 
 import raccoon_topo as rt
 from raccoon_topo.ablation import weights as checkpoint
-from raccoon_topo.ablation.arms import BUILT_IN, Reference
+from raccoon_topo.ablation.arms import BUILT_IN
 from raccoon_topo.ablation.training import loop
 from raccoon_topo.ablation.training.loop import Average
 from raccoon_topo.datasets import ring_task
+from raccoon_topo.pyg.liftings import FewCellLifting
 
 TINY = {
     "preset": "paper",
@@ -34,10 +35,9 @@ ONE_SPLIT = {"train": range(24), "valid": range(24, 30), "test": range(30, 40)}
 def test_each_named_arm_has_the_cells_that_it_promises(seed):
     graph = nx.gnm_random_graph(12, 13 + seed, seed)
     rings, cycles = as_set(nx.chordless_cycles(graph, 6)), as_set(cycles_by_networkx(graph))
-    got = {
-        name: as_set(Reference(6).lifting(name).transform(as_data(graph)).cells())
-        for name in BUILT_IN
-    }
+    graphs = [as_data(graph, seed=at, y=at % 2) for at in range(8)]
+    run = planned(graphs, BUILT_IN.keys(), folds=2)
+    got = {name: as_set(arm.census.cells_of(3)) for name, arm in run.drawn.items()}
     assert got["all-cycles"] == {cycle for cycle in cycles if len(cycle) <= 6}
     assert got["non-rings"] <= cycles - rings
     assert got["few-rings"] <= rings == got["rings"]
@@ -48,8 +48,9 @@ def test_each_named_arm_has_the_cells_that_it_promises(seed):
 
 def test_few_rings_chooses_uniformly():
     data = as_data(nx.disjoint_union(nx.diamond_graph(), nx.cycle_graph(5)))
-    arm = Reference(6).lifting("few-rings").transform
-    _, times = np.unique([str(arm(data).cells()) for _ in range(450)], return_counts=True)
+    batch = rt.RingLifting()(Batch.from_data_list([data] * 450))
+    (few,) = rt.CellLoader(batch.to_data_list(), FewCellLifting(None), batch_size=450)
+    _, times = np.unique([str(x.cells()) for x in few.to_data_list()], return_counts=True)
     assert times == pytest.approx([150] * 3, abs=33)
 
 
@@ -58,7 +59,7 @@ def test_packed_batches_are_pygs():
     lifted = [rt.RingLifting()(as_data(graph)) for graph in graphs]
     for graph in lifted:
         graph.edge_attr = graph.edge_index.sum(dim=0)
-    ours = Packed.of(lifted, True).batch([3, 1, 2, 0, 3])
+    ours = packed(lifted, ("edge_attr",)).batch([3, 1, 2, 0, 3])
     theirs = Batch.from_data_list([lifted[index] for index in (3, 1, 2, 0, 3)])
     for key in (
         "x",
@@ -70,9 +71,11 @@ def test_packed_batches_are_pygs():
     ):
         assert torch.equal(ours[key], theirs[key]), key
     assert torch.equal(ours.edge_features(), theirs.edge_features())
-    lifted[0].cell_edge_index += 1
-    with pytest.raises(ValueError, match="that their graph lacks"):
-        Packed.of(lifted, False)
+    lifted[0].cell_edge_index += 1  # The model's kernels check nothing, so this is found anew.
+    assert packed(lifted).batch([3, 1, 2, 0, 3]).cell_edge_index.equal(theirs.cell_edge_index)
+    lifted[0].cell_node_index += 1
+    with pytest.raises(ValueError, match="cells are stale"):
+        packed(lifted)
 
 
 def test_the_average_reaches_three_epochs_back_and_does_not_lag_at_first():

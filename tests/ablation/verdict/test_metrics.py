@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from sklearn import metrics
+from sklearn.neighbors import KNeighborsClassifier, KNeighborsRegressor
 
 from raccoon_topo.ablation.verdict.metrics import METRICS, choose_metric
 
@@ -45,13 +46,16 @@ def test_scores_of_classes_and_values_are_scikit_learns():
     ("function", "task", "higher", "classes"),
     [
         (metrics.f1_score, "classification", True, True),
-        (lambda y, p: np.mean(y != p), "classification", False, True),
+        (metrics.cohen_kappa_score, "classification", True, True),
+        (metrics.make_scorer(lambda y, p: np.mean(y != p)), "classification", False, True),
+        (metrics.get_scorer("neg_log_loss"), "classification", True, False),
+        (metrics.brier_score_loss, "classification", False, False),
         (metrics.log_loss, "classification", False, False),
         (metrics.r2_score, "regression", True, False),
         (metrics.max_error, "regression", False, False),
     ],
 )
-def test_a_functions_direction_and_input_are_found(function, task, higher, classes):
+def test_a_function_has_its_direction_and_its_input(function, task, higher, classes):
     metric = choose_metric(
         function, task, CLASSES % 2 if task == "classification" else SCORES[:, :1]
     )
@@ -88,10 +92,47 @@ def test_the_accuracy_of_several_labels_is_scikit_learns_and_their_mean_has_anot
     [
         metrics.adjusted_rand_score,
         metrics.normalized_mutual_info_score,
-        lambda *both: metrics.v_measure_score(*both),
+        metrics.v_measure_score,
     ],
 )
 def test_a_function_of_labels_gets_classes(function, classes):
     labels, chances = CLASSES % classes, CHANCES[:, :classes]
     expected = function(labels, chances.argmax(axis=1))
     assert score(function, labels, chances, "classification") == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "function",
+    [
+        lambda *both: metrics.v_measure_score(*both),
+        lambda *both: metrics.f1_score(*both),
+        lambda y, p: np.mean(y != p),
+    ],
+)
+def test_another_function_that_needs_classes_is_told_how_to_ask_for_them(function):
+    with pytest.raises(ValueError, match=r"It gets probabilities.*make_scorer"):
+        choose_metric(function, "classification", CLASSES % 2)
+
+
+@pytest.mark.parametrize(
+    ("name", "labels"),
+    [
+        *((name, CLASSES % 2) for name in ("f1", "roc_auc", "average_precision", "neg_log_loss")),
+        *((name, CLASSES) for name in ("f1_macro", "roc_auc_ovr", "neg_log_loss")),
+        *((name, CHANCES > 0.3) for name in ("f1_micro", "roc_auc", "accuracy")),
+        ("neg_mean_absolute_error", CHANCES[:, :1]),
+    ],
+)
+def test_a_scorer_gives_the_score_that_it_gives_a_real_model(name, labels):
+    features = GENERATOR.normal(size=(200, 2)) + labels.reshape(200, -1)[:, :1]
+    scorer = metrics.get_scorer(name)
+    if labels.dtype.kind == "f":
+        model = KNeighborsRegressor().fit(features, labels)
+        task, outputs = "regression", model.predict(features)
+    else:
+        model = KNeighborsClassifier(7).fit(features, labels.astype(int))
+        task, outputs = "classification", model.predict_proba(features)
+    if labels.dtype == bool:
+        task, outputs = "multilabel", np.stack([each[:, 1] for each in outputs], axis=1)
+        labels = labels.astype(float)
+    assert score(scorer, labels, outputs, task) == pytest.approx(scorer(model, features, labels))
