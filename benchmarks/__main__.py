@@ -22,6 +22,7 @@ from . import (
     training,
     truths,
     verdicts,
+    waiting,
     walks,
 )
 
@@ -40,6 +41,7 @@ MODULES = (
     fresh,
     matched,
     runs,
+    waiting,
     data,
     scale,
     regression,

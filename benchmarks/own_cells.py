@@ -67,7 +67,7 @@ def tasks(root, seed):
 
 
 def tables(root):
-    warnings.filterwarnings("ignore", "Your lifting reads y")
+    warnings.filterwarnings("ignore", "The lifting of the arm cells reads y")
     yield ["Task", *(f"Seed {seed}" for seed in range(SEEDS)), "Constant", *ARMS], rows(root)
 
 

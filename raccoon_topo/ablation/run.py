@@ -140,6 +140,7 @@ class _Drawing:
             first = self._first_draw(lifting, reference, seed, bool(arm.redraw))
             is_random = first.is_random or follows
             census = Census(first.lifted, reference)
+            _check_cells_dropped(arm, census, reference)
             draws = dict.fromkeys(plan.repeats_and_seeds, self._for_model(arm, first.lifted))
             later_places = plan.repeats_and_seeds[1:] if is_random else []
             for place in later_places:
@@ -197,6 +198,15 @@ class _Drawing:
     def _skip(self, draws: int) -> None:
         """Count the graphs of `draws` that fixed cells do not need."""
         self._status.done += draws * len(self._plan.task.graphs)
+
+
+def _check_cells_dropped(arm: PlannedArm, census: Census, reference: Lifted) -> None:
+    """Refuse an arm that is meant to have no cells, and has kept those that it started from."""
+    if arm.role in ("none", "features") and census.cells and not census.unlike(Census(reference)):
+        raise ValueError(
+            f"The arm {arm.name!r} has the role {arm.role}, but keeps the cells that every arm "
+            "starts from. End it with NoCellLifting()."
+        )
 
 
 def _doubts(arm: str, first: FirstDraw, warnings: list[str]) -> list[Doubt]:

@@ -12,6 +12,7 @@ import torch
 from helpers import as_data, codes
 from oracles import run_python
 from scipy import stats
+from torch_geometric.data import Data
 from torch_geometric.nn import global_add_pool
 
 import raccoon_topo as rt
@@ -124,8 +125,7 @@ def test_regression_without_node_features():
     for graph in graphs:
         graph.num_nodes, graph.x = graph.num_nodes, None
     options = {**QUICK, "epochs": 60, "batch_size": 4, "learning_rate": 0.1, "halve_every": 10}
-    with pytest.warns(UserWarning, match="8 whole numbers as floats"):
-        result = rt.ablate(graphs, NONE, model=NodeSum, **options)
+    result = rt.ablate(graphs, NONE, model=NodeSum, **options)
     assert result.metric == "mae"
     assert np.mean(result.arms["none"]["test_scores"]) < 1.2  # The mean alone gives 2.
 
@@ -294,7 +294,8 @@ def test_a_bad_graph_is_named(graphs, field, value, message):
     [
         ({"arms": ["ring"]}, "'ring' is unknown"),
         ({"arms": {"a": rt.RingLifting}}, "must map names to transforms"),
-        ({"arms": {"a": lambda graph: graph}}, "End it with a lifting"),
+        ({"arms": {"a": lambda graph: Data(graph.x, graph.edge_index)}}, "End it with a lifting"),
+        ({"arms": {"a": rt.Arm(lambda graph: graph, role="none")}}, "End it with NoCellLifting"),
         ({"arms": {"a": rt.RandomCellLifting(seed=0)}, "redraw": True}, "seed fixes its cells"),
         ({"model": NodeSum(3, 2)}, "each fold trains its own"),
         ({"model": NodeSum, "num_layers": 2}, "num_layers would shape the default CWN"),

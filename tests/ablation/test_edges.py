@@ -8,6 +8,7 @@ from helpers import as_data, codes, planned
 from torch_geometric.data import Data
 
 import raccoon_topo as rt
+from raccoon_topo.ablation.plan import announcement
 
 TINY = {"folds": 2, "epochs": 2, "hidden_channels": 4, "num_layers": 1, "progress": False}
 
@@ -206,7 +207,7 @@ def test_labels_that_may_lie_on_edges_are_never_read_otherwise_in_silence():
         with pytest.raises(ValueError, match=r"task='flow'.*task='regression'"):
             planned(one_way, level="edge")
     one_way.y = torch.linspace(0, 1, 70)
-    assert codes(planned(one_way, ["none"]).plan) == ["maybe-flows"]
+    assert "1 number for each edge" in announcement(planned(one_way, ["none"]).plan)
 
     for_each_edge = in_triangle()
     for_each_edge.y = torch.arange(70) % 2

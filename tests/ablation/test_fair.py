@@ -202,7 +202,10 @@ def test_a_stored_answer_is_shown_as_stored_and_a_differing_rule_is_named(tmp_pa
 def test_rings_of_their_own_length_are_not_compared_with_controls_for_shorter_ones():
     shapes = [nx.disjoint_union_all(map(nx.cycle_graph, x)) for x in ((3, 7, 9), (3, 8, 8))]
     graphs = [as_data(shapes[at % 2], seed=at, y=torch.tensor([at % 2])) for at in range(20)]
-    arms = {"rings": rt.RingLifting(9), **{x: x for x in ("none", "random", "ring-features")}}
+    arms = {
+        "rings": Compose([rt.RingLifting(9)]),
+        **{x: x for x in ("none", "random", "ring-features")},
+    }
     with pytest.warns(UserWarning, match="third question.*up to 6 nodes.*ring_length"):
         result = rt.ablate(graphs, arms, folds=2, **TINY)
     assert (result.settings["roles"]["random"], result.findings["any-cells"].arm) == (

@@ -6,7 +6,7 @@ import re
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import product
 from typing import Any
@@ -43,13 +43,16 @@ class Metric:
     label: str
     higher_is_better: bool = True
     in_percent: bool = False
-    function: Function | None = None  # NaN where it is undefined. A stored function has none.
+    # NaN where it is undefined. A stored function has none.
+    function: Function | None = field(default=None, compare=False)
     tasks: tuple[str, ...] = _CLASSES
     reads_classes: bool = False  # The likeliest class, in place of probabilities.
-    by_item: Function | None = None  # Each item's own score, if the metric is their mean.
-    by_counts: Callable[[Array, Array, Array], Array] | None = None  # As in `bootstrap`.
+    # Each item's own score, if the metric is their mean, and the scores of `bootstrap`.
+    by_item: Function | None = field(default=None, compare=False)
+    by_counts: Callable[[Array, Array, Array], Array] | None = field(default=None, compare=False)
     only_ranks: bool = False  # It reads only the order of the predictions.
-    chance: float = math.nan  # For constant predictions, on which a correlation is undefined.
+    # For constant predictions, on which a correlation is undefined.
+    chance: float = field(default=math.nan, compare=False)
     probes: tuple[str, ...] = ()  # A function's scores on fixed inputs, which tell it from others.
     decimals: int | None = None  # Of a run's figures, in the unit that is shown.
 

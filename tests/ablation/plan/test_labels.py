@@ -13,6 +13,7 @@ from torch_geometric.nn import global_mean_pool
 from torch_geometric.transforms import Compose
 
 import raccoon_topo as rt
+from raccoon_topo.ablation.plan import announcement
 from raccoon_topo.datasets import count_task
 
 QUICK = {"folds": 2, "epochs": 2, "progress": False}
@@ -73,8 +74,7 @@ def test_guessing_one_of_six_one_hot_classes_scores_a_sixth(metric):
     result = rt.ablate(graphs, ["none"], model=Mean, metric=metric, **QUICK)
     assert (result.settings["task"], result.constant) == ("classification", pytest.approx(1 / 6))
     assert np.mean(result.scores("none")) == pytest.approx(1 / 6, abs=0.08)
-    with pytest.warns(UserWarning, match="exactly one of the labels.*task='classification'"):
-        assert rt.ablate(graphs, ["none"], model=Mean, **QUICK).metric == "roc_auc"
+    assert rt.ablate(graphs, ["none"], model=Mean, **QUICK).metric == "roc_auc"
 
 
 @pytest.mark.parametrize(("missing", "dtype"), [(0, torch.long), (-1, torch.float32)])
@@ -98,10 +98,9 @@ def test_a_code_for_missing_labels_is_asked_for(missing, dtype):
     assert min(result.evidence["target_scores"]["arms"]["none"]) > 0.8
 
 
-def test_a_graph_label_of_minus_one_is_asked_about():
+def test_a_graph_label_of_minus_one_is_a_class_unless_it_is_named_as_missing():
     graphs = labelled([at % 3 - 1 for at in range(30)])
-    with pytest.warns(UserWarning, match="-1 is taken for a class.*missing_label=-1"):
-        assert rt.ablate(graphs, ["none"], **TINY).evidence["classes"] == [-1, 0, 1]
+    assert rt.ablate(graphs, ["none"], **TINY).evidence["classes"] == [-1, 0, 1]
     result = rt.ablate(graphs, ["none"], missing_label=-1, **TINY)
     assert (result.evidence["classes"], result.evidence["items"]) == ([0, 1], 20)
 
@@ -132,13 +131,11 @@ def test_minus_one_and_one_stay_two_classes_of_nodes():
     assert rt.ablate(graph, ["none"], **TINY).evidence["classes"] == [-1, 1]
 
 
-def test_minus_one_is_a_value_of_a_regression_and_is_asked_about_beside_0_and_1():
+def test_minus_one_is_a_value_of_a_regression_and_no_label_beside_0_and_1():
     graph = as_data(nx.path_graph(60), y=torch.arange(60.0) % 8 - 1)
-    with pytest.warns(UserWarning, match="taken for a regression"):
-        assert rt.ablate(graph, ["none"], **TINY).evidence["unlabelled"] == 0
+    assert rt.ablate(graph, ["none"], **TINY).evidence["unlabelled"] == 0
     graph.y = torch.arange(60) % 3 - 1
-    with pytest.warns(UserWarning, match="If it is a third class"):
-        assert rt.ablate(graph, ["none"], **TINY).evidence["classes"] == [0, 1]
+    assert rt.ablate(graph, ["none"], **TINY).evidence["classes"] == [0, 1]
     assert rt.ablate(graph, ["none"], missing_label=-100, task="classification", **TINY).evidence[
         "classes"
     ] == [-1, 0, 1]
@@ -151,10 +148,9 @@ def test_an_unlabelled_row_leaves_the_others_one_hot(blank):
     assert (result.constant, result.evidence["unlabelled"]) == (pytest.approx(1 / 6), 1)
 
 
-def test_classes_stored_as_floats_are_warned_of():
+def test_classes_stored_as_floats_are_a_regression():
     graph = as_data(nx.path_graph(40), y=torch.arange(40.0) % 5)
-    with pytest.warns(UserWarning, match="5 whole numbers as floats.*task='classification'"):
-        assert "Task: regression of nodes." in rt.ablate(graph, ["none"], **TINY).caption
+    assert "Task: regression of nodes." in rt.ablate(graph, ["none"], **TINY).caption
     assert rt.ablate(graph, ["none"], task="classification", **TINY).metric == "accuracy"
 
 
@@ -217,3 +213,17 @@ def test_a_complex_from_the_bare_graph_keeps_the_edges_features(keep):
     given = {"arms": {"cells": bare}} if keep == "arms" else {"cells": bare}
     lifted = planned(graphs, folds=2, edge_features=True, **given).drawn["cells"].load().batch([0])
     assert (lifted.num_cells, lifted.edge_attr.tolist()) == (2, [[1]] * 6)
+
+
+@pytest.mark.parametrize(
+    ("y", "read"),
+    [
+        (torch.arange(60) % 3 - 1, "the classes 0 and 1, and no label for 20 nodes"),
+        (torch.arange(60) % 10, "10 classes, from 0 to 9"),
+        (torch.arange(60.0) % 5, "1 number for each node"),
+        (torch.eye(3).repeat(20, 1), "3 yes-or-no labels for each node"),
+    ],
+)
+def test_a_run_states_what_it_read(y, read):
+    run = planned(as_data(nx.path_graph(60), y=y), ["none"], folds=2)
+    assert f"y is read as {read}." in announcement(run.plan).splitlines()

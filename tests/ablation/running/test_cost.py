@@ -89,11 +89,9 @@ def test_the_command_prints_a_dry_run(tmp_path, capsys):
 
 def test_the_time_left_allows_for_arms_of_different_cost(tmp_path, monkeypatch):
     def job(digest):
-        place, training = SimpleNamespace(arm=digest[0]), SimpleNamespace(digest=digest)
+        place = SimpleNamespace(arm=digest[0])
         settings = SimpleNamespace(epochs=10)
-        return SimpleNamespace(
-            place=place, training=training, settings=settings, trainer=LoopTrainer()
-        )
+        return SimpleNamespace(place=place, digest=digest, settings=settings, trainer=LoopTrainer())
 
     now = [0]
     monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=lambda: now[0]))
