@@ -25,7 +25,6 @@ STUDIES = {
     "ChicagoSketch-40": "Flows: Chicago, sketch",
     "ChicagoRegional-40": "Flows: Chicago, regional",
 }
-STILL_IMPROVING = {"still-improving", "error-still-falling"}
 TITLES = (
     "Do rings help?\nLead of rings over no cells",
     "Would any cells do?\nLead of rings over random cells",
@@ -43,6 +42,11 @@ def load(file):
     measure = result.measure
     unit = measure.label + (", points" if measure.in_percent else "")
     return result, unit, measure.scale * result.margin, lambda x: measure.scale * x
+
+
+def is_still_improving(doubt):
+    # The pools of format 3 hold only the sentence.
+    return doubt.code in ("still-improving", "error-still-falling") or "still fell" in doubt.text
 
 
 def draw(ax, finding, margin, in_unit, asked):
@@ -67,7 +71,7 @@ def main():
         findings = result.findings
         for ax, (key, finding) in zip(row, findings.items(), strict=True):
             draw(ax, finding, margin, in_unit, key == "help" or findings["help"].answer == "yes")
-        mark = " *" if STILL_IMPROVING & {doubt.code for doubt in result.doubts} else ""
+        mark = " *" if any(map(is_still_improving, result.doubts)) else ""
         row[0].set_ylabel(f"{name}{mark}\n({unit})", rotation=0, ha="right", va="center")
     for ax, title in zip(grid[0], TITLES, strict=True):
         ax.set_title(title, fontsize=11)

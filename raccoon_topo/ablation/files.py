@@ -9,46 +9,23 @@ import re
 import sys
 import tempfile
 import uuid
-from collections.abc import Iterable
-from contextlib import suppress
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
 from itertools import chain, count
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from ..tables.text import GZIP, MOST_UNPACKED, unpacked
 
-FORMAT = 5
+FORMAT = 6
 REPORT_FILES = "report.html", "table.md", "table.tex"
 PAPER = "for-paper"  # A folder beside them.
+LIST = "raccoon-topo-files.txt"
 
 _SHORT_ROW = 16
 _MOST_PACKING = 100  # Times its size. The predictions of a large run pack far less tightly.
-LIST = "raccoon-topo-files.txt"
 _HEADER = "# What raccoon-topo wrote here, by SHA-256. It replaces or removes no other file."
 _FOLDER = "folder"  # In place of a hash.
-
-
-def report_parts(names: Iterable[str], folder: Path) -> dict[str, str]:
-    """Return the part of a report that each of these files belongs to, if it is in the `folder`."""
-    parts = {name: re.sub(r"\.new\d*|/.*", "", name) for name in names if (folder / name).exists()}
-    return {name: part for name, part in parts.items() if part in (*REPORT_FILES, PAPER)}
-
-
-def has_locks(folder: Path) -> bool:
-    """Tell whether a folder's file system has `flock`.
-
-    Without it, filelock fails, or leaves a marker that no other host can take over.
-    """
-    if sys.platform == "win32":
-        return True
-    import fcntl
-
-    try:
-        with tempfile.TemporaryFile(dir=folder) as file:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        return error.errno not in (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS)
-    return True
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
@@ -72,6 +49,22 @@ def as_json(content: dict[str, Any]) -> str:
     return _layout(content, "") + "\n"
 
 
+def _layout(value: Any, indent: str) -> str:
+    """Indent JSON, but keep each curve on one line."""
+    inner = indent + " "
+    if isinstance(value, dict) and value:
+        rows = [f"{inner}{json.dumps(key)}: {_layout(item, inner)}" for key, item in value.items()]
+        return "{\n" + ",\n".join(rows) + f"\n{indent}}}"
+    if isinstance(value, list) and value and _is_long(value[0]):
+        return "[\n" + ",\n".join(inner + _layout(item, inner) for item in value) + f"\n{indent}]"
+    return json.dumps(value, allow_nan=False, separators=(",", ":"))
+
+
+def _is_long(item: Any) -> bool:
+    """Tell a curve or a record, which gets its own line, from a number or a short row."""
+    return isinstance(item, dict) or (isinstance(item, list) and len(item) > _SHORT_ROW)
+
+
 def read_plain(path: Path) -> bytes:
     """Read a file, and unpack it if it is compressed, whatever its name."""
     data = path.read_bytes()
@@ -82,7 +75,11 @@ def read_plain(path: Path) -> bytes:
 
 def read_json(path: Path, *keys: str) -> dict[str, Any]:
     """Read a file of the run folder, and check its format and that it has `keys`."""
-    text = read_plain(path)
+    return parse_json(read_plain(path), path, *keys)
+
+
+def parse_json(text: bytes, path: Path, *keys: str) -> dict[str, Any]:
+    """Parse the `text` of such a file, with the same checks."""
     try:
         content = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -99,20 +96,14 @@ def read_json(path: Path, *keys: str) -> dict[str, Any]:
     return content
 
 
-def _layout(value: Any, indent: str) -> str:
-    """Indent JSON, but keep each curve on one line."""
-    inner = indent + " "
-    if isinstance(value, dict) and value:
-        rows = [f"{inner}{json.dumps(key)}: {_layout(item, inner)}" for key, item in value.items()]
-        return "{\n" + ",\n".join(rows) + f"\n{indent}}}"
-    if isinstance(value, list) and value and _is_long(value[0]):
-        return "[\n" + ",\n".join(inner + _layout(item, inner) for item in value) + f"\n{indent}]"
-    return json.dumps(value, allow_nan=False, separators=(",", ":"))
-
-
-def _is_long(item: Any) -> bool:
-    """Tell a curve or a record, which gets its own line, from a number or a short row."""
-    return isinstance(item, dict) or (isinstance(item, list) and len(item) > _SHORT_ROW)
+@contextmanager
+def naming_damage(path: Path) -> Iterator[None]:
+    """Report an error in making sense of a file's content as damage to that file."""
+    try:
+        yield
+    except (AttributeError, LookupError, StopIteration, TypeError, ValueError) as error:
+        cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
+        raise ValueError(f"{path} is damaged: {cause}. Restore it or delete it.") from error
 
 
 class OwnFiles:
@@ -237,3 +228,26 @@ def _hash(data: bytes) -> str:
 def _is_inside(name: str) -> bool:
     path = Path(name)
     return bool(name) and not path.anchor and ".." not in path.parts
+
+
+def report_parts(names: Iterable[str], folder: Path) -> dict[str, str]:
+    """Return the part of a report that each of these files belongs to, if it is in the `folder`."""
+    parts = {name: re.sub(r"\.new\d*|/.*", "", name) for name in names if (folder / name).exists()}
+    return {name: part for name, part in parts.items() if part in (*REPORT_FILES, PAPER)}
+
+
+def has_locks(folder: Path) -> bool:
+    """Tell whether a folder's file system has `flock`.
+
+    Without it, filelock fails, or leaves a marker that no other host can take over.
+    """
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    try:
+        with tempfile.TemporaryFile(dir=folder) as file:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        return error.errno not in (errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS)
+    return True

@@ -16,10 +16,9 @@ from .arms import BUILT_IN, FOR_CELLS, ROLES, BuiltIn
 from .doubts import Doubt
 from .verdict.design import as_many, find_reference
 from .verdict.metrics import METRICS, Metric, check_margin_of_shares
-from .verdict.record import ArmRecord, Evidence, Record
+from .verdict.record import STORED, ArmRecord, Evidence, Record
 from .verdict.result import AblationResult
 from .verdict.score_table import ScoreTable
-from .verdict.upgrade import with_codes
 from .words import CELLS, RINGS, Words
 
 _MOST_USUAL_FOLDS = 10  # More are seldom one cross-validation.
@@ -123,7 +122,7 @@ def judge(
     dataset = str(name or _file_name(scores))
     settings = {
         "dataset": dataset,
-        "arms": {arm: f"It has the role {x}." if x else "" for arm, x in all_roles.items()},
+        "arms": {arm: f"It has the role {role}." for arm, role in all_roles.items()},
         "roles": all_roles,
         "phrases": _phrases(all_roles, words),
         "repeats": 1,
@@ -246,7 +245,7 @@ def _item_variances(table: ScoreTable) -> list[list[float]] | None:
 def _doubt(table: ScoreTable, column: str) -> Doubt | None:
     """Read a doubt that `to_frame` wrote as a sentence."""
     text = table.text(column)
-    return with_codes([text], [])[0] if text else None
+    return Doubt(STORED, text) if text else None
 
 
 def _metric(given: Any, stated: Any, higher: bool | None) -> tuple[str, dict[str, Any] | None]:
@@ -293,12 +292,15 @@ def _roles(table: ScoreTable, given: Mapping[str, str]) -> tuple[dict[str, Any],
         raise ValueError(f"The table has no arm {unknown[0]!r}. It has {', '.join(table.arms)}.")
     stated = {arm: given.get(arm) or _folded(table.text("role", arm)) for arm in table.arms}
     roles = {arm: role and check_choice("A role", role, *ROLES) for arm, role in stated.items()}
-    unsettled = [arm for arm in roles if not (roles[arm] or _has_no_role(table, arm))]
+    for arm in roles:
+        if not roles[arm] and table.has("role") and table.flag("roles_complete", arm):
+            roles[arm] = "baseline"
+    unsettled = [arm for arm in roles if not roles[arm]]
     if reference := find_reference(roles):
         words = RINGS if roles[reference] == RINGS.role else CELLS
     else:
         names = {arm.casefold() for arm in unsettled}
-        # Beside an arm named rings, "cells" has always been any other arm.
+        # Beside an arm named rings, "cells" may be any other arm.
         is_beside_rings = RINGS.arm in names and not names & (FOR_CELLS.keys() - _SHARED_NAMES)
         words = CELLS if CELLS.arm in names and not is_beside_rings else RINGS
     taken = set(roles.values())
@@ -313,11 +315,6 @@ def _roles(table: ScoreTable, given: Mapping[str, str]) -> tuple[dict[str, Any],
             if None not in cells and not as_many(*cells):
                 roles[arm] = "baseline"
     return roles, words
-
-
-def _has_no_role(table: ScoreTable, arm: str) -> bool:
-    """Tell whether a run's own table leaves an arm without a role on purpose."""
-    return bool(table.has("role") and table.flag("roles_complete", arm))
 
 
 def _built_in(words: Words) -> Mapping[str, BuiltIn]:

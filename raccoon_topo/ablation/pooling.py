@@ -20,10 +20,15 @@ from .settings import defaults_of, not_default
 from .verdict import estimates
 from .verdict.design import design_of
 from .verdict.estimates import clearly_rose, late_gains, late_scores
-from .verdict.pooled import PooledResult, pooled_result, words_of
-from .verdict.record import Record
+from .verdict.pooled import PooledResult
+from .verdict.record import PooledArm, PooledRun, PoolRecord, Record
 from .verdict.result import AblationResult
 from .words import CELLS, RINGS
+
+Records = dict[str, Record]
+# By run, from the name of each pooled arm to the name that it has in that run.
+OwnNames = dict[str, dict[str, str]]
+LateGains = dict[str, dict[str, float]]  # By run, and by arm that was still improving.
 
 _RECIPE = (
     "preset",
@@ -37,11 +42,6 @@ _RECIPE = (
 _FROM_DATA = "device", "categorical", "layers_digest"  # These tell no recipe from another.
 
 _WITHOUT_RING_FLAGS = "without ring flags"  # In the stored name of the features of molecules.
-
-Runs = dict[str, AblationResult]
-Records = dict[str, Record]
-# By run, from the name of each pooled arm to the name that it has in that run.
-OwnNames = dict[str, dict[str, str]]
 _UNNAMED = "dataset", "scores"  # What `ablate` and `judge` call data that has no name.
 _DIGITS = range(2, 8)  # With which a table may have been saved.
 _LEAST_SHARED = 2 / 3  # A copy may lack some folds.
@@ -91,70 +91,73 @@ def pool(
     """
     if not 0 < check_number("margin", margin, 1) < 1:
         raise ValueError("margin must lie between 0 and 1, as 0.01 does for 1% of the error.")
-    runs, given_names = _named(results)
-    group_of = _groups(runs, given_names, groups)
-    records = {name: run.record for name, run in runs.items()}
+    records, given_names = _named(results)
+    group_of = _groups(records, given_names, groups)
     notes = []
-    for name in list(runs):
+    for name in list(records):
         if reason := _unfit(name, records[name]):
             notes.append(doubts.run_left_out(name, reason))
-            del runs[name], records[name]
-    if len({group_of[name] for name in runs}) < 2:
+            del records[name]
+    if len({group_of[name] for name in records}) < 2:
         lack = "Pooling needs runs from at least two groups of datasets."
         raise ValueError(" ".join([lack, *map(str, notes)]))
-    refuse_twins(records, given_names, None if groups is None else group_of)
+    _refuse_twins(records, given_names, None if groups is None else group_of)
 
-    roles, own_names, left_out = _match_arms(records)
-    notes += left_out + _differences(runs, own_names)
-    rows = []
+    words = RINGS if all(record.words is RINGS for record in records.values()) else CELLS
+    roles, own_names, left_out = _match_arms(records, words.role)
+    notes += left_out + _differences(records, own_names)
+    runs = []
     for name, record in records.items():
-        row, is_perfect = _row(name, record, own_names[name])
-        rows.append({"name": name, "group": group_of[name], **row})
+        run, is_perfect = _run(name, group_of[name], record, own_names[name])
+        runs.append(run)
         if is_perfect:
             notes.append(doubts.perfect_score(name))
-    arms = {arm: _arm(arm, role, records, own_names) for arm, role in roles.items()}
-    if any(arm["role"] == "control" and arm["ring_overlap"] is None for arm in arms.values()):
+
+    gains = {name: late_gains(record) for name, record in records.items()}
+    arms = {}
+    still_falling = []
+    for arm, role in roles.items():
+        in_runs = {name: own_names[name][arm] for name in records}
+        on_average, where_flagged = _late_falls(records, gains, in_runs, group_of, margin)
+        arms[arm] = _arm(arm, role, records, in_runs, max(on_average, where_flagged))
+        if on_average:
+            still_falling.append(doubts.error_still_falling(arm, on_average))
+    if any(arm.role == "control" and arm.ring_overlap is None for arm in arms.values()):
         notes.append(doubts.overlap_unknown())
 
     obstacle = None
     idle = [x for x, run in records.items() if design_of(run).reference in estimates.at_chance(run)]
     if idle:  # To leave them out would select by the scores.
-        notes.append(doubts.runs_at_chance(idle, words=words_of(arms)))
-    if 2 * len(idle) > len(runs):
-        obstacle = doubts.most_runs_at_chance(idle, words=words_of(arms))
-    notes += _of_runs(runs)
-    for arm in arms:
-        in_runs = {name: own_names[name][arm] for name in records}
-        on_average, where_flagged = _late_falls(records, in_runs, group_of, margin)
-        if on_average:
-            notes.append(doubts.error_still_falling(arm, on_average))
-        arms[arm]["late_gain"] = max(on_average, where_flagged)
-    return pooled_result(rows, arms, margin, notes, obstacle)
+        notes.append(doubts.runs_at_chance(idle, words=words))
+    if 2 * len(idle) > len(records):
+        obstacle = doubts.most_runs_at_chance(idle, words=words)
+    notes += _of_runs(records, gains) + still_falling
+    return PooledResult(PoolRecord(runs, arms, margin, notes, obstacle))
 
 
-def _named(results: Any) -> tuple[Runs, dict[str, str]]:
-    """Give the runs under distinct names, and by those the name that each was given."""
+def _named(results: Any) -> tuple[Records, dict[str, str]]:
+    """Return the runs under distinct names, and by those the name that each was given."""
     if isinstance(results, str | PathLike | AblationResult):
         raise TypeError("results must be a list of runs, such as Path('runs').glob('*').")
     given = results.items() if isinstance(results, Mapping) else ((None, x) for x in results)
     named = []
     for name, each in given:
         run = each if isinstance(each, AblationResult) else AblationResult.load(each)
-        named.append((str(name or run.dataset), run))
+        named.append((str(name or run.dataset), run.record))
     taken = {name for name, _ in named}
-    runs: Runs = {}
+    runs: Records = {}
     given_names = {}
-    for name, run in named:
+    for name, record in named:
         distinct = name
         if name in runs:
             distinct = next(x for n in count(2) if (x := f"{name} ({n})") not in taken)
             taken.add(distinct)
-        runs[distinct] = run
+        runs[distinct] = record
         given_names[distinct] = name
     return runs, given_names
 
 
-def _groups(runs: Runs, given_names: dict[str, str], groups: Any) -> dict[str, str]:
+def _groups(runs: Records, given_names: dict[str, str], groups: Any) -> dict[str, str]:
     if groups is None:
         return {name: name for name in runs}
     if isinstance(groups, str | PathLike | pd.DataFrame):
@@ -213,10 +216,11 @@ def _unfit(name: str, record: Record) -> str | None:
     return withheld.text if withheld else None
 
 
-def _match_arms(records: Records) -> tuple[dict[str, str | None], OwnNames, list[Doubt]]:
+def _match_arms(
+    records: Records, reference_role: str
+) -> tuple[dict[str, str | None], OwnNames, list[Doubt]]:
     """Find the arms that all runs have, with their roles. They are named as in the first run."""
-    words = RINGS if all(record.words is RINGS for record in records.values()) else CELLS
-    keyed = {name: _keyed_arms(record, words.role) for name, record in records.items()}
+    keyed = {name: _keyed_arms(record, reference_role) for name, record in records.items()}
     arm_of: dict[tuple[str | None, str], str] = {}
     for arms in keyed.values():
         for key, arm in arms.items():
@@ -250,8 +254,10 @@ def _keyed_arms(record: Record, reference_role: str) -> dict[tuple[str | None, s
     return keyed
 
 
-def _row(name: str, record: Record, own_names: dict[str, str]) -> tuple[dict[str, Any], bool]:
-    """Give what the pooled result keeps of a run, and tell whether it has a perfect score."""
+def _run(
+    name: str, group: str, record: Record, own_names: dict[str, str]
+) -> tuple[PooledRun, bool]:
+    """Return what the pool keeps of a run, and whether it has a perfect score."""
     metric = record.metric
     scores = {arm: float(np.mean(estimates.scores(record, x))) for arm, x in own_names.items()}
     errors = {arm: _error(score, record) for arm, score in scores.items()}
@@ -270,31 +276,27 @@ def _row(name: str, record: Record, own_names: dict[str, str]) -> tuple[dict[str
         if arm != reference and difference.known:
             # To first order, the logarithm of a ratio is the difference over the mean.
             half_widths[arm] = 2 * difference.half_width() / (errors[reference] + errors[arm])
-    row: dict[str, Any] = {
-        "metric": metric.name,
-        "scores": scores,
-        "errors": errors,
-        "half_widths": half_widths,
-    }
-    if record.setup.observed:
-        row["observed"] = record.setup.observed
-    return row, is_perfect
+    run = PooledRun(name, group, metric.name, scores, errors, half_widths, record.setup.observed)
+    return run, is_perfect
 
 
 def _error(score: float, record: Record) -> float:
     return 1 - score if record.metric.higher_is_better else score
 
 
-def _arm(arm: str, role: str | None, records: Records, own_names: OwnNames) -> dict[str, Any]:
-    """Give what the pooled result keeps of an arm."""
-    in_runs = [record.arms[own_names[name][arm]] for name, record in records.items()]
+def _arm(
+    arm: str, role: str | None, records: Records, names: dict[str, str], late_gain: float
+) -> PooledArm:
+    """Return what the pool keeps of an arm, which has these `names` in the runs."""
+    in_runs = [record.arms[names[name]] for name, record in records.items()]
     first_run = next(iter(records.values()))
-    return {
-        "role": role,
-        "phrase": first_run.setup.phrases.get(arm),
-        "cells": _mean_of_known([each.cells for each in in_runs]),
-        "ring_overlap": _mean_of_known([each.ring_overlap for each in in_runs]),
-    }
+    return PooledArm(
+        role=role,
+        phrase=first_run.setup.phrases.get(arm),
+        cells=_mean_of_known([each.cells for each in in_runs]),
+        ring_overlap=_mean_of_known([each.ring_overlap for each in in_runs]),
+        late_gain=late_gain,
+    )
 
 
 def _mean_of_known(values: Iterable[float | None]) -> float | None:
@@ -302,7 +304,7 @@ def _mean_of_known(values: Iterable[float | None]) -> float | None:
     return float(np.mean(known)) if known else None
 
 
-def _differences(runs: Runs, own_names: OwnNames) -> list[Doubt]:
+def _differences(runs: Records, own_names: OwnNames) -> list[Doubt]:
     """Point out each setting, and each arm's transform, that is not the same in all runs."""
     recipes = {name: _recipe(run, own_names[name]) for name, run in runs.items()}
     notes = []
@@ -315,9 +317,8 @@ def _differences(runs: Runs, own_names: OwnNames) -> list[Doubt]:
     return notes
 
 
-def _recipe(run: AblationResult, own_names: dict[str, str]) -> dict[str, Any]:
-    record = run.record
-    recipe = {key: run.settings[key] for key in _RECIPE if key in run.settings}
+def _recipe(record: Record, own_names: dict[str, str]) -> dict[str, Any]:
+    recipe = {key: record.settings[key] for key in _RECIPE if key in record.settings}
     recipe["the reference"] = record.setup.cells or record.words.noun
     for key, value in record.setup.model.items():
         recipe["model" if key == "name" else key] = value
@@ -331,19 +332,22 @@ def _recipe(run: AblationResult, own_names: dict[str, str]) -> dict[str, Any]:
     return not_default(recipe)
 
 
-def _of_runs(runs: Runs) -> list[Doubt]:
+def _of_runs(records: Records, gains: LateGains) -> list[Doubt]:
     """Pass on the runs' doubts that bear on the pooled answer."""
-    codes = {name: {doubt.code for doubt in run.doubts} for name, run in runs.items()}
     notes = []
-    if improving := [name for name in runs if "still-improving" in codes[name]]:
+    if improving := [name for name in records if gains[name]]:
         notes.append(doubts.runs_still_improving(improving))
-    if extended := [name for name in runs if "extended" in codes[name]]:
+    if extended := [name for name, record in records.items() if record.evidence.earlier_answers]:
         notes.append(doubts.runs_extended(extended))
     return notes
 
 
 def _late_falls(
-    records: Records, arms: dict[str, str], group_of: dict[str, str], margin: float
+    records: Records,
+    gains: LateGains,
+    arms: dict[str, str],
+    group_of: dict[str, str],
+    margin: float,
 ) -> tuple[float, float]:
     """Give the share by which an arm's error still fell at the end, as a mean over the groups.
 
@@ -357,7 +361,7 @@ def _late_falls(
         if record.has_curves and (scores := late_scores(arm.curves)):
             before, last = (_error(score, record) for score in np.mean(scores, axis=0))
             falls[group_of[name]].append((before - last) / (max(before, last) or 1))
-        gain = late_gains(record).get(arms[name], 0)
+        gain = gains[name].get(arms[name], 0)
         error = _error(float(np.mean(arm.test_scores)), record)
         flagged[group_of[name]].append(gain / (error + gain) if gain else 0)
     means = [float(np.mean(each)) for each in falls.values()]
@@ -365,7 +369,7 @@ def _late_falls(
     return on_average, float(np.mean(list(map(np.mean, flagged.values()))))
 
 
-def refuse_twins(
+def _refuse_twins(
     records: Mapping[str, Record], given_names: Mapping[str, str], groups: Mapping[str, str] | None
 ) -> None:
     """Check each two runs that would count as independent.

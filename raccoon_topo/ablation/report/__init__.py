@@ -1,4 +1,5 @@
-"""A result as a page and as tables.
+"""A result as a page, as tables and as the parts of a paper. It needs no torch.
 
-Of the ablation, it imports `verdict`.
+`writing` writes a report, of which `page` makes the HTML and `paper` the LaTeX. Both set the tables
+of `verdict.tables`, and the drawings of `figures`.
 """

@@ -1,17 +1,14 @@
 """The methods paragraph of a paper, in plain text, from what a result records."""
 
 from itertools import combinations
-from typing import Any
 
 from ... import __version__
-from ..arms import BUILT_IN
-from ..registry import MODELS
 from ..verdict import estimates
 from ..verdict.design import design_of
-from ..verdict.estimates import shown_metric
-from ..verdict.pooled import PooledResult, words_of
+from ..verdict.metrics import Metric
+from ..verdict.pooled import PooledResult
 from ..verdict.record import Record
-from ..verdict.result import AblationResult
+from ..verdict.result import AblationResult, verdict_of
 from ..verdict.wording import wider_intervals
 from ..words import counted, joined
 
@@ -38,28 +35,28 @@ _SPLITS = {
 
 
 def run_methods(result: AblationResult) -> str:
-    """Say how a run was made and judged. What it did not record is left out."""
+    """Return how a run was made and judged. What it did not record is left out."""
     record = result.record
-    sentences = [_software(result, record)]
+    sentences = [_software(record)]
     if not record.is_table:
-        sentences += _arms(result, record)
-        sentences += _training(result.settings, record)
+        sentences += _arms(record, verdict_of(result).metric)
+        sentences += _training(record)
     sentences += _evaluation(record)
-    return " ".join(sentences + _caveats(result, record))
+    return " ".join(sentences + _caveats(record))
 
 
 def pooled_methods(result: PooledResult) -> str:
-    """Say how many runs were pooled."""
-    groups = len({run["group"] for run in result.runs})
-    reference = words_of(result.arms).definite
+    """Return how many runs were pooled."""
+    groups = result.record.num_groups
+    reference = result.record.words.definite
     sentences = [
-        f"We pooled ablations on {counted(len(result.runs), 'dataset')} with raccoon-topo "
+        f"We pooled ablations on {counted(len(result.record.runs), 'dataset')} with raccoon-topo "
         f"{__version__}, which draws random cells from a published model ({_SAMPLER}).",
         f"On each dataset, the lead of {reference} over another arm is the logarithm of the ratio "
         "of their mean test errors, where the error of an accuracy or an area is 1 less the score.",
     ]
     units = "datasets"
-    if groups < len(result.runs):
+    if groups < len(result.record.runs):
         units = "groups"
         sentences.append(f"The leads were averaged within {groups} groups of related datasets.")
     sentences += [
@@ -70,8 +67,8 @@ def pooled_methods(result: PooledResult) -> str:
     return " ".join(sentences)
 
 
-def _software(result: AblationResult, record: Record) -> str:
-    name = f"raccoon-topo {result.versions.get('raccoon-topo', '')}".strip()
+def _software(record: Record) -> str:
+    name = f"raccoon-topo {record.versions.get('raccoon-topo', '')}".strip()
     if first := record.provenance.commit:
         commits = map(_short, [first, *record.provenance.later_commits])
         name += f" (commit {', continued at '.join(commits)})"
@@ -83,29 +80,27 @@ def _software(result: AblationResult, record: Record) -> str:
 
 
 def _short(commit: str) -> str:
-    return commit[:7] + " with changes" * commit.endswith("-modified")
+    is_modified = commit.endswith("-modified")
+    return f"{commit[:7]} with changes" if is_modified else commit[:7]
 
 
-def _arms(result: AblationResult, record: Record) -> list[str]:
+def _arms(record: Record, metric: Metric) -> list[str]:
     sentences = []
     for arm in record.arms:
         meaning = record.evidence.meanings.get(arm) or f"{record.setup.arms.get(arm)}."
         sentences.append(f"Arm {arm}: {meaning}")
-    settings = result.settings
     redrawn = record.provenance.redrawn
-    if not result.provenance and "random" in record.arms and not record.evidence.own_arms:
-        redrawn = {"random": bool(settings.get("redraw"))}  # All that an older result tells.
     if redrawn:
         sentences.append(_uniformity(record))
     for is_fresh, when in ((True, "anew in each epoch"), (False, "once for each seed")):
         if record.has_curves and (arms := [x for x in redrawn if redrawn[x] == is_fresh]):
             sentences.append(f"The cells of {joined(arms)} were drawn {when}.")
-    if settings.get("draws", 1) > 1 and (redrawn or record.provenance.single_draw):
-        draws = settings["draws"]
+    draws = record.setup.draws
+    if draws > 1 and (redrawn or record.provenance.single_draw):
         sentences.append(f"Predictions on random cells were averaged over {draws} draws.")
+    unit = "%" if metric.in_percent else ""
     for arm, score in record.provenance.single_draw.items():
-        shown = shown_metric(record).show(score) + "%" * record.metric.in_percent
-        sentences.append(f"On a single draw, the arm {arm} scores {shown}.")
+        sentences.append(f"On a single draw, the arm {arm} scores {metric.show(score)}{unit}.")
     return sentences
 
 
@@ -130,8 +125,9 @@ def _model(name: str, record: Record) -> str:
     return _MODELS.get(name, name)
 
 
-def _training(settings: dict[str, Any], record: Record) -> list[str]:
-    model = record.setup.model
+def _training(record: Record) -> list[str]:
+    setup = record.setup
+    model = setup.model
     if not record.has_curves:
         return ["All arms were trained by the same function."]
     name = model.get("name", "")
@@ -140,32 +136,27 @@ def _training(settings: dict[str, Any], record: Record) -> list[str]:
         text += (
             f", with {counted(model['num_layers'], 'layer')} of width {model['hidden_channels']}"
         )
-    own_models = dict(record.provenance.own_models)
-    for arm in record.arms.keys() - record.evidence.own_arms:
-        if arm in BUILT_IN and (key := BUILT_IN[arm].model):
-            own_models[arm] = MODELS[key].class_name
+    own_models = record.provenance.own_models
     sentences = [f"{text}."] if len(own_models) < len(record.arms) else []
     for arm, own in sorted(own_models.items()):
         sentences.append(f"The arm {arm} has a model of its own, {_model(own, record)}.")
 
     schedule = ""
-    if settings.get("plateau"):
-        schedule = (
-            f", halved after more than {counted(settings['plateau'], 'epoch')} without a gain"
-        )
-    elif 0 < settings.get("halve_every", 0) < settings["epochs"]:
-        schedule = f", halved every {counted(settings['halve_every'], 'epoch')}"
+    if setup.plateau:
+        schedule = f", halved after more than {counted(setup.plateau, 'epoch')} without a gain"
+    elif setup.halve_every and setup.halve_every < setup.epochs:
+        schedule = f", halved every {counted(setup.halve_every, 'epoch')}"
     batches = ""
-    if (record.setup.graphs or 0) > 1:
-        batches = f" in batches of {counted(settings['batch_size'], 'graph')}"
-    decay = f", and a weight decay of {x:g}" if (x := settings.get("weight_decay")) else ""
-    bound = "up to " if settings.get("stop_below") else ""
+    if (setup.graphs or 0) > 1:
+        batches = f" in batches of {counted(setup.batch_size, 'graph')}"
+    decay = f", and a weight decay of {setup.weight_decay:g}" if setup.weight_decay else ""
+    bound = "up to " if setup.stop_below else ""
     sentences.append(
-        f"Each model was trained for {bound}{counted(settings['epochs'], 'epoch')}{batches}, by "
-        f"Adam with a learning rate of {settings['learning_rate']:g}{schedule}{decay}."
+        f"Each model was trained for {bound}{counted(setup.epochs, 'epoch')}{batches}, by "
+        f"Adam with a learning rate of {setup.learning_rate:g}{schedule}{decay}."
     )
-    scored = "A moving average of its weights" if settings.get("average") else "It"
-    is_late = settings.get("average") and not settings.get("stop_below")
+    scored = "A moving average of its weights" if setup.average else "It"
+    is_late = setup.average and not setup.stop_below
     among = " in the second half of the training" if is_late else ""
     return [*sentences, f"{scored} was tested at the epoch with the best validation score{among}."]
 
@@ -213,7 +204,7 @@ def _evaluation(record: Record) -> list[str]:
     return [*sentences, f"A difference of up to {margin} was taken for none."]
 
 
-def _caveats(result: AblationResult, record: Record) -> list[str]:
+def _caveats(record: Record) -> list[str]:
     sentences = []
     if record.has_curves:
         at_last = [
@@ -225,7 +216,7 @@ def _caveats(result: AblationResult, record: Record) -> list[str]:
             sentences.append(
                 f"In {sum(at_last)} of the {len(at_last)} trainings, the chosen epoch was the last."
             )
-            if result.settings.get("average"):
+            if record.setup.average:
                 sentences.append("Among equally good epochs, the last is chosen.")
     weights = record.evidence.num_weights
     for arm, used in record.partly_used.items():

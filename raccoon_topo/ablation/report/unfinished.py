@@ -6,7 +6,7 @@ from typing import Any
 from ..verdict.metrics import METRICS
 from ..verdict.result import AblationResult
 from ..verdict.scoring import chosen_epoch
-from ..verdict.tables import aligned
+from ..verdict.tables import UNKNOWN, as_text
 from ..verdict.upgrade import finished_trainings
 from ..words import counted
 
@@ -21,7 +21,7 @@ def list_unfinished(folder: Path, result: AblationResult | None) -> str | None:
     """Tabulate a folder's trainings, unless its `result` has them all."""
     settings, trainings = finished_trainings(folder)
     if result is not None:
-        judged = sum(len(seeds) for arm in result.arms.values() for seeds in arm["seed_scores"])
+        judged = sum(len(seeds) for arm in result.record.arms.values() for seeds in arm.seed_scores)
         if len(trainings) <= judged:
             return None
     planned = len(settings["arms"]) * settings["repeats"] * settings["folds"] * settings["seeds"]
@@ -33,17 +33,17 @@ def list_unfinished(folder: Path, result: AblationResult | None) -> str | None:
         f"The run in {folder} has finished {len(trainings):,} of its "
         f"{counted(planned, 'training')}, and has no answer on them yet."
     )
-    return f"{title}\n\n{aligned(rows)}" if trainings else title
+    return f"{title}\n\n{as_text(rows)}" if trainings else title
 
 
 def _scored(training: dict[str, Any], settings: dict[str, Any]) -> tuple[str, float]:
     """Return the epoch at which a training is scored, and its test score there."""
     curves = training["curves"]
     if not curves:
-        return "–", training["score"]
+        return UNKNOWN, training["score"]
     metric = METRICS.get(settings["metric"])
     if metric is None:  # Only a result stores which way a caller's function is better.
         return "last", curves["test"][-1]
-    stops = bool(settings.get("stop_below"))
+    stops = bool(settings["stop_below"])
     epoch = chosen_epoch(curves["validation"], metric, settings["average"], stops)
     return str(epoch + 1), curves["test"][epoch]

@@ -1,16 +1,19 @@
-"""Write a result's page and tables."""
+"""Write a result's report into a folder, and set its table in Markdown."""
 
+import html
+import re
 from collections.abc import Collection
 from os import PathLike
 from pathlib import Path
 
 from ...support.alerts import warn
+from ...support.text import one_line
 from ..files import PAPER, REPORT_FILES, OwnFiles, report_parts
 from ..verdict.pooled import PooledResult
 from ..verdict.result import AblationResult
+from ..verdict.tables import Table
 from .page import pooled_page, run_page
-from .paper import paper_table, write_paper
-from .tables import markdown_table
+from .paper import latex_tables, write_paper
 
 
 def write_report(result: AblationResult | PooledResult, folder: str | PathLike[str]) -> list[Path]:
@@ -55,7 +58,7 @@ def write_parts(
 ) -> dict[str, Path]:
     """Write some `parts` of a report, and return where each file went."""
     page = pooled_page(result) if isinstance(result, PooledResult) else run_page(result)
-    texts = zip(REPORT_FILES, (page, markdown_table(result), paper_table(result)), strict=True)
+    texts = zip(REPORT_FILES, (page, _markdown(result), latex_tables(result)), strict=True)
     files = OwnFiles(folder)
     files.check_folder(".")
     earlier = report_parts(files.names(), folder)
@@ -81,3 +84,28 @@ def write_parts(
             f"versions lie beside them: {', '.join(kept)}."
         )
     return paths
+
+
+def _markdown(result: AblationResult | PooledResult) -> str:
+    """Return the answer, the table of scores, its caption, the comparisons and the warnings."""
+    compared = result.main_comparisons if isinstance(result, AblationResult) else []
+    above = result.answer.text.splitlines()
+    below = [result.caption, *(comparison.verdict for comparison in compared), *result.warnings]
+    blocks = [*map(_paragraph, above), _as_markdown(result.table()), *map(_paragraph, below)]
+    return "\n\n".join(blocks) + "\n"
+
+
+def _as_markdown(table: Table) -> str:
+    header, *rows = ([_escaped(cell) for cell in row] for row in table)
+    rule = [":--"] + ["--:"] * (len(header) - 1)
+    return "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
+
+
+def _paragraph(text: str) -> str:
+    """Escape also what would start a list."""
+    return re.sub(r"^(\d*)([-+.)]) ", r"\1\\\2 ", _escaped(text))
+
+
+def _escaped(text: str) -> str:
+    plain = re.sub(r"([\\`*_\[\]|~$#!])", r"\\\1", one_line(text).strip())
+    return html.escape(plain, quote=False)

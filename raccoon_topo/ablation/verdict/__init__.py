@@ -1,5 +1,6 @@
 """From predictions to an answer. It needs no model, and no torch.
 
-A run's `record` goes to `decision`, which applies the rules of `questions`. `text` puts the
-outcome into words, and `result` and `pooled` are the fronts that users see.
+A run's `record` gives `estimates` of its leads, and the rules of `questions` decide on them.
+`wording` puts the outcome into sentences, `verdict` holds it, and `tables` tabulates it. `result`
+and `pooled` are what users see, and `upgrade` reads what earlier releases stored.
 """

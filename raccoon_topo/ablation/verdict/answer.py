@@ -9,20 +9,6 @@ from .intervals import Comparison
 _KINDS = {("yes", "yes"): "any-cells", ("no", "unclear"): "no-gain"}
 
 
-def differ(stored: Mapping[str, "Finding"], today: Mapping[str, "Finding"]) -> bool:
-    """Tell whether any question has another answer than it had."""
-    return any(stored[key].answer != today[key].answer for key in today)
-
-
-def asked(noun: str) -> dict[str, str]:
-    """Give the three questions about the cells that have this `noun`."""
-    return {
-        "help": f"Do {noun} help?",
-        "any-cells": "Would any cells do?",
-        "cells-needed": "Are cells needed at all?",
-    }
-
-
 @dataclass(frozen=True)
 class Finding:
     """The answer to one of an ablation's three questions, with its figures.
@@ -126,3 +112,27 @@ class Answer:
 
     def __str__(self) -> str:
         return self.text
+
+
+def asked(noun: str) -> dict[str, str]:
+    """Return the three questions about the cells that have this `noun`."""
+    return {
+        "help": f"Do {noun} help?",
+        "any-cells": "Would any cells do?",
+        "cells-needed": "Are cells needed at all?",
+    }
+
+
+def by_question(answer: Answer, words: Words) -> list[tuple[str, str]]:
+    """Split each line of an answer into its question, which may be empty, and the rest."""
+    questions = asked(words.noun).values()
+    pairs = []
+    for line in answer.text.splitlines():
+        question = next(filter(line.startswith, questions), "")
+        pairs.append((question, line.removeprefix(question).strip()))
+    return pairs
+
+
+def differ(stored: Mapping[str, Finding], today: Mapping[str, Finding]) -> bool:
+    """Return True if any question has another answer than it had."""
+    return any(stored[key].answer != today[key].answer for key in today)

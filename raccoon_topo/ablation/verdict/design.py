@@ -109,9 +109,8 @@ def _controls(reference: str, cells: Mapping[str, float | None], roles: Roles) -
     control = first_with("control", roles)
     if control and cells[control] != 0:
         pairs.append((reference, control))
-    # Only older results have arms without a role.
-    elif stand_ins := [name for name in alike if roles[name] in (None, "same-lengths")]:
-        pairs.append((reference, stand_ins[0]))
+    elif same_lengths := [name for name in alike if roles[name] == "same-lengths"]:
+        pairs.append((reference, same_lengths[0]))
     few = first_with("few-rings", roles)
     others = first_with("non-rings", roles)
     if few and others and cells[others] != 0:

@@ -1,4 +1,8 @@
-"""From a run's record to its scores, the differences between its arms, and their progress."""
+"""The figures that follow from a run's record.
+
+In order: its scores, the differences between its arms, how far each arm has learned, and the
+decimals with which all of these are shown.
+"""
 
 import math
 from collections.abc import Iterable
@@ -17,7 +21,7 @@ from .scoring import by_test_set, held
 _ROUNDING = 1e-9  # Of the size of one item's error.
 _FALLEN_LOSS = 0.5  # Of the first epoch's.
 _LOST_GAIN = 0.9  # Of the best epoch's lead over the constant predictor.
-PARTS = 5  # The last fifth of the epochs is compared with the fifth before it.
+_PARTS = 5  # The last fifth of the epochs is compared with the fifth before it.
 
 
 def scores_by_test_set(record: Record, arm: str) -> list[list[float]]:
@@ -57,6 +61,11 @@ def difference(record: Record, first: str, second: str) -> Estimate:
     names = list(record.arms)
     variance = variances[names.index(first)][names.index(second)]
     return _with_items(record, differences, variance, items)
+
+
+def lead(record: Record, first: str, second: str) -> Estimate:
+    """Estimate how much better one arm is than another."""
+    return difference(record, first, second).times(record.metric.sign)
 
 
 def difference_on(record: Record, part: Part) -> Estimate:
@@ -106,9 +115,9 @@ def at_chance(record: Record) -> list[str]:
         variances = record.evidence.variances[-1]
     names = []
     for (name, arm), variance in zip(record.arms.items(), variances, strict=False):
-        lead = record.metric.sign * (np.mean(arm.test_scores) - record.constant)
+        gain = record.metric.sign * (np.mean(arm.test_scores) - record.constant)
         luck = stats.norm.isf(LEVEL) * math.sqrt(variance)
-        if arm.at_chance or lead <= luck + _ROUNDING * record.scale:
+        if arm.at_chance or gain <= luck + _ROUNDING * record.scale:
             names.append(name)
     return names
 
@@ -117,7 +126,7 @@ def late_scores(curves: Curves) -> list[tuple[float, float]]:
     """Give each training's validation score in the second last and the last part of its epochs."""
     pairs = []
     for curve in curves.get("validation", []):
-        if epochs := len(curve) // PARTS:
+        if epochs := len(curve) // _PARTS:
             before = float(np.mean(curve[-2 * epochs : -epochs]))
             last = float(np.mean(curve[-epochs:]))
             pairs.append((before, last))
@@ -149,7 +158,7 @@ def late_gains(record: Record) -> dict[str, float]:
 
 def still_to_gain(late: float) -> float:
     """Give what an arm would gain in a training of twice the length, at its `late` pace."""
-    return PARTS * late
+    return _PARTS * late
 
 
 def has_collapsed(curves: Curves, constant: float, metric: Metric) -> bool:
@@ -160,6 +169,11 @@ def has_collapsed(curves: Curves, constant: float, metric: Metric) -> bool:
     loss_fell = loss[-1] < _FALLEN_LOSS * loss[0]
     gain_is_lost = last_quarter.mean() <= (1 - _LOST_GAIN) * max(gains.max(), 0)
     return bool(loss_fell and gain_is_lost)
+
+
+def shown_metric(record: Record) -> Metric:
+    """Give the run's metric, set to show all figures alike."""
+    return replace(record.metric, decimals=_run_decimals(record))
 
 
 def decimals_for(uncertainties: Iterable[float], margin: float = math.inf) -> int:
@@ -175,11 +189,11 @@ def decimals_for(uncertainties: Iterable[float], margin: float = math.inf) -> in
     return max(typical, for_smallest, _least_decimals(known, margin))
 
 
-def run_decimals(record: Record) -> int:
+def _run_decimals(record: Record) -> int:
     """Give the decimals that suit the intervals of a run's leads, in the unit that is shown."""
     first = leading_arm(record)
     leads = [difference(record, first, arm) for arm in record.arms if arm != first]
-    uncertainties = [lead.half_width() for lead in leads if lead.known]
+    uncertainties = [each.half_width() for each in leads if each.known]
     if not any(uncertainties):
         # Without an interval, a fiftieth of the scores gives them three or four digits.
         uncertainties = [abs(np.mean(scores(record, arm))) / 50 for arm in record.arms]
@@ -188,11 +202,6 @@ def run_decimals(record: Record) -> int:
     if record.metric.in_percent:
         return max(1, _least_decimals(_known(shown), margin))
     return decimals_for(shown, margin)
-
-
-def shown_metric(record: Record) -> Metric:
-    """Give the run's metric, set to show all figures alike."""
-    return replace(record.metric, decimals=run_decimals(record))
 
 
 def _known(uncertainties: Iterable[float]) -> list[float]:

@@ -1,8 +1,10 @@
-"""The three questions over many datasets, which `pooled.json` stores."""
+"""`PooledResult`: the three questions over many datasets, which `pooled.json` stores."""
 
 import math
 from collections import defaultdict
+from copy import deepcopy
 from dataclasses import asdict, dataclass, field, replace
+from functools import cached_property, partial
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -10,23 +12,22 @@ from typing import Any
 import numpy as np
 from scipy import stats
 
-from .. import doubts
-from ..doubts import Doubt
-from ..files import FORMAT, as_json, read_json, write_atomically
-from ..words import CELLS, REFERENCE_ROLES, RINGS, Words, counted
+from ..doubts import Doubt, outdated
+from ..files import FORMAT, as_json, naming_damage, read_json, write_atomically
+from ..words import REFERENCE_ROLES
 from . import tables
 from .answer import Answer, Finding, differ
 from .design import Cells, find_design
-from .estimates import still_to_gain
+from .estimates import decimals_for, still_to_gain
 from .intervals import Estimate
-from .metrics import Metric
+from .metrics import Metric, with_decimals
 from .questions import Questions
-from .tables import lead_table
-from .upgrade import with_codes
+from .record import PoolRecord
+from .upgrade import upgrade_pool
 from .wording import PoolWording
 
-FILE = "pooled.json"
-_KEYS = "runs", "arms", "margin", "warnings", "obstacle"
+_FILE = "pooled.json"
+_KEYS = "runs", "arms", "margin", "warnings", "obstacle", "findings"
 
 
 def percent_fall(lead: float) -> float:
@@ -42,7 +43,32 @@ class _LowerError(Metric):
         return "%"
 
     def show(self, value: float, sign: str = "", digits: int = 4) -> str:
-        return f"{percent_fall(value):{sign}.1f}"
+        decimals = 1 if self.decimals is None else self.decimals
+        return with_decimals(percent_fall(value), decimals, sign)
+
+
+def _lead(pool: PoolRecord, first: str, second: str) -> Estimate:
+    """Estimate the logarithm of a ratio of errors, as the mean over the groups."""
+    groups = defaultdict(list)
+    for run in pool.runs:
+        groups[run.group].append(math.log(run.errors[second] / run.errors[first]))
+    means = np.array(list(map(np.mean, groups.values())))
+    if np.ptp(means) < 1e-12:  # Nothing is then known of their spread.
+        return Estimate(float(means.mean()))
+    return Estimate(float(means.mean()), float(stats.sem(means)), len(means) - 1)
+
+
+def _decide(pool: PoolRecord) -> Questions:
+    """Answer the three questions for a pool."""
+    arms = pool.arms.items()
+    return Questions(
+        find_design({name: arm.cells for name, arm in arms}, pool.roles),
+        partial(_lead, pool),
+        margin=-math.log1p(-pool.margin),
+        cells={name: Cells(arm.cells, arm.ring_overlap) for name, arm in arms},
+        obstacle=pool.obstacle,
+        unfinished={name: still_to_gain(arm.late_gain) for name, arm in arms if arm.late_gain},
+    )
 
 
 @dataclass(frozen=True, repr=False)
@@ -85,16 +111,33 @@ class PooledResult:
     [['Dataset', 'Metric', 'rings', 'none'], ['first', 'mae', '0.5', '0.61']]
     """
 
-    runs: list[dict[str, Any]]
-    arms: dict[str, dict[str, Any]]
-    margin: float
-    warnings: list[str]
-    obstacle: str | None = None
-    _stored: dict[str, Any] = field(default_factory=dict, init=False, compare=False)
-    _codes: list[dict[str, Any]] = field(default_factory=list, init=False, compare=False)
+    record: PoolRecord
+    _stored_findings: dict[str, Finding] | None = field(default=None, init=False, compare=False)
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update({"_codes": [], **state})  # Version 0.3 pickled none.
+    @cached_property
+    def runs(self) -> list[dict[str, Any]]:
+        """A dict for each dataset."""
+        return [deepcopy(run.to_dict()) for run in self.record.runs]
+
+    @cached_property
+    def arms(self) -> dict[str, dict[str, Any]]:
+        """A dict for each arm that all runs have, by its name."""
+        return {name: asdict(arm) for name, arm in self.record.arms.items()}
+
+    @property
+    def margin(self) -> float:
+        """The largest relative fall of the error that counts as none."""
+        return self.record.margin
+
+    @property
+    def warnings(self) -> list[str]:
+        """A list with the text of each of the `doubts`."""
+        return [doubt.text for doubt in self.doubts]
+
+    @property
+    def obstacle(self) -> str | None:
+        """The reason why there is no answer, if there is none."""
+        return self.record.obstacle.text if self.record.obstacle else None
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "PooledResult":
@@ -110,17 +153,13 @@ class PooledResult:
         PooledResult
             The result, with its findings as they were stored.
         """
-        content = read_json(
-            Path(path) / FILE if Path(path).is_dir() else Path(path), *_KEYS, "findings"
-        )
-        result = cls(**{key: content[key] for key in _KEYS})
-        result._stored.update(content["findings"])
-        result._codes.extend(content.get("doubts", []))
-        today = result.judged_again()
-        if differ(result.findings, today.findings):
-            doubt = doubts.outdated(result.answer.kind, today.answer.kind, text=today.answer.text)
-            result.warnings.insert(0, doubt.text)
-            result._codes.append(asdict(doubt))
+        file = Path(path) / _FILE if Path(path).is_dir() else Path(path)
+        content = read_json(file, *_KEYS)
+        with naming_damage(file):
+            upgrade_pool(content)
+            result = cls(PoolRecord.from_dict(content))
+            findings = {key: Finding(**each) for key, each in content["findings"].items()}
+        object.__setattr__(result, "_stored_findings", findings)
         return result
 
     def judged_again(self) -> "PooledResult":
@@ -131,10 +170,7 @@ class PooledResult:
         PooledResult
             The same runs, with the findings and the answer that they would get today.
         """
-        doubts = self._lasting_doubts()
-        result = replace(self, warnings=[doubt.text for doubt in doubts])
-        result._codes.extend(self._codes)
-        return result
+        return replace(self)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the result as a JSON file, which `load` reads.
@@ -157,42 +193,30 @@ class PooledResult:
 
         The keys are ``"help"``, ``"any-cells"`` and ``"cells-needed"``.
         """
-        if self._stored:
-            return {key: Finding(**each) for key, each in self._stored.items()}
-        phrases = {name: arm["phrase"] for name, arm in self.arms.items() if arm["phrase"]}
-        words = words_of(self.arms)
-        observed = [run["observed"] for run in self.runs if "observed" in run]
-        wording = PoolWording(self._questions(), self.measure, words, self._roles, phrases)
-        return wording.findings(observed)
+        return dict(self._stored_findings or self._todays_findings)
 
     @property
     def doubts(self) -> list[Doubt]:
         """A list with a `Doubt`, which has a code, for each of the `warnings`."""
-        return with_codes(self.warnings, self._codes)
+        if not differ(self.findings, self._todays_findings):
+            return list(self.record.notes)
+        today = Answer.of(self._todays_findings, [], self.record.words)
+        return [outdated(self.answer.kind, today.kind, text=today.text), *self.record.notes]
 
     @property
     def answer(self) -> Answer:
         """The `Answer`, which sums up the findings as one keyword and one text."""
-        return Answer.of(self.findings, [], words_of(self.arms))
+        return Answer.of(self.findings, [], self.record.words)
 
     @property
     def rings(self) -> str:
         """The name of the arm that has the rings, or the cells that take their place."""
-        return next(name for name, arm in self.arms.items() if arm["role"] in REFERENCE_ROLES)
+        return next(name for name, role in self.record.roles.items() if role in REFERENCE_ROLES)
 
     @property
     def caption(self) -> str:
         """A paragraph that says what the tables show."""
-        groups = len({run["group"] for run in self.runs})
-        over = counted(len(self.runs), "dataset")
-        over += f" in {counted(groups, 'group')}" if groups < len(self.runs) else ""
-        return (
-            f"Pooled over {over}, with equal weights. A lead is the percentage by which "
-            f"{words_of(self.arms).definite} lower another arm's error, which for an accuracy or "
-            "an area is 1 less the score. "
-            "Shares are of the logarithm of the ratio of errors. The intervals speak of datasets "
-            "like these, and not of any one of them."
-        )
+        return tables.pool_caption(self.record)
 
     def lead(self, first: str, second: str) -> Estimate:
         """Estimate the lead of one arm over another, as the mean over the groups of datasets.
@@ -209,13 +233,7 @@ class PooledResult:
             freedom `df`. Its method ``interval()`` gives the 95% t interval. The standard error is
             infinite if all groups have the same lead.
         """
-        groups = defaultdict(list)
-        for run in self.runs:
-            groups[run["group"]].append(math.log(run["errors"][second] / run["errors"][first]))
-        means = np.array(list(map(np.mean, groups.values())))
-        if np.ptp(means) < 1e-12:  # Nothing is then known of their spread.
-            return Estimate(float(means.mean()))
-        return Estimate(float(means.mean()), float(stats.sem(means)), len(means) - 1)
+        return _lead(self.record, first, second)
 
     def lead_table(self) -> list[list[str]]:
         """Tabulate the pooled lead of the rings over each other arm.
@@ -226,7 +244,7 @@ class PooledResult:
             The header, and then a row for each other arm.
         """
         helps = self.findings["help"].answer == "yes"
-        return lead_table(self._questions(), self.measure, words_of(self.arms).noun, helps)
+        return tables.lead_table(self._questions, self.measure, self.record.words.noun, helps)
 
     def table(self) -> list[list[str]]:
         """Tabulate each arm's mean test score on each dataset.
@@ -236,66 +254,41 @@ class PooledResult:
         list of list of str
             The header, and then a row for each dataset.
         """
-        grouped = any(run["group"] != run["name"] for run in self.runs)
-        rows = [["Dataset", "Group", "Metric", *self.arms]]
-        for run in self.runs:
-            scores = (f"{run['scores'][arm]:.4g}" for arm in self.arms)
-            rows.append([run["name"], run["group"], run["metric"], *scores])
-        return rows if grouped else [row[:1] + row[2:] for row in rows]
+        return tables.dataset_table(self.record)
 
     def __repr__(self) -> str:
         blocks = [
-            tables.in_columns(self.answer.text, words_of(self.arms).noun),
-            tables.aligned(self.lead_table()),
+            tables.in_columns(self.answer, self.record.words),
+            tables.as_text(self.lead_table()),
             tables.wrapped(self.caption),
-            tables.aligned(self.table()),
+            tables.as_text(self.table()),
         ]
-        return tables.as_page(blocks, [], self.warnings)
+        return tables.as_printed(blocks, [], self.warnings)
 
-    @property
-    def _roles(self) -> dict[str, str | None]:
-        return {name: arm["role"] for name, arm in self.arms.items()}
-
-    def _lasting_doubts(self) -> list[Doubt]:
-        """Leave out the one that `load` adds, which depends on the version that reads the file."""
-        return [doubt for doubt in self.doubts if doubt.code != "outdated"]
-
+    @cached_property
     def _questions(self) -> Questions:
-        cells = {name: Cells(arm["cells"], arm["ring_overlap"]) for name, arm in self.arms.items()}
-        design = find_design({name: cells[name].number for name in cells}, self._roles)
-        obstacle = None
-        if self.obstacle:
-            (obstacle,) = with_codes([self.obstacle], self._codes)
-        late = {name: arm["late_gain"] for name, arm in self.arms.items() if arm.get("late_gain")}
-        unfinished = {name: still_to_gain(fall) for name, fall in late.items()}
-        margin = -math.log1p(-self.margin)
-        return Questions(design, self.lead, margin, cells, obstacle, unfinished=unfinished)
+        return _decide(self.record)
+
+    @cached_property
+    def _todays_findings(self) -> dict[str, Finding]:
+        pool = self.record
+        phrases = {name: arm.phrase for name, arm in pool.arms.items() if arm.phrase}
+        observed = [run.observed for run in pool.runs if run.observed]
+        wording = PoolWording(
+            self._questions, self.measure, pool.words, pool.roles, phrases, observed
+        )
+        return wording.findings()
+
+
+def precise_lead_table(result: PooledResult) -> tables.Table:
+    """Return the table of leads with the decimals that suit its intervals, and without shares."""
+    leads = [result.lead(result.rings, arm) for arm in result.record.arms if arm != result.rings]
+    decimals = decimals_for([100 * lead.half_width() for lead in leads], 100 * result.margin)
+    metric = replace(result.measure, decimals=decimals)
+    return tables.lead_table(result._questions, metric, result.record.words.noun, False)
 
 
 def pooled_json(result: PooledResult) -> bytes:
     """Return the content of a pooled result's file."""
     findings = {key: asdict(each) for key, each in result.findings.items()}
-    content = {"format": FORMAT, "findings": findings}
-    content |= {key: getattr(result, key) for key in _KEYS}
-    content["warnings"] = [doubt.text for doubt in result._lasting_doubts()]
-    content["doubts"] = [each for each in result._codes if each["code"] != "outdated"]
-    return as_json(content).encode()
-
-
-def words_of(arms: dict[str, dict[str, Any]]) -> Words:
-    """Give what the texts of a pool with these `arms` call the reference."""
-    return CELLS if any(arm["role"] == CELLS.role for arm in arms.values()) else RINGS
-
-
-def pooled_result(
-    runs: list[dict[str, Any]],
-    arms: dict[str, dict[str, Any]],
-    margin: float,
-    doubts: list[Doubt],
-    obstacle: Doubt | None,
-) -> PooledResult:
-    """Make a result that shows its doubts as sentences, and keeps their codes."""
-    warnings = [doubt.text for doubt in doubts]
-    result = PooledResult(runs, arms, margin, warnings, obstacle.text if obstacle else None)
-    result._codes.extend(asdict(doubt) for doubt in [*doubts, obstacle] if doubt)
-    return result
+    return as_json({"format": FORMAT, "findings": findings, **result.record.to_dict()}).encode()

@@ -1,21 +1,19 @@
-"""The rules that answer the three questions, and the doubts that the scores raise."""
+"""The rules that answer the three questions."""
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 from .. import doubts
 from ..doubts import Doubt
 from . import estimates
 from .design import WEAK_OVERLAP, Cells, Design, Pair, design_of
-from .estimates import has_collapsed, late_gains, shown_metric, still_to_gain
+from .estimates import late_gains, shown_metric, still_to_gain
 from .intervals import LEVEL, Estimate, Share, share_of_gain
 from .record import Record
 
 TYING_SHARE = 0.9
-_MEANT_TO_DIFFER = "control", "non-rings", "same-lengths", "cycle-rank", None  # Roles.
-_WIDE_MARGIN = 0.5  # Of the way from the constant predictor's score to a perfect one.
 
 
 class Contrast(NamedTuple):
@@ -48,7 +46,7 @@ class Contrast(NamedTuple):
 
 @dataclass
 class Questions:
-    """The verdict: it weighs the planned comparisons, and answers each question in one word."""
+    """Weighs the planned comparisons, and answers each question in one word."""
 
     design: Design
     lead: Callable[[str, str], Estimate]  # That of one arm over another.
@@ -218,37 +216,17 @@ class Questions:
 
 
 def decide(record: Record) -> Questions:
-    """Answer the three questions."""
-
-    def lead(first: str, second: str) -> Estimate:
-        return estimates.difference(record, first, second).times(record.metric.sign)
-
+    """Answer the three questions for one run."""
     design = design_of(record)
     return Questions(
         design,
-        lead,
+        partial(estimates.lead, record),
         record.margin,
-        cells=_cells(record),
+        cells={name: Cells(arm.cells, arm.ring_overlap) for name, arm in record.arms.items()},
         obstacle=_obstacle(record, design),
         unread_features=record.evidence.unread_features,
         unfinished={arm: still_to_gain(gain) for arm, gain in late_gains(record).items()},
     )
-
-
-def find_doubts(record: Record) -> list[Doubt]:
-    """List the reasons to distrust the answer, the gravest first."""
-    return [
-        *_of_history(record),
-        *_of_margin(record),
-        *_of_cells(record),
-        *_of_learning(record),
-        *record.evidence.notes,
-        *_of_features(record),
-    ]
-
-
-def _cells(record: Record) -> dict[str, Cells]:
-    return {name: Cells(arm.cells, arm.ring_overlap) for name, arm in record.arms.items()}
 
 
 def _obstacle(record: Record, design: Design) -> Doubt | None:
@@ -269,75 +247,10 @@ def _obstacle(record: Record, design: Design) -> Doubt | None:
     return None
 
 
-def _of_history(record: Record) -> list[Doubt]:
-    if not record.evidence.earlier_answers:
-        return []
-    first = record.evidence.earlier_answers[0]
-    setup = record.setup
-    extent = {"seeds": [first.seeds, setup.seeds], "repeats": [first.repeats, setup.repeats]}
-    grown = {key: [before, now] for key, (before, now) in extent.items() if before != now}
-    added = [name for name in setup.roles if name not in first.roles]
-    return [doubts.extended(first.kind, grown, added)]
-
-
-def _of_margin(record: Record) -> list[Doubt]:
-    """Doubt a margin under which hardly any gain could count, as when it was meant in points."""
-    metric = record.metric
-    room = record.scale
-    if metric.in_percent:
-        room = 1 - (0.5 if record.constant is None else record.constant)
-    if record.margin <= max(_WIDE_MARGIN * room, metric.default_margin(record.scale)):
-        return []
-    return [doubts.wide_margin(record.margin, shown=metric.show_margin(record.margin))]
-
-
-def _of_features(record: Record) -> list[Doubt]:
-    """Give the reason why the third question has no answer, where its text does not."""
-    unread = record.evidence.unread_features
-    if unread is None or decide(record).help == "yes":
-        return []
-    return [replace(unread, text=f"The third question could have no answer, because {unread}")]
-
-
-def _of_cells(record: Record) -> list[Doubt]:
-    overlaps = {}
-    for name, arm in record.arms.items():
-        overlap = arm.ring_overlap or 0
-        if overlap > WEAK_OVERLAP and record.setup.roles.get(name) in _MEANT_TO_DIFFER:
-            overlaps[name] = overlap
-    if overlaps:
-        return [doubts.weak_control(overlaps, words=record.words)]
-    if all(arm.cells == 0 for arm in record.arms.values()):
-        return [doubts.no_cells()]
-    return []
-
-
-def _of_learning(record: Record) -> list[Doubt]:
-    constant = record.constant
-    metric = shown_metric(record)
-    longer = longer_schedule(record)
-    should_learn = [name for name in record.arms if name not in record.evidence.meant_to_fail]
-    notes = []
-    if constant is not None:
-        if idle := [name for name in estimates.at_chance(record) if name in should_learn]:
-            notes.append(doubts.at_chance(idle, constant, longer, show=metric.show))
-        curves = {name: record.arms[name].curves for name in should_learn}
-        if collapsed := [
-            name
-            for name in curves
-            if curves[name] and has_collapsed(curves[name], constant, metric)
-        ]:
-            norm = record.setup.model.get("norm")
-            notes.append(doubts.collapsed(collapsed, constant, norm, show=metric.show))
-    if rising := list(late_gains(record)):
-        notes.append(doubts.still_improving(rising, longer))
-    return notes
-
-
 def longer_schedule(record: Record) -> dict[str, int]:
     """Give the settings of a schedule of twice the length, if the training was ours."""
     setup = record.setup
-    if not record.has_curves or setup.epochs is None:
+    if not record.has_curves:
         return {}
     longer = {"epochs": 2 * setup.epochs}
     if setup.plateau:

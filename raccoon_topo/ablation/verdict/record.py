@@ -1,25 +1,27 @@
-"""All that is known of a finished run, as typed fields.
+"""All that is known of a finished run, or of a pool of runs, as typed fields.
 
-`AblationResult` shows the same as dicts, and `results.json` stores those. The manual's page
-"Stored formats" describes each key.
+`to_dict` and `from_dict` convert to and from the current stored format, whose keys the manual's
+page "Stored formats" describes.
 """
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
+from itertools import product
 from typing import Any, Literal, NamedTuple, Self
 
 import numpy as np
 
 from ..doubts import Doubt
-from ..words import REFERENCE_ROLES, Words, words_for
+from ..words import CELLS, REFERENCE_ROLES, RINGS, Words, words_for
 from .metrics import METRICS, Metric
-from .upgrade import upgraded_result, with_codes
 
 # What made the scores: our own loop, a caller's `train`, or whoever wrote a table for `judge`.
 TrainedBy = Literal["loop", "function", "table"]
 Curves = dict[str, list[list[float]]]  # By kind, training and epoch.
+
+STORED = "stored"  # The code of a doubt of which a file or a table holds only the sentence.
 
 _DIVERGED = 2  # Times the larger error of the reference and the arm without cells.
 _ALL_WEIGHTS = 0.9  # A few are idle under any cells, such as a bias before a batch normalisation.
@@ -46,7 +48,7 @@ class ArmRecord:
     at_chance: bool | None = None
 
     def to_dict(self) -> dict[str, Any]:
-        """Give the form that is shown and stored."""
+        """Return the form that is shown and stored."""
         content = _known(self, always=("cells", "ring_overlap"))
         if not self.curves:
             del content["curves"]
@@ -74,10 +76,16 @@ class Setup:
     ring_length: int = 6
     cells: str | None = None  # The lifting of the reference, unless that is the rings.
     model: dict[str, Any] = field(default_factory=dict)
+    draws: int = 1
     # Only from our own loop.
-    epochs: int | None = None
+    epochs: int = 0
+    batch_size: int = 0
+    learning_rate: float = 0.0
+    weight_decay: float = 0.0
     plateau: int | None = None
     halve_every: int | None = None
+    stop_below: float | None = None
+    average: bool = False
 
 
 class Part(NamedTuple):
@@ -108,7 +116,7 @@ class TargetScores(NamedTuple):
 
 
 class Provenance(NamedTuple):
-    """How a run came about. None of it enters the verdict, and older results lack it."""
+    """How a run came about. None of it enters the verdict."""
 
     started: str | None = None
     commit: str | None = None  # Of this package, at the start.
@@ -119,6 +127,10 @@ class Provenance(NamedTuple):
     own_models: Mapping[str, str] = {}  # By arm, the name of a model other than the run's.
     later_commits: Sequence[str] = ()  # Any others that went on with its folder.
     grouped: bool = False  # Its splits keep the caller's groups whole.
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the form that is shown and stored."""
+        return {**self._asdict(), "later_commits": list(self.later_commits)}
 
 
 @dataclass(frozen=True)
@@ -168,14 +180,14 @@ class Evidence:
     earlier_answers: list[EarlierAnswer] = field(default_factory=list)
 
     @classmethod
-    def read(cls, content: Mapping[str, Any]) -> Self:
-        """Undo `to_dict`."""
+    def from_dict(cls, content: Mapping[str, Any]) -> Self:
+        """Return the evidence that `to_dict` wrote."""
         values = _fields_in(content, cls)
-        codes = content.get("doubts", [])
-        values["notes"] = with_codes(content.get("notes", []), codes)
+        doubt_of = _doubts_by_text(content)
+        values["notes"] = [doubt_of[text] for text in content["notes"]]
         for key in ("withheld", "unread_features"):
             if content.get(key):
-                (values[key],) = with_codes([content[key]], codes)
+                values[key] = doubt_of[content[key]]
         for key, kind in (("where_cells_differ", Part), ("earlier_answers", EarlierAnswer)):
             if content.get(key):
                 values[key] = [kind(**each) for each in content[key]]
@@ -184,7 +196,7 @@ class Evidence:
         return cls(**values)
 
     def to_dict(self) -> dict[str, Any]:
-        """Give the form that is shown and stored. Doubts are sentences, with their codes apart."""
+        """Return the form that is shown and stored: doubts are sentences, with codes apart."""
         content = _known(self, always=("items", "copies", "withheld"))
         if self.trained_by == "table":
             content = {"scores_only": True, "unread_features": None, **content}
@@ -218,11 +230,9 @@ class Record:
     provenance: Provenance = field(default_factory=Provenance, compare=False)
 
     @classmethod
-    def read(cls, content: Mapping[str, Any]) -> Self:
-        """Read the content of a result's file."""
-        content = {"evidence": {}, "provenance": {}, **content}
-        content |= upgraded_result(content)
-        evidence = Evidence.read(content["evidence"])
+    def from_dict(cls, content: Mapping[str, Any]) -> Self:
+        """Return the record that `to_dict` wrote."""
+        evidence = Evidence.from_dict(content["evidence"])
         name = content["metric"]
         metric = Metric(name, **evidence.metric) if evidence.metric else METRICS[name]
         arms = {x: ArmRecord(**_fields_in(arm, ArmRecord)) for x, arm in content["arms"].items()}
@@ -238,6 +248,20 @@ class Record:
             content["versions"],
             Provenance(**known),
         )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the form that is stored."""
+        return {
+            "dataset": self.dataset,
+            "metric": self.metric.name,
+            "arms": {name: arm.to_dict() for name, arm in self.arms.items()},
+            "settings": self.settings,
+            "seeds": self.seeds,
+            "versions": self.versions,
+            "test_ratio": self.test_ratio,
+            "evidence": self.evidence.to_dict(),
+            "provenance": self.provenance.to_dict(),
+        }
 
     @cached_property
     def setup(self) -> Setup:
@@ -260,13 +284,19 @@ class Record:
         return self.evidence.trained_by == "table"
 
     @property
+    def places(self) -> list[tuple[int, int, int]]:
+        """The repeat, the fold and the seed of an arm's trainings, in the order of its lists."""
+        setup = self.setup
+        return list(product(range(setup.repeats), range(setup.folds), range(setup.seeds)))
+
+    @cached_property
     def constant(self) -> float | None:
         """The mean test score of the constant predictor, if it is known."""
         if self.evidence.constant_scores is None:
             return None
         return float(np.mean(self.evidence.constant_scores))
 
-    @property
+    @cached_property
     def scale(self) -> float:
         """The size of one item's error."""
         if self.metric.in_percent:
@@ -300,10 +330,91 @@ class Record:
         return self.evidence.independent_items or self.evidence.items
 
 
+@dataclass(frozen=True)
+class PooledRun:
+    """What a pool keeps of one run. The dicts are by arm."""
+
+    name: str
+    group: str
+    metric: str
+    scores: dict[str, float]
+    errors: dict[str, float]
+    half_widths: dict[str, float]  # Of the intervals of the reference's leads.
+    observed: float | None = None  # The share of the flows that the model saw.
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the form that is shown and stored."""
+        return _known(self)
+
+
+@dataclass(frozen=True)
+class PooledArm:
+    """An arm that all runs of a pool have, with its means over them."""
+
+    role: str | None
+    phrase: str | None  # How the answer names its cells.
+    cells: float | None
+    ring_overlap: float | None
+    late_gain: float  # The share by which its error still fell in the last epochs.
+
+
+@dataclass(frozen=True)
+class PoolRecord:
+    """A pool of runs. Its verdict follows from this alone."""
+
+    runs: list[PooledRun]
+    arms: dict[str, PooledArm]
+    margin: float  # The largest relative fall of the error that counts as none.
+    notes: list[Doubt]
+    obstacle: Doubt | None = None  # Why there is no answer.
+
+    @classmethod
+    def from_dict(cls, content: Mapping[str, Any]) -> Self:
+        """Return the record that `to_dict` wrote."""
+        doubt_of = _doubts_by_text(content)
+        return cls(
+            runs=[PooledRun(**_fields_in(run, PooledRun)) for run in content["runs"]],
+            arms={x: PooledArm(**_fields_in(arm, PooledArm)) for x, arm in content["arms"].items()},
+            margin=content["margin"],
+            notes=[doubt_of[text] for text in content["warnings"]],
+            obstacle=doubt_of[content["obstacle"]] if content["obstacle"] else None,
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the form that is stored."""
+        return {
+            "runs": [run.to_dict() for run in self.runs],
+            "arms": {name: asdict(arm) for name, arm in self.arms.items()},
+            "margin": self.margin,
+            "warnings": [doubt.text for doubt in self.notes],
+            "obstacle": self.obstacle.text if self.obstacle else None,
+            "doubts": [asdict(doubt) for doubt in [*self.notes, self.obstacle] if doubt],
+        }
+
+    @property
+    def roles(self) -> dict[str, str | None]:
+        """Each arm's role."""
+        return {name: arm.role for name, arm in self.arms.items()}
+
+    @property
+    def words(self) -> Words:
+        """What its texts call the reference."""
+        return CELLS if CELLS.role in self.roles.values() else RINGS
+
+    @property
+    def num_groups(self) -> int:
+        """The number of independent pieces of evidence."""
+        return len({run.group for run in self.runs})
+
+
+def _doubts_by_text(content: Mapping[str, Any]) -> dict[str, Doubt]:
+    return {each["text"]: Doubt(**each) for each in content["doubts"]}
+
+
 def _fields_in(content: Mapping[str, Any], kind: Any) -> dict[str, Any]:
     return {each.name: content[each.name] for each in fields(kind) if each.name in content}
 
 
-def _known(record: Any, always: tuple[str, ...]) -> dict[str, Any]:
-    """Give the fields of a `record` that are not None, and those that are `always` there."""
+def _known(record: Any, always: tuple[str, ...] = ()) -> dict[str, Any]:
+    """Return the fields of a `record` that are not None, and those that are `always` there."""
     return {key: x for key, x in vars(record).items() if x is not None or key in always}

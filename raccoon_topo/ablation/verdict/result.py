@@ -1,7 +1,8 @@
-"""`AblationResult`: a run's record with its answer, and its file."""
+"""`AblationResult`: a run's record with its verdict, as users see, save and load it."""
 
 import json
-from dataclasses import asdict, dataclass, field, replace
+from copy import deepcopy
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import combinations
 from os import PathLike
@@ -10,81 +11,42 @@ from typing import TYPE_CHECKING, Any
 
 from ...inputs.arguments import check_choice, check_int
 from ...support.typing import Array
-from .. import doubts
-from ..doubts import Doubt
-from ..files import FORMAT, as_json, read_json, read_plain, write_atomically
+from ..doubts import Doubt, outdated
+from ..files import FORMAT, as_json, naming_damage, parse_json, read_plain, write_atomically
 from ..words import counted
-from . import estimates, tables, upgrade, wording
+from . import estimates, tables
 from .answer import Answer, Finding, differ
-from .design import Pair, design_of, leading_arm
-from .estimates import shown_metric
-from .intervals import LEVEL, Comparison, Estimate
+from .design import leading_arm
+from .intervals import Comparison
 from .metrics import Metric
-from .questions import decide, find_doubts
 from .record import Record
 from .scoring import held
-from .tables import caption, places, training_rows
-from .upgrade import with_codes
-from .wording import word_findings
+from .upgrade import upgrade_result
+from .verdict import StoredVerdict, Verdict, verdict_to_dict
 
-KEYS = "dataset", "metric", "arms", "settings", "seeds", "versions", "test_ratio"
-OPTIONAL_KEYS = "evidence", "provenance"
-_ARM_KEYS = "test_scores", "cells", "ring_overlap", "cell_lengths"
-_CURVE_KEYS = "optimistic_scores", "curves"
-_EVIDENCE_KEYS = "fixed_split", "items", "test_sets"
 if TYPE_CHECKING:
     import pandas
     import torch
 
+_KEYS = "dataset", "metric", "arms", "settings", "seeds", "versions", "test_ratio"
+_ARM_KEYS = "test_scores", "cells", "ring_overlap", "cell_lengths"
+_CURVE_KEYS = "optimistic_scores", "curves"
 _ALL_PAIRS_UP_TO = 3  # Arms.
 _SHOWN_TARGETS = 12
 
 
 @dataclass(frozen=True)
 class Origin:
-    """The `text` of a result's file, its run's `folder`, and what rebuilds its models."""
+    """Where a result came from: its file, its run's `folder`, and what rebuilds its models."""
 
-    text: bytes = b""
+    text: bytes = b""  # Of its file, which is saved as it came.
+    verdict: StoredVerdict | None = None  # In that file.
     folder: Path | None = None
     weights: dict[str, Any] = field(default_factory=dict)  # By digest, if there is no folder.
     factories: dict[str, Any] = field(default_factory=dict)  # By arm, the caller's own.
 
-    def content(self) -> dict[str, Any]:
-        """Parse the text anew, so that no change to a result can reach it."""
-        return json.loads(self.text) if self.text else {}
-
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "factories": {}}  # A lambda cannot be pickled.
-
-
-def read_result(path: Path) -> Origin:
-    """Find and check the file of a result. `path` is the file, or its run's folder."""
-    file = path / "results.json" if path.is_dir() else path
-    if not file.is_file():
-        remedy = "Give a run's folder"
-        if (path / "settings.json").is_file():
-            remedy = "Its run is unfinished, and raccoon-topo report lists the trainings so far"
-        raise FileNotFoundError(f"There is no results.json at {path}. {remedy}.")
-    content = read_json(file, *KEYS)
-    evidence = content.get("evidence", {})
-    parts = content["settings"], evidence, content.get("provenance", {})
-    if not all(isinstance(part, dict) for part in parts):
-        raise ValueError(
-            f"{file} is damaged: its settings, evidence and provenance must be objects."
-        )
-    keys: tuple[str, ...] = _ARM_KEYS
-    if upgrade.trained_by(content) == "loop":
-        keys += _CURVE_KEYS
-    arms = content["arms"]
-    if not isinstance(arms, dict) or not all(_has(arm, keys) for arm in arms.values()):
-        raise ValueError(f"{file} is damaged: each arm needs {', '.join(keys)}.")
-    if not upgrade.is_before_format_3(content) and not _has(evidence, _EVIDENCE_KEYS):
-        raise ValueError(f"{file} is damaged: its evidence needs {', '.join(_EVIDENCE_KEYS)}.")
-    return Origin(read_plain(file), file.absolute().parent)
-
-
-def _has(value: Any, keys: tuple[str, ...]) -> bool:
-    return isinstance(value, dict) and set(keys) <= set(value)
 
 
 @dataclass(frozen=True, repr=False)
@@ -94,7 +56,8 @@ class AblationResult:
     Printing the result gives the answers, the tables and the warnings. In code, start from
     `findings`. An arm is one of the liftings that were compared. The lead of one arm over another
     is the difference of their scores, with the sign that makes it positive if the first is better.
-    The page "Stored formats" of the manual lists all keys of the dicts below.
+    The page "Stored formats" of the manual lists all keys of the dicts below. They are copies, so
+    changing them changes no answer.
 
     Attributes
     ----------
@@ -154,38 +117,38 @@ class AblationResult:
 
     @cached_property
     def arms(self) -> dict[str, dict[str, Any]]:
-        """A dict for each arm."""
-        return {name: arm.to_dict() for name, arm in self.record.arms.items()}
+        """A dict for each arm, by its name."""
+        return {name: deepcopy(arm.to_dict()) for name, arm in self.record.arms.items()}
 
-    @property
+    @cached_property
     def settings(self) -> dict[str, Any]:
         """The settings of the run."""
-        return self.record.settings
+        return deepcopy(self.record.settings)
 
-    @property
+    @cached_property
     def seeds(self) -> dict[str, Any]:
-        """The seeds."""
-        return self.record.seeds
+        """The seeds of the splits, the cells and the models."""
+        return deepcopy(self.record.seeds)
 
-    @property
+    @cached_property
     def versions(self) -> dict[str, str]:
-        """The versions."""
-        return self.record.versions
+        """The versions of the libraries when the run ended."""
+        return dict(self.record.versions)
 
     @property
     def test_ratio(self) -> float:
-        """The ratio."""
+        """The size of a test set divided by that of the rest."""
         return self.record.test_ratio
 
     @cached_property
     def evidence(self) -> dict[str, Any]:
         """What else the answers rest on."""
-        return self.record.evidence.to_dict()
+        return deepcopy(self.record.evidence.to_dict())
 
     @cached_property
     def provenance(self) -> dict[str, Any]:
-        """How a run came about."""
-        return self.record.provenance._asdict()
+        """How the run came about."""
+        return deepcopy(self.record.provenance.to_dict())
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "AblationResult":
@@ -202,14 +165,20 @@ class AblationResult:
         AblationResult
             The result, with its answer as it was stored.
         """
-        origin = read_result(Path(path))
-        result = cls(Record.read(origin.content()))
-        return with_origin(result, origin)
+        file = _result_file(Path(path))
+        text = read_plain(file)
+        content = parse_json(text, file, *_KEYS)
+        with naming_damage(file):
+            upgrade_result(content)
+            record = Record.from_dict(content)
+            _check_complete(content, record)
+            verdict = StoredVerdict.from_dict(content)
+        return with_origin(cls(record), Origin(text, verdict, file.absolute().parent))
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the result as a JSON file, which `load` reads.
 
-        A result that was loaded and not changed is written exactly as it was read.
+        A result that was loaded is written exactly as it was read.
 
         Parameters
         ----------
@@ -226,7 +195,7 @@ class AblationResult:
         AblationResult
             The same run, with the findings, the answer and the warnings that it would get today.
         """
-        return with_origin(replace(self), replace(self._origin, text=b""))
+        return with_origin(replace(self), replace(self._origin, text=b"", verdict=None))
 
     def to_frame(self) -> "pandas.DataFrame":
         """Give a table with a row for each training.
@@ -242,7 +211,7 @@ class AblationResult:
         """
         import pandas
 
-        return pandas.DataFrame(training_rows(self.record))
+        return pandas.DataFrame(_training_rows(self.record))
 
     def model(
         self, arm: str, fold: int = 0, seed: int = 0, *, repeat: int = 0, factory: Any = None
@@ -268,16 +237,15 @@ class AblationResult:
         """
         from ..training.weights import restore_model
 
-        check_choice("arm", arm, *self.arms)
-        place = {"repeats": repeat, "folds": fold, "seeds": seed}
-        for count, value in place.items():
-            if check_int(count[:-1], value, 0) >= self.settings[count]:
-                last = self.settings[count] - 1
-                raise ValueError(f"This run has the {count} 0 to {last}, and not {value}.")
         record = self.record
+        check_choice("arm", arm, *record.arms)
+        for count, value in {"repeats": repeat, "folds": fold, "seeds": seed}.items():
+            last = record.settings[count] - 1
+            if check_int(count[:-1], value, 0) > last:
+                raise ValueError(f"This run has the {count} 0 to {last}, and not {value}.")
         digest = None
         if arm in record.evidence.digests:
-            digest = record.evidence.digests[arm][places(record).index((repeat, fold, seed))]
+            digest = record.evidence.digests[arm][record.places.index((repeat, fold, seed))]
         origin = self._origin
         factory = factory or origin.factories.get(arm)
         return restore_model(digest, origin.weights.get(digest or ""), origin.folder, factory)
@@ -313,9 +281,7 @@ class AblationResult:
         and ``"cells-needed"`` for "Are cells needed at all?". The last two are answered only after
         a yes to the first.
         """
-        if stored := self._stored().get("findings"):
-            return {key: Finding(**each) for key, each in stored.items()}
-        return self._todays_findings()
+        return dict(self._shown.findings)
 
     @property
     def answer(self) -> Answer:
@@ -323,10 +289,7 @@ class AblationResult:
 
         A result that was loaded gives its answer as it was stored.
         """
-        if stored := self._stored().get("answer"):
-            compared = [Comparison(**each) for each in stored["comparisons"]]
-            return Answer(stored["kind"], stored["text"], compared)
-        return self._todays_answer()
+        return self._shown.answer
 
     @property
     def comparisons(self) -> list[Comparison]:
@@ -334,10 +297,7 @@ class AblationResult:
 
         A result that was loaded gives them as they were stored, and `compare` works them out anew.
         """
-        stored = self._stored()
-        if "answer" in stored:
-            return [Comparison(**each) for each in stored["comparisons"]]
-        return [self.compare(first, second) for first, second in combinations(self.arms, 2)]
+        return list(self._shown.comparisons)
 
     def compare(self, first: str, second: str) -> Comparison:
         """Compare the test scores of two arms, paired by fold and seed.
@@ -352,7 +312,7 @@ class AblationResult:
         Comparison
             The mean score of `first` minus that of `second`, with its interval and its verdict.
         """
-        return self._compared((first, second), estimates.difference(self.record, first, second))
+        return self._verdict.compare((first, second))
 
     @property
     def main_comparisons(self) -> list[Comparison]:
@@ -364,11 +324,12 @@ class AblationResult:
         planned = self.answer.comparisons
         judged = [{each.first, each.second} for each in planned]
         used = set[str]().union(*judged)
+        arms = self.record.arms
         reference = leading_arm(self.record)
-        pairs = [(reference, name) for name in self.arms if name not in {reference, *used}]
-        if len(self.arms) <= _ALL_PAIRS_UP_TO:
-            pairs = [pair for pair in combinations(self.arms, 2) if set(pair) not in judged]
-        stored = self.comparisons if "answer" in self._stored() else []
+        pairs = [(reference, name) for name in arms if name not in {reference, *used}]
+        if len(arms) <= _ALL_PAIRS_UP_TO:
+            pairs = [pair for pair in combinations(arms, 2) if set(pair) not in judged]
+        stored = self._origin.verdict.comparisons if self._origin.verdict else []
         by_pair = {frozenset((each.first, each.second)): each for each in stored}
         return [*planned, *(by_pair.get(frozenset(x)) or self.compare(*x) for x in pairs)]
 
@@ -382,20 +343,19 @@ class AblationResult:
         compared = []
         for part in record.evidence.where_cells_differ or []:
             difference = estimates.difference_on(record, part)
-            compared.append((self._compared((part.first, part.second), difference), part.items))
+            comparison = self._verdict.worded((part.first, part.second), difference)
+            compared.append((comparison, part.items))
         return compared
 
     @property
     def doubts(self) -> list[Doubt]:
         """A list of reasons to distrust the answer, each as a `Doubt` with a code."""
-        stored = self._stored()
-        if "answer" not in stored:
-            return find_doubts(self.record)
-        notes = with_codes(stored.get("warnings", []), stored.get("doubts", []))
-        today = self._todays_answer()
-        if today.kind != stored["answer"]["kind"] or differ(self.findings, self._todays_findings()):
-            notes.insert(0, doubts.outdated(stored["answer"]["kind"], today.kind, text=today.text))
-        return notes
+        shown = self._shown
+        today = self._verdict
+        if shown.answer.kind == today.answer.kind and not differ(shown.findings, today.findings):
+            return list(shown.doubts)
+        changed = outdated(shown.answer.kind, today.answer.kind, text=today.answer.text)
+        return [changed, *shown.doubts]
 
     @property
     def warnings(self) -> list[str]:
@@ -405,7 +365,7 @@ class AblationResult:
     @property
     def caption(self) -> str:
         """A paragraph that says what `table` shows."""
-        return caption(self.record)
+        return tables.score_caption(self._verdict)
 
     def scores(self, arm: str) -> list[float]:
         """Give the test scores of an arm.
@@ -451,7 +411,7 @@ class AblationResult:
             The header, and then a row for each arm. The page "The ablation" of the manual explains
             the columns.
         """
-        return tables.score_table(self.record)
+        return tables.score_table(self._verdict)
 
     def lead_table(self) -> list[list[str]]:
         """Tabulate the lead of the rings over each other arm, with its 95% interval.
@@ -462,9 +422,9 @@ class AblationResult:
             The header, and then a row for each other arm. The list is empty if no arm has the
             rings.
         """
-        record = self.record
+        verdict = self._verdict
         helps = self.findings["help"].answer == "yes"
-        return tables.lead_table(decide(record), shown_metric(record), record.words.noun, helps)
+        return tables.lead_table(verdict.questions, verdict.metric, self.record.words.noun, helps)
 
     def target_table(self) -> list[list[str]]:
         """Tabulate each arm's mean test score on each target of a task with several targets.
@@ -478,73 +438,126 @@ class AblationResult:
         return tables.target_table(self.record)
 
     def __repr__(self) -> str:
-        record = self.record
-        blocks = [tables.in_columns(self.answer.text, record.evidence.reference)]
-        if design_of(record).reference and not record.evidence.withheld:
-            blocks.append(tables.aligned(self.lead_table()))
-        blocks += [tables.wrapped(self.caption), tables.aligned(self.table())]
+        blocks = [tables.in_columns(self.answer, self.record.words)]
+        if not self.record.evidence.withheld:
+            blocks.append(tables.as_text(self.lead_table()))
+        blocks += [tables.wrapped(self.caption), tables.as_text(self.table())]
         by_target = self.target_table()
-        blocks.append(tables.aligned(by_target[: 1 + _SHOWN_TARGETS]))
+        blocks.append(tables.as_text(by_target[: 1 + _SHOWN_TARGETS]))
         if further := by_target[1 + _SHOWN_TARGETS :]:
             blocks[-1] += f"\nThe report has {counted(len(further), 'further target')}."
-        return tables.as_page(blocks, further_verdicts(self), self.warnings)
+        return tables.as_printed(blocks, further_verdicts(self), self.warnings)
 
-    def _stored(self) -> dict[str, Any]:
-        """Give the content of the file that this result came from, unless it was changed since."""
-        return self._origin.content()
+    @cached_property
+    def _verdict(self) -> Verdict:
+        return Verdict(self.record)
 
-    def _todays_findings(self) -> dict[str, Finding]:
-        record = self.record
-        return word_findings(decide(record), record)
-
-    def _todays_answer(self) -> Answer:
-        record = self.record
-        questions = decide(record)
-        design = questions.design
-        compared = [
-            self._compared(pair, estimates.difference(record, *pair), design.level(pair))
-            for pair in design.planned
-        ]
-        return Answer.of(word_findings(questions, record), compared, record.words)
-
-    def _compared(self, pair: Pair, difference: Estimate, level: float = LEVEL) -> Comparison:
-        record = self.record
-        metric = shown_metric(record)
-        comparison = wording.compare(pair, difference, metric, record.margin, level)
-        if record.evidence.withheld:
-            return wording.withheld(comparison, metric)
-        return comparison
+    @property
+    def _shown(self) -> Verdict | StoredVerdict:
+        return self._origin.verdict or self._verdict
 
 
-def result_json(result: AblationResult) -> bytes:
-    """Return the content of a result's file."""
-    if result._stored():
-        return result._origin.text
-    content = {
-        "format": FORMAT,
-        "answer": asdict(result.answer),
-        "findings": {key: asdict(each) for key, each in result.findings.items()},
-        "comparisons": list(map(asdict, result.comparisons)),
-        "warnings": result.warnings,
-        "doubts": list(map(asdict, result.doubts)),
-    }
-    content |= {key: getattr(result, key) for key in (*KEYS, *OPTIONAL_KEYS)}
-    return as_json(content).encode()
+def verdict_of(result: AblationResult) -> Verdict:
+    """Return the verdict of today's rules on a result's record."""
+    return result._verdict
 
 
 def further_verdicts(result: AblationResult) -> list[str]:
-    """Word the main comparisons that the table of leads does not settle."""
-    record = result.record
-    reference = None if record.evidence.withheld else design_of(record).reference
+    """Return the verdicts of the main comparisons that the table of leads does not settle."""
+    reference = result._verdict.questions.design.reference
+    if result.record.evidence.withheld:  # That table is then not printed.
+        reference = None
     return [x.verdict for x in result.main_comparisons if reference not in (x.first, x.second)]
 
 
+def origin_of(result: AblationResult) -> Origin:
+    """Return what `with_origin` has set."""
+    return result._origin
+
+
 def with_origin(result: AblationResult, origin: Origin) -> AblationResult:
-    """Tell a `result` where its file, its weights and its caller's models are."""
+    """Set where a result's file, its weights and its caller's models are, and return it."""
     object.__setattr__(result, "_origin", origin)
     return result
 
 
-def origin_of(result: AblationResult) -> Origin:
-    """Give what `with_origin` has set."""
-    return result._origin
+def result_json(result: AblationResult) -> bytes:
+    """Return the content of a result's file."""
+    if result._origin.text:
+        return result._origin.text
+    content = {"format": FORMAT, **verdict_to_dict(result._verdict), **result.record.to_dict()}
+    return as_json(content).encode()
+
+
+def _result_file(path: Path) -> Path:
+    """Return the file of a result. `path` is that file, or its run's folder."""
+    file = path / "results.json" if path.is_dir() else path
+    if not file.is_file():
+        remedy = "Give a run's folder"
+        if (path / "settings.json").is_file():
+            remedy = "Its run is unfinished, and raccoon-topo report lists the trainings so far"
+        raise FileNotFoundError(f"There is no results.json at {path}. {remedy}.")
+    return file
+
+
+def _check_complete(content: dict[str, Any], record: Record) -> None:
+    """Check for the keys that a record may lack while it is made, but not once it is stored."""
+    keys = (*_ARM_KEYS, *_CURVE_KEYS) if record.has_curves else _ARM_KEYS
+    if not all(arm.keys() >= set(keys) for arm in content["arms"].values()):
+        raise ValueError(f"each arm needs {', '.join(keys)}")
+    if record.setup.roles.keys() != record.arms.keys():
+        raise ValueError("each arm needs a role")
+
+
+def _training_rows(record: Record) -> list[dict[str, Any]]:
+    """Return the rows of `AblationResult.to_frame`."""
+    rows = []
+    of_run = _of_run(record)
+    idle = estimates.at_chance(record)
+    gains = estimates.late_gains(record)
+    variances = record.evidence.variances
+    for number, (name, arm) in enumerate(record.arms.items()):
+        for training, (repeat, fold, seed) in enumerate(record.places):
+            split = repeat * record.setup.folds + fold
+            row = {
+                "dataset": record.dataset,
+                "arm": name,
+                "role": record.setup.roles.get(name),
+                "repeat": repeat,
+                "fold": fold,
+                "seed": seed,
+                "test_set": record.evidence.test_sets[split],
+                "metric": record.metric.name,
+                "score": arm.seed_scores[split][seed],
+                "validation_score": None,
+                "epoch": None,
+                "cells": arm.cells,
+                "ring_overlap": arm.ring_overlap,
+                "at_chance": name in idle,
+                "late_gain": gains.get(name, 0.0),
+            }
+            if variances:
+                of_differences = zip(record.arms, variances[number], strict=False)
+                row["item_variances"] = json.dumps(dict(of_differences))
+            if arm.best_epochs:
+                row["epoch"] = epoch = arm.best_epochs[training]
+                row["validation_score"] = arm.curves["validation"][training][epoch - 1]
+            rows.append(row | of_run)
+    return rows
+
+
+def _of_run(record: Record) -> dict[str, Any]:
+    columns: dict[str, Any] = {
+        "constant": record.constant,
+        "margin": record.margin,
+        "test_ratio": record.test_ratio,
+        "items": record.independent_items,
+        "roles_complete": True,
+    }
+    if record.setup.observed:
+        columns["observed"] = record.setup.observed
+    if record.evidence.withheld:
+        columns["withheld"] = record.evidence.withheld.text
+    if record.evidence.unread_features:
+        columns["unread_features"] = record.evidence.unread_features.text
+    return columns

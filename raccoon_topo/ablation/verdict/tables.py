@@ -1,34 +1,39 @@
-"""A run's tables and their captions, and how the terminal shows them."""
+"""The tables of a run and of a pool, their captions, and how the terminal shows them.
 
-import json
+A table is rows of text, with the header first. Each is built here alone, and `report` sets the same
+tables as HTML, Markdown and LaTeX.
+"""
+
 import re
 import textwrap
-from collections.abc import Sequence
-from itertools import product
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 
 from ...support.text import one_line
-from ..words import counted, printable, show_share
+from ..words import Words, counted, printable, show_share
 from . import estimates
-from .answer import asked
-from .estimates import at_chance, late_gains, scores_by_test_set, shown_metric
+from .answer import Answer, asked, by_question
+from .design import leading_arm
+from .intervals import LEVEL, Estimate
 from .metrics import METRICS, Metric
 from .questions import Questions
-from .record import Record
-from .wording import show_kept
+from .record import PoolRecord, Record
+from .verdict import Verdict
+from .wording import show_kept, wider_intervals
 
 Table = list[list[str]]
 
-_UNKNOWN = "–"
+UNKNOWN = "–"
 _LISTED = 12
-WIDTH = 100
+_WIDTH = 100
 
 
-def score_table(record: Record) -> Table:
-    """Give each arm's test score and the statistics of its cells."""
-    show = shown_metric(record).show_spread
+def score_table(verdict: Verdict) -> Table:
+    """Return each arm's test score and the statistics of its cells."""
+    record = verdict.record
+    show = verdict.metric.show_spread
     names = list(record.arms)
     arms = record.arms.values()
     columns = {"Arm": names, "Test": [show(estimates.scores(record, name)) for name in names]}
@@ -37,18 +42,18 @@ def score_table(record: Record) -> Table:
     if not record.is_table:
         columns["Cells"] = [str(arm.cells) for arm in arms]
         columns["Lengths (mean)"] = [_lengths(arm.cell_lengths) for arm in arms]
-    if not record.is_table or any(arm.ring_overlap is not None for arm in arms):
+    if not record.is_table or _has_overlaps(record):
         columns[record.words.overlap] = [_percent(arm.ring_overlap) for arm in arms]
     if all(arm.differs is not None for arm in arms):
         title = f"Graphs unlike {record.words.noun}"
         columns[title] = [_percent(arm.differs) for arm in arms]
     if weights := record.evidence.num_weights:
-        columns["Weights"] = [f"{weights[x]:,}" if x in weights else _UNKNOWN for x in names]
+        columns["Weights"] = [f"{weights[x]:,}" if x in weights else UNKNOWN for x in names]
     return [list(columns), *map(list, zip(*columns.values(), strict=True))]
 
 
 def lead_table(questions: Questions, metric: Metric, noun: str, with_shares: bool) -> Table:
-    """Give the lead of the reference over each other arm, and perhaps its share of the gain."""
+    """Return the lead of the reference over each other arm, and perhaps its share of the gain."""
     reference = questions.design.reference
     others = [name for name in questions.cells if name != reference]
     if reference is None or not others:
@@ -61,20 +66,56 @@ def lead_table(questions: Questions, metric: Metric, noun: str, with_shares: boo
     rows = [header]
     for name in others:
         contrast = questions.contrast((reference, name))
-        interval = _UNKNOWN
-        if contrast.lead.known:
-            interval = " to ".join(metric.show(end, "+", 3) for end in contrast.lead.interval())
-        row = [name, metric.show(contrast.lead.mean, "+", 3), interval]
+        row = [name, *_lead_cells(contrast.lead, metric)]
         if with_shares and name == questions.design.none:
             row.append("0%")
         elif with_shares:
-            row.append(show_kept(contrast.share) if contrast.share else _UNKNOWN)
+            row.append(show_kept(contrast.share) if contrast.share else UNKNOWN)
         rows.append(row)
     return rows
 
 
+def paper_table(verdict: Verdict) -> Table:
+    """Return the scores and the leads side by side, with the intervals that the answer rests on."""
+    record = verdict.record
+    design = verdict.questions.design
+    reference = leading_arm(record)
+    columns = {title: cells for title, *cells in zip(*score_table(verdict), strict=True)}
+
+    def lead_cells(first: str, second: str) -> list[str]:
+        lead = estimates.lead(record, first, second)
+        return _lead_cells(lead, verdict.metric, design.level((first, second)))
+
+    rows = [["Arm", "Score", "Lead", "95% interval"]]
+    for name, score in zip(columns["Arm"], columns["Test"], strict=True):
+        lead = [UNKNOWN, UNKNOWN] if name == reference else lead_cells(reference, name)
+        rows.append([name, score, *lead])
+    further = [pair for pair in design.planned if pair[0] != reference]
+    rows += [[" over ".join(pair), "", *lead_cells(*pair)] for pair in further]
+    if _has_overlaps(record):
+        overlaps = ["Overlap", *columns[record.words.overlap], *[""] * len(further)]
+        rows = [[*row, overlap] for row, overlap in zip(rows, overlaps, strict=True)]
+    return rows
+
+
+def differing_table(verdict: Verdict) -> Table:
+    """Return the planned leads on only those test graphs whose cells differ between the arms."""
+    record = verdict.record
+    metric = verdict.metric
+    if not record.evidence.where_cells_differ:
+        return []
+    rows = [["Comparison", "Test graphs", "Lead", "95% interval"]]
+    for part in record.evidence.where_cells_differ:
+        lead, interval = _lead_cells(
+            estimates.difference_on(record, part).times(metric.sign), metric
+        )
+        pair = f"{part.first} over {part.second}"
+        rows.append([pair, f"{part.items:,}", lead + metric.unit, interval])
+    return rows
+
+
 def target_table(record: Record) -> Table:
-    """Give each arm's mean test score on each target, if there are several."""
+    """Return each arm's mean test score on each target, if there are several."""
     by_target = record.evidence.target_scores
     if by_target is None or record.evidence.targets is None:
         return []
@@ -83,29 +124,56 @@ def target_table(record: Record) -> Table:
     columns = [*by_target.arms.values(), by_target.constant]
     for at, target in enumerate(record.evidence.targets):
         scores = [column[at] for column in columns]
-        rows.append([target, *(_UNKNOWN if x is None else metric.show(x) for x in scores)])
+        rows.append([target, *(UNKNOWN if x is None else metric.show(x) for x in scores)])
     return rows
 
 
+def _four_digits(scores: list[float]) -> list[str]:
+    return [f"{score:.4g}" for score in scores]
+
+
+def dataset_table(
+    pool: PoolRecord, show: Callable[[list[float]], list[str]] = _four_digits
+) -> Table:
+    """Return each arm's mean test score on each dataset. `show` formats those of one dataset."""
+    rows = [["Dataset", "Group", "Metric", *pool.arms]]
+    for run in pool.runs:
+        rows.append([run.name, run.group, run.metric, *show([run.scores[x] for x in pool.arms])])
+    is_grouped = any(run.group != run.name for run in pool.runs)
+    return rows if is_grouped else [row[:1] + row[2:] for row in rows]
+
+
+def _lead_cells(lead: Estimate, metric: Metric, level: float = LEVEL) -> list[str]:
+    """Format a lead and its interval. A star marks one that is wider than the 95% interval."""
+    interval = UNKNOWN
+    if lead.known:
+        interval = " to ".join(metric.show(end, "+") for end in lead.interval(level))
+        if level != LEVEL:
+            interval += "*"
+    return [metric.show(lead.mean, "+"), interval]
+
+
+def _has_overlaps(record: Record) -> bool:
+    return any(arm.ring_overlap is not None for arm in record.arms.values())
+
+
 def _percent(share: float | None) -> str:
-    return _UNKNOWN if share is None else f"{share:.0%}"
+    return UNKNOWN if share is None else f"{share:.0%}"
 
 
 def _lengths(counts: dict[str, int]) -> str:
     if not counts:
-        return _UNKNOWN
+        return UNKNOWN
     lengths = list(map(int, counts))
     mean = np.average(lengths, weights=list(counts.values()))
     return f"{min(lengths)}–{max(lengths)} ({mean:.1f})"
 
 
-def caption(record: Record) -> str:
-    """Give the paragraph that goes with the table of scores."""
-    show = shown_metric(record).show
-    label = record.metric.label
-    if record.metric.in_percent:
-        label += " in %"
-    sentences = [f"{record.dataset}: {label}, mean ± sd over {extent(record)}."]
+def score_caption(verdict: Verdict) -> str:
+    """Return the paragraph that goes with `score_table`."""
+    record = verdict.record
+    show = verdict.metric.show
+    sentences = [f"{record.dataset}: {_label(record.metric)}, mean ± sd over {_extent(record)}."]
     if record.constant is not None:
         sentences.append(f"The constant predictor scores {show(record.constant)}.")
     sentences += _of_data(record)
@@ -128,9 +196,54 @@ def caption(record: Record) -> str:
     return one_line(" ".join(sentences))
 
 
-def extent(record: Record) -> str:
-    """Say over what an arm's scores spread."""
-    test_sets = scores_by_test_set(record, next(iter(record.arms)))
+def paper_caption(verdict: Verdict) -> str:
+    """Return the paragraph that goes with `paper_table`."""
+    record = verdict.record
+    design = verdict.questions.design
+    reference = leading_arm(record)
+    spread = "as mean ± sd over" if len(estimates.scores(record, reference)) > 1 else "of"
+    sentences = [f"{record.dataset}: test {_label(record.metric)}, {spread} {_extent(record)}."]
+    if record.setup.observed:
+        sentences.append(f"{100 * record.setup.observed:.3g}% of the known flows were observed.")
+    if len(record.arms) > 1:
+        sentences.append(
+            f"A lead is positive if the arm {reference} is better than that of the row."
+        )
+    if any(first != reference for first, _ in design.planned):
+        sentences.append("In a row with two arms, it is positive if the first is better.")
+    if wider := wider_intervals(design):
+        sentences.append(f"* {wider}")
+    if _has_overlaps(record):
+        sentences.append(
+            f"The overlap is the share of an arm's cells that are {record.words.predicate}."
+        )
+    if record.constant is not None:
+        sentences.append(f"The constant predictor scores {verdict.metric.show(record.constant)}.")
+    if record.evidence.withheld:
+        sentences.append("These leads support no verdict.")
+    return " ".join(sentences)
+
+
+def pool_caption(pool: PoolRecord) -> str:
+    """Return the paragraph that goes with the tables of a pool."""
+    over = counted(len(pool.runs), "dataset")
+    if pool.num_groups < len(pool.runs):
+        over += f" in {counted(pool.num_groups, 'group')}"
+    return (
+        f"Pooled over {over}, with equal weights. A lead is the percentage by which "
+        f"{pool.words.definite} lower another arm's error, which for an accuracy or an area is 1 "
+        "less the score. Shares are of the logarithm of the ratio of errors. The intervals speak "
+        "of datasets like these, and not of any one of them."
+    )
+
+
+def _label(metric: Metric) -> str:
+    return f"{metric.label} in %" if metric.in_percent else metric.label
+
+
+def _extent(record: Record) -> str:
+    """Return the words for what an arm's scores spread over."""
+    test_sets = estimates.scores_by_test_set(record, next(iter(record.arms)))
     seeds = sorted(set(map(len, test_sets)))
     if record.evidence.fixed_split:
         return f"{counted(seeds[0], 'seed')} on one split"
@@ -142,7 +255,7 @@ def extent(record: Record) -> str:
 
 
 def _of_data(record: Record) -> list[str]:
-    """Give sentences on the targets, the task, the classes and the copies, if they are known."""
+    """Return sentences on the targets, the task, the classes and the copies, if they are known."""
     evidence = record.evidence
     if evidence.targets is None:
         return []
@@ -181,28 +294,26 @@ def _listed(names: Sequence[Any]) -> str:
     return shown
 
 
-def in_columns(answer: str, noun: str) -> str:
-    """Set each answer beside its question. An answer of format 2 has no questions."""
-    questions = asked(noun).values()
-    indent = max(map(len, questions)) + 3
+def in_columns(answer: Answer, words: Words) -> str:
+    """Set each answer beside its question, for the terminal."""
+    indent = max(map(len, asked(words.noun).values())) + 3
     lines = []
-    for line in answer.splitlines():
-        if question := next(filter(line.startswith, questions), None):
-            text = line.removeprefix(question).strip()
+    for question, text in by_question(answer, words):
+        if question:
             text = re.sub(r"(--[a-z-]+) ", "\\1\N{NO-BREAK SPACE}", text)  # A flag stays whole.
-            line = textwrap.fill(
+            text = textwrap.fill(
                 text,
-                WIDTH,
+                _WIDTH,
                 initial_indent=question.ljust(indent),
                 subsequent_indent=" " * indent,
                 break_long_words=False,
                 break_on_hyphens=False,
             )
-        lines.append(line.replace("\N{NO-BREAK SPACE}", " "))
+        lines.append(text.replace("\N{NO-BREAK SPACE}", " "))
     return "\n".join(lines)
 
 
-def aligned(rows: Table) -> str:
+def as_text(rows: Table) -> str:
     """Set a table, with its first column to the left and the others to the right."""
     rows = [list(map(one_line, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
@@ -215,71 +326,10 @@ def aligned(rows: Table) -> str:
 
 def wrapped(paragraph: str) -> str:
     """Break a paragraph into lines."""
-    return textwrap.fill(paragraph, WIDTH)
+    return textwrap.fill(paragraph, _WIDTH)
 
 
-def as_page(blocks: list[str], verdicts: list[str], warnings: list[str]) -> str:
+def as_printed(blocks: list[str], verdicts: list[str], warnings: list[str]) -> str:
     """Join the blocks that are not empty, and end with a line for each verdict and warning."""
     last = "\n".join([*verdicts, *(f"Warning: {one_line(warning)}" for warning in warnings)])
     return printable("\n\n".join(filter(None, [*blocks, last])))
-
-
-def places(record: Record) -> list[tuple[int, ...]]:
-    """List the repeat, the fold and the seed of an arm's trainings, in their stored order."""
-    setup = record.setup
-    return list(product(range(setup.repeats), range(setup.folds), range(setup.seeds)))
-
-
-def training_rows(record: Record) -> list[dict[str, Any]]:
-    """Give the rows of `AblationResult.to_frame`."""
-    rows = []
-    of_run = _of_run(record)
-    idle = at_chance(record)
-    gains = late_gains(record)
-    variances = record.evidence.variances
-    for number, (name, arm) in enumerate(record.arms.items()):
-        for training, (repeat, fold, seed) in enumerate(places(record)):
-            split = repeat * record.setup.folds + fold
-            row = {
-                "dataset": record.dataset,
-                "arm": name,
-                "role": record.setup.roles.get(name),
-                "repeat": repeat,
-                "fold": fold,
-                "seed": seed,
-                "test_set": record.evidence.test_sets[split],
-                "metric": record.metric.name,
-                "score": arm.seed_scores[split][seed],
-                "validation_score": None,
-                "epoch": None,
-                "cells": arm.cells,
-                "ring_overlap": arm.ring_overlap,
-                "at_chance": name in idle,
-                "late_gain": gains.get(name, 0.0),
-            }
-            if variances:
-                of_differences = zip(record.arms, variances[number], strict=False)
-                row["item_variances"] = json.dumps(dict(of_differences))
-            if arm.best_epochs:
-                row["epoch"] = epoch = arm.best_epochs[training]
-                row["validation_score"] = arm.curves["validation"][training][epoch - 1]
-            rows.append(row | of_run)
-    return rows
-
-
-def _of_run(record: Record) -> dict[str, Any]:
-    columns: dict[str, Any] = {
-        "constant": record.constant,
-        "margin": record.margin,
-        "test_ratio": record.test_ratio,
-        "items": record.independent_items,
-        # Otherwise `judge` would give an arm that has no role the one that its name suggests.
-        "roles_complete": True,
-    }
-    if record.setup.observed:
-        columns["observed"] = record.setup.observed
-    if record.evidence.withheld:
-        columns["withheld"] = record.evidence.withheld.text
-    if record.evidence.unread_features:
-        columns["unread_features"] = record.evidence.unread_features.text
-    return columns

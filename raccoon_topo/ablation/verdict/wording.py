@@ -1,4 +1,8 @@
-"""The answers to the three questions in words, with advice on those that are unclear."""
+"""A verdict in words: first single comparisons, and then the answers to the three questions.
+
+`Wording` has what all answers share. Its subclasses add the advice on an unclear answer that suits
+a run of `ablate`, a table of scores or a pool.
+"""
 
 import math
 from abc import ABC, abstractmethod
@@ -13,8 +17,7 @@ from ..doubts import NEW_FOLDER, as_flags
 from ..words import RINGS, Words, capitalised, joined
 from . import estimates
 from .answer import Finding
-from .design import WEAK_OVERLAP, Design, Pair, Roles, design_of
-from .estimates import shown_metric
+from .design import WEAK_OVERLAP, Design, Pair, Roles
 from .intervals import LEVEL, Comparison, Estimate, Share
 from .metrics import Metric
 from .questions import TYING_SHARE, Contrast, Questions, longer_schedule
@@ -48,13 +51,6 @@ def wider_intervals(design: Design) -> str:
     pairs = " and of ".join(" over ".join(pair) for pair in design.controls)
     coverage = 100 * (1 - design.level(design.controls[0]))
     return f"The leads of {pairs} have {coverage:g}% intervals, since they answer one question."
-
-
-def leads_caption(record: Record) -> str:
-    """Say what the plot of a run's leads shows."""
-    margin = record.metric.show_margin(record.margin)
-    caption = f"Leads with their 95% intervals. The grey band is the margin of {margin}."
-    return f"{caption} {wider_intervals(design_of(record))}".strip()
 
 
 def show_kept(share: Share, of: str = "") -> str:
@@ -100,36 +96,6 @@ def withheld(comparison: Comparison, metric: Metric) -> Comparison:
     return replace(comparison, winner=None, equivalent=False, verdict=verdict)
 
 
-def narrowing(contrast: Contrast, distance: float, setup: Setup, can_refold: bool) -> str:
-    """Say what would settle a lead, if it stays at this `distance` from deciding nothing."""
-    lead = contrast.lead
-    seeds = setup.seeds
-    more = f"--seeds {max(3, seeds + 1)}"
-    if not lead.known:
-        return f"One split gives an interval only over several seeds: run it with {more}."
-    reach = stats.t.isf(contrast.level / 2, lead.df) + stats.norm.ppf(_POWER)
-    needed = max(distance / reach, lead.stderr / _MOST_DATA)
-    factor = max(2, math.ceil((lead.stderr / needed) ** 2))
-    if lead.seed_variance is None:
-        if factor <= _MOST_SEEDS:
-            return f"Running with {more} would show whether more trainings can narrow this."
-    elif (allowed := needed**2 - lead.stderr**2 + lead.seed_variance) > 0:
-        enough = max(seeds + 1, math.ceil(seeds * lead.seed_variance / allowed))
-        if enough <= _MOST_SEEDS:
-            return f"Running with --seeds {enough} would likely settle it."
-    if can_refold and setup.folds in range(2, ENOUGH_FOLDS):
-        return f"So few folds give wide intervals. Try --folds {2 * ENOUGH_FOLDS} {NEW_FOLDER}."
-    times = f"about {factor}" if factor <= _MOST_DATA else f"over {_MOST_DATA}"
-    return f"Settling it would take {times} times as many {setup.level}s."
-
-
-def adding(missing: Sequence[str], arms: Sequence[str], by_name: bool) -> str:
-    """Say how to add built-in arms. The flag can list only arms that were chosen `by_name`."""
-    if by_name:
-        return f"Run it with --arms {','.join(dict.fromkeys([*arms, *missing]))}."
-    return f"Add {' and '.join(map(repr, missing))} to the arms, or give one of yours that role."
-
-
 class Wording(ABC):
     """Words what `Questions` has decided. Subclasses give the advice that suits their source."""
 
@@ -140,6 +106,7 @@ class Wording(ABC):
         words: Words,
         roles: Roles,
         phrases: Mapping[str, str],
+        observed: Sequence[float],
     ) -> None:
         self._questions = questions
         self._metric = metric
@@ -147,16 +114,17 @@ class Wording(ABC):
         self._noun = words.noun
         self._roles = roles
         self._phrases = phrases  # For the other arms' cells.
+        self._observed = observed  # The share of the flows that each run saw, if it had flows.
 
-    def findings(self, observed: Sequence[float]) -> dict[str, Finding]:
-        """Word the three answers. On flows, they depend on the `observed` share of each run."""
+    def findings(self) -> dict[str, Finding]:
+        """Word the three answers."""
         findings = {
             "help": self._help(),
             "any-cells": self._any_cells(),
             "cells-needed": self._cells_needed(),
         }
-        if observed:
-            ends = dict.fromkeys(f"{100 * end(observed):.3g}%" for end in (min, max))
+        if self._observed:
+            ends = dict.fromkeys(f"{100 * end(self._observed):.3g}%" for end in (min, max))
             scope = f"That is with {' to '.join(ends)} of the known flows observed."
             findings["help"] = replace(findings["help"], text=f"{findings['help'].text} {scope}")
         # No name may start a line of its own.
@@ -342,9 +310,10 @@ class Wording(ABC):
 class RunWording(Wording):
     """Words the answers of a run of `ablate`, with flags to add to its command."""
 
-    def __init__(self, questions: Questions, record: Record) -> None:
+    def __init__(self, questions: Questions, metric: Metric, record: Record) -> None:
         setup = record.setup
-        super().__init__(questions, shown_metric(record), record.words, setup.roles, setup.phrases)
+        observed = [setup.observed] if setup.observed else []
+        super().__init__(questions, metric, record.words, setup.roles, setup.phrases, observed)
         self._record = record
 
     @property
@@ -366,7 +335,10 @@ class RunWording(Wording):
         return self._metric.show(mean, "", 3) + ("%" if self._metric.in_percent else "")
 
     def _adding(self, *arms: str) -> str:
-        return adding(arms, list(self._record.arms), by_name=not self._record.evidence.own_arms)
+        if self._record.evidence.own_arms:  # The flag can list only built-in arms.
+            names = " and ".join(map(repr, arms))
+            return f"Add {names} to the arms, or give one of yours that role."
+        return f"Run it with --arms {','.join(dict.fromkeys([*self._record.arms, *arms]))}."
 
     def _narrowing(self, contrast: Contrast) -> str:
         lead = contrast.lead.mean
@@ -374,11 +346,34 @@ class RunWording(Wording):
         distance = abs(lead - tie)
         if contrast == self._questions.gain:  # A lead above 0 settles it too.
             distance = max(lead, tie - lead)
-        return narrowing(contrast, distance, self._record.setup, self._record.evidence.can_refold)
+        return _to_settle(contrast, distance, self._record.setup, self._record.evidence.can_refold)
 
     @property
     def _longer(self) -> str:
         return as_flags(longer_schedule(self._record))
+
+
+def _to_settle(contrast: Contrast, distance: float, setup: Setup, can_refold: bool) -> str:
+    """Say what would settle a lead, if it stays at this `distance` from deciding nothing."""
+    lead = contrast.lead
+    seeds = setup.seeds
+    more = f"--seeds {max(3, seeds + 1)}"
+    if not lead.known:
+        return f"One split gives an interval only over several seeds: run it with {more}."
+    reach = stats.t.isf(contrast.level / 2, lead.df) + stats.norm.ppf(_POWER)
+    needed = max(distance / reach, lead.stderr / _MOST_DATA)
+    factor = max(2, math.ceil((lead.stderr / needed) ** 2))
+    if lead.seed_variance is None:
+        if factor <= _MOST_SEEDS:
+            return f"Running with {more} would show whether more trainings can narrow this."
+    elif (allowed := needed**2 - lead.stderr**2 + lead.seed_variance) > 0:
+        enough = max(seeds + 1, math.ceil(seeds * lead.seed_variance / allowed))
+        if enough <= _MOST_SEEDS:
+            return f"Running with --seeds {enough} would likely settle it."
+    if can_refold and setup.folds in range(2, ENOUGH_FOLDS):
+        return f"So few folds give wide intervals. Try --folds {2 * ENOUGH_FOLDS} {NEW_FOLDER}."
+    times = f"about {factor}" if factor <= _MOST_DATA else f"over {_MOST_DATA}"
+    return f"Settling it would take {times} times as many {setup.level}s."
 
 
 class TableWording(RunWording):
@@ -441,10 +436,3 @@ class PoolWording(Wording):
         if contrast.lead.known:
             return "More datasets, or more groups of them, would narrow this."
         return "All groups have the very same lead, so there is no interval."
-
-
-def word_findings(questions: Questions, record: Record) -> dict[str, Finding]:
-    """Word the answers of one run."""
-    wording = TableWording if record.is_table else RunWording
-    observed = [record.setup.observed] if record.setup.observed else []
-    return wording(questions, record).findings(observed)
