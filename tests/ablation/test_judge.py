@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from helpers import codes
-from oracles import run_python
+from oracles import ROOT, run_python
 from scipy import stats
 
 import raccoon_topo as rt
@@ -20,8 +20,8 @@ def table(by="fold", **arms):
 
 @pytest.mark.parametrize("options", [{"folds": 4}, {"folds": 2, "seeds": 2, "repeats": 2}])
 def test_a_runs_own_frame_gives_its_intervals(options, tmp_path):
-    small = {"epochs": 4, "hidden_channels": 8, "num_layers": 1, "learning_rate": 0.02}
-    run = rt.ablate(cycle_task(60), preset="fair", progress=False, **small, **options)
+    small = {"epochs": 2, "hidden_channels": 8, "num_layers": 1, "learning_rate": 0.02}
+    run = rt.ablate(cycle_task(60), progress=False, **small, **options)
     run.to_frame().sample(frac=1, random_state=0).to_csv(tmp_path / "scores.csv")
     judged = rt.judge(tmp_path / "scores.csv")
     for each in run.comparisons:
@@ -142,9 +142,13 @@ def test_judge_and_pool_run_without_torch(tmp_path):
         sys.meta_path.insert(0, Refuse())
         from raccoon_topo.cli import main
         found = [main(f"judge {x}.csv --metric roc_auc --out runs/{x}".split()) for x in range(3)]
+        import raccoon_topo as rt
+        str(rt.AblationResult.load(sys.argv[1]))
         print(found, main("pool runs/0 runs/1 runs/2 --out all".split()))
     """
-    assert run_python(code, cwd=tmp_path).endswith("[0, 0, 0] 0")
+    assert run_python(code, ROOT / "tests" / "stored" / "format1" / "run", cwd=tmp_path).endswith(
+        "[0, 0, 0] 0"
+    )
     assert rt.AblationResult.load(tmp_path / "runs" / "0").answer.text.startswith(
         "Do rings help? Yes"
     )
@@ -165,3 +169,11 @@ def test_seeds_that_have_their_own_test_sets_are_folds():
     by_seed = table("seed").assign(test_set=lambda x: x["seed"])
     found, expected = (rt.judge(x, metric="accuracy", test_ratio=0.5) for x in (by_seed, table()))
     assert found.findings == expected.findings
+
+
+def test_an_arm_without_a_role_is_a_baseline_where_the_roles_are_complete():
+    scores = table(rings=RINGS, none=NONE, random=NONE)
+    scores["role"] = scores["arm"].map({"rings": "rings", "none": "none"})
+    for is_complete, role in ((False, "control"), (True, "baseline")):
+        result = rt.judge(scores.assign(roles_complete=is_complete), metric="accuracy")
+        assert result.settings["roles"]["random"] == role

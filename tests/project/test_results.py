@@ -52,23 +52,33 @@ POOLED = [name for name in STUDIES if name.startswith("MoleculeACE")]
 
 
 @cache
-def load(name):
-    (path,) = FOLDER.glob(f"{name}.json*")
+def read(path):
     text = gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
-    stored = json.loads(text)
-    loaded = rt.AblationResult.load(path)
-    arms = {name: rescored(stored, name) for name in stored["arms"]}
+    return json.loads(text)
+
+
+@cache
+def as_stored(name):
+    (path,) = FOLDER.glob(f"{name}.json*")
+    return read(path), rt.AblationResult.load(path)
+
+
+@cache
+def load(name):
+    stored, loaded = as_stored(name)
+    record = loaded.record
+    targets = list(map(np.array, stored["evidence"]["test_targets"]))
+    arms = {name: rescored(arm, stored, targets) for name, arm in record.arms.items()}
     # A new result has no stored answer, so it works one out from these scores.
-    return stored, replace(loaded, arms=arms)
+    return stored, rt.AblationResult(replace(record, arms=arms))
 
 
-def rescored(stored, name):
-    """Give an arm with the scores that scikit-learn finds for its stored predictions."""
+def rescored(arm, stored, targets):
+    """Return an arm with the scores that scikit-learn finds for its stored predictions."""
     score, seeds = SCORES[stored["metric"]], stored["settings"]["seeds"]
-    targets, arm = stored["evidence"]["test_targets"], stored["arms"][name]
-    scores = [score(targets[run // seeds], each) for run, each in enumerate(arm["predictions"])]
+    scores = [score(targets[run // seeds], each) for run, each in enumerate(arm.predictions)]
     by_fold = np.reshape(scores, (-1, seeds))
-    return {**arm, "seed_scores": by_fold.tolist(), "test_scores": by_fold.mean(axis=1).tolist()}
+    return replace(arm, seed_scores=by_fold.tolist(), test_scores=by_fold.mean(axis=1).tolist())
 
 
 def shown(value, metric, sign=""):
@@ -133,7 +143,7 @@ def test_every_file_is_small_and_on_the_page():
 def test_the_rows_of_a_study_follow_from_its_predictions(name):
     (stored, result), (answers, scores) = load(name), STUDIES[name]
     metric = stored["metric"]
-    means = {name: np.mean(arm["test_scores"]) for name, arm in result.arms.items()}
+    means = {name: np.mean(arm.test_scores) for name, arm in result.record.arms.items()}
     assert answers["Dataset"].startswith(f"[{scores['Dataset']}]")
     assert [scores[arm] for arm in ARMS] == [shown(means[arm], metric) for arm in ARMS]
     others = [f"{shown(mean, metric)} ({arm})" for arm, mean in means.items() if arm not in ARMS]
@@ -153,9 +163,7 @@ def test_the_rows_of_a_study_follow_from_its_predictions(name):
 
 @pytest.mark.parametrize("path", sorted(FOLDER.iterdir()), ids=lambda path: path.name)
 def test_the_stored_leads_follow_from_the_predictions_or_else_from_the_scores(path):
-    stored = json.loads(
-        gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
-    )
+    stored = read(path)
     if "runs" in stored:
         result = rt.PooledResult.load(path).judged_again()
     elif "evidence" in stored:
@@ -314,10 +322,7 @@ def test_the_papers_table_follows_from_the_stored_curves(dataset):
 
 
 def test_a_study_whose_answer_has_changed_says_so_when_it_is_loaded():
-    paths = [
-        path for name in STUDIES if name not in POOLED for path in FOLDER.glob(f"{name}.json*")
-    ]
-    results = [rt.AblationResult.load(path) for path in paths]
+    results = [as_stored(name)[1] for name in STUDIES if name not in POOLED]
     outdated = [result for result in results if "outdated" in codes(result)]
     kinds = [(x.answer.kind, x.judged_again().answer.kind) for x in outdated]
     assert kinds == [("rings", "undecided"), ("no-gain", "undecided")]

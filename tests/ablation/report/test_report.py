@@ -4,7 +4,6 @@ import re
 import shutil
 import string
 import subprocess
-from dataclasses import replace
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
@@ -17,11 +16,14 @@ from scipy import stats
 import raccoon_topo as rt
 from raccoon_topo.ablation import write_report
 from raccoon_topo.ablation.report.methods import run_methods
+from raccoon_topo.ablation.report.page import run_page
+from raccoon_topo.ablation.report.paper import latex_tables
 from raccoon_topo.cli import main
 from raccoon_topo.datasets import ring_task
 
 DATASET = "</title><script>alert(1)</script> 50% & more"
 ARMS = ["_a|b <i>", r"$\bad{x}^~#", "[環]*"]
+MINUS = r"\ensuremath{-}"
 
 
 class Page(HTMLParser):
@@ -44,7 +46,16 @@ def folder(tmp_path_factory):
     arms = dict(
         zip(ARMS, [rt.RingLifting(), rt.RandomCellLifting(), rt.NoCellLifting()], strict=True)
     )
-    rt.ablate(ring_task(20), arms, folds=2, epochs=2, num_layers=1, name=DATASET, out=out)
+    rt.ablate(
+        ring_task(20),
+        arms,
+        folds=2,
+        epochs=2,
+        num_layers=1,
+        hidden_channels=4,
+        name=DATASET,
+        out=out,
+    )
     assert main(["report", str(out)]) == 0
     return out
 
@@ -62,33 +73,40 @@ def test_the_page_stands_alone_and_names_stay_text(folder):
     assert f"{ARMS[2]}: 0 cells" in page.texts
 
 
+def test_the_page_keeps_a_flag_whole_and_takes_controls_out_of_names():
+    scores = {"arm": ["rings", "none"], "score": [0.9, 0.8], "withheld": "--folds 3 <b> failed."}
+    page = run_page(rt.judge(scores, metric="accuracy", name="a\u202eb\x1bc"))
+    assert "because <code>--folds 3</code> &lt;b&gt; failed." in page
+    assert "<h1>Ablation on a b c</h1>" in page
+    assert not set("\u202e\x1b") & set(page)
+
+
 def test_names_stay_text_in_the_tables(folder):
     markdown, latex = ((folder / name).read_text("utf-8") for name in ("table.md", "table.tex"))
     assert r"| \_a\|b &lt;i&gt; | " in markdown
     assert "<script>" not in markdown
-    assert r"\_a\textbar{}b \textless{}i\textgreater{} & " in latex
-    assert r"\$\textbackslash{}bad\{x\}\textasciicircum{}\textasciitilde{}\# & " in latex
+    assert r"\_a\textbar{}b \ensuremath{<}i\ensuremath{>} & " in latex
+    assert r"\${\textbackslash}bad\{x\}{\textasciicircum}{\textasciitilde}\# & " in latex
     assert "\n{[}環{]}{*} & " in latex
     assert r"50\% \& more" in latex
 
 
-def latex_with_names(folder, out, names):
-    result = rt.AblationResult.load(folder)
-    write_report(replace(result, arms=dict(zip(names, result.arms.values(), strict=True))), out)
-    return (out / "table.tex").read_text("utf-8")
+def latex_with_names(names):
+    return latex_tables(rt.judge({"arm": names, "score": range(len(names))}, metric="mae"))
 
 
-def test_latex_spells_out_symbols_and_forms_no_ligatures(folder, tmp_path):
-    latex = latex_with_names(folder, tmp_path, ["ρ≤Λ", "P₃", "a---b!`"])
-    assert r"$\rho$$\leq$$\Lambda$ & " in latex
-    assert r"P\textsubscript{3} & " in latex
+def test_latex_spells_out_symbols_and_forms_no_ligatures():
+    latex = latex_with_names(["ρ≤Λ", "P₃", "a---b!`", "Жук"])
+    assert "Жук & " in latex  # For XeLaTeX.
+    assert r"\ensuremath{\rho}\ensuremath{\leq}\ensuremath{\Lambda} & " in latex
+    assert r"P\ensuremath{_3} & " in latex
     assert r"a-{}-{}-b!\textasciigrave{} & " in latex
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
-def test_the_latex_table_compiles_without_packages(folder, tmp_path):
+def test_the_latex_table_compiles_without_packages(tmp_path):
     greek = "".join(chr(code) for code in [*range(913, 938), *range(945, 970)] if code != 930)
-    latex = latex_with_names(folder, tmp_path, [string.punctuation, greek, "é×−≤≥≠≈∞∈∅ℓ₀²"])
+    latex = latex_with_names([string.punctuation, greek, "é×−≤≥≠≈∞∈∅ℓ₀²∆⁻¹", "ąĘðþđŋ«»„‑"])
     page = rf"\documentclass{{article}}\begin{{document}}{latex}\end{{document}}"
     (tmp_path / "page.tex").write_text(page, "utf-8")
     command = ["pdflatex", "-draftmode", "-interaction=nonstopmode", "page.tex"]
@@ -106,14 +124,14 @@ def published(name):
     return rt.AblationResult.load(ROOT / "docs" / "results" / f"{name}.json")
 
 
-def test_the_papers_table_has_the_leads_at_one_precision(tmp_path):
+def test_the_papers_table_has_the_leads_at_one_precision():
     result = published("ZINC")
-    table = write_report(result, tmp_path)[2].read_text("utf-8")
+    table = latex_tables(result)
     lead = result.compare("none", "rings")
     mean, sd = np.mean(result.scores("none")), np.std(result.scores("none"), ddof=1)
-    assert f"none & {mean:.3f} $\\pm$ {sd:.3f} & +{lead.difference:.3f} & " in table
+    assert f"none & {mean:.3f} \\ensuremath{{\\pm}} {sd:.3f} & +{lead.difference:.3f} & " in table
     assert f"+{lead.low:.3f} to +{lead.high:.3f}" in table
-    assert "$-$0.001 & $-$0.005 to +0.004" in table
+    assert f"{MINUS}0.001 & {MINUS}0.005 to +0.004" in table
     assert set(map(len, re.findall(r"\d\.(\d+)", table))) == {3}
 
 
@@ -142,9 +160,9 @@ def test_the_paper_gives_two_controls_the_intervals_of_the_verdict(tmp_path):
         assert r"97.5\% intervals" in (tmp_path / "for-paper" / name).read_text("utf-8")
 
 
-def test_a_run_without_rings_has_its_lead_in_the_papers_table(tmp_path):
-    table = write_report(published("ZINC-non-rings"), tmp_path)[2].read_text("utf-8")
-    assert "$-$0.012 & $-$0.035 to +0.012" in table
+def test_a_run_without_rings_has_its_lead_in_the_papers_table():
+    table = latex_tables(published("ZINC-non-rings"))
+    assert f"{MINUS}0.012 & {MINUS}0.035 to +0.012" in table
     assert "the arm few-rings is better" in table
 
 
@@ -157,13 +175,13 @@ def test_a_paper_has_the_answer_of_the_current_rules(tmp_path):
     assert "differ from those that were stored" in (paper / "methods.tex").read_text("utf-8")
 
 
-def test_a_pools_table_shows_the_scores_of_datasets_in_any_unit(tmp_path):
+def test_a_pools_table_shows_the_scores_of_datasets_in_any_unit():
     errors = {"large": [310, 390], "small": [0.0021, 0.0026], "usual": [0.5, 0.6]}
     runs = [
         rt.judge({"arm": ["rings", "none"], "score": pair}, metric="mae", name=name)
         for name, pair in errors.items()
     ]
-    table = write_report(rt.pool(runs), tmp_path)[2].read_text("utf-8")
+    table = latex_tables(rt.pool(runs))
     assert "large & 310.0 & 390.0" in table
     assert "small & 0.002100 & 0.002600" in table
 
@@ -191,9 +209,8 @@ def test_the_methods_name_inexact_draws_groups_and_averages_of_any_random_cells(
     assert "given groups" not in methods
 
 
-def test_the_methods_say_what_was_run(fair_run, tmp_path):
-    write_report(fair_run, tmp_path)
-    methods = (tmp_path / "for-paper" / "methods.tex").read_text("utf-8")
+def test_the_methods_say_what_was_run(fair_run):
+    methods = run_methods(fair_run)
     used = fair_run.provenance["used_weights"]["none"]
     for part in (
         "2 layers of width 8",
@@ -234,11 +251,11 @@ def test_the_methods_follow_each_arm_and_claim_no_interval_that_is_missing():
     assert "a CW network" not in alone
 
 
-def test_tiny_scores_get_an_exponent(tmp_path):
+def test_tiny_scores_get_an_exponent():
     scores = [1.0e-13, 2.2e-13, 1.1e-13, 2.0e-13, 1.2e-13, 2.5e-13]
     table = {"arm": ["rings", "none"] * 3, "fold": [0, 0, 1, 1, 2, 2], "score": scores}
-    written = write_report(rt.judge(table, metric="mae"), tmp_path)[2]
-    assert "rings & 1.10e$-$13" in written.read_text("utf-8")
+    written = latex_tables(rt.judge(table, metric="mae"))
+    assert f"rings & 1.10e{MINUS}13" in written
 
 
 @pytest.mark.slow
@@ -287,7 +304,7 @@ def test_a_molecule_is_drawn_with_its_atoms_and_each_arm_is_explained(tmp_path):
     (tmp_path / "table.csv").write_text("\n".join(["smiles,y", *rows]))
     options = {"folds": 2, "epochs": 1, "hidden_channels": 2, "num_layers": 1, "progress": False}
     result = rt.ablate(rt.read_molecules(tmp_path / "table.csv", "y"), preset="fair", **options)
-    page = Page(write_report(result, tmp_path)[0].read_text("utf-8"))
+    page = Page(run_page(result))
     image = ElementTree.fromstring(base64.b64decode(page.links[0].partition(",")[2]))
     assert {"O", "N", "NH₃⁺"} <= set(image.itertext())
     orders = [order for *_, order in result.evidence["example"]["molecule"]["bonds"]]

@@ -1,6 +1,7 @@
 """The rules of the three questions, on scores that are given."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,12 +9,15 @@ from helpers import codes
 
 import raccoon_topo as rt
 from raccoon_topo.ablation.arms import BUILT_IN
+from raccoon_topo.ablation.verdict import verdict
+from raccoon_topo.ablation.verdict.metrics import METRICS
+from raccoon_topo.ablation.verdict.record import ArmRecord, Evidence, Record
 
 NOISE = np.random.default_rng(0).normal(size=(8, 10))
 NOISE -= NOISE.mean(axis=1, keepdims=True)
 
 
-def result(noise=0.002, constant=0.5, metric="accuracy", variance=1e-8, **arms):
+def result(noise=0.002, constant=0.5, metric="accuracy", variance=1e-8, margin=0.01, **arms):
     """Each arm is a score, or a score with its cells and its overlap."""
     made = {}
     for row, (name, given) in enumerate(arms.items()):
@@ -21,26 +25,25 @@ def result(noise=0.002, constant=0.5, metric="accuracy", variance=1e-8, **arms):
         cells = (0, None) if name in ("none", "ring_features") else (1000, 1.0 if ringed else 0.1)
         score, cells, overlap = given if isinstance(given, tuple) else (given, *cells)
         scores = (score + noise * NOISE[row]).tolist()
-        made[name.replace("_", "-")] = {
-            "test_scores": scores,
-            "seed_scores": [[each] for each in scores],
-            "cells": cells,
-            "ring_overlap": overlap,
-        }
+        made[name.replace("_", "-")] = ArmRecord(scores, [[x] for x in scores], cells, overlap)
     known = {name: BUILT_IN[name] for name in made if name in BUILT_IN}
     settings = {
-        **{"dataset": "D", "level": "graph", "folds": 10, "seeds": 1, "margin": 0.01},
+        **{"dataset": "D", "level": "graph", "folds": 10, "seeds": 1, "margin": margin},
         **{"epochs": 50, "halve_every": 20, "plateau": None},
-        "roles": {name: known[name].role if name in known else None for name in made},
+        "roles": {name: known[name].role if name in known else "baseline" for name in made},
         "phrases": {name: arm.phrase for name, arm in known.items() if arm.phrase},
     }
-    evidence = {
-        **{"fixed_split": False, "test_sets": list(range(10)), "items": 5000},
-        "constant_scores": [constant],
-        "variances": (variance * (1 - np.eye(len(made) + 1))).tolist(),
-        "targets": ["pIC50"],
-    }
-    return rt.AblationResult("D", metric, made, settings, {}, {}, 1 / 9, evidence)
+    evidence = Evidence(
+        trained_by="loop",
+        reference="rings",
+        test_sets=list(range(10)),
+        fixed_split=False,
+        items=5000,
+        constant_scores=[constant],
+        variances=(variance * (1 - np.eye(len(made) + 1))).tolist(),
+        targets=["pIC50"],
+    )
+    return rt.AblationResult(Record("D", METRICS[metric], made, settings, evidence, 1 / 9))
 
 
 FEW, OTHERS = (100, 1.0), (100, 0.0)
@@ -56,7 +59,7 @@ KINDS = {"no": "rings", "yes": "any-cells", "unclear": "undecided"}
         ("unclear", "behind, but may keep 90% of the gain", {"random": 0.888, "noise": 0.004}),
         ("no", "not rings keep 0%", {"few_rings": (0.85, *FEW), "non_rings": (0.8, *OTHERS)}),
         ("no", "same lengths", {"same_lengths": 0.8}),
-        ("no", "cells of mine", {"mine": 0.8}),
+        ("unclear", "no arm like random", {"mine": 0.8}),
         ("yes", "keep 100%", {"random": 0.9}),
         ("yes", "up to 1.0 points counts as none", {"random": 0.895}),
         ("yes", "lead of rings is -4.0", {"random": 0.94}),
@@ -203,10 +206,16 @@ def test_a_loss_needs_the_same_interval_as_a_tie():
 
 def improving(run, **late_gains):
     """Give some arms curves that still rise by so much in each fifth of the epochs."""
+    arms = dict(run.record.arms)
     for name, gain in late_gains.items():
         curve = [0.5 + gain * epoch for epoch in range(5)]
         curves = dict.fromkeys(("validation", "test", "train_loss"), [curve] * 10)
-        run.arms[name.replace("_", "-")]["curves"] = curves
+        arm = name.replace("_", "-")
+        arms[arm] = replace(arms[arm], curves=curves)
+    return rt.AblationResult(replace(run.record, arms=arms))
+
+
+def answers_of(run):
     return [finding.answer for finding in run.findings.values()]
 
 
@@ -224,26 +233,49 @@ def improving(run, **late_gains):
 )
 def test_no_answer_rests_on_an_arm_that_could_still_overturn_it(late_gains, answers):
     run = result(constant=0.1, rings=0.8, none=0.4, random=0.6, ring_features=0.8)
-    assert improving(run, **late_gains) == answers.split()
+    assert answers_of(improving(run, **late_gains)) == answers.split()
 
 
 def test_no_tie_rests_on_a_gain_that_the_arm_without_cells_could_still_shrink():
     scores = {"constant": 0.1, "rings": 0.9, "none": 0.6, "random": 0.88, "ring_features": 0.88}
-    assert improving(result(**scores)) == ["yes", "yes", "no"]
-    assert improving(result(**scores), none=0.05) == ["yes", "unclear", "unclear"]
+    assert answers_of(result(**scores)) == ["yes", "yes", "no"]
+    assert answers_of(improving(result(**scores), none=0.05)) == ["yes", "unclear", "unclear"]
 
 
 def test_rings_that_still_improve_get_no_no():
     run = result(rings=0.8, none=0.81)
     assert run.findings["help"].answer == "no"
-    assert improving(run, rings=0.015)[0] == "unclear"
+    run = improving(run, rings=0.015)
+    assert answers_of(run)[0] == "unclear"
     assert "rings was still improving, by enough" in run.findings["help"].text
     assert "Try --epochs 100 --halve-every 40" in run.findings["help"].text
-    assert improving(result(rings=0.6, none=0.9), rings=0.015)[0] == "no"
+    assert answers_of(improving(result(rings=0.6, none=0.9), rings=0.015))[0] == "no"
 
 
 def test_a_margin_that_leaves_no_room_for_a_gain_is_doubted():
     run = result(rings=0.9, none=0.6)
     assert codes(run) == []
-    run.settings["margin"] = 0.5
+    run = result(margin=0.5, rings=0.9, none=0.6)
     assert (run.findings["help"].answer, codes(run)) == ("no", ["wide-margin"])
+
+
+def test_changing_what_a_result_shows_changes_no_answer():
+    run, untouched = (result(rings=0.9, none=0.6) for _ in range(2))
+    run.settings["margin"] = 0.5
+    run.settings["roles"].clear()
+    run.arms["rings"]["seed_scores"][0][0] = 0
+    run.evidence["constant_scores"][0] = 0.95
+    run.findings.clear()
+    assert run == untouched
+    assert run.judged_again().findings == run.findings == untouched.findings
+
+
+def test_a_verdict_is_worked_out_once(monkeypatch, tmp_path):
+    records, decide = [], verdict.decide
+    monkeypatch.setattr(verdict, "decide", lambda record: records.append(record) or decide(record))
+    run = judged("accuracy", rings=[0.9, 0.8, 0.85], none=[0.6, 0.5, 0.6])
+    run.save(tmp_path / "results.json")
+    loaded = rt.AblationResult.load(tmp_path)
+    assert str(run) == str(loaded)
+    assert (run.doubts, run.comparisons) == (loaded.doubts, loaded.comparisons)
+    assert len(records) == 2
