@@ -151,10 +151,25 @@ def test_an_arm_without_a_role_does_not_displace_a_control(role, tmp_path):
     content["settings"]["roles"]["few"] = role
     content["arms"]["few"]["cells"] = 37
     result = load_edited(content, tmp_path).judged_again()
-    assert (result.settings["roles"]["mine"], result.findings["any-cells"].arm) == (
-        "baseline",
-        "few",
-    )
+    roles = result.settings["roles"]
+    assert (roles["few"], roles["mine"]) == (role, "baseline")
+    assert result.findings["any-cells"].arm == "few"
+
+
+def test_an_arm_that_happens_to_have_no_cells_does_not_displace_the_arm_without(tmp_path):
+    content = content_of("format1-more/regression")
+    content["arms"]["half"]["cells"] = 0
+    roles = load_edited(content, tmp_path).settings["roles"]
+    assert (roles["half"], roles["bare"]) == ("baseline", "none")
+
+
+def test_a_stored_reference_and_a_stored_model_stay(tmp_path):
+    content = content_of("format4/run")
+    content["evidence"]["reference"] = "these cells"
+    content["settings"]["model"]["norm"] = "damped"
+    result = load_edited(content, tmp_path)
+    assert result.evidence["reference"] == "these cells"
+    assert result.settings["model"]["norm"] == "damped"
 
 
 def test_format_1_has_the_settings_that_it_could_not_choose():
@@ -189,6 +204,7 @@ def test_folds_that_share_a_test_set_are_joined():
     assert len(content_of("format2-more/shared-test-set.json")["evidence"]["where_cells_differ"])
     evidence = load("format2-more/shared-test-set.json").evidence
     assert (evidence["test_sets"], evidence["where_cells_differ"]) == ([0, 0, 1], [])
+    assert evidence["items"] == 14
 
 
 @pytest.mark.parametrize(
@@ -287,7 +303,8 @@ def test_a_result_is_saved_as_it_came_or_else_in_todays_format(sample, tmp_path)
     again = rt.AblationResult.load(tmp_path / "today.json")
     assert json.loads((tmp_path / "today.json").read_text("utf-8"))["format"] == 6
     assert (again, str(again), again.provenance) == (today, str(today), today.provenance)
-    assert str(pickle.loads(pickle.dumps(result))) == str(result)
+    unpickled = pickle.loads(pickle.dumps(result))
+    assert (unpickled, str(unpickled)) == (result, str(result))
     assert run_methods(result).startswith("We ")
 
 

@@ -220,7 +220,8 @@ class Record:
     """A finished run. Its verdict follows from this alone."""
 
     dataset: str
-    metric: Metric
+    # Its functions equal no copy of themselves. The settings hold its name.
+    metric: Metric = field(compare=False)
     arms: dict[str, ArmRecord]
     settings: dict[str, Any]  # All of them, by name. `setup` has those that the verdict reads.
     evidence: Evidence
