@@ -14,7 +14,7 @@ MOLECULES = 3000
 TURNS = 3
 # It watches only torch's optimiser, so that it measures any version alike.
 RUN = """
-    import json, sys, time
+    import gc, json, sys, time
     from pathlib import Path
 
     import torch
@@ -66,6 +66,7 @@ RUN = """
         "model": {"model": model, "epochs": EPOCHS},
         "train": {"train": train},
     }
+    gc.collect()  # Otherwise a full collection falls into the wait of some runs, by chance.
     called = time.perf_counter()
     try:
         ablate(graphs, preset="fair", progress=False, **options[kind])

@@ -49,15 +49,13 @@ def check_folder(path: Path) -> None:
     files = OwnFiles(path)
     for name in (".", "trainings", _CHECKPOINTS):
         files.check_folder(name)
-    written = files.names()
-    unknown = [name for name in (_SETTINGS, _RESULT) if name not in written]
-    if any(is_older_run(path / name) for name in unknown):
+    if is_older_run(path / _SETTINGS) or is_older_run(path / _RESULT):
         raise ValueError(
             f"{path} holds the work of an earlier release, which trained otherwise, so no run can "
             "go on there. The folder is left as it is, and raccoon-topo report still shows its "
             "result or its finished trainings. Choose a new folder."
         )
-    files.check_free(unknown)
+    files.check_free(name for name in (_SETTINGS, _RESULT) if name not in files.names())
     lock = path / _LOCK
     if lock.is_symlink() or (lock.exists() and lock.stat().st_size):  # Locking would empty it.
         files.check_free([_LOCK])

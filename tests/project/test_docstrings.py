@@ -87,7 +87,11 @@ def test_a_public_name_has_a_summary_its_sections_and_an_example(name):
     assert ">>> " in sections(value).get("Examples", "")
     if name in RESULTS:
         fields = {each.name for each in dataclasses.fields(value) if not each.name.startswith("_")}
-        assert described(value, "Attributes") == fields
+        attributes = described(value, "Attributes")
+        if fields == {"record"}:  # The attributes are views of that.
+            assert attributes <= set(dir(value))
+        else:
+            assert attributes == fields
     elif not inspect.isclass(value):
         check_call(value)
     elif not issubclass(value, Exception):

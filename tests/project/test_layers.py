@@ -1,57 +1,69 @@
 import ast
 
+import networkx as nx
 from oracles import ROOT
 
 PACKAGE = ROOT / "raccoon_topo"
-# From the bottom up. A module takes the level of the longest entry that leads to it, and ""
-# stands for the public functions. Those that share an entry may not import each other.
-LEVELS = [
-    "support.typing support.text support.alerts support.private_pyg support.private_torch",
-    "cycles.runtime",
-    "cycles.graph",
-    "cycles.listing cycles.spheres",
-    "cycles",
-    "cycles.trees cycles.walks",
-    "cycles.draw",
-    "support",
-    "tables",
-    "",
-    "analysis",
-    "plotting",
-    "pyg",
-    "nn topobench datasets",
-    "ablation.files ablation.folds ablation.inputs ablation.logbook ablation.status ablation.words",
-    "ablation.doubts ablation.own_files ablation.isolation ablation.registry",
-    "ablation.upgrade ablation.weights",
-    "ablation.verdict",
-    "ablation.plan",
-    "ablation.training ablation.report",
-    "ablation.running",
-    "ablation",
-    "compiling",
-    "cli",
-    "__main__",
+# From the bottom up. A module is in the layer of the longest name that leads to it, and "" stands
+# for the public functions.
+LAYERS = [
+    ["support"],
+    ["cycles"],
+    ["inputs", "tables"],
+    ["", "analysis", "plotting"],
+    ["pyg"],
+    ["nn", "topobench", "datasets"],
+    ["ablation"],
+    ["compiling", "cli", "__main__"],
 ]
-LEVEL = {name: level for level, names in enumerate(LEVELS) for name in names.split(" ")}
+# The same within the ablation. All that is not named may use every stage.
+STAGES = [
+    ["words", "doubts", "files", "status", "settings", "registry", "features", "isolation"],
+    ["identity", "weights"],
+    ["verdict", "arms"],
+    ["task", "report", "judging", "pooling"],
+    ["cells"],
+    ["training"],
+    [""],
+]
 
 
-def group(parts):
-    return next(name for end in (2, 1, 0) if (name := ".".join(parts[:end])) in LEVEL)
-
-
-def test_imports_point_down_the_levels():
-    upward, seen = [], 0
-    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
-        parts = path.relative_to(PACKAGE).with_suffix("").parts
+def imports():
+    """Return the graph of our modules' imports, with those inside functions."""
+    paths = {
+        ".".join(x.relative_to(PACKAGE).with_suffix("").parts): x for x in PACKAGE.rglob("*.py")
+    }
+    graph = nx.DiGraph()
+    for module, path in paths.items():
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.level:
-                for name in [node.module] if node.module else [alias.name for alias in node.names]:
-                    seen += 1
-                    here, there = group(parts), group([*parts[: -node.level], *name.split(".")])
-                    if here != there and LEVEL[there] >= LEVEL[here]:
-                        upward.append((path.name, name))
-    assert seen > 100
-    assert upward == []
+            if isinstance(node, ast.ImportFrom) and node.level and module != "__init__":
+                base = [*module.split(".")[: -node.level], *filter(None, [node.module])]
+                for alias in node.names:
+                    forms = (".".join(base + end) for end in ([alias.name], [], ["__init__"]))
+                    graph.add_edge(module, next(form for form in forms if form in paths))
+    graph.remove_node("__init__")  # It holds the version.
+    assert graph.number_of_edges() > 500
+    return graph
+
+
+def upward(edges, layers):
+    height = {name: at for at, names in enumerate(layers) for name in names}
+
+    def layer(module):
+        return height.get(module.split(".")[0], height[""])
+
+    return [(one, other) for one, other in edges if layer(other) > layer(one)]
+
+
+def test_no_import_runs_in_a_circle():
+    assert list(nx.simple_cycles(imports())) == []
+
+
+def test_no_import_points_upward():
+    edges = imports().edges
+    assert upward(edges, LAYERS) == []
+    inside = [edge for edge in edges if all(x.startswith("ablation.") for x in edge)]
+    assert upward([[x.removeprefix("ablation.") for x in edge] for edge in inside], STAGES) == []
 
 
 def test_every_folder_of_code_is_a_package_that_says_what_it_holds():
@@ -91,6 +103,6 @@ def test_private_names_stay_in_their_package_and_those_of_libraries_in_one_modul
     # TopoNetX's private field and method, and a mark of ours on a graph, which PyG does not batch.
     assert sorted(foreign) == [
         ("complexes.py", "_insert_cell"),
+        ("function.py", "_number"),
         ("graphs.py", "_G"),
-        ("own.py", "_origin"),
     ]

@@ -499,10 +499,7 @@ def files_of(folder):
     [
         *("format1/run", "format2/run", "format2-more/interrupted", "format3/run"),
         *("format3-more/train", "format4/run", "format4-more/unfinished"),
-        pytest.param(
-            "format5/run",
-            marks=pytest.mark.xfail(reason="check_folder passes over listed files", strict=True),
-        ),
+        "format5/run",
     ],
 )
 def test_no_run_goes_on_in_an_older_folder(sample, tmp_path):

@@ -6,7 +6,7 @@ group counts only if all of its labels agree, and a kind only if chance does not
 """
 
 from collections import Counter
-from collections.abc import Collection, Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable, Iterator
 from importlib.util import find_spec
 from itertools import pairwise
 from typing import Any
@@ -86,14 +86,22 @@ def _first_copies(task: Task, fields: Collection[str]) -> Array:
         classes = _same_molecules(task, smiles)
     else:
         classes = []
-        for bucket in equal_keys(signature(_coloured(graph, fields)) for graph in graphs):
+        # Their structure and x tell most graphs apart, which spares reading the other fields.
+        for bucket in equal_keys(signature(_coloured(graph, ["x"])) for graph in graphs):
             if len(bucket) > 1:
-                found = isomorphism_classes([_coloured(graphs[index], fields) for index in bucket])
+                found = _equal_graphs([_coloured(graphs[index], fields) for index in bucket])
                 classes += [[bucket[at] for at in each] for each in found]
     first = np.arange(len(graphs))
     for members in classes:
         first[members] = min(members)
     return first
+
+
+def _equal_graphs(graphs: list[Coloured]) -> Iterator[list[int]]:
+    """Yield the positions of graphs that are equal up to renumbering."""
+    for bucket in equal_keys(map(signature, graphs)):
+        for members in isomorphism_classes([graphs[at] for at in bucket]):
+            yield [bucket[at] for at in members]
 
 
 def _same_molecules(task: Task, smiles: list[str]) -> list[list[int]]:
@@ -109,8 +117,9 @@ def _same_molecules(task: Task, smiles: list[str]) -> list[list[int]]:
             signature(undirected(colours(elements, len(graph.x)), ends, colours([], ends.shape[1])))
         )
     for bucket in equal_keys(keys):
-        for at in bucket if len(bucket) > 1 else ():
-            keys[at] = canonical(smiles[spellings[at][0]])
+        if len(bucket) > 1:
+            for at in bucket:
+                keys[at] = canonical(smiles[spellings[at][0]])
     return [[index for at in bucket for index in spellings[at]] for bucket in equal_keys(keys)]
 
 

@@ -48,7 +48,7 @@ class Shown:
 
     def in_graph(self, graph: Any, index: int, side: int) -> None:
         """Give a `graph` its masks and the labels of one `side`, for a caller's `train`."""
-        items = self.task.items.in_graphs([index])
+        items = slice(*self.task.items.starts[index : index + 2].tolist())
         self.task.items.mask(graph, self._masks[:, items])
         if side == TEST:
             graph.y = None
@@ -57,8 +57,8 @@ class Shown:
         if self._flows:
             self._flows.show_in_graph(graph, index, side)
 
-    def _labels(self, items: Array, side: int) -> Array:
-        labels = self.task.targets[items]
+    def _labels(self, items: Array | slice, side: int) -> Array:
+        labels = self.task.targets[items].copy()
         labels[~self._masks[side, items]] = self.task.blank
         return labels
 
