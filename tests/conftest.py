@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 from pathlib import Path
@@ -18,6 +19,11 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    # Otherwise each full collection of garbage goes through torch and its like, for 0.4 s.
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -52,7 +52,7 @@ def test_results_hold_the_scores_the_cells_and_the_record(graphs, tmp_path):
     stored = json.loads((tmp_path / "results.json").read_text())
     networks = [nx.Graph(graph.edge_index.t().tolist()) for graph in graphs]
     rings = sum(len(list(nx.chordless_cycles(network, 6))) for network in networks)
-    assert (stored["format"], stored["dataset"]) == (5, "toy")
+    assert (stored["format"], stored["dataset"]) == (6, "toy")
     assert [arm["cells"] for arm in stored["arms"].values()] == [rings, rings, 0]
     overlaps = [arm["ring_overlap"] for arm in stored["arms"].values()]
     assert "method='trees'" in stored["settings"]["arms"]["random"]

@@ -192,7 +192,6 @@ def test_a_stored_answer_is_shown_as_stored_and_a_differing_rule_is_named(tmp_pa
     rt.ablate(GRAPHS, folds=2, out=tmp_path, **TINY)
     content = json.loads((tmp_path / "results.json").read_text("utf-8"))
     content["answer"] |= {"kind": "rings", "text": "It is the rings."}
-    del content["findings"]
     (tmp_path / "results.json").write_text(json.dumps(content))
     result = rt.AblationResult.load(tmp_path)
     assert (result.answer.kind, str(result).splitlines()[0]) == ("rings", "It is the rings.")

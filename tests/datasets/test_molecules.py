@@ -153,7 +153,7 @@ def test_cached_molecules_are_the_parsed_ones(monkeypatch, tmp_path):
 def test_the_command_takes_a_table_to_a_report_in_which_names_stay_text(tmp_path, capsys):
     file, out = tmp_path / "<b>x_1.csv", tmp_path / "run"
     file.write_text(table(), "utf-8")
-    options = "--target active --split set --epochs 15 --num-layers 1 --learning-rate 0.01"
+    options = "--target active --split set --epochs 15 --num-layers 1 --learning-rate 0.01 --jobs 1"
     assert main(["ablate", str(file), *options.split(), "--arms", "rings", "--out", str(out)]) == 0
     assert rt.AblationResult.load(out).scores("rings")[0] > 0.9
     assert "atoms (9 columns) and bonds, embedded" in " ".join(capsys.readouterr().out.split())

@@ -36,7 +36,7 @@ def test_the_positive_class_is_asked_for_and_the_result_keeps_the_words(tmp_path
         tmp_path / "t.csv"
     )
     options = "--positive active --metric average_precision --arms none --folds 2 --epochs 1"
-    options = [*options.split(), "--target", "<i>outcome", "--out", str(tmp_path)]
+    options = [*options.split(), "--target", "<i>outcome", "--jobs=1", "--out", str(tmp_path)]
     assert main(["ablate", str(tmp_path / "t.csv"), *options]) == 0
     result = rt.AblationResult.load(tmp_path)
     active = [words[item] == "Active" for item in result.evidence["test_items"][0]]

@@ -200,9 +200,10 @@ class _Loop:
             "network": model.network(*channels) if model.network else None,
             "categories": dict(model.renumbered),
             "shared": model.shared,
-            "constant": model.constant_feature,
             "targets": list(self._objective.scaling or ()),
         }
+        if model.constant_feature:
+            weights["constant"] = True
         if self._items.are_flows:
             weights["flows"] = True
         edge_fields = model.form.edge_fields or ()

@@ -244,7 +244,10 @@ def test_the_command_states_the_share_in_every_answer_and_draws_the_flow(tmp_pat
     flags = "--task flow --observed 0.3 --columns a,b,cars --folds 3 --epochs 2 --ring-length 3"
     files = [str(tmp_path / f"town{seed}.csv") for seed in range(2)]
     with warnings.catch_warnings(action="default"):
-        assert main(["ablate", *files, *flags.split(), "--out", str(tmp_path / "runs")]) == 0
+        assert (
+            main(["ablate", *files, *flags.split(), "--jobs=1", "--out", str(tmp_path / "runs")])
+            == 0
+        )
     runs = [rt.AblationResult.load(tmp_path / "runs" / f"town{seed}") for seed in range(2)]
     assert "reader" in codes(runs[0])
     judged = rt.judge(runs[0].to_frame())

@@ -312,9 +312,9 @@ def test_tables_and_pools_follow_the_reference(tmp_path):
         assert result.answer.kind == "cells"
         assert [finding.answer for finding in result.findings.values()] == ["yes", "no", "yes"]
         assert "ring" not in result.answer.text
-    assert "These cells against none" in rt.ablation.write_report(pooled, tmp_path)[0].read_text(
-        "utf-8"
-    )
+    assert "The lead of the arm cells over none" in rt.ablation.write_report(pooled, tmp_path)[
+        0
+    ].read_text("utf-8")
     mixed = rt.pool([*runs, rt.judge(table(4, rings=0.9, none=0.6), name="other")])
     assert figures(mixed, "recipes-differ")["setting"] == "the reference"
 
@@ -327,7 +327,7 @@ def test_a_table_shows_no_arm_to_be_random():
 
 
 def test_the_command(capsys):
-    flags = "--cells basis --arms none,random,rings --epochs 1 --folds 2 --no-progress"
+    flags = "--cells basis --arms none,random,rings --epochs 1 --folds 2 --jobs 1 --no-progress"
     assert main(["ablate", *flags.split()]) == 0
     assert "These cells: CycleBasisLifting(" in " ".join(capsys.readouterr().out.split())
 

@@ -74,6 +74,7 @@ def test_mutag_is_only_read(data_root, capsys):
             [
                 "ablate",
                 "MUTAG",
+                "--jobs=1",
                 "--root",
                 str(data_root),
                 "--folds",
