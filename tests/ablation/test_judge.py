@@ -130,6 +130,7 @@ def test_a_table_that_cannot_be_judged_says_why(scores, options, message):
         rt.judge(scores, **{"metric": "accuracy", **options})
 
 
+@pytest.mark.slow
 def test_judge_and_pool_run_without_torch(tmp_path):
     for at in range(3):
         table(rings=np.add(RINGS, at / 100), none=NONE).to_csv(tmp_path / f"{at}.csv", sep=";")

@@ -157,6 +157,7 @@ def test_ctrl_c_stops_a_call_that_would_take_hours(call):
 
 
 @pytest.mark.parametrize("is_watched", [False, True])
+@pytest.mark.slow
 def test_the_first_compilation_is_announced_once_to_a_person(tmp_path, is_watched):
     code = """
         import io, sys, numpy as np

@@ -81,6 +81,7 @@ def test_any_hashable_labels_give_a_working_complex(labels):
     assert rt.analysis.betti_numbers(cc) == (1, 0, 1)
 
 
+@pytest.mark.slow
 def test_the_hash_seed_does_not_change_the_cells():
     code = """
         import networkx as nx, raccoon_topo as rt

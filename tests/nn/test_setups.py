@@ -91,6 +91,7 @@ def featureless(x):
 
 @pytest.mark.parametrize("x", [None, torch.ones(6, 1), torch.ones(6, 0)])
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_the_default_model_learns_without_features_and_keeps_its_norm_when_saved(x, seed):
     torch.manual_seed(seed)
     (batch, labels), model = featureless(x), rt.nn.CWN(1, 16, 2, 2)

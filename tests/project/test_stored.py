@@ -55,6 +55,7 @@ def toy(tmp_path):
 # Caches
 
 
+@pytest.mark.slow
 def test_a_cache_opens_in_a_new_process(toy):
     code = """
         import sys, warnings

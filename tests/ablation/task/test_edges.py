@@ -96,6 +96,7 @@ def test_train_sees_only_its_own_sides_labels_on_both_directions(listing, count,
     assert result.scores("random") == [1, 1]
 
 
+@pytest.mark.slow
 def test_the_cwn_learns_from_triangles_and_from_their_counts_on_edges(tmp_path):
     graph = in_triangle(80, 240)
     graph.x = None

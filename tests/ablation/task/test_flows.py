@@ -29,6 +29,7 @@ def with_flows(graph, flows):
     return Data(edge_index=graph.edge_index, y=torch.cat([flows, -flows]), pos=graph.pos)
 
 
+@pytest.mark.slow
 def test_the_model_learns_a_circulation_from_its_cells(tmp_path):
     options = {**TINY, "folds": 4, "epochs": 10, "keep_weights": True, "out": tmp_path}
     graph = flow_task(100)

@@ -137,6 +137,7 @@ def test_a_model_from_a_hidden_cache_is_put_back():
     torch.testing.assert_close(holder().state_dict(), before, rtol=0, atol=0)
 
 
+@pytest.mark.slow
 def test_workers_give_the_same_scores_and_an_interrupt_leaves_no_trace():
     backbone, graphs = pretrained(), noise()
     options = {"model": lambda i, o: Net(backbone, o), "average": True, **QUICK}

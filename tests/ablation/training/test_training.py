@@ -218,6 +218,7 @@ def test_an_arm_that_drops_edges_after_its_lifting_loses_their_cells():
     assert 0 < result.arms["a"]["cells"] < result.arms["b"]["cells"] / 2
 
 
+@pytest.mark.slow
 def test_two_jobs_keep_the_default_type_and_a_subclass_with_arguments():
     class Tagged(rt.CellData):
         def __init__(self, tag, **fields):
