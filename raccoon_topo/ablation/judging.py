@@ -105,6 +105,8 @@ def judge(
     test_ratio, folds = _test_ratio(table, test_ratio, fixed_split)
     notes = [doubts.percentages()] if scale == 100 else []
     all_roles, words = _roles(table, roles or {})
+    variances = _item_variances(table)
+    regions = _number(table, "regions")
     evidence = Evidence(
         trained_by="table",
         reference=words.noun,
@@ -116,7 +118,8 @@ def judge(
         withheld=_doubt(table, "withheld"),
         unread_features=_doubt(table, "unread_features"),
         cross_validation=folds,
-        variances=_item_variances(table),
+        variances=variances,
+        regions=check_int("regions", round(regions), 2) if regions and variances else None,
         notes=[*table.doubts, *notes],
     )
     dataset = str(name or _file_name(scores))

@@ -162,7 +162,7 @@ def plan_run(dataset: Any, arguments: Arguments, name: str, limits: Limits | Non
     models = trainer.models(model, arms, task._replace(graphs=graphs), settings.model)
     of_models = {x.text: x for each in models.by_arm.values() for x in each.doubts}.values()
 
-    scorer = Scorer(models.task, splits.by_repeat, metric, splits.dependent)
+    scorer = Scorer(models.task, splits.by_repeat, metric, splits.dependent, splits.patches)
     return Plan(
         name=name,
         arguments=arguments,
@@ -240,6 +240,8 @@ def announcement(plan: Plan) -> str:
     subject = f"{task.kind} of {items}"
     if plan.splits.observed:
         subject = f"flows on {items}, {100 * plan.splits.observed:.3g}% of them observed"
+    if task.items.are_in_time:
+        subject += f", in {len(task.graphs):,} snapshots whose order is taken for that of time"
     schedule = plan.trainer.schedule(plan.settings.training)
     lines = [
         f"{plan.name}: {subject}, scored by {plan.metric.label}.",

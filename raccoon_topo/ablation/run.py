@@ -307,6 +307,8 @@ def _stored_settings(run: Run) -> dict[str, Any]:
     }
     if plan.splits.observed is None:
         del stored["observed"]
+    if plan.task.items.are_in_time:
+        stored["snapshots"] = True
     if plan.reference.words is RINGS:  # Their arm names them.
         del stored["cells"]
     return stored

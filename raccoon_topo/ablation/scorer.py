@@ -34,9 +34,14 @@ class Scorer:
     """Knows a run's test sets and its constant predictor, before any training."""
 
     def __init__(
-        self, task: Task, splits: list[list[Split]], metric: Metric, groups: Array | None = None
+        self,
+        task: Task,
+        splits: list[list[Split]],
+        metric: Metric,
+        groups: Array | None = None,
+        patches: Array | None = None,
     ) -> None:
-        """Refuse a split on which the `metric` is undefined. `groups` are as in `Tested`."""
+        """Refuse a split on which the `metric` is undefined. The others are as in `Tested`."""
         self._task = task
         self._metric = metric
         self._splits = [split for repeat in splits for split in repeat]
@@ -47,7 +52,7 @@ class Scorer:
         self._constant_scores = [metric.score(*each) for each in constant]
         self._constant_predictions = [[predictions] for _, predictions in constant]
         tests = [np.array(split.test) for split in self._splits]
-        self._tested = Tested(tests, [targets for targets, _ in constant], groups)
+        self._tested = Tested(tests, [targets for targets, _ in constant], groups, patches)
 
     @property
     def test_ratio(self) -> float:
@@ -101,7 +106,12 @@ class Scorer:
         """
         tested = self._tested
         metric = self._metric
-        test_sets = number_test_sets(tested.items)
+        items = self._task.items
+        # A repeat that observes other edges of the same snapshots is no further evidence.
+        tested_units = (
+            list(map(items.graphs_of, tested.items)) if items.are_in_time else tested.items
+        )
+        test_sets = number_test_sets(tested_units)
         evidence = Evidence(
             trained_by,
             reference,
@@ -123,10 +133,15 @@ class Scorer:
             pair = [predictions[first], predictions[second]]
             if difference := tested.difference_on(marked, metric, pair):
                 parts.append(Part(first, second, *difference))
-        variances = tested.variances(metric, [*predictions.values(), self._constant_predictions])
+        models = [*predictions.values(), self._constant_predictions]
+        variances, regions = tested.over_patches(metric, models) or (
+            tested.variances(metric, models),
+            None,
+        )
         return replace(
             evidence,
             variances=variances.tolist(),
+            regions=regions,
             where_cells_differ=parts,
             target_scores=self._by_target(predictions),
         )
@@ -148,6 +163,9 @@ class Scorer:
     def _constant(self, split: Split, items: list[int]) -> tuple[Array, Array]:
         """Give the targets of some `items`, and the constant predictor's predictions for them."""
         task = self._task
+        usual = task.items.usual_values(task.targets, split.train)
+        if usual is not None:
+            return task.targets[items], usual[items]
         train = task.targets[split.train]
         outputs = constant_outputs(train, len(items), task.name, self._metric, task.out_channels)
         return task.targets[items], self._metric.predictions(outputs, task.kind)

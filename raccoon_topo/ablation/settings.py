@@ -334,9 +334,11 @@ class Preset(NamedTuple):
 
 
 _ONE_STEP_EACH_EPOCH = {"num_layers": 2, "learning_rate": 0.01, "halve_every": 50, "epochs": 200}
+_HODGE = {"model": "hodge", "hidden_channels": 16, "learning_rate": 0.01}
 _ON_EDGES: dict[str, dict[str, Any]] = {
     "edges of one graph": _ONE_STEP_EACH_EPOCH,
-    "flows": {"model": "hodge", "hidden_channels": 16, "learning_rate": 0.01, "epochs": 30},
+    "flows": {**_HODGE, "epochs": 30},
+    "snapshots": {**_HODGE, "epochs": 15, "halve_every": 10},  # An epoch has twice the steps.
 }
 DEFAULT_PRESET = "fair"
 PRESETS = {

@@ -13,9 +13,11 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor, nn
 
+from ..cycles.graph.skeleton import edge_keys
 from ..inputs.columns import Columns
 from ..pyg.ring_counts import EDGE_COUNTS
 from .features import node_features, positions
@@ -107,10 +109,15 @@ def restore_model(
     model.register_forward_pre_hook(prepare)
     if weights.get("edge_counts"):
         model.register_forward_pre_hook(partial(_with_edge_counts, **weights["edge_counts"]))
+    means = _EdgeMeans(*weights["means"]) if "means" in weights else None
+    if means:
+        model.register_forward_pre_hook(means.subtract)
     if weights.get("flows"):
         model.register_forward_pre_hook(partial(_with_scaled_flows, scale=weights["targets"][1]))
     if weights["targets"]:
         model.register_forward_hook(_Rescale(*weights["targets"]))
+    if means:
+        model.register_forward_hook(means.add)
     return model.eval()
 
 
@@ -129,6 +136,39 @@ def _with_scaled_flows(_: nn.Module, inputs: Any, scale: Tensor) -> Any:
     if "flow" in data:
         data.flow = data.flow / scale.to(data.flow.device)
     return data
+
+
+class _EdgeMeans:
+    """Each edge's mean flow in the training snapshots, from which a model predicts the departure."""
+
+    def __init__(self, keys: Tensor, means: Tensor) -> None:
+        self._keys = keys.numpy()
+        self._means = means.numpy()
+
+    def subtract(self, _: nn.Module, inputs: Any) -> Any:
+        data = copy.copy(inputs[0])
+        if "flow" in data:
+            data.flow = data.flow - self._along(data, data.edge_index).view_as(
+                data.flow
+            ) * data.observed.view_as(data.flow)
+        return data
+
+    def add(self, _: nn.Module, inputs: Any, output: Tensor) -> Tensor:
+        data = inputs[0]
+        is_by_edge = len(output) == data.skeleton_index.size(1)
+        means = self._along(data, data.skeleton_index if is_by_edge else data.edge_index)
+        return output + means.unsqueeze(1)
+
+    def _along(self, data: Any, pairs: Tensor) -> Tensor:
+        """Return the mean along each of the `pairs`, in one snapshot or in a batch of them."""
+        own = pairs
+        if data.batch is not None:
+            own = pairs - torch.searchsorted(data.batch, data.batch[pairs[0]])
+        tails, heads = own.numpy(force=True)
+        keys = edge_keys(tails, heads)
+        places = np.minimum(np.searchsorted(self._keys, keys), len(self._keys) - 1)
+        signs = np.sign(heads - tails) * (self._keys[places] == keys)
+        return torch.from_numpy(self._means[places] * signs).float().to(pairs.device)
 
 
 class _Rescale:

@@ -169,6 +169,9 @@ def _evaluation(record: Record) -> list[str]:
         splits = f"{_SPLITS[source]} ({splits})"
     elif source == "drawn" and setup.observed and setup.graphs == 1:
         splits = f"{setup.folds * setup.repeats} random choices of the observed edges"
+    elif source == "drawn" and setup.snapshots:
+        repeats = f", repeated {setup.repeats} times" if setup.repeats > 1 else ""
+        splits = f"{setup.folds} folds that are blocks of time{repeats}"
     elif source == "drawn":
         repeats = f", repeated {setup.repeats} times" if setup.repeats > 1 else ""
         splits = f"{setup.folds}-fold cross-validation{repeats}"
@@ -181,10 +184,19 @@ def _evaluation(record: Record) -> list[str]:
         sentences.append(f"The score is the {record.metric.label}.")
     if setup.observed:
         sentences.append(f"The model saw {100 * setup.observed:.3g}% of the known flows.")
+    if setup.snapshots and record.has_curves:
+        sentences.append(
+            "It predicted the departure from each edge's mean in the training snapshots."
+        )
     leads = [estimates.difference(record, *pair) for pair in combinations(record.arms, 2)]
     if not any(lead.known for lead in leads):
         return [*sentences, "The run gives no confidence interval."]
-    if not record.evidence.fixed_split:
+    if record.evidence.regions:
+        interval = (
+            f"which adds a jackknife over {record.evidence.regions} regions of the graph to the "
+            "variance over the trainings"
+        )
+    elif not record.evidence.fixed_split:
         interval = "corrected for overlapping training sets (Nadeau and Bengio, 2003)"
     elif record.evidence.variances is None:
         interval = "which counts the seeds, and the largest variance over test items that can occur"

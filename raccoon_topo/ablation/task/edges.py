@@ -15,18 +15,23 @@ from torch import Tensor
 from torch_geometric.data import Data
 
 from ...cycles.graph.cycle_list import offsets
+from ...cycles.graph.skeleton import edge_keys
 from ...inputs.attributes import CELL_FIELDS
 from ...inputs.columns import Columns
 from ...inputs.given import CELL_ATTR
+from ...inputs.graphs import read_graph
 from ...pyg.devices import upload
 from ...support.typing import Array
 from .. import doubts
 from ..doubts import Doubt
 from ..settings import DataSettings
 from .items import MASKS, OfGraphs, Parts
+from .patches import patches_of
 from .targets import Targets, read_targets
 
 _STEPS_ON_FLOWS = 5
+_STEPS_ON_SNAPSHOTS = 10
+_SHARE_OF_NETWORK = 0.5  # Of all edges that occur, a typical snapshot has more than this.
 _FEWEST_TELLING = 8  # So many flows do not agree with another field by chance.
 _MOST_SHARE = 0.8
 _NOT_OF_EDGES = "x", "pos", "face", "reader_notes", CELL_ATTR, *CELL_FIELDS
@@ -117,6 +122,11 @@ class Edges(Parts):
                 "function returns, wrap it in Lifting()."
             )
 
+    def patches(self, graphs: list[Data]) -> Array | None:
+        """Return the patch of each edge."""
+        skeleton = read_graph(graphs[0]).skeleton
+        return patches_of(skeleton, skeleton.edges())
+
     def columns_of(self, graphs: Sequence[Data]) -> Columns:
         """Return the columns of `edge_index`, for which a caller may give predictions."""
         return Columns.joined(list(map(Columns.of, graphs)))
@@ -154,6 +164,33 @@ class FlowsOfGraphs(OfGraphs, Flows):
     """The edges of many graphs, each with flows that are partly observed."""
 
     trait: ClassVar[str | None] = "flows"
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshots(FlowsOfGraphs):
+    """Many flows on one network, in the order of time. A snapshot may lack some of its edges."""
+
+    keys: Array  # Of the network's edges, as in a `Skeleton`.
+    places: Array  # Of each item among those.
+
+    trait: ClassVar[str | None] = "snapshots"
+    are_in_time = True
+
+    def batch_size(self, wanted: int, bundles: int) -> int:
+        """Take smaller batches of few snapshots, so that an epoch has enough steps."""
+        return min(wanted, math.ceil(bundles / _STEPS_ON_SNAPSHOTS))
+
+    def usual_values(self, targets: Array, train: list[int]) -> Array:
+        """Return the mean flow on each item's edge in the training snapshots."""
+        return self.edge_means(targets, train)[self.places, None]
+
+    def edge_means(self, targets: Array, train: list[int]) -> Array:
+        """Return that mean for each of the `keys`, or 0 for an edge that training never saw."""
+        items = self.in_graphs(self.graphs_of(train))
+        items = items[~np.isnan(targets[items, 0])]
+        totals = np.bincount(self.places[items], targets[items, 0], len(self.keys))
+        counts = np.bincount(self.places[items], minlength=len(self.keys))
+        return (totals / np.maximum(counts, 1)).astype(np.float32)
 
 
 def read_edge_targets(
@@ -194,10 +231,21 @@ def read_edge_targets(
     if loops := int((~np.isnan(values[is_loop])).any(axis=1).sum()):
         notes.append(doubts.labelled_loops(loops))
 
-    kinds = (Flows, FlowsOfGraphs) if are_flows else (Edges, EdgesOfGraphs)
-    starts = offsets(np.array([each.num_edges for each in by_graph]))
-    items = kinds[len(graphs) > 1](starts, of_columns)
-    return items, targets._replace(doubts=notes)
+    return _kind_of_edges(by_graph, of_columns, are_flows), targets._replace(doubts=notes)
+
+
+def _kind_of_edges(by_graph: list[Columns], of_columns: Array, are_flows: bool) -> Edges:
+    sizes = np.array([each.num_edges for each in by_graph])
+    starts = offsets(sizes)
+    if len(by_graph) == 1:
+        return (Flows if are_flows else Edges)(starts, of_columns)
+    if not are_flows:
+        return EdgesOfGraphs(starts, of_columns)
+    of_each = [np.unique(edge_keys(*each.without_loops().pairs)) for each in by_graph]
+    keys, places = np.unique(np.concatenate(of_each), return_inverse=True)
+    if np.median(sizes) > _SHARE_OF_NETWORK * len(keys):
+        return Snapshots(starts, of_columns, keys, places)
+    return FlowsOfGraphs(starts, of_columns)
 
 
 def _gathered(

@@ -18,8 +18,10 @@ from torch_geometric.data import Data
 from ...cycles.graph.cycle_list import offsets
 from ...cycles.graph.many import spans
 from ...inputs.columns import Columns
+from ...inputs.graphs import read_graph
 from ...support.typing import Array
 from ..doubts import Doubt
+from .patches import patches_of
 
 _PLACES = "node_places_in_the_run"
 MASKS = "train_mask", "val_mask", "test_mask"
@@ -38,6 +40,7 @@ class Items:
     trait: ClassVar[str | None] = None  # By which a preset adapts to it.
     are_flows: ClassVar[bool] = False
     on_edges: ClassVar[bool] = False
+    are_in_time: ClassVar[bool] = False  # The order of the graphs is that of time.
 
     def __len__(self) -> int:
         return int(self.starts[-1])
@@ -120,6 +123,14 @@ class Items:
         """Return the `graphs` as models must get them, and doubts about the fields `read`."""
         return graphs, []
 
+    def usual_values(self, targets: Array, train: list[int]) -> Array | None:
+        """Return what the `train` items say of each item, before a model has read anything."""
+        return None
+
+    def patches(self, graphs: list[Data]) -> Array | None:
+        """Return the patch of each item, if the items lie in one graph that has room for them."""
+        return None
+
     def mark(self, graph: Data) -> None:
         """Prepare the copy of a `graph` that a lifting is about to get, for `check_lifted`."""
 
@@ -167,6 +178,7 @@ class OfGraphs(Parts):
     unit_values = Items.unit_values
     batch_size = Items.batch_size
     evaluation_batches = Items.evaluation_batches
+    patches = Items.patches
 
     @property
     def units(self) -> Array:
@@ -209,6 +221,11 @@ class Nodes(Parts):
         """Give a caller's model the masks, and the training labels to propagate."""
         self.mask(batch, masks)
         self.label(batch, labels, blank)
+
+    def patches(self, graphs: list[Data]) -> Array | None:
+        """Return the patch of each node."""
+        nodes = np.arange(len(self))
+        return patches_of(read_graph(graphs[0]).skeleton, np.stack([nodes, nodes]))
 
     def mark(self, graph: Data) -> None:
         """Give the nodes numbers, in a field that follows any renumbering."""

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import partial
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -17,11 +18,13 @@ from .. import doubts
 from ..doubts import Doubt
 from ..settings import DataSettings
 from ..verdict.wording import ENOUGH_FOLDS
+from ..words import counted
 from .copies import copies_of_units, merged
 from .items import MASKS, Items
 from .reading import Task
 
 _VALIDATION_SHARE = 0.1
+_FEWEST_SNAPSHOTS = 4
 _SCAFFOLD_SHARES = 0.8, 0.9  # Of the training set, and of it with the validation set.
 _NOTABLE_SHARE = 0.05  # Of the test graphs or nodes, those with a copy in training.
 _LARGE_SHARE = 0.2  # From there on, the scores are much about memory.
@@ -132,6 +135,8 @@ def has_masks(graph: Any) -> bool:
 
 def _make_folds(task: Task, folds: int, seed: int, together: Array | None) -> list[Split]:
     """Make shuffled folds, stratified for classification."""
+    if task.items.are_in_time:
+        return _blocks_of_time(task, folds, together)
     items = task.labelled
     labels = None if task.labels is None else task.known
     if labels is not None and (sizes := np.bincount(labels)).min() < folds:
@@ -156,6 +161,41 @@ def _make_folds(task: Task, folds: int, seed: int, together: Array | None) -> li
         fold_of = deal(together[items], labels, folds, seed)
         parts = ((fold_of != fold, fold_of == fold) for fold in range(folds))
     return [_completed(task, [items[rest], items[test]], seed, together) for rest, test in parts]
+
+
+def _blocks_of_time(task: Task, folds: int, together: Array | None) -> list[Split]:
+    """Test on each stretch of time in turn, since neighbouring snapshots are nearly copies."""
+    items = task.labelled
+    units = items if together is None else together[items]
+    times = numbered(units.tolist())  # A group has the time of its first snapshot.
+    count = int(times.max()) + 1
+    if count < max(folds, _FEWEST_SNAPSHOTS):
+        remedy = f"Pass folds={count} (--folds {count})"
+        if count < _FEWEST_SNAPSHOTS:
+            remedy = f"A run needs at least {_FEWEST_SNAPSHOTS}. Run each on its own, or their sum"
+        raise ValueError(
+            f"{counted(count, 'distinct snapshot')} or groups of them are too few for {folds} "
+            f"blocks of time. {remedy}."
+        )
+    blocks = np.array_split(np.arange(count), folds)
+    return [
+        _completed(task, [items[~x], items[x]], 0, together)
+        for x in map(partial(np.isin, times), blocks)
+    ]
+
+
+def _nearest_in_time(task: Task, rest: Array, test: Array, together: Array | None) -> Array:
+    """Mark the items of the snapshots beside the `test` ones, which then part those from training."""
+    tested = np.unique(task.items.graph_of(test))
+    snapshots = task.items.graph_of(rest)
+    places = np.searchsorted(tested, snapshots)
+    before = tested[np.maximum(places - 1, 0)]
+    after = tested[np.minimum(places, len(tested) - 1)]
+    distances = np.minimum(abs(snapshots - before), abs(after - snapshots))
+    units = rest if together is None else together[rest]
+    nearest_first = list(dict.fromkeys(units[np.argsort(distances, kind="stable")].tolist()))
+    count = max(1, round(_VALIDATION_SHARE * len(nearest_first)))
+    return np.isin(units, nearest_first[:count])
 
 
 def _by_scaffold(task: Task, name: str, together: Array | None) -> list[list[int]]:
@@ -251,7 +291,10 @@ def _completed(task: Task, parts: list[Array], seed: int, together: Array | None
         noun = f"{task.level}s" if together is None else "groups"
         raise ValueError(f"A training set needs two {noun}, to spare one for validation.")
     size = max(1, round(_VALIDATION_SHARE * len(rest)))
-    if together is not None:
+    if task.items.are_in_time:
+        held = _nearest_in_time(task, rest, test, together)
+        train, validation = rest[~held], rest[held]
+    elif together is not None:
         fold_of = deal(together[rest], labels, min(units, round(1 / _VALIDATION_SHARE)), seed)
 
         def merit(held: Array) -> tuple[int, int]:
@@ -354,6 +397,7 @@ class Splits(NamedTuple):
     doubts: list[Doubt]
     can_refold: bool  # Whether few folds could give way to ten.
     observed: float | None = None  # The share of the flows that a model sees.
+    patches: Array | None = None  # Of the items of one graph.
 
 
 def split_task(
@@ -401,7 +445,12 @@ def split_task(
         notes.append(doubts.ignored_masks())
     can_refold = given is None and _can_refold(task, settings.folds, groups, together)
     copied = None if items.unit == "edge" else share
-    return Splits(splits, merged(groups, alike), copied, withheld, notes, can_refold, observed)
+    dependent = merged(groups, alike)
+    patches = items.patches(task.graphs)
+    if patches is not None and dependent is not None:  # A group goes with its first item.
+        _, first, inverse = np.unique(dependent, return_index=True, return_inverse=True)
+        patches = patches[first[inverse]]
+    return Splits(splits, dependent, copied, withheld, notes, can_refold, observed, patches)
 
 
 def _copied_share(items: Items, copies: Array, splits: list[Split]) -> float:

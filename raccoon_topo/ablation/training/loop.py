@@ -32,6 +32,7 @@ from ..isolation import (
     restore_generators,
 )
 from ..settings import ModelSettings, TrainingSettings
+from ..task.edges import Snapshots
 from ..task.items import in_batches
 from ..task.reading import Task
 from ..task.shown import Shown
@@ -114,6 +115,10 @@ class _Loop:
         self._bundles = task.items.bundles(job.split.train)
         self._batch_size = task.items.batch_size(settings.batch_size, len(self._bundles))
         self._steps = math.ceil(len(self._bundles) / self._batch_size)
+        # The model predicts the departure from an item's usual value, if it has one.
+        self._usual = task.items.usual_values(task.targets, job.split.train)
+        if self._usual is not None:
+            task = task._replace(targets=task.targets - self._usual)
         self._objective = Objective(task.name, task.targets, job.split.train)
         scaling = self._objective.scaling
         self._shown = Shown(task, job.split, float(scaling[1][0]) if scaling else 1.0)
@@ -206,6 +211,9 @@ class _Loop:
             weights["constant"] = True
         if self._items.are_flows:
             weights["flows"] = True
+        if isinstance(self._items, Snapshots):
+            means = self._items.edge_means(self._task.targets, self._job.split.train)
+            weights["means"] = [torch.tensor(x, device="cpu") for x in (self._items.keys, means)]
         edge_fields = model.form.edge_fields or ()
         if EDGE_COUNTS in edge_fields:
             weights["edge_counts"] = {"after_features": "edge_attr" in edge_fields}
@@ -323,6 +331,8 @@ class _Loop:
         """Give what the metric reads of the mean over the logits of some draws."""
         metric = self._job.metric
         outputs = np.mean(list(map(self._objective.outputs, by_draw)), axis=0)
+        if self._usual is not None:
+            outputs += self._usual[self._job.split.validation + self._job.split.test]
         if self._task.kind != "regression" and not metric.reads_classes:
             exact = [logits.double().numpy() for logits in by_draw]
             outputs = unsaturated(outputs, exact, self._task.kind)

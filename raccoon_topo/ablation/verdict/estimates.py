@@ -13,7 +13,7 @@ import numpy as np
 from scipy import stats
 
 from .design import leading_arm
-from .intervals import LEVEL, UNSEEN_ITEMS, Estimate, across_folds, on_one_split
+from .intervals import LEVEL, UNSEEN_ITEMS, Estimate, across_folds, across_regions, on_one_split
 from .metrics import Metric
 from .record import Curves, Part, Record
 from .scoring import by_test_set, held
@@ -76,8 +76,11 @@ def difference_on(record: Record, part: Part) -> Estimate:
 def _with_items(record: Record, differences: Any, variance: float, items: int) -> Estimate:
     """Estimate a difference that has this `variance` over so many test `items`."""
     unseen = UNSEEN_ITEMS * record.scale / items
+    regions = record.evidence.regions
     if record.evidence.fixed_split:
-        return on_one_split(differences, variance, items, unseen)
+        return on_one_split(differences, variance, regions or items, unseen)
+    if regions:
+        return across_regions(differences, variance, regions, unseen)
     deviation = math.sqrt(variance)
     half_width = float(stats.t.isf(LEVEL / 2, max(1, items - 1))) * deviation
     if record.metric.reads_classes:  # As in McNemar's test, a count is corrected for continuity.

@@ -166,6 +166,23 @@ def on_one_split(
     return Estimate(mean, math.sqrt(variance), df, of_seeds, unfloored)
 
 
+def across_regions(
+    differences: Any, region_variance: float, regions: int, least_stderr: float
+) -> Estimate:
+    """Add the variance over the regions of one graph to that over its J splits, divided by J."""
+    means = np.array(list(map(np.mean, differences)))
+    of_splits = float(np.var(means, ddof=1)) / len(means)
+    of_regions = max(region_variance, least_stderr**2 - of_splits)
+    variance = of_regions + of_splits
+    df = variance**2 / (of_regions**2 / (regions - 1) + of_splits**2 / (len(means) - 1))
+    of_seeds = None
+    if min(map(len, differences)) > 1:
+        within = np.mean([np.var(row, ddof=1) / len(row) for row in differences])
+        of_seeds = min(of_splits, float(within) / len(means))
+    unfloored = 0.0 if of_regions > region_variance else None
+    return Estimate(float(means.mean()), math.sqrt(variance), df, of_seeds, unfloored)
+
+
 class Share(NamedTuple):
     """The part of the rings' gain that another arm keeps, with its interval."""
 

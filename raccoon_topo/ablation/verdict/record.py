@@ -71,6 +71,7 @@ class Setup:
     task: str | None = None
     level: str = "graph"
     observed: float | None = None  # The share of the flows that the model saw.
+    snapshots: bool = False  # The graphs are flows on one network, in the order of time.
     graphs: int | None = None
     features: str | None = None
     ring_length: int = 6
@@ -162,6 +163,7 @@ class Evidence:
     # What the predictions show.
     constant_scores: list[float] | None = None
     variances: list[list[float]] | None = None  # The constant predictor comes after the arms.
+    regions: int | None = None  # Of one graph, if the variances are over those and not over items.
     where_cells_differ: list[Part] | None = None
     target_scores: TargetScores | None = None
 

@@ -556,6 +556,8 @@ def _of_run(record: Record) -> dict[str, Any]:
     }
     if record.setup.observed:
         columns["observed"] = record.setup.observed
+    if record.evidence.regions:
+        columns["regions"] = record.evidence.regions
     if record.evidence.withheld:
         columns["withheld"] = record.evidence.withheld.text
     if record.evidence.unread_features:

@@ -29,7 +29,8 @@ _PLACE = "repeat", "fold", "test_set", "seed"
 _OF_ARMS = "role", "cells", "ring_overlap", "at_chance", "late_gain", "item_variances"
 _OF_RUN = "dataset", "metric", "constant", "margin", "test_ratio", "items", "roles_complete"
 _SOUGHT = Sought.by_names(
-    ("arm", "score"), (*_PLACE, *_OF_ARMS, *_OF_RUN, "observed", "withheld", "unread_features")
+    ("arm", "score"),
+    (*_PLACE, *_OF_ARMS, *_OF_RUN, "observed", "regions", "withheld", "unread_features"),
 )._replace(allows_short_rows=True)
 # As Python prints a number of torch or of NumPy.
 _WRAPPED = re.compile(r"(?:tensor|np\.float\d+)\(\[?([^,\]]*)\]?(,.*)?\)")

@@ -1,5 +1,6 @@
 """From curves and predictions to scores, and to their variance over test items."""
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -12,6 +13,9 @@ from .metrics import Metric
 Curve = Sequence[float]
 Predictions = list[list[Array]]  # By fold and seed.
 
+PATCHES = 32  # Of one graph.
+_PATCHES_IN_REGION = 4
+_FEWEST_REGIONS = 4  # That hold a test item.
 _RESAMPLES, _LEAST_RESAMPLES = 400, 40  # Over all folds, and for one.
 
 
@@ -94,6 +98,7 @@ class Tested(NamedTuple):
     targets: list[Array]
     # By item of the dataset. Those of one group, such as copies, are no independent evidence.
     groups: Array | None = None
+    patches: Array | None = None  # The same for the parts of one graph, which are far fewer.
 
     @property
     def distinct(self) -> int:
@@ -117,6 +122,36 @@ class Tested(NamedTuple):
             found.append(_variances(metric, self.targets[fold][rows], groups, joined, draws))
         # Repeats test the same items again, so only the distinct ones shrink the variance.
         return np.mean(found, axis=0) * (np.mean(list(map(len, self.items))) / self.distinct)
+
+    def over_patches(self, metric: Metric, models: list[Predictions]) -> tuple[Array, int] | None:
+        """Return the variances of the mean differences over one graph, and its number of regions.
+
+        A region is four patches. If the jackknife gives more over regions than over patches, the
+        errors are alike over long distances, and that growth is carried on to the whole graph.
+        """
+        if self.patches is None:
+            return None
+        regions = self.patches // _PATCHES_IN_REGION
+        count = len(np.unique(regions[np.concatenate(self.items)]))
+        if count < _FEWEST_REGIONS:
+            return None
+        fine, coarse = (self._jackknife(metric, models, each) for each in (self.patches, regions))
+        if not np.isfinite([fine, coarse]).all():  # A test set has one class outside some region.
+            return None
+        growth = np.divide(coarse, fine, out=np.ones_like(fine), where=fine > 0)
+        steps = math.log(count, _PATCHES_IN_REGION)
+        return np.maximum(fine, coarse * np.minimum(growth, _PATCHES_IN_REGION) ** steps), count
+
+    def _jackknife(self, metric: Metric, models: list[Predictions], parts: Array) -> Array:
+        """Leave out each of the `parts`, from all splits at once, since they test one network."""
+        tested = np.unique(parts[np.concatenate(self.items)])
+        without = np.zeros((len(models), len(tested)))
+        for fold, (items, targets) in enumerate(zip(self.items, self.targets, strict=True)):
+            kept = (parts[items, None] != tested).astype(np.float32)
+            for row, model in zip(without, models, strict=True):
+                row += np.mean([metric.resampled(targets, x, kept) for x in model[fold]], axis=0)
+        without /= len(self.items)
+        return np.array([np.var(without - row, axis=1) for row in without]) * (len(tested) - 1)
 
     def difference_on(
         self, chosen: Array, metric: Metric, pair: list[Predictions]

@@ -175,7 +175,7 @@ def score_caption(verdict: Verdict) -> str:
     show = verdict.metric.show
     sentences = [f"{record.dataset}: {_label(record.metric)}, mean ± sd over {_extent(record)}."]
     if record.constant is not None:
-        sentences.append(f"The constant predictor scores {show(record.constant)}.")
+        sentences.append(f"{_constant(record)} scores {show(record.constant)}.")
     sentences += _of_data(record)
     if record.setup.features is not None:
         sentences.append(f"Features: {record.setup.features}.")
@@ -218,7 +218,7 @@ def paper_caption(verdict: Verdict) -> str:
             f"The overlap is the share of an arm's cells that are {record.words.predicate}."
         )
     if record.constant is not None:
-        sentences.append(f"The constant predictor scores {verdict.metric.show(record.constant)}.")
+        sentences.append(f"{_constant(record)} scores {verdict.metric.show(record.constant)}.")
     if record.evidence.withheld:
         sentences.append("These leads support no verdict.")
     return " ".join(sentences)
@@ -249,6 +249,8 @@ def _extent(record: Record) -> str:
         return f"{counted(seeds[0], 'seed')} on one split"
     are_drawn = record.setup.observed and record.setup.graphs == 1
     folds = counted(len(test_sets), "split" if are_drawn else "fold")
+    if record.setup.snapshots and record.provenance.split == "drawn":
+        folds = f"{len(test_sets)} blocks of time"
     if seeds == [1]:
         return folds
     return f"{folds}, each the mean of {' or '.join(map(str, seeds))} seeds"
@@ -333,3 +335,9 @@ def as_printed(blocks: list[str], verdicts: list[str], warnings: list[str]) -> s
     """Join the blocks that are not empty, and end with a line for each verdict and warning."""
     last = "\n".join([*verdicts, *(f"Warning: {one_line(warning)}" for warning in warnings)])
     return printable("\n\n".join(filter(None, [*blocks, last])))
+
+
+def _constant(record: Record) -> str:
+    if record.setup.snapshots:
+        return "The constant predictor, each edge's mean in the training snapshots,"
+    return "The constant predictor"

@@ -373,7 +373,8 @@ def _to_settle(contrast: Contrast, distance: float, setup: Setup, can_refold: bo
     if can_refold and setup.folds in range(2, ENOUGH_FOLDS):
         return f"So few folds give wide intervals. Try --folds {2 * ENOUGH_FOLDS} {NEW_FOLDER}."
     times = f"about {factor}" if factor <= _MOST_DATA else f"over {_MOST_DATA}"
-    return f"Settling it would take {times} times as many {setup.level}s."
+    unit = "snapshot" if setup.snapshots else setup.level
+    return f"Settling it would take {times} times as many {unit}s."
 
 
 class TableWording(RunWording):
