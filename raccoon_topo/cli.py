@@ -383,7 +383,7 @@ def _ablate_options(parser: argparse.ArgumentParser) -> None:
         help="a name such as ZINC, HIV, Cora or NCI109, or a file of molecules or flows (a "
         "generated task); several get a folder each under --out",
     )
-    add("--preset", choices=list(PRESETS), help="a recipe, which other flags override (fair)")
+    add("--preset", choices=list(PRESETS), help="the defaults, which other flags override (fair)")
     add("--out", type=Path, metavar="DIR", help="save the run here, or resume or extend it")
     add(
         "--arms", metavar="A,B", help=f"of {', '.join(ALL_NAMES)} (rings,none,random,ring-features)"

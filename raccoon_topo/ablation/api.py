@@ -25,11 +25,11 @@ from .dry_run import DryRun, estimate
 from .folder import RunFolder, check_folder, locked
 from .isolation import LOGBOOK
 from .plan import announcement, plan_run, read_arguments
+from .recording import summarise
 from .roles import unanswered
 from .run import Run, count_liftings, lift_arms
 from .settings import DEFAULT_PRESET, FOR_OUR_LOOP, SETTINGS, documentation
 from .status import Status, say, showing
-from .summary import summarise
 from .training.executors import check_device, count_workers, run_jobs
 from .training.job import Job, Outcome
 from .training.models import ModelFactory
@@ -222,12 +222,13 @@ def ablate(
             folder.check_free(left)
         if progress:
             say(_work_left(run, left, len(outcomes)))
-        if jobs == "auto":
-            jobs = 1 if scheduler is not None else _workers_for(run, left)
+        workers = _workers_for(run, left, scheduler) if jobs == "auto" else jobs
         if dry_run:  # Kernels are compiled once, so the run itself will not wait for them.
-            return estimate(left, jobs, time.monotonic() - started - compilations.seconds, progress)
+            return estimate(
+                left, workers, time.monotonic() - started - compilations.seconds, progress
+            )
         if left:
-            _train(run, left, outcomes, folder, jobs, scheduler, progress)
+            _train(run, left, outcomes, folder, workers, scheduler, progress)
 
         # Score the trainings. The result decides the answer from its record.
         with showing(Status("Judging the scores"), progress):
@@ -250,7 +251,7 @@ def _train(
     left: list[Job],
     outcomes: dict[str, Outcome],
     folder: RunFolder | None,
-    processes: int,
+    workers: int,
     scheduler: Any,
     shown: bool,
 ) -> None:
@@ -266,7 +267,7 @@ def _train(
         by_digest = {job.digest: job for job in left}
         if folder:
             folder.begin()
-        finished = run_jobs(left, processes, scheduler)
+        finished = run_jobs(left, workers, scheduler)
         try:
             with showing(progress, shown, leave=True), closing(finished):
                 for digest, outcome in finished:
@@ -367,7 +368,9 @@ def _work_left(run: Run, left: list[Job], stored: int) -> str:
     return ", ".join(parts) + "."
 
 
-def _workers_for(run: Run, left: list[Job]) -> int:
+def _workers_for(run: Run, left: list[Job], scheduler: Any) -> int:
+    if scheduler is not None:  # The cluster has its own.
+        return 1
     graphs = len(run.plan.task.graphs)
     size = max(arm.census.size for arm in run.drawn.values())
     return count_workers(left, size / graphs, graphs)

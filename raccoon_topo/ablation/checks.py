@@ -79,7 +79,7 @@ def _of_given_cells(run: Run) -> list[Doubt]:
     """Say so if the run passes over the cells that the data has, or over their features."""
     plan = run.plan
     model = plan.models[run.design.reference or next(iter(plan.models))]
-    if model.is_built_in and CELL_ATTR in run.reference.graph(0):
+    if model.is_built_in and CELL_ATTR in run.reference_graphs.graph(0):
         return [doubts.unread_cell_features(model.settings["name"])]
     is_chosen = plan.reference.words is not RINGS
     if is_chosen or not all(map(has_cells, plan.task.graphs)):
@@ -88,7 +88,7 @@ def _of_given_cells(run: Run) -> list[Doubt]:
         graphs = list(map(GivenCellLifting(), plan.task.graphs))
     except ValueError:  # They are stale, and so were not meant to be used.
         return []
-    given = Census(Lifted.of(graphs, run.reference.numbers))
+    given = Census(Lifted.of(graphs, run.reference_graphs.numbers))
     if given.cells and all(arm.census.unlike(given) for arm in run.drawn.values()):
         return [doubts.replaced_cells(given.cells)]
     return []
@@ -100,7 +100,9 @@ def _other_counts(run: Run) -> Doubt | None:
     features = run.design.features
     if reference is None or features is None or run.plan.arms[features].kind != "counts":
         return None
-    if run.plan.arms[reference].is_reference or not run.compared.unlike(Census(run.reference)):
+    if run.plan.arms[reference].is_reference or not run.compared.unlike(
+        Census(run.reference_graphs)
+    ):
         return None
     return doubts.other_counts(features, reference, run.plan.settings.arms.ring_length)
 

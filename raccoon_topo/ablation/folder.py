@@ -14,8 +14,9 @@ from ..support.alerts import warn
 from .checks import Checks
 from .doubts import Doubt
 from .files import FORMAT, OwnFiles, as_json, has_locks, read_json, report_parts
+from .recording import notes_of, withheld_for
 from .run import Run
-from .summary import notes_of, withheld_for
+from .settings import SETTINGS
 from .training.job import Job, Outcome, Place
 from .verdict.design import design_of
 from .verdict.record import EarlierAnswer, Provenance, Record
@@ -284,12 +285,19 @@ def _other_settings(stored: dict[str, Any], run: Run) -> list[str]:
     common = [arm for arm in stored["arms"] if arm in given["arms"]]
     stored = {**stored, "arms": {arm: stored["arms"][arm] for arm in common}}
     given["arms"] = {arm: given["arms"][arm] for arm in common}
+    # A setting that was added since had its default there.
+    stored = _with_defaults(stored, given)
+    stored["model"] = _with_defaults(stored["model"], given["model"])
     differences = _differences(stored, given, _FREE)
     if differences or stored["repeats"] > given["repeats"]:
         return differences
     if stored["splits_digest"] != run.plan.splits_digest(stored["repeats"]):
         return ["its splits differ"]
     return []
+
+
+def _with_defaults(stored: dict[str, Any], given: dict[str, Any]) -> dict[str, Any]:
+    return {name: SETTINGS[name].metadata["default"] for name in given.keys() & SETTINGS} | stored
 
 
 def _other_identity(job: Job, stored: dict[str, Any]) -> list[str]:

@@ -54,7 +54,7 @@ class Run:
     """A plan whose arms are lifted, so that it is ready to be trained."""
 
     plan: Plan
-    reference: Lifted  # With the first draw of its cells.
+    reference_graphs: Lifted  # With the first draw of the reference's cells.
     drawn: Mapping[str, DrawnArm]
     roles: Roles
     compared: Census  # The cells that overlaps are measured against.
@@ -221,10 +221,10 @@ def _list_jobs(plan: Plan, drawn: Mapping[str, DrawnArm]) -> dict[Place, Job]:
     sizes = len(by_repeat), plan.folds, plan.settings.arms.seeds
     jobs = {}
     for place in map(Place._make, product(plan.arms, *map(range, sizes))):
-        name, repeat, fold, seed = place
+        name, repeat, fold, turn = place
         arm = drawn[name]
         model = plan.models[name]
-        graphs, (cells, fields) = arm.draws[repeat, seed]
+        graphs, (cells, fields) = arm.draws[repeat, turn]
         identity = Identity(
             data=plan.digests[0],
             split=split_digests[repeat][fold],
@@ -234,7 +234,7 @@ def _list_jobs(plan: Plan, drawn: Mapping[str, DrawnArm]) -> dict[Place, Job]:
             model=_model_identity(plan.arms[name], model),
             recipe=_recipe(plan, arm.redrawing),
             metric=" ".join([plan.metric.name, *plan.metric.probes]),
-            seed=plan.seeds.of_model(repeat, fold, seed),
+            seed=plan.seeds.of_model(repeat, fold, turn),
         )
         jobs[place] = Job(
             place=place,

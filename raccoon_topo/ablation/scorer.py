@@ -157,7 +157,7 @@ class Scorer:
         if task.kind == "classification" or task.out_channels == 1:
             return None
         metric = self._metric
-        if task.kind == "regression" and metric.name != "rmse":
+        if task.kind == "regression" and not metric.in_target_units:
             metric = METRICS["mae"]  # In each target's own unit.
         arms = {arm: target_scores(metric, self._tested, x) for arm, x in predictions.items()}
         constant = target_scores(metric, self._tested, self._constant_predictions)

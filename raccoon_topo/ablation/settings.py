@@ -68,8 +68,10 @@ class DataSettings:
         str,
         """The score, which is ``"accuracy"``, ``"label_accuracy"``, ``"balanced_accuracy"``,
         ``"roc_auc"``, ``"average_precision"``, ``"mae"``, ``"rmse"``, ``"scaled_mae"``,
-        ``"relative_error"``, a scorer of scikit-learn, or a function ``metric(targets,
-        predictions)`` of NumPy arrays. Of several labels, ``"accuracy"`` counts the items that have
+        or ``"relative_error"``.
+        It may also be a scorer of scikit-learn, or a function ``metric(targets, predictions)`` of
+        NumPy arrays.
+        Of several labels, ``"accuracy"`` counts the items that have
         all of them right, as in scikit-learn, and ``"label_accuracy"`` is the mean over them. The
         default is accuracy for classes, ROC-AUC for several labels, and MAE for a regression.
         Targets of very different spread get ``"scaled_mae"``, which divides each one's error by its
@@ -384,15 +386,15 @@ class Arguments:
 
     @classmethod
     def of(
-        cls, given: Mapping[str, Any], defaults: Mapping[str, Any], recipe: Mapping[str, Any]
+        cls, given: Mapping[str, Any], defaults: Mapping[str, Any], of_fair: Mapping[str, Any]
     ) -> "Arguments":
         """Check what is `given`, in which None counts as left out.
 
-        A dataset has `defaults`, and may have a `recipe` for the preset ``"fair"``.
+        A dataset has `defaults`, and may have further ones `of_fair`, the default preset.
         """
         given = {name: _checked(name, x) for name, x in given.items() if x is not None}
         preset = check_choice("preset", given.get("preset", DEFAULT_PRESET), *PRESETS)
-        of_dataset = {**defaults, **recipe} if preset == "fair" else defaults
+        of_dataset = {**defaults, **of_fair} if preset == "fair" else defaults
         return cls(given, {name: _checked(name, x) for name, x in of_dataset.items()}, preset)
 
     def values(self, traits: Iterable[str] = ()) -> dict[str, Any]:

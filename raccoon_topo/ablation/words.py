@@ -55,7 +55,6 @@ CELLS = Words(
     others="other-cells",
 )
 REFERENCE_ROLES = RINGS.role, CELLS.role
-COUNTING_ARMS = RINGS.features, CELLS.features
 
 
 def words_for(noun: str) -> Words:

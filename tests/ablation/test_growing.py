@@ -14,6 +14,7 @@ from torch_geometric.nn import global_add_pool
 
 import raccoon_topo as rt
 from raccoon_topo.ablation import weights as checkpoint
+from raccoon_topo.ablation.training.loop import LoopTrainer
 from raccoon_topo.cli import main
 from raccoon_topo.datasets import ring_task
 
@@ -185,3 +186,15 @@ def test_a_finished_run_is_not_judged_again(tmp_path, monkeypatch):
     assert (wider.arms, rt.AblationResult.load(tmp_path).margin) == (result.arms, 0.2)
     monkeypatch.delattr("raccoon_topo.ablation.verdict.scoring.Tested.variances")
     assert rt.ablate(GRAPHS, metric="roc_auc", margin=0.2, out=tmp_path, **TINY) == wider
+
+
+def test_a_folder_from_before_a_setting_existed_had_its_default(tmp_path, trained):
+    with pytest.MonkeyPatch.context() as patch:
+        recipe = LoopTrainer.recipe
+        without = lambda *x: {k: v for k, v in recipe(*x).items() if k != "weight_decay"}  # noqa: E731
+        patch.setattr(LoopTrainer, "recipe", without)
+        assert "weight_decay" not in rt.ablate(GRAPHS, ["none"], out=tmp_path, **TINY).settings
+    with pytest.raises(ValueError, match=r"weight_decay is 0\.0 there and 0\.1 here"):
+        rt.ablate(GRAPHS, ["none"], weight_decay=0.1, out=tmp_path, **TINY)
+    rt.ablate(GRAPHS, ["none"], seeds=2, out=tmp_path, **TINY)
+    assert [place.seed for place in trained] == [0, 0, 1, 1]

@@ -93,3 +93,12 @@ def test_the_score_on_a_single_draw_is_that_of_a_run_without_averaging():
     single = np.mean(rt.ablate(GRAPHS, draws=1, **options).scores("random"))
     assert averaged.provenance["single_draw"] == {"random": pytest.approx(single)}
     assert np.mean(averaged.scores("random")) != pytest.approx(single)
+
+
+def test_the_methods_name_a_setting_of_the_training_that_has_no_words_of_its_own(monkeypatch):
+    small = {"folds": 2, "epochs": 1, "hidden_channels": 2, "num_layers": 1, "progress": False}
+    result = rt.ablate(rt.datasets.ring_task(12), ["none"], **small)
+    assert "The training had" not in run_methods(result)
+    result.record.settings["clip"] = 0.5
+    monkeypatch.setattr("raccoon_topo.ablation.report.methods.defaults_of", lambda _: {"clip": 0})
+    assert "The training had clip=0.5." in run_methods(result)

@@ -1,8 +1,10 @@
 """The methods paragraph of a paper, in plain text, from what a result records."""
 
+from dataclasses import fields
 from itertools import combinations
 
 from ... import __version__
+from ..settings import defaults_of, not_default
 from ..verdict import estimates
 from ..verdict.design import design_of
 from ..verdict.metrics import Metric
@@ -155,6 +157,10 @@ def _training(record: Record) -> list[str]:
         f"Each model was trained for {bound}{counted(setup.epochs, 'epoch')}{batches}, by "
         f"Adam with a learning rate of {setup.learning_rate:g}{schedule}{decay}."
     )
+    described = {"device", *(each.name for each in fields(setup))}
+    for name, value in not_default(record.settings).items():
+        if name in defaults_of("training") and name not in described:
+            sentences.append(f"The training had {name}={value}.")
     scored = "A moving average of its weights" if setup.average else "It"
     is_late = setup.average and not setup.stop_below
     among = " in the second half of the training" if is_late else ""

@@ -338,14 +338,13 @@ def metric_for(task: Task, labels: Labels, settings: DataSettings) -> tuple[Metr
         wanted = wanted or "relative_error"
     elif settings.observed is not None:
         raise ValueError("observed is the share of flows that are shown. Pass task='flow' too.")
-    if task.kind == "regression" and wanted in (None, "mae", "rmse"):
-        scales = spreads(task.known)
-        are_unlike = scales.max() > _UNLIKE * scales.min()
-        if are_unlike and wanted is None:
-            wanted = "scaled_mae"
-        elif are_unlike:
-            notes.append(doubts.unlike_targets(scales.min(), scales.max(), str(wanted)))
+    scales = spreads(task.known) if task.kind == "regression" else np.ones(1)
+    are_unlike = scales.max() > _UNLIKE * scales.min()
+    if are_unlike and wanted is None:
+        wanted = "scaled_mae"
     metric = choose_metric(wanted, task.kind, task.known)
+    if are_unlike and metric.in_target_units:
+        notes.append(doubts.unlike_targets(scales.min(), scales.max(), metric.name))
     _check_positive(task, metric, labels)
     return metric, notes + _ordered_words(task, labels)
 

@@ -38,12 +38,12 @@ _KEPT_STATES = 16  # That a layer keeps for its gradients, for each node, edge a
 Outcomes = Generator[tuple[str, Outcome], None, None]
 
 
-def run_jobs(jobs: list[Job], processes: int, scheduler: Any) -> Outcomes:
+def run_jobs(jobs: list[Job], workers: int, scheduler: Any) -> Outcomes:
     """Yield each training's digest and outcome when it is done."""
     if scheduler is not None:
         yield from _on_cluster(jobs, scheduler)
-    elif processes != 1:
-        yield from _side_by_side(jobs, processes)
+    elif workers != 1:
+        yield from _side_by_side(jobs, workers)
     else:
         yield from map(train, jobs)
 
@@ -66,9 +66,9 @@ def train(job: Job | bytes) -> tuple[str, Outcome]:
     return job.digest, replace(outcome, code_digest=job.model.code_digest)
 
 
-def _side_by_side(jobs: list[Job], processes: int) -> Outcomes:
+def _side_by_side(jobs: list[Job], workers: int) -> Outcomes:
     parallel = joblib.Parallel(
-        processes,
+        workers,
         return_as="generator_unordered",
         batch_size=1,
         initializer=_end_with,

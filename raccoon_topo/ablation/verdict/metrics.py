@@ -43,13 +43,16 @@ class Metric:
     label: str
     higher_is_better: bool = True
     in_percent: bool = False
-    # NaN where it is undefined. A stored function has none.
+    # It gives NaN where it is undefined. A record keeps no function of a caller.
     function: Function | None = field(default=None, compare=False)
     tasks: tuple[str, ...] = _CLASSES
     reads_classes: bool = False  # The likeliest class, in place of probabilities.
-    # Each item's own score, if the metric is their mean, and the scores of `bootstrap`.
+    # Each item's own score. Only a metric that is the mean of those has it.
     by_item: Function | None = field(default=None, compare=False)
+    # As in `bootstrap`. Without it, `function` is called for each resample.
     by_counts: Callable[[Array, Array, Array], Array] | None = field(default=None, compare=False)
+    centre: str = "mean"  # NumPy's function for the constant that scores best on a regression.
+    in_target_units: bool = False  # So the widest of several targets decides it.
     only_ranks: bool = False  # It reads only the order of the predictions.
     # For constant predictions, on which a correlation is undefined.
     chance: float = field(default=math.nan, compare=False)
@@ -233,10 +236,18 @@ def _share(name: str, label: str, function: Function, by_counts: Any, **more: An
     return Metric(name, label, True, True, function, by_counts=by_counts, **more)
 
 
-def _absolute_error(name: str, label: str) -> Metric:
-    function, by_counts = partial(_mean_error, 1), partial(bootstrap.mean_error, 1)
-    tasks = ("regression",)
-    return Metric(name, label, False, False, function, tasks, by_item=_errors, by_counts=by_counts)
+def _absolute_error(name: str, label: str, in_target_units: bool) -> Metric:
+    return Metric(
+        name,
+        label,
+        higher_is_better=False,
+        function=partial(_mean_error, 1),
+        tasks=("regression",),
+        by_item=_errors,
+        by_counts=partial(bootstrap.mean_error, 1),
+        centre="median",
+        in_target_units=in_target_units,
+    )
 
 
 METRICS = {
@@ -273,7 +284,7 @@ METRICS = {
             bootstrap.average_precision,
             only_ranks=True,
         ),
-        _absolute_error("mae", "mean absolute error"),
+        _absolute_error("mae", "mean absolute error", in_target_units=True),
         Metric(
             "rmse",
             "root mean squared error",
@@ -281,8 +292,11 @@ METRICS = {
             function=partial(_by_column, partial(_mean_error, 2)),
             tasks=("regression",),
             by_counts=bootstrap.rmse,
+            in_target_units=True,
         ),
-        _absolute_error("scaled_mae", "mean absolute error in standard deviations"),
+        _absolute_error(
+            "scaled_mae", "mean absolute error in standard deviations", in_target_units=False
+        ),
         Metric(
             "relative_error",
             "relative error",

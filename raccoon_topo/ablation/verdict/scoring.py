@@ -81,7 +81,7 @@ def constant_outputs(train: Array, items: int, task: str, metric: Metric, width:
     elif task == "flow":  # Any other value would depend on how the nodes are numbered.
         row = np.zeros(width)
     else:
-        centre = np.median if metric.name in ("mae", "scaled_mae") else np.mean
+        centre = getattr(np, metric.centre)
         known = [column[~np.isnan(column)] for column in train.T]
         row = np.array([centre(column) if len(column) else 0.0 for column in known])
     return np.tile(row, (items, 1))

@@ -40,10 +40,10 @@ def test_the_cells_the_graphs_and_the_batches_are_the_same(monkeypatch, arms, op
     arms = [x for x in arms if x not in ("all-cycles", "gin", "ppgn", "few-rings", "few-cells")]
     monkeypatch.setattr(drawing, "_AT_ONCE", 8)
     together = planned(dataset(), arms, folds=2, seeds=2, **options)
-    assert not together.reference.is_attached
+    assert not together.reference_graphs.is_attached
     monkeypatch.setattr(storage, "_takes_any_cells", lambda _: False)
     apart = planned(dataset(), arms, folds=2, seeds=2, **options)
-    assert apart.reference.is_attached
+    assert apart.reference_graphs.is_attached
 
     order = [30, 4, 0, 17, 4, 9]
     for name in together.drawn:

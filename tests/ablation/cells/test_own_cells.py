@@ -336,7 +336,7 @@ def test_a_block_model_gets_no_labels_for_its_blocks():
     graph = as_data(nx.gnm_random_graph(40, 250, seed=0), y=torch.arange(40) % 2)
     by_label = rt.RandomCellLifting(probability={3: 1.0}, blocks="y", across={3: 0.0})
     run = planned(graph, "none", cells=by_label, folds=2)
-    assert run.reference.graph(0).num_cells == len(rt.find_rings(graph, 3))
+    assert run.reference_graphs.graph(0).num_cells == len(rt.find_rings(graph, 3))
     assert [doubt.code for doubt in run.doubts] == ["hidden-labels"]
 
 

@@ -178,14 +178,14 @@ def _with_arms(provenance: Provenance, run: Run, by_arm: Mapping[str, list[Outco
 def _example(run: Run) -> dict[str, Any]:
     """Return a small graph on which the arms differ, or a part of a large one, for the report."""
     censuses = [arm.census for arm in run.drawn.values()]
-    sizes = np.diff(run.reference.skeletons.node_start)[:KEPT_GRAPHS].tolist()
+    sizes = np.diff(run.reference_graphs.skeletons.node_start)[:KEPT_GRAPHS].tolist()
 
     def merit(index: int) -> tuple[int, int]:
         variety = len({census.graph_hashes[0][index] for census in censuses})
         return variety if sizes[index] <= _MOST_NODES else 0, -abs(sizes[index] - _GOOD_NODES)
 
     index = max(range(len(sizes)), key=merit)
-    skeleton = run.reference.skeletons.one(index)
+    skeleton = run.reference_graphs.skeletons.one(index)
     network = nx.Graph(skeleton.edges().T.tolist())
     is_whole = skeleton.num_nodes <= _MOST_NODES
     if is_whole:
@@ -196,7 +196,7 @@ def _example(run: Run) -> dict[str, Any]:
     example: dict[str, Any] = {
         "graph": index,
         "whole": is_whole,
-        "molecule": depict(run.reference.graphs.graphs[index], run.plan.source.elements),
+        "molecule": depict(run.reference_graphs.graphs.graphs[index], run.plan.source.elements),
         "nodes": sorted(shown),
         "edges": sorted(map(sorted, network.subgraph(shown).edges)),
         "cells": [
