@@ -1,20 +1,20 @@
-"""Flows: the model against a linear solve, planted truths, false answers, and the cost at scale."""
+"""Flows: the model against a linear solve, planted truths, and the cost at scale."""
 
 import warnings
 from itertools import product
 
 import numpy as np
 import torch
-from scipy import stats
 from scipy.sparse import csr_array, eye
 from scipy.sparse.linalg import spsolve
+from torch_geometric.data import Data
 
 import raccoon_topo as rt
 from raccoon_topo.datasets import flow_task
 
 from .scale import in_subprocess, peak_megabytes, timed
 
-SEEDS, SIMULATIONS = 3, 200
+SEEDS = 3
 QUIET = {"task": "flow", "progress": False}
 WEIGHTS = 0, 0.1, 1, 10, 100, 1000
 NETWORKS = {
@@ -24,7 +24,7 @@ NETWORKS = {
 PLANTED = {"circulation": "yes, no", "potential": "yes, –", "noise": "not yes, –"}
 
 
-def linear_solve(training, validation, test, seed, weights=WEIGHTS):
+def linear_solve(training, validation, test, seed):
     """Fill in the flow that minimises a |B₁f|² + b |B₂ᵀf|² + |f|², with a and b from validation."""
     (graph,) = validation
     down, up = (csr_array(graph.incidence(rank).to_dense().double().numpy()) for rank in (1, 2))
@@ -39,7 +39,7 @@ def linear_solve(training, validation, test, seed, weights=WEIGHTS):
         return flows
 
     truth = graph.edge_features("y", oriented=True).numpy().ravel()
-    pairs = product(weights, weights if graph.num_cells else [0])
+    pairs = product(WEIGHTS, WEIGHTS if graph.num_cells else [0])
     best = min(pairs, key=lambda pair: np.nansum((filled(graph, *pair) - truth) ** 2))
     return filled(test[0], *best)
 
@@ -54,61 +54,43 @@ def against_the_solve(root):
         yield name, f"{graph.num_edges // 2:,}", *(f"{mean:.3f}" for mean in means)
 
 
-def planted():
+def snapshot_task(kind, seed, count=60, nodes=60):
+    """Return a standing pattern on one network, from which each snapshot departs in its own way."""
+    generator = np.random.default_rng(seed)
+    graph = rt.RingLifting(3)(flow_task(nodes, seed=seed))
+    down, up = (graph.incidence(rank).to_dense().numpy() for rank in (1, 2))
+    causes = {"circulation": up.T, "potential": down, "noise": np.eye(len(up))}[kind]
+    departures = generator.normal(size=(count, len(causes))) @ causes
+    rows = torch.tensor(2 * generator.normal(size=len(up)) + departures).float()
+    return [Data(edge_index=graph.skeleton_index, y=row, num_nodes=nodes) for row in rows]
+
+
+def planted(task, **options):
     arms = "rings", "none", "random"
     for kind, truth in PLANTED.items():
         said, scores = [], []
         for seed in range(SEEDS):
-            graph = flow_task(kind=kind, seed=seed)
-            result = rt.ablate(graph, arms, ring_length=3, seed=seed, **QUIET)
+            data = task(kind=kind, seed=seed)
+            result = rt.ablate(data, arms, ring_length=3, seed=seed, **QUIET, **options)
             answers = [result.findings[key].answer for key in ("help", "any-cells")]
             said.append(", ".join(answers if answers[0] == "yes" else [answers[0], "–"]))
-            scores.append([np.mean(result.scores(arm)) for arm in arms])
+            scores.append([result.constant, *(np.mean(result.scores(arm)) for arm in arms)])
         yield kind.title(), truth, *said, *(f"{mean:.3f}" for mean in np.mean(scores, axis=0))
 
 
-def simulated_run(seed):
-    """Give a run on a new potential flow, in which two arms have cells of one distribution."""
-
-    def solve(*arguments):
-        return linear_solve(*arguments, weights=(0, 3, 100))
-
-    def short_cycles(role, number):
-        return rt.Arm(
-            rt.RandomCellLifting(70, lengths=[3, 4, 5], seed=2 * seed + number), role=role
-        )
-
-    arms = {
-        "one": short_cycles("reference", 0),
-        "other": short_cycles("control", 1),
-        "none": "none",
-    }
-    return rt.ablate(flow_task(60, "potential", seed=seed), arms, train=solve, seed=seed, **QUIET)
+def snapshot_cost(count):
+    torch.set_num_threads(1)
+    options = {"arms": "rings,random", "ring_length": 3, "folds": 2, "epochs": 2, **QUIET}
+    rt.ablate(snapshot_task("circulation", 0, 8), **options)
+    graphs = snapshot_task("circulation", 0, count)
+    before = peak_megabytes()
+    return timed(lambda: rt.ablate(graphs, **options)), peak_megabytes() - before
 
 
-def false_answers():
-    runs = list(map(simulated_run, range(SIMULATIONS)))
-    leads = np.array([np.subtract(run.scores("none"), run.scores("one")) for run in runs])
-    true_lead = leads.mean()
-
-    def helps(run, without, **options):
-        table = run.to_frame().drop(columns=["role", "cells", "roles_complete", "margin"])
-        table = table[table.arm.isin(["one", without])]
-        roles = {"one": "reference", without: "none"}
-        return rt.judge(table, roles=roles, **options).findings["help"].answer
-
-    findings = [run.findings["help"] for run in runs]
-    plain_widths = stats.t.isf(0.025, leads.shape[1] - 1) * stats.sem(leads, axis=1)
-    shares = {
-        "Help: false yes": [helps(run, "other") == "yes" for run in runs],
-        "Help: false no": [helps(run, "none", margin=true_lead) == "no" for run in runs],
-        "Any cells: false no": [run.findings["any-cells"].answer == "no" for run in runs],
-        "The interval covers the true lead": [x.low <= true_lead <= x.high for x in findings],
-        "An uncorrected interval would": abs(leads.mean(axis=1) - true_lead) <= plain_widths,
-        f"Finds the true lead of {true_lead:.3f}": [x.answer == "yes" for x in findings],
-    }
-    for name, happened in shares.items():
-        yield name, f"{np.mean(happened):.1%}"
+def many_snapshots():
+    for count in (300, 3000):
+        seconds, memory = in_subprocess(snapshot_cost, count)
+        yield f"{count:,}", f"{seconds:.1f} s", f"{memory:.0f} MB"
 
 
 def cost(root, file, arm):
@@ -139,7 +121,9 @@ def tables(root):
     models = [f"{x}, {cells}" for cells in ("no cells", "rings") for x in ("Solve", "`HodgeNet`")]
     yield ["Relative error on", "Edges", *models], against_the_solve(root)
     seeds = [f"Seed {seed}" for seed in range(SEEDS)]
-    yield ["Planted flow", "Truth", *seeds, "rings", "none", "random"], planted()
-    yield [f"In {SIMULATIONS} simulated runs", "Share"], false_answers()
+    columns = "Truth", *seeds, "Constant", "rings", "none", "random"
+    yield ["Planted flow", *columns], planted(flow_task)
+    yield ["Planted departures", *columns], planted(snapshot_task, folds=5)
+    yield ["Snapshots", "Time", "Memory"], many_snapshots()
     sizes = ["Sketch", "Regional", "Ratio", "Ratio of edges", "Memory, sketch", "Memory, regional"]
     yield ["Arm", *sizes], at_scale(root)

@@ -139,7 +139,7 @@ def _with_scaled_flows(_: nn.Module, inputs: Any, scale: Tensor) -> Any:
 
 
 class _EdgeMeans:
-    """Each edge's mean flow in the training snapshots, from which a model predicts the departure."""
+    """Each edge's mean flow in the training snapshots. A model predicts the departure from it."""
 
     def __init__(self, keys: Tensor, means: Tensor) -> None:
         self._keys = keys.numpy()
@@ -148,9 +148,8 @@ class _EdgeMeans:
     def subtract(self, _: nn.Module, inputs: Any) -> Any:
         data = copy.copy(inputs[0])
         if "flow" in data:
-            data.flow = data.flow - self._along(data, data.edge_index).view_as(
-                data.flow
-            ) * data.observed.view_as(data.flow)
+            means = self._along(data, data.edge_index) * data.observed.flatten()
+            data.flow = data.flow - means.view_as(data.flow)
         return data
 
     def add(self, _: nn.Module, inputs: Any, output: Tensor) -> Tensor:

@@ -150,7 +150,8 @@ def _training(record: Record) -> list[str]:
         schedule = f", halved every {counted(setup.halve_every, 'epoch')}"
     batches = ""
     if (setup.graphs or 0) > 1:
-        batches = f" in batches of {counted(setup.batch_size, 'graph')}"
+        most = "up to " if setup.snapshots else ""
+        batches = f" in batches of {most}{counted(setup.batch_size, 'graph')}"
     decay = f", and a weight decay of {setup.weight_decay:g}" if setup.weight_decay else ""
     bound = "up to " if setup.stop_below else ""
     sentences.append(

@@ -185,7 +185,7 @@ def _blocks_of_time(task: Task, folds: int, together: Array | None) -> list[Spli
 
 
 def _nearest_in_time(task: Task, rest: Array, test: Array, together: Array | None) -> Array:
-    """Mark the items of the snapshots beside the `test` ones, which then part those from training."""
+    """Mark the items of the snapshots beside the `test` ones, to keep those from training."""
     tested = np.unique(task.items.graph_of(test))
     snapshots = task.items.graph_of(rest)
     places = np.searchsorted(tested, snapshots)
