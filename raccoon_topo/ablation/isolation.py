@@ -128,6 +128,11 @@ class Snapshot:
                 self._seen[id(value)] = value
                 stack.extend(self._take(value))
 
+    def generator_states(self) -> list[Any]:
+        """Return the present states of the random generators that it has found."""
+        states = map(_generator_state, self._seen.values())
+        return [state for state in states if state is not None]
+
     def restore(self) -> None:
         """Put everything back."""
         for undo in reversed(self._undo):
@@ -218,17 +223,24 @@ def _state_of(value: Any) -> Callable[[], Any] | None:
     """Give what puts a tensor, an array or a generator back."""
     if isinstance(value, Tensor):
         grad = value.grad if value.is_leaf else None
-        state = type(value), value.data, value.data.clone(), value.requires_grad, grad
-        return partial(_restore_tensor, value, *state)
+        saved = type(value), value.data, value.data.clone(), value.requires_grad, grad
+        return partial(_restore_tensor, value, *saved)
     if type(value) is np.ndarray and value.flags.writeable:
         return partial(np.copyto, value, value.copy())
-    if isinstance(value, torch.Generator | np.random.RandomState):
-        return partial(value.set_state, value.get_state())  # type: ignore[arg-type]
+    state = _generator_state(value)
+    if state is None:
+        return None
     if isinstance(value, np.random.Generator):
-        return partial(setattr, value.bit_generator, "state", deepcopy(value.bit_generator.state))
-    if type(value) is random.Random:
-        return partial(value.setstate, value.getstate())
-    return None
+        return partial(setattr, value.bit_generator, "state", state)
+    return partial(value.setstate if type(value) is random.Random else value.set_state, state)
+
+
+def _generator_state(value: Any) -> Any:
+    if isinstance(value, torch.Generator | np.random.RandomState):
+        return value.get_state()
+    if isinstance(value, np.random.Generator):
+        return value.bit_generator.state
+    return value.getstate() if type(value) is random.Random else None
 
 
 def _restore_tensor(

@@ -146,7 +146,7 @@ def plan_run(dataset: Any, arguments: Arguments, name: str, limits: Limits | Non
         task = read_task(dataset, settings.data)
         metric, of_metric = metric_for(task, source.labels, settings.data)
     reference, arms = plan_arms(listed, cells, settings.arms, limits, task.items.on_edges)
-    reference = with_own_rings(reference, arms)
+    reference, arms = with_own_rings(reference, arms)
 
     wanted = _wanted_splits(arguments, source)
     seeds = Seeds(settings.data.seed).of_splits(settings.data.repeats)

@@ -171,7 +171,11 @@ def _with_arms(provenance: Provenance, run: Run, by_arm: Mapping[str, list[Outco
         if len(scores) == len(outcomes):
             single_draw[name] = float(np.mean(scores))
     return provenance._replace(
-        redrawn=redrawn, own_models=own_models, used_weights=used_weights, single_draw=single_draw
+        redrawn=redrawn,
+        own_models=own_models,
+        used_weights=used_weights,
+        single_draw=single_draw,
+        taken_for_fixed=run.taken_for_fixed,
     )
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
+from ..pyg.liftings import RingLifting
 from . import doubts
 from .arms import BASELINE, BUILT_IN, PlannedArm, Reference
 from .doubts import Doubt
@@ -11,14 +12,19 @@ from .verdict.design import Design, as_many, find_reference
 from .words import REFERENCE_ROLES, Words
 
 
-def with_own_rings(reference: Reference, arms: Mapping[str, PlannedArm]) -> Reference:
+def with_own_rings(
+    reference: Reference, arms: dict[str, PlannedArm]
+) -> tuple[Reference, dict[str, PlannedArm]]:
     """Let a caller's `RingLifting` be the reference, if the answer is going to be about it."""
     leader = find_reference(_claims(arms, reference))
     own = arms[leader].own if leader else None
-    if own is None or any(arm.is_reference for arm in arms.values()):
-        return reference
-    gives_only_rings = own.tags.kind == "rings" and own.tags.edges_only
-    return replace(reference, cells=own.transform) if gives_only_rings else reference
+    if own is None or not isinstance(own.last_lifting, RingLifting):
+        return reference, arms
+    arms = dict(arms)
+    for name, arm in arms.items():
+        if arm.built_in and arm.is_reference:  # It keeps the rings of `ring_length`.
+            arms[name] = replace(arm, built_in=arm.built_in._replace(of_rings=True))
+    return replace(reference, cells=own.last_lifting), arms
 
 
 def assign_roles(

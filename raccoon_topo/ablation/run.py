@@ -265,6 +265,8 @@ def _transform_text(arm: DrawnArm, model: Model) -> str | None:
 
 def _model_identity(arm: PlannedArm, model: Model) -> dict[str, Any]:
     identity = {**model.settings, "given_weights": model.given_weights}
+    if model.form.integers:
+        identity["integers"] = True
     if arm.model is not None and not model.is_built_in:
         identity["arm"] = arm.name  # Two factories may differ in what no digest sees.
     return not_default(identity)

@@ -48,6 +48,18 @@ class Declared:
         return False
 
     @property
+    def last_lifting(self) -> Lifting | None:
+        """The one of our liftings that gives its cells, if it `has_our_cells`."""
+        liftings = [part for part in _parts(self.transform) if isinstance(part, Lifting)]
+        return liftings[-1] if self.has_our_cells else None
+
+    @property
+    def callers_code(self) -> list[Any]:
+        """Its parts, and the functions that those wrap, unless it runs only our code."""
+        parts = [] if self.tags.pure else _parts(self.transform)
+        return [*parts, *(part._function for part in parts if isinstance(part, Lifting))]
+
+    @property
     def takes_many(self) -> bool:
         """Whether `cells_of` and `counts_of` give all that it does to a graph."""
         transform = self.transform

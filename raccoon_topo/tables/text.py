@@ -3,16 +3,16 @@
 import gzip
 import math
 import zlib
+from codecs import BOM_UTF16_BE, BOM_UTF16_LE
 from pathlib import Path
 
 from charset_normalizer import from_bytes
 
 MOST_UNPACKED = 250_000_000  # Bytes, for a compressed file. PCBA's table takes about half.
 
-# Among all encodings, cp1252 may be taken for Big5. Latin-1 decodes any bytes, so that a name in
-# another code page does not keep the numbers beside it from being read.
-_ENCODINGS = ["ascii", "utf_8", "utf_16", "utf_32", "cp1252", "latin_1"]
-_UNMARKED_UTF16 = ["utf_16_le", "utf_16_be"]
+# Among all encodings, cp1252 may be taken for Big5.
+_NARROW = ["ascii", "utf_8", "cp1252"]
+_WIDE = ["utf_16", "utf_32", "utf_16_le", "utf_16_be"]
 GZIP = b"\x1f\x8b"
 # Zip, an old or encrypted workbook, bzip2, xz, Zstandard and 7-Zip.
 _ARCHIVES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"BZh9", b"\xfd7zXZ", b"(\xb5/\xfd", b"7z\xbc\xaf")
@@ -31,14 +31,18 @@ def read_text(path: Path) -> str:
         )
     # Nearly any bytes are valid UTF-16, but a table in it begins with a mark or a zero byte.
     is_wide = b"\0" in content[:2]
-    encodings = _ENCODINGS + _UNMARKED_UTF16 if is_wide else _ENCODINGS
+    is_marked = content.startswith((BOM_UTF16_LE, BOM_UTF16_BE))
+    encodings = _WIDE if is_wide or is_marked else _NARROW
     # No threshold, since SMILES and numbers look like noise beside prose.
     readings = from_bytes(
         content, threshold=math.inf, cp_isolation=encodings, preemptive_behaviour=False
     )
     # Hardly any other text is valid UTF-8, however unlike a language a short table looks.
-    as_utf8 = [each for each in readings if each.encoding == "utf_8" and not is_wide]
-    text = str(as_utf8[0] if as_utf8 else readings.best())
+    as_utf8 = [each for each in readings if each.encoding == "utf_8"]
+    reading = as_utf8[0] if as_utf8 else readings.best()
+    # A stray byte, or a name in another code page, must not spoil the rest of a table.
+    likeliest = "utf_16" if is_marked else "cp1252"
+    text = str(reading) if reading else content.decode(likeliest, "replace")
     return text.replace("\ufeff", "").replace("\x1a", "").replace("\r\n", "\n").replace("\r", "\n")
 
 

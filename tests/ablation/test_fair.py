@@ -202,7 +202,7 @@ def test_rings_of_their_own_length_are_not_compared_with_controls_for_shorter_on
     shapes = [nx.disjoint_union_all(map(nx.cycle_graph, x)) for x in ((3, 7, 9), (3, 8, 8))]
     graphs = [as_data(shapes[at % 2], seed=at, y=torch.tensor([at % 2])) for at in range(20)]
     arms = {
-        "rings": Compose([rt.RingLifting(9)]),
+        "rings": rt.Arm(lambda x: rt.find_rings(x, 9), role="rings"),
         **{x: x for x in ("none", "random", "ring-features")},
     }
     with pytest.warns(UserWarning, match="third question.*up to 6 nodes.*ring_length"):

@@ -198,3 +198,16 @@ def test_a_folder_from_before_a_setting_existed_had_its_default(tmp_path, traine
         rt.ablate(GRAPHS, ["none"], weight_decay=0.1, out=tmp_path, **TINY)
     rt.ablate(GRAPHS, ["none"], seeds=2, out=tmp_path, **TINY)
     assert [place.seed for place in trained] == [0, 0, 1, 1]
+
+
+def test_a_function_that_would_get_floats_in_place_of_integers_is_another_training(tmp_path):
+    def run(dtype):
+        graphs = [graph.clone() for graph in GRAPHS]
+        for graph in graphs:
+            graph.x = graph.x.to(dtype)
+        options = {"folds": 2, "out": tmp_path, "progress": False}
+        rt.ablate(graphs, ["none"], train=lambda *sides: torch.zeros(len(sides[2]), 2), **options)
+
+    run(torch.long)
+    with pytest.raises(ValueError, match="integers is True there"):
+        run(torch.float)

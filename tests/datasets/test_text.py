@@ -40,3 +40,10 @@ def test_a_short_table_full_of_signs_is_utf8_if_it_can_be(tmp_path, sign, rows):
     text = f"{sign},{sign}{sign}\n" + f"{sign}1,{sign}{sign}\n" * rows
     (tmp_path / "table").write_bytes(text.encode())
     assert read_text(tmp_path / "table") == text
+
+
+@pytest.mark.parametrize(("encoding", "stray"), [("utf-16", b"\n"), ("cp1252", b"\x81")])
+def test_a_stray_byte_spoils_nothing_else(tmp_path, encoding, stray):
+    text = "smiles,IC50 – nM\nCCO,1.5\n"
+    (tmp_path / "table").write_bytes(text.encode(encoding) + stray)
+    assert read_text(tmp_path / "table").startswith(text)

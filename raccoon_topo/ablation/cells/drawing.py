@@ -20,7 +20,7 @@ from ...pyg.liftings import NoCellLifting
 from ...pyg.staleness import check_fresh
 from ...support.typing import Array
 from ..identity import content
-from ..isolation import generator_states, isolated, repeatable
+from ..isolation import Snapshot, generator_states, isolated, repeatable
 from ..status import Status
 from ..task.items import Items
 from .graphs import Lifted, Whole
@@ -145,15 +145,17 @@ class FirstDraw(NamedTuple):
 def first_draw(lifting: ArmLifting, source: Lifted, seed: int, status: Status) -> FirstDraw:
     """Lift all graphs, and find out whether the lifting is random.
 
-    Ours say so themselves. A caller's is random if it took a number from a global generator on any
-    graph. It may have a generator of its own, so it is also random unless it gives the very same
-    on a few graphs under another seed. A run names those that it has so taken for fixed.
+    Ours say so themselves. A caller's is random if, on any graph, it took a number from a global
+    generator or from one that it holds. It may also make one, so it is random too unless it gives
+    the very same on a few graphs under another seed. A result names those that pass for fixed.
     """
     tags = lifting.declared.tags
+    held = Snapshot()
+    held.add(lifting.declared.callers_code)
     with repeatable(seed):
-        before = content(generator_states("cpu"))
+        before = content([generator_states("cpu"), held.generator_states()])
         lifted = lifting.lift(source, status)
-        took_numbers = content(generator_states("cpu")) != before
+        took_numbers = content([generator_states("cpu"), held.generator_states()]) != before
     if lifting.needs_only_edges(is_lifted=True):
         return FirstDraw(lifted, tags.varies)
 
@@ -205,7 +207,7 @@ def _tried(lifting: ArmLifting, source: Lifted) -> Lifted | None:
     # If the real draw fails too, or warns, that will say where.
     with suppress(Exception), warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        with isolated(lifting.declared.transform), repeatable(0):
+        with isolated(lifting.declared.callers_code), repeatable(0):
             return lifting.lift(source)
     return None
 
@@ -277,6 +279,12 @@ class Redrawing:
     def is_resumable(self) -> bool:
         """Whether a checkpoint has all its state. That of a caller's transform cannot be saved."""
         return isinstance(self.steps, Spooled) or not self.in_each_epoch
+
+    @property
+    def callers_code(self) -> list[Any]:
+        """What a training must put back, since a copy of a function shares its closure."""
+        steps = () if isinstance(self.steps, Spooled) else self.steps
+        return [step.declared.callers_code for step in steps if step]
 
     def new_steps(self) -> Steps:
         """Return a copy of the liftings, so that no state passes from one training to the next."""

@@ -25,7 +25,7 @@ from ...pyg.devices import check_torch_for
 from ...support.alerts import warn
 from ..cells.spool import pack, unpack
 from ..files import has_locks
-from ..isolation import repeatable
+from ..isolation import isolated, repeatable
 from ..settings import defaults_of
 from .job import Job, Outcome, TrainingError
 
@@ -58,7 +58,11 @@ def train(job: Job | bytes) -> tuple[str, Outcome]:
     dtype = getattr(torch, job.identity.recipe["dtype"])
     try:
         # An earlier Ctrl-C may have cut the exit from a `no_grad` short.
-        with repeatable(job.identity.seed, job.settings.device, dtype), torch.enable_grad():
+        with (
+            repeatable(job.identity.seed, job.settings.device, dtype),
+            torch.enable_grad(),
+            isolated(job.redrawing and job.redrawing.callers_code),
+        ):
             outcome = job.trainer.train(job, job.graphs.load())
     except Exception as error:
         cause = error if isinstance(error, TrainingError) else f"{type(error).__name__}: {error}"

@@ -372,12 +372,13 @@ def takes_labels(metric: Any) -> bool:
     if not callable(metric):
         return metric in METRICS and METRICS[metric].reads_classes
     if _is_scorer(metric):
-        return "response_method='predict'" in repr(metric)
+        return bool(re.search(r"response_method=\W?'predict'", repr(metric)))
     if not _is_of_sklearn(metric):
         return False
     function = metric.func if isinstance(metric, partial) else metric
     predictions = list(inspect.signature(function).parameters)[1]
-    return predictions in _FOR_LABELS and "log_loss" not in function.__name__
+    reads_numbers = "regression" in function.__module__ or "log_loss" in function.__name__
+    return predictions in _FOR_LABELS and not reads_numbers
 
 
 def _from_function(function: Any, task: str, targets: Array) -> Metric:
@@ -385,6 +386,7 @@ def _from_function(function: Any, task: str, targets: Array) -> Metric:
     name = getattr(function, "__name__", None) or type(function).__name__
     reads_classes = task in _CLASSES and takes_labels(function)
     is_of_sklearn = _is_of_sklearn(function)
+    is_plain = not (is_of_sklearn or reads_classes)
     if _is_scorer(function):
         name = _scorer_name(function)
         function = partial(_call_scorer, function, task)
@@ -406,9 +408,9 @@ def _from_function(function: Any, task: str, targets: Array) -> Metric:
     try:
         best, poor = (metric.score(targets, metric.predictions(x, task)) for x in (right, wrong))
     except (TypeError, ValueError) as error:
-        raise _unusable(metric, f"Calling it failed: {error}") from error
+        raise _unusable(metric, f"Calling it failed: {error}", is_plain) from error
     if not abs(best - poor) > (_ROUNDING if task in _CLASSES else 0):
-        raise _unusable(metric, "It gives right and shuffled predictions the same score.")
+        raise _unusable(metric, "It gives right and shuffled predictions the same score.", is_plain)
     return replace(
         metric,
         higher_is_better=best > poor,
@@ -417,14 +419,14 @@ def _from_function(function: Any, task: str, targets: Array) -> Metric:
     )
 
 
-def _unusable(metric: Metric, failure: str) -> ValueError:
+def _unusable(metric: Metric, failure: str, is_plain: bool) -> ValueError:
     text = f"metric must be a function (targets, predictions) of a number. {failure.rstrip('.')}."
-    if metric.tasks[0] in _CLASSES and not metric.reads_classes:
+    if metric.tasks[0] in _CLASSES and is_plain:
         text += (
             " It gets probabilities. If it needs classes, pass "
             "metric=sklearn.metrics.make_scorer(function)."
         )
-    elif metric.tasks[0] == "classification":
+    elif metric.tasks[0] == "classification" and metric.reads_classes:
         text += " To score each column of one-hot rows on its own, pass task='multilabel'."
     return ValueError(text)
 
@@ -435,7 +437,7 @@ def _is_scorer(metric: Any) -> bool:
 
 def _scorer_name(scorer: Any) -> str:
     """Return the name of a scorer's function, with scikit-learn's prefix if it is negated."""
-    named = re.match(r"make_scorer\((\w+)", repr(scorer))
+    named = re.match(r"make_scorer\((?:functools.partial\(<function )?(\w+)", repr(scorer))
     prefix = "neg_" if "greater_is_better=False" in repr(scorer) else ""
     return prefix + (named[1] if named else "score")
 

@@ -127,10 +127,12 @@ class Provenance(NamedTuple):
     own_models: Mapping[str, str] = {}  # By arm, the name of a model other than the run's.
     later_commits: Sequence[str] = ()  # Any others that went on with its folder.
     grouped: bool = False  # Its splits keep the caller's groups whole.
+    taken_for_fixed: Sequence[str] = ()  # The arms whose own lifting showed no randomness.
 
     def to_dict(self) -> dict[str, Any]:
         """Return the form that is shown and stored."""
-        return {**self._asdict(), "later_commits": list(self.later_commits)}
+        lists = {key: list(getattr(self, key)) for key in ("later_commits", "taken_for_fixed")}
+        return self._asdict() | lists
 
 
 @dataclass(frozen=True)

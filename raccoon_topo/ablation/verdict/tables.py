@@ -181,6 +181,9 @@ def score_caption(verdict: Verdict) -> str:
         sentences.append(f"Features: {record.setup.features}.")
     if record.setup.cells is not None:
         sentences.append(f"These cells: {record.setup.cells}.")
+    if record.provenance.taken_for_fixed:
+        names = ", ".join(record.provenance.taken_for_fixed)
+        sentences.append(f"Taken for fixed, and lifted once: {names}.")
     for arm, score in record.provenance.single_draw.items():
         sentences.append(f"On a single draw, {arm} scores {show(score)}.")
     if idle := [f"{used:,} under {arm}" for arm, used in record.partly_used.items()]:

@@ -7,7 +7,7 @@ import pytest
 import torch
 from helpers import as_data, codes, figures, overlap, planned
 from torch_geometric.data import Batch
-from torch_geometric.transforms import Compose, RemoveIsolatedNodes
+from torch_geometric.transforms import Compose, Constant, RemoveIsolatedNodes
 
 import raccoon_topo as rt
 from raccoon_topo.datasets import ring_task
@@ -87,11 +87,16 @@ def test_a_run_without_a_reference_is_compared_with_the_rings():
     assert overlap(alone, "random") == overlap(beside, "random")
 
 
-def test_the_built_in_arms_match_a_callers_ring_lifting():
-    run = planned(GRAPHS, {"mine": rt.RingLifting(4), "random": "random"}, folds=2)
-    rings = sum(len(rt.find_rings(graph, 4)) for graph in GRAPHS)
-    assert rings < sum(len(rt.find_rings(graph)) for graph in GRAPHS) / 2
-    assert [arm.census.cells for arm in run.drawn.values()] == [rings, rings]
+@pytest.mark.parametrize(
+    "mine",
+    [rt.RingLifting(4), Compose([Constant(), rt.RingLifting(4)]), rt.Arm(Renamed(4), role="rings")],
+)
+def test_the_built_in_arms_match_a_callers_ring_lifting(mine):
+    arms = {"mine": mine, "random": "random", "six": rt.Arm("rings", role="baseline")}
+    run = planned(GRAPHS, arms, folds=2)
+    four, six = (sum(len(rt.find_rings(graph, x)) for graph in GRAPHS) for x in (4, 6))
+    assert four < six / 2
+    assert [arm.census.cells for arm in run.drawn.values()] == [four, four, six]
     assert run.design.planned == [("mine", "random")]
 
 

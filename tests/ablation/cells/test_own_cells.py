@@ -483,7 +483,9 @@ def test_a_lifting_that_is_random_on_a_single_unremarkable_graph_is_redrawn():
 
         return planned(graphs, "none", cells=lifting, folds=2).drawn["cells"].is_random
 
+    own = np.random.default_rng(0)
     shuffled = [
+        lambda cycles: cycles[: own.integers(1, 3)],
         lambda cycles: random.sample(cycles, 2),
         lambda cycles: cycles[: np.random.randint(1, 3)],  # noqa: NPY002
         lambda cycles: cycles[: int(torch.randint(1, 3, ()))],
@@ -494,9 +496,26 @@ def test_a_lifting_that_is_random_on_a_single_unremarkable_graph_is_redrawn():
 
 def test_a_run_names_the_liftings_that_it_takes_for_fixed_and_an_arm_can_object(capsys):
     arms = {"none": "none", "mine": squares, "drawn": some_of_the_basis}
-    rt.ablate(GRAPHS, arms, cells=basis, **{**TINY, "progress": True})
+    result = rt.ablate(GRAPHS, arms, cells=basis, **{**TINY, "progress": True})
+    assert result.provenance["taken_for_fixed"] == ["cells", "mine"]
+    assert "Taken for fixed, and lifted once: cells, mine." in " ".join(str(result).split())
     assert "Taken for fixed, and lifted once: cells and mine." in capsys.readouterr().err
     arms = {"cells": rt.Arm("cells", redraw=True), "mine": rt.Arm(squares, redraw=True)}
     run = planned(GRAPHS, arms, cells=basis)
     assert run.taken_for_fixed == []
     assert all(arm.redrawing.in_each_epoch for arm in run.drawn.values())
+
+
+@pytest.mark.parametrize("wrap", [lambda function: function, rt.Lifting])
+def test_a_generator_in_a_closure_gives_the_control_the_same_draws(wrap):
+    generator = np.random.default_rng(0)
+
+    def cells(data):
+        return [cycle for cycle in basis(data) if generator.random() < 0.5]
+
+    def sizes(training):
+        return [[graph.num_cells for graph in training.redraw()] for _ in range(2)]
+
+    seen, _ = cells_by_arm(GRAPHS, "random", sizes, cells=wrap(cells))
+    assert seen["cells"] == seen["random"]
+    assert seen["cells"][0] != seen["cells"][1]
