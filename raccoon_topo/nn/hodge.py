@@ -30,6 +30,7 @@ _BOUND = 7.0  # On those logarithms, so that the solver stays quick.
 _GAIN = 20
 
 _TOLERANCE = 1e-6
+_ORDINARY_SPREAD = 300  # The largest weight over the smallest, up to which that tolerance will do.
 _MOST_STEPS = 10_000
 
 
@@ -115,14 +116,7 @@ class HodgeNet(nn.Module):
             own flow.
         """
         flows, observed = _observed_flows(check_lifted(data))
-        weights = self._weights(data)
-        # The solver's tolerance is for the whole batch, in which one graph's flows may be tiny.
-        (squares,) = sum_per_graph(data, 1, [flows.detach().double().square().unsqueeze(1)])
-        scales = squares.sqrt().flatten().to(flows.dtype)[data.rank_batch(1)]
-        scales = torch.where(scales > 0, scales, 1)
-        residuals = Residuals(data, ~observed.numpy(force=True))
-        solved = Interpolation.apply(weights.to(flows.dtype), flows / scales, residuals)
-        predicted = torch.where(observed, flows, solved * scales)
+        predicted = _filled_in(data, flows, observed, self._weights(data))
         return touching_all_weights(self, predicted.unsqueeze(1))
 
     def _weights(self, data: CellData) -> Tensor:
@@ -146,6 +140,20 @@ class HodgeNet(nn.Module):
         return (_BOUND * (torch.cat(logarithms) / _BOUND).tanh()).exp()
 
 
+# Here and below, torch.compile would trace NumPy and SciPy as if their arrays were tensors.
+@torch.compiler.disable
+def _filled_in(data: CellData, flows: Tensor, observed: Tensor, weights: Tensor) -> Tensor:
+    """Return the observed flows, and the solution on the other edges."""
+    # The solver's tolerance is for the whole batch, in which one graph's flows may be tiny.
+    (squares,) = sum_per_graph(data, 1, [flows.detach().double().square().unsqueeze(1)])
+    scales = squares.sqrt().flatten().to(flows.dtype)[data.rank_batch(1)]
+    scales = torch.where(scales > 0, scales, 1)
+    residuals = Residuals(data, ~observed.numpy(force=True))
+    solved = Interpolation.apply(weights.to(flows.dtype), flows / scales, residuals)
+    return torch.where(observed, flows, solved * scales)
+
+
+@torch.compiler.disable
 def _observed_flows(data: CellData) -> tuple[Tensor, Tensor]:
     """Give each edge's flow, or 0 if it is hidden, and whether it is observed."""
     columns = data.edge_index.size(1)
@@ -205,11 +213,22 @@ class Residuals:
             shape, lambda x: is_free * self.back(weights * self.of(x)), dtype=float
         )
         scaling = LinearOperator(shape, lambda x: x / diagonal, dtype=float)
-        solution, failed = cg(
-            normal, is_free * right, rtol=_TOLERANCE, maxiter=_MOST_STEPS, M=scaling
-        )
-        if failed:
-            warn("HodgeNet's solver has not converged. Use fewer or shorter cells.")
+        right = is_free * right
+        if not right.any():
+            return right
+        # The heavy terms fill the residual, so it is small long before the light ones are solved.
+        # The power keeps the error below about 0.1% of the flows, up to the weights' bounds.
+        excess = max(1, weights.max() / weights.min() / _ORDINARY_SPREAD)
+        tolerance = _TOLERANCE / excess**1.25
+        solution, _ = cg(normal, right, rtol=tolerance, maxiter=_MOST_STEPS, M=scaling)
+        # The solver judges by a running residual, which rounding can part from the true one.
+        left_over = np.linalg.norm(right - normal @ solution)
+        has_converged = left_over <= 2 * tolerance * np.linalg.norm(right)
+        if not has_converged:
+            warn(
+                "HodgeNet's solver has not converged, so its flows may be inexact. "
+                "Use fewer or shorter cells, or a lower learning rate."
+            )
         return solution
 
     def _curl_of_cells(self, weights: Array) -> Array:

@@ -146,3 +146,38 @@ def test_graphs_without_edges_cells_or_observed_flows_get_zeros():
     del unseen.observed
     with pytest.raises(ValueError, match="needs a field observed"):
         model()(unseen)
+
+
+@pytest.mark.parametrize("logarithms", [(-7, 7, -7, -7), (7, -7, 7, -7), (7, 7, -7, -7)])
+def test_the_solver_converges_for_weights_of_very_different_sizes(logarithms):
+    lifted = rt.RingLifting(5)(partly_observed(60))
+    down, up = (lifted.incidence(rank).to_dense().double().numpy() for rank in (1, 2))
+    edges, cells = up.shape
+    hidden = lifted.edge_features("observed").numpy().ravel() == 0
+    flows = lifted.edge_features("y", oriented=True).double().flatten() * torch.tensor(~hidden)
+    rest = np.hstack([np.eye(edges), -up])
+    matrix = np.vstack([down @ rest, up.T @ rest, rest, np.eye(cells, edges + cells, edges)])
+    weights = np.exp(np.repeat(logarithms, [len(down), cells, edges, cells]))
+    weighted = np.sqrt(weights)[:, None] * matrix
+    free = weighted[:, np.append(hidden, [True] * cells)]
+    expected = np.linalg.lstsq(free, -weighted[:, :edges] @ flows.numpy(), rcond=None)[0]
+    found = Interpolation.apply(torch.tensor(weights), flows, Residuals(lifted, hidden))[hidden]
+    assert np.linalg.norm(found.numpy() - expected[: hidden.sum()]) < 2e-3 * flows.norm()
+
+
+def test_the_solver_says_when_it_has_not_converged(monkeypatch):
+    monkeypatch.setattr("raccoon_topo.nn.hodge._MOST_STEPS", 2)
+    with pytest.warns(UserWarning, match="has not converged"):
+        model()(rt.RingLifting(3)(partly_observed()))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:::torch")
+def test_a_compiled_model_gives_the_same_flows_and_gradients():
+    lifted = rt.RingLifting(3)(partly_observed())
+    network = model().requires_grad_()
+    results = []
+    for each in (network, torch.compile(network, backend="aot_eager")):
+        flows = each(lifted)
+        results.append([flows, *torch.autograd.grad(flows.square().sum(), network.shifts)])
+    torch.testing.assert_close(*results, atol=1e-3, rtol=1e-3)
