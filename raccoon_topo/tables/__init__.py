@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from .chemistry import is_sdf, read_sdf
-from .delimited import is_tntp, read_delimited, read_tntp
+from .delimited import read_delimited
 from .frames import read_frame, read_parquet
 from .sheet import Sheet, Sought
 from .text import read_text
+from .tntp import is_tntp, read_tntp
 from .workbook import read_workbook
 
 

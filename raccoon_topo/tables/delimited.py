@@ -1,11 +1,8 @@
-"""Read a table of text: CSV as a spreadsheet saves it, a SMILES file, or TNTP.
-
-TNTP is the format of Transportation Networks for Research.
-"""
+"""Read a table of text: CSV as a spreadsheet saves it, or a SMILES file."""
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -17,8 +14,6 @@ _DELIMITERS = ",;\t|"
 _SMILES_FILES = {".smi", ".smiles", ".ism", ".can"}
 _LINE = re.compile(r"[^\n]*\n|[^\n]+")
 _TOP = 2**16  # The characters in which the header must begin.
-
-_METADATA = re.compile(r"\s*<(NUMBER OF|FIRST THRU|END OF METADATA|ORIGINAL HEADER)")
 
 
 class _Header(NamedTuple):
@@ -111,36 +106,3 @@ def _rows(path: Path, text: str, delimiter: str, check_quotes: bool = True) -> I
             line = reader.line_num + 1
     except csv.Error as error:
         raise ValueError(f"{path}, line {line}: {error}. Check its quotes.") from None
-
-
-def is_tntp(path: Path, text: str) -> bool:
-    """Tell by the file's name, or by its block of metadata."""
-    return ".tntp" in map(str.casefold, path.suffixes) or bool(_METADATA.match(text))
-
-
-def read_tntp(path: Path, text: str, sought: Sought) -> Sheet:
-    """Read fields between white space. A line may begin with one, and end with a semicolon."""
-    top = list(islice(_tntp_rows(text), TITLE_LINES))
-    if not top:
-        raise ValueError(f"{path} is empty. It needs a header, and rows below it.")
-    start, header = max(top, key=lambda row: (sought.header_score(_names(row[1])), -row[0]))
-    rows = [row for row in _tntp_rows(text) if row[0] > start and not row[1][0].startswith("~")]
-    # Some files name a column that they lack, so the rows are held against each other.
-    for line, fields in rows:
-        if len(fields) != len(rows[0][1]) or len(fields) > len(_names(header)):
-            raise ValueError(
-                f"{path}, line {line}: found {len(fields)} fields, which does not fit the header "
-                "or the first row. Mend the line, or fetch the file again."
-            )
-    return Sheet.of(path, _names(header), rows, sought, delimiter=" ")
-
-
-def _names(fields: Sequence[str]) -> list[str]:
-    return " ".join(fields).removeprefix("~").split()  # A header may be marked as a comment.
-
-
-def _tntp_rows(text: str) -> Iterator[Row]:
-    for line, content in enumerate(text.split("\n"), start=1):
-        fields = content.replace(";", " ").replace(":", " ").split()
-        if fields and not fields[0].startswith("<"):
-            yield line, fields
