@@ -40,6 +40,7 @@ _TABLES = (
     ".tntp",
 )
 _FOR_TABLES = ("target", "smiles", "groups", "positive", "censored", "sheet", "test")
+_FOR_FLOWS = ("columns", "snapshot", "directions")
 _POOLED = "pooled.json"
 _WRITTEN = _POOLED, LIST, PAPER, *REPORT_FILES
 _EXAMPLES = {
@@ -103,7 +104,7 @@ def _ablate(
         raise ValueError("--keep-weights needs --out, the folder in which to keep them.")
     reading: dict[str, Any] = {
         name: options.pop(name)
-        for name in ("root", "split", "node_features", "ring_flags", "columns", *_FOR_TABLES)
+        for name in ("root", "split", "node_features", "ring_flags", *_FOR_FLOWS, *_FOR_TABLES)
         if name in options
     }
     if reading.get("groups") == "scaffold":  # It needs no column, and so no table.
@@ -177,7 +178,7 @@ def _read(dataset: str | None, options: dict[str, Any], flows: bool, progress: b
     root = options.pop("root", Path("data"))
     if flows or ".tntp" in Path((dataset or "").lower()).suffixes:
         return _read_flows(dataset, options)
-    _refuse(options, ("columns",), "other data than flows, which need --task flow")
+    _refuse(options, _FOR_FLOWS, "other data than flows, which need --task flow")
     if dataset is None:
         _refuse(options, tuple(options), "the generated task")
         say("A generated task: do pentagons outnumber hexagons? Rings should win.")
@@ -202,7 +203,7 @@ def _read_flows(dataset: str | None, options: dict[str, Any]) -> Any:
         _refuse(options, tuple(options), "the generated task")
         say("A generated task: flows that circulate around triangles. Rings should win.")
         return flow_task()
-    _refuse(options, tuple(options.keys() - {"columns", "sheet"}), "a table of flows")
+    _refuse(options, tuple(options.keys() - {*_FOR_FLOWS, "sheet"}), "a table of flows")
     if "columns" in options:
         options["columns"] = options["columns"].split(",")
     return read_flows(dataset, **options)
@@ -210,7 +211,8 @@ def _read_flows(dataset: str | None, options: dict[str, Any]) -> Any:
 
 def _refuse(options: dict[str, Any], names: tuple[str, ...], what: str) -> None:
     for name in options.keys() & names:
-        raise ValueError(f"--{name.replace('_', '-')} does not apply to {what}. Leave it out.")
+        flag = f"no-{name}" if options[name] is False else name
+        raise ValueError(f"--{flag.replace('_', '-')} does not apply to {what}. Leave it out.")
 
 
 def _judge(
@@ -401,6 +403,19 @@ def _ablate_options(parser: argparse.ArgumentParser) -> None:
     add("--root", type=Path, metavar="DIR", help="datasets lie in DIR/DATASET/raw (data)")
     add("--target", metavar="A,B", help="the columns of a table to predict")
     add("--columns", metavar="A,B,C", help="the source, the target and the flow (usual names)")
+    either = of_data.add_mutually_exclusive_group().add_argument
+    either(
+        "--snapshot",
+        action="append",
+        metavar="COLUMN",
+        help="what tells snapshots of flows apart; may be repeated (usual names, such as date)",
+    )
+    either("--no-snapshot", dest="snapshot", action="store_false", help="sum all snapshots")
+    add(
+        "--directions",
+        choices=["separate", "mirrored"],
+        help="if an edge's two directions are two flows, or two readings of one (by the signs)",
+    )
     add("--smiles", metavar="NAME", help="its column of molecules (the one named so)")
     add(
         "--split",

@@ -2,9 +2,11 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Hashable, Sequence
+from decimal import Decimal
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 import torch
@@ -16,17 +18,23 @@ from ..support.typing import Array
 from ..tables import read_sheet
 from ..tables.numbers import MISSING, NUMBER, check_points, missing_names, plain, with_points
 from ..tables.sheet import Sheet, Sought, normalize
+from .flow_sums import Directions, check_totals, net_flows
+from .flow_times import find_snapshots
+from .graph_set import GraphSet
 
 if TYPE_CHECKING:
     import pandas
 
 _NAMES = (
-    ("source", "from", "tail", "init_node", "origin", "src"),
-    ("target", "to", "head", "term_node", "destination", "dst"),
+    ("source", "from", "tail", "init", "origin", "src"),
+    ("target", "to", "head", "term", "destination", "dst"),
     ("flow", "volume"),
 )
-_WHOLE = re.compile(r"([-+]?\d{1,100})(\.0*)?")
-_ROUNDING = 1e-4
+# What a title may add to its usual name, as in "From Node" or "Link Volume (veh/h)".
+_ADDITIONS = re.compile(r"\(.*\)|\[.*\]|\b(node|link|zone|bus|id)\b")
+_WHOLE = re.compile(r"([-+]?)(\d{1,100})(\.0*)?")
+_EXPONENT = re.compile(r"-?\d(\.\d+)?e\+\d\d")  # With its sign, since 1E5 may be a code.
+_NAMES_LIKE_NAN = "NAN", "Nan"  # An airport and a province. Programs write "nan" or "NaN".
 _LARGEST = float(np.finfo(np.float32).max)
 
 
@@ -34,12 +42,14 @@ def read_flows(
     path: "str | PathLike[str] | pandas.DataFrame",
     *,
     columns: Sequence[str] | None = None,
+    snapshot: str | Sequence[str] | Literal[False] | None = None,
+    directions: Directions | None = None,
     sheet: str | None = None,
-) -> Data:
-    """Read a table of flows as a graph, for the task ``"flow"`` of `ablate`.
+) -> Data | GraphSet:
+    """Read a table of flows as a graph, or as one for each snapshot, for the task ``"flow"``.
 
-    Each row gives the flow from one node to another. Rows for the two directions of an edge give
-    their difference. The page "Edges and flows" of the manual says what else a table may hold.
+    Each row gives the flow from one node to another. The page "Edges and flows" of the manual says
+    what else a table may hold.
 
     Parameters
     ----------
@@ -49,16 +59,29 @@ def read_flows(
         The names of the three columns with the source, the target and the flow. By default they are
         found by their usual names, such as ``source``, ``target`` and ``flow``, or ``from``, ``to``
         and ``volume``.
+    snapshot : str, list of str or False, optional
+        The column that tells snapshots apart, or several from the coarsest to the finest. By
+        default it is found by its usual names, such as ``time``, ``date``, ``day`` or ``week``, if
+        pairs of nodes repeat across its values. False sums all snapshots.
+    directions : {"separate", "mirrored"}, optional
+        With ``"separate"``, each row is a flow of its own, so two directions give their difference.
+        With ``"mirrored"``, they are two readings of one flow, and give its mean. By default a
+        table is separate if it has no negative flow or no pair in both directions. It is mirrored
+        if every pair has both, with opposite signs and sizes within 10%. Any other is refused.
     sheet : str, optional
         The sheet of a workbook to read, if several have the columns.
 
     Returns
     -------
-    Data
+    Data or GraphSet
         A graph whose `edge_index` lists each edge in both directions. Its `y` has the flow along
         each column, or NaN where the table has none. The nodes are numbered in the sorted order of
         their names, which the field ``node_names`` lists. The field ``reader_notes`` keeps any
         warnings, for the result of a run.
+
+        A table of snapshots gives a list of such graphs in order of time, which share their nodes
+        and `edge_index`. Each has its label in ``graph["snapshot"]``, and the list's ``notes`` has
+        the warnings.
 
     Examples
     --------
@@ -71,36 +94,66 @@ def read_flows(
     """
     if columns is not None and (isinstance(columns, str) or len(set(columns)) != 3):
         raise ValueError(f"columns must name the source, the target and the flow: {columns!r}.")
+    if directions not in (None, "separate", "mirrored"):
+        raise ValueError(f'directions must be "separate" or "mirrored", not {directions!r}.')
     names = _NAMES if columns is None else [(normalize(str(name)),) for name in columns]
     table = read_sheet(path, _sought(names), sheet)
     source, target, flow = (_column(table, each) for each in names)
     with noting(UserWarning) as notes:
         table = _without_footers(table, [source, target, flow])
         node_names, ends = _numbered_nodes(table, source, target)
-        pairs, flows = _net_flows(table, ends, _numbers(table, flow))
+        amounts = _numbers(table, flow)
+        others = [place for place in table.columns if place not in (source, target, flow)]
+        labels, snapshots = find_snapshots(table, ends, others, snapshot)
+        check_totals(table, node_names, ends, snapshots, amounts)
+        pairs, flows = net_flows(table, ends, snapshots, amounts, directions)
+    graphs = _graphs(node_names, pairs, flows)
+    name = None if hasattr(path, "columns") else file_title(table.path)
+    if labels:
+        for graph, label in zip(graphs, labels, strict=True):
+            graph["snapshot"] = label  # As an attribute, that is a method of PyG.
+        return GraphSet(graphs, name=name, notes=notes, task="flow")
+    (graph,) = graphs
+    graph.reader_notes = notes
+    if name is not None:
+        graph.name = name
+    return graph
+
+
+def _graphs(node_names: list[Hashable], pairs: Array, flows: Array) -> list[Data]:
+    """Return a graph for each row of `flows`, with each of the `pairs` in both directions."""
     both = np.concatenate([pairs, pairs[::-1]], axis=1)
     order = np.lexsort(both[::-1])
-    graph = Data(
-        edge_index=torch.from_numpy(np.ascontiguousarray(both[:, order])),
-        y=torch.tensor(np.concatenate([flows, -flows])[order] + 0.0, dtype=torch.float32),
-        num_nodes=len(node_names),
-        node_names=node_names,
-        reader_notes=notes,
-    )
-    if not hasattr(path, "columns"):
-        graph.name = file_title(table.path)
-    return graph
+    edge_index = torch.from_numpy(np.ascontiguousarray(both[:, order]))
+    return [
+        Data(
+            edge_index=edge_index,
+            y=torch.tensor(np.concatenate([row, -row])[order] + 0.0, dtype=torch.float32),
+            num_nodes=len(node_names),
+            node_names=node_names,
+        )
+        for row in flows
+    ]
 
 
 def _sought(names: Sequence[Sequence[str]]) -> Sought:
     def header_score(header: Sequence[str]) -> int:
-        return sum(any(normalize(title) in each for title in header) for each in names)
+        return sum(bool(_places(header, each)) for each in names)
 
-    return Sought(header_score, lambda title: any(normalize(title) in each for each in names))
+    # Any column may tell repeated pairs apart.
+    return Sought(header_score, lambda title: True)
+
+
+def _places(header: Sequence[str], names: Sequence[str]) -> list[int]:
+    """Return the columns that have one of these `names`, or else have it with an addition."""
+    titles = list(map(normalize, header))
+    if not set(titles).intersection(names):
+        titles = [_ADDITIONS.sub("", title.replace("_", " ")).strip() for title in titles]
+    return [place for place, title in enumerate(titles) if title in names]
 
 
 def _column(table: Sheet, names: Sequence[str]) -> int:
-    found = [place for place, title in enumerate(table.header) if normalize(title) in names]
+    found = _places(table.header, names)
     if len(found) != 1:
         raise ValueError(
             f"{table.path} has {len(found) or 'no'} columns named {' or '.join(names[:2])} among "
@@ -126,13 +179,28 @@ def _numbered_nodes(table: Sheet, source: int, target: int) -> tuple[list[Hashab
     texts = table.columns[source] + table.columns[target]
     missing = missing_names(texts) | {"-", "–", "—"}
     label_of: dict[str, Hashable] = {}
+    first_spellings: dict[int, tuple[str, str]] = {}
     for place, text in enumerate(texts):
-        if text not in label_of:
-            if plain(text) in missing:
-                column = source if place < len(table) else target
-                raise table.error(place % len(table), column, "names no node. Name one.")
-            whole = _WHOLE.fullmatch(plain(text))
-            label_of[text] = int(whole[1]) if whole else text
+        if text in label_of:
+            continue
+        field = place % len(table), source if place < len(table) else target
+        if plain(text) in missing and text not in _NAMES_LIKE_NAN:
+            raise table.error(*field, "names no node. Name one.")
+        spelling = plain(text)
+        if _EXPONENT.fullmatch(spelling):
+            spelling = format(Decimal(spelling), "f")
+        whole = _WHOLE.fullmatch(spelling)
+        if not whole:
+            label_of[text] = unicodedata.normalize("NFC", text)  # An accent has two encodings.
+            continue
+        number = label_of[text] = int(whole[1] + whole[2])
+        digits, other = first_spellings.setdefault(number, (whole[2], text))
+        if len(digits) != len(whole[2]):
+            raise table.error(
+                *field,
+                f"may or may not be the node {other!r}. Write them alike if they are one node, "
+                "or put a letter before the codes if they are two.",
+            )
     names = sorted(set(label_of.values()), key=lambda name: (isinstance(name, str), name))
     _check_spellings(table, [name for name in names if isinstance(name, str)], len(names))
     number_of = {name: number for number, name in enumerate(names)}
@@ -158,42 +226,3 @@ def _numbers(table: Sheet, column: int) -> Array:
             raise table.error(row, column, "is no flow. Write a plain number, or leave it empty.")
         flows.append(math.nan if text in MISSING else float(text))
     return np.array(flows)
-
-
-def _net_flows(table: Sheet, ends: Array, flows: Array) -> tuple[Array, Array]:
-    """Give each edge once, with its smaller node first, and the net flow along it."""
-    name = table.path.name
-    rows = np.flatnonzero(ends[0] != ends[1])
-    if loops := np.flatnonzero(ends[0] == ends[1]).tolist():
-        warn(f"{name} has flows from a node to itself, which are left out: {table.where(loops)}.")
-    first = np.unique(ends[:, rows], axis=1, return_index=True)[1]
-    if repeated := np.delete(rows, first).tolist():
-        warn(f"{name} repeats a source and target, whose flows are added: {table.where(repeated)}.")
-    pairs, edges = np.unique(np.sort(ends[:, rows], axis=0), axis=1, return_inverse=True)
-    is_backward = (ends[0] > ends[1])[rows].astype(np.int64)
-    totals = np.zeros((2, pairs.shape[1]))
-    np.add.at(totals, (is_backward, edges.ravel()), flows[rows])
-    is_listed = np.zeros(totals.shape, bool)
-    is_listed[is_backward, edges.ravel()] = True
-    net = _net(name, totals[0], totals[1], is_listed & ~np.isnan(totals))
-    if unknown := int(np.isnan(net).sum()):
-        warn(f"{name} gives no flow for {unknown:,} edges, which are never observed or scored.")
-    return pairs, net
-
-
-def _net(name: str, forward: Array, backward: Array, is_known: Array) -> Array:
-    """Subtract the two directions, unless the table has done so already."""
-    is_telling = is_known.all(axis=0) & ((forward != 0) | (backward != 0))
-    is_mirrored = np.isclose(forward, -backward, _ROUNDING, 0)[is_telling]
-    if len(is_mirrored) and is_mirrored.all():
-        warn(f"{name} lists flows again as the negative of their other direction. They count once.")
-        return np.where(is_known[0], forward, np.where(is_known[1], -backward, np.nan))
-    if 2 * is_mirrored.sum() > len(is_mirrored):
-        raise ValueError(
-            f"In {name}, {is_mirrored.sum():,} edges have the negative of their flow in the other "
-            f"direction, but {(~is_mirrored).sum():,} do not. List each net flow once, or give the "
-            "traffic in each direction."
-        )
-    if is_telling.any() and not np.nan_to_num(forward - backward).any():
-        warn(f"{name} has the same amount in both directions of every edge, so no net flow.")
-    return forward - backward

@@ -14,10 +14,12 @@ _ROWS_AT_ONCE = 64  # Few, since one stored value may stand for a long text in e
 
 
 def read_frame(frame: Any, sought: Sought) -> Sheet:
-    """Give the table that `frame` would be as a CSV file. A named index counts as columns."""
+    """Return the table that `frame` would be as CSV. An index with names or dates is kept."""
     if not hasattr(frame, "iloc"):
         raise TypeError(f"A {type(frame).__module__} table is no pandas DataFrame. Convert it.")
     lines = frame.index.tolist()
+    if frame.index.name is None and frame.index.dtype.kind == "M":
+        frame = frame.rename_axis("timestamp")
     named = [name for name in frame.index.names if name is not None and name not in frame.columns]
     if named:
         frame = frame.reset_index(named)
