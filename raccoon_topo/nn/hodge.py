@@ -141,7 +141,7 @@ class HodgeNet(nn.Module):
 
 
 # Here and below, torch.compile would trace NumPy and SciPy as if their arrays were tensors.
-@torch.compiler.disable
+@torch.compiler.disable  # type: ignore[untyped-decorator]
 def _filled_in(data: CellData, flows: Tensor, observed: Tensor, weights: Tensor) -> Tensor:
     """Return the observed flows, and the solution on the other edges."""
     # The solver's tolerance is for the whole batch, in which one graph's flows may be tiny.
@@ -153,7 +153,7 @@ def _filled_in(data: CellData, flows: Tensor, observed: Tensor, weights: Tensor)
     return torch.where(observed, flows, solved * scales)
 
 
-@torch.compiler.disable
+@torch.compiler.disable  # type: ignore[untyped-decorator]
 def _observed_flows(data: CellData) -> tuple[Tensor, Tensor]:
     """Give each edge's flow, or 0 if it is hidden, and whether it is observed."""
     columns = data.edge_index.size(1)

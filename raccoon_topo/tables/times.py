@@ -28,6 +28,8 @@ _CLOCK = re.compile(r"(\d\d?)(?:[:h](\d\d)(?::(\d\d(?:\.\d+)?))?)? ?(?:([ap])\.?
 _SPAN = re.compile(r" ?(?:-|–| to ) ?")
 _AND_CLOCK = re.compile(r"(.*?)(?:,? (\d\d?(?::\d\d.*| ?[ap]m)))?")
 _YEAR_FIRST = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?([ t].*)?")
+# A weekday before a date, or the end of a span of dates.
+_BESIDE_DATE = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+|(/| - | to )\d{4}-\d\d-\d\d.*")
 _YEAR = re.compile(r"\b\d{4}\b")
 _MONTH_NAME = re.compile(rf"\b({'|'.join(month[:3] for month in _MONTHS)})")
 # A date's parts, between spaces, where the text does not show which part is which.
@@ -144,8 +146,9 @@ def _is_time(label: str) -> bool:
 def _readings(labels: list[str], title: str) -> list[_Times]:
     """Return each way in which all `labels` are times of one kind."""
     # 31.01 and 31012024 are numbers too, but not in order of time.
-    may_be_dates = all(re.fullmatch(r"\d\d\.\d\d|\d{8}", label) for label in labels)
-    if may_be_dates and re.search(r"\b(date|day)\b", title.replace("_", " ")):
+    words = title.replace("_", " ").split()
+    shape = r"\d\d?\.\d\d?|\d{8}" if "date" in words else r"\d\d\.\d\d|\d{8}"
+    if {"date", "day"}.intersection(words) and all(re.fullmatch(shape, x) for x in labels):
         return _dates(labels) or _numbers(labels, title)
     return _numbers(labels, title) or _of_a_cycle(labels) or _dates(labels) or _numbered(labels)
 
@@ -204,6 +207,7 @@ def _seconds(label: str) -> float | None:
 
 def _dates(labels: list[str]) -> list[_Times]:
     """Read dates in every layout that fits them all."""
+    labels = [_BESIDE_DATE.sub("", label) for label in labels]
     clear = _clear_dates(labels)
     others = [label for label in labels if label not in clear]
     if not others:

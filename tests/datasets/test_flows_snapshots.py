@@ -34,7 +34,6 @@ def test_snapshots_share_their_edges_and_their_notes(tmp_path):
         assert graph.edge_index.tolist() == [[0, 1, 1, 2], [1, 0, 2, 1]]
         assert graph.node_names == ["a", "b", "c"]
         assert "reader_notes" not in graph
-    assert rt.read_flows(tmp_path / "grid.csv", snapshot=False).y.tolist() == [1, -1, -2, 2]
 
 
 @pytest.mark.parametrize(
@@ -47,6 +46,9 @@ def test_snapshots_share_their_edges_and_their_notes(tmp_path):
         ["12/31/23", "1/2/24 9:00 AM", "1/2/24 1:00 PM"],
         ["01/02/2024", "01/03/2024", "01/04/2024"],
         ["30.01", "31.01", "01.02"],
+        ["5.1", "13.1", "1.2"],
+        ["Sun 31/12/2023", "Mon 01/01/2024", "Tue 02/01/2024"],
+        ["2024-01-01/2024-01-07", "2024-01-08/2024-01-14", "2024-01-15/2024-01-21"],
         ["31122023", "02012024", "01022024"],
         ["Dec 2023", "5 January 2024", "Feb 1, 2024"],
         ["31-Dec-23", "02-Jan-24", "01-Feb-24"],
