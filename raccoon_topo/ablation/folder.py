@@ -26,7 +26,8 @@ from .weights import CheckpointFile, load_stamped, stamped, weights_name
 
 # These say how large a run is, describe it or judge it, and decide no training's scores.
 _FREE = {"seeds", "repeats", "splits_digest", "margin", "preset", "features", "roles", "phrases"}
-_FREE |= {"copies", "method"}  # They act through the splits and the cells, which are compared.
+# These act through the splits, the cells or the key "snapshots", which are compared.
+_FREE |= {"copies", "method", "one_network"}
 _BEGINNING = "started", "commit", "later_commits"  # The part of its provenance that a folder keeps.
 # The stored fields of an `Outcome`. Only its trainer's own are set.
 _ALWAYS_STORED = "code_digest", "curves", "predictions"

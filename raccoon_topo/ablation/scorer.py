@@ -118,7 +118,6 @@ class Scorer:
             test_sets,
             fixed_split=max(test_sets) == 0,
             items=tested.distinct,
-            independent_items=tested.independent,
             test_items=[items.tolist() for items in tested.items],
             test_targets=list(map(_without_nan, tested.targets)),
             constant_scores=self._constant_scores,
@@ -142,6 +141,8 @@ class Scorer:
             evidence,
             variances=variances.tolist(),
             regions=regions,
+            # Regions keep any groups whole, so those need not count as one item each.
+            independent_items=tested.distinct if regions else tested.independent,
             where_cells_differ=parts,
             target_scores=self._by_target(predictions),
         )

@@ -56,6 +56,12 @@ class DataSettings:
         the `folds` is a new random choice of them.""",
         most=1,
     )
+    one_network: bool | None = _setting(
+        None,
+        bool,
+        """Whether several graphs with flows are snapshots of one network, in the order of time. By
+        default they are if their edges mostly agree.""",
+    )
     missing_label: float | None = _setting(
         None,
         float,

@@ -6,19 +6,19 @@ from typing import Literal
 
 import numpy as np
 
+from ..support.alerts import warn
 from ..support.typing import Array
 from ..tables.numbers import NUMBER, plain
-from ..tables.sheet import Sheet, normalize
-from ..tables.times import time_ranks
+from ..tables.sheet import Sheet
+from ..tables.times import bare_title, time_ranks
 
 # From the coarsest to the finest.
 _NAMES = (
     *("year", "quarter", "month", "week", "date", "day", "weekday", "period", "hour", "minute"),
     *("datetime", "timestamp", "time", "interval", "timestep", "step", "snapshot", "t"),
 )
-# What a title may add to its usual name, as in "Week No." or "start_time (UTC)".
-_ADDITIONS = re.compile(r"\(.*\)|\[.*\]|\b(utc|local|start|of week|of day|id|no|number)\b|\W")
 _DATE = re.compile(r"\d+[-/.]\w+[-/.]\d+|\d{4}\W|\W\d{4}")
+_YEAR_FIRST = re.compile(r"\d{4}-\d\d")
 _SPARSE = 0.1  # The share of the edges that the average snapshot has.
 _MOST_GAPS = 50_000_000
 _SUM = "snapshot=False (--no-snapshot)"
@@ -54,7 +54,21 @@ def find_snapshots(
     if not chosen:
         return [], snapshots
     firsts = np.unique(snapshots, return_index=True)[1]
-    return [" ".join(table.columns[place][row] for place in chosen) for row in firsts], snapshots
+    labels = [" ".join(table.columns[place][row] for place in chosen) for row in firsts]
+    _check_listed_order(table, labels, np.argsort(firsts))
+    return labels, snapshots
+
+
+def _check_listed_order(table: Sheet, labels: list[str], listed: Array) -> None:
+    """Point out a table that mostly runs forward in time, and so may do so where we read a jump."""
+    steps = np.diff(listed)
+    jumps = np.flatnonzero(steps < 0)
+    if 0 < 2 * len(jumps) < len(steps) and not all(map(_YEAR_FIRST.match, labels)):
+        earlier, later = (labels[at] for at in listed[jumps[0] : jumps[0] + 2])
+        warn(
+            f"{table.path.name} lists {earlier!r} before {later!r}, which is taken for the earlier "
+            "time. If it is not, write the times as in 2024-01-31 08:00."
+        )
 
 
 def joined(first: Array, second: Array) -> Array:
@@ -83,13 +97,14 @@ def _named_columns(table: Sheet, others: list[int], snapshot: str | Sequence[str
 
 def _usual_columns(table: Sheet, links: Array, edges: Array, codes: dict[int, Array]) -> list[int]:
     """Return the columns of time across whose values pairs repeat, from coarse to fine."""
-    titles = {x: _ADDITIONS.sub("", normalize(table.header[x]).replace("_", " ")) for x in codes}
+    titles = {x: bare_title(table.header[x]) for x in codes}
 
     def fineness(place: int) -> tuple[bool, int]:
         # A full date comes first, since a week or a month beside it starts again each year.
         return not _DATE.search(table.columns[place][0]), _NAMES.index(titles[place])
 
     candidates = sorted((place for place in codes if titles[place] in _NAMES), key=fineness)
+    pairs = links
     chosen = []
     for place in candidates:
         finer = joined(links, codes[place])
@@ -97,7 +112,9 @@ def _usual_columns(table: Sheet, links: Array, edges: Array, codes: dict[int, Ar
             chosen.append(place)
             links = finer
     if chosen:
-        return chosen
+        # Beside a timestamp, its hour tells nothing more, and would put the snapshots out of order.
+        sufficient = [x for x in chosen if _count(joined(pairs, codes[x])) == _count(links)]
+        return sufficient[:1] or chosen
     for place in candidates:
         # The two directions of a road differ in their travel time, which is no snapshot.
         is_duration = titles[place] == "time" and NUMBER.fullmatch(plain(table.columns[place][0]))

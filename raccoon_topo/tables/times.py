@@ -18,7 +18,10 @@ _MONTHS = [
     *("january", "february", "march", "april", "may", "june"),
     *("july", "august", "september", "october", "november", "december"),
 ]
-_PERIODS = {"hour": 24, "month": 12, "week": 52}  # After which such a column's numbers start again.
+# After which the numbers of such a column, or after such a word, start again.
+_PERIODS = {"hour": 24, "day": 30, "month": 12, "week": 52, "w": 52, "quarter": 4, "q": 4}
+# What a title may add to its usual name, as in "Week No." or "start_time (UTC)".
+_ADDITIONS = re.compile(r"\(.*\)|\[.*\]|\b(utc|local|start|of week|of day|id|no|number)\b|\W")
 TOTALS = re.compile(
     r"(grand |sub|world )?totals?|sum|world|all"
     r"|(all|total) (countries|regions|states|zones|origins|destinations|partners|days?|years)"
@@ -30,6 +33,8 @@ _AND_CLOCK = re.compile(r"(.*?)(?:,? (\d\d?(?::\d\d.*| ?[ap]m)))?")
 _YEAR_FIRST = re.compile(r"\d{4}[-/.]\d\d?[-/.]\d\d?([ t].*)?")
 # A weekday before a date, or the end of a span of dates.
 _BESIDE_DATE = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\W+|(/| - | to )\d{4}-\d\d-\d\d.*")
+_MONTH_AND_YEAR = re.compile(r"(0?[1-9]|1[0-2])\.(19|20)\d\d")
+_END_OF_SPAN = re.compile(r"(?<= \d\d:\d\d) ?[-–] ?\d\d:\d\d$")
 _YEAR = re.compile(r"\b\d{4}\b")
 _MONTH_NAME = re.compile(rf"\b({'|'.join(month[:3] for month in _MONTHS)})")
 # A date's parts, between spaces, where the text does not show which part is which.
@@ -75,6 +80,11 @@ def time_ranks(sheet: Sheet, column: int, may_wrap: bool = True) -> Array:
             ranks = _unwrapped(sheet, column, rows, readings[0])
     rank_of = dict(zip(row_of, ranks.tolist(), strict=True))
     return np.array([rank_of[label_of[text]] for text in texts])
+
+
+def bare_title(title: str) -> str:
+    """Return a column's title without what may be added to a usual name."""
+    return _ADDITIONS.sub("", plain(title).replace("_", " "))
 
 
 def _ranks(values: Sequence[float]) -> Array:
@@ -150,6 +160,8 @@ def _readings(labels: list[str], title: str) -> list[_Times]:
     shape = r"\d\d?\.\d\d?|\d{8}" if "date" in words else r"\d\d\.\d\d|\d{8}"
     if {"date", "day"}.intersection(words) and all(re.fullmatch(shape, x) for x in labels):
         return _dates(labels) or _numbers(labels, title)
+    if all(map(_MONTH_AND_YEAR.fullmatch, labels)):
+        return _numbered(labels)
     return _numbers(labels, title) or _of_a_cycle(labels) or _dates(labels) or _numbered(labels)
 
 
@@ -168,11 +180,13 @@ def _numbers(labels: list[str], title: str) -> list[_Times]:
     # "1,000" may be a thousand, and so is no number with a decimal comma.
     pointed = [re.sub(r",(?!\d{3}$)", ".", label) for label in labels]
     values = _of_all(lambda text: float(text) if NUMBER.fullmatch(text) else None, pointed)
-    if not values:
-        return []
-    period = _PERIODS.get(title)
+    return [_counted(values, title)] if values else []
+
+
+def _counted(values: list[float], unit: str) -> _Times:
+    period = _PERIODS.get(bare_title(unit))
     is_cyclic = period is not None and min(values) >= 0 and max(values) <= period + 1
-    return [_Times(values, period if is_cyclic else None)]
+    return _Times(values, period if is_cyclic else None)
 
 
 def _of_a_cycle(labels: list[str]) -> list[_Times]:
@@ -207,7 +221,7 @@ def _seconds(label: str) -> float | None:
 
 def _dates(labels: list[str]) -> list[_Times]:
     """Read dates in every layout that fits them all."""
-    labels = [_BESIDE_DATE.sub("", label) for label in labels]
+    labels = [_END_OF_SPAN.sub("", _BESIDE_DATE.sub("", label)) for label in labels]
     clear = _clear_dates(labels)
     others = [label for label in labels if label not in clear]
     if not others:
@@ -272,7 +286,7 @@ def _numbered(labels: list[str]) -> list[_Times]:
     parts = list(zip(*(re.findall(r"\d+", label) for label in labels), strict=True))
     counts = [np.array(part, float) for part in parts]
     if len(parts) == 1:
-        return [_Times(counts[0].tolist())]
+        return [_counted(counts[0].tolist(), re.sub(r"\d+", "", labels[0]))]
     years = [place for place, part in enumerate(parts) if set(map(len, part)) == {4}]
     if len(parts) != 2 or not years:
         return []

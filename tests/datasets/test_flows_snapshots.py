@@ -2,6 +2,7 @@
 
 import math
 import pickle
+from contextlib import nullcontext
 
 import pandas as pd
 import pytest
@@ -163,3 +164,37 @@ def test_the_command_hands_its_flags_to_the_reader(monkeypatch, capsys, flags, e
     assert str(expected) in capsys.readouterr().err
     assert main(["ablate", "a.csv", *flags]) == 1
     assert f"{flags[0]} does not apply" in capsys.readouterr().err
+
+
+def test_a_column_that_follows_from_the_time_does_not_reorder_it():
+    rows = [("a", "b", at + 1, 3600 * at, at % 24) for at in range(50)]
+    graphs = rt.read_flows(
+        pd.DataFrame(rows, columns=["source", "target", "flow", "timestamp", "hour"])
+    )
+    assert [int(graph.y[0]) for graph in graphs] == list(range(1, 51))
+
+
+@pytest.mark.parametrize(
+    ("title", "labels", "warns"),
+    [
+        ("date", ["11.2022", "12.2022", "01.2023", "02.2023"], False),
+        ("time", [f"2024-01-01 {at}:00-{at + 1}:00" for at in (10, 11, 12, 22)], False),
+        ("Week No.", [51, 52, 1, 2], True),
+        ("hour (UTC)", [22, 23, 0, 1], True),
+        ("day", [30, 31, 1, 2], True),
+        ("week", ["W51", "W52", "W01"], True),
+        ("period", ["Q3", "Q4", "Q1"], True),
+    ],
+)
+def test_a_table_in_order_of_time_keeps_it_past_the_end_of_a_period(title, labels, warns):
+    table = pd.DataFrame({title: labels, "source": "a", "target": "b"})
+    table["flow"] = range(1, len(labels) + 1)
+    with pytest.warns(UserWarning, match="where time begins") if warns else nullcontext():
+        graphs = rt.read_flows(table)
+    assert [int(graph.y[0]) for graph in graphs] == table.flow.tolist()
+
+
+def test_an_order_that_is_not_that_of_a_table_which_mostly_runs_forward_is_said():
+    table = pd.DataFrame({"step": [291223, 301223, 311223, 10124], "source": "a", "target": "b"})
+    with pytest.warns(UserWarning, match="lists '311223' before '10124'"):
+        rt.read_flows(table.assign(flow=1))

@@ -520,3 +520,19 @@ def test_the_preset_paper_gives_the_curves_of_the_released_recipe():
         # Another processor rounds otherwise.
         losses = result.arms[name]["curves"]["train_loss"], expected[name]["train_loss"]
         np.testing.assert_allclose(*losses, rtol=0.01)
+
+
+def test_a_run_in_format_6_has_its_weights_and_grows(toy, tmp_path, trained):
+    folder = shutil.copytree(STORED / "format6" / "run", tmp_path / "sixth")
+    result = rt.AblationResult.load(folder)
+    graphs = rt.load_dataset("TOY", toy)
+    assert (result.arms["rings"]["cells"], result.answer.kind) == (86, "undecided")
+    assert result.scores("rings") == near(SCORES6)
+    tested = [rt.RingLifting()(graphs[index]) for index in result.evidence["test_items"][1]]
+    classes = result.model("rings", 1)(Batch.from_data_list(tested)).argmax(dim=1)
+    assert classes.tolist() == CLASSES6
+
+    small = {"folds": 2, "epochs": 2, "hidden_channels": 2, "num_layers": 1, "progress": False}
+    grown = rt.ablate(graphs, ["rings", "none"], out=folder, seeds=2, **small)
+    assert [place.seed for place in trained] == [1] * 4
+    assert grown.arms["rings"]["curves"]["test"][::2] == result.arms["rings"]["curves"]["test"]

@@ -176,7 +176,7 @@ def _evaluation(record: Record) -> list[str]:
         splits = f"{_SPLITS[source]} ({splits})"
     elif source == "drawn" and setup.observed and setup.graphs == 1:
         splits = f"{setup.folds * setup.repeats} random choices of the observed edges"
-    elif source == "drawn" and setup.snapshots:
+    elif source == "drawn" and setup.snapshots and not record.provenance.grouped:
         repeats = f", repeated {setup.repeats} times" if setup.repeats > 1 else ""
         splits = f"{setup.folds} folds that are blocks of time{repeats}"
     elif source == "drawn":

@@ -31,7 +31,8 @@ from .targets import Targets, read_targets
 
 _STEPS_ON_FLOWS = 5
 _STEPS_ON_SNAPSHOTS = 10
-_SHARE_OF_NETWORK = 0.5  # Of all edges that occur, a typical snapshot has more than this.
+_MOST_EDGES = 0.75
+_RECURRING = 0.9  # Of the edges of one network, so many are in several snapshots.
 _FEWEST_TELLING = 8  # So many flows do not agree with another field by chance.
 _MOST_SHARE = 0.8
 _NOT_OF_EDGES = "x", "pos", "face", "reader_notes", CELL_ATTR, *CELL_FIELDS
@@ -231,10 +232,17 @@ def read_edge_targets(
     if loops := int((~np.isnan(values[is_loop])).any(axis=1).sum()):
         notes.append(doubts.labelled_loops(loops))
 
-    return _kind_of_edges(by_graph, of_columns, are_flows), targets._replace(doubts=notes)
+    items = _kind_of_edges(graphs, by_graph, of_columns, are_flows, settings.one_network)
+    return items, targets._replace(doubts=notes)
 
 
-def _kind_of_edges(by_graph: list[Columns], of_columns: Array, are_flows: bool) -> Edges:
+def _kind_of_edges(
+    graphs: list[Data],
+    by_graph: list[Columns],
+    of_columns: Array,
+    are_flows: bool,
+    one_network: bool | None,
+) -> Edges:
     sizes = np.array([each.num_edges for each in by_graph])
     starts = offsets(sizes)
     if len(by_graph) == 1:
@@ -243,9 +251,39 @@ def _kind_of_edges(by_graph: list[Columns], of_columns: Array, are_flows: bool) 
         return EdgesOfGraphs(starts, of_columns)
     of_each = [np.unique(edge_keys(*each.without_loops().pairs)) for each in by_graph]
     keys, places = np.unique(np.concatenate(of_each), return_inverse=True)
-    if np.median(sizes) > _SHARE_OF_NETWORK * len(keys):
+    if one_network is None:
+        one_network = _are_numbered_alike(graphs) and _look_like_one_network(keys, places, sizes)
+    if one_network:
         return Snapshots(starts, of_columns, keys, places)
     return FlowsOfGraphs(starts, of_columns)
+
+
+def _look_like_one_network(keys: Array, places: Array, sizes: Array) -> bool:
+    """Return True if a typical graph has most of the edges, or if nearly all of those recur."""
+    if np.median(sizes) > _MOST_EDGES * len(keys):
+        return True
+    nodes = int((keys & 0xFFFFFFFF).max()) + 1
+    # Among many unrelated graphs, every pair of nodes has an edge now and then.
+    is_sparse = len(keys) < _MOST_EDGES * math.comb(nodes, 2)
+    return is_sparse and bool(np.mean(np.bincount(places) > 1) >= _RECURRING)
+
+
+def _are_numbered_alike(graphs: list[Data]) -> bool:
+    """Return False if the readers gave the graphs other nodes, and refuse one network so read."""
+    names = [graph.get("node_names") for graph in graphs]
+    if not all(isinstance(each, list) for each in names) or all(x == names[0] for x in names):
+        return True
+    edges = [
+        {frozenset((its[tail], its[head])) for tail, head in graph.edge_index.t().tolist()}
+        for its, graph in zip(names, graphs, strict=True)
+    ]
+    if np.median(list(map(len, edges))) > _MOST_EDGES * len(set().union(*edges)):
+        raise ValueError(
+            "The graphs seem to be flows on one network, but their node_names differ, so one "
+            "number is not always one node. Read them from one table with a column of time, or "
+            "pass one_network=False."
+        )
+    return False
 
 
 def _gathered(

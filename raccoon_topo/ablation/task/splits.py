@@ -1,5 +1,6 @@
 """Divide the items into training, validation and test sets, without parting groups or copies."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from functools import partial
@@ -169,7 +170,8 @@ def _blocks_of_time(task: Task, folds: int, together: Array | None) -> list[Spli
     units = items if together is None else together[items]
     times = numbered(units.tolist())  # A group has the time of its first snapshot.
     count = int(times.max()) + 1
-    if count < max(folds, _FEWEST_SNAPSHOTS):
+    # Beside a block, one snapshot validates and two train, since one would equal its own mean.
+    if count < folds or count - math.ceil(count / folds) < _FEWEST_SNAPSHOTS - 1:
         remedy = f"Pass folds={count} (--folds {count})"
         if count < _FEWEST_SNAPSHOTS:
             remedy = f"A run needs at least {_FEWEST_SNAPSHOTS}. Run each on its own, or their sum"

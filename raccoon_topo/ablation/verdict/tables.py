@@ -252,7 +252,11 @@ def _extent(record: Record) -> str:
         return f"{counted(seeds[0], 'seed')} on one split"
     are_drawn = record.setup.observed and record.setup.graphs == 1
     folds = counted(len(test_sets), "split" if are_drawn else "fold")
-    if record.setup.snapshots and record.provenance.split == "drawn":
+    if (
+        record.setup.snapshots
+        and record.provenance.split == "drawn"
+        and not record.provenance.grouped
+    ):
         folds = f"{len(test_sets)} blocks of time"
     if seeds == [1]:
         return folds

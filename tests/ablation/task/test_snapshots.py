@@ -1,6 +1,8 @@
 """Many flows on one network: folds in time, and each edge's mean as the baseline."""
 
+import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 import torch
 from helpers import planned
@@ -52,9 +54,47 @@ def test_a_repeat_counts_as_a_seed_and_the_texts_name_the_design():
     )
 
 
-def test_flows_on_different_networks_are_no_snapshots():
-    graphs = [flow_task(30, seed=at) for at in range(6)]
-    assert "snapshots" not in planned(graphs, ["none"], folds=2).stored_settings
+def are_snapshots(graphs, **options):
+    return "snapshots" in planned(graphs, ["none"], **TINY, **options).stored_settings
+
+
+@pytest.mark.parametrize(
+    "network",
+    [
+        lambda seed: nx.watts_strogatz_graph(30, 4, 0.1, seed=seed),
+        lambda seed: nx.gnp_random_graph(10, 0.6, seed=seed),
+        lambda seed: nx.grid_2d_graph(3 + seed, 12 - seed),
+    ],
+)
+def test_flows_on_different_networks_are_no_snapshots(network):
+    graphs = []
+    for seed in range(8):
+        pairs = torch.tensor(list(nx.convert_node_labels_to_integers(network(seed)).edges)).t()
+        graphs.append(Data(edge_index=pairs, y=torch.randn(pairs.size(1))))
+    assert not are_snapshots(graphs)
+    assert are_snapshots(graphs, one_network=True)
+
+
+def test_sparse_snapshots_are_one_network_unless_the_caller_says_otherwise():
+    kept = torch.from_numpy(np.random.default_rng(0).random((24, EDGES)) < 0.45).repeat(1, 2)
+    graphs = list(map(Data.edge_subgraph, snapshots(table(24)), kept))
+    assert are_snapshots(graphs)
+    assert not are_snapshots(graphs, one_network=False)
+
+
+def test_snapshots_that_were_read_apart_and_number_their_nodes_otherwise_are_refused():
+    tails, heads = NETWORK.edge_index[:, :EDGES].tolist()
+    days = [pd.DataFrame({"source": tails, "target": heads, "flow": row}) for row in table()]
+    assert are_snapshots(list(map(rt.read_flows, days)))
+    days[3] = days[3].query("source > 0")
+    with pytest.raises(ValueError, match=r"node_names differ.*one table"):
+        are_snapshots(list(map(rt.read_flows, days)))
+
+
+def test_two_snapshots_must_be_left_to_train_on():
+    with pytest.raises(ValueError, match="--folds 4"):
+        planned(snapshots(table(4)), task="flow", folds=2)
+    assert planned(snapshots(table(4)), task="flow", folds=4).plan.folds == 4
 
 
 @pytest.mark.parametrize("gaps", ["none", "NaN", "no column"])

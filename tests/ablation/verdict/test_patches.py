@@ -65,3 +65,14 @@ def test_nodes_have_it_too_and_a_small_graph_keeps_that_of_folds():
     graph = as_data(nx.grid_2d_graph(9, 9), y=np.arange(81) // 9 % 2)
     assert rt.ablate(graph, ["none"], **TINY).evidence["regions"] == 8
     assert "regions" not in rt.ablate(flow_task(15), ["none"], **TINY).evidence
+
+
+def test_groups_of_edges_do_not_put_a_floor_under_the_interval():
+    graph = flow_task(150)
+    groups = graph.edge_index.min(dim=0).values // 8
+    widths = [
+        rt.ablate(graph, "rings,none", groups=each, **{**TINY, "folds": 6}).findings["help"]
+        for each in (None, groups)
+    ]
+    alone, grouped = (finding.high - finding.low for finding in widths)
+    assert grouped < 2.5 * alone
