@@ -19,6 +19,7 @@ _NAMES = (
 )
 _DATE = re.compile(r"\d+[-/.]\w+[-/.]\d+|\d{4}\W|\W\d{4}")
 _YEAR_FIRST = re.compile(r"\d{4}-\d\d")
+_CYCLIC = "quarter", "month", "week", "day", "weekday", "hour", "minute"
 _SPARSE = 0.1  # The share of the edges that the average snapshot has.
 _MOST_GAPS = 50_000_000
 _SUM = "snapshot=False (--no-snapshot)"
@@ -114,7 +115,8 @@ def _usual_columns(table: Sheet, links: Array, edges: Array, codes: dict[int, Ar
     if chosen:
         # Beside a timestamp, its hour tells nothing more, and would put the snapshots out of order.
         sufficient = [x for x in chosen if _count(joined(pairs, codes[x])) == _count(links)]
-        return sufficient[:1] or chosen
+        sufficient = [x for x in sufficient if titles[x] not in _CYCLIC]
+        return sufficient[:1] if sufficient and titles[chosen[0]] in _CYCLIC else chosen
     for place in candidates:
         # The two directions of a road differ in their travel time, which is no snapshot.
         is_duration = titles[place] == "time" and NUMBER.fullmatch(plain(table.columns[place][0]))

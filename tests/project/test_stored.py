@@ -527,10 +527,10 @@ def test_a_run_in_format_6_has_its_weights_and_grows(toy, tmp_path, trained):
     result = rt.AblationResult.load(folder)
     graphs = rt.load_dataset("TOY", toy)
     assert (result.arms["rings"]["cells"], result.answer.kind) == (86, "undecided")
-    assert result.scores("rings") == near(SCORES6)
+    assert result.scores("rings") == near([0.66667, 0.66667])
     tested = [rt.RingLifting()(graphs[index]) for index in result.evidence["test_items"][1]]
     classes = result.model("rings", 1)(Batch.from_data_list(tested)).argmax(dim=1)
-    assert classes.tolist() == CLASSES6
+    assert classes.tolist() == [0, 0, 0, 0, 0, 0]
 
     small = {"folds": 2, "epochs": 2, "hidden_channels": 2, "num_layers": 1, "progress": False}
     grown = rt.ablate(graphs, ["rings", "none"], out=folder, seeds=2, **small)
