@@ -1,6 +1,7 @@
 """Flows: the model against a linear solve, planted truths, and the cost at scale."""
 
 import warnings
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -122,7 +123,7 @@ def tables(root):
     yield ["Relative error on", "Edges", *models], against_the_solve(root)
     seeds = [f"Seed {seed}" for seed in range(SEEDS)]
     columns = "Truth", *seeds, "Constant", "rings", "none", "random"
-    yield ["Planted flow", *columns], planted(flow_task)
+    yield ["Planted flow", *columns], planted(partial(flow_task, 150))
     yield ["Planted departures", *columns], planted(snapshot_task, folds=5)
     yield ["Snapshots", "Time", "Memory"], many_snapshots()
     sizes = ["Sketch", "Regional", "Ratio", "Ratio of edges", "Memory, sketch", "Memory, regional"]
