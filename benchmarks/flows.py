@@ -67,16 +67,17 @@ def snapshot_task(kind, seed, count=60, nodes=60):
 
 
 def planted(task, **options):
-    arms = "rings", "none", "random"
     for kind, truth in PLANTED.items():
+        arms = ["rings", "none"] if "–" in truth else ["rings", "none", "random"]
         said, scores = [], []
         for seed in range(SEEDS):
             data = task(kind=kind, seed=seed)
             result = rt.ablate(data, arms, ring_length=3, seed=seed, **QUIET, **options)
-            answers = [result.findings[key].answer for key in ("help", "any-cells")]
-            said.append(", ".join(answers if answers[0] == "yes" else [answers[0], "–"]))
+            second = result.findings["any-cells"].answer if "random" in arms else "–"
+            said.append(f"{result.findings['help'].answer}, {second}")
             scores.append([result.constant, *(np.mean(result.scores(arm)) for arm in arms)])
-        yield kind.title(), truth, *said, *(f"{mean:.3f}" for mean in np.mean(scores, axis=0))
+        means = [f"{mean:.3f}" for mean in np.mean(scores, axis=0)]
+        yield kind.title(), truth, *said, *means, *["–"] * (3 - len(arms))
 
 
 def snapshot_cost(count):
