@@ -35,7 +35,8 @@ from .training.job import Job, Outcome
 from .training.models import ModelFactory
 from .training.progress import Progress
 from .verdict.result import AblationResult, origin_of, with_origin
-from .words import counted, joined, printable
+from .verdict.tables import taken_for_fixed
+from .words import counted, printable
 
 
 @overload
@@ -75,7 +76,7 @@ def ablate(
 
     An argument that you give overrides the defaults of a dataset from `load_dataset` or
     `read_molecules`, and those override the preset's. An argument that is None counts as left out.
-    No lifting sees a label, and no model sees one that it does not train on. The settings
+    No lifting and no model sees a label that its fold does not train on. The settings
     from `hidden_channels` to `layer_dropout` shape the built-in models. Of them, only `categorical`
     may be given with a model of your own.
 
@@ -93,8 +94,9 @@ def ablate(
         The cells that the questions are about, in place of the rings. Give a lifting, a function
         that takes a `Data` and returns cycles, the name of a built-in arm such as ``"basis"``, or
         ``"given"`` for the cells or faces that the data has. The default arms are then ``"cells"``,
-        ``"none"``, ``"random"`` and ``"cell-features"``. The page "Your own cells" of the manual
-        is the guide.
+        ``"none"``, ``"random"`` and ``"cell-features"``. If the lifting has a method
+        ``fit(training)``, a copy of it is fitted on the training labels of each fold. The page
+        "Your own cells" of the manual is the guide.
     preset : {"fair", "paper"}, default "fair"
         The values of the arguments that you leave out. ``"fair"`` has the defaults below, and
         adapts the model and the schedule to the data. ``"paper"`` is the protocol of Hoppe and
@@ -193,12 +195,12 @@ def ablate(
 
     started = time.monotonic()
     with ExitStack() as stack:
-        if train is not None:
-            stack.enter_context(LOGBOOK.kept())
         with watching_compilations() as compilations, _on_the_cpu():
             # Read the task, and split it.
             with showing(Status("Checking the data"), progress):
                 plan = plan_run(dataset, arguments, name, limits)
+            if train is not None or plan.fitted:
+                stack.enter_context(LOGBOOK.kept())
             if progress:
                 say(printable(announcement(plan)))
             for doubt in plan.doubts:
@@ -337,12 +339,8 @@ def _tell_of(run: Run, checks: Checks, progress: bool) -> None:
     """Say before any training what the liftings and the checks have shown."""
     arms = run.plan.arms
     if run.taken_for_fixed and progress:
-        say(
-            printable(
-                f"Taken for fixed, and lifted once: {joined(run.taken_for_fixed)}. If one is "
-                "random, give its arm redraw=True."
-            )
-        )
+        named = taken_for_fixed(run.taken_for_fixed, run.plan.fitted)
+        say(printable(f"{named} If one is random, give its arm redraw=True."))
     idle = [name for name in arms if arms[name].role is None and run.roles[name] == BASELINE]
     lines = unanswered(run.design, run.plan.reference.words)
     if idle and lines:  # They may have been meant for those questions, so even a quiet run says so.

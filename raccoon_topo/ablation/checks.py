@@ -59,7 +59,7 @@ def check_after_training(run: Run, checks: Checks, outcomes: Outcomes) -> Checks
     if run.plan.trainer.shows_models:
         return checks
     design = run.design
-    if design.reference and design.none and run.drawn[design.reference].census.cells:
+    if design.reference and design.none and run.cells[design.reference]:
         if _predict_alike(outcomes, design.reference, design.none):
             checks = replace(checks, blind=doubts.blind_train([design.reference, design.none]))
         if design.features and _predict_alike(outcomes, design.features, design.none):
@@ -100,9 +100,8 @@ def _other_counts(run: Run) -> Doubt | None:
     features = run.design.features
     if reference is None or features is None or run.plan.arms[features].kind != "counts":
         return None
-    if run.plan.arms[reference].is_reference or not run.compared.unlike(
-        Census(run.reference_graphs)
-    ):
+    is_alike = not any(run.compared_in(each).unlike(each.reference) for each in run.fittings)
+    if run.plan.arms[reference].is_reference or is_alike:
         return None
     return doubts.other_counts(features, reference, run.plan.settings.arms.ring_length)
 
@@ -243,7 +242,6 @@ def _misread(outcomes: Outcomes, reference: str | None) -> str | None:
 def _was_kept_frozen(run: Run, outcomes: Outcomes, arm: str) -> bool:
     """Return True if `train` kept one draw of random cells that were meant to be drawn anew."""
     plan = run.plan
-    if run.drawn[arm].redrawing is None:
-        return False
-    redrew = all(outcome.redrew for place, outcome in outcomes.items() if place.arm == arm)
+    places = [place for place in outcomes if place.arm == arm and run.drawn_for(place).redrawing]
+    redrew = all(outcomes[place].redrew for place in places)
     return plan.arms[arm].asks_for_redraw(plan.settings.arms.redraw) and not redrew

@@ -130,7 +130,7 @@ class RunFolder:
             listed = self._listed.get(job.place.arm, {}).get(_key(job.place), job.digest)
             stored = None if listed == job.digest else self._read(listed)
             if stored:
-                return _other_identity(job, stored["training"])
+                return _other_identity(job, stored["training"], bool(self._run.plan.fitted))
         return []
 
     def finished(self, keep_weights: bool) -> dict[str, Outcome]:
@@ -301,10 +301,11 @@ def _with_defaults(stored: dict[str, Any], given: dict[str, Any]) -> dict[str, A
     return {name: SETTINGS[name].metadata["default"] for name in given.keys() & SETTINGS} | stored
 
 
-def _other_identity(job: Job, stored: dict[str, Any]) -> list[str]:
+def _other_identity(job: Job, stored: dict[str, Any], is_fitted: bool) -> list[str]:
     given = asdict(job.identity)
     if (stored["cells"], stored["fields"]) != (given["cells"], given["fields"]):
-        return [f"the arm {job.place.arm!r} gave other cells or features there"]
+        cause = " (a fit repeats only with a seed or a global generator)" if is_fitted else ""
+        return [f"the arm {job.place.arm!r} gave other cells or features there{cause}"]
     if stored["metric"] != given["metric"]:
         return ["its scores are from another metric"]
     if stored["model"].get("given_weights") != given["model"].get("given_weights"):

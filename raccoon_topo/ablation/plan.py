@@ -21,6 +21,7 @@ from ..datasets.graph_set import GraphSet
 from ..support.text import one_line
 from .arms import PlannedArm, Reference, plan_arms, read_arms
 from .cells.drawing import ArmLifting, reads_given_cells
+from .cells.fitting import is_fitted
 from .doubts import Doubt
 from .identity import text_digest
 from .isolation import derived_seed, repeatable
@@ -38,7 +39,7 @@ from .verdict.record import Provenance
 from .words import counted, joined
 
 _PACKAGE = Path(__file__).parents[1]
-_SPLITS, _CELLS, _MODELS, _REFERENCE = range(4)  # What a seed is for.
+_SPLITS, _CELLS, _MODELS, _REFERENCE, _FITS = range(5)  # What a seed is for.
 _NAMED_CLASSES = 8
 
 
@@ -59,6 +60,10 @@ class Seeds:
     def of_reference(self, repeat: int, seed: int) -> int:
         """Return the seed of the reference. With the arms' own, its control could equal it."""
         return self._nth(seed, _REFERENCE, repeat)
+
+    def of_fit(self, repeat: int, fold: int) -> int:
+        """Return the seed under which a lifting is fitted."""
+        return derived_seed(self.root, _FITS, repeat, fold)
 
     def of_model(self, repeat: int, fold: int, seed: int) -> int:
         """Return the seed of one training, which all arms share."""
@@ -103,6 +108,22 @@ class Plan:
     def repeats_and_seeds(self) -> list[tuple[int, int]]:
         """The repeat and the seed of each draw of cells."""
         return list(product(range(self.settings.data.repeats), range(self.settings.arms.seeds)))
+
+    @cached_property
+    def fits_reference(self) -> bool:
+        """Whether the reference is fitted in each fold, so that all arms differ by fold."""
+        return is_fitted(self.reference.lifting.transform)
+
+    @cached_property
+    def fitted(self) -> list[str]:
+        """The arms that have the cells of a lifting with a method `fit`."""
+
+        def has_fit(arm: PlannedArm) -> bool:
+            if arm.own is None:
+                return arm.is_reference and self.fits_reference
+            return is_fitted(arm.own.transform)
+
+        return [name for name, arm in self.arms.items() if has_fit(arm)]
 
     @cached_property
     def label_names(self) -> LabelNames:
@@ -220,7 +241,9 @@ def _fields_read(
     fields: tuple[str, ...] = ("x", "edge_attr") if values.get("edge_features") else ("x",)
     if has_own_code:
         fields = FIELDS
-    if reads_given_cells(ArmLifting(reference.words.arm, liftings[0], task.items), task.graphs):
+    lifting = ArmLifting(reference.words.arm, liftings[0], task.items)
+    # One that is yet to be fitted cannot be tried, and in doubt graphs count as copies.
+    if not is_fitted(lifting.declared.transform) and reads_given_cells(lifting, task.graphs):
         fields += ("cells",)
     return fields
 
@@ -249,6 +272,8 @@ def announcement(plan: Plan) -> str:
         f"Arms: {', '.join(plan.arms)}. Model: {plan.model.settings['name']}.",
         f"Plan: {' x '.join(factors)} = {trainings}{schedule}.",
     ]
+    if plan.fitted:
+        lines.append(f"Fitted on the training labels of each split: {joined(plan.fitted)}.")
     if plan.splits.withheld:
         lines.append(f"There will be no answer: {plan.splits.withheld}")
     return "\n".join(map(one_line, [*lines, *map(str, plan.splits.doubts)]))

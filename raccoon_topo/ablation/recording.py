@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 from importlib.metadata import version
 from itertools import product
+from statistics import fmean
 from typing import Any
 
 import networkx as nx
@@ -19,6 +20,7 @@ from . import doubts
 from .cells.census import KEPT_GRAPHS
 from .checks import Checks
 from .doubts import Doubt
+from .lifter import Fitting
 from .plan import Plan
 from .run import Run
 from .training.job import Outcome, Place
@@ -105,25 +107,39 @@ def notes_of(run: Run, checks: Checks) -> list[Doubt]:
 
 def _arm_record(run: Run, arm: str, outcomes: list[Outcome]) -> ArmRecord:
     settings = run.plan.settings
-    census = run.drawn[arm].census
-    lengths, counts = np.unique(census.lengths, return_counts=True)
+    pairs = [(each.arms[arm].census, run.compared_in(each)) for each in run.fittings]
+    with_cells = [(census, compared) for census, compared in pairs if census.cells]
+    overlaps: list[Any] = [census.overlap(compared) for census, compared in with_cells]
+    weights = [census.cells for census, _ in with_cells]
+    all_lengths = np.concatenate([census.lengths for census, _ in pairs])
+    lengths, counts = np.unique(all_lengths, return_counts=True)
+    by_length = zip(lengths.tolist(), _apportioned(counts, run.cells[arm]).tolist(), strict=True)
     return replace(
         run.plan.scorer.score(outcomes, settings.arms.seeds, settings.training),
-        cells=census.cells,
-        ring_overlap=census.overlap(run.compared),
-        cell_lengths=dict(zip(map(str, lengths.tolist()), counts.tolist(), strict=True)),
-        differs=census.unlike(run.compared),
+        cells=run.cells[arm],
+        ring_overlap=fmean(overlaps, weights) if overlaps else None,
+        cell_lengths={str(length): count for length, count in by_length if count},
+        differs=fmean(census.unlike(compared) for census, compared in pairs),
     )
+
+
+def _apportioned(counts: Array, total: int) -> Array:
+    """Scale the `counts` of all folds to whole numbers that add up to the `total` of one."""
+    ends = np.round(np.cumsum(counts) * total / max(1, counts.sum()))
+    return np.diff(ends.astype(np.int64), prepend=0)
 
 
 def _differing_items(run: Run) -> dict[Pair, Array]:
     """Mark the graphs that tell each planned pair apart, where others dilute their difference."""
     if run.plan.task.level != "graph":
         return {}
+
+    def differing(fitting: Fitting, pair: Pair) -> Array:
+        return fitting.arms[pair[0]].census.differing(fitting.arms[pair[1]].census)
+
     # The arm of features differs in its features, also on a graph without cells.
     pairs = [pair for pair in run.design.planned if run.design.features not in pair]
-    census = {name: arm.census for name, arm in run.drawn.items()}
-    marks = {(first, second): census[first].differing(census[second]) for first, second in pairs}
+    marks = {pair: np.any([differing(x, pair) for x in run.fittings], axis=0) for pair in pairs}
     return {pair: marked for pair, marked in marks.items() if not marked.all()}
 
 
@@ -160,7 +176,7 @@ def _with_arms(provenance: Provenance, run: Run, by_arm: Mapping[str, list[Outco
     for name, outcomes in by_arm.items():
         arm = plan.arms[name]
         drawn = run.drawn[name]
-        if drawn.is_random and drawn.steps.is_pure and drawn.census.cells:
+        if drawn.is_random and drawn.steps.is_pure and run.cells[name]:
             redrawn[name] = plan.trainer.redraws(arm, plan.settings.arms.redraw)
         if arm.model is not None:
             own_models[name] = plan.models[name].settings["name"]
@@ -176,6 +192,7 @@ def _with_arms(provenance: Provenance, run: Run, by_arm: Mapping[str, list[Outco
         used_weights=used_weights,
         single_draw=single_draw,
         taken_for_fixed=run.taken_for_fixed,
+        fitted={arm: [x.arms[arm].census.cells for x in run.fittings] for arm in plan.fitted},
     )
 
 

@@ -37,6 +37,10 @@ class Lifting(BaseTransform):
     checked. It works as a PyG transform, in `CellLoader`, and as the `cells` of `ablate`. The page
     "Your own cells" of the manual takes one from its definition to an answer.
 
+    To learn the cells from labels or flows, add a method ``fit(self, training)`` that keeps what it
+    learns in `self`. For each fold, `ablate` calls it on a fresh copy of the lifting, with a list
+    of graphs whose `y` has only what that fold trains on.
+
     Parameters
     ----------
     function : callable, optional

@@ -1,5 +1,6 @@
 import re
 import shlex
+from importlib.util import find_spec
 
 import pytest
 from helpers import write_tu
@@ -24,6 +25,8 @@ def test_examples_run_and_print_what_they_say(page, tmp_path, monkeypatch, capsy
     if "import lightning" in text:
         pytest.importorskip("lightning")
     for block in BLOCK.findall(text):
+        if "import cell_flower" in block and not find_spec("cell_flower"):
+            continue
         exec(block, namespace)
         printed = capsys.readouterr().out.splitlines()
         assert set(re.findall(r"^print\(.*\)  # (.*)$", block, re.MULTILINE)) <= set(printed)

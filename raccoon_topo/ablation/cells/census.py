@@ -64,8 +64,10 @@ class Census:
 
     def differing(self, other: "Census") -> Array:
         """Mark the graphs on which two arms have other cells in some draw."""
-        # The one draw of fixed cells meets each of the other's.
-        return np.count_nonzero(np.not_equal(self.graph_hashes, other.graph_hashes), axis=0) > 0
+        # Fewer draws, as the one of fixed cells, are repeated to meet each of the other's.
+        shape = max(np.shape(self.graph_hashes), np.shape(other.graph_hashes))
+        differs = np.resize(self.graph_hashes, shape) != np.resize(other.graph_hashes, shape)
+        return np.count_nonzero(differs, axis=0) > 0
 
     def _lengths_in(self, marked: Array) -> Counter[tuple[int, int]]:
         """Count the cells of the `marked` graphs, by graph and length."""

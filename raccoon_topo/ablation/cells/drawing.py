@@ -119,7 +119,10 @@ class ArmLifting:
                     "Leave that arm out, or give it a lifting of your own that can be drawn."
                 )
             elif not self.declared.tags.pure:
-                error.add_note("A lifting sees no label: y is -1 or NaN, and is missing on edges.")
+                error.add_note(
+                    "A lifting sees no label: y is -1 or NaN, and is missing on edges. To learn "
+                    "from the training labels, give it a method fit(training)."
+                )
             raise
 
 
@@ -159,12 +162,12 @@ def first_draw(lifting: ArmLifting, source: Lifted, seed: int, status: Status) -
     if lifting.needs_only_edges(is_lifted=True):
         return FirstDraw(lifted, tags.varies)
 
-    numbers = _some_graphs(np.diff(lifted.cell_start))
+    numbers = some_graphs(lifted)
     sample = source.take(numbers)
-    again = _tried(lifting, _unreadable(sample))  # One trial clears most liftings of both.
+    again = tried(lifting, _unreadable(sample))  # One trial clears most liftings of both.
     reads_labels = False
     if again is None:
-        again = _tried(lifting, sample)
+        again = tried(lifting, sample)
         reads_labels = again is not None
     if tags.pure or not tags.varies:
         return FirstDraw(lifted, tags.varies, False, reads_labels)
@@ -185,16 +188,17 @@ def reads_given_cells(lifting: ArmLifting, graphs: list[Data]) -> bool:
     bare = list(map(NoCellLifting(), graphs))
     for graph in bare:
         graph.face = None
-    with_cells = _tried(lifting, Lifted.unlifted(graphs))
-    without = _tried(lifting, Lifted.unlifted(bare))
+    with_cells = tried(lifting, Lifted.unlifted(graphs))
+    without = tried(lifting, Lifted.unlifted(bare))
     return not (with_cells and without and content(with_cells.cells) == content(without.cells))
 
 
-def _some_graphs(cell_counts: Array) -> list[int]:
+def some_graphs(lifted: Lifted) -> list[int]:
     """Pick a few graphs from all over the dataset, if possible among those that have cells.
 
     Half have the most cells, since a lifting may choose at random only where it finds too many.
     """
+    cell_counts = np.diff(lifted.cell_start)
     candidates = np.flatnonzero(cell_counts) if cell_counts.any() else np.arange(len(cell_counts))
     most_first = candidates[np.argsort(-cell_counts[candidates], kind="stable")]
     fullest, others = np.split(most_first, [_TRIED // 2])
@@ -202,7 +206,7 @@ def _some_graphs(cell_counts: Array) -> list[int]:
     return sorted([*fullest.tolist(), *np.sort(others)[places].tolist()])
 
 
-def _tried(lifting: ArmLifting, source: Lifted) -> Lifted | None:
+def tried(lifting: ArmLifting, source: Lifted) -> Lifted | None:
     """Lift under another seed, and leave no trace. Return None if that fails."""
     # If the real draw fails too, or warns, that will say where.
     with suppress(Exception), warnings.catch_warnings():

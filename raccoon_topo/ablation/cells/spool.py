@@ -63,8 +63,10 @@ class SpooledGraphs(NamedTuple):
 class Spool:
     """The temporary `file` of a run, in which its draws wait, so that only one is in memory."""
 
-    def __init__(self, file: IO[bytes]) -> None:
+    def __init__(self, file: IO[bytes], keeps_shared: bool = True) -> None:
+        """Unless it `keeps_shared` graphs in memory, those go to the file too."""
         self.file = file
+        self._keeps_shared = keeps_shared
         self._shared: dict[int, Spooled] = {}
 
     def put(self, lifted: Lifted, is_shared: bool) -> SpooledGraphs:
@@ -75,7 +77,8 @@ class Spool:
         elif id(graphs) in self._shared:
             stored = self._shared[id(graphs)]
         else:
-            stored = Spooled(graphs, None if graphs.is_shareable else self.file)
+            stays = self._keeps_shared and graphs.is_shareable
+            stored = Spooled(graphs, None if stays else self.file)
             self._shared[id(graphs)] = stored
         return SpooledGraphs(stored, Spooled(replace(lifted, graphs=None), self.file))
 

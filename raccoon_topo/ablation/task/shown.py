@@ -22,6 +22,7 @@ class Shown:
     def __init__(self, task: Task, split: Split, scale: float = 1.0) -> None:
         """Flows are shown in the unit `scale`."""
         self.task = task
+        self._train = split.train
         self._masks = np.zeros((len(split), len(task.items)), bool)
         for mask, items in zip(self._masks, split, strict=True):
             mask[items] = True
@@ -57,6 +58,21 @@ class Shown:
         if self._flows:
             self._flows.show_in_graph(graph, index, side)
 
+    def training_graphs(self) -> list[int]:
+        """Return the graphs that are training items or have some, in the dataset's order."""
+        return sorted(self.task.items.graphs_of(self._train))
+
+    def in_graph_to_fit(self, graph: Any, index: int) -> None:
+        """Give a `graph` its masks, and in `y` all labels or flows that the fold trains on."""
+        items = slice(*self.task.items.starts[index : index + 2].tolist())
+        masks = self._masks[:, items].copy()
+        if self._flows:  # In a training graph among many, the observed flows count too.
+            masks[TRAINING] = self._flows.are_trained_on(items)
+        labels = self.task.targets[items].copy()
+        labels[~masks[TRAINING]] = self.task.blank
+        self.task.items.mask(graph, masks)
+        self.task.items.label(graph, labels, self.task.blank)
+
     def _labels(self, items: Array | slice, side: int) -> Array:
         labels = self.task.targets[items].copy()
         labels[~self._masks[side, items]] = self.task.blank
@@ -78,6 +94,10 @@ class _ObservedFlows:
             self._sides[task.labelled] = _ALWAYS
         for side, edges in enumerate(split):
             self._sides[edges] = side
+
+    def are_trained_on(self, edges: slice) -> Array:
+        """Mark those `edges` of a training graph that a training observes or predicts."""
+        return self._sides[edges] <= TRAINING
 
     def show_in_batch(self, batch: Any, asked: list[int]) -> None:
         """Give its fields to the batch in which the `asked` edges lie."""

@@ -129,6 +129,7 @@ class Provenance(NamedTuple):
     later_commits: Sequence[str] = ()  # Any others that went on with its folder.
     grouped: bool = False  # Its splits keep the caller's groups whole.
     taken_for_fixed: Sequence[str] = ()  # The arms whose own lifting showed no randomness.
+    fitted: Mapping[str, list[int]] = {}  # For each arm that is fitted, its cells in each split.
 
     def to_dict(self) -> dict[str, Any]:
         """Return the form that is shown and stored."""

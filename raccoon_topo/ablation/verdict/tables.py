@@ -6,7 +6,7 @@ tables as HTML, Markdown and LaTeX.
 
 import re
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Sequence
 from typing import Any
 
 import numpy as np
@@ -169,6 +169,12 @@ def _lengths(counts: dict[str, int]) -> str:
     return f"{min(lengths)}–{max(lengths)} ({mean:.1f})"
 
 
+def taken_for_fixed(arms: Sequence[str], fitted: Container[str]) -> str:
+    """Name the `arms` whose lifting showed no randomness."""
+    names = [f"{arm} (for each fit)" if arm in fitted else arm for arm in arms]
+    return f"Taken for fixed, and lifted once: {', '.join(names)}."
+
+
 def score_caption(verdict: Verdict) -> str:
     """Return the paragraph that goes with `score_table`."""
     record = verdict.record
@@ -181,9 +187,12 @@ def score_caption(verdict: Verdict) -> str:
         sentences.append(f"Features: {record.setup.features}.")
     if record.setup.cells is not None:
         sentences.append(f"These cells: {record.setup.cells}.")
+    fitted = record.provenance.fitted
+    for arm, counts in fitted.items():
+        cells = " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)}))
+        sentences.append(f"Fitted on each split's training labels: {arm}, with {cells} cells.")
     if record.provenance.taken_for_fixed:
-        names = ", ".join(record.provenance.taken_for_fixed)
-        sentences.append(f"Taken for fixed, and lifted once: {names}.")
+        sentences.append(taken_for_fixed(record.provenance.taken_for_fixed, fitted))
     for arm, score in record.provenance.single_draw.items():
         sentences.append(f"On a single draw, {arm} scores {show(score)}.")
     if idle := [f"{used:,} under {arm}" for arm, used in record.partly_used.items()]:
