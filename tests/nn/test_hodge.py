@@ -1,5 +1,6 @@
 """Oriented features, and the model for flows."""
 
+import networkx as nx
 import numpy as np
 import pytest
 import torch
@@ -7,7 +8,7 @@ from torch_geometric.data import Batch, Data
 
 import raccoon_topo as rt
 from raccoon_topo.datasets import flow_task
-from raccoon_topo.nn.hodge import Interpolation, Residuals
+from raccoon_topo.nn.interpolation import Interpolation, Residuals
 
 
 def relisted(graph, listing, seed=0):
@@ -96,6 +97,22 @@ def test_hidden_flows_and_the_rest_of_a_batch_change_nothing():
     assert torch.allclose(in_batch[: len(expected)], expected, atol=1e-3)
 
 
+@pytest.fixture(params=[True, False], ids=["factorised", "scaled"])
+def _each_preconditioner(request, monkeypatch):
+    monkeypatch.setattr(Residuals, "is_narrow", lambda _: request.param)
+
+
+def test_a_map_is_factorised_and_a_large_tangled_graph_is_not():
+    def is_narrow(graph):
+        lifted = rt.RingLifting(4, output="data")(graph)
+        return Residuals(lifted, np.ones(lifted.rank_size(1), bool)).is_narrow()
+
+    assert is_narrow(nx.grid_2d_graph(70, 70))
+    assert not is_narrow(nx.random_regular_graph(4, 4900, seed=0))
+    assert not is_narrow(nx.star_graph(9800))
+
+
+@pytest.mark.usefixtures("_each_preconditioner")
 def test_the_solver_finds_the_least_squares_and_their_gradients():
     lifted = rt.RingLifting(4)(partly_observed(8))
     down, up = (lifted.incidence(rank).to_dense().double().numpy() for rank in (1, 2))
@@ -148,6 +165,7 @@ def test_graphs_without_edges_cells_or_observed_flows_get_zeros():
         model()(unseen)
 
 
+@pytest.mark.usefixtures("_each_preconditioner")
 @pytest.mark.parametrize("logarithms", [(-7, 7, -7, -7), (7, -7, 7, -7), (7, 7, -7, -7)])
 def test_the_solver_converges_for_weights_of_very_different_sizes(logarithms):
     lifted = rt.RingLifting(5)(partly_observed(60))
@@ -166,7 +184,8 @@ def test_the_solver_converges_for_weights_of_very_different_sizes(logarithms):
 
 
 def test_the_solver_says_when_it_has_not_converged(monkeypatch):
-    monkeypatch.setattr("raccoon_topo.nn.hodge._MOST_STEPS", 2)
+    monkeypatch.setattr("raccoon_topo.nn.interpolation._MOST_STEPS", 2)
+    monkeypatch.setattr(Residuals, "is_narrow", lambda _: False)
     with pytest.warns(UserWarning, match="has not converged"):
         model()(rt.RingLifting(3)(partly_observed()))
 
