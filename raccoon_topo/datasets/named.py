@@ -234,6 +234,7 @@ def _planetoid(root: Path, name: str) -> GraphSet:
     graph = read_planetoid_data(str(raw), name)
     dataset = GraphSet([graph], name=name, node_features="words", labels=Labels(["topic"]))
     dataset.defaults.update(recipe)
+    dataset.recipe = {"norm": None, "learning_rate": 0.01}  # Those were for the CWN, not a GCN.
     return dataset
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from helpers import codes, write_tu
+from helpers import codes, planned, write_tu
 from torch_geometric.datasets import TUDataset
 
 import raccoon_topo as rt
@@ -106,3 +106,10 @@ def test_raw_files_that_are_incomplete_are_named_and_kept(tmp_path):
     with pytest.raises(FileNotFoundError, match=r"train\.index is missing"):
         rt.load_dataset("ZINC", tmp_path)
     assert (tmp_path / "ZINC" / "raw" / "train.pickle").exists()
+
+
+def test_cora_gets_the_recipe_of_a_gcn_by_default_and_that_of_the_cwn_under_the_papers(data_root):
+    cora = rt.load_dataset("Cora", data_root)
+    fair, paper = (planned(cora, "none", preset=name).plan for name in ("fair", "paper"))
+    assert (fair.settings.training.learning_rate, fair.doubts) == (0.01, [])
+    assert (paper.settings.training.learning_rate, paper.model.settings["norm"]) == (0.003, "layer")
