@@ -145,6 +145,14 @@ def null_test(
         The observed value, the value of each draw, a z-score and a p-value. With several entries,
         `p_values` has one for each, and `p_value` is one test for all.
 
+    Notes
+    -----
+    The test for all entries orders the complexes by the extreme rank length of Myllymäki et al.
+    2017 (*Global envelope tests for spatial processes*, doi:10.1111/rssb.12172).
+
+    Within one array, differences under 10⁻¹⁴ of its largest entry count as ties. So put figures of
+    very different sizes under separate keys of a dict.
+
     Examples
     --------
     Eight triangles that share one edge have a larger eigenvalue than eight random ones.
@@ -351,8 +359,8 @@ def joint_p_value(p_values: Array) -> float:
     """Give the share of the rows that are at least as extreme as the first.
 
     A row is more extreme if its smallest p-value is smaller, then its second smallest, and so on.
-    That is the order by extreme rank length. It treats all rows alike, so the test is
-    valid however the entries depend on each other.
+    That is the order by extreme rank length (Myllymäki et al. 2017). It treats all rows alike, so
+    the test is valid however the entries depend on each other.
     """
     ordered = np.sort(p_values, axis=1)
     first_difference = np.argmax(ordered != ordered[0], axis=1)

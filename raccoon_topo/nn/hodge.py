@@ -2,6 +2,9 @@
 
 The flow f is split into circulations z around the cells and a rest g = f − B₂z. The hidden part of
 f, and z, minimise the weighted squares of four residuals: B₁g, B₂ᵀg, g and z.
+
+Conjugate gradients find the minimum, and one more solve gives the gradient of the weights. So the
+memory does not grow with the solver's steps.
 """
 
 import math
@@ -41,7 +44,8 @@ class HodgeNet(nn.Module):
     ways: in its divergence at the nodes, its curl around the cells, its size on the edges, and the
     circulations around cells that explain it. What it learns is the weight of each node, edge and
     cell in that sum, and any of the terms may vanish. The page "Method" of the manual gives its
-    equations.
+    equations. It is not the model of that name by Roddenberry and Segarra 2019 (arXiv:1912.02354),
+    who fill in flows with a recurrent network on the Hodge Laplacian.
 
     Calling the model on a `CellData`, or on a batch of them, returns a column with the flow along
     each column of `skeleton_index`. It reads two fields that have an entry for each column of

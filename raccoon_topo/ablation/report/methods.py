@@ -6,13 +6,15 @@ from itertools import combinations
 from ... import __version__
 from ..settings import defaults_of, not_default
 from ..verdict import estimates
-from ..verdict.design import design_of
+from ..verdict.design import WEAK_OVERLAP, Design, design_of, find_design
 from ..verdict.metrics import Metric
 from ..verdict.pooled import PooledResult
+from ..verdict.questions import TYING_SHARE, Questions
 from ..verdict.record import Record
 from ..verdict.result import AblationResult, verdict_of
+from ..verdict.scoring import PATCHES
 from ..verdict.wording import wider_intervals
-from ..words import counted, joined
+from ..words import Words, counted, joined
 
 JUDGED_AGAIN = (
     f"The answers follow the rules of raccoon-topo {__version__}, and differ from those that were "
@@ -23,15 +25,18 @@ _SAMPLER = "Hoppe and Schaub, 2024, arXiv:2406.01999"
 _MODELS = {
     "CWN": "a CW network (Bodnar et al., 2021, arXiv:2106.12575)",
     "CellGCN": "a GCN (Kipf and Welling, 2017, arXiv:1609.02907) that also reads cells",
-    "GIN": "a graph isomorphism network",
+    "GIN": "a graph isomorphism network (Xu et al., 2019, arXiv:1810.00826)",
     "PPGN": "a provably powerful graph network (Maron et al., 2019, arXiv:1905.11136)",
-    "HodgeNet": "HodgeNet, which fills in hidden flows by least squares with learned weights",
+    "HodgeNet": (
+        "the package's HodgeNet, which fills in hidden flows by least squares with learned weights "
+        "(unlike the network of that name by Roddenberry and Segarra, 2019, arXiv:1912.02354)"
+    ),
 }
 _SPLITS = {
     "dataset": "the dataset's own split",
     "given": "splits that were fixed beforehand",
     "masks": "the graph's own masks",
-    "scaffold": "a split by Bemis-Murcko scaffold",
+    "scaffold": "a split by scaffold, as defined by Bemis and Murcko (1996)",
     "ogb-scaffold": "a split by scaffold, as in OGB (Hu et al., 2020, arXiv:2005.00687)",
 }
 
@@ -44,7 +49,7 @@ def run_methods(result: AblationResult) -> str:
         sentences += _arms(record, verdict_of(result).metric)
         sentences += _training(record)
     sentences += _evaluation(record)
-    return " ".join(sentences + _caveats(record))
+    return " ".join(sentences + _caveats(record, verdict_of(result).questions))
 
 
 def pooled_methods(result: PooledResult) -> str:
@@ -66,7 +71,10 @@ def pooled_methods(result: PooledResult) -> str:
         f"a 95% t interval on {counted(groups - 1, 'degree')} of freedom.",
         f"A fall of up to {100 * result.margin:g}% was taken for no difference.",
     ]
-    return " ".join(sentences)
+    arms = result.record.arms
+    design = find_design({name: arm.cells for name, arm in arms.items()}, result.record.roles)
+    is_unfinished = any(arm.late_gain for arm in arms.values())
+    return " ".join(sentences + _rules(design, result.record.words, is_unfinished))
 
 
 def _software(record: Record) -> str:
@@ -123,7 +131,7 @@ def _uniformity(record: Record) -> str:
 
 def _model(name: str, record: Record) -> str:
     if name == "GIN" and record.setup.model.get("edge_features"):
-        return f"{_MODELS[name]} that reads edge features (GINE)"
+        return f"{_MODELS[name]} in the variant that reads edge features (GINE)"
     return _MODELS.get(name, name)
 
 
@@ -198,32 +206,72 @@ def _evaluation(record: Record) -> list[str]:
     leads = [estimates.difference(record, *pair) for pair in combinations(record.arms, 2)]
     if not any(lead.known for lead in leads):
         return [*sentences, "The run gives no confidence interval."]
-    if record.evidence.regions:
-        interval = (
-            f"which adds a jackknife over {record.evidence.regions} regions of the graph to the "
-            "variance over the trainings"
-        )
-    elif not record.evidence.fixed_split:
-        interval = "corrected for overlapping training sets (Nadeau and Bengio, 2003)"
-    elif record.evidence.variances is None:
-        interval = "which counts the seeds, and the largest variance over test items that can occur"
-    else:
-        interval = "which counts both test items and seeds (Sellam et al., 2022, arXiv:2106.16163)"
-    sentences.append(
-        f"A lead is a paired difference of test scores, with a 95% t interval, {interval}."
-    )
-    if wider := wider_intervals(design_of(record)):
-        sentences.append(wider)
+    sentences.append(_interval(record))
     if any(lead.floored for lead in leads):
         sentences.append(
             "Where a difference varied less than the test items allow, its interval was widened "
             "to theirs."
         )
     margin = record.metric.show_margin(record.margin)
-    return [*sentences, f"A difference of up to {margin} was taken for none."]
+    sentences.append(f"A difference of up to {margin} was taken for none.")
+    is_unfinished = bool(estimates.late_gains(record))
+    return sentences + _rules(design_of(record), record.words, is_unfinished)
 
 
-def _caveats(record: Record) -> list[str]:
+def _interval(record: Record) -> str:
+    evidence = record.evidence
+    text = "A lead is a paired difference of test scores, with a 95% t interval"
+    if evidence.regions:
+        of_items = (
+            f"a jackknife variance over {evidence.regions} regions of the graph, which is widened "
+            "where errors are alike over long distances and is at least that over "
+            f"{PATCHES} smaller patches"
+        )
+    elif not evidence.fixed_split:
+        return f"{text}, corrected for overlapping training sets (Nadeau and Bengio, 2003)."
+    elif evidence.variances is None:
+        of_items = "the largest variance over test items that the scores allow"
+    else:
+        of_items = "that over test items"
+    trainings = "seeds" if evidence.fixed_split else "splits"
+    return (
+        f"{text} on Satterthwaite's degrees of freedom. Its variance is the sum of that over the "
+        f"{trainings} and {of_items}."
+    )
+
+
+def _rules(design: Design, words: Words, is_unfinished: bool) -> list[str]:
+    """Return how the intervals decide those of the questions that have their arms."""
+    sentences = [wider] if (wider := wider_intervals(design)) else []
+    if design.reference is None or design.none is None:
+        return sentences
+    sentences.append(
+        f"We say that {words.definite} help if the interval of their lead over the arm "
+        f"{design.none} lies above 0 and reaches beyond that margin, and that they do not if it "
+        "lies below the margin."
+    )
+    if design.controls or design.features:
+        most = f"{TYING_SHARE:.0%}"
+        sentences.append(
+            "Only if they help do we ask whether another arm does as well. The share of their gain "
+            "that it keeps has Fieller's interval for a ratio (Fieller, 1954). The arm ties if the "
+            f"intervals show that it is within the margin, or that it keeps at least {most} of the "
+            f"gain. Otherwise it loses if the whole interval of its share lies below {most}."
+        )
+    if design.controls:
+        sentences.append(
+            f"A control's tie does not count if over {WEAK_OVERLAP:.0%} of its cells are among "
+            f"{words.definite}."
+        )
+    if is_unfinished:
+        sentences.append(
+            "An answer is left open if an arm that was still improving could overturn it in a "
+            "training of twice the length."
+        )
+    return sentences
+
+
+def _caveats(record: Record, questions: Questions) -> list[str]:
     sentences = []
     if record.has_curves:
         at_last = [
@@ -242,6 +290,6 @@ def _caveats(record: Record) -> list[str]:
         sentences.append(f"The arm {arm} uses {used:,} of its {weights[arm]:,} weights.")
     if record.evidence.earlier_answers:
         sentences.append("The run was extended after an answer had been seen.")
-    if record.evidence.withheld:
+    if questions.obstacle:
         sentences.append("The comparison has no verdict, since the run failed a check.")
     return sentences

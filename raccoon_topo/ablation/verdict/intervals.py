@@ -153,7 +153,10 @@ def across_folds(
 def on_one_split(
     differences: Any, item_variance: float, items: int, least_stderr: float
 ) -> Estimate:
-    """Add the variance over test items to that over seeds (Sellam et al., arXiv:2106.16163)."""
+    """Add the variance over test items to that over seeds, with Satterthwaite's degrees of freedom.
+
+    Sellam et al. (arXiv:2106.16163) also count both, but by a bootstrap that resamples both.
+    """
     seeds, mean = np.size(differences), float(np.mean(differences))
     if seeds < 2 or items < 2:
         return Estimate(mean)

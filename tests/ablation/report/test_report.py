@@ -15,7 +15,7 @@ from scipy import stats
 
 import raccoon_topo as rt
 from raccoon_topo.ablation import write_report
-from raccoon_topo.ablation.report.methods import run_methods
+from raccoon_topo.ablation.report.methods import pooled_methods, run_methods
 from raccoon_topo.ablation.report.page import run_page
 from raccoon_topo.ablation.report.paper import latex_tables
 from raccoon_topo.cli import main
@@ -242,13 +242,94 @@ def test_the_methods_follow_each_arm_and_claim_no_interval_that_is_missing():
         "cells of random were drawn once",
         "The arm gin has a model of its own, a graph isomorphism network",
         "with 3 seeds",
-        "Sellam",
+        "the sum of that over the seeds and that over test items",
     ):
         assert part in methods
     alone = run_methods(rt.ablate(ring_task(16), ["gin"], **options))
     assert "gives no confidence interval" in alone
     assert "a CW network" in methods
     assert "a CW network" not in alone
+
+
+def judged(means, name=None, seed=0):
+    noise = np.random.default_rng(seed)
+    rows = [
+        {"arm": arm, "fold": fold, "score": noise.normal(mean, 0.01)}
+        for arm, mean in means.items()
+        for fold in range(5)
+    ]
+    return rt.judge(rows, metric="accuracy", name=name)
+
+
+@pytest.mark.parametrize("is_pooled", [False, True])
+@pytest.mark.parametrize(
+    ("others", "rules"),
+    [
+        ("none", {"help"}),
+        ("none ring-features", {"help", "ratio", "tie"}),
+        ("none random", {"help", "ratio", "tie", "overlap"}),
+        ("none random few-rings non-rings", {"help", "ratio", "tie", "overlap", "level"}),
+    ],
+)
+def test_the_methods_state_the_rules_of_the_questions_that_have_their_arms(
+    others, rules, is_pooled
+):
+    means = {"rings": 0.9} | dict.fromkeys(others.split(), 0.7)
+    runs = [judged(means, f"data {seed}", seed) for seed in range(3)]
+    methods = pooled_methods(rt.pool(runs)) if is_pooled else run_methods(runs[0])
+    phrases = {
+        "help": "lies above 0",
+        "ratio": "(Fieller, 1954)",
+        "tie": "at least 90% of the gain",
+        "overlap": "over 50% of its cells",
+        "level": "97.5% intervals",
+    }
+    assert {rule for rule, phrase in phrases.items() if phrase in methods} == rules
+
+
+def test_the_methods_say_why_an_answer_is_left_open():
+    table = judged({"rings": 0.9, "none": 0.7}).to_frame()
+    for columns, phrase in [
+        ({"late_gain": 0.05}, "still improving"),
+        ({"constant": 0.95}, "has no verdict"),
+    ]:
+        assert phrase not in run_methods(rt.judge(table))
+        assert phrase in run_methods(rt.judge(table.assign(**columns)))
+
+
+def test_the_methods_on_flows_tell_hodgenet_from_its_namesake_and_name_the_jackknife():
+    options = {"folds": 2, "epochs": 1, "ring_length": 3, "progress": False}
+    result = rt.ablate(rt.datasets.flow_task(60), ["rings", "none"], task="flow", **options)
+    methods = run_methods(result)
+    assert "unlike the network of that name by Roddenberry and Segarra" in methods
+    assert "jackknife variance over 8 regions" in methods
+    assert "Nadeau" not in methods
+
+
+def test_the_page_of_a_table_on_one_split_says_what_its_interval_counts():
+    table = {"arm": ["rings", "none"] * 2, "seed": [0, 0, 1, 1], "score": [0.9, 0.7, 0.92, 0.71]}
+    result = rt.judge(table | {"items": [500] * 4}, metric="accuracy")
+    assert result.findings["help"].low is not None
+    assert "the most luck that the scores allow" in run_page(result)
+    assert "the largest variance over test items" in run_methods(result)
+
+
+def test_each_work_that_the_methods_cite_is_among_the_manuals_references():
+    source = (ROOT / "raccoon_topo" / "ablation" / "report" / "methods.py").read_text("utf-8")
+    cited = set(re.findall(r"([A-Z]\w+(?: and \w+| et al\.)?)(?:, | \()(\d{4})\b", source))
+    manual = (ROOT / "docs" / "method.md").read_text("utf-8")
+    assert len(cited) > 5
+    assert cited <= set(re.findall(r"^- (.*?) \((\d{4})\)\.", manual, re.MULTILINE))
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_a_paper_compiles_with_accents_and_signs_in_its_names(tmp_path):
+    means = {"rings": 0.9, "none": 0.7, "∆G in s⁻¹": 0.8}
+    write_report(judged(means, name="Dąbrowa"), tmp_path)
+    command = ["pdflatex", "-draftmode", "-interaction=nonstopmode", "preview"]
+    done = subprocess.run(command, cwd=tmp_path / "for-paper", capture_output=True)
+    assert done.returncode == 0, done.stdout
+    assert b"Missing character" not in (tmp_path / "for-paper" / "preview.log").read_bytes()
 
 
 def test_tiny_scores_get_an_exponent():
@@ -300,6 +381,7 @@ def test_a_result_prints_on_a_narrow_console(folder, monkeypatch, encoding):
 
 
 def test_a_molecule_is_drawn_with_its_atoms_and_each_arm_is_explained(tmp_path):
+    pytest.importorskip("rdkit")
     rows = [f"{'C' * size}Oc1ccncc1[NH3+],{size}" for size in range(1, 13)]
     (tmp_path / "table.csv").write_text("\n".join(["smiles,y", *rows]))
     options = {"folds": 2, "epochs": 1, "hidden_channels": 2, "num_layers": 1, "progress": False}
