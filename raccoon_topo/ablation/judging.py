@@ -49,8 +49,7 @@ def judge(
         ``repeat``, ``fold`` and ``seed``. All arms need the same folds and seeds. A column
         ``fold`` with up to ten values means a cross-validation, which ``repeat`` repeats. With
         seeds alone, all rows share one test set. There is then a verdict only on an accuracy, with
-        the number of test items in a column ``items``. The page "Many datasets" of the manual lists
-        further columns.
+        the number of test items in a column ``items``. The notes list further columns.
     metric : str, optional
         The name of the metric, as in `ablate`, or any other name together with `higher_is_better`.
         It is required unless the table has a column ``metric``.
@@ -64,7 +63,8 @@ def judge(
     margin : float, optional
         The largest difference between two arms' scores that counts as none. For an accuracy or an
         area under a curve, the default is 0.01, which is one point. For another metric, it is 1% of
-        the table's column ``constant``, or else of the largest mean score of an arm.
+        the table's column ``constant``, or else of the largest mean score of an arm. An arm with
+        over twice the error of both the reference and ``none`` does not count there.
     test_ratio : float, optional
         The size of a test set divided by that of the rest of the data. It is required for
         several test sets that are no cross-validation of up to ten folds, such as random splits.
@@ -78,6 +78,28 @@ def judge(
     -------
     AblationResult
         The answers and the comparisons, without learning curves.
+
+    Notes
+    -----
+    The table may have these further columns. `AblationResult.to_frame` writes them, so that judging
+    its table gives the run's own intervals.
+
+    - ``metric``, ``role``, ``margin`` and ``test_ratio`` stand for the arguments. If
+      ``roles_complete`` is true, an arm without a role is a baseline, whatever its name.
+    - ``test_set`` says which repeats and folds test the same items.
+    - ``cells`` and ``ring_overlap`` are an arm's number of cells, and the share of them that the
+      reference has too.
+    - ``constant`` is the constant predictor's score, and ``at_chance`` says that an arm did not
+      clearly beat it.
+    - ``items`` is the number of distinct test items. Without it, differences that are all equal get
+      no interval.
+    - ``late_gain`` is how much an arm's score still rose in the last fifth of the epochs, or 0.
+    - ``item_variances`` has the variance over test items of an arm's difference from each arm, and
+      ``regions`` the number of regions of one graph, if it is over those.
+    - ``observed`` is the share of the flows that the model saw.
+
+    Accuracies may all be percentages. The ``constant`` must then be one too, while a margin is
+    always a share of 1.
 
     Examples
     --------

@@ -91,6 +91,19 @@ def read_molecules(
         A graph for each molecule. The list carries its task, its split and the names of its labels
         to `ablate`. A slice of the list does not.
 
+    Notes
+    -----
+    Under the default preset, ``"scaffold"`` means ``"ogb-scaffold"``, which keeps stereochemistry.
+    Under ``"paper"`` it ignores stereochemistry. Both fill the training set with the commonest
+    scaffolds. Rows that are left out do not shift the others in a split, and empty rows do not
+    count.
+
+    A value that PyG has no number for, such as the charge of ``[Mn+7]``, gets the next free number.
+    A SMILES with a space in it is read up to the space, with a warning.
+
+    An export from ChEMBL gets a warning if its column of relations marks bounds, to which
+    `censored` applies too, or if its column of units holds several.
+
     Examples
     --------
     >>> import pandas as pd

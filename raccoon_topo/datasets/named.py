@@ -116,6 +116,15 @@ def load_dataset(
         The graphs. The list carries the dataset's default settings, such as its metric and its
         split, to `ablate`. A slice of the list does not.
 
+    Notes
+    -----
+    A download gives up after 30 seconds of silence or beyond 8 GB. It checks the length of the
+    file, and the number of graphs if that is on record. It trusts the system's certificates, those
+    of certifi, and those that ``REQUESTS_CA_BUNDLE`` names. The cache may be deleted at any time.
+
+    Cora, CiteSeer and PubMed get 2 layers and dropout 0.5. Under the preset ``"paper"``, they also
+    get layer norm and a learning rate of 0.003.
+
     Examples
     --------
     CSL is generated, so it needs no files.

@@ -78,6 +78,16 @@ def read_tu_dataset(
     list of Data
         The graphs. Their classes are numbered from 0.
 
+    Notes
+    -----
+    The files may be in UTF-8, UTF-16 or UTF-32, with blank lines and quotes. Commas, semicolons,
+    bars, tabs or spaces may stand between the numbers. A last line needs no newline, where PyG
+    would drop it. A gap in the graph indicator is a graph without nodes, as in PyG.
+
+    A header, a missing value, an empty list of edges, files that disagree, and a comma that may be
+    a decimal one are refused. So two columns of whole-numbered attributes need a space after their
+    comma. A dataset with graph attributes and no graph labels is a regression.
+
     Examples
     --------
     >>> import tempfile

@@ -86,7 +86,9 @@ class CWN(nn.Module):
         Whether to compute each distinct state of a batch only once, which saves time on a CPU if
         the features are discrete. The weights and the outputs stay the same, but each forward pass
         allows only one backward pass, and no second derivative. Where this shortcut does not apply,
-        as on a GPU, the model computes every state.
+        the model computes every state. That is so on nodes and edges, on a GPU, in another type
+        than float32, under autocast or `torch.compile`, without a norm, if the input needs a
+        gradient, and if a layer has a hook, shares its weights or has been replaced.
 
     Examples
     --------

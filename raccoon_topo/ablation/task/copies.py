@@ -3,6 +3,9 @@
 Two kinds occur in benchmarks: nodes with the very same neighbours, as in Platonov et al.
 (arXiv:2302.11640), and rows of features that were repeated. Either is common by chance too. So a
 group counts only if all of its labels agree, and a kind only if chance does not explain it.
+
+A caller's model or lifting is taken to read all `FIELDS` of a graph. The search for a numbering is
+bounded, so it can miss a copy of a regular graph with hundreds of nodes and no features.
 """
 
 from collections import Counter

@@ -43,6 +43,10 @@ class LiftedGraphs(list[CellData]):
     `loader` and `redraw` give the same graphs with new cells. The page "Your own training" of the
     manual shows whole training functions.
 
+    Such a function may log to a dict that it reaches, under keys that do not depend on the earlier
+    entries. Lists, sets and dicts that several calls put under one key are joined, and an entry
+    that the dict had before the run gets its value back.
+
     Parameters
     ----------
     graphs : iterable of CellData

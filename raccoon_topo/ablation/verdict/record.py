@@ -1,7 +1,7 @@
 """All that is known of a finished run, or of a pool of runs, as typed fields.
 
-`to_dict` and `from_dict` convert to and from the current stored format, whose keys the manual's
-page "Stored formats" describes.
+`to_dict` and `from_dict` convert to and from the current stored format, whose keys are these
+fields. The manual's page "Stored formats" has those that users read.
 """
 
 import math
@@ -146,8 +146,8 @@ class Evidence:
     # The test sets.
     test_sets: list[int]  # By fold, a number that is the same for folds with the same items.
     fixed_split: bool
-    items: int | None
-    independent_items: int | None = None
+    items: int | None  # The number of distinct test items,
+    independent_items: int | None = None  # and that of their groups.
     test_items: list[list[int]] | None = None
     test_targets: list[Any] | None = None
     content_digest: str | None = None  # Of the graphs, in any order.
@@ -158,8 +158,8 @@ class Evidence:
     # The labels.
     targets: list[str] | None = None
     classes: list[Any] | None = None
-    target_classes: list[list[Any]] | None = None
-    unlabelled: int | None = None
+    target_classes: list[list[Any]] | None = None  # The two words of each named label.
+    unlabelled: int | None = None  # The number of items without a label.
     metric: dict[str, Any] | None = None  # The label and the direction of one that is not ours.
 
     # What the predictions show.
@@ -170,17 +170,17 @@ class Evidence:
     target_scores: TargetScores | None = None
 
     # The arms.
-    meanings: dict[str, str] = field(default_factory=dict)
-    own_arms: list[str] = field(default_factory=list)
-    meant_to_fail: list[str] = field(default_factory=list)
+    meanings: dict[str, str] = field(default_factory=dict)  # A line on each built-in arm.
+    own_arms: list[str] = field(default_factory=list)  # Those that `--arms` cannot name.
+    meant_to_fail: list[str] = field(default_factory=list)  # Blind to a generated task's label.
     num_weights: dict[str, int] = field(default_factory=dict)
     digests: dict[str, list[str]] = field(default_factory=dict)
-    example: dict[str, Any] | None = None
+    example: dict[str, Any] | None = None  # One graph with each arm's cells, for the page.
 
     # Doubts that the scores cannot show.
     withheld: Doubt | None = None  # Why there is no answer at all,
     unread_features: Doubt | None = None  # and why there is none to the third question.
-    notes: list[Doubt] = field(default_factory=list)
+    notes: list[Doubt] = field(default_factory=list)  # From before the training.
     earlier_answers: list[EarlierAnswer] = field(default_factory=list)
 
     @classmethod

@@ -56,8 +56,8 @@ class AblationResult:
     Printing the result gives the answers, the tables and the warnings. In code, start from
     `findings`. An arm is one of the liftings that were compared. The lead of one arm over another
     is the difference of their scores, with the sign that makes it positive if the first is better.
-    The page "Stored formats" of the manual lists all keys of the dicts below. They are copies, so
-    changing them changes no answer.
+    The page "Stored formats" of the manual lists the main keys of the dicts below. They are copies,
+    so changing them changes no answer.
 
     Attributes
     ----------
@@ -233,7 +233,7 @@ class AblationResult:
         torch.nn.Module
             The model, on the CPU and in evaluation mode. For a batch that was lifted in the same
             way as the arm's graphs, it gives logits, or the targets of a regression in their own
-            unit.
+            unit. The score of a random arm is that of its mean predictions over the run's `draws`.
         """
         from ..weights import restore_model
 
