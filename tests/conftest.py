@@ -1,6 +1,7 @@
 import gc
 import os
 import signal
+from importlib.util import find_spec
 from pathlib import Path
 
 import matplotlib
@@ -19,6 +20,15 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_modifyitems(items):
+    if find_spec("rdkit"):
+        return
+    for item in items:
+        is_doctest = isinstance(item, pytest.DoctestItem)
+        if is_doctest and any("read_molecules(" in each.source for each in item.dtest.examples):
+            item.add_marker(pytest.mark.skip(reason="needs RDKit"))
 
 
 def pytest_collection_finish():

@@ -121,9 +121,14 @@ def test_folds_and_arms_may_have_any_other_names():
     assert list(judge(TABLE.replace("none", "mean")).arms) == ["rings", "mean"]
 
 
-def test_rows_without_a_score_are_passed_over():
-    log = pd.concat([TABLE.assign(score=None, epoch=0), TABLE.assign(epoch=1)]).sort_index()
-    assert_right(judge(log))
+@pytest.mark.parametrize(("missing", "dtype"), [(None, object), (np.nan, float)])
+def test_rows_without_a_score_are_passed_over(missing, dtype):
+    log = [
+        row | {"epoch": epoch, "score": score}
+        for row in TABLE.to_dict("records")
+        for epoch, score in enumerate([missing, row["score"]])
+    ]
+    assert_right(judge(pd.DataFrame(log, dtype=object).astype({"score": dtype})))
 
 
 @pytest.mark.parametrize(

@@ -47,16 +47,28 @@ def assert_frequencies(draws, chance):
         assert low <= sum(counts) <= high
 
 
-@pytest.mark.parametrize(
+by_each_method = pytest.mark.parametrize(
     "how", [{}, {"occurrence": "exact"}, {"method": "walks"}], ids=["listed", "trees", "walks"]
 )
+
+
+@by_each_method
 def test_each_cycle_is_drawn_with_the_probability_of_its_kind(how):
     samples = [rt.sample_cells(GRAPH, **MODEL, blocks="side", seed=s, **how) for s in range(300)]
     assert bool(samples[0].report.num_trees) == ("occurrence" in how)
     assert_distinct_cycles(GRAPH, samples[0].cells)
     assert_frequencies([sample.cells for sample in samples], chance)
-    asked = np.mean([sample.report.asked for sample in samples])
-    assert asked == pytest.approx(sum(map(chance, CYCLES)), rel=0.03)
+
+
+@by_each_method
+def test_the_report_estimates_the_expected_number_of_cells(how):
+    asked = []
+    for seed in range(200):
+        # Walks count the cycles in one trial for each numbered graph, whatever the seed.
+        numbers = np.random.default_rng(seed).permutation(len(GRAPH)).tolist()
+        graph = nx.relabel_nodes(GRAPH, dict(enumerate(numbers)))
+        asked.append(rt.sample_cells(graph, **MODEL, blocks="side", seed=seed, **how).report.asked)
+    assert np.mean(asked) == pytest.approx(sum(map(chance, CYCLES)), rel=0.03)
 
 
 def test_the_two_kinds_are_drawn_independently():

@@ -23,6 +23,8 @@ def test_examples_run_and_print_what_they_say(page, tmp_path, monkeypatch, capsy
         pytest.importorskip("topomodelx")
     if "import lightning" in text:
         pytest.importorskip("lightning")
+    if "rt.read_molecules(" in text:
+        pytest.importorskip("rdkit")
     for block in BLOCK.findall(text):
         exec(block, namespace)
         printed = capsys.readouterr().out.splitlines()
