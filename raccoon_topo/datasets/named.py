@@ -73,6 +73,8 @@ _RECIPES: dict[str, dict[str, Any]] = {
         "stop_below": 1e-6,
     },
 }
+# The citation graphs get a GCN, which their defaults for the CWN do not suit.
+_RECIPES |= {name: {"norm": None, "learning_rate": 0.01} for name in _NODES}
 
 
 def load_dataset(
@@ -115,6 +117,15 @@ def load_dataset(
     list of Data
         The graphs. The list carries the dataset's default settings, such as its metric and its
         split, to `ablate`. A slice of the list does not.
+
+    Notes
+    -----
+    A download gives up after 30 seconds of silence or beyond 8 GB. It checks the length of the
+    file, and the number of graphs if that is on record. It trusts the system's certificates, those
+    of certifi, and those that ``REQUESTS_CA_BUNDLE`` names. The cache may be deleted at any time.
+
+    Cora, CiteSeer and PubMed get 2 layers and dropout 0.5. Under the preset ``"paper"``, they also
+    get layer norm and a learning rate of 0.003.
 
     Examples
     --------
@@ -234,7 +245,6 @@ def _planetoid(root: Path, name: str) -> GraphSet:
     graph = read_planetoid_data(str(raw), name)
     dataset = GraphSet([graph], name=name, node_features="words", labels=Labels(["topic"]))
     dataset.defaults.update(recipe)
-    dataset.recipe = {"norm": None, "learning_rate": 0.01}  # Those were for the CWN, not a GCN.
     return dataset
 
 

@@ -2,6 +2,9 @@
 
 The flow f is split into circulations z around the cells and a rest g = f − B₂z. The hidden part of
 f, and z, minimise the weighted squares of four residuals: B₁g, B₂ᵀg, g and z.
+
+Conjugate gradients find the minimum, and one more solve gives the gradient of the weights. So the
+memory does not grow with the solver's steps.
 """
 
 from collections.abc import Callable
