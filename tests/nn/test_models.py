@@ -124,6 +124,43 @@ def test_topomodelx_batches_equal_single_graphs(topomodelx):
     assert_batch_equals_singles(topomodelx(3), lifted_batch(GRAPHS))
 
 
+def with_bonds(batch):
+    batch = batch.clone()
+    batch.edge_attr = torch.stack([batch.edge_index.sum(0), batch.edge_index.prod(0)], 1).sin()
+    return batch
+
+
+@pytest.mark.filterwarnings("ignore:Sparse")
+def test_topomodelx_edges_start_from_their_own_features(topomodelx):
+    batch, model, inputs = with_bonds(lifted_batch(GRAPHS)), topomodelx(3), []
+    model.model.register_forward_pre_hook(lambda _, given: inputs.append(given[1]))
+    model(batch).sum().backward()
+    weight = model.edges.edge_attr_weight
+    assert weight.grad.any()
+    assert weight.all()
+    bonds = dict(zip(map(tuple, batch.edge_index.t().tolist()), batch.edge_attr, strict=True))
+    edges = sorted(edge for edge in bonds if edge[0] < edge[1])
+    expected = [(batch.x[u] + batch.x[v]) / 2 + bonds[u, v] @ weight for u, v in edges]
+    torch.testing.assert_close(inputs[0], torch.stack(expected))
+    with pytest.raises(ValueError, match="0 columns of edge_attr"):
+        model(lifted_batch(GRAPHS))
+
+
+@pytest.mark.filterwarnings("ignore:Sparse")
+@pytest.mark.parametrize("was_called", [False, True])
+def test_topomodelx_weights_load_with_and_without_the_map_of_the_edges(topomodelx, was_called):
+    plain = lifted_batch(GRAPHS)
+    for trained_on in (plain, with_bonds(plain)):
+        trained, loaded = topomodelx(3).eval(), topomodelx(3).eval()
+        expected, weights = trained(trained_on), trained.state_dict()
+        if trained_on is plain:
+            weights = {key: x for key, x in weights.items() if key.startswith(("model", "head"))}
+        if was_called:
+            loaded(with_bonds(plain))
+        loaded.load_state_dict(weights)
+        torch.testing.assert_close(loaded(with_bonds(plain)), expected)
+
+
 @pytest.mark.filterwarnings("ignore:Sparse")
 @pytest.mark.slow
 def test_topomodelx_trains_on_mutag(topomodelx, data_root):
