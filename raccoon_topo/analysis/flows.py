@@ -9,11 +9,13 @@ from scipy.linalg import cho_solve_banded, cholesky_banded
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import lsmr
 
+from ..cycles.graph.skeleton import edge_keys
 from ..cycles.runtime.limits import LimitError, Limits
 from ..inputs.arguments import check_limits
-from ..inputs.given import read_complex
+from ..inputs.given import has_cells_in_matrices, read_complex
 from ..inputs.graphs import Graph, is_a
 from ..inputs.incidence import cell_incidence, edge_incidence
+from ..inputs.matrices import matrix_edges
 from ..support.typing import Array
 
 if TYPE_CHECKING:
@@ -36,8 +38,9 @@ def flow_error(cc: "CellComplex", flows: Any, *, limits: Limits | None = None) -
     flows : array of shape (edges,) or (edges, k), or dict
         One flow, or k of them. The rows of an array follow the columns of
         the complex's own incidence matrix of nodes and edges, and a positive flow runs from the
-        smaller node to the larger. A dict ``{(source, target): flow}`` must name every edge once,
-        in either direction.
+        smaller node to the larger, or as the signs of a given ``incidence_1`` say. For a
+        `CellData`, ``edge_features(name, oriented=True)`` gives such rows. A dict
+        ``{(source, target): flow}`` must name every edge once, in either direction.
     limits : Limits, optional
         Bounds on time and memory, in place of the default ones. A call that would pass one raises
         `LimitError`.
@@ -67,6 +70,8 @@ def flow_error(cc: "CellComplex", flows: Any, *, limits: Limits | None = None) -
         # Its matrices have the edges in the order in which they were added.
         row_of = {frozenset(edge): row for row, edge in enumerate(cc.skeleton(1))}
         values = values[[row_of[frozenset(edge)] for edge in graph.edges()]]
+    if has_cells_in_matrices(cc) and not isinstance(flows, Mapping):
+        values = _from_own_order(graph, values)
     if not values.size:
         return 0.0
     circulating = residual(edge_incidence(graph.skeleton).T.tocsr(), values, limits)
@@ -88,6 +93,18 @@ def _flow_matrix(graph: Graph, flows: Any) -> Array:
     if not np.isfinite(values).all():
         raise ValueError("flows holds NaN or infinity. Fill in the missing values.")
     return values[:, None] if values.ndim == 1 else values
+
+
+def _from_own_order(graph: Graph, values: Array) -> Array:
+    """Sort and turn flows that follow the columns of the graph's given incidence matrix."""
+    tails, heads = matrix_edges(graph.source).pairs
+    keys = edge_keys(tails, heads)
+    if not np.array_equal(np.sort(keys), graph.skeleton.keys):
+        raise ValueError(
+            "incidence_1 does not list each edge of the graph just once, so an array of flows "
+            "cannot follow it. Give a dict {(source, target): flow}."
+        )
+    return (values * np.sign(heads - tails)[:, None])[np.argsort(keys)]
 
 
 def _oriented(graph: Graph, flows: Mapping[Any, Any]) -> list[Any]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..cycles.graph.skeleton import edge_keys
 from ..support.typing import Array
-from .given import CELL_ATTR, has_cells
+from .given import CELL_ATTR, has_cells, matrix_fields
 from .graphs import Graph, edge_pairs, is_complex, is_data, network_of
 
 # Fields of a `Data` that hold structure, and so are no attributes.
@@ -82,13 +82,14 @@ def _data_attributes(graph: Graph) -> tuple[list[Attributes], list[Attributes], 
     of_nodes: list[Attributes] = [{} for _ in range(skeleton.num_nodes)]
     of_edges: list[Attributes] = []
     of_graph = {}
+    structure = _STRUCTURE.union(matrix_fields(data))
     for key, value in fields.items():
         if key == CELL_ATTR and has_cells(data):
             continue
         if key == "face":  # Its three rows are of no nodes or edges.
             of_graph[key] = _copied(value)
             continue
-        if key in _STRUCTURE or (converted and key in ("adj", "adj_t")):
+        if key in structure or (converted and key in ("adj", "adj_t")):
             continue
         if converted and key.startswith("edge_"):
             raise ValueError(

@@ -1,4 +1,4 @@
-"""The cells that an input has already: those of a lifted graph, a mesh or a complex."""
+"""The cells that an input has already: of a lifted graph, a mesh, a complex or matrices."""
 
 from collections import Counter
 from collections.abc import Iterable
@@ -9,16 +9,45 @@ import numpy as np
 from ..cycles.graph.cycle_list import CycleList
 from ..support.alerts import warn
 from ..support.typing import Array
-from .graphs import Cycle, Graph, face_nodes, is_any_complex, is_complex, is_data, read_graph
+from .graphs import (
+    Cycle,
+    Graph,
+    face_nodes,
+    has_matrices,
+    is_any_complex,
+    is_cell_data,
+    is_complex,
+    is_data,
+    read_graph,
+)
+from .matrices import B2, describes_complex, matrix_cycles
 
 CELL_ATTR = "cell_attr"  # The field of a `Data` that has a row for each cell.
 
 
 def has_cells(source: Any) -> bool:
     """Tell whether a graph's source has a place for cells, even if that is empty."""
-    return is_complex(source) or (
-        is_data(source) and ("cell_lengths" in source or "face" in source)
-    )
+    if is_data(source) and ("cell_lengths" in source or "face" in source):
+        return True
+    return is_complex(source) or has_matrices(source)
+
+
+def has_cells_in_matrices(source: Any) -> bool:
+    """Return True if the cells of a graph's source are those of its incidence matrices.
+
+    A lifting of TopoBench copies any earlier fields into its plain `Data`, so its matrices count.
+    """
+    return has_matrices(source) and not (is_cell_data(source) and "cell_lengths" in source)
+
+
+def is_foreign_complex(value: Any) -> bool:
+    """Return True for the forms that must become a `CellData` before PyG can batch them."""
+    return is_any_complex(value) or has_cells_in_matrices(value)
+
+
+def matrix_fields(data: Any) -> list[str]:
+    """Return the names of a `Data`'s incidence matrices, and of the fields that go with them."""
+    return list(filter(describes_complex, data.keys())) if has_matrices(data) else []
 
 
 def given_cycles(graph: Graph, simple: bool = True) -> CycleList:
@@ -31,6 +60,8 @@ def given_cycles(graph: Graph, simple: bool = True) -> CycleList:
         )
     if is_complex(source):
         return graph.number_cycles([cell.elements for cell in source.cells], simple)
+    if has_cells_in_matrices(source):
+        return cycles_of_matrices(graph, source)
     if "cell_lengths" not in source:
         return face_cycles(graph)[0]
     nodes = source.cell_node_index.numpy(force=True)
@@ -40,6 +71,13 @@ def given_cycles(graph: Graph, simple: bool = True) -> CycleList:
             "The cells are stale: the graph has lost edges that they lie on. Apply the lifting "
             "last, or remove edges with edge_subgraph()."
         )
+    return cycles
+
+
+def cycles_of_matrices(graph: Graph, holder: Any) -> CycleList:
+    """Return the cells that the incidence matrices in a `Data` or a dict give to a `graph`."""
+    cycles = matrix_cycles(holder, graph.skeleton)
+    check_distinct(graph, cycles)
     return cycles
 
 
@@ -60,8 +98,8 @@ def face_cycles(graph: Graph) -> tuple[CycleList, Array]:
 
 
 def read_complex(source: Any, simple: bool = True) -> tuple[Graph, CycleList]:
-    """Give the graph and the cells of a complex, a `CellData` or a mesh."""
-    graph = read_graph(source) if is_data(source) or is_any_complex(source) else None
+    """Give the graph and the cells of a complex, a `CellData`, a mesh or matrices."""
+    graph = read_graph(source) if is_data(source) or is_foreign_complex(source) else None
     if graph is None or not has_cells(graph.source):
         raise TypeError(
             f"Expected a TopoNetX complex, a CellData or a mesh, and got a {type(source).__name__} "
@@ -87,6 +125,9 @@ def cell_attributes(graph: Graph) -> list[dict[str, Any]]:
 def cell_rows(graph: Graph) -> Any:
     """Give a copy of the `cell_attr` of a `Data`, with a row for each of its `given_cycles`."""
     data = graph.source
+    if has_cells_in_matrices(data):
+        count = data[B2].shape[1]
+        return checked_rows(data[CELL_ATTR], count)[np.arange(count)]
     is_mesh = "cell_lengths" not in data
     count = data.face.size(1) if is_mesh else len(data.cell_lengths)
     rows = checked_rows(data[CELL_ATTR], count)

@@ -1,7 +1,7 @@
 """Turn any accepted graph into a skeleton and labels. All graph input is checked here."""
 
 import sys
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from itertools import chain, pairwise
 from typing import Any, NamedTuple
 
@@ -12,6 +12,7 @@ from ..cycles.graph.skeleton import MAX_NODES, Skeleton
 from ..support.private_pyg import fields_of, node_keys
 from ..support.typing import Array
 from .labels import ordered_labels
+from .matrices import B1, B2, with_matrix_graph
 
 Cycle = tuple[Any, ...]
 
@@ -96,6 +97,17 @@ def is_any_complex(value: Any) -> bool:
     return is_abstract(value) or any(is_a(value, "toponetx", kind) for kind in kinds)
 
 
+def is_cell_data(value: Any) -> bool:
+    """Return True for a `CellData`."""
+    return is_a(value, "raccoon_topo.pyg.cell_data", "CellData")
+
+
+def has_matrices(value: Any) -> bool:
+    """Return True for a `Data` or a dict that has both incidence matrices."""
+    fields = fields_of(value) if is_data(value) else value
+    return isinstance(fields, Mapping) and B1 in fields and B2 in fields
+
+
 def has_higher_cells(value: Any) -> bool:
     """Return True for a complex of TopoNetX that has cells above rank 2."""
     if not is_any_complex(value) or is_complex(value) or is_abstract(value):
@@ -115,6 +127,8 @@ def read_graph(graph: Any) -> Graph:
         raise TypeError(
             "Got a Batch, which only the liftings take. Pass each graph of batch.to_data_list()."
         )
+    if has_matrices(graph) and not is_cell_data(graph):
+        graph = with_matrix_graph(graph)
     if is_data(graph):
         return Graph(read_data(graph), None, graph)
     if is_a(graph, "networkx", "Graph") or is_complex(graph):
@@ -137,6 +151,8 @@ def read_graph(graph: Any) -> Graph:
         return Graph(_read_matrix(graph), None, None)
     if is_a(graph, "torch_geometric.data", "HeteroData"):
         raise TypeError("Got a HeteroData. Make it one graph first, with data.to_homogeneous().")
+    if isinstance(graph, Mapping):
+        raise TypeError(f"A dict stands for a graph only if it has the matrices {B1} and {B2}.")
     raise TypeError(
         "Expected a graph: a NetworkX graph, a PyG Data, a TopoNetX complex, a SciPy sparse "
         f"adjacency matrix or an (m, 2) NumPy array of edges. Got {type(graph).__name__}."

@@ -11,7 +11,14 @@ from torch_geometric.data import Batch, Data
 from ..cycles.graph.cycle_list import CycleList, offsets
 from ..cycles.graph.many import Skeletons
 from ..inputs.attributes import CELL_FIELDS
-from ..inputs.given import CELL_ATTR, checked_rows, given_cycles, has_cells, listed_cycles
+from ..inputs.given import (
+    CELL_ATTR,
+    checked_rows,
+    given_cycles,
+    has_cells,
+    listed_cycles,
+    matrix_fields,
+)
 from ..inputs.graphs import Graph, read_data, read_graph
 from ..support.alerts import warn
 from ..support.private_pyg import (
@@ -132,6 +139,8 @@ def set_cells(
     fields = fields_of(batch)
     if CELL_ATTR in fields and has_cells(batch):
         forget_field(batch, CELL_ATTR)
+    for name in matrix_fields(batch):
+        forget_field(batch, name)
     if "face" in fields and "edge_index" not in fields:
         fields["edge_index"] = mesh_edges(graphs.union, fields["face"].device)
         if can_be_separated(batch):

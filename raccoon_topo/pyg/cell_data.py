@@ -17,8 +17,16 @@ from ..cycles.graph.cycle_list import CycleList
 from ..cycles.graph.skeleton import Skeleton, edge_keys
 from ..inputs.arguments import check_choice, check_flag
 from ..inputs.attributes import CELL_FIELDS
-from ..inputs.given import CELL_ATTR, cell_attributes, checked_rows, listed_cycles, read_complex
+from ..inputs.given import (
+    CELL_ATTR,
+    cell_attributes,
+    checked_rows,
+    has_cells_in_matrices,
+    listed_cycles,
+    read_complex,
+)
 from ..inputs.graphs import Cycle, Graph, edge_pairs, read_graph
+from ..inputs.matrices import B1, B2
 from ..support.alerts import warn
 from ..support.private_pyg import (
     assemble,
@@ -118,7 +126,7 @@ class CellData(Data):
     ----------
     *args, **fields : Any
         The fields of the graph, as for `Data`. The constructor attaches no cells, so use a lifting,
-        `from_cells` or `from_complex` to get a graph that has them.
+        `from_cells`, `from_complex` or `from_incidence` to get a graph that has them.
 
     Attributes
     ----------
@@ -391,9 +399,10 @@ class CellData(Data):
 
         Parameters
         ----------
-        cell_complex : CellComplex, SimplicialComplex or CombinatorialComplex
+        cell_complex : CellComplex, SimplicialComplex, CombinatorialComplex, Data or dict
             The complex. The attributes of its nodes, of its edges and of the complex itself become
-            fields. Of those of its cells, only `cell_attr` does.
+            fields. Of those of its cells, only `cell_attr` does. A `Data` or a dict needs the
+            matrices ``incidence_1`` and ``incidence_2``, and keeps the other fields of its graph.
 
         Returns
         -------
@@ -403,6 +412,42 @@ class CellData(Data):
         """
         graph, cycles = read_complex(cell_complex)
         return with_cells(graph, cycles, cls, keeps_attributes=True)
+
+    @classmethod
+    def from_incidence(cls, b1: Any, b2: Any) -> "CellData":
+        """Make a graph with cells from its two incidence matrices.
+
+        Column j of its `edge_index` is column j of `b1`, and runs from the −1 to the +1. So flows
+        in the order of `b1` can be set as `y` as they are. The graph's own matrices sort the edges
+        and may turn them, and ``edge_features("y", oriented=True)`` gives the flows in that order.
+
+        Parameters
+        ----------
+        b1 : Tensor, SciPy sparse matrix or array of shape (nodes, edges)
+            B₁, with the edges in any order. Without signs, an edge runs from its smaller node.
+        b2 : Tensor, SciPy sparse matrix or array of shape (edges, cells)
+            B₂, with or without signs. A column that is no simple cycle, or that repeats another,
+            is refused by name.
+
+        Returns
+        -------
+        CellData
+            The graph, whose cells keep their order and their direction.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import torch
+        >>> import raccoon_topo as rt
+        >>> b1 = np.array([[-1, 0, 1], [1, -1, 0], [0, 1, -1]])
+        >>> data = rt.CellData.from_incidence(b1, np.ones((3, 1)))
+        >>> data.edge_index.t().tolist(), data.cells()
+        ([[0, 1], [1, 2], [2, 0]], [(0, 1, 2)])
+        >>> data.y = torch.tensor([1.0, 2.0, 3.0])
+        >>> data.edge_features("y", oriented=True).flatten().tolist()
+        [1.0, -3.0, 2.0]
+        """
+        return with_cells(*read_complex({B1: b1, B2: b2}), cls)
 
     def to_complex(self) -> "CellComplex":
         """Convert the graph and its cells to a TopoNetX complex.
@@ -678,7 +723,8 @@ def with_cells(
     If those are the cells that it had, it `keeps_attributes`.
     """
     source = graph.source
-    fields = lifted_fields(graph, cycles)
+    # Matrices that a caller has added to a `CellData` hold for as long as its cells do.
+    fields = lifted_fields(graph, cycles, keeps_attributes and not has_cells_in_matrices(source))
     if keeps_attributes and (rows := attribute_rows(graph)) is not None:
         fields[CELL_ATTR] = rows
     if isinstance(source, CellData):

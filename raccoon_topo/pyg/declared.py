@@ -1,17 +1,28 @@
 """Any transform, wrapped once with its tags, so that no other code has to ask what it is."""
 
 import copy
-from collections.abc import Callable, Iterator, Set
+from collections.abc import Callable, Iterator, Mapping, Set
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 from torch import Tensor
+from torch_geometric.data import Data
 from torch_geometric.transforms import BaseTransform, Compose
 
 from ..cycles.graph.cycle_list import CycleList
 from ..cycles.graph.many import Skeletons
-from ..inputs.graphs import is_any_complex, is_data, read_graph
+from ..cycles.graph.skeleton import edge_keys
+from ..inputs.attributes import CELL_FIELDS
+from ..inputs.given import (
+    CELL_ATTR,
+    cycles_of_matrices,
+    given_cycles,
+    has_cells_in_matrices,
+    matrix_fields,
+)
+from ..inputs.graphs import has_matrices, is_any_complex, is_data, read_graph
+from ..support.typing import Array
 from .cell_data import CellData, with_cells
 from .fields import mesh_edges
 from .lifting import Lifting, cycles_in, without_loops
@@ -74,7 +85,7 @@ class Declared:
         return next((part._memory for part in liftings if part._memory), None)
 
     def lift(self, graph: Any) -> Any:
-        """Call the transform. Cycles or a complex, from any of its steps, become a `CellData`."""
+        """Call the transform. Cycles, a complex or incidence matrices become a `CellData`."""
         transform: Any = self.transform
         steps = transform.transforms if type(transform) is Compose else [transform]
         for number, step in enumerate(steps, start=1):
@@ -85,12 +96,15 @@ class Declared:
                 returned = _call_without_loops(step, graph)
             if is_any_complex(returned):
                 graph = self._as_data(returned, graph) if number == len(steps) else returned
+            elif has_matrices(returned):
+                graph = _with_matrices(graph, returned)
             elif is_data(graph) and _lists_cycles(returned):
                 checked = read_graph(graph)
                 graph = with_cells(checked, cycles_in(checked, returned))
             else:
                 graph = returned
-        return graph
+        # Only now, since a later step may read the matrices, as TopoBench's feature liftings do.
+        return _with_matrix_cells(graph) if has_matrices(graph) else graph
 
     def _as_data(self, returned: Any, graph: Any) -> CellData:
         """Read a complex. One without `x`, on edges of the `graph`, stands only for its cells."""
@@ -160,6 +174,41 @@ def _tags_of_chain(chain: Any) -> Tags:
     is_fixed = type(chain) is Compose and not any(tags.random for tags in parts)
     reads_cells = bool(parts) and parts[0].reads_cells
     return Tags(kind, random=not is_fixed, reads_cells=reads_cells)
+
+
+def _with_matrices(graph: Any, returned: Any) -> Any:
+    """Add a dict of matrices to the `graph`, unless it has the features of another graph."""
+    if not (isinstance(returned, Mapping) and is_data(graph)):
+        return returned
+    of_old_cells = {*CELL_FIELDS, CELL_ATTR, *matrix_fields(graph)}
+    fields = {key: value for key, value in graph if key not in of_old_cells}
+    if "x" in returned or "x_0" in returned:
+        old, new = read_graph(graph).skeleton, read_graph(returned).skeleton
+        if old.num_nodes != new.num_nodes or not np.array_equal(old.keys, new.keys):
+            fields = {"y": graph.y}
+    return Data(**{**fields, **returned})
+
+
+def _with_matrix_cells(data: Any) -> CellData:
+    """Return a `CellData` with the cells of the matrices that a transform has attached."""
+    graph = read_graph(data)
+    cycles = cycles_of_matrices(graph, graph.source)
+    if has_cells_in_matrices(data):
+        # Beside the fields of earlier cells, a `cell_attr` is of those.
+        return with_cells(graph, cycles, keeps_attributes="cell_lengths" not in data)
+    # A `CellData` keeps its matrices, which may only restate its cells for a caller's model.
+    if _are_same_cells(cycles, given_cycles(graph)):
+        return data
+    return with_cells(graph, cycles).update({key: data[key] for key in matrix_fields(data)})
+
+
+def _are_same_cells(one: CycleList, other: CycleList) -> bool:
+    def sides(cycles: CycleList) -> tuple[Array, Array]:
+        keys = edge_keys(cycles.nodes.astype(np.int64), cycles.successors().astype(np.int64))
+        owners = np.repeat(np.arange(len(cycles.lengths)), cycles.lengths)
+        return owners, keys[np.lexsort((keys, owners))]
+
+    return np.array_equal(sides(one), sides(other))
 
 
 def _with_edges(graph: Any) -> Any:

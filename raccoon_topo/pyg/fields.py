@@ -1,5 +1,6 @@
 """The fields of a lifted graph, from a graph and its cells."""
 
+from collections.abc import Collection
 from copy import deepcopy
 from typing import Any
 
@@ -10,17 +11,17 @@ from torch_geometric.data import Data
 from ..cycles.graph.cycle_list import CycleList
 from ..cycles.graph.skeleton import Skeleton
 from ..inputs.attributes import CELL_FIELDS, build_network
-from ..inputs.given import CELL_ATTR, cell_attributes, cell_rows, has_cells
+from ..inputs.given import CELL_ATTR, cell_attributes, cell_rows, has_cells, matrix_fields
 from ..inputs.graphs import Graph, is_complex, is_data
 from ..support.alerts import warn
 from ..support.private_pyg import fields_of, store_of
 from .devices import upload
 
 
-def lifted_fields(graph: Graph, cycles: CycleList) -> dict[str, Any]:
+def lifted_fields(graph: Graph, cycles: CycleList, keeps_matrices: bool) -> dict[str, Any]:
     """Copy the graph's own fields, and add those that hold `cycles`."""
     if isinstance(graph.source, Data):
-        fields = copied_fields(graph.source)
+        fields = copied_fields(graph.source, () if keeps_matrices else matrix_fields(graph.source))
         if has_cells(graph.source):  # Its rows were of the cells that are replaced.
             fields.pop(CELL_ATTR, None)
         if "edge_index" not in fields:
@@ -57,9 +58,9 @@ def attribute_rows(graph: Graph) -> torch.Tensor | None:
     return stacked
 
 
-def copied_fields(data: Data) -> dict[str, Any]:
-    """Copy all the fields of `data`."""
-    return {key: _copied(value) for key, value in fields_of(data).items()}
+def copied_fields(data: Data, without: Collection[str] = ()) -> dict[str, Any]:
+    """Copy the fields of `data`."""
+    return {key: _copied(value) for key, value in fields_of(data).items() if key not in without}
 
 
 def cell_fields(
@@ -79,7 +80,7 @@ def warn_if_batched_otherwise(source: Data, lifted: Data) -> None:
     kind = type(source)
     if kind.__inc__ is Data.__inc__ and kind.__cat_dim__ is Data.__cat_dim__:
         return
-    tensors = [key for key, value in source if isinstance(value, torch.Tensor)]
+    tensors = [key for key, value in source if isinstance(value, torch.Tensor) and key in lifted]
     if changed := [key for key in tensors if _batching(source, key) != _batching(lifted, key)]:
         warn(
             f"{kind.__name__} has its own __inc__ or __cat_dim__ for {', '.join(changed)}, which "

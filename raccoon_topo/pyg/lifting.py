@@ -17,8 +17,8 @@ from ..cycles.graph.many import Skeletons
 from ..cycles.runtime.limits import DEFAULT_LIMITS, Limits, check_batch
 from ..inputs.arguments import check_choice
 from ..inputs.attributes import CELL_FIELDS
-from ..inputs.given import given_cycles, has_cells, listed_cycles
-from ..inputs.graphs import Graph, edge_pairs, is_any_complex, is_data, read_graph
+from ..inputs.given import cycles_of_matrices, given_cycles, has_cells, listed_cycles
+from ..inputs.graphs import Graph, edge_pairs, has_matrices, is_any_complex, is_data, read_graph
 from ..inputs.labels import without_addresses
 from ..support.private_pyg import is_filling_a_cache
 from .batches import as_cell_batch, as_sample, read_batch, set_cells, with_attribute
@@ -93,7 +93,8 @@ class Lifting(BaseTransform):
         -------
         iterable of sequence of int
             The nodes around each cell, in their order. Each must be a simple cycle of the graph,
-            and be listed once. A `CellData` or a complex on the same graph stands for its cells.
+            and be listed once. A `CellData` or a complex on the same graph stands for its cells,
+            and so does a `Data` or a dict with ``incidence_1`` and ``incidence_2``.
         """
         if self._function is not None:
             return self._function(data)
@@ -107,7 +108,7 @@ class Lifting(BaseTransform):
         ----------
         graph : Data, Batch, networkx.Graph, complex, sparse matrix or array of shape (m, 2)
             The graph, which is not changed. Any cells that it has are replaced, and their
-            `cell_attr` is dropped.
+            `cell_attr` and incidence matrices are dropped.
 
         Returns
         -------
@@ -119,7 +120,7 @@ class Lifting(BaseTransform):
             return self._lift_batch(graph)
         checked = read_graph(graph)
         cycles = self._own_cycles(checked) if self._has_own_cells else self._cycles(checked)
-        if self.output == "data" or (self.output == "auto" and is_data(graph)):
+        if self.output == "data" or (self.output == "auto" and is_data(checked.source)):
             return with_cells(checked, cycles)
         from ..complexes import build_complex
 
@@ -280,6 +281,8 @@ def without_loops(data: Any) -> Any:
 
 def cycles_in(graph: Graph, returned: Any) -> CycleList:
     """Check the cells that a caller's code has `returned` for a graph whose nodes are numbers."""
+    if has_matrices(returned):
+        return cycles_of_matrices(graph, returned)
     if is_data(returned) or is_any_complex(returned):
         lifted = read_graph(returned)
         returned = lifted.name_cycles(given_cycles(lifted))

@@ -12,7 +12,8 @@ from torch_geometric.transforms import Compose
 
 from ..inputs.arguments import check_flag, check_int
 from ..inputs.attributes import CELL_FIELDS
-from ..inputs.graphs import is_any_complex, is_data
+from ..inputs.given import is_foreign_complex
+from ..inputs.graphs import is_data
 from .batches import as_cell_batch, read_batch, set_cells
 from .cell_data import CellData
 from .declared import Declared, declare
@@ -35,11 +36,12 @@ class CellLoader(torch.utils.data.DataLoader[Any]):
     Parameters
     ----------
     dataset : PyG dataset or list of Data
-        The graphs, which need not be lifted. TopoNetX complexes are converted each time.
+        The graphs, which need not be lifted. TopoNetX complexes, and graphs with the matrices
+        ``incidence_1`` and ``incidence_2``, are converted each time.
     lifting : callable
         The transform that attaches the cells. A lifting of this package lifts a whole batch in one
         call. Any other is called on each graph, which is slower. It takes a `Data`, and gives
-        cycles, a `CellData` or a complex.
+        cycles, a `CellData`, a complex or those two matrices.
     batch_size : int, default 1
         The number of graphs in a batch.
     shuffle : bool, default False
@@ -131,7 +133,7 @@ class _Collater:
 
     def __call__(self, graphs: list[Any]) -> Any:
         known = len(self.memory.entries) if self.memory else 0
-        graphs = [CellData.from_complex(x) if is_any_complex(x) else x for x in graphs]
+        graphs = [CellData.from_complex(x) if is_foreign_complex(x) else x for x in graphs]
         if self._at_once:
             batch = _for_each_part(self._lifted, self._collate(graphs))
         else:

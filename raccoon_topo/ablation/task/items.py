@@ -232,12 +232,17 @@ class Nodes(Parts):
         graph[_PLACES] = torch.arange(len(graph.x), device="cpu")
 
     def check_lifted(self, graph: Data, lifted: Data) -> None:
-        """Refuse a lifting that has renumbered the nodes."""
+        """Refuse a lifting that has renumbered the nodes, or has made others."""
         places = lifted.pop(_PLACES, None)
         if places is not None and places.tolist() != list(range(len(places))):
             raise ValueError(
                 "The transform has renumbered the nodes, whose labels would no longer fit. Keep "
                 "their order, or renumber them before the run."
+            )
+        if lifted.num_nodes != len(graph.x):
+            raise ValueError(
+                f"The transform gave {lifted.num_nodes} nodes for {len(graph.x)}, so their labels "
+                "would no longer fit. In a task on nodes, choose a lifting that keeps them."
             )
 
 

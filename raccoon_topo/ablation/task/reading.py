@@ -10,7 +10,8 @@ from torch_geometric.data import Data
 
 from ...datasets.graph_set import Labels
 from ...inputs.columns import Columns
-from ...inputs.graphs import is_any_complex, read_graph
+from ...inputs.given import is_foreign_complex
+from ...inputs.graphs import read_graph
 from ...pyg import CellData
 from ...support.private_pyg import fields_of
 from ...support.typing import Array
@@ -143,7 +144,7 @@ def read_task(dataset: Any, settings: DataSettings) -> Task:
 
 
 def _as_graphs(dataset: Any) -> Iterator[Data]:
-    dataset = [dataset] if isinstance(dataset, Data) or is_any_complex(dataset) else dataset
+    dataset = [dataset] if isinstance(dataset, Data) or is_foreign_complex(dataset) else dataset
     listed = hasattr(dataset, "__iter__") or hasattr(dataset, "__getitem__")
     if isinstance(dataset, str) or hasattr(dataset, "iloc") or not listed:
         raise TypeError(
@@ -280,7 +281,7 @@ def _check_widths(name: str, widths: list[int]) -> None:
 
 
 def _as_data(item: Any, index: int) -> Data:
-    if is_any_complex(item):
+    if is_foreign_complex(item):
         try:
             return CellData.from_complex(item)
         except (TypeError, ValueError) as error:
