@@ -1,6 +1,6 @@
 """Our liftings inside TopoBench. Start it with ``python -m raccoon_topo.topobench``.
 
-It imports `pyg`. TopoBench itself is imported only by `liftings`, when `register` is called.
+It imports `pyg`. TopoBench itself is imported only by `liftings` and `run`, once they are needed.
 """
 
 from pathlib import Path

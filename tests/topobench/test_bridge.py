@@ -10,11 +10,13 @@ import numpy as np
 import pytest
 import torch
 from helpers import as_data
-from oracles import run_python
+from oracles import as_set, run_python
+from torch_geometric.data import Data
 
 import raccoon_topo as rt
 from raccoon_topo.topobench import CONFIG_DIR, read_logs, topobench_fields
 from raccoon_topo.topobench.__main__ import hydra_arguments
+from raccoon_topo.topobench.notes import Notes
 
 KINDS = "incidence", "adjacency", "coadjacency", "up_laplacian", "down_laplacian", "hodge_laplacian"
 LIFTINGS = [rt.RingLifting(), rt.RandomCellLifting(8, seed=0), rt.NoCellLifting()]
@@ -106,20 +108,106 @@ def test_hydra_takes_our_override_wherever_the_flags_stand(given):
     assert parsed.overrides[-1].endswith("graph2cell_lifting=raccoon-rings,raccoon-none")
 
 
-def write_log(folder, lifting, data_seed, score, rate=0.01):
+def write_log(folder, lifting, data_seed, score, rate=0.01, own=None, **of_lifting):
     yaml = pytest.importorskip("yaml")
     dataset = {
         "loader": {"parameters": {"data_name": "TOY"}},
         "parameters": {"monitor_metric": "accuracy"},
         "split_params": {"split_type": "random", "train_prop": 0.5, "data_seed": data_seed},
     }
-    transforms = {"graph2cell_lifting": {"transform_name": f"Raccoon{lifting}Lifting"}}
+    name = lifting if own else f"Raccoon{lifting}Lifting"
+    transforms = {"graph2cell_lifting": {"transform_name": name, **of_lifting}}
     config = {"seed": 42, "dataset": dataset, "transforms": transforms, "lr": rate}
-    run = folder / f"{lifting}{data_seed}"
+    config |= {"raccoon_cells": own} if own else {}
+    run = folder / f"{own or lifting}{data_seed}"
     (run / ".hydra").mkdir(parents=True)
     (run / ".hydra" / "config.yaml").write_text(yaml.safe_dump(config))
     lines = [{"val_best_rerun/accuracy": 1.0}, {"test_best_rerun/accuracy": score, "x": 0}]
     (run / "train.log").write_text("\n".join(map(str, lines if score else lines[:1])))
+    return run
+
+
+class Accuracy:
+    """Stands for TopoBench's evaluator."""
+
+    task = "classification"
+
+    def reset(self):
+        pass
+
+    def update(self, out):
+        self.right = out["logits"].argmax(dim=1) == out["labels"]
+
+    def compute(self):
+        return {"accuracy": self.right.double().mean()}
+
+
+def write_notes(run, cells):
+    graphs = []
+    for label in (1, 1, 0, 0, 1, 0, 0, 0):
+        lifted = rt.CellData.from_cells(nx.complete_graph(5), cells)
+        graphs.append(Data(**topobench_fields(lifted), y=torch.tensor([label])))
+    Notes.of([graphs[:3], graphs[3:4], graphs[4:]], Accuracy(), "graph", 2).save(run)
+
+
+def test_the_table_gives_judge_the_roles_the_overlap_and_the_constant(tmp_path):
+    own = [(0, 1, 2), (0, 1, 3), (0, 1, 4), (1, 2, 3, 4)]
+    cells = {"own": own, "matched": [(2, 1, 0), *own[1:3], (1, 2, 4, 3)], "own-none": []}
+    for seed, noise in ((0, 0.0), (3, 0.001), (5, 0.002)):
+        for arm, score in {"own": 0.8 + noise, "matched": 0.8, "own-none": 0.6}.items():
+            write_notes(write_log(tmp_path, "Theirs", seed, score, own=arm), cells[arm])
+        write_notes(write_log(tmp_path, "Ring", seed, 0.9), own[:1])
+    table = read_logs(tmp_path)
+    assert set(table["constant"]) == {0.25}
+    result = rt.judge(table)
+    roles = {"own": "reference", "matched": "control", "none": "none", "rings": "baseline"}
+    assert result.settings["roles"] == roles
+    assert [result.arms[arm]["cells"] for arm in roles] == [32, 32, 0, 8]
+    assert result.arms["matched"]["ring_overlap"] == 0.75
+    assert result.findings["help"].lead == pytest.approx(0.201)
+    assert result.findings["any-cells"].answer != "yes"
+
+
+def test_controls_of_another_lifting_are_refused(tmp_path):
+    write_log(tmp_path, "Theirs", 0, 0.8, own="own", max_cell_length=6)
+    other = write_log(tmp_path, "Theirs", 0, 0.8, own="matched", max_cell_length=8)
+    with pytest.raises(ValueError, match="max_cell_length is"):
+        read_logs(tmp_path)
+    shutil.rmtree(other)
+    write_log(tmp_path, "NoCell", 0, 0.6)
+    with pytest.raises(ValueError, match="own-none"):
+        read_logs(tmp_path)
+
+
+def test_none_beside_own_keeps_topobenchs_lifting():
+    assert hydra_arguments(["own", "none"], ["-m"]) == ["+raccoon_cells=own,own-none", "-m"]
+
+
+@needs_topobench
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", ["CellCycleLifting", "DiscreteConfigurationComplexLifting"])
+def test_topobenchs_liftings_are_cells_and_their_controls_differ_in_nothing_else(name):
+    from topobench.transforms import TRANSFORMS
+
+    from raccoon_topo.topobench.liftings import RaccoonControlLifting
+
+    config = {"complex_dim": 2, "k": 2, "preserve_edge_attr": False}
+    graphs = [as_data(nx.gnm_random_graph(6, 9, seed=at), y=at % 2) for at in range(8)]
+    lifting = TRANSFORMS[name](**config)
+    result = rt.ablate(graphs, cells=lifting, folds=2, epochs=1, copies="allow")
+    count = sum(lifting(graph).shape[2] for graph in graphs)
+    assert [result.arms[arm]["cells"] for arm in ("cells", "random", "none")] == [count, count, 0]
+
+    own = lifting(graphs[0])
+    for has_cells in (True, False):
+        control = RaccoonControlLifting(name, 0, has_cells, **config)(graphs[0])
+        assert set(control.keys()) == set(own.keys())
+        assert control.shape == [*own.shape[:2], own.shape[2] * has_cells]
+        for key in ("x_0", "x_1", "incidence_1", "adjacency_0", "down_laplacian_1"):
+            assert control[key].to_dense().equal(own[key].to_dense())
+        torch.testing.assert_close(control.x_2, control.incidence_2.t() @ own.x_1)
+        cells = [as_set(rt.CellData.from_complex(each).cells()) for each in (control, own)]
+        assert cells[0] != cells[1]
 
 
 def test_logs_become_a_table_for_judge_unless_they_are_of_a_sweep_or_unfinished(tmp_path):
@@ -137,17 +225,23 @@ def test_logs_become_a_table_for_judge_unless_they_are_of_a_sweep_or_unfinished(
 
 
 @needs_topobench
-def test_topobench_trains_on_our_cells_and_judge_reads_its_scores(data_root, tmp_path):
+@pytest.mark.parametrize("arms", ["rings,random,none", "own,matched,none"])
+def test_topobench_trains_on_the_arms_and_judge_reads_its_scores(arms, data_root, tmp_path):
     raw = tmp_path / "data" / "graph" / "TUDataset" / "MUTAG" / "raw"
     shutil.copytree(data_root / "MUTAG" / "raw", raw, copy_function=shutil.copyfile)
     options = "dataset=graph/MUTAG model=cell/cwn logger=csv trainer=cpu trainer.max_epochs=8 "
     options += "dataset.split_params.data_seed=0,3 transforms.graph2cell_lifting.max_cell_length=10"
     paths = f"paths.data_dir={tmp_path / 'data'}", f"paths.log_dir={tmp_path / 'logs'}"
-    launcher = sys.executable, "-m", "raccoon_topo.topobench", "--cells", "rings,random,none"
+    launcher = sys.executable, "-m", "raccoon_topo.topobench", "--cells", arms
     subprocess.run(
         [*launcher, *options.split(), *paths, "--multirun"], check=True, capture_output=True
     )
-    assert list(rt.judge(read_logs(tmp_path / "logs")).arms) == ["rings", "random", "none"]
+    table = read_logs(tmp_path / "logs")
+    reference, control, _ = rt.judge(table).arms.values()
+    assert list(table["arm"].unique()) == arms.split(",")
+    assert reference["cells"] == control["cells"] > 0
+    assert 0 < control["ring_overlap"] < 1
+    assert 0.55 < table["constant"][0] < 0.8  # Two thirds of MUTAG are of one class.
 
 
 def test_seeds_that_differ_by_ten_are_one_split(tmp_path):
