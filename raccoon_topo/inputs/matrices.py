@@ -166,7 +166,8 @@ def _refuse_cells(is_faulty: Array, sides: Array, cells: Array) -> None:
 def _check_same_graph(edges: MatrixEdges, skeleton: Skeleton) -> None:
     remedy = (
         "If the graph has changed since the matrices were made, make them again. If they are of "
-        "another graph, or number its nodes otherwise, give them without x and edge_index."
+        "another graph, or number its nodes otherwise, give them without x and edge_index, and "
+        "not through Lifting, which keeps the graph."
     )
     if edges.num_nodes != skeleton.num_nodes:
         raise ValueError(
