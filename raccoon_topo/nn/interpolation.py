@@ -122,11 +122,12 @@ class _NormalEquations:
         """
         residuals = self._residuals
         hidden = residuals.hidden
+        costs = self._of_cells  # A closure over self would keep the factors until a collection.
         observed = eye_array(len(hidden), format="csr")[~hidden]
         around = observed @ residuals.around
         of_rest = residuals.of_rest_back @ diags_array(self._of_rest) @ residuals.of_rest
         slack = _SLACK / of_rest.diagonal().max() * eye_array(observed.shape[0])
-        of_cells = around @ diags_array(1 / self._of_cells) @ around.T + slack
+        of_cells = around @ diags_array(1 / costs) @ around.T + slack
         system = csc_array(block_array([[of_rest, -observed.T], [-observed, -of_cells]]))
         # With one block positive and the other negative, the diagonal serves as the pivots.
         symmetric = {"diag_pivot_thresh": 0, "options": {"SymmetricMode": True}}
@@ -135,9 +136,9 @@ class _NormalEquations:
         def inverse(right: Array) -> Array:
             on_edges, on_cells = np.split(right, [len(hidden)])
             on_cells = on_cells + residuals.around_back @ on_edges
-            solved = factors.solve(np.concatenate([on_edges, around @ (on_cells / self._of_cells)]))
+            solved = factors.solve(np.concatenate([on_edges, around @ (on_cells / costs)]))
             rest, multipliers = np.split(solved, [len(hidden)])
-            circulations = (on_cells + around.T @ multipliers) / self._of_cells
+            circulations = (on_cells + around.T @ multipliers) / costs
             flows = rest + residuals.around @ circulations
             return np.concatenate([hidden * flows, circulations])
 
