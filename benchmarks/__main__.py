@@ -8,6 +8,7 @@ from pathlib import Path
 from . import (
     accuracy,
     data,
+    fitted,
     flows,
     fresh,
     higher_cells,
@@ -44,6 +45,7 @@ MODULES = (
     matched,
     runs,
     waiting,
+    fitted,
     data,
     scale,
     regression,

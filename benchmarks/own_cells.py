@@ -1,4 +1,4 @@
-"""Whether the preset fair finds what is known to be true of a user's own cells, on real graphs."""
+"""Whether an ablation finds what is known to be true of a user's own cells, on real graphs."""
 
 import warnings
 

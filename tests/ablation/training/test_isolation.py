@@ -286,9 +286,14 @@ class Counting(nn.Linear):
 
 @pytest.mark.slow
 def test_only_the_lifted_graphs_in_use_are_held():
+    def some_rings(data):
+        return [ring for ring in rt.find_rings(data) if torch.rand(()) < 0.5]
+
     log, options = [], {"splits": [(range(30), range(30, 40))], "epochs": 1, "progress": False}
-    rt.ablate(ring_task(40), ["rings", "random"], model=partial(Counting, log), seeds=2, **options)
-    assert [alive - log[0] for alive in log[-4:]] == [40] * 4
+    arms = {"random": "random", "own": rt.Arm(some_rings, redraw=False)}
+    rt.ablate(ring_task(40), arms, model=partial(Counting, log), seeds=2, draws=1, **options)
+    # The cells of a built-in arm lie in arrays, and need no lifted graphs at all.
+    assert [alive - log[0] for alive in log[-4:]] == [0, 40] * 2
 
 
 def test_graphs_that_cannot_be_pickled_still_train():
