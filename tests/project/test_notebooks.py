@@ -1,4 +1,5 @@
 import os
+import re
 
 import pytest
 from oracles import ROOT
@@ -7,6 +8,7 @@ nbformat = pytest.importorskip("nbformat")
 nbclient = pytest.importorskip("nbclient")
 
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+OPTIONAL_PACKAGES = {"5-flow-baseline": "cell_flower", "6-molecules": "rdkit"}
 
 
 def outputs(notebook, kind):
@@ -18,6 +20,8 @@ def outputs(notebook, kind):
 @pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
 @pytest.mark.slow
 def test_a_notebook_runs_without_data_and_draws_its_stored_figures(path, tmp_path, monkeypatch):
+    if path.stem in OPTIONAL_PACKAGES:
+        pytest.importorskip(OPTIONAL_PACKAGES[path.stem])
     notebook = nbformat.read(path, as_version=4)
     stored = len(outputs(notebook, "image/png"))
     monkeypatch.setenv("RACCOON_TOPO_QUICK", "1")
@@ -27,3 +31,14 @@ def test_a_notebook_runs_without_data_and_draws_its_stored_figures(path, tmp_pat
     assert len(outputs(notebook, "image/png")) == stored > 0
     if "flow-baseline" in path.stem:
         assert "these flows are generated" in str(outputs(notebook, "text"))
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_stored_outputs_hold_no_error_progress_bar_or_local_path(path):
+    notebook = nbformat.read(path, as_version=4)
+    assert not outputs(notebook, "traceback")
+    streams = outputs(notebook, "text")
+    assert all(stream.name == "stdout" for stream in streams)
+    texts = [stream.text for stream in streams]
+    texts += [output.data["text/plain"] for output in outputs(notebook, "text/plain")]
+    assert not re.search(r"\r|(?<![\w./])/\w+/", "\n".join(texts))
