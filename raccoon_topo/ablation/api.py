@@ -195,12 +195,12 @@ def ablate(
 
     started = time.monotonic()
     with ExitStack() as stack:
+        if train is not None:
+            stack.enter_context(LOGBOOK.kept())
         with watching_compilations() as compilations, _on_the_cpu():
             # Read the task, and split it.
             with showing(Status("Checking the data"), progress):
                 plan = plan_run(dataset, arguments, name, limits)
-            if train is not None or plan.fitted:
-                stack.enter_context(LOGBOOK.kept())
             if progress:
                 say(printable(announcement(plan)))
             for doubt in plan.doubts:

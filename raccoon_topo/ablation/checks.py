@@ -108,7 +108,8 @@ def _other_counts(run: Run) -> Doubt | None:
 
 def _blind_model(run: Run, shown: Shown) -> Doubt | None:
     """Say so if the model of the reference gives the same output on another arm's cells."""
-    drawn = run.drawn
+    # A fit may give no cells in some folds.
+    drawn = max(run.fittings, key=lambda fitting: fitting.cells).arms
     # Best the reference against no cells, and else any two arms whose cells differ.
     first = min(drawn, key=lambda arm: (arm != run.design.reference, not drawn[arm].census.cells))
     others = sorted(drawn.keys() - {first}, key=lambda arm: (run.roles[arm] != "none", arm))

@@ -304,7 +304,7 @@ def _with_defaults(stored: dict[str, Any], given: dict[str, Any]) -> dict[str, A
 def _other_identity(job: Job, stored: dict[str, Any], is_fitted: bool) -> list[str]:
     given = asdict(job.identity)
     if (stored["cells"], stored["fields"]) != (given["cells"], given["fields"]):
-        cause = " (a fit repeats only with a seed or a global generator)" if is_fitted else ""
+        cause = " (seed all that makes a fitted lifting, and its fit)" if is_fitted else ""
         return [f"the arm {job.place.arm!r} gave other cells or features there{cause}"]
     if stored["metric"] != given["metric"]:
         return ["its scores are from another metric"]

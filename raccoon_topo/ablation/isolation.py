@@ -8,6 +8,7 @@ They are put back in place, and not copied, so that a model may reach them by an
 """
 
 import inspect
+import operator
 import random
 import sys
 import threading
@@ -18,15 +19,18 @@ from copy import deepcopy
 from dataclasses import dataclass, field
 from functools import cache, partial
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import torch
 from threadpoolctl import ThreadpoolController
 from torch import Tensor, nn
+from torch.overrides import TorchFunctionMode
 from torch_geometric.data import Data
 
 from ..cycles.runtime.interrupts import interruptible
+
+Copied = TypeVar("Copied")
 
 _OWN_REFERENCES = 2  # That of a page, and the argument of `getrefcount`.
 # The generators are global, and a Dask worker may run several jobs on threads.
@@ -35,17 +39,42 @@ _LOCK = threading.RLock()
 
 @dataclass
 class _Page:
-    """The entries that trainings have added to one dict."""
+    """The entries that trainings have added to one dict, or the items of a list or a set."""
 
-    owner: dict[Any, Any]
+    owner: Any
     entries: dict[Any, Any] = field(default_factory=dict)
+    items: list[Any] = field(default_factory=list)
+
+    def hide(self) -> None:
+        """Take out again what was put back, and forget what the caller has changed since."""
+        for key, value in list(self.entries.items()):
+            is_ours = self.owner.get(key, _MISSING) is value
+            del (self.owner if is_ours else self.entries)[key]
+        if isinstance(self.owner, set):
+            self.items = [item for item in self.items if item in self.owner]
+            self.owner.difference_update(self.items)
+        elif self.items:
+            present = list(self.owner)
+            if _are_identical(present[-len(self.items) :], self.items):
+                _refill(self.owner, present[: -len(self.items)])
+            else:
+                self.items = []
+
+    def show(self) -> None:
+        """Put everything back."""
+        if isinstance(self.owner, dict):
+            _merge(self.owner, self.entries)
+        else:
+            _add_all(self.owner, self.items)
 
 
 class Logbook:
     """The entries that trainings have added to dicts."""
 
-    def __init__(self) -> None:
-        self._pages: dict[int, _Page] = {}  # By the id of their dict.
+    def __init__(self, takes_all: bool = False) -> None:
+        """If it `takes_all`, so is what they have added to lists, sets and counting dicts."""
+        self.takes_all = takes_all
+        self._pages: dict[int, _Page] = {}  # By the id of their owner.
         self._runs = 0  # That are under way. A worker has none.
 
     @contextmanager
@@ -66,25 +95,42 @@ class Logbook:
         entry = {key: owner.pop(key)}
         if self._runs:
             page = self._pages.setdefault(id(owner), _Page(owner))
+            is_count = isinstance(owner, Counter | defaultdict) and type(entry[key]) is int
+            if is_count:
+                entry[key] += page.entries.get(key, 0)
             _merge(page.entries, entry)
 
+    def take_items(self, owner: Any, saved: list[Any]) -> None:
+        """Leave a list or a set with its `saved` items, and keep those that were added."""
+        present = list(owner)
+        if isinstance(owner, set):
+            added = list(owner.difference(saved))
+        else:
+            added = present[len(saved) :] if _are_identical(present[: len(saved)], saved) else []
+        if not _are_identical(present, saved):
+            _refill(owner, saved)
+        if added:
+            self._pages.setdefault(id(owner), _Page(owner)).items += added
+
     def _hide(self) -> None:
-        """Take out again what was put back, and forget what the caller has changed since."""
         for number, page in list(self._pages.items()):
-            for key, value in list(page.entries.items()):
-                is_ours = page.owner.get(key, _MISSING) is value
-                del (page.owner if is_ours else page.entries)[key]
+            page.hide()
             # A dict cannot be referred to weakly, and may hold a whole dataset.
             is_dropped = sys.getrefcount(page.owner) <= _OWN_REFERENCES
-            if is_dropped or not page.entries:
+            if is_dropped or not (page.entries or page.items):
                 del self._pages[number]
 
     def _show(self) -> None:
         for page in self._pages.values():
-            _merge(page.owner, page.entries)
+            page.show()
 
 
 LOGBOOK = Logbook()
+FIT_LOGBOOK = Logbook(takes_all=True)  # A list that a fit adds to may well hold its labels.
+
+
+def _are_identical(one: list[Any], other: list[Any]) -> bool:
+    return len(one) == len(other) and all(map(operator.is_, one, other))
 
 
 def _merge(entries: dict[Any, Any], later: dict[Any, Any]) -> None:
@@ -110,7 +156,8 @@ _LEFT_ALONE = (int, nn.Module)
 class Snapshot:
     """The state of the modules, tensors, arrays, generators and dicts that some values lead to.
 
-    Lists, sets and counters outside a module are left alone, so that they can serve as logs.
+    Lists, sets and counters outside a module are left alone, so that they can serve as logs,
+    unless the logbook takes all.
     """
 
     def __init__(self, logbook: Logbook | None = None) -> None:
@@ -142,12 +189,15 @@ class Snapshot:
         """Note the state of `value`, and give what it leads to."""
         if isinstance(value, nn.Module):
             return self._module(value)
+        logbook = self._logbook
+        takes_all = logbook is not None and logbook.takes_all
         if isinstance(value, dict):
-            if not isinstance(value, Counter | defaultdict):
-                self._undo.append(
-                    partial(_restore_entries, value, dict(value), None, self._logbook)
-                )
+            if takes_all or not isinstance(value, Counter | defaultdict):
+                self._undo.append(partial(_restore_entries, value, dict(value), None, logbook))
             return list(value.values())
+        if logbook and takes_all and isinstance(value, list | set | deque):
+            self._undo.append(partial(logbook.take_items, value, list(value)))
+            return list(value)
         if isinstance(value, list | tuple | set | frozenset):
             return list(value)
         if isinstance(value, FunctionType):
@@ -208,15 +258,46 @@ def isolated(factory: Any, logbook: Logbook | None = None) -> Iterator[Snapshot]
         snapshot.restore()
 
 
-def copied(model: nn.Module) -> nn.Module:
-    """Copy a model, also one that keeps a computed tensor, as the old `weight_norm` does."""
-    kept = [each for module in model.modules() for each in vars(module).values()]
-    computed = [each for each in kept if isinstance(each, Tensor) and not each.is_leaf]
-    copies: dict[int, Any] = {id(each): each.detach().clone() for each in computed}
+def copied(value: Copied) -> Copied:
+    """Copy a model or a lifting, also one that keeps a computed tensor or a closure over itself."""
+    modules = value.modules() if isinstance(value, nn.Module) else ()
+    kept = [each for module in modules for each in vars(module).values()]
     # Modules hold many empty containers, and `copyreg` swallows Ctrl-C while it copies one.
     empty = [each for each in kept if type(each) in (OrderedDict, set) and not each]
-    copies |= {id(each): type(each)() for each in empty}
-    return deepcopy(model, copies)
+    copies: dict[int, Any] = {id(each): type(each)() for each in empty}
+    with _Detaching():
+        whole = deepcopy(value, copies)
+    for part in list(copies.values()):
+        if is_callers(type(part).__module__):
+            attributes = getattr(part, "__dict__", {})
+            attributes.update({name: _closed_over(x, copies) for name, x in attributes.items()})
+    return whole
+
+
+class _Detaching(TorchFunctionMode):
+    """Lets `deepcopy` take the tensors that were computed from weights."""
+
+    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        if func is Tensor.__deepcopy__ and not args[0].is_leaf:
+            return args[0].detach().clone()
+        return func(*args, **(kwargs or {}))
+
+
+def _closed_over(value: Any, copies: dict[int, Any]) -> Any:
+    """Make a function refer to the `copies` of what it closes over. `deepcopy` shares functions."""
+    if not isinstance(value, FunctionType):
+        return value
+    cells = value.__closure__ or ()
+    keys = [id(_attribute(cell, "cell_contents")) for cell in cells]
+    if copies.keys().isdisjoint(keys):
+        return value
+    closure = tuple(
+        CellType(copies[key]) if key in copies else cell
+        for key, cell in zip(keys, cells, strict=True)
+    )
+    function = FunctionType(value.__code__, value.__globals__, None, value.__defaults__, closure)
+    function.__kwdefaults__ = value.__kwdefaults__
+    return function
 
 
 def _state_of(value: Any) -> Callable[[], Any] | None:
@@ -260,7 +341,11 @@ def _restore_tensor(
 
 def _refill(container: Any, saved: Any) -> None:
     container.clear()
-    (container.extend if isinstance(container, list | deque) else container.update)(saved)
+    _add_all(container, saved)
+
+
+def _add_all(container: Any, items: Any) -> None:
+    (container.extend if isinstance(container, list | deque) else container.update)(items)
 
 
 def _restore_entries(

@@ -10,11 +10,11 @@ from . import doubts
 from .arms import PlannedArm
 from .cells.census import Census
 from .cells.drawing import ArmLifting, FirstDraw, Redrawing, Steps, first_draw
-from .cells.fitting import Witness, fit_copy, is_fitted
+from .cells.fitting import Witness, all_parts, fit_copy, is_fitted
 from .cells.graphs import Lifted
 from .cells.spool import Spool, Spooled, SpooledGraphs
 from .doubts import Doubt
-from .isolation import LOGBOOK, isolated, repeatable
+from .isolation import FIT_LOGBOOK, isolated, repeatable
 from .plan import Plan
 from .status import Status
 from .task.shown import Shown
@@ -44,6 +44,11 @@ class Fitting(NamedTuple):
 
     arms: Mapping[str, DrawnArm]
     reference: Census
+
+    @property
+    def cells(self) -> int:
+        """The number of cells in all arms."""
+        return sum(arm.census.cells for arm in self.arms.values())
 
 
 class _Reference(NamedTuple):
@@ -82,7 +87,8 @@ class Lifter:
         plan = self._plan
         liftings = [plan.reference.lifting, *(arm.own for arm in plan.arms.values() if arm.own)]
         self._fitted = {}
-        with isolated([x.transform for x in liftings if is_fitted(x.transform)], LOGBOOK):
+        fitted = [all_parts(each.transform) for each in liftings if is_fitted(each.transform)]
+        with isolated(fitted, FIT_LOGBOOK):
             reference = self._shared_reference or self._draw_reference(fold)
             arms = {
                 name: self._shared_arms.get(name) or self._draw_arm(arm, reference, fold)

@@ -19,15 +19,17 @@ from torch_geometric.data import Data
 from ..cycles.runtime.limits import Limits
 from ..datasets.graph_set import GraphSet
 from ..support.text import one_line
+from . import doubts
 from .arms import PlannedArm, Reference, plan_arms, read_arms
 from .cells.drawing import ArmLifting, reads_given_cells
 from .cells.fitting import is_fitted
 from .doubts import Doubt
 from .identity import text_digest
 from .isolation import derived_seed, repeatable
+from .registry import DEFAULT_MODEL
 from .roles import with_own_rings
 from .scorer import Scorer
-from .settings import Arguments, Settings
+from .settings import Arguments, Settings, defaults_of
 from .task.copies import FIELDS
 from .task.reading import LabelNames, Task, metric_for, name_labels, read_task
 from .task.splits import Splits, has_masks, split_task
@@ -182,6 +184,7 @@ def plan_run(dataset: Any, arguments: Arguments, name: str, limits: Limits | Non
     model = arguments.values(traits).get("model")
     models = trainer.models(model, arms, task._replace(graphs=graphs), settings.model)
     of_models = {x.text: x for each in models.by_arm.values() for x in each.doubts}.values()
+    idle = _idle_settings(model or DEFAULT_MODEL, models.of_run, arguments)
 
     scorer = Scorer(models.task, splits.by_repeat, metric, splits.dependent, splits.patches)
     return Plan(
@@ -199,7 +202,7 @@ def plan_run(dataset: Any, arguments: Arguments, name: str, limits: Limits | Non
         models=models.by_arm,
         scorer=scorer,
         margin=scorer.margin(settings.data.margin),
-        doubts=[*task.doubts, *of_metric, *of_order, *of_models, *scorer.doubts()],
+        doubts=[*task.doubts, *of_metric, *of_order, *of_models, *idle, *scorer.doubts()],
         provenance=Provenance(
             started=started,
             commit=package_commit(),
@@ -208,6 +211,13 @@ def plan_run(dataset: Any, arguments: Arguments, name: str, limits: Limits | Non
             grouped="groups" in values,
         ),
     )
+
+
+def _idle_settings(name: Any, model: Model, arguments: Arguments) -> list[Doubt]:
+    """Doubt the settings that the caller has given, and that the run's built-in `model` lacks."""
+    unknown = arguments.given.keys() - {*model.settings, "embed"}  # The other models always embed.
+    idle = [setting for setting in defaults_of("model") if setting in unknown]
+    return [doubts.idle_settings(name, idle)] if idle and model.is_built_in else []
 
 
 def _wanted_splits(arguments: Arguments, source: GraphSet) -> Any:

@@ -20,7 +20,7 @@ from .graphs import (
     is_data,
     read_graph,
 )
-from .matrices import B2, describes_complex, matrix_cycles
+from .matrices import B2, describes_cells, describes_complex, matrix_cycles
 
 CELL_ATTR = "cell_attr"  # The field of a `Data` that has a row for each cell.
 
@@ -47,7 +47,14 @@ def is_foreign_complex(value: Any) -> bool:
 
 def matrix_fields(data: Any) -> list[str]:
     """Return the names of a `Data`'s incidence matrices, and of the fields that go with them."""
-    return list(filter(describes_complex, data.keys())) if has_matrices(data) else []
+    if has_matrices(data):
+        return list(filter(describes_complex, data.keys()))
+    if "cell_lengths" not in data:
+        return []
+    # Some of them may stand alone beside a graph's cells, and would pass those on to a control.
+    names = list(filter(describes_cells, data.keys()))
+    has_row_for_each = np.shape(data.get("x_2"))[:1] == data.cell_lengths.shape
+    return [*names, "x_2"] if has_row_for_each else names
 
 
 def given_cycles(graph: Graph, simple: bool = True) -> CycleList:

@@ -17,6 +17,7 @@ from ..support.typing import Array
 
 B1, B2 = "incidence_1", "incidence_2"
 # As TopoBench names them: "hodge_laplacian_1", "2-up_adjacency-0", "x_2".
+_OF_CELLS = re.compile(r"(adjacency|(up|hodge)_laplacian)_1|\w*(incidence|adjacency|laplacian)_2")
 _OF_COMPLEX = re.compile(r".*(incidence|adjacency|laplacian)[_-]\d+|x_\d+|shape")
 _SHOWN = 12  # Edges of a faulty cell.
 
@@ -41,6 +42,11 @@ class MatrixEdges(NamedTuple):
 def describes_complex(name: str) -> bool:
     """Return True for a field that goes with the matrices, and is stale under any other cells."""
     return _OF_COMPLEX.fullmatch(name) is not None
+
+
+def describes_cells(name: str) -> bool:
+    """Return True for a matrix that shows the cells, and not only the graph."""
+    return _OF_CELLS.fullmatch(name) is not None
 
 
 def matrix_edges(holder: Any) -> MatrixEdges:

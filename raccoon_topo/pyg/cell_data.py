@@ -447,6 +447,8 @@ class CellData(Data):
         >>> data.edge_features("y", oriented=True).flatten().tolist()
         [1.0, -3.0, 2.0]
         """
+        if b1 is None or b2 is None:
+            raise TypeError("Give both matrices. For no cells, b2 has the shape (edges, 0).")
         return with_cells(*read_complex({B1: b1, B2: b2}), cls)
 
     def to_complex(self) -> "CellComplex":

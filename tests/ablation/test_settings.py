@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from helpers import planned
 
 import raccoon_topo as rt
 from raccoon_topo.ablation.plan import read_arguments
@@ -71,3 +72,11 @@ def test_fair_is_the_default_and_none_counts_as_left_out():
     assert arguments.values()["arms"] == ("rings", "none", "random", "ring-features")
     data, arms, _, training = arguments.settings()
     assert (data.metric, training.epochs, arms.redraw, arms.draws) == ("roc_auc", 7, True, 4)
+
+
+def test_only_a_setting_that_the_caller_gave_is_doubted_for_a_model_that_lacks_it():
+    graphs = rt.datasets.cycle_task(12)
+    options = {"model": "gin", "task": "regression", "folds": 2}
+    assert planned(graphs, "none", **options).plan.doubts == []  # The preset sets start.
+    (doubt,) = planned(graphs, "none", start="sum", dropout=0.1, **options).plan.doubts
+    assert (doubt.code, doubt.figures["settings"]) == ("idle-settings", ["start"])

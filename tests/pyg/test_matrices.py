@@ -234,3 +234,26 @@ def test_another_graph_is_refused_where_the_labels_are_on_nodes():
     graph = as_data(nx.karate_club_graph(), y=torch.arange(34) % 2)
     with pytest.raises(ValueError, match="nodes"):
         planned([graph], cells=line_complex, folds=2)
+
+
+def test_matrices_beside_the_cells_give_no_sign_of_a_flow_away_and_need_no_order():
+    lifted = rt.RingLifting(3)(rt.datasets.flow_task(15))
+    b1, b2 = (lifted.incidence(rank).to_dense() for rank in (1, 2))
+    flows = lifted.edge_features("y", oriented=True).flatten()
+    order = torch.randperm(len(flows))
+    b1, b2 = (b1 * flows.sign())[:, order], (b2 * flows.sign()[:, None])[order]
+    data = rt.CellData.from_incidence(b1, b2)
+    data.update({"y": flows.abs()[order], "incidence_1": b1, "incidence_2": b2})
+    run = planned(data, "none", cells="given", task="flow", folds=2)
+    assert run.cells["cells"] == lifted.num_cells
+    assert "incidence_1" not in run.plan.task.graphs[0]
+
+
+def test_fields_that_show_the_old_cells_go_with_them_even_without_b1():
+    lifted = rt.RingLifting(3)(rt.datasets.flow_task(15))
+    lifted.x_2 = torch.ones(lifted.num_cells, 2)
+    lifted.up_laplacian_1 = lifted.laplacian(1, "up")
+    lifted.incidence_2 = lifted.incidence(2)
+    lifted.adjacency_0 = lifted.adjacency(0)
+    lost = set(lifted.keys()) - set(rt.NoCellLifting()(lifted).keys())
+    assert lost == {"x_2", "up_laplacian_1", "incidence_2"}

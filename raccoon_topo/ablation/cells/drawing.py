@@ -20,7 +20,7 @@ from ...pyg.liftings import NoCellLifting
 from ...pyg.staleness import check_fresh
 from ...support.typing import Array
 from ..identity import content
-from ..isolation import Snapshot, generator_states, isolated, repeatable
+from ..isolation import Snapshot, copied, generator_states, isolated, repeatable
 from ..status import Status
 from ..task.items import Items
 from .graphs import Lifted, Whole
@@ -292,4 +292,4 @@ class Redrawing:
 
     def new_steps(self) -> Steps:
         """Return a copy of the liftings, so that no state passes from one training to the next."""
-        return self.steps.load() if isinstance(self.steps, Spooled) else copy.deepcopy(self.steps)
+        return self.steps.load() if isinstance(self.steps, Spooled) else copied(self.steps)

@@ -1,11 +1,11 @@
 """Fit a caller's lifting on the labels that one fold trains on, and on nothing else."""
 
 import copy
+import inspect
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
-from torch import nn
 from torch_geometric.data import Data
 from torch_geometric.transforms import Compose
 
@@ -21,7 +21,12 @@ _TRIALS = 16  # So many equal draws show that a lifting is not merely random.
 
 def is_fitted(transform: Any) -> bool:
     """Return True if a transform, or a step of it, has a method `fit`."""
-    return _own_fit(transform) is not None or any(map(is_fitted, _steps(transform)))
+    return any(map(_own_fit, all_parts(transform)))
+
+
+def all_parts(transform: Any) -> list[Any]:
+    """List a transform and all that it chains or wraps, at any depth."""
+    return [transform, *(part for step in _steps(transform) for part in all_parts(step))]
 
 
 def fit_copy(lifting: ArmLifting, source: Lifted, shown: Shown, seed: int) -> ArmLifting:
@@ -32,7 +37,7 @@ def fit_copy(lifting: ArmLifting, source: Lifted, shown: Shown, seed: int) -> Ar
         shown.in_graph_to_fit(graph, index)
         training.append(without_loops(graph))
     try:
-        transform = _fresh_copy(lifting.declared.transform)
+        transform = copied(lifting.declared.transform)
         with repeatable(seed):
             _fit(transform, training)
     except Exception as error:
@@ -45,18 +50,15 @@ def fit_copy(lifting: ArmLifting, source: Lifted, shown: Shown, seed: int) -> Ar
 
 
 def _own_fit(transform: Any) -> Callable[[list[Data]], Any] | None:
-    fit = getattr(transform, "fit", None)
-    if fit is None and isinstance(transform, Lifting):
-        fit = getattr(transform._function, "fit", None)
+    owner = transform.__self__ if inspect.ismethod(transform) else transform
+    fit = getattr(owner, "fit", None)
     return fit if callable(fit) else None
 
 
 def _steps(transform: Any) -> list[Any]:
+    if isinstance(transform, Lifting) and transform._function is not None:
+        return [transform._function]
     return transform.transforms if isinstance(transform, Compose) else []
-
-
-def _fresh_copy(transform: Any) -> Any:
-    return copied(transform) if isinstance(transform, nn.Module) else copy.deepcopy(transform)
 
 
 def _fit(transform: Any, training: list[Data]) -> None:

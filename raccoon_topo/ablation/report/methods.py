@@ -99,6 +99,11 @@ def _arms(record: Record, metric: Metric) -> list[str]:
     for arm in record.arms:
         meaning = record.evidence.meanings.get(arm) or f"{record.setup.arms.get(arm)}."
         sentences.append(f"Arm {arm}: {meaning}")
+    if fitted := list(record.provenance.fitted):
+        sentences.append(
+            f"The cells of {joined(fitted)} were fitted anew for each split, on its training "
+            "labels alone."
+        )
     redrawn = record.provenance.redrawn
     if redrawn:
         sentences.append(_uniformity(record))

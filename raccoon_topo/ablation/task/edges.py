@@ -18,7 +18,7 @@ from ...cycles.graph.cycle_list import offsets
 from ...cycles.graph.skeleton import edge_keys
 from ...inputs.attributes import CELL_FIELDS
 from ...inputs.columns import Columns
-from ...inputs.given import CELL_ATTR
+from ...inputs.given import CELL_ATTR, matrix_fields
 from ...inputs.graphs import read_graph
 from ...pyg.devices import upload
 from ...support.typing import Array
@@ -366,6 +366,7 @@ def _in_edge_order(graphs: list[Data], are_flows: bool) -> tuple[list[Data], lis
     graphs get one order, and an edge that is listed one way runs from its smaller node, since a
     listing along the flow would give away its sign.
     """
+    graphs = list(map(_without_matrices, graphs))
     names = _fields_of_columns(graphs)
     ordered = []
     has_turned = False
@@ -391,6 +392,14 @@ def _in_edge_order(graphs: list[Data], are_flows: bool) -> tuple[list[Data], lis
                 graph[name] = _taken(graph[name], order)
         ordered.append(graph)
     return ordered, [name for name in names if has_turned and name not in MASKS]
+
+
+def _without_matrices(graph: Data) -> Data:
+    """Drop any incidence matrices, which would keep the caller's order and directions."""
+    graph = copy.copy(graph)
+    for name in matrix_fields(graph):
+        del graph[name]
+    return graph
 
 
 def _fields_of_columns(graphs: list[Data]) -> list[str]:

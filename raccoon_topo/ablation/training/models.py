@@ -168,18 +168,15 @@ def built_in_model(
             model = _instance(kind, network(**changes), task.in_channels, task.out_channels)
         return sum(weight.numel() for weight in model.parameters())
 
-    notes = list(encoding.doubts)
     if beside is not None:
         matching_width = partial(_width, lambda width: size(hidden_channels=width), beside.size)
         options |= kind.as_baseline(options, matching_width)
-    elif idle := [key for key in given if key not in options and key != "embed"]:
-        notes.append(doubts.idle_settings(name, idle))  # The other models always embed.
     edge_fields = {"edge_attr": options["edge_features"], EDGE_COUNTS: edge_counts}
     return Model(
         factory=partial(_instance, kind, network()),
         form=Form(tuple(name for name, is_read in edge_fields.items() if is_read)),
         settings={"name": kind.class_name, **options},
-        doubts=tuple(notes),
+        doubts=tuple(encoding.doubts),
         size=size(),
         network=network(),
     )

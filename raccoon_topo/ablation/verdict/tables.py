@@ -169,6 +169,14 @@ def _lengths(counts: dict[str, int]) -> str:
     return f"{min(lengths)}–{max(lengths)} ({mean:.1f})"
 
 
+def _of_fits(record: Record) -> list[str]:
+    sentences = []
+    for arm, counts in record.provenance.fitted.items():
+        cells = " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)}))
+        sentences.append(f"Fitted on each split's training labels: {arm}, with {cells} cells.")
+    return sentences
+
+
 def taken_for_fixed(arms: Sequence[str], fitted: Container[str]) -> str:
     """Name the `arms` whose lifting showed no randomness."""
     names = [f"{arm} (for each fit)" if arm in fitted else arm for arm in arms]
@@ -187,12 +195,10 @@ def score_caption(verdict: Verdict) -> str:
         sentences.append(f"Features: {record.setup.features}.")
     if record.setup.cells is not None:
         sentences.append(f"These cells: {record.setup.cells}.")
-    fitted = record.provenance.fitted
-    for arm, counts in fitted.items():
-        cells = " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)}))
-        sentences.append(f"Fitted on each split's training labels: {arm}, with {cells} cells.")
-    if record.provenance.taken_for_fixed:
-        sentences.append(taken_for_fixed(record.provenance.taken_for_fixed, fitted))
+    sentences += _of_fits(record)
+    provenance = record.provenance
+    if provenance.taken_for_fixed:
+        sentences.append(taken_for_fixed(provenance.taken_for_fixed, provenance.fitted))
     for arm, score in record.provenance.single_draw.items():
         sentences.append(f"On a single draw, {arm} scores {show(score)}.")
     if idle := [f"{used:,} under {arm}" for arm, used in record.partly_used.items()]:
@@ -217,6 +223,7 @@ def paper_caption(verdict: Verdict) -> str:
     sentences = [f"{record.dataset}: test {_label(record.metric)}, {spread} {_extent(record)}."]
     if record.setup.observed:
         sentences.append(f"{100 * record.setup.observed:.3g}% of the known flows were observed.")
+    sentences += _of_fits(record)
     if len(record.arms) > 1:
         sentences.append(
             f"A lead is positive if the arm {reference} is better than that of the row."

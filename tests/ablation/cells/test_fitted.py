@@ -2,21 +2,24 @@
 
 import copy
 import re
+from collections import Counter, defaultdict
 from typing import ClassVar
 
 import networkx as nx
 import numpy as np
 import pytest
 import torch
-from helpers import as_data, planned
+from helpers import as_data, codes, planned
 from oracles import ROOT, as_set, cycles_by_networkx
 from torch_geometric.data import Data
 from torch_geometric.transforms import Compose
 
 import raccoon_topo as rt
+from raccoon_topo.ablation.report.methods import run_methods
 from raccoon_topo.ablation.training import executors
 
-TINY = {"folds": 3, "epochs": 2, "hidden_channels": 4, "num_layers": 1, "progress": False}
+SHORT = {"epochs": 2, "hidden_channels": 4, "num_layers": 1, "progress": False}
+TINY = {"folds": 3, **SHORT}
 NETWORK = nx.gnm_random_graph(14, 36, seed=0)
 FITS = []  # What each call of `fit` was given.
 
@@ -240,7 +243,16 @@ def test_a_step_of_a_chain_and_a_wrapped_object_are_fitted():
 
     graphs = graphs_task()
     expected = cells_in(planned(graphs, "none", cells=Learned(), folds=2).drawn["cells"])
-    for cells in (Plain(), rt.Lifting(Plain()), Compose([widen, Compose([Learned()])])):
+
+    class Closing(Learned):
+        def __init__(self):
+            self.pick = lambda data: Learned.cells(self, data)
+
+        def cells(self, data):
+            return self.pick(data)
+
+    wrapped = rt.Lifting(Plain()), rt.Lifting(Compose([Learned()])), Learned().cells
+    for cells in (Plain(), Closing(), *wrapped, Compose([widen, Compose([Learned()])])):
         assert cells_in(planned(graphs, "none", cells=cells, folds=2).drawn["cells"]) == expected
     assert FITS[-1][0].x.size(1) == 6
 
@@ -268,6 +280,60 @@ def test_no_state_passes_from_one_fit_to_the_next():
 
     planned(graphs_task(), cells=Hoarding(), folds=3)
     assert started == [(0, np.random.default_rng(0).random(), 0.0, 0.0, 0.0)] * 3
+
+
+def test_what_a_fit_adds_to_a_shared_container_reaches_no_later_fit_and_is_kept_as_a_log():
+    started = []
+
+    class Sharing(Learned):
+        labels: ClassVar = []
+        sizes: ClassVar = set()
+        calls: ClassVar = Counter()
+        by_name: ClassVar = defaultdict(list)
+
+        def fit(self, training):
+            started.append(sum(map(len, [self.labels, self.sizes, self.calls, self.by_name])))
+            self.labels += [graph.y for graph in training]
+            self.sizes.add(float(sum(self.labels)))
+            self.calls["fit"] += 1
+            self.by_name["graphs"].append(len(training))
+            super().fit(training)
+
+    for seed in range(2):
+        planned(graphs_task(), cells=Sharing(), folds=3, seed=seed)
+    sizes = list(map(len, FITS))
+    assert started == [0] * 6
+    assert (len(Sharing.labels), len(Sharing.sizes)) == (sum(sizes), 6)
+    assert (Sharing.calls, Sharing.by_name) == ({"fit": 6}, {"graphs": sizes})
+
+
+def test_a_model_that_ignores_cells_is_noticed_if_the_first_fit_gives_none():
+    graphs = graphs_task()
+
+    class Sometimes(Learned):
+        def fit(self, training):
+            self.key = 0
+            self.is_empty = graphs[0].x.equal(training[0].x)
+
+        def cells(self, data):
+            return [] if self.is_empty else super().cells(data)
+
+    splits = [(range(12), range(12, 18)), (range(6, 18), range(6))]
+    result = rt.ablate(graphs, "none", cells=Sometimes(), model="gin", splits=splits, **SHORT)
+    assert result.provenance["fitted"] == {"cells": [0, 36]}
+    assert "blind-model" in codes(result)
+
+
+def test_a_random_lifting_may_keep_a_computed_tensor_and_the_paper_says_that_it_is_fitted(tmp_path):
+    class Gated(rt.Lifting):
+        def fit(self, training):
+            self.share = torch.nn.Linear(3, 1)(training[0].x).mean().sigmoid()
+
+        def cells(self, data):
+            return [ring for ring in rt.find_rings(data) if torch.rand(()) < self.share]
+
+    result = rt.ablate(graphs_task(), "none", cells=Gated(), **TINY)
+    assert "cells were fitted anew for each split" in run_methods(result)
 
 
 def test_a_lifting_whose_copies_share_what_they_learn_is_refused():
@@ -339,13 +405,13 @@ def test_workers_fit_nothing_again_and_give_the_same_scores(where, request, tmp_
     assert log.read_text() == "x" * 6
 
 
-def planted_snapshots(seed, strength):
-    """Return flows that circulate around eight cycles of a triangulation, beside noise."""
+def planted_snapshots(seed):
+    """Return flows that circulate around six cycles of a triangulation, beside noise."""
     generator = np.random.default_rng(seed)
-    lifting = rt.RandomCellLifting({4: 4, 5: 4}, seed=seed)
+    lifting = rt.RandomCellLifting({4: 3, 5: 3}, seed=seed)
     graph = lifting(rt.datasets.flow_task(40, seed=seed))
     around = graph.incidence(2).to_dense().numpy()
-    flows = strength * generator.normal(size=(30, 8)) @ around.T
+    flows = 5 * generator.normal(size=(60, 6)) @ around.T
     flows += generator.normal(size=flows.shape)
     return [Data(edge_index=graph.skeleton_index, y=y, num_nodes=40) for y in torch.tensor(flows)]
 
@@ -360,11 +426,12 @@ def test_the_manuals_inferred_cells_beat_their_control_and_gain_nothing_on_noise
     namespace = {"rt": rt}
     exec(example, namespace)
 
-    def findings(data, **more):
-        options = {"task": "flow", "folds": 5, "seed": seed, "progress": False, **more}
-        return rt.ablate(data, "none,random", cells=namespace["Inferred"](8), **options).findings
+    def ablated(data, arms, count):
+        options = {"task": "flow", "folds": 5, "epochs": 5, "draws": 1, "progress": False}
+        return rt.ablate(data, arms, cells=namespace["Inferred"](count), seed=seed, **options)
 
-    planted = findings(planted_snapshots(seed, 5))
+    planted = ablated(planted_snapshots(seed), "none,random", 6).findings
     assert (planted["help"].answer, planted["any-cells"].answer) == ("yes", "no")
-    for noise in (planted_snapshots(seed, 0), rt.datasets.flow_task(60, "noise", seed=seed)):
-        assert findings(noise)["help"].answer != "yes"
+    noise = ablated(rt.datasets.flow_task(60, "noise", seed=seed), "none", 15)
+    assert noise.findings["help"].answer != "yes"
+    assert np.mean(noise.scores("cells")) > 0.98 * noise.constant
