@@ -5,12 +5,13 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from ..diagnostics import SamplingWarning
+from ..pyg.declared import all_parts
 from ..support.alerts import noting
 from . import doubts
 from .arms import PlannedArm
 from .cells.census import Census
 from .cells.drawing import ArmLifting, FirstDraw, Redrawing, Steps, first_draw
-from .cells.fitting import Witness, all_parts, fit_copy, is_fitted
+from .cells.fitting import Witness, fit_copy, is_fitted
 from .cells.graphs import Lifted
 from .cells.spool import Spool, Spooled, SpooledGraphs
 from .doubts import Doubt

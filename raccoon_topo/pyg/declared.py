@@ -67,8 +67,7 @@ class Declared:
     @property
     def callers_code(self) -> list[Any]:
         """Its parts, and the functions that those wrap, unless it runs only our code."""
-        parts = [] if self.tags.pure else _parts(self.transform)
-        return [*parts, *(part._function for part in parts if isinstance(part, Lifting))]
+        return [] if self.tags.pure else all_parts(self.transform)
 
     @property
     def takes_many(self) -> bool:
@@ -139,6 +138,18 @@ def declare(transform: Callable[[Any], Any]) -> Declared:
     if isinstance(getattr(transform, "transforms", None), list | tuple):  # As in a `Compose`.
         return Declared(transform, _tags_of_chain(transform))
     return Declared(transform, _tags_of(transform))
+
+
+def steps_of(transform: Any) -> list[Any]:
+    """List the transforms that a `Compose` chains, or the function that a `Lifting` wraps."""
+    if isinstance(transform, Lifting) and transform._function is not None:
+        return [transform._function]
+    return transform.transforms if isinstance(transform, Compose) else []
+
+
+def all_parts(transform: Any) -> list[Any]:
+    """List a transform and its steps, at any depth."""
+    return [transform, *(part for step in steps_of(transform) for part in all_parts(step))]
 
 
 def _tags_of(transform: Any) -> Tags:

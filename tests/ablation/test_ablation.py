@@ -120,6 +120,7 @@ def test_given_splits_and_redrawn_cells(graphs, redraw):
     assert len(result.arms["random"]["test_scores"]) == 1
 
 
+@pytest.mark.slow
 def test_regression_without_node_features():
     graphs = [as_data(nx.circular_ladder_graph(4 + i % 8), y=1000.0 + i % 8) for i in range(48)]
     for graph in graphs:

@@ -40,6 +40,7 @@ def test_the_plan_comes_before_the_lifting(capsys):
     assert "6/6 epochs" in shown
 
 
+@pytest.mark.slow
 def test_a_dry_run_scales_a_few_steps_up_and_writes_nothing(tmp_path, monkeypatch):
     clock = []  # One second for each graph, and two for one with cells.
     monkeypatch.setattr(loop, "time", SimpleNamespace(perf_counter=lambda: sum(clock)))
@@ -79,6 +80,7 @@ def test_a_dry_run_makes_no_batch_of_one():
     assert rt.ablate(ring_task(20) * 30, ["none"], dry_run=True, **options).trainings == {"none": 3}
 
 
+@pytest.mark.slow
 def test_the_command_prints_a_dry_run(tmp_path, capsys):
     assert main(["ablate", "--dry-run", "--out", str(tmp_path)]) == 0
     printed = capsys.readouterr().out

@@ -34,6 +34,7 @@ def test_fair_takes_three_seeds_on_one_split_and_yields_to_what_is_given():
     assert settings(splits=ONE_SPLIT, seeds=1, draws=2)["seeds"] == 1
 
 
+@pytest.mark.slow
 def test_a_benchmark_gets_the_fields_recipe_only_under_fair():
     graphs, short = rt.load_dataset("CSL"), {"epochs": 1, "progress": False, "hidden_channels": 4}
     fair, plain = (rt.ablate(graphs, ["none"], preset=x, **short).settings for x in (None, "paper"))
@@ -41,6 +42,7 @@ def test_a_benchmark_gets_the_fields_recipe_only_under_fair():
     assert (plain["stop_below"], plain["model"]["norm"]) == (None, "damped")
 
 
+@pytest.mark.slow
 def test_fair_takes_ogbs_scaffold_split(data_root):
     with pytest.warns(UserWarning, match="Left out"):
         graphs = rt.load_dataset("BBBP", data_root)[::5]
@@ -106,6 +108,7 @@ def test_a_fair_run_resumes_to_the_same_scores(tmp_path, monkeypatch):
     assert rt.ablate(GRAPHS, ["random"], out=tmp_path, **options).arms == whole.arms
 
 
+@pytest.mark.slow
 def test_a_training_ends_when_its_rate_is_too_low(tmp_path):
     options = {**TINY, "folds": 3, "epochs": 60, "average": True, "keep_weights": True}
     halved = rt.ablate(GRAPHS, ["rings"], halve_every=2, stop_below=2e-4, **options)
@@ -159,6 +162,7 @@ def test_counts_composed_by_hand_are_the_features():
     assert ours.arms["ring-features"] == result.arms["mine"]
 
 
+@pytest.mark.slow
 def test_a_model_that_ignores_the_counts_gets_no_third_answer():
     class Narrow(rt.nn.CWN):
         def forward(self, batch):
@@ -177,6 +181,7 @@ def test_a_model_that_ignores_the_counts_gets_no_third_answer():
     assert result.findings["cells-needed"].text.startswith("Unclear, because the columns")
 
 
+@pytest.mark.slow
 def test_advice_can_be_pasted_onto_the_same_command(tmp_path, capsys):
     write_tu(tmp_path, graphs=48)
     command = f"ablate TOY --root {tmp_path} --out {tmp_path / 'run'} --folds 2 --epochs 20 "

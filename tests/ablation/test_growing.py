@@ -42,6 +42,7 @@ def contents(folder):
         ({"arms": "none,rings,random", "seeds": 2, "repeats": 2}, 20, "2 and it gained none"),
     ],
 )
+@pytest.mark.slow
 def test_a_grown_run_trains_only_what_is_new(tmp_path, trained, more, new, words):
     options = {**TINY, "arms": "rings,random", "average": True, "dropout": 0.2}
     assert "extended" not in codes(rt.ablate(GRAPHS, out=tmp_path, **options))
@@ -57,6 +58,7 @@ def test_a_grown_run_trains_only_what_is_new(tmp_path, trained, more, new, words
     assert rt.AblationResult.load(tmp_path).warnings == grown.warnings
 
 
+@pytest.mark.slow
 def test_the_command_takes_more_seeds_and_refuses_fewer(tmp_path, trained, capsys):
     command = ["ablate", "--folds=2", "--epochs=1", "--hidden-channels=4", f"--out={tmp_path}"]
     command += ["--jobs=1", "--preset=paper"]
@@ -129,6 +131,7 @@ class Memory(torch.nn.Linear):
         return super().forward(global_add_pool(batch.x, batch.batch))
 
 
+@pytest.mark.slow
 def test_a_checkpoint_of_another_split_is_not_resumed(tmp_path, monkeypatch):
     labels = np.random.default_rng(0).permutation(200) % 2
     graphs = [as_data(nx.path_graph(2), y=int(label)) for label in labels]

@@ -19,6 +19,7 @@ def table(by="fold", **arms):
 
 
 @pytest.mark.parametrize("options", [{"folds": 4}, {"folds": 2, "seeds": 2, "repeats": 2}])
+@pytest.mark.slow
 def test_a_runs_own_frame_gives_its_intervals(options, tmp_path):
     small = {"epochs": 2, "hidden_channels": 8, "num_layers": 1, "learning_rate": 0.02}
     run = rt.ablate(cycle_task(60), progress=False, **small, **options)

@@ -113,6 +113,7 @@ def test_an_edited_result_still_opens_but_keeps_the_run_from_growing(tmp_path, t
     assert len(trained) == 4
 
 
+@pytest.mark.slow
 def test_edited_methods_outlast_a_runs_growth_and_the_new_text_lies_beside_them(tmp_path):
     write_report(run(tmp_path), tmp_path)
     methods = tmp_path / "for-paper" / "methods.tex"
@@ -129,6 +130,7 @@ def test_edited_methods_outlast_a_runs_growth_and_the_new_text_lies_beside_them(
 
 
 @pytest.mark.filterwarnings("default:These files")
+@pytest.mark.slow
 def test_a_report_keeps_an_unrelated_table_and_that_of_an_older_folder(tmp_path, capsys):
     older = shutil.copytree(ROOT / "tests" / "stored" / "format4" / "run", tmp_path / "older")
     for folder in (older, tmp_path):

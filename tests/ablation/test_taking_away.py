@@ -25,6 +25,7 @@ def outputs(model, graphs, result, fold):
         return model(Batch.from_data_list([rt.RingLifting()(graphs[item]) for item in items]))
 
 
+@pytest.mark.slow
 def test_the_table_has_a_row_for_each_training():
     result = rt.ablate(ring_task(24), "rings,none", repeats=2, seeds=3, **TINY)
     frame = result.to_frame()
@@ -38,6 +39,7 @@ def test_the_table_has_a_row_for_each_training():
 
 
 @pytest.mark.parametrize("options", [{}, {"average": True, "jobs": 2}], ids=str)
+@pytest.mark.slow
 def test_a_kept_model_gives_the_predictions_that_were_scored(tmp_path, options):
     graphs = ring_task(40)
     options = {**TINY, **options, "metric": "roc_auc", "seeds": 2, "keep_weights": True}

@@ -55,6 +55,7 @@ def test_damaged_weights_are_refused_and_trained_again(tmp_path, trained):
     torch.testing.assert_close(after, before)
 
 
+@pytest.mark.slow
 def test_a_report_grows_with_its_run(tmp_path):
     write_report(rt.ablate(GRAPHS, ["rings"], out=tmp_path, **TINY), tmp_path)
     (tmp_path / "table.tex").unlink()

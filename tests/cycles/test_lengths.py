@@ -66,6 +66,7 @@ def test_they_run_to_twelve_and_on_until_there_are_four_cycles_for_each_cell(see
 
 
 @pytest.mark.parametrize("graph", [GRAPHS["karate"], nx.barabasi_albert_graph(700, 2, seed=0)])
+@pytest.mark.slow
 def test_on_hubs_they_end_once_there_are_ample_cycles(graph):
     rows = rt.sample_cells(graph, seed=0).report.lengths
     counts, rank = counts_by_networkx(graph, max(rows)), len(graph.edges) - len(graph) + 1
@@ -237,6 +238,7 @@ def test_few_cells_on_a_large_graph_get_every_length_up_to_twelve(graph, lengths
     assert_distinct_cycles(graph, sample.cells)
 
 
+@pytest.mark.slow
 def test_cells_that_no_search_finds_come_from_trees_for_every_caller():
     graph, lifting = nx.connected_caveman_graph(50, 4), rt.RandomCellLifting(500, seed=0)
     sample = rt.sample_cells(graph, 500, seed=0, limits=rt.Limits(search_steps=10**12))

@@ -18,6 +18,7 @@ import raccoon_topo as rt
 from raccoon_topo.cycles.runtime.jit import kernel
 
 
+@pytest.mark.slow
 def test_the_functions_load_neither_torch_nor_toponetx():
     code = """
         import sys, networkx as nx, raccoon_topo as rt

@@ -80,6 +80,7 @@ def test_the_squares_of_a_lattice_enclose_their_polycubes():
     }
 
 
+@pytest.mark.slow
 def test_spheres_of_mixed_lengths_are_those_of_a_brute_force():
     seen = Counter()
     for cc in [*map(mixed, range(25)), long_faces()]:
@@ -176,6 +177,7 @@ def frequencies(cc, probability, count):
     ],
     ids=["dense", "thin", "mixed", "long", "simplices"],
 )
+@pytest.mark.slow
 def test_cells_are_drawn_independently_with_their_probabilities(make, probability):
     assert_independent(*frequencies(make(), probability, 2000))
 

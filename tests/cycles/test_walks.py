@@ -76,6 +76,7 @@ def test_counts_by_walks_have_no_bias_and_honest_error_bars():
     assert 0.92 < np.mean(np.abs(ratios - 1) <= 2 * errors) < 0.98
 
 
+@pytest.mark.slow
 def test_default_counts_on_a_large_torus_are_the_closed_form():
     counts = rt.count_cycles(torus(75), max_length=14, seed=0)
     assert counts.estimate == pytest.approx({n: 75**2 * p for n, p in POLYGONS.items()}, rel=0.02)
@@ -167,6 +168,7 @@ def test_what_trees_miss_goes_to_walks_after_all(monkeypatch):
     ]
 
 
+@pytest.mark.slow
 def test_what_stays_approximate_is_refused_as_a_draw_and_warns_as_a_count_unless_it_is_named():
     graph, limits = grid(25, 25), rt.Limits(exact_nodes=10, search_steps=10**6)
     cc = rt.sample_cells(graph, {90: 3}, occurrence="approximate", seed=0).to_complex()

@@ -150,6 +150,7 @@ def test_cached_molecules_are_the_parsed_ones(monkeypatch, tmp_path):
     assert len(list(tmp_path.rglob("*.npz"))) == 1
 
 
+@pytest.mark.slow
 def test_the_command_takes_a_table_to_a_report_in_which_names_stay_text(tmp_path, capsys):
     file, out = tmp_path / "<b>x_1.csv", tmp_path / "run"
     file.write_text(table(), "utf-8")

@@ -52,6 +52,7 @@ def test_moleculenet_comes_with_its_task_metric_and_split(
     assert_learned(result)
 
 
+@pytest.mark.slow
 def test_rings_that_training_seldom_saw_do_not_blow_up_the_scores(data_root):
     pytest.importorskip("rdkit")
     model = {"hidden_channels": 32, "num_layers": 3, "epochs": 4, "progress": False}

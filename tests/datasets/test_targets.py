@@ -24,6 +24,7 @@ def labels(graphs):
     return [graph.y.item() for graph in graphs]
 
 
+@pytest.mark.slow
 def test_the_positive_class_is_asked_for_and_the_result_keeps_the_words(tmp_path):
     words = ["Active", "Inactive", "inactive", "Inactive"] * 30
     with pytest.warns(UserWarning, match="positive='Active'"):
@@ -179,6 +180,7 @@ def test_without_ring_flags_a_ring_looks_like_a_chain():
 
 
 @pytest.mark.filterwarnings("ignore:Left out")
+@pytest.mark.slow
 def test_ogbs_scaffold_split_keeps_chirality(data_root):
     task = task_of(rt.load_dataset("BBBP", data_root), "auto")
     ours, ogbs = (

@@ -97,6 +97,7 @@ def test_two_cells_are_those_of_the_sampler_and_steps_add_up():
     assert rt.add_random_cells(flat, {4: 0.9, 6: 0.3}, seed=6) != whole
 
 
+@pytest.mark.slow
 def test_ranks_that_share_a_seed_are_independent():
     shapes = np.array(
         [rt.random_complex(4, 0.9, {3: 0.8}, {4: 0.5}, seed=s).shape for s in range(2000)]

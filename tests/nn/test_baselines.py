@@ -72,6 +72,7 @@ def test_ppgn_follows_its_formula_on_dense_matrices():
     torch.testing.assert_close(model(data), model.readout(data, rows))
 
 
+@pytest.mark.slow
 def test_a_narrow_ppgn_soon_learns_which_labels_are_neighbours():
     """Every graph is a path with the same labels, and only their order tells the class."""
     graphs = []

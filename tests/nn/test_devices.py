@@ -113,6 +113,7 @@ def test_planted_faults_are_caught(device, monkeypatch):
         own_loop(device, loader)
 
 
+@pytest.mark.slow
 def test_no_copy_to_mps_is_non_blocking_and_an_old_torch_is_named(device, monkeypatch):
     monkeypatch.setattr(devices, "_QUEUEING", ("cuda",))
     monkeypatch.setattr(torch, "__version__", type(torch.__version__)("2.4.1"))

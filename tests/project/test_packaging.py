@@ -8,6 +8,7 @@ import pytest
 from oracles import ROOT
 
 
+@pytest.mark.slow
 def test_the_wheel_built_from_the_sdist_holds_the_whole_package(tmp_path):
     pytest.importorskip("build")
     source, files = tmp_path / "source", ["pyproject.toml", "README.md", "LICENSE", "MANIFEST.in"]

@@ -163,6 +163,7 @@ def test_a_model_learns_in_a_plain_loop():
 
 
 @pytest.mark.parametrize("model", [None, lambda i, o: rt.nn.CWN(i, 4, o, 1)], ids=["ours", "own"])
+@pytest.mark.slow
 def test_ablate_redraws_the_cells_of_one_call_for_each_graph(model):
     graphs = [
         as_data(nx.gnm_random_graph(9 + at, 12 + 2 * at, seed=at), y=at % 2) for at in range(12)

@@ -107,6 +107,7 @@ def test_a_worker_that_is_seeded_alike_in_each_epoch_is_warned_of():
         (rt.RingLifting(3), {"follow_batch": ["cell_lengths"]}),
     ],
 )
+@pytest.mark.slow
 def test_items_may_be_pairs_or_dicts_with_a_label(lifting, options):
     pairs = [(graph, at / 2) for at, graph in enumerate(GRAPHS)]
     ((batch, labels),) = rt.CellLoader(pairs, lifting, 3, **options)

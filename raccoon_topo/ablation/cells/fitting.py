@@ -7,10 +7,9 @@ from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 from torch_geometric.data import Data
-from torch_geometric.transforms import Compose
 
-from ...pyg.declared import declare
-from ...pyg.lifting import Lifting, without_loops
+from ...pyg.declared import all_parts, declare, steps_of
+from ...pyg.lifting import without_loops
 from ..isolation import copied, repeatable
 from ..task.shown import Shown
 from .drawing import ArmLifting, some_graphs, tried
@@ -22,11 +21,6 @@ _TRIALS = 16  # So many equal draws show that a lifting is not merely random.
 def is_fitted(transform: Any) -> bool:
     """Return True if a transform, or a step of it, has a method `fit`."""
     return any(map(_own_fit, all_parts(transform)))
-
-
-def all_parts(transform: Any) -> list[Any]:
-    """List a transform and all that it chains or wraps, at any depth."""
-    return [transform, *(part for step in _steps(transform) for part in all_parts(step))]
 
 
 def fit_copy(lifting: ArmLifting, source: Lifted, shown: Shown, seed: int) -> ArmLifting:
@@ -55,12 +49,6 @@ def _own_fit(transform: Any) -> Callable[[list[Data]], Any] | None:
     return fit if callable(fit) else None
 
 
-def _steps(transform: Any) -> list[Any]:
-    if isinstance(transform, Lifting) and transform._function is not None:
-        return [transform._function]
-    return transform.transforms if isinstance(transform, Compose) else []
-
-
 def _fit(transform: Any, training: list[Data]) -> None:
     """Fit a transform. In a chain, each step is fitted on what the steps before it give."""
     fit = _own_fit(transform)
@@ -70,7 +58,7 @@ def _fit(transform: Any, training: list[Data]) -> None:
         if returned is not owner and type(returned) is type(owner):
             raise TypeError("fit has returned a new lifting. Let it keep what it learns in self.")
         return
-    steps = _steps(transform)
+    steps = steps_of(transform)
     for at, step in enumerate(steps):
         if is_fitted(step):
             _fit(step, copy.deepcopy(training))

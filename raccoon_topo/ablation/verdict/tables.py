@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ...support.text import one_line
-from ..words import Words, counted, printable, show_share
+from ..words import Words, counted, joined, printable, show_share
 from . import estimates
 from .answer import Answer, asked, by_question
 from .design import leading_arm
@@ -180,7 +180,7 @@ def _of_fits(record: Record) -> list[str]:
 def taken_for_fixed(arms: Sequence[str], fitted: Container[str]) -> str:
     """Name the `arms` whose lifting showed no randomness."""
     names = [f"{arm} (for each fit)" if arm in fitted else arm for arm in arms]
-    return f"Taken for fixed, and lifted once: {', '.join(names)}."
+    return f"Taken for fixed, and lifted once: {joined(names)}."
 
 
 def score_caption(verdict: Verdict) -> str:

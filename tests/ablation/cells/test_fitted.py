@@ -9,7 +9,7 @@ import networkx as nx
 import numpy as np
 import pytest
 import torch
-from helpers import as_data, codes, planned
+from helpers import as_data, planned
 from oracles import ROOT, as_set, cycles_by_networkx
 from torch_geometric.data import Data
 from torch_geometric.transforms import Compose
@@ -158,6 +158,7 @@ def test_a_hidden_class_is_minus_one_and_the_datasets_own_masks_give_way():
         assert seen.train_mask.nonzero().flatten().tolist() == sorted(split.train)
 
 
+@pytest.mark.slow
 def test_one_fit_serves_all_arms_and_seeds_of_a_fold_and_the_callers_lifting_stays_unfitted():
     lifting = Learned()
     result = rt.ablate(graphs_task(), cells=lifting, seeds=2, repeats=2, **TINY)
@@ -167,6 +168,7 @@ def test_one_fit_serves_all_arms_and_seeds_of_a_fold_and_the_callers_lifting_sta
 
 
 @pytest.mark.parametrize("lifting", [Learned(), LearnedAtRandom()], ids=["fixed", "random"])
+@pytest.mark.slow
 def test_each_training_gets_the_cells_of_its_own_fold_and_controls_that_match_them(lifting):
     graphs = graphs_task()
     seen = []
@@ -203,6 +205,7 @@ def test_each_training_gets_the_cells_of_its_own_fold_and_controls_that_match_th
     )
 
 
+@pytest.mark.slow
 def test_beside_a_fitted_arm_a_fixed_lifting_is_lifted_once():
     calls = []
 
@@ -222,6 +225,7 @@ def test_beside_a_fitted_arm_a_fixed_lifting_is_lifted_once():
     assert len(by_fold) == 6
 
 
+@pytest.mark.slow
 def test_a_fitted_control_is_compared_with_a_random_reference_in_every_repeat():
     def some(data):
         return [cycle for cycle in short_cycles(data) if torch.rand(()) < 0.2]
@@ -231,6 +235,7 @@ def test_a_fitted_control_is_compared_with_a_random_reference_in_every_repeat():
     assert len(result.provenance["fitted"]["fitted"]) == len(result.scores("cells")) == 6
 
 
+@pytest.mark.slow
 def test_a_step_of_a_chain_and_a_wrapped_object_are_fitted():
     def widen(data):
         data = copy.copy(data)
@@ -319,9 +324,9 @@ def test_a_model_that_ignores_cells_is_noticed_if_the_first_fit_gives_none():
             return [] if self.is_empty else super().cells(data)
 
     splits = [(range(12), range(12, 18)), (range(6, 18), range(6))]
-    result = rt.ablate(graphs, "none", cells=Sometimes(), model="gin", splits=splits, **SHORT)
+    with pytest.warns(UserWarning, match="cells cannot change this model's output"):
+        result = rt.ablate(graphs, "none", cells=Sometimes(), model="gin", splits=splits, **SHORT)
     assert result.provenance["fitted"] == {"cells": [0, 36]}
-    assert "blind-model" in codes(result)
 
 
 def test_a_random_lifting_may_keep_a_computed_tensor_and_the_paper_says_that_it_is_fitted(tmp_path):
@@ -360,6 +365,7 @@ def test_a_fit_that_fails_or_returns_another_lifting_is_named():
     assert "in the arm 'cells'" in caught.value.__notes__[0]
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_and_grows_to_the_scores_of_a_whole_one(tmp_path, monkeypatch):
     class Drawn(Learned):
         def fit(self, training):
@@ -386,7 +392,8 @@ def test_an_interrupted_run_resumes_and_grows_to_the_scores_of_a_whole_one(tmp_p
     assert rt.AblationResult.load(tmp_path).provenance["fitted"] == whole.provenance["fitted"]
 
 
-@pytest.mark.parametrize("where", ["dask", pytest.param("jobs", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("where", ["dask", "jobs"])
+@pytest.mark.slow
 def test_workers_fit_nothing_again_and_give_the_same_scores(where, request, tmp_path):
     log = tmp_path / "fits"
 

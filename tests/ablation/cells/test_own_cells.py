@@ -50,6 +50,7 @@ def cells_by_arm(graphs, arms=None, look=lambda training: training, **options):
 
 
 @pytest.mark.parametrize("preset", ["fair", "paper"])
+@pytest.mark.slow
 def test_rings_as_the_cells_give_the_trainings_of_the_default_run(preset):
     options = {**TINY, "preset": preset, "seeds": 2}
     others = "none,random,same-lengths"
@@ -81,6 +82,7 @@ def test_every_control_follows_the_cells():
     assert result.settings["roles"]["rings"] == "baseline"
 
 
+@pytest.mark.slow
 def test_no_text_calls_the_cells_rings(tmp_path):
     arms = "random,none,other-cells,few-cells,cycle-rank"
     result = rt.ablate(GRAPHS, cells=squares, arms=arms, out=tmp_path, **TINY)
@@ -326,6 +328,7 @@ def test_a_table_shows_no_arm_to_be_random():
     assert beside_cells.findings["any-cells"].answer == "unclear"
 
 
+@pytest.mark.slow
 def test_the_command(capsys):
     flags = "--cells basis --arms none,random,rings --epochs 1 --folds 2 --jobs 1 --no-progress"
     assert main(["ablate", *flags.split()]) == 0
@@ -472,6 +475,7 @@ def test_a_lifting_that_moves_its_graph_is_not_said_to_read_labels():
     assert doubt.code == "hidden-labels"
 
 
+@pytest.mark.slow
 def test_a_lifting_that_is_random_on_a_single_unremarkable_graph_is_redrawn():
     graphs = [as_data(nx.gnm_random_graph(9, 12 + at % 5, seed=at), y=at % 2) for at in range(90)]
     for index, graph in enumerate(graphs):
@@ -498,7 +502,7 @@ def test_a_run_names_the_liftings_that_it_takes_for_fixed_and_an_arm_can_object(
     arms = {"none": "none", "mine": squares, "drawn": some_of_the_basis}
     result = rt.ablate(GRAPHS, arms, cells=basis, **{**TINY, "progress": True})
     assert result.provenance["taken_for_fixed"] == ["cells", "mine"]
-    assert "Taken for fixed, and lifted once: cells, mine." in " ".join(str(result).split())
+    assert "Taken for fixed, and lifted once: cells and mine." in " ".join(str(result).split())
     assert "Taken for fixed, and lifted once: cells and mine." in capsys.readouterr().err
     arms = {"cells": rt.Arm("cells", redraw=True), "mine": rt.Arm(squares, redraw=True)}
     run = planned(GRAPHS, arms, cells=basis)

@@ -60,6 +60,7 @@ def folder(tmp_path_factory):
     return out
 
 
+@pytest.mark.slow
 def test_the_page_stands_alone_and_names_stay_text(folder):
     page, result = Page((folder / "report.html").read_text("utf-8")), rt.AblationResult.load(folder)
     assert not page.tags & {"script", "i", "link"}
@@ -166,6 +167,7 @@ def test_a_run_without_rings_has_its_lead_in_the_papers_table():
     assert "the arm few-rings is better" in table
 
 
+@pytest.mark.slow
 def test_a_paper_has_the_answer_of_the_current_rules(tmp_path):
     result = published("ZINC")
     assert result.findings["any-cells"].answer == "no"

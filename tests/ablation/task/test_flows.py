@@ -51,6 +51,7 @@ def test_the_model_learns_a_circulation_from_its_cells(tmp_path):
 
 
 @pytest.mark.parametrize("preset", [None, "fair"])
+@pytest.mark.slow
 def test_changing_a_hidden_flow_changes_no_prediction(preset):
     options = {**TINY, "preset": preset, "arms": "rings,random,ring-features"}
     first = rt.ablate(GRAPH, **options)
@@ -137,6 +138,7 @@ def test_train_gets_the_observed_flows_and_no_others(listed, count):
     assert result.scores("random") == pytest.approx([0.5, 0.5])
 
 
+@pytest.mark.slow
 def test_a_model_that_answers_for_each_column_is_averaged_with_its_signs():
     class Gradient(torch.nn.Linear):
         def forward(self, batch):
@@ -236,6 +238,7 @@ def test_what_is_no_task_on_flows_is_refused(graph, options, message):
         planned(graph, **options)
 
 
+@pytest.mark.slow
 def test_the_command_states_the_share_in_every_answer_and_draws_the_flow(tmp_path):
     for seed in range(2):
         graph = one_way(flow_task(30, seed=seed))

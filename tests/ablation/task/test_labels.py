@@ -35,6 +35,7 @@ def labelled(rows):
     return [as_data(nx.path_graph(7), seed=at, y=torch.tensor(row)) for at, row in enumerate(rows)]
 
 
+@pytest.mark.slow
 def test_two_targets_give_the_same_answer_in_any_unit(tmp_path):
     graphs, results = count_task(120), []
     noise = np.random.default_rng(0).normal(size=120)

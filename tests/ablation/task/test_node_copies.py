@@ -59,6 +59,7 @@ def test_the_result_says_so():
     assert "Test nodes with a copy in training" in result.caption
 
 
+@pytest.mark.slow
 def test_siblings_kinds_and_nodes_whose_labels_differ_are_no_copies():
     assert splits_of(tripled("neither")).copied == 0
     star = as_data(nx.star_graph(99), y=LABELS)

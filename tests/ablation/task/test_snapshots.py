@@ -43,6 +43,7 @@ def test_the_folds_are_blocks_of_time_and_a_repeat_observes_other_edges():
         assert one.test != other.test
 
 
+@pytest.mark.slow
 def test_a_repeat_counts_as_a_seed_and_the_texts_name_the_design():
     result = rt.ablate(snapshots(table()), "rings,none", repeats=2, **TINY)
     assert result.evidence["test_sets"] == [0, 1, 2, 0, 1, 2]
@@ -130,6 +131,7 @@ def test_a_model_that_predicts_no_departure_scores_as_the_mean_does():
 
 
 @pytest.mark.parametrize("model", [None, lambda inputs, _: rt.nn.HodgeNet(inputs)])
+@pytest.mark.slow
 def test_the_hidden_flows_of_a_test_snapshot_change_no_prediction(model):
     rows = table()
     first = rt.ablate(snapshots(rows), "rings,random", model=model, **TINY)

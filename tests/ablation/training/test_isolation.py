@@ -47,6 +47,7 @@ def pretrained():
     return nn.Sequential(nn.Linear(ITEMS, 2), nn.BatchNorm1d(2))
 
 
+@pytest.mark.slow
 def test_a_shared_backbone_scores_chance_on_noise_and_is_left_as_it_was():
     backbone = pretrained()
     before = copy.deepcopy(backbone.state_dict())
@@ -258,6 +259,7 @@ class CellNorm(nn.Module):
         return torch.cat([-rows, rows], dim=1) + 0 * self.scale(rows)
 
 
+@pytest.mark.slow
 def test_averaging_keeps_the_statistics_of_rings_that_few_graphs_have():
     """Four of a hundred training graphs have rings, so an epoch's sample often has none."""
     shapes = [nx.path_graph(4)] * 96 + [nx.diamond_graph()] * 44

@@ -29,6 +29,7 @@ def test_a_run_goes_on_where_there_are_no_locks(tmp_path, monkeypatch, number):
 
 
 @pytest.mark.parametrize("queued", [None, "job-1", "job-0"])
+@pytest.mark.slow
 def test_a_cluster_is_waited_for_only_while_a_worker_is_still_to_come(monkeypatch, queued):
     cluster = SimpleNamespace(plan={"job-0"}, observed={"job-0"}, workers={"job-0": object()})
     end = time.monotonic() + 2.5

@@ -20,6 +20,7 @@ def in_a_ring(graphs):
     return list(graphs)
 
 
+@pytest.mark.slow
 def test_graphs_of_equal_size_are_a_task_on_nodes_with_folds_over_graphs():
     graphs = in_a_ring(cycle_task(36))
     options = {**SMALL, "epochs": 10, "batch_size": 4, "learning_rate": 0.02}

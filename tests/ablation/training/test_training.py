@@ -98,6 +98,7 @@ def test_seeds_are_averaged_and_the_first_is_the_plain_runs():
 
 
 @pytest.mark.parametrize(("metric", "function"), [("roc_auc", roc_auc_score), (f1_score, f1_score)])
+@pytest.mark.slow
 def test_the_kept_predictions_give_the_scores(metric, function, tmp_path):
     options = {**TINY, "epochs": 5, "splits": ONE_SPLIT, "seeds": 3, "average": True}
     rt.ablate(ring_task(40), ["rings", "none"], metric=metric, out=tmp_path, **options)
@@ -144,6 +145,7 @@ def coded(index):
     return data
 
 
+@pytest.mark.slow
 def test_codes_are_embedded_on_request_and_warned_of_otherwise():
     graphs, options = list(map(coded, range(300))), {**LEARNS, "epochs": 5, "edge_features": True}
     embedded = rt.ablate(graphs, ["rings"], **options | {"preset": "fair", "copies": "allow"})
@@ -239,6 +241,7 @@ def test_two_jobs_keep_the_default_type_and_a_subclass_with_arguments():
 
 @pytest.mark.parametrize("stop_at", [1, 6, 11])
 @pytest.mark.parametrize("recipe", [{}, {"average": True, "redraw": True, "plateau": 1}], ids=str)
+@pytest.mark.slow
 def test_a_training_goes_on_from_its_last_step_to_the_same_scores(
     tmp_path, monkeypatch, recipe, stop_at
 ):

@@ -67,6 +67,7 @@ def test_nodes_have_it_too_and_a_small_graph_keeps_that_of_folds():
     assert "regions" not in rt.ablate(flow_task(15), ["none"], **TINY).evidence
 
 
+@pytest.mark.slow
 def test_groups_of_edges_do_not_put_a_floor_under_the_interval():
     graph = flow_task(150)
     groups = graph.edge_index.min(dim=0).values // 8
