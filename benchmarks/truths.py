@@ -1,4 +1,4 @@
-"""Whether the preset fair finds what is known to be true, on generated and on real graphs."""
+"""Whether an ablation finds what is known to be true, on generated and on real graphs."""
 
 import networkx as nx
 import numpy as np
