@@ -10,6 +10,12 @@ from raccoon_topo.ablation.verdict.pooled import percent_fall
 
 DOCS = Path(__file__).parents[1] / "docs"
 STUDIES = {
+    "ChicagoSketch-40": "Flows: Chicago, sketch",
+    "ChicagoRegional-40": "Flows: Chicago, regional",
+    "Barcelona-40": "Flows: Barcelona",
+    "Anaheim-40": "Flows: Anaheim",
+    "mobility-40": "Flows: travel between states",
+    "drifters-40": "Flows: ocean drifters",
     "ZINC": "ZINC",
     "CSL": "CSL",
     "MoleculeACE": "MoleculeACE",
@@ -19,11 +25,6 @@ STUDIES = {
     "PROTEINS-fair": "PROTEINS",
     "Peptides-func": "Peptides-func",
     "HIV": "HIV",
-    "drifters-40": "Flows: ocean drifters",
-    "Anaheim-40": "Flows: Anaheim",
-    "Barcelona-40": "Flows: Barcelona",
-    "ChicagoSketch-40": "Flows: Chicago, sketch",
-    "ChicagoRegional-40": "Flows: Chicago, regional",
 }
 TITLES = (
     "Do rings help?\nLead of rings over no cells",
@@ -63,10 +64,18 @@ def draw(ax, finding, margin, in_unit, asked):
     ax.spines[["left", "right", "top"]].set_visible(False)
 
 
+def rank(study):
+    """Put first the studies in which rings help, then those in which they do not."""
+    findings = load(study[0])[0].findings
+    order = ["yes", "no", "unclear"]
+    first = order.index(findings["help"].answer)
+    return first, 0 if first else order.index(findings["cells-needed"].answer)
+
+
 def main():
     figure = Figure(figsize=(12, 0.6 + 0.62 * len(STUDIES)), layout="constrained")
     grid = figure.subplots(len(STUDIES), len(TITLES), sharex="row")
-    for row, (file, name) in zip(grid, STUDIES.items(), strict=True):
+    for row, (file, name) in zip(grid, sorted(STUDIES.items(), key=rank), strict=True):
         result, unit, margin, in_unit = load(file)
         findings = result.findings
         for ax, (key, finding) in zip(row, findings.items(), strict=True):

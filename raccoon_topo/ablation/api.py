@@ -23,7 +23,7 @@ from .cells.spool import Spool
 from .checks import Checks, check_after_training, check_before_training
 from .dry_run import DryRun, estimate
 from .folder import RunFolder, check_folder, locked
-from .isolation import LOGBOOK
+from .isolation import FIT_LOGBOOK, LOGBOOK
 from .plan import announcement, plan_run, read_arguments
 from .recording import summarise
 from .roles import unanswered
@@ -76,7 +76,7 @@ def ablate(
 
     An argument that you give overrides the defaults of a dataset from `load_dataset` or
     `read_molecules`, and those override the preset's. An argument that is None counts as left out.
-    No lifting and no model sees a label that its fold does not train on. The settings
+    No lifting and no model is given a label that its fold does not train on. The settings
     from `hidden_channels` to `layer_dropout` shape the built-in models. Of them, only `categorical`
     may be given with a model of your own.
 
@@ -211,7 +211,10 @@ def ablate(
             # Lift the graphs for each arm.
             spool = Spool(stack.enter_context(tempfile.TemporaryFile()))
             with showing(Status("Lifting", count_liftings(plan), "graphs"), progress) as status:
-                run = lift_arms(plan, spool, status)
+                with FIT_LOGBOOK.kept():
+                    run = lift_arms(plan, spool, status)
+                    if run.redraws_fitted:  # It must not find what the other folds' fits stored.
+                        stack.enter_context(FIT_LOGBOOK.kept())
                 folder = RunFolder(path, run) if path else None
                 checks = check_before_training(run)
 

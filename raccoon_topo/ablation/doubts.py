@@ -247,7 +247,7 @@ def hidden_labels(arm: str) -> str:
     return (
         f"The lifting of the arm {arm} reads y. It was given -1 or NaN for every label, since its "
         "cells also serve the test sets. So these are not the cells that it gives on labelled "
-        "graphs. To learn from the training labels, give it a method fit(training)."
+        "graphs. Read labels only in a method fit(training), which gets those for training."
     )
 
 

@@ -62,6 +62,12 @@ class Run:
         at = place.repeat * self.plan.folds + place.fold if self.plan.fitted else 0
         return self.fittings[at].arms[place.arm]
 
+    @property
+    def redraws_fitted(self) -> bool:
+        """Whether a fitted lifting is called during the trainings."""
+        arms = (fitting.arms[name] for fitting in self.fittings for name in self.plan.fitted)
+        return any(arm.redrawing for arm in arms)
+
     @cached_property
     def design(self) -> Design:
         """The arms that the questions compare."""
@@ -92,8 +98,8 @@ def lift_arms(plan: Plan, spool: Spool, status: Status) -> Run:
     folds = product(range(plan.settings.data.repeats), range(plan.folds))
     with FIT_LOGBOOK.kept():
         fittings = list(map(lifter.lift_fold, folds if plan.fitted else [(0, 0)]))
-    for witness in lifter.witnesses.values():
-        witness.check()
+        for witness in lifter.witnesses.values():
+            witness.check()
     cells = {
         name: math.ceil(fmean(fitting.arms[name].census.cells for fitting in fittings))
         for name in plan.arms

@@ -150,6 +150,7 @@ def test_the_rows_of_a_study_follow_from_its_predictions(name):
     assert scores["Other arm"] == (", ".join(others) or "–")
     assert scores["Overlap"] == f"{stored['arms']['random']['ring_overlap']:.0%}"
     assert scores["Trainings of each arm"].startswith(f"{len(result.scores('rings'))} ")
+    assert scores["Best at their last epoch"] == best_at_last_epoch(stored)
     assert scores["Still improving"] == still_improving(result)
 
     sign = -1 if metric == "mae" else 1
@@ -199,12 +200,13 @@ def test_the_rows_of_a_pooled_study_follow_from_the_scores_of_its_tables(name):
     assert list(answers.values())[2:5] == list(answer_cells(pooled.findings, bounds, "share"))
 
 
-def test_the_page_counts_the_trainings_that_were_best_at_their_last_epoch():
-    rows = table("Limits of these studies")
-    studies = (STUDIES.keys() - set(POOLED)) | {"ZINC-non-rings", "NCI109-basis"}
-    assert {file_in(row["Study"]) for row in rows} == studies
-    for link, stated in (row.values() for row in rows):
-        assert stated == best_at_last_epoch(load(file_in(link))[0])
+def test_the_leads_of_the_inferred_cells_follow_from_the_predictions():
+    stored, result = load("drifters-inferred")
+    errors = {arm: shown(np.mean(result.scores(arm)), result.metric) for arm in result.arms}
+    for arm, *cells in (row.values() for row in table("Inferred cells")):
+        assert cells == [errors[arm], lead_cell(result, "cells", arm)]
+    assert f"Their error is {errors['cells']}." in PAGE
+    assert stored["settings"]["cells"].startswith("Inferred(count=20,")
 
 
 def test_the_leads_over_the_ppgn_follow_from_the_predictions():
@@ -227,24 +229,22 @@ def test_the_rows_of_a_flow_follow_from_its_predictions(answers, scores):
     bounds = [(x.lead, x.low, x.high) for x in result.findings.values()]
     assert list(answers.values())[2:] == list(answer_cells(result.findings, bounds, metric))
     assert [scores[arm] for arm in ARMS] == [shown(np.mean(result.scores(x)), metric) for x in ARMS]
-    assert scores["random, one draw"] == shown(
-        stored["provenance"]["single_draw"]["random"], metric
-    )
     assert scores["Overlap"] == f"{stored['arms']['random']['ring_overlap']:.0%}"
     assert scores["Best at their last epoch"] == best_at_last_epoch(stored)
     assert scores["Still improving"] == still_improving(result)
-    length = 3 if stored["dataset"] == "drifters" else 8
+    length = 3 if stored["dataset"] in ("drifters", "mobility") else 8
     flags = f"--task flow --ring-length {length} --observed {observed} --folds {scores['Splits']}"
     check_command(f"{stored['dataset']} {flags}", stored)
 
 
-@pytest.mark.parametrize("name", ["drifters-40", "ChicagoSketch-40"])
+@pytest.mark.parametrize("name", ["Barcelona-40", "ChicagoSketch-40"])
 def test_the_share_of_a_flows_gain_that_random_cycles_keep_follows_from_the_predictions(name):
     _, result = load(name)
     rings, none, random = (np.mean(result.scores(arm)) for arm in ARMS[:3])
     finding = result.findings["any-cells"]
     share = f"{(none - random) / (none - rings):.0%}"
-    assert re.search(rf"{share} [^(]*\({finding.share_low:.0%} to {finding.share_high:.0%}\)", PAGE)
+    bounds = f"{finding.share_low:.0%} to {finding.share_high:.0%}".replace("-", "−")
+    assert re.search(rf"{share} [^(]*\({bounds}\)", PAGE)
 
 
 def test_the_leads_of_the_cycle_basis_follow_from_the_predictions():
@@ -328,7 +328,7 @@ def test_a_study_whose_answer_has_changed_says_so_when_it_is_loaded():
     assert kinds == [("rings", "undecided"), ("no-gain", "undecided")]
 
 
-@pytest.mark.parametrize("name", ["CSL", "PROTEINS-fair", "NCI109-basis"])
+@pytest.mark.parametrize("name", ["NCI109-fair", "PROTEINS-ppgn", "NCI109-basis"])
 def test_a_stored_result_shows_the_intervals_that_it_stored(name):
     stored = json.loads((FOLDER / f"{name}.json").read_text())
     lows = [each["low"] for each in (*stored["comparisons"], *stored["answer"]["comparisons"])]

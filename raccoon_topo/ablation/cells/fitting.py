@@ -88,7 +88,8 @@ class Witness(NamedTuple):
             raise ValueError(
                 f"The lifting of the arm {self.lifting.arm!r} keeps what fit learns outside the "
                 "object, such as in its class or in a global variable. One fold's test labels "
-                "could reach another's cells that way. Let fit assign to attributes of self."
+                "could reach another's cells that way. Keep it in attributes that __init__ "
+                "or fit creates."
             )
 
 

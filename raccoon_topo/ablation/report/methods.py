@@ -98,18 +98,17 @@ def _arms(record: Record, metric: Metric) -> list[str]:
     sentences = []
     for arm in record.arms:
         meaning = record.evidence.meanings.get(arm) or f"{record.setup.arms.get(arm)}."
-        sentences.append(f"Arm {arm}: {meaning}")
+        sentences.append(" ".join(f"Arm {arm}: {meaning}".split()))
     if fitted := list(record.provenance.fitted):
         sentences.append(
-            f"The cells of {joined(fitted)} were fitted anew for each split, on its training "
-            "labels alone."
+            f"In {_the_arms(fitted)}, the lifting was fitted anew on each split's training labels."
         )
     redrawn = record.provenance.redrawn
     if redrawn:
         sentences.append(_uniformity(record))
     for is_fresh, when in ((True, "anew in each epoch"), (False, "once for each seed")):
         if record.has_curves and (arms := [x for x in redrawn if redrawn[x] == is_fresh]):
-            sentences.append(f"The cells of {joined(arms)} were drawn {when}.")
+            sentences.append(f"In {_the_arms(arms)}, the cells were drawn {when}.")
     draws = record.setup.draws
     if draws > 1 and (redrawn or record.provenance.single_draw):
         sentences.append(f"Predictions on random cells were averaged over {draws} draws.")
@@ -117,6 +116,10 @@ def _arms(record: Record, metric: Metric) -> list[str]:
     for arm, score in record.provenance.single_draw.items():
         sentences.append(f"On a single draw, the arm {arm} scores {metric.show(score)}{unit}.")
     return sentences
+
+
+def _the_arms(names: list[str]) -> str:
+    return f"the {'arms' if len(names) > 1 else 'arm'} {joined(names)}"
 
 
 def _uniformity(record: Record) -> str:

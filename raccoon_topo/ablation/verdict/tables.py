@@ -173,7 +173,7 @@ def _of_fits(record: Record) -> list[str]:
     sentences = []
     for arm, counts in record.provenance.fitted.items():
         cells = " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)}))
-        sentences.append(f"Fitted on each split's training labels: {arm}, with {cells} cells.")
+        sentences.append(f"The arm {arm} is fitted in each split, and has {cells} cells in all.")
     return sentences
 
 

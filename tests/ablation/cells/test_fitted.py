@@ -200,7 +200,7 @@ def test_each_training_gets_the_cells_of_its_own_fold_and_controls_that_match_th
     firsts = [zip(seen[at], seen[at + 1], strict=True) for at in range(0, 36, 6)]
     shared = [len(as_set(a.cells()) & as_set(b.cells())) for pairs in firsts for a, b in pairs]
     assert result.arms["random"]["ring_overlap"] == pytest.approx(sum(shared) / sum(numbers[::2]))
-    assert f"cells, with {min(numbers[::2])} to {max(numbers[::2])} cells" in " ".join(
+    assert f"has {min(numbers[::2])} to {max(numbers[::2])} cells in all" in " ".join(
         str(result).split()
     )
 
@@ -338,7 +338,23 @@ def test_a_random_lifting_may_keep_a_computed_tensor_and_the_paper_says_that_it_
             return [ring for ring in rt.find_rings(data) if torch.rand(()) < self.share]
 
     result = rt.ablate(graphs_task(), "none", cells=Gated(), **TINY)
-    assert "cells were fitted anew for each split" in run_methods(result)
+    assert "In the arm cells, the lifting was fitted anew" in run_methods(result)
+
+
+def test_a_lifting_that_is_redrawn_finds_no_other_folds_labels_in_its_class():
+    class Soft(rt.Lifting):
+        labels: ClassVar = []
+
+        def fit(self, training):
+            self.labels.extend(graph.y for graph in training)
+            self.count = len(training)
+
+        def cells(self, data):
+            assert len(self.labels) <= self.count
+            return [ring for ring in rt.find_rings(data) if torch.rand(()) < 0.5]
+
+    rt.ablate(graphs_task(), "cells", cells=Soft(), **TINY)
+    assert len(Soft.labels) > 18
 
 
 def test_a_lifting_whose_copies_share_what_they_learn_is_refused():

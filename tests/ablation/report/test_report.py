@@ -240,8 +240,8 @@ def test_the_methods_follow_each_arm_and_claim_no_interval_that_is_missing():
     options["splits"] = [(range(10), range(10, 16))]
     methods = run_methods(rt.ablate(ring_task(16), arms, repeats=3, **options))
     for part in (
-        "cells of fresh were drawn anew in each epoch",
-        "cells of random were drawn once",
+        "arm fresh, the cells were drawn anew in each epoch",
+        "arm random, the cells were drawn once",
         "The arm gin has a model of its own, a graph isomorphism network",
         "with 3 seeds",
         "the sum of that over the seeds and that over test items",
