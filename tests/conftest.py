@@ -23,12 +23,14 @@ settings.load_profile("seeded")
 
 
 def pytest_collection_modifyitems(items):
-    if find_spec("rdkit"):
-        return
+    """Skip the docstrings' examples that need an optional package which is missing."""
+    signs = {"rdkit": "read_molecules(", "topomodelx": "from topomodelx"}
+    missing = {package: sign for package, sign in signs.items() if not find_spec(package)}
     for item in items:
-        is_doctest = isinstance(item, pytest.DoctestItem)
-        if is_doctest and any("read_molecules(" in each.source for each in item.dtest.examples):
-            item.add_marker(pytest.mark.skip(reason="needs RDKit"))
+        examples = item.dtest.examples if isinstance(item, pytest.DoctestItem) else []
+        for package, sign in missing.items():
+            if any(sign in each.source for each in examples):
+                item.add_marker(pytest.mark.skip(reason=f"needs {package}"))
 
 
 def pytest_collection_finish():

@@ -323,7 +323,7 @@ def test_a_model_that_ignores_cells_is_noticed_if_the_first_fit_gives_none():
         def cells(self, data):
             return [] if self.is_empty else super().cells(data)
 
-    splits = [(range(12), range(12, 18)), (range(6, 18), range(6))]
+    splits = [(range(10), [10, 11], range(12, 18)), (range(8, 18), [6, 7], range(6))]
     with pytest.warns(UserWarning, match="cells cannot change this model's output"):
         result = rt.ablate(graphs, "none", cells=Sometimes(), model="gin", splits=splits, **SHORT)
     assert result.provenance["fitted"] == {"cells": [0, 36]}
