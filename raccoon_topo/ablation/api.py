@@ -5,17 +5,16 @@ import inspect
 import tempfile
 import time
 from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack, closing, nullcontext
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, Literal, overload
 
-import torch
-
 from ..cycles.runtime.jit import watching_compilations
 from ..cycles.runtime.limits import Limits
 from ..inputs.arguments import check_flag, check_int
+from ..pyg.devices import on_the_cpu
 from ..support.alerts import warn
 from . import doubts
 from .arms import BASELINE, Arms
@@ -197,7 +196,7 @@ def ablate(
     with ExitStack() as stack:
         if train is not None:
             stack.enter_context(LOGBOOK.kept())
-        with watching_compilations() as compilations, _on_the_cpu():
+        with watching_compilations() as compilations, on_the_cpu():
             # Read the task, and split it.
             with showing(Status("Checking the data"), progress):
                 plan = plan_run(dataset, arguments, name, limits)
@@ -396,11 +395,6 @@ def _check_own_training(given: dict[str, Any], keep_weights: bool, dry_run: bool
         raise ValueError(
             "dry_run cannot time a few steps of train. The bar estimates the rest after one call."
         )
-
-
-def _on_the_cpu() -> AbstractContextManager[Any]:
-    """Undo `torch.set_default_device`, only where it was called, since that slows every call."""
-    return nullcontext() if torch.empty(0).is_cpu else torch.device("cpu")
 
 
 def _check_resources(device: str, jobs: int | str, scheduler: Any, dry_run: bool) -> None:

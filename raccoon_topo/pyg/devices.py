@@ -1,5 +1,6 @@
 """Move data to a device without waiting for it."""
 
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import torch
@@ -19,6 +20,11 @@ def may_skip_waiting(device: torch.device | str) -> bool:
 def upload(values: Any, device: torch.device | str) -> Tensor:
     """Give a list, an array or a tensor on the CPU as a tensor on `device`."""
     return torch.as_tensor(values, device="cpu").to(device, non_blocking=may_skip_waiting(device))
+
+
+def on_the_cpu() -> AbstractContextManager[Any]:
+    """Undo `torch.set_default_device`, only where it was called, since that slows every call."""
+    return nullcontext() if torch.empty(0).is_cpu else torch.device("cpu")
 
 
 def check_torch_for(device: torch.device | str) -> None:

@@ -16,7 +16,7 @@ from torch.nn import functional
 from torch.optim import swa_utils
 from torch.optim.lr_scheduler import ReduceLROnPlateau, StepLR
 
-from ...pyg.devices import may_skip_waiting, upload
+from ...pyg.devices import may_skip_waiting, on_the_cpu, upload
 from ...pyg.ring_counts import EDGE_COUNTS
 from ...support.private_torch import is_batch_norm
 from ...support.typing import Array
@@ -246,7 +246,8 @@ class _Loop:
             losses.append((loss.detach(), len(part)))
             loss.backward()
             self._usage.note_gradients()
-            self._optimizer.step()
+            with on_the_cpu():  # Adam's counts of steps belong there.
+                self._optimizer.step()
             if self._average:
                 self._average.update((epoch - 1) * self._steps + step)
             if self._checkpoint.is_due():
@@ -512,7 +513,7 @@ class Usage:
         for name in self.idle:
             gradient = self._weights[name].grad
             if gradient is not None:
-                self._reached[name] = gradient.any() | self._reached.get(name, False)
+                self._reached[name] = gradient.ne(0).any() | self._reached.get(name, False)
 
     def settle(self) -> None:
         """Take the tensors that were reached out of `idle`. This waits for the device."""

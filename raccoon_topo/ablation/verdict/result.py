@@ -83,7 +83,8 @@ class AblationResult:
     provenance : dict
         How a run of `ablate` came about: when it ``"started"``, the package's ``"commit"``, the
         source of its ``"split"``, each arm's ``"used_weights"``, and the score of random cells on a
-        ``"single_draw"``. Two results may be equal and differ in it.
+        ``"single_draw"``. ``"fitted"`` has a fitted arm's number of cells in each split. Two
+        results may be equal and differ in it.
 
     Examples
     --------

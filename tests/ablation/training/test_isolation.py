@@ -314,6 +314,7 @@ def test_graphs_that_cannot_be_pickled_still_train():
     assert rt.ablate(graphs, ["rings"], **options).arms == plain.arms
 
 
+@pytest.mark.skipif(type(nn.ReLU()._modules) is not dict, reason="old modules hold OrderedDicts")
 def test_a_copy_stays_clear_of_code_that_swallows_ctrl_c(monkeypatch):
     model, asked = nn.Sequential(nn.Linear(2, 2), nn.ReLU()), []
     copied(model)  # A class of modules is asked once in a process.
