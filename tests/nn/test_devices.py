@@ -81,6 +81,10 @@ def test_a_step_of_ablate_waits_at_most_once_and_gives_the_cpus_losses(device, l
 
 
 def own_loop(device, loader):
+    with SimulatedDevice() as probe:
+        places = torch.arange(2).to(DEVICE)
+        if not probe.holds(places[places]):
+            pytest.skip("this torch hides indexing by a tensor from the simulated device")
     model = rt.nn.CWN(3, 4, 2, 2, edge_categories=[3, 0], readout="mean", fast=True)
     expected = model(next(iter(loader)))
     with device:
