@@ -142,7 +142,8 @@ def test_an_arm_that_still_improves_is_found_over_runs_that_cannot_tell_alone(na
             arms[arm] = replace(stored.arms[arm], curves=stored.arms[arm].curves | curves)
         settings = stored.settings | {"data_digest": str(fall)}
         record = replace(stored, dataset=str(fall), arms=stored.arms | arms, settings=settings)
-        runs.append(rt.AblationResult(record))
+        evidence = replace(stored.evidence, content_digest=str(fall))
+        runs.append(rt.AblationResult(replace(record, evidence=evidence)))
     code = "error-still-falling"
     assert figures(rt.pool(runs), code) == {"arm": "none", "fall": pytest.approx(0.052)}
     assert code not in codes(rt.pool(runs, margin=0.1))
