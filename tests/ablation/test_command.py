@@ -60,7 +60,7 @@ def unbroken(tmp_path_factory):
 
 @pytest.mark.slow
 def test_in_the_demo_rings_win(tmp_path, capsys):
-    assert main(["ablate", "--preset", "fair", "--out", str(tmp_path)]) == 0
+    assert main(["ablate", "--out", str(tmp_path)]) == 0
     printed, result = capsys.readouterr().out, rt.AblationResult.load(tmp_path)
     assert [line[27:29] for line in printed.splitlines() if "?" in line] == ["Ye", "No", "No"]
     assert result.doubts == []

@@ -1,7 +1,5 @@
 """Tasks whose answer is known get it. These are short forms of benchmarks/truths.py."""
 
-import re
-
 import networkx as nx
 import numpy as np
 import pytest
@@ -13,7 +11,6 @@ from torch_geometric.utils import to_networkx
 
 import raccoon_topo as rt
 from benchmarks import verdicts
-from raccoon_topo.cli import main
 from raccoon_topo.datasets import count_task, csl_task, cycle_task, feature_task, transfer_task
 
 pytestmark = pytest.mark.slow
@@ -92,12 +89,6 @@ def test_a_collapse_of_evaluation_is_warned_of():
     options = {"splits": splits, "ring_length": 8, "num_layers": 2, "epochs": 25, "progress": False}
     result = rt.ablate(csl_task(), ["rings"], norm="batch", preset="paper", **options)
     assert "rings" in figures(result, "collapsed")["arms"]
-
-
-def test_the_command_without_flags_answers_all_three_questions(capsys):
-    assert main(["ablate"]) == 0
-    printed = capsys.readouterr().out
-    assert re.findall(r"\? +(\w+)\.", printed) == ["Yes", "No", "No"]
 
 
 def test_four_folds_of_mutag_name_no_winner_that_mcnemars_test_does_not(data_root):

@@ -63,17 +63,13 @@ def test_a_damaged_cache_is_compiled_again(tmp_path, ending):
     assert run_python(code, NUMBA_CACHE_DIR=str(tmp_path)) == f"{value} 1"
 
 
-@pytest.mark.slow
-def test_the_kernels_stay_in_bounds(tmp_path):
-    here = Path(__file__).parent
-    tests = [
-        here / "test_properties.py",
-        f"{here.parent}/functions/test_analysis.py::test_betti_numbers_equal_dense",
-    ]
-    code = "import sys, pytest; sys.exit(pytest.main(['-q', '-pno:cacheprovider', *sys.argv[1:]]))"
-    assert "passed" in run_python(
-        code, *tests, NUMBA_BOUNDSCHECK="1", NUMBA_CACHE_DIR=str(tmp_path)
-    )
+@pytest.fixture(scope="module")
+def checked_cache(tmp_path_factory):
+    """The settings of a new cache, which the command has filled with kernels that check bounds."""
+    cache = {"NUMBA_CACHE_DIR": str(tmp_path_factory.mktemp("kernels")), "NUMBA_BOUNDSCHECK": "1"}
+    run_python("from raccoon_topo.cli import main; raise SystemExit(main(['compile']))", **cache)
+    files = Path(cache["NUMBA_CACHE_DIR"]).rglob("*.nbi")
+    return cache, {re.search(r"\.(\w+)_\w{8}-", file.name)[1] for file in files}
 
 
 def test_ctrl_c_in_a_kernel_that_gives_several_arrays_is_an_interrupt():
@@ -178,12 +174,10 @@ def test_the_first_compilation_is_announced_once_to_a_person(tmp_path, is_watche
 
 
 @pytest.mark.slow
-def test_after_the_command_compile_no_kernel_is_left_to_compile(tmp_path):
-    cache = {"NUMBA_CACHE_DIR": str(tmp_path)}
-    run_python("from raccoon_topo.cli import main; raise SystemExit(main(['compile']))", **cache)
+def test_after_the_command_compile_no_kernel_is_left_to_compile(checked_cache):
+    cache, cached = checked_cache
     sources = "".join(path.read_text("utf-8") for path in Path(rt.__file__).parent.rglob("*.py"))
     kernels = set(re.findall(r"^@(?:vector_)?kernel\ndef (\w+)", sources, re.MULTILINE))
-    cached = {re.search(r"\.(\w+)_\w{8}-", file.name)[1] for file in tmp_path.rglob("*.nbi")}
     assert kernels - cached == set()
     code = """
         import networkx as nx, raccoon_topo as rt
@@ -197,3 +191,15 @@ def test_after_the_command_compile_no_kernel_is_left_to_compile(tmp_path):
         print(compilations.seconds)
     """
     assert run_python(code, **cache) == "0.0"
+
+
+# After the test above, since it may compile kernels for further types.
+@pytest.mark.slow
+def test_the_kernels_stay_in_bounds(checked_cache):
+    here = Path(__file__).parent
+    tests = [
+        here / "test_properties.py",
+        f"{here.parent}/functions/test_analysis.py::test_betti_numbers_equal_dense",
+    ]
+    code = "import sys, pytest; sys.exit(pytest.main(['-q', '-pno:cacheprovider', *sys.argv[1:]]))"
+    assert "passed" in run_python(code, *tests, **checked_cache[0])
