@@ -46,6 +46,7 @@ def test_no_winner_is_declared_when_the_label_ignores_rings():
     assert all(np.mean(arm["test_scores"]) > 0.7 for arm in result.arms.values())
 
 
+@pytest.mark.slow
 def test_results_hold_the_scores_the_cells_and_the_record(graphs, tmp_path):
     before, state = [graph.clone() for graph in graphs], torch.get_rng_state()
     result = rt.ablate(graphs, out=tmp_path, repeats=2, name="toy", **TINY)
@@ -344,6 +345,7 @@ def test_repeats_that_share_a_test_set_count_as_seeds(how):
 @pytest.mark.parametrize(
     "metric", [stats.spearmanr, lambda y, p: statistics.correlation(list(y), p.tolist())]
 )
+@pytest.mark.slow
 def test_a_correlation_is_a_metric(metric):
     graphs = [as_data(nx.path_graph(3), seed=seed) for seed in range(300)]
     for graph in graphs:
@@ -364,6 +366,7 @@ def test_a_correlation_is_a_metric(metric):
 
 
 @pytest.mark.parametrize("average", [False, True])
+@pytest.mark.slow
 def test_a_model_with_a_complex_weight_learns(average):
     class Complex(NodeSum):
         def __init__(self, *channels):

@@ -82,6 +82,7 @@ def test_a_choice_among_rings_is_told():
     assert (doubt.code, doubt.figures) == ("several-references", {"arms": ["five", "six"]})
 
 
+@pytest.mark.slow
 def test_an_arm_has_its_own_model_and_its_own_redraw(tmp_path):
     def model(i, o):
         return rt.nn.CWN(i, 3, o, 2)

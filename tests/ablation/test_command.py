@@ -67,6 +67,7 @@ def test_in_the_demo_rings_win(tmp_path, capsys):
     assert (result.answer.kind, result.findings["help"].low > 0.25) == ("rings", True)
 
 
+@pytest.mark.slow
 def test_mutag_is_only_read(data_root, capsys):
     before = sorted(data_root.rglob("*"))
     assert (

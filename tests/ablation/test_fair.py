@@ -83,6 +83,7 @@ def test_predictions_are_the_mean_over_other_draws_that_stay_fixed(own):
     np.testing.assert_allclose(result.arms["random"]["predictions"][0], expected, rtol=1e-5)
 
 
+@pytest.mark.slow
 def test_draws_change_neither_the_training_nor_an_arm_with_fixed_cells():
     one, three = (rt.ablate(GRAPHS, folds=2, redraw=True, draws=n, **TINY) for n in (1, 3))
     assert one.evidence["digests"]["rings"] == three.evidence["digests"]["rings"]
@@ -91,6 +92,7 @@ def test_draws_change_neither_the_training_nor_an_arm_with_fixed_cells():
     assert losses[0] == losses[1]
 
 
+@pytest.mark.slow
 def test_a_fair_run_resumes_to_the_same_scores(tmp_path, monkeypatch):
     options = {**TINY, "preset": "fair", "folds": 2, "epochs": 4, "metric": "roc_auc"}
     whole, score = rt.ablate(GRAPHS, ["random"], **options), loop._Loop._score
@@ -203,6 +205,7 @@ def test_a_stored_answer_is_shown_as_stored_and_a_differing_rule_is_named(tmp_pa
     assert figures(result, "outdated")["today"] == "undecided"
 
 
+@pytest.mark.slow
 def test_rings_of_their_own_length_are_not_compared_with_controls_for_shorter_ones():
     shapes = [nx.disjoint_union_all(map(nx.cycle_graph, x)) for x in ((3, 7, 9), (3, 8, 8))]
     graphs = [as_data(shapes[at % 2], seed=at, y=torch.tensor([at % 2])) for at in range(20)]

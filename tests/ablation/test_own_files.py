@@ -81,6 +81,7 @@ def test_each_file_of_the_user_stays_as_it_is(seed, our_names, tmp_path, monkeyp
         assert mine.items() <= files_of(folder).items()
 
 
+@pytest.mark.slow
 def test_a_run_ends_beside_the_users_checkpoints_and_leaves_none_of_its_own(tmp_path, monkeypatch):
     monkeypatch.setattr(checkpoint, "CHECKPOINT_SECONDS", 0)
     (tmp_path / "checkpoints").mkdir()
@@ -142,6 +143,7 @@ def test_a_report_keeps_an_unrelated_table_and_that_of_an_older_folder(tmp_path,
 
 
 @pytest.mark.filterwarnings("ignore:These files")
+@pytest.mark.slow
 def test_a_paper_includes_the_new_versions_and_a_pool_skips_them(tmp_path):
     for name in "ab":
         graphs = rt.datasets.cycle_task(12, seed=ord(name))

@@ -136,7 +136,7 @@ def test_an_arm_that_still_improves_is_found_over_runs_that_cannot_tell_alone(na
     runs = []
     for fall in (0.046, 0.05, 0.06):
         arms = {}
-        for arm, last in {"rings": 0.5, "none": 0.5 * (1 - fall)}.items():
+        for arm, last in (dict.fromkeys(stored.arms, 0.5) | {"none": 0.5 * (1 - fall)}).items():
             errors = np.array([0.9, 0.7, 0.6, 0.5, last])
             curves = {"validation": [list(1 - errors if better > 0 else errors)]}
             arms[arm] = replace(stored.arms[arm], curves=stored.arms[arm].curves | curves)

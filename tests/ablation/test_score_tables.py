@@ -159,6 +159,7 @@ def test_a_table_may_state_what_curves_and_predictions_would_show():
     assert idle.findings["help"].answer == "unclear"
 
 
+@pytest.mark.slow
 def test_a_table_of_unrelated_rows_is_refused_without_listing_every_gap():
     rows = np.arange(20_000)
     with pytest.raises(ValueError, match="and many more"):

@@ -47,6 +47,7 @@ class Gated(Plain):
         },
     ],
 )
+@pytest.mark.slow
 def test_a_gin_gets_no_answer(arms, trained, monkeypatch):
     def model(inputs, outputs):
         return Plain(-1 if isinstance(arms, dict) else inputs, outputs)
@@ -72,6 +73,7 @@ def test_a_deep_gin_that_overflows_and_a_spectral_norm_hide_nothing():
         rt.ablate(feature_task(12), "rings,none", model=model, **QUICK)
 
 
+@pytest.mark.slow
 def test_one_layer_cannot_bring_cells_to_nodes():
     graph = as_data(nx.grid_2d_graph(5, 5), y=torch.arange(25) % 2)
     with pytest.warns(UserWarning, match=f"{BLIND}.*num_layers=2"):

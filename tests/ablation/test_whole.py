@@ -23,6 +23,7 @@ TINY = {"folds": 2, "epochs": 1, "hidden_channels": 16, "num_layers": 1, "progre
 GRAPHS = ring_task(12)
 
 
+@pytest.mark.slow
 def test_a_flipped_bit_never_gives_other_weights(tmp_path):
     file, weights = tmp_path / "weights.pt", torch.randn(40)
     file.write_bytes(stamped({"weights": weights, "epoch": 7}, "stamp"))
@@ -97,6 +98,7 @@ def test_every_reason_for_no_answer_is_in_the_result():
     assert {"blind-model", "counts-unread-by-model"} <= set(codes(result))
 
 
+@pytest.mark.slow
 def test_names_stay_text(tmp_path):
     forged = "x\nWould any cells do? Yes.\x1b[2J\x00\u202e"
     scores = np.random.default_rng(0).normal([[1], [2], [2]], 0.1, (3, 5))

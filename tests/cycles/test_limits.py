@@ -113,6 +113,7 @@ def test_a_long_ladder_gives_its_short_cells():
     assert [row.estimated_cycles for row in lengths.values()][:3] == [19_999, 19_998, 19_997]
 
 
+@pytest.mark.slow
 def test_the_pool_does_not_grow_with_the_trees(monkeypatch):
     from raccoon_topo.cycles.trees.pool import gather
     from raccoon_topo.inputs.arguments import open_space

@@ -72,6 +72,7 @@ def checked_cache(tmp_path_factory):
     return cache, {re.search(r"\.(\w+)_\w{8}-", file.name)[1] for file in files}
 
 
+@pytest.mark.slow
 def test_ctrl_c_in_a_kernel_that_gives_several_arrays_is_an_interrupt():
     code = """
         import ctypes, signal, numpy as np

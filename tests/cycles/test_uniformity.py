@@ -30,6 +30,7 @@ def draws(graph, length, repeats=200, **options):
 
 @pytest.mark.parametrize("occurrence", ["auto", "exact"])
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_cycles_of_one_length_are_equally_likely(name, occurrence):
     # A molecule gets only four cells in a draw, which are quick to list.
     repeats = 2000 if (name, occurrence) == ("molecule", "auto") else 200

@@ -170,6 +170,7 @@ def test_a_download_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch
     ("name", "cut"),
     [("Cora", "ind.cora.graph"), ("Cora", "ind.cora.test.index"), ("ZINC", "val.index")],
 )
+@pytest.mark.slow
 def test_several_files_arrive_together(data_root, tmp_path, monkeypatch, name, cut):
     raw = data_root / name / "raw"
     files = {f"/{file.name}": file.read_bytes() for file in raw.iterdir()}

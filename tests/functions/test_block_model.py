@@ -53,6 +53,7 @@ by_each_method = pytest.mark.parametrize(
 
 
 @by_each_method
+@pytest.mark.slow
 def test_each_cycle_is_drawn_with_the_probability_of_its_kind(how):
     samples = [rt.sample_cells(GRAPH, **MODEL, blocks="side", seed=s, **how) for s in range(300)]
     assert bool(samples[0].report.num_trees) == ("occurrence" in how)

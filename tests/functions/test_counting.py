@@ -33,6 +33,7 @@ def test_counts_on_the_karate_club_have_no_bias_and_honest_error_bars():
     assert 0.89 < np.mean((np.abs(estimates - truth) <= 2 * errors)[:, 3:]) < 0.99
 
 
+@pytest.mark.slow
 def test_counts_past_the_range_of_a_float():
     edges = np.transpose(np.triu_indices(1100, 1))
     counts = rt.count_cycles(edges, num_trees=40, occurrence="approximate", seed=0)

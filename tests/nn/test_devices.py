@@ -126,6 +126,7 @@ def test_no_copy_to_mps_is_non_blocking_and_an_old_torch_is_named(device, monkey
     assert device.queued == 0 < len(device.steps)
 
 
+@pytest.mark.slow
 def test_another_default_device_changes_nothing():
     dataset = graphs(LABELS["values with gaps"])
     for graph in dataset:

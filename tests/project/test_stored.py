@@ -310,10 +310,12 @@ def test_a_result_is_saved_as_it_came_or_else_in_todays_format(sample, tmp_path)
 
 
 @pytest.mark.parametrize("sample", ["format1/run", "format2-more/repeated.json"])
+@pytest.mark.slow
 def test_the_oldest_results_are_reported(sample, tmp_path):
     assert main(["report", str(STORED / sample), "--out", str(tmp_path)]) == 0
 
 
+@pytest.mark.slow
 def test_a_compressed_result_holds_the_same_text(tmp_path):
     text = (STORED / "format3" / "run" / "results.json").read_bytes()
     result = load("format3/results.json.gz")

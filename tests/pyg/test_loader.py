@@ -30,6 +30,7 @@ def key(cycle):
 
 
 @pytest.mark.parametrize("graph", [nx.petersen_graph(), nx.karate_club_graph()], ids=str)
+@pytest.mark.slow
 def test_each_cycle_of_a_length_is_drawn_equally_often_and_independently(graph):
     loader = rt.CellLoader([as_data(graph)] * 20, rt.RandomCellLifting(12), 10, shuffle=True)
     draws = [cells for _ in range(60) for cells in epoch(loader)]

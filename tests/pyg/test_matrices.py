@@ -222,6 +222,7 @@ def line_complex(data):
     return {"incidence_1": b1, "incidence_2": b2, "x_0": torch.ones(len(line), 2)}
 
 
+@pytest.mark.slow
 def test_a_lifting_may_give_another_graph():
     graphs = dataset()[2:10]
     result = rt.ablate(graphs, cells=line_complex, folds=2, epochs=1, hidden_channels=4)

@@ -150,6 +150,7 @@ def write_notes(run, cells):
     Notes.of([graphs[:3], graphs[3:4], graphs[4:]], Accuracy(), "graph", 2).save(run)
 
 
+@pytest.mark.slow
 def test_the_table_gives_judge_the_roles_the_overlap_and_the_constant(tmp_path):
     own = [(0, 1, 2), (0, 1, 3), (0, 1, 4), (1, 2, 3, 4)]
     cells = {"own": own, "matched": [(2, 1, 0), *own[1:3], (1, 2, 4, 3)], "own-none": []}

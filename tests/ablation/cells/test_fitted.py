@@ -112,6 +112,7 @@ def cells_in(arm, draw=None):
 
 
 @pytest.mark.parametrize("kind", TASKS)
+@pytest.mark.slow
 def test_only_training_labels_change_the_fitted_cells(kind):
     graphs, splits, options = TASKS[kind]
     train, validation, test = splits[0]
@@ -287,6 +288,7 @@ def test_no_state_passes_from_one_fit_to_the_next():
     assert started == [(0, np.random.default_rng(0).random(), 0.0, 0.0, 0.0)] * 3
 
 
+@pytest.mark.slow
 def test_what_a_fit_adds_to_a_shared_container_reaches_no_later_fit_and_is_kept_as_a_log():
     started = []
 
@@ -357,6 +359,7 @@ def test_a_lifting_that_is_redrawn_finds_no_other_folds_labels_in_its_class():
     assert len(Soft.labels) > 18
 
 
+@pytest.mark.slow
 def test_a_lifting_whose_copies_share_what_they_learn_is_refused():
     class Sharing(rt.Lifting):
         seen: ClassVar = []

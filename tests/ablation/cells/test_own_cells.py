@@ -98,6 +98,7 @@ def test_no_text_calls_the_cells_rings(tmp_path):
         rt.ablate(GRAPHS, cells=basis, arms=arms, out=tmp_path, **TINY)
 
 
+@pytest.mark.slow
 def test_a_fixed_reference_is_computed_once():
     calls = []
 
@@ -153,6 +154,7 @@ def test_no_lifting_sees_a_label():
     assert "hidden-labels" not in codes(cells_by_arm(GRAPHS, cells=basis)[1])
 
 
+@pytest.mark.slow
 def test_a_callers_lifting_is_a_control_only_if_it_is_said_to_be():
     graphs = list(rt.datasets.ring_task(20))
 
@@ -228,6 +230,7 @@ def test_complexes_on_one_graph_are_no_copies_unless_their_cells_are():
     assert pd.factorize(groups)[0].tolist() == [0, 0, 1, 2] * 3
 
 
+@pytest.mark.slow
 def test_cells_that_the_data_has_are_not_replaced_in_silence():
     lifted = [rt.CellData.from_cells(graph, squares(graph)) for graph in GRAPHS]
     with pytest.warns(UserWarning, match="cells='given'"):
@@ -239,6 +242,7 @@ def test_cells_that_the_data_has_are_not_replaced_in_silence():
     assert "replaced-cells" not in codes(given) + codes(with_rings)
 
 
+@pytest.mark.slow
 def test_meshes_and_simplicial_complexes_are_datasets():
     triangles = [cycles_by_networkx(graph, 3) for graph in NETWORKS]
     faces = [(at, each) for at, each in enumerate(triangles) if each]
@@ -261,6 +265,7 @@ class ReadsCellFeatures(torch.nn.Linear):
         return super().forward(global_add_pool(batch.cell_attr, owners, batch.num_graphs))
 
 
+@pytest.mark.slow
 def test_the_controls_get_the_features_of_the_cells():
     graphs = []
     for graph in GRAPHS:
@@ -303,6 +308,7 @@ def test_the_text_says_whether_the_lengths_explain_the_lead(score, shared, words
     assert ("unclear" in finding.text) == (shared > 0.5)
 
 
+@pytest.mark.slow
 def test_tables_and_pools_follow_the_reference(tmp_path):
     means = {"cells": 0.9, "none": 0.6, "random": 0.65, "cell_features": 0.7, "rings": 0.8}
     runs = [rt.judge(table(seed, **means), name=str(seed)) for seed in range(3)]
@@ -368,6 +374,7 @@ def test_a_lifting_that_is_random_only_on_its_fullest_graphs_is_redrawn():
     assert planned(graphs, "none", cells=capped, folds=2, redraw=True).drawn["cells"].redrawing
 
 
+@pytest.mark.slow
 def test_every_arm_meets_the_same_draws_of_features_and_cells():
     def jittered(data):
         data.x = data.x + torch.randn(1)

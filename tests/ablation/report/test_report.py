@@ -211,6 +211,7 @@ def test_the_methods_name_inexact_draws_groups_and_averages_of_any_random_cells(
     assert "given groups" not in methods
 
 
+@pytest.mark.slow
 def test_the_methods_say_what_was_run(fair_run):
     methods = run_methods(fair_run)
     used = fair_run.provenance["used_weights"]["none"]
@@ -382,6 +383,7 @@ def test_a_result_prints_on_a_narrow_console(folder, monkeypatch, encoding):
     assert b"[\\u74b0]*  " in console.buffer.getvalue()
 
 
+@pytest.mark.slow
 def test_a_molecule_is_drawn_with_its_atoms_and_each_arm_is_explained(tmp_path):
     pytest.importorskip("rdkit")
     rows = [f"{'C' * size}Oc1ccncc1[NH3+],{size}" for size in range(1, 13)]

@@ -116,6 +116,7 @@ def test_the_cwn_learns_from_triangles_and_from_their_counts_on_edges(tmp_path):
     assert predicted[tested].tolist() == stored.arms["ring-features"]["predictions"][0]
 
 
+@pytest.mark.slow
 def test_a_quantity_on_the_edges_of_many_graphs_is_learned():
     graphs = dataset(24, "both")
     for graph in graphs:

@@ -174,6 +174,7 @@ def meshes(count=40):
 
 
 @pytest.mark.filterwarnings("ignore:The data comes with")
+@pytest.mark.slow
 def test_the_positions_of_a_mesh_are_its_features_and_its_kept_models_too():
     graphs, options = meshes(), {**TINY, "hidden_channels": 8, "epochs": 20, "learning_rate": 0.03}
     result = rt.ablate(graphs, ["rings", "ring-features"], keep_weights=True, **options)

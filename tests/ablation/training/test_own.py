@@ -31,6 +31,7 @@ def by_lengths():
     return train
 
 
+@pytest.mark.slow
 def test_it_gets_each_fold_without_test_labels_and_its_predictions_are_judged(tmp_path):
     graphs, seen = [graph.clone() for graph in GRAPHS], []
     for at, graph in enumerate(graphs):

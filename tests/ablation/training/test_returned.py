@@ -45,6 +45,7 @@ def true_areas(result):
     ],
     ids=["one logit", "two logits", "tiny logits", "float64"],
 )
+@pytest.mark.slow
 def test_confidence_changes_no_ranking_of_a_function(predict, metric, tmp_path):
     rt.ablate(GRAPHS, train=returning(predict), metric=metric, out=tmp_path, **OPTIONS)
     result = rt.AblationResult.load(tmp_path)

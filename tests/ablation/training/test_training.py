@@ -156,6 +156,7 @@ def test_codes_are_embedded_on_request_and_warned_of_otherwise():
     assert graphs[0].x.min() == -5
 
 
+@pytest.mark.slow
 def test_several_labels_with_gaps_are_learned():
     graphs = [as_data(nx.cycle_graph(3), seed=seed) for seed in range(160)]
     for index, graph in enumerate(graphs):
